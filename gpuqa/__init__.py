@@ -1,0 +1,1 @@
+"""GPU-accelerated video metrics, modifications and codec analysis."""

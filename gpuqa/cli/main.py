@@ -1,0 +1,79 @@
+"""The entry point: picks the command, and turns errors into one line and an exit status."""
+
+import importlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from gpuqa.cli.console import print_notes
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.version import __version__
+
+COMMANDS = (
+    *("compare", "inspect", "modify", "synth", "run", "report", "bdrate"),
+    *("rdmodels", "study", "mos", "list", "selftest"),
+)
+BAD_INPUT = 2
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpuqa {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Score video, and find out which codec is better and which part of it is weak."""
+
+
+def _build_app(names: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # Rich alone would use up the time allowed for --help.
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_root)
+    for name in names:
+        app.command(name)(importlib.import_module(f"gpuqa.cli.commands.{name}").command)
+    return app
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and return its exit status."""
+    names = [arguments[0]] if arguments and arguments[0] in COMMANDS else COMMANDS
+    try:
+        _build_app(names)(args=list(arguments), prog_name="gpuqa")
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+    except GpuqaError as error:
+        print_notes([str(error)], "error")
+        return BAD_INPUT
+    except OSError as error:
+        where = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+        print_notes([f"{where}{error.strerror or error}"], "error")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    return 0
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print_notes([str(message)], "warning")
+
+
+def main() -> None:
+    warnings.showwarning = _show_warning
+    # Unwind on SIGTERM as on Ctrl-C, so that partial files are removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(run(sys.argv[1:]))

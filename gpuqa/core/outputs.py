@@ -1,0 +1,102 @@
+"""Writing files: atomically, never over an input, and with users' text kept as text."""
+
+import csv
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gpuqa.core.errors import GpuqaError
+
+StrPath = str | os.PathLike[str]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath] = ()) -> None:
+    """Refuse, before any work, outputs that cannot be written or would replace an input or each other."""
+    sources = [Path(source) for source in inputs]
+    seen: set[Path] = set()
+    for path in (Path(output) for output in outputs if output is not None):
+        if path.is_dir():
+            raise GpuqaError(f"{path}: is a folder; give a file name")
+        if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
+            raise GpuqaError(f"{path}: is also an input, and would be overwritten; choose another name")
+        if path.resolve() in seen:
+            raise GpuqaError(f"{path}: is named for two outputs; give each its own name")
+        seen.add(path.resolve())
+        if _is_device_or_pipe(path):
+            continue
+        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise GpuqaError(f"{path}: cannot write in {folder}; choose a folder that you can write to")
+
+
+def _is_device_or_pipe(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
+
+
+@contextmanager
+def atomic_path(path: StrPath) -> Iterator[Path]:
+    """Yield a temporary path, with the same suffix, that replaces `path` only if the block succeeds."""
+    if _is_device_or_pipe(Path(path)):
+        yield Path(path)  # Renaming would replace /dev/null itself.
+        return
+    final = Path(path).resolve()
+    temporary = final.with_name(f".partial-{secrets.token_hex(6)}{final.suffix}")
+    try:
+        final.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        temporary.replace(final)
+    except OSError as error:
+        cause = error.strerror or error
+        raise GpuqaError(f"{path}: cannot write ({cause}); check the folder and the free space") from error
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def write_text(path: StrPath, text: str) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def write_json(path: StrPath, document: Any) -> None:
+    """Write strict JSON: NaN and infinities become null."""
+    write_text(path, json.dumps(strict_json(document), indent=1, allow_nan=False) + "\n")
+
+
+def strict_json(value: Any) -> Any:
+    """`value` in plain Python types, with None for numbers that JSON cannot hold."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: strict_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict_json(item) for item in value]
+    return value
+
+
+def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Write a table whose text no spreadsheet will run as a formula. None and NaN are empty cells."""
+    with (
+        atomic_path(path) as temporary,
+        temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, header))
+        writer.writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    return value

@@ -1,0 +1,1 @@
+"""Formats, decoding, pairing and writing of video."""

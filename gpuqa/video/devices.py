@@ -1,0 +1,26 @@
+"""Choosing the device that frames go to."""
+
+import re
+
+import torch
+
+from gpuqa.core.errors import GpuqaError
+
+
+def resolve_device(device: str | torch.device = "auto") -> torch.device:
+    """The device of that name, checked to exist. `auto` is CUDA where there is one, else the CPU."""
+    name = str(device)
+    if not re.fullmatch(r"auto|cpu|mps(:0)?|cuda(:\d{1,3})?", name):
+        raise GpuqaError(f"unknown device {name!r}; choose from auto, cpu, cuda, cuda:N, mps")
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    if name.startswith("mps") and not torch.backends.mps.is_available():
+        raise GpuqaError(f"device {name}: torch finds no Apple GPU on this machine; use --device cpu")
+    if not name.startswith("cuda"):
+        return torch.device(name)
+    if not torch.cuda.is_available():
+        raise GpuqaError(f"device {name}: torch finds no CUDA device; check the driver, or use --device cpu")
+    index = int(name[5:]) if ":" in name else torch.cuda.current_device()
+    if index >= (count := torch.cuda.device_count()):
+        raise GpuqaError(f"device {name}: this machine has {count}; choose from cuda:0 to cuda:{count - 1}")
+    return torch.device("cuda", index)

@@ -1,0 +1,1 @@
+"""Fused kernels: arrays in, sums out."""

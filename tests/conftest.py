@@ -1,0 +1,88 @@
+import os
+import shutil
+import subprocess
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from gpuqa.cli.main import run
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+def unavailable(reason):
+    """Skip, except in CI, where everything must run."""
+    if os.environ.get("CI") == "true":
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu"):
+        import torch
+
+        if not torch.cuda.is_available():
+            if os.environ.get("GPUQA_REQUIRE_GPU") == "1":
+                pytest.fail("GPUQA_REQUIRE_GPU=1, but torch finds no CUDA device")
+            pytest.skip("needs a CUDA device")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "clips").is_dir():
+        unavailable(f"needs the real clips in {SHARED}")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def clips(shared):
+    return shared / "clips"
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Find a system program, such as x264 or chromium."""
+    return lambda name: shutil.which(name) or unavailable(f"needs {name} on PATH")
+
+
+@pytest.fixture(scope="session")
+def ffmpeg_path():
+    import imageio_ffmpeg
+
+    return imageio_ffmpeg.get_ffmpeg_exe()
+
+
+@pytest.fixture(scope="session")
+def ffmpeg(ffmpeg_path):
+    """Run FFmpeg, the independent tool that makes inputs and checks outputs."""
+
+    def call(*arguments):
+        command = [ffmpeg_path, "-nostdin", "-v", "error", "-y", *map(str, arguments)]
+        result = subprocess.run(command, capture_output=True)
+        assert result.returncode == 0, result.stderr.decode(errors="replace")
+        return result.stdout
+
+    return call
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a gpuqa command line in this process, which saves importing torch again."""
+
+    def call(*arguments):
+        capsys.readouterr()
+        status = run([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return call
