@@ -1,0 +1,63 @@
+"""What a worker sends back for one point."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Structure(NamedTuple):
+    """The frame types of a stream. The counts are None where the decoder does not tell."""
+
+    frame_types: str = ""
+    i_frames: int | None = None
+    p_frames: int | None = None
+    b_frames: int | None = None
+    longest_gop: int | None = None
+    longest_b_run: int | None = None
+
+    @classmethod
+    def of(cls, frame_types: str) -> "Structure":
+        if "I" not in frame_types:
+            return cls()
+        longest_gop = 1 + max(map(len, frame_types.split("I")[1:]))
+        longest_b_run = max(map(len, frame_types.replace("I", "P").split("P")))
+        counts = frame_types.count("I"), frame_types.count("P"), frame_types.count("B")
+        return cls(frame_types, *counts, longest_gop, longest_b_run)
+
+
+class Scores(NamedTuple):
+    """One metric's columns: float64 `[2, columns]` means and variances; float32 `[columns, frames]`."""
+
+    summary: np.ndarray
+    per_frame: np.ndarray | None = None
+
+
+class Still(NamedTuple):
+    """A point's worst frame by `column`, as RGB pictures of the window whose corner is (`left`, `top`)."""
+
+    frame: int
+    column: str
+    value: float
+    left: int
+    top: int
+    reference_png: bytes
+    decoded_png: bytes
+
+
+class Measurement(NamedTuple):
+    bitrate_kbps: float
+    frames: int
+    encode_seconds: float | None
+    stream_bytes: int
+    machine: dict[str, Any]
+    structure: Structure
+    scores: list[Scores]  # In the order of the experiment's metrics.
+    still: Still | None = None
+    note: str = ""
+
+
+class Failure(NamedTuple):
+    """Why a task gave no result. A fatal cause, such as a full disk, would fail every other task too."""
+
+    message: str
+    fatal: bool = False

@@ -1,0 +1,95 @@
+"""The tables of the store, and opening it."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from gpuqa.core.errors import GpuqaError
+
+STORE_NAME = "results.sqlite"
+FORMAT_VERSION = 1
+KEY = ["input", "setting", "rate"]
+
+_APPLICATION_ID = int.from_bytes(b"GPQA")
+_ROWS_AT_ONCE = 50_000
+_SECONDS_TO_WAIT_FOR_A_READER = 600
+
+# A point's key is (input, setting, rate). `input`, `setting`, `metric` and `machine` are ids of `parts`. A
+# part's description holds all that determines it, so a million points share a few thousand descriptions.
+_TABLES = """
+CREATE TABLE parts (id INTEGER PRIMARY KEY, description TEXT NOT NULL UNIQUE);
+CREATE TABLE frame_counts (source TEXT PRIMARY KEY, frames INTEGER NOT NULL);
+CREATE TABLE encodes (
+    input INTEGER, setting INTEGER, rate REAL, stream_bytes INTEGER,
+    bitrate_kbps REAL, frames INTEGER, encode_seconds REAL, timed INTEGER, machine INTEGER, note TEXT,
+    frame_types BLOB, i_frames INTEGER, p_frames INTEGER, b_frames INTEGER,
+    longest_gop INTEGER, longest_b_run INTEGER,
+    PRIMARY KEY (input, setting, rate)) WITHOUT ROWID;
+CREATE TABLE scores (
+    metric INTEGER, input INTEGER, setting INTEGER, rate REAL, stream_bytes INTEGER,
+    summary BLOB, per_frame BLOB,
+    PRIMARY KEY (metric, input, setting, rate)) WITHOUT ROWID;
+CREATE TABLE stills (
+    input INTEGER, setting INTEGER, rate REAL, stream_bytes INTEGER,
+    frame INTEGER, metric_column TEXT, value REAL, x INTEGER, y INTEGER, reference_png BLOB, decoded_png BLOB,
+    PRIMARY KEY (input, setting, rate));
+
+CREATE TABLE run (info TEXT NOT NULL);
+CREATE TABLE plan_metrics (id INTEGER PRIMARY KEY, metric INTEGER);
+CREATE TABLE plan_codecs (id INTEGER PRIMARY KEY, codec TEXT, preset TEXT, by_quality INTEGER);
+CREATE TABLE plan_clips (
+    id INTEGER PRIMARY KEY, use_case TEXT, sequence TEXT, analyzer TEXT, level INTEGER, axis REAL);
+CREATE TABLE plan (
+    id INTEGER PRIMARY KEY, codec INTEGER, clip INTEGER, input INTEGER, setting INTEGER, rate REAL);
+CREATE TABLE failures (
+    input INTEGER, setting INTEGER, rate REAL, error TEXT, PRIMARY KEY (input, setting, rate));
+"""
+
+
+@contextmanager
+def open_store(directory: Path, *, create: bool = False) -> Iterator[sqlite3.Connection]:
+    """A connection whose errors, while it is open, become one-line messages."""
+    path = directory / STORE_NAME
+    if not create and not has_store(directory):
+        raise GpuqaError(f"{directory}: holds no {STORE_NAME}; give a folder that `gpuqa run --out` wrote")
+    # Readers ask to write too, since only a writer can roll back what a killed run left half done. SQLite
+    # falls back to reading where the file is protected.
+    address = f"{path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
+    try:
+        with closing(sqlite3.connect(address, uri=True, timeout=_SECONDS_TO_WAIT_FOR_A_READER)) as connection:
+            _prepare(connection, path, create)
+            yield connection
+    except sqlite3.Error as error:
+        damaged = getattr(error, "sqlite_errorcode", 0) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+        remedy = "move it away, or use another folder" if damaged else "check the free space, then run again"
+        raise GpuqaError(f"{path}: {error}; {remedy}") from error
+
+
+def has_store(directory: Path) -> bool:
+    path = directory / STORE_NAME
+    return path.is_file() and path.stat().st_size > 0
+
+
+def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> None:
+    def value_of(query: str) -> int:
+        return connection.execute(query).fetchone()[0]
+
+    if create and not value_of("SELECT count(*) FROM sqlite_master"):
+        marks = f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};"
+        connection.executescript(f"BEGIN; {_TABLES} {marks} COMMIT;")
+    if value_of("PRAGMA application_id") != _APPLICATION_ID:
+        raise GpuqaError(f"{path}: is not a gpuqa store; move it away, or use another folder")
+    if (version := value_of("PRAGMA user_version")) > FORMAT_VERSION:
+        raise GpuqaError(f"{path}: has format {version}, newer than {FORMAT_VERSION}; upgrade gpuqa")
+
+
+def read_table(connection: sqlite3.Connection, query: str, parameters: Sequence[object] = ()) -> pd.DataFrame:
+    """The result of a query, fetched in parts: a million rows as Python tuples would take gigabytes."""
+    cursor = connection.execute(query, parameters)
+    names = [column[0] for column in cursor.description]
+    chunks = iter(lambda: cursor.fetchmany(_ROWS_AT_ONCE), [])
+    tables = [pd.DataFrame.from_records(chunk, columns=names) for chunk in chunks]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=names, dtype=float)

@@ -1,0 +1,178 @@
+"""Loading a stored run for analysis. Nothing here imports torch."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import TypeAdapter
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath
+from gpuqa.experiment.run_info import RunInfo
+from gpuqa.experiment.store.database import open_store, read_table
+
+_FACTS = (
+    *("bitrate_kbps", "frames", "encode_seconds"),
+    *("i_frames", "p_frames", "b_frames", "longest_gop", "longest_b_run"),
+)
+_ENCODED = "plan JOIN encodes USING (input, setting, rate)"
+# Scores count only for the stream that they were taken on: an encoder need not give the same one twice.
+_SCORED = f"{_ENCODED} CROSS JOIN scores USING (input, setting, rate, stream_bytes)"
+
+
+class WorstFrame(NamedTuple):
+    row: int
+    frame: int
+    column: str
+    value: float
+    left: int
+    top: int
+    reference_png: bytes
+    decoded_png: bytes
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """The latest plan in a folder. A `row` is an index label of `points`."""
+
+    directory: Path
+    info: RunInfo
+    points: pd.DataFrame
+
+    def per_frame(self, row: int) -> dict[str, np.ndarray]:
+        """Each metric column's scores by frame. Empty for grid combinations, which keep only summaries."""
+        scores: dict[str, np.ndarray] = {}
+        query = f"SELECT per_frame FROM {_SCORED} WHERE plan.id = ? AND metric = ? AND per_frame IS NOT NULL"
+        with open_store(self.directory) as connection:
+            for metric, columns in zip(_metric_ids(connection), self.info.metrics.values(), strict=True):
+                for (blob,) in connection.execute(query, (int(row), metric)).fetchall():
+                    values = np.frombuffer(blob, "<f4").reshape(len(columns), -1)
+                    scores.update(zip(columns, values.astype(float), strict=True))
+        return scores
+
+    def frame_types(self, rows: Iterable[int]) -> list[str]:
+        """For each row, a letter for each frame in display order, as "IBBP"; empty where unknown."""
+        query = f"SELECT frame_types FROM {_ENCODED} WHERE plan.id = ?"
+        with open_store(self.directory) as connection:
+            connection.execute("BEGIN")
+            found = [connection.execute(query, (int(row),)).fetchone() for row in rows]
+        return [zlib.decompress(record[0]).decode() if record else "" for record in found]
+
+    def worst_frames(self) -> list[WorstFrame]:
+        """Pictures of the worst frame of each codec on each original, at the middle rate."""
+        query = (
+            "SELECT plan.id, frame, metric_column, value, x, y, reference_png, decoded_png FROM plan "
+            "CROSS JOIN stills USING (input, setting, rate) "
+            "CROSS JOIN encodes USING (input, setting, rate, stream_bytes) ORDER BY plan.id"
+        )
+        with open_store(self.directory) as connection:
+            return [WorstFrame(*record) for record in connection.execute(query)]
+
+
+def load_run(directory: StrPath) -> StoredRun:
+    """Read the points of the latest run in `directory`, finished or not."""
+    folder = Path(directory)
+    with open_store(folder) as connection:
+        connection.execute("BEGIN")  # One snapshot, even while a run is writing.
+        record = connection.execute("SELECT info FROM run").fetchone()
+        if record is None:
+            raise GpuqaError(f"{folder}: its run stopped before anything was planned; run it again")
+        info = TypeAdapter(RunInfo).validate_python(json.loads(record[0]))
+        points = _planned(connection)
+        scores, complete = _scores(connection, info, len(points))
+        _add_status(connection, points, complete)
+        machines = _add_encodes(connection, points, complete)
+    return StoredRun(folder, replace(info, machines=machines), pd.concat([points, scores], axis=1))
+
+
+def _metric_ids(connection: sqlite3.Connection) -> list[int]:
+    return [metric for (metric,) in connection.execute("SELECT metric FROM plan_metrics ORDER BY id")]
+
+
+def _in_order_written(names: pd.Series) -> pd.Categorical:
+    return pd.Categorical.from_codes(*pd.factorize(names))
+
+
+def _planned(connection: sqlite3.Connection) -> pd.DataFrame:
+    plan = read_table(connection, "SELECT codec, clip, rate FROM plan ORDER BY id")
+    codecs = read_table(connection, "SELECT * FROM plan_codecs ORDER BY id")
+    clips = read_table(connection, "SELECT * FROM plan_clips ORDER BY id")
+    codec, clip = plan["codec"].to_numpy(), plan["clip"].to_numpy()
+    by_quality = codecs["by_quality"].to_numpy(bool)[codec]
+    return pd.DataFrame(
+        {
+            **{name: _in_order_written(codecs[name])[codec] for name in ("codec", "preset")},
+            **{name: _in_order_written(clips[name])[clip] for name in ("use_case", "sequence", "analyzer")},
+            **{name: clips[name].to_numpy()[clip] for name in ("level", "axis")},
+            "target_kbps": plan["rate"].mask(by_quality),
+            "constant_quality": plan["rate"].where(by_quality),
+        }
+    )
+
+
+def _scores(connection: sqlite3.Connection, info: RunInfo, count: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """The means and variances of every column, and which rows have all their metrics."""
+    complete = np.ones(count, bool)
+    table: dict[str, np.ndarray] = {}
+    for metric, columns in zip(_metric_ids(connection), info.metrics.values(), strict=True):
+        values, found = np.full((2, len(columns), count), np.nan), np.zeros(count, bool)
+        cursor = connection.execute(f"SELECT plan.id, summary FROM {_SCORED} WHERE metric = ?", (metric,))
+        while chunk := cursor.fetchmany(50_000):
+            rows = [row for row, _ in chunk]
+            summaries = np.frombuffer(b"".join(blob for _, blob in chunk), "<f8").reshape(len(rows), 2, -1)
+            values[..., rows] = summaries.transpose(1, 2, 0)
+            found[rows] = True
+        complete &= found
+        for name, means, variances in zip(columns, *values, strict=True):
+            table[name], table[f"{name}_variance"] = means, variances
+    for column in table.values():
+        column[~complete] = np.nan
+    return pd.DataFrame(table, copy=False), complete
+
+
+def _spread_text(texts: pd.Series, rows: pd.Series, count: int) -> pd.Categorical:
+    """A column of `count` rows with `texts` at `rows`, and empty text elsewhere."""
+    found, names = pd.factorize(texts)
+    codes = np.zeros(count, int)
+    codes[rows.to_numpy(int)] = found + 1
+    return pd.Categorical.from_codes(codes, ["", *names])
+
+
+def _add_status(connection: sqlite3.Connection, points: pd.DataFrame, complete: np.ndarray) -> None:
+    failures = read_table(connection, "SELECT id, error FROM plan JOIN failures USING (input, setting, rate)")
+    failures = failures[~complete[failures["id"].to_numpy(int)]]
+    status = np.where(complete, 0, 2)
+    status[failures["id"].to_numpy(int)] = 1
+    points["status"] = pd.Categorical.from_codes(status, ["ok", "failed", "pending"])
+    points["error"] = _spread_text(failures["error"], failures["id"], len(points))
+
+
+def _add_encodes(
+    connection: sqlite3.Connection, points: pd.DataFrame, complete: np.ndarray
+) -> dict[str, dict]:
+    """Add what is known of each stream, and return the machines that encoded them, by name."""
+    encodes = read_table(connection, f"SELECT id, timed, machine, note, {', '.join(_FACTS)} FROM {_ENCODED}")
+    encodes = encodes[complete[encodes["id"].to_numpy(int)]]
+    rows = encodes["id"].to_numpy(int)
+    for name in (*_FACTS, "timed"):
+        column = np.full(len(points), np.nan)
+        column[rows] = encodes[name].to_numpy(float, na_value=np.nan)
+        points[name] = column
+    points["timed"] = points["timed"] == 1
+    noted = encodes[encodes["note"].notna()]
+    points["note"] = _spread_text(noted["note"], noted["id"], len(points))
+
+    query = "SELECT description FROM parts WHERE id = ?"
+    machines = {
+        part: json.loads(connection.execute(query, (int(part),)).fetchone()[0])
+        for part in encodes["machine"].unique()
+    }
+    names = encodes["machine"].map({part: machine["name"] for part, machine in machines.items()})
+    points["machine"] = _spread_text(names, encodes["id"], len(points))
+    return {machine["name"]: machine for machine in machines.values()}
