@@ -1,0 +1,1 @@
+"""Self-contained HTML pages, their charts, and the viewing-test page."""

@@ -1,0 +1,49 @@
+"""Writing a page as one HTML file that needs no network."""
+
+import base64
+import contextlib
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+import vl_convert
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath, write_text
+from gpuqa.core.version import __version__
+from gpuqa.report.blocks import Page
+from gpuqa.report.specs import VEGA_LITE_VERSION, chart_spec
+from gpuqa.report.templating import templates
+
+
+def write_page(page: Page, path: StrPath) -> None:
+    template = templates().get_template("page.html")
+    vega = _vega_script() if any(page.charts()) else ""
+    write_text(path, template.render(page=page, vega=vega, version=__version__, **_HELPERS))
+
+
+def _data_url(picture: bytes) -> str:
+    kind = "png" if picture.startswith(b"\x89PNG") else "jpeg"
+    return f"data:image/{kind};base64,{base64.b64encode(picture).decode()}"
+
+
+_HELPERS: dict[str, Any] = {
+    "kind": lambda block: type(block).__name__,
+    "chart_spec": chart_spec,
+    "data_url": _data_url,
+}
+
+
+@functools.cache
+def _vega_script() -> str:
+    """The chart libraries as one script. Bundling them takes two seconds, so a copy is kept on disk."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 - never raises
+    kept = cache / "gpuqa" / f"vega-{vl_convert.__version__}-{VEGA_LITE_VERSION}.js"
+    with contextlib.suppress(OSError, UnicodeError):
+        if script := kept.read_text(encoding="utf-8"):
+            return script
+    script = vl_convert.javascript_bundle(vl_version=VEGA_LITE_VERSION)
+    with contextlib.suppress(GpuqaError, OSError):
+        write_text(kept, script)
+    return script
