@@ -1,0 +1,156 @@
+"""Rate-distortion curves: piecewise linear, rising, and never extrapolated."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuqa.core.errors import GpuqaError
+
+_CEILINGS = {"psnr": 100.0, "bi_psnr": 100.0, "vmaf": 100.0, "ssim": 1.0, "ssim_ffmpeg": 1.0, "ms_ssim": 1.0}
+_PLANES = ("y", "u", "v", "yuv")
+
+
+class Fate(IntEnum):
+    """What became of a point."""
+
+    KEPT = 0
+    MISSING = 1
+    DOMINATED = 2
+    SATURATED = 3
+
+
+FATE_REASONS = {
+    Fate.MISSING: "it has no finite quality or no positive bitrate",
+    Fate.DOMINATED: "another point is as good or better for no more bits",
+    Fate.SATURATED: "its quality has stopped rising, or is at the metric's cap",
+}
+
+
+def metric_of(column: str) -> str:
+    """A column's name without its plane: `psnr` for `psnr_y`."""
+    stem, _, plane = column.rpartition("_")
+    return stem if stem and plane in _PLANES else column
+
+
+def ceiling_of(column: str) -> float | None:
+    """The best value that a built-in metric's column can show, where it has a cap."""
+    return _CEILINGS.get(metric_of(column))
+
+
+@dataclass(frozen=True)
+class CurveSet:
+    """Many curves, one a row, so that a million points need no Python loop.
+
+    `merits` are qualities with the sign that makes higher better. Both arrays rise along a row, and a
+    short row repeats its last point, which adds only segments of no length. An empty row is all NaN.
+    """
+
+    bitrates: np.ndarray
+    merits: np.ndarray
+    sign: float
+
+    @classmethod
+    def from_rows(
+        cls, bitrates: np.ndarray, qualities: np.ndarray, *, direction: str, ceiling: float | None = None
+    ) -> tuple[Self, np.ndarray]:
+        """The curves through each row's points (any order, NaN for none), and the `Fate` of each point."""
+        if direction not in ("higher", "lower"):
+            raise GpuqaError(f"a curve needs a metric where higher or lower is better, not {direction!r}")
+        sign = 1.0 if direction == "higher" else -1.0
+        usable = np.isfinite(bitrates) & (bitrates > 0) & np.isfinite(qualities)
+        merits = np.where(usable, sign * qualities, -np.inf)
+        order = np.lexsort((-merits, np.where(usable, bitrates, np.inf)))
+        bitrates, merits = (np.take_along_axis(array, order, 1) for array in (bitrates, merits))
+
+        sorted_fates = _fates(bitrates, merits, np.inf if ceiling is None else sign * ceiling)
+        fates = np.empty_like(sorted_fates)
+        np.put_along_axis(fates, order, sorted_fates, 1)
+        kept = sorted_fates == Fate.KEPT
+        return cls(_pack(bitrates, kept), _pack(merits, kept), sign), fates
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        return type(self)(self.bitrates[rows], self.merits[rows], self.sign)
+
+    def within(self, least_kbps: float, most_kbps: float) -> Self:
+        """The parts of the curves between two bitrates. A curve wholly outside shrinks to a point."""
+        least = np.clip(least_kbps, self.bitrates[:, :1], self.bitrates[:, -1:])
+        most = np.clip(most_kbps, self.bitrates[:, :1], self.bitrates[:, -1:])
+        merits = np.where(self.bitrates < least, self._merit_at(least), self.merits)
+        merits = np.where(self.bitrates > most, self._merit_at(most), merits)
+        return type(self)(np.clip(self.bitrates, least, most), merits, self.sign)
+
+    def _merit_at(self, bitrates: np.ndarray) -> np.ndarray:
+        climbed = segment_shares(self.bitrates, bitrates) * np.diff(self.merits)
+        return self.merits[:, :1] + climbed.sum(1, keepdims=True)
+
+
+def segment_shares(knots: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """How much of each segment between rising `knots` lies below the row's `position`, from 0 to 1."""
+    lengths = np.diff(knots)
+    return np.clip((position - knots[:, :-1]) / np.where(lengths > 0, lengths, np.inf), 0, 1)
+
+
+def _fates(bitrates: np.ndarray, merits: np.ndarray, ceiling: float) -> np.ndarray:
+    best_before = np.full_like(merits, -np.inf)
+    best_before[:, 1:] = np.maximum.accumulate(merits, axis=1)[:, :-1]
+    costs_more = np.diff(bitrates, prepend=0.0) > 0
+    # A point at the cap says only that the cap was reached at that rate or below, so it cannot end a segment.
+    saturated = (merits >= ceiling) | ((merits == best_before) & costs_more)
+    conditions = [np.isneginf(merits), saturated, merits <= best_before]
+    return np.select(conditions, [Fate.MISSING, Fate.SATURATED, Fate.DOMINATED], Fate.KEPT).astype(np.int8)
+
+
+def _pack(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Move each row's kept values to its front, and repeat the last of them."""
+    front = np.take_along_axis(np.where(kept, values, np.nan), np.argsort(~kept, axis=1, kind="stable"), 1)
+    return np.fmax.accumulate(front, axis=1)
+
+
+class DroppedPoint(NamedTuple):
+    bitrate: float
+    quality: float
+    reason: str
+
+    def __str__(self) -> str:
+        return f"the point ({self.bitrate:g} kbit/s, {self.quality:g}) is dropped: {self.reason}"
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One curve: the points that it keeps, by rising bitrate, and those that it drops."""
+
+    bitrates: np.ndarray
+    qualities: np.ndarray
+    direction: str
+    dropped: tuple[DroppedPoint, ...]
+
+    @classmethod
+    def from_points(
+        cls,
+        bitrates: ArrayLike,
+        qualities: ArrayLike,
+        *,
+        direction: str = "higher",
+        ceiling: float | None = None,
+    ) -> Self:
+        """`direction` says whether "higher" or "lower" quality is better; `ceiling` is the metric's cap."""
+        rates, values = np.asarray(bitrates, float), np.asarray(qualities, float)
+        if rates.ndim != 1 or rates.shape != values.shape:
+            raise GpuqaError(
+                f"a curve needs one quality for each bitrate, not shapes {values.shape} and {rates.shape}"
+            )
+        _, (fates,) = CurveSet.from_rows(rates[None], values[None], direction=direction, ceiling=ceiling)
+        order = np.argsort(rates, kind="stable")
+        kept = order[fates[order] == Fate.KEPT]
+        dropped = tuple(
+            DroppedPoint(float(rates[index]), float(values[index]), FATE_REASONS[Fate(fates[index])])
+            for index in order[fates[order] != Fate.KEPT]
+        )
+        return cls(rates[kept], values[kept], direction, dropped)
+
+    def as_set(self) -> CurveSet:
+        rows = (np.append(values, np.nan)[None] for values in (self.bitrates, self.qualities))
+        return CurveSet.from_rows(*rows, direction=self.direction)[0]
