@@ -1,0 +1,151 @@
+"""External programs as encoders and decoders, from templates of their arguments.
+
+A template reads `{input}` and writes `{output}`; where it lacks either, standard input or output stands in.
+Relative paths in it start from `folder`.
+"""
+
+import hashlib
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath
+from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, RawClip
+from gpuqa.encoders.options import REFUSAL
+from gpuqa.encoders.programs import file_digest, run_program
+from gpuqa.encoders.templates import fill, filled_options, literal, placeholders, rate_values
+from gpuqa.video.format import VideoFormat
+
+_SECONDS_FOR_VERSION = 30
+
+
+class _Template:
+    """It runs in a scratch folder, so the program and the files that it is given get their full paths."""
+
+    def __init__(self, arguments: Sequence[str], folder: StrPath) -> None:
+        if not arguments or isinstance(arguments, str):
+            raise GpuqaError("a command is a list: the program, then each argument")
+        base, named = Path(folder).absolute(), Path(arguments[0])
+        program = shutil.which(base / named.expanduser() if named.name != arguments[0] else named)
+        if program is None:
+            raise GpuqaError(f"{arguments[0]}: no such program; install it, or give its path")
+        self.name = named.name
+        self._files = [Path(program).absolute()]
+        self.arguments = [literal(self._files[0]), *(self._located(each, base) for each in arguments[1:])]
+
+    def _located(self, argument: str, base: Path) -> str:
+        option, equals, value = argument.rpartition("=")
+        # Unlike Path's, this test is simply false for an argument too long to be a name.
+        if not ("." in value or "/" in value) or not os.path.isfile(base / value):  # noqa: PTH113
+            return argument
+        self._files.append(base / value)
+        return f"{option}{equals}{literal(base / value)}"
+
+    def digest(self, more: str = "") -> str:
+        return hashlib.sha256("".join((*map(file_digest, self._files), more)).encode()).hexdigest()[:16]
+
+    def run(self, values: dict[str, str], deadline: float | None, *, wants_output: bool = True) -> str:
+        used, output = placeholders(self.arguments), Path(values["output"])
+        printed = run_program(
+            [fill(argument, values) for argument in self.arguments],
+            output.parent,
+            deadline=deadline,
+            stdin=None if "input" in used else Path(values["input"]),
+            stdout=None if "output" in used else output,
+        )
+        if wants_output and not (output.is_file() and output.stat().st_size):
+            raise GpuqaError(f"{self.name} wrote nothing; check where the command has {{output}}")
+        return printed
+
+
+class CommandEncoder(Encoder):
+    def __init__(
+        self,
+        command: Sequence[str],
+        *,
+        suffix: str = ".mkv",
+        input_suffix: str = ".y4m",
+        version_command: Sequence[str] = (),
+        folder: StrPath = ".",
+    ) -> None:
+        self._command = _Template(command, folder)
+        self._version_command = _Template(version_command, folder) if version_command else None
+        self.name, self.suffix, self.input_suffix = self._command.name, suffix, input_suffix
+
+    def version(self) -> str:
+        """What the program says, and a digest of that, of the program, and of the files that it is given."""
+        said = ""
+        if self._version_command:
+            arguments = [fill(argument, {}) for argument in self._version_command.arguments]
+            with tempfile.TemporaryDirectory() as folder:
+                said = run_program(arguments, Path(folder), deadline=time.monotonic() + _SECONDS_FOR_VERSION)
+        first_line = said.strip().partition("\n")[0].strip()
+        return f"{first_line or self.name} (digest {self._command.digest(said)})"
+
+    def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:
+        used = placeholders(self._command.arguments)
+        facts, rate = _facts(RawClip(Path(), video_format, fps, 1), Path(), Path()), rate_values(settings)
+        for name in settings.options:
+            if name in facts or name in rate:
+                raise OptionError(f"gpuqa itself fills in {{{name}}}; give the option another name")
+            if name not in used:
+                raise OptionError(f"the command does not use the option {name!r}; put {{{name}}} in it")
+        for argument in self._command.arguments:
+            fill(argument, {**filled_options(settings), **rate, **facts})
+        if (used | placeholders(settings.options.values())).isdisjoint(rate):
+            raise OptionError(f"the command is the same at every rate; put {{{next(iter(rate))}}} in it")
+        if (settings.passes == 2) != ("pass" in used):
+            raise OptionError("{pass} in the command and passes = 2 go together; give both or neither")
+
+    def encode(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
+        deadline = _deadline(settings)
+        values = {**filled_options(settings), **rate_values(settings), **_facts(clip, clip.path, output)}
+        for number in range(1, settings.passes + 1):
+            output.unlink(missing_ok=True)  # FFmpeg would ask before it replaced the first pass's stream.
+            values["pass"] = str(number)
+            printed = self._command.run(values, deadline, wants_output=number == settings.passes)
+            if refused := next(filter(REFUSAL.search, printed.splitlines()), None):
+                raise OptionError(f"{self.name} ignored an option ({refused.strip()}); correct the command")
+
+
+class CommandDecoder:
+    """For streams that FFmpeg cannot read. It writes Y4M, or with the suffix ".yuv" bare planes."""
+
+    def __init__(self, command: Sequence[str], *, suffix: str = ".y4m", folder: StrPath = ".") -> None:
+        self._command, self._suffix = _Template(command, folder), suffix
+        for argument in self._command.arguments:
+            fill(argument, _facts(RawClip(Path(), VideoFormat(1, 1), Fraction(1), 1), Path(), Path()))
+
+    def version(self) -> str:
+        return f"{self._command.name} (digest {self._command.digest()})"
+
+    def decode(self, stream: Path, folder: Path, clip: RawClip, settings: EncodeSettings) -> Path:
+        decoded = folder / f"decoded{self._suffix}"
+        self._command.run(_facts(clip, stream, decoded), _deadline(settings))
+        return decoded
+
+
+def _deadline(settings: EncodeSettings) -> float | None:
+    return time.monotonic() + settings.time_limit_seconds if settings.time_limit_seconds else None
+
+
+def _facts(clip: RawClip, source: Path, output: Path) -> dict[str, str]:
+    facts = {
+        "input": source.absolute(),
+        "output": output.absolute(),
+        "width": clip.format.width,
+        "height": clip.format.height,
+        "pix_fmt": clip.format.pix_fmt,
+        "bits": clip.format.bits,
+        "frames": clip.frames,
+        "fps": clip.fps,
+        "fps_decimal": f"{float(clip.fps):g}",
+        "pass": 1,
+        "stats": "pass.log",
+    }
+    return {name: str(value) for name, value in facts.items()}

@@ -1,0 +1,67 @@
+"""What an encoder is given, and what it must do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.format import VideoFormat
+
+
+class OptionError(GpuqaError):
+    """The encoder does not take these settings. Raised by `check`, it keeps an experiment from starting."""
+
+
+@dataclass(frozen=True)
+class RawClip:
+    """Uncompressed frames in a file: Y4M, or bare planes if the encoder's `input_suffix` is ".yuv"."""
+
+    path: Path
+    format: VideoFormat
+    fps: Fraction
+    frames: int
+
+
+@dataclass(frozen=True)
+class EncodeSettings:
+    """One encode, at `bitrate_kbps` or else at a constant `quality` on the encoder's own scale."""
+
+    bitrate_kbps: float | None = None
+    quality: float | None = None
+    options: Mapping[str, str] = field(default_factory=dict)
+    passes: int = 1
+    time_limit_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.bitrate_kbps is None) == (self.quality is None):
+            raise GpuqaError("an encode needs either a bitrate or a quality; give exactly one")
+        if self.passes not in (1, 2):
+            raise GpuqaError(f"an encode cannot have {self.passes} passes; use 1 or 2")
+
+
+class Encoder(ABC):
+    """Subclass this, and register an instance in `ENCODERS` or under the entry point `gpuqa.encoders`."""
+
+    name: str
+    description: str = ""
+    input_suffix: str = ".y4m"
+    suffix: str = ".nut"
+
+    @abstractmethod
+    def version(self) -> str:
+        """Text that changes whenever the streams may: stored points are reused only under the same."""
+
+    @abstractmethod
+    def encode(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
+        """Write the stream to `output`. Its folder is empty, and may take temporary files."""
+
+    def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:
+        """Raise `OptionError`, quickly, if `encode` would refuse or ignore any of this."""
+        if settings.options:
+            raise OptionError(f"{self.name} takes no options; remove {', '.join(settings.options)}")
+
+    def decode(self, stream: Path, folder: Path, clip: RawClip, settings: EncodeSettings) -> Path:
+        """The stream itself if FFmpeg can read it; otherwise decode it into `folder`, and give that file."""
+        return stream

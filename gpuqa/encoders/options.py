@@ -1,0 +1,71 @@
+"""FFmpeg's encoder options: layering them, and the ones that gpuqa sets or refuses."""
+
+import re
+from collections.abc import Mapping
+
+from gpuqa.encoders.interface import OptionError
+
+# How FFmpeg's wrappers say, without failing, that the library refused an option.
+REFUSAL = re.compile(
+    r"Error parsing option|Unknown option:|Invalid value for |has not been used for any stream|bad option '"
+)
+
+# One thread each: streams are then the same on any machine, and times compare. Users' options go on top.
+_DEFAULTS = {
+    "libx265": {"x265-params": "pools=none:frame-threads=1:log-level=error"},
+    "libsvtav1": {"svtav1-params": "lp=1"},
+}
+# Each would overrule the experiment's bitrate or quality, and make every point of a curve the same.
+_RATE_OPTIONS = {
+    "libx264": ("b", "bitrate", "crf", "qp", "qp_constant"),
+    "libx265": ("b", "bitrate", "crf", "qp"),
+    "libsvtav1": ("b", "tbr", "crf", "qp"),
+}
+_X264_PARTITIONS = ("none", "all", "p8x8", "p4x4", "b8x8", "i8x8", "i4x4")
+
+
+def _is_parameter_list(name: str) -> bool:
+    return name.endswith("-params") or name == "x264opts"
+
+
+def merge_options(*layers: Mapping[str, str]) -> dict[str, str]:
+    """Later layers win. Lists such as `x264-params`, and `+flag` values, add to what is there."""
+    merged: dict[str, str] = {}
+    for layer in layers:
+        for name, value in layer.items():
+            if _is_parameter_list(name):
+                value = ":".join(filter(None, (merged.get(name), value)))
+            elif name.endswith(("flags", "flags2")) and value.startswith(("+", "-")):
+                value = merged.get(name, "") + value
+            merged[name] = value
+    return merged
+
+
+def flatten_options(options: Mapping[str, str]) -> dict[str, str]:
+    """Every setting by its own name, those inside lists such as `x264-params` included."""
+    flat = {}
+    for name, value in options.items():
+        if _is_parameter_list(name):
+            flat.update(pair.partition("=")[::2] for pair in value.split(":") if pair)
+        else:
+            flat[name] = value
+    return flat
+
+
+def with_defaults(encoder: str, options: Mapping[str, str]) -> dict[str, str]:
+    flat = flatten_options(options)
+    for name in _RATE_OPTIONS.get(encoder, ("b",)):
+        if name in flat:
+            raise OptionError(
+                f"the option {name!r} would overrule the rate of every point; list `bitrates` or `qualities`"
+            )
+    if encoder == "libx264":
+        _check_partitions(flat.get("partitions", "all"))
+    return merge_options({"threads": "1"}, _DEFAULTS.get(encoder, {}), options)
+
+
+def _check_partitions(value: str) -> None:
+    """x264 searches this option for the names that it knows, and ignores the rest without a word."""
+    for name in value.split(","):
+        if name.lstrip("+ ") not in _X264_PARTITIONS:
+            raise OptionError(f"libx264 has no partition {name!r}; choose from {', '.join(_X264_PARTITIONS)}")

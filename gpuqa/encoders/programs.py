@@ -1,0 +1,91 @@
+"""Running another program: never through a shell, and never outliving its time or its caller."""
+
+import hashlib
+import os
+import signal
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from gpuqa.core.errors import GpuqaError
+
+_LOG_BYTES = 16384
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def describe_exit(status: int) -> str:
+    if status >= 0:
+        return f"exited with status {status}"
+    with suppress(ValueError):
+        return f"was ended by {signal.Signals(-status).name}"
+    return f"was ended by signal {-status}"
+
+
+def likely_cause(log: str) -> str:
+    """The first line that speaks of an error, or else the last."""
+    lines = [line.strip() for line in log.splitlines() if line.strip()]
+    causes = (line for line in lines if any(w in line.lower() for w in ("error", "unrecognized", "unknown")))
+    return next(causes, lines[-1] if lines else "")[:300]
+
+
+def run_program(
+    arguments: Sequence[str],
+    folder: Path,
+    *,
+    deadline: float | None,
+    stdin: Path | None = None,
+    stdout: Path | None = None,
+) -> str:
+    """Run in `folder` until `deadline` (on the monotonic clock), and return both ends of what it printed."""
+    name = Path(arguments[0]).name
+    with ExitStack() as files:
+        log = files.enter_context(tempfile.TemporaryFile(dir=folder))
+        source = files.enter_context(stdin.open("rb")) if stdin else subprocess.DEVNULL
+        sink = files.enter_context(stdout.open("wb")) if stdout else log
+        try:
+            process = subprocess.Popen(
+                arguments, cwd=folder, stdin=source, stdout=sink, stderr=log, start_new_session=True
+            )
+        except OSError as error:
+            raise GpuqaError(f"{arguments[0]}: cannot start ({error.strerror}); check the program") from error
+        status = _wait(process, deadline)
+        size = log.seek(0, os.SEEK_END)
+        log.seek(0)
+        head = log.read(_LOG_BYTES)
+        log.seek(max(len(head), size - _LOG_BYTES))
+        printed = (head + log.read()).decode(errors="replace")
+    if status is None:
+        raise GpuqaError(f"{name} ran out of time; raise `time_limit`")
+    if status:
+        raise GpuqaError(": ".join(filter(None, (f"{name} {describe_exit(status)}", likely_cause(printed)))))
+    return printed
+
+
+def _wait(process: subprocess.Popen[bytes], deadline: float | None) -> int | None:
+    """The exit status, or None if time ran out."""
+    # `Popen.wait` with a timeout polls, which would add up to 50 ms to the encoding time.
+    waiter = threading.Thread(target=process.wait, daemon=True)
+    try:
+        waiter.start()
+        waiter.join(None if deadline is None else min(deadline - time.monotonic(), threading.TIMEOUT_MAX))
+        return process.returncode
+    finally:
+        if process.returncode is None:
+            _kill_with_children(process)
+            process.wait()
+
+
+def _kill_with_children(process: subprocess.Popen[bytes]) -> None:
+    if os.name != "posix":
+        process.kill()
+        return
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)

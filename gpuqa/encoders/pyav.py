@@ -1,0 +1,165 @@
+"""The encoders inside PyAV's FFmpeg."""
+
+import difflib
+import functools
+import io
+import math
+import re
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import av.logging
+from av.codec.context import OptionFlags
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, RawClip
+from gpuqa.encoders.options import merge_options, with_defaults
+from gpuqa.encoders.pyav_pass import PIX_FMT, EncoderPass, captured_log
+from gpuqa.encoders.templates import filled_options, number_text, rate_values
+from gpuqa.video.format import VideoFormat
+
+# These keep the first pass's statistics in a file, which the option names. The others hand them back.
+_STATS_FILE_OPTIONS = {"libx264": "stats", "libx265": "x265-stats"}
+_QUALITY_OPTIONS = ("crf", "cq", "qp")
+_LAMBDA_PER_QUANTISER = 118
+_BANNER = re.compile(r"x264 - core \d+(?: r\w+)?|x265 \(build \d+\) - [\w.+-]+")
+
+
+def pyav_encoders() -> Iterator["PyAvEncoder"]:
+    for name in sorted(av.codecs_available):
+        with suppress(ValueError):  # It only decodes.
+            codec = av.Codec(name, "w")
+            if codec.name == name and codec.type == "video" and codec.video_formats:
+                yield PyAvEncoder(name, codec.long_name)
+
+
+class PyAvEncoder(Encoder):
+    def __init__(self, name: str, description: str) -> None:
+        self.name = name
+        self.description = description
+
+    def version(self) -> str:
+        parts = _library_version(self.name), f"FFmpeg {av.ffmpeg_version_info}", f"PyAV {av.__version__}"
+        return ", ".join(filter(None, parts))
+
+    def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:
+        self._check_names(settings.options)
+        encoder_pass = EncoderPass(self.name, video_format, fps, self._options(settings))
+        if settings.passes == 1:
+            encoder_pass.analyse((), collect=False)
+            return
+        with (
+            tempfile.TemporaryDirectory() as folder
+        ):  # Only a real first pass shows that the encoder has one.
+            self._first_pass(encoder_pass, _blank_frames(video_format), Path(folder))
+
+    def encode(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
+        deadline = time.monotonic() + (settings.time_limit_seconds or math.inf)
+        encoder_pass = EncoderPass(self.name, clip.format, clip.fps, self._options(settings), deadline)
+        statistics = b""
+        try:
+            if settings.passes == 2:
+                statistics = self._first_pass(encoder_pass, _read_frames(clip.path), output.parent)
+                encoder_pass = self._numbered(encoder_pass, 2, output.parent)
+            encoder_pass.write(_read_frames(clip.path), output, statistics)
+        except av.FFmpegError as error:
+            if isinstance(error, OSError):
+                raise
+            raise GpuqaError(f"{self.name} failed ({error.strerror}); check its options") from error
+
+    def _first_pass(self, encoder_pass: EncoderPass, frames: Iterable[av.VideoFrame], folder: Path) -> bytes:
+        hands_back = self.name not in _STATS_FILE_OPTIONS
+        statistics = self._numbered(encoder_pass, 1, folder).analyse(frames, collect=hands_back)
+        if hands_back and not statistics:
+            raise OptionError(f"{self.name} has no two-pass mode in this FFmpeg; set passes = 1")
+        return statistics
+
+    def _numbered(self, encoder_pass: EncoderPass, number: int, folder: Path) -> EncoderPass:
+        options = {"flags": f"+pass{number}"}
+        if self.name in _STATS_FILE_OPTIONS:
+            options[_STATS_FILE_OPTIONS[self.name]] = str(folder.absolute() / "pass.log")
+        return replace(encoder_pass, options=merge_options(encoder_pass.options, options))
+
+    def _options(self, settings: EncodeSettings) -> dict[str, str]:
+        options = with_defaults(self.name, filled_options(settings))
+        if settings.quality is None:
+            return {**options, "b": rate_values(settings)["bitrate_bps"]}
+        return {**options, **self._constant_quality(settings.quality)}
+
+    def _constant_quality(self, quality: float) -> dict[str, str]:
+        known = _option_names(self.name)
+        for name in _QUALITY_OPTIONS:
+            if name in known:
+                return {name: number_text(quality)}
+        if "lmin" not in known:
+            raise OptionError(f"{self.name} has no constant-quality mode; give it `bitrates`")
+        # FFmpeg's `-q:v` marks each frame, which PyAV cannot; pinning the rate control does the same.
+        return {
+            **dict.fromkeys(("qmin", "qmax"), number_text(quality)),
+            **dict.fromkeys(("lmin", "lmax"), number_text(quality * _LAMBDA_PER_QUANTISER)),
+            **dict.fromkeys(("i_qfactor", "b_qfactor"), "1"),
+            **dict.fromkeys(("i_qoffset", "b_qoffset"), "0"),
+            "b": "200000",
+        }
+
+    def _check_names(self, names: Iterable[str]) -> None:
+        known = _option_names(self.name)
+        for name in names:
+            if name not in known:
+                nearest = difflib.get_close_matches(name, known, n=1)
+                lists = [each for each in known if each.endswith("-params")]
+                hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+                remedy = f"the library's own go in {lists[0]}" if lists else "use the names that FFmpeg uses"
+                raise OptionError(f"{self.name} has no option {name!r}{hint}; {remedy}")
+
+
+@functools.cache
+def _option_names(encoder: str) -> list[str]:
+    """FFmpeg also accepts, and ignores, its options for audio and for decoding: those are left out."""
+    wanted = OptionFlags.ENCODING_PARAM | OptionFlags.VIDEO_PARAM
+    options = av.CodecContext.create(encoder, "w").supported_options
+    generic = [each.name for each in options.generic if wanted in each.flags]
+    return [PIX_FMT, *(each.name for each in options.private), *generic]
+
+
+def _read_frames(path: Path) -> Iterator[av.VideoFrame]:
+    with av.open(str(path.absolute()), format="yuv4mpegpipe") as container:
+        yield from container.decode(video=0)
+
+
+def _blank_frames(video_format: VideoFormat) -> Iterator[av.VideoFrame]:
+    for _ in range(2):
+        frame = av.VideoFrame(video_format.width, video_format.height, video_format.pix_fmt)
+        for plane in frame.planes:
+            plane.update(bytes(plane.buffer_size))
+        yield frame
+
+
+@functools.cache
+def _library_version(encoder: str) -> str:
+    """What a wrapped library says of itself, since it can be upgraded beneath an unchanged FFmpeg."""
+    if not encoder.startswith("lib"):
+        return ""
+    video_format, stream = VideoFormat(64, 64), io.BytesIO()
+    encoder_pass = EncoderPass(encoder, video_format, Fraction(25), with_defaults(encoder, {}))
+    with suppress(av.FFmpegError, GpuqaError):
+        encoder_pass.write(_blank_frames(video_format), stream)
+    if found := _BANNER.search(stream.getvalue().decode("latin-1")):
+        return found[0]
+    if encoder.startswith(("libvpx", "libaom")):
+        context = av.CodecContext.create(encoder, "w")
+        with captured_log(av.logging.INFO) as messages, suppress(av.FFmpegError):
+            context.options = {"video_size": "64x64", "pixel_format": "yuv420p"}
+            context.open()
+        return next((f"{encoder} {text.strip()}" for _, source, text in messages if source == encoder), "")
+    with suppress(OSError):  # SVT-AV1 tells its version only to the terminal, but its file's name has it too.
+        found = re.search(
+            r"libSvtAv1Enc\S*\.so\.([\d.]+)", Path("/proc/self/maps").read_text(errors="replace")
+        )
+    return f"SVT-AV1 {found[1]}" if found and encoder == "libsvtav1" else ""

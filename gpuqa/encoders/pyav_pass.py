@@ -1,0 +1,131 @@
+"""One pass of a PyAV encoder over some frames."""
+
+import io
+import math
+import os
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import cast
+
+import av
+import av.logging
+from av.video.frame import PictureType
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.encoders.interface import OptionError
+from gpuqa.encoders.options import REFUSAL
+from gpuqa.encoders.pass_stats import PassStats
+from gpuqa.video.format import VideoFormat
+
+PIX_FMT = "pix_fmt"
+
+_LOG_LOCK = threading.Lock()  # The log level belongs to the whole process.
+_FFMPEG_BIT_RATE_TOLERANCE = 4_000_000  # PyAV's default is far lower, which changes MPEG rate control.
+
+
+@contextmanager
+def captured_log(level: int) -> Iterator[list[tuple[int, str, str]]]:
+    """FFmpeg's messages from this thread, as (level, source, text). PyAV discards them otherwise."""
+    with _LOG_LOCK:
+        previous = av.logging.get_level(), av.logging.get_skip_repeated()
+        av.logging.set_level(level)
+        av.logging.set_skip_repeated(False)
+        try:
+            with av.logging.Capture() as messages:
+                yield messages
+        finally:
+            av.logging.set_level(previous[0])
+            av.logging.set_skip_repeated(previous[1])
+
+
+@dataclass(frozen=True)
+class EncoderPass:
+    encoder: str
+    format: VideoFormat
+    fps: Fraction
+    options: Mapping[str, str]
+    deadline: float = math.inf
+
+    def write(
+        self, frames: Iterable[av.VideoFrame], output: Path | io.BytesIO, statistics: bytes = b""
+    ) -> None:
+        """Encode into a NUT file; in a second pass, with the `statistics` that `analyse` gave."""
+        target = str(output.absolute()) if isinstance(output, Path) else output
+        with av.open(target, "w", format="nut") as container:
+            stream = self._add_stream(container)
+            handover = PassStats(stream.codec_context) if statistics else None
+            if handover:
+                handover.supply(statistics)
+            self._open(stream.codec_context)
+            for packet in self._packets(stream, frames):
+                container.mux(packet)
+
+    def analyse(self, frames: Iterable[av.VideoFrame], *, collect: bool) -> bytes:
+        """Run a first pass. With `collect`, return the statistics that the encoder hands back."""
+        with av.open(io.BytesIO(), "w", format="nut") as container:
+            stream = self._add_stream(container)
+            handover = PassStats(stream.codec_context) if collect else None
+            self._open(stream.codec_context)
+            for _ in self._packets(stream, frames):
+                if handover:
+                    handover.collect()
+            return handover.finish() if handover else b""
+
+    def _add_stream(self, container: av.container.OutputContainer) -> av.VideoStream:
+        try:
+            stream = cast(av.VideoStream, container.add_stream(self.encoder, rate=self.fps))
+        except ValueError as error:
+            raise OptionError(f"FFmpeg cannot store {self.encoder}'s streams; use another encoder") from error
+        context = stream.codec_context
+        pix_fmt = self.options.get(PIX_FMT, self.format.pix_fmt)  # PyAV converts each frame to it.
+        allowed = [each.name for each in context.codec.video_formats or ()]
+        if pix_fmt not in allowed:
+            raise OptionError(
+                f"{self.encoder} cannot encode {pix_fmt}; set its option {PIX_FMT}, or the sequence's "
+                f"`convert`, to one of {', '.join(allowed)}"
+            )
+        context.width, context.height, context.pix_fmt = self.format.width, self.format.height, pix_fmt
+        context.time_base = 1 / self.fps
+        context.bit_rate_tolerance = _FFMPEG_BIT_RATE_TOLERANCE
+        context.thread_type = "AUTO"  # As in FFmpeg; PyAV's default would cut x264's frames into slices.
+        return stream
+
+    def _open(self, context: av.VideoCodecContext) -> None:
+        os.environ.setdefault("SVT_LOG", "1")  # SVT-AV1 would print its whole configuration.
+        context.options = {name: value for name, value in self.options.items() if name != PIX_FMT}
+        with captured_log(av.logging.WARNING) as messages:
+            try:
+                context.open()
+            except av.FFmpegError as error:
+                errors = [text for level, _, text in messages if level <= av.logging.ERROR]
+                raise self._refusal(errors[0] if errors else error.strerror or "no reason given") from error
+        for _, _, text in messages:
+            if REFUSAL.search(text):
+                raise self._refusal(text)
+        if context.options:  # FFmpeg leaves here what no one took.
+            raise self._refusal(f"it has no option {next(iter(context.options))!r}")
+
+    def _refusal(self, cause: str) -> OptionError:
+        cause = " ".join(cause.split()).rstrip(".")
+        return OptionError(f"{self.encoder} refused its settings ({cause}); correct the options")
+
+    def _packets(self, stream: av.VideoStream, frames: Iterable[av.VideoFrame]) -> Iterator[av.Packet]:
+        time_base = 1 / self.fps
+        for number, frame in enumerate(frames):
+            if time.monotonic() > self.deadline:
+                raise GpuqaError(f"{self.encoder} ran out of time; raise `time_limit`")
+            frame.pts, frame.time_base = number, time_base
+            frame.pict_type = PictureType.NONE  # A decoded frame's type would be forced on the encoder.
+            yield from self._encode(stream, frame)
+        yield from self._encode(stream, None)
+
+    def _encode(self, stream: av.VideoStream, frame: av.VideoFrame | None) -> Iterator[av.Packet]:
+        # Lazily, since each packet of a first pass replaces the statistics of the one before.
+        for packet in stream.codec_context.encode_lazy(frame):
+            packet.stream = stream
+            yield packet

@@ -1,0 +1,48 @@
+"""Text with `{name}` placeholders. `{{` and `}}` stand for braces, and values are never expanded again."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from gpuqa.core.errors import unknown_name
+from gpuqa.encoders.interface import EncodeSettings, OptionError
+
+_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([\w.-]+)\}")
+
+
+def placeholders(texts: Iterable[str]) -> set[str]:
+    return {name for text in texts for name in _PLACEHOLDER.findall(text) if name}
+
+
+def fill(text: str, values: Mapping[str, str]) -> str:
+    def value(match: re.Match[str]) -> str:
+        name = match[1]
+        if name is None:
+            return match[0][0]
+        if name not in values:
+            raise OptionError(str(unknown_name("placeholder", name, values)))
+        return values[name]
+
+    return _PLACEHOLDER.sub(value, text)
+
+
+def literal(value: object) -> str:
+    """Text that `fill` gives back unchanged."""
+    return str(value).replace("{", "{{").replace("}", "}}")
+
+
+def number_text(value: float) -> str:
+    """A number as a command line wants it: 200, not 200.0 or 2e+02."""
+    return str(int(value)) if value == int(value) else repr(float(value))
+
+
+def rate_values(settings: EncodeSettings) -> dict[str, str]:
+    if settings.bitrate_kbps is None:
+        return {"quality": number_text(settings.quality or 0)}
+    bitrate = settings.bitrate_kbps
+    return {"bitrate": number_text(bitrate), "bitrate_bps": str(round(bitrate * 1000))}
+
+
+def filled_options(settings: EncodeSettings) -> dict[str, str]:
+    """The options, with the rate put in where they name it, as in `vbv-maxrate={bitrate}`."""
+    values = rate_values(settings)
+    return {name: fill(value, values) for name, value in settings.options.items()}
