@@ -1,0 +1,36 @@
+"""The DCT-based video quality metric of Xiao (2000)."""
+
+import torch
+from gpuqa_kernels.constants import DCT_BASIS, MPEG2_INTRA_MATRIX, VQM_EXPONENT, VQM_MID_GREY_DC
+from torch import Tensor
+
+from gpuqa.metrics.definitions.samples import blocks, to_float, weighted_sum
+from gpuqa.metrics.interface import Plane
+
+
+def measure(ref: Tensor, dist: Tensor, plane: Plane) -> Tensor:
+    """The mean and the largest difference in visible contrast, over the whole 8x8 blocks."""
+    difference = _local_contrast(ref, plane.peak) - _local_contrast(dist, plane.peak)
+    error = (difference.abs() / _thresholds(difference, plane)).flatten(1)
+    return torch.stack([error.mean(1), error.amax(1)], dim=1)
+
+
+def finish(errors: Tensor, plane: Plane) -> tuple[Tensor]:
+    return (1000 * errors[:, 0] + 5 * errors[:, 1],)
+
+
+def _local_contrast(picture: Tensor, peak: float) -> Tensor:
+    coefficients = blocks(to_float(picture) * (255 / peak), 8)
+    for axis in (-3, -1):
+        lines = coefficients.unbind(axis)
+        coefficients = torch.stack([weighted_sum(lines, basis) for basis in DCT_BASIS], axis)
+    dc = coefficients[..., :1, :, :1]
+    black = dc <= 0
+    dc = dc.masked_fill(black, 1)
+    return coefficients * ((dc / VQM_MID_GREY_DC) ** VQM_EXPONENT / dc).masked_fill(black, 0)
+
+
+def _thresholds(like: Tensor, plane: Plane) -> Tensor:
+    if "thresholds" not in plane.state:  # A copy to a GPU waits for it, so make just one.
+        plane.state["thresholds"] = like.new_tensor(MPEG2_INTRA_MATRIX).unsqueeze(1)
+    return plane.state["thresholds"]
