@@ -1,18 +1,60 @@
 """Options that several commands share."""
 
+import dataclasses
+import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-_RAW = "for raw YUV, over what the file name says"
+if TYPE_CHECKING:
+    from gpuqa.video import PairingOptions
+
+_RAW = "of raw YUV, over what the file's name says"
 
 Device = Annotated[str, Option(metavar="NAME", help="auto, cpu, cuda, cuda:N or mps.")]
 Backend = Annotated[str, Option(metavar="NAME", help="auto, torch, triton, numba or a plug-in.")]
 BatchSize = Annotated[int | None, Option(metavar="N", help="Frames in a batch. Default: by size and device.")]
-Size = Annotated[str | None, Option(metavar="WxH", help=f"Frame size {_RAW}.")]
-PixFmt = Annotated[str | None, Option(metavar="P", help=f"Pixel format {_RAW}, as FFmpeg names it; or yv12.")]
-Fps = Annotated[str | None, Option(metavar="R", help="Frame rate of inputs that store none, as 30000/1001.")]
+Threads = Annotated[int | None, Option(metavar="N", help="Threads to work with. Default: one for each core.")]
+Metrics = Annotated[str, Option("--metrics", "-m", metavar="A,B", help="Metrics; `gpuqa list` shows them.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same result.")]
+
 JsonPath = Annotated[Path | None, Option("--json", metavar="FILE", help="Write the results as JSON.")]
 ReportPath = Annotated[Path | None, Option("--report", metavar="FILE", help="Write an HTML report.")]
+ChartsDir = Annotated[Path | None, Option("--charts", metavar="DIR", help="Save each chart as a file.")]
+ChartFormat = Annotated[str, Option(metavar="F", help="The format of --charts: svg, png or pdf.")]
+
+Size = Annotated[str | None, Option(metavar="WxH", help=f"Frame size {_RAW}.")]
+PixFmt = Annotated[str | None, Option(metavar="P", help=f"Pixel format {_RAW}: FFmpeg's name, or yv12.")]
+Fps = Annotated[str | None, Option(metavar="R", help="Frame rate of inputs that have no timestamps.")]
+Start = Annotated[int, Option(metavar="N", help="The first reference frame to score, from 0.")]
+Frames = Annotated[int | None, Option(metavar="N", help="The length of the part to score.")]
+Every = Annotated[int, Option(metavar="N", help="Score every N-th frame of that part.")]
+Offset = Annotated[
+    str,
+    Option(
+        metavar="N|auto", help="The reference frame that the first distorted frame shows; may be negative."
+    ),
+]
+Shortest = Annotated[bool, Option("--shortest", help="Stop where the shorter input ends.")]
+Pair = Annotated[
+    str | None, Option(metavar="index|time", help="Pair frames by number (the default) or by time.")
+]
+CropRef = Annotated[str | None, Option(metavar="W:H:X:Y", help="Crop the reference first.")]
+CropDist = Annotated[str | None, Option(metavar="W:H:X:Y", help="Crop the distorted files first.")]
+Stretch = Annotated[bool, Option("--stretch", help="Scale to the reference even if the shapes differ.")]
+KeepRange = Annotated[bool, Option("--keep-range", help="Ignore tags for full or limited range.")]
+Matrix = Annotated[str | None, Option(metavar="M", help="For RGB inputs: bt601, bt709 or bt2020.")]
+AllowDamaged = Annotated[bool, Option("--allow-damaged", help="Score what decodes from a damaged file.")]
+
+
+def pairing_options(arguments: Mapping[str, Any]) -> "PairingOptions":
+    """The pairing options among a command's parsed arguments, `context.params`."""
+    from gpuqa.video import PairingOptions
+
+    names = {field.name for field in dataclasses.fields(PairingOptions)}
+    chosen = {name: value for name, value in arguments.items() if name in names}
+    if re.fullmatch(r"[+-]?[0-9]{1,18}", str(chosen.get("offset"))):
+        chosen["offset"] = int(chosen["offset"])
+    return PairingOptions(**chosen)

@@ -1,0 +1,108 @@
+"""Between PyAV's frames, in any pixel format, and planar pictures."""
+
+import re
+from functools import lru_cache
+from typing import cast
+
+import av
+import numpy as np
+from av.video.format import names as ffmpeg_formats
+from av.video.reformatter import ColorRange, Interpolation, VideoReformatter
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.format import CHROMA_SHIFTS, Chroma, VideoFormat
+from gpuqa.video.picture import Picture, Planes, on_host
+
+# The same bytes on every processor.
+BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
+
+_PLANAR = re.compile(r"(?:yuv(j?)(4\d\d)p|gray)(?:(9|1[0-6])le)?")
+_PLANAR_DEPTHS = (8, 9, 10, 12, 14, 16)
+
+
+def color_range(full_range: bool) -> ColorRange:
+    return ColorRange.JPEG if full_range else ColorRange.MPEG
+
+
+def planar_format(pix_fmt: str, width: int, height: int, full_range: bool = False) -> VideoFormat | None:
+    """The format of that name, if its planes can be used as they are."""
+    match = _PLANAR.fullmatch(pix_fmt)
+    if not match:
+        return None
+    chroma = cast(Chroma, match[2] or "grey")
+    return VideoFormat(width, height, chroma, int(match[3] or 8), full_range or bool(match[1]))
+
+
+def rgb_pix_fmt(bits: int) -> str:
+    return "gbrp" if bits == 8 else f"gbrp{bits}le"
+
+
+@lru_cache(maxsize=64)
+def _planar_equivalent(pix_fmt: str, width: int, height: int, full_range: bool) -> tuple[VideoFormat, bool]:
+    """The planar format that holds the same samples, and whether they are RGB."""
+    if planar := planar_format(pix_fmt, width, height, full_range):
+        return planar, False
+    stored = av.VideoFormat(pix_fmt)
+    colours = [component for component in stored.components if not component.is_alpha]
+    deepest = max(component.bits for component in colours)
+    bits = next((depth for depth in _PLANAR_DEPTHS if depth >= deepest), 16)
+    if stored.is_rgb or stored.has_palette or pix_fmt.startswith("xyz"):
+        return VideoFormat(width, height, "444", 16 if "16" in pix_fmt else bits, full_range=True), True
+    if len(colours) == 1:
+        return VideoFormat(width, height, "grey", bits, full_range), False
+    shift = tuple(
+        (16 // side).bit_length() - 1 for side in (stored.chroma_width(16), stored.chroma_height(16))
+    )
+    chroma = next(name for name, shifts in CHROMA_SHIFTS.items() if shifts == shift)
+    return VideoFormat(width, height, chroma, bits, full_range), False
+
+
+def plane_views(frame: av.VideoFrame, video_format: VideoFormat) -> Planes:
+    """The frame's planes with no copy: their rows may be padded."""
+    dtype = video_format.dtype
+    views = []
+    for plane, shape in zip(frame.planes, video_format.plane_shapes, strict=False):
+        view = np.ndarray(shape, dtype, plane, strides=(abs(plane.line_size), dtype.itemsize))  # type: ignore[arg-type]
+        views.append(view if plane.line_size > 0 else view[::-1].copy())
+    return tuple(views)
+
+
+class Unpacker:
+    """Turns decoded frames into planar pictures with the same samples."""
+
+    def __init__(self) -> None:
+        self._reformatter = VideoReformatter()
+
+    def __call__(self, frame: av.VideoFrame) -> Picture:
+        name = frame.format.name
+        full_range = frame.color_range == ColorRange.JPEG
+        video_format, rgb = _planar_equivalent(name, frame.width, frame.height, full_range)
+        planar = rgb_pix_fmt(video_format.bits) if rgb else video_format.pix_fmt
+        if name.replace("yuvj", "yuv").replace("yuva", "yuv") != planar:
+            same_range = color_range(video_format.full_range)
+            try:
+                frame = self._reformatter.reformat(
+                    frame,
+                    format=planar,
+                    interpolation=BICUBIC,
+                    src_color_range=same_range,
+                    dst_color_range=same_range,
+                    threads=1,
+                )
+            except av.FFmpegError:
+                raise GpuqaError(f"FFmpeg cannot unpack the pixel format {name}; convert it to YUV") from None
+        return Picture(plane_views(frame, video_format), video_format, rgb)
+
+
+def to_av_frame(picture: Picture) -> av.VideoFrame:
+    video_format = picture.format
+    pix_fmt = rgb_pix_fmt(video_format.bits) if picture.rgb else video_format.pix_fmt
+    if pix_fmt not in ffmpeg_formats:
+        raise GpuqaError(
+            f"FFmpeg has no pixel format {pix_fmt}; use 8, 10, 12 or 16 bits, and 4:2:0 to 4:4:4"
+        )
+    frame = av.VideoFrame(video_format.width, video_format.height, pix_fmt)
+    for view, plane in zip(plane_views(frame, video_format), picture.planes, strict=True):
+        view[...] = on_host(plane)
+    frame.color_range = color_range(video_format.full_range)
+    return frame

@@ -1,0 +1,125 @@
+"""Opening a file with FFmpeg, and what its headers say."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import av
+from av.codec.hwaccel import HWAccel
+from av.container import InputContainer
+from av.stream import Disposition
+from av.video.reformatter import ColorRange
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.format import MAX_PIXELS, check_frame_size
+from gpuqa.video.raw_names import RawLayout
+from gpuqa.video.source import Traits
+
+_MATRICES = {1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240m", 9: "bt2020", 10: "bt2020"}
+_TRANSFERS = {1: "SDR", 4: "SDR", 5: "SDR", 6: "SDR", 13: "SDR", 14: "SDR", 15: "SDR", 16: "PQ", 18: "HLG"}
+_INTERLACED_FIELD_ORDERS = (2, 3, 4, 5)
+# FFmpeg would draw these text files as pictures.
+_TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
+_MATROSKA_SEGMENT = bytes.fromhex("18538067")
+
+
+def open_container(path: str, raw: RawLayout | None = None, hwaccel: HWAccel | None = None) -> InputContainer:
+    # A name is never a URL or a pattern, and a playlist cannot reach the network.
+    options = {"protocol_whitelist": "file", "pattern_type": "none", "max_pixels": str(MAX_PIXELS)}
+    if raw:
+        options |= {"video_size": f"{raw.width}x{raw.height}", "pixel_format": raw.pix_fmt}
+    try:
+        return av.open(
+            f"file:{path}",
+            format="rawvideo" if raw else None,
+            options=options,
+            metadata_errors="replace",
+            hwaccel=hwaccel,
+        )
+    except av.FFmpegError as error:
+        raise GpuqaError(
+            f"{path}: FFmpeg cannot read it as video ({error.strerror}); check that it is complete, or if it "
+            "is raw video name it .yuv and give --size"
+        ) from None
+
+
+def choose_stream(path: str, container: InputContainer) -> tuple[av.VideoStream, str | None]:
+    """The main video stream, with a note if there was a choice. Cover art and thumbnails do not count."""
+    stills = Disposition.attached_pic | Disposition.timed_thumbnails
+    streams = [stream for stream in container.streams.video if not stream.disposition & stills]
+    if not streams or container.format.name in _TEXT_FORMATS:
+        raise GpuqaError(f"{path}: has no video stream; give a video or image file")
+    decodable = [stream for stream in streams if stream.codec_context is not None]
+    if not decodable:
+        raise GpuqaError(
+            f"{path}: has no decodable video (it is cut off, or this FFmpeg lacks its codec); get an intact "
+            "copy, or decode it to Y4M first"
+        )
+    if any(stream.disposition & Disposition.dependent for stream in decodable[:1]):
+        raise GpuqaError(f"{path}: is stored as separate tiles; convert it to PNG or Y4M first")
+    stream = max(
+        decodable, key=lambda one: (bool(one.disposition & Disposition.default), one.width * one.height)
+    )
+    if stream.width and stream.height:
+        try:
+            check_frame_size(stream.width, stream.height)
+        except GpuqaError as error:
+            raise GpuqaError(f"{path}: {error}") from None
+    note = f"{path}: has {len(streams)} video streams; stream {stream.index} is scored"
+    return stream, note if len(streams) > 1 else None
+
+
+def has_timestamps(container: InputContainer) -> bool:
+    """False for elementary streams and pictures, whose times FFmpeg makes up."""
+    name = container.format.name
+    made_up = name in ("rawvideo", "image2") or name.endswith("_pipe")
+    return not (made_up or container.format.flags & av.format.Flags.no_timestamps.value)
+
+
+def stated_rate(container: InputContainer, stream: av.VideoStream) -> Fraction | None:
+    if has_timestamps(container):
+        rate = stream.guessed_rate or stream.average_rate
+    else:
+        rate = stream.codec_context.framerate
+    return rate if rate and rate > 0 else None
+
+
+def traits_of(stream: av.VideoStream, frame: av.VideoFrame) -> Traits:
+    context = stream.codec_context
+    return Traits(
+        codec=context.codec.canonical_name,
+        range_stated=frame.color_range != ColorRange.UNSPECIFIED,
+        matrix=_MATRICES.get(frame.colorspace),
+        transfer=_TRANSFERS.get(frame.color_trc),
+        interlaced=frame.interlaced_frame or context.field_order in _INTERLACED_FIELD_ORDERS,
+        pixel_aspect=stream.sample_aspect_ratio or None,
+    )
+
+
+def missing_bytes(path: str, container: InputContainer, stream: av.VideoStream) -> int:
+    """How much shorter the file is than its own structure says. FFmpeg reads such a file without a word."""
+    name = container.format.name
+    if name.startswith("mov"):
+        entries = stream.index_entries
+        promised = max((entry.pos + entry.size for entry in entries[-1:]), default=0)
+    elif name == "avi" or name.startswith("matroska"):
+        with Path(path).open("rb") as file:
+            head = file.read(256)
+        promised = _riff_end(head) if name == "avi" else _segment_end(head)
+    else:
+        promised = 0
+    return max(0, promised - Path(path).stat().st_size)
+
+
+def _riff_end(head: bytes) -> int:
+    size = int.from_bytes(head[4:8], "little")
+    return 0 if size == 0xFFFFFFFF else 8 + size
+
+
+def _segment_end(head: bytes) -> int:
+    start = head.find(_MATROSKA_SEGMENT) + len(_MATROSKA_SEGMENT)
+    if not len(_MATROSKA_SEGMENT) <= start < len(head):
+        return 0
+    length = 9 - head[start].bit_length()
+    unknown = (1 << 7 * length) - 1  # All ones: written as a live stream.
+    size = int.from_bytes(head[start : start + length], "big") & unknown
+    return 0 if size == unknown else start + length + size

@@ -1,0 +1,39 @@
+"""Single frames, as they come from a file and before they are batched."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuqa.video.format import VideoFormat
+
+# NumPy arrays, or CUDA tensors when NVDEC decoded them.
+Planes = tuple[Any, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Picture:
+    planes: Planes
+    format: VideoFormat
+    rgb: bool = False  # The planes are G, B and R.
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    index: int  # In display order, from 0.
+    seconds: float  # Since the first frame.
+    picture: Picture | None  # None when the reader did not ask for it.
+
+
+def on_host(plane: Any) -> np.ndarray:
+    return plane if isinstance(plane, np.ndarray) else plane.cpu().numpy()
+
+
+def split_planes(samples: Any, video_format: VideoFormat) -> Planes:
+    """Views of the planes in an array or tensor whose last axis holds a frame's samples, plane after plane."""
+    planes, start = [], 0
+    for height, width in video_format.plane_shapes:
+        stop = start + height * width
+        planes.append(samples[..., start:stop].reshape(*samples.shape[:-1], height, width))
+        start = stop
+    return tuple(planes)

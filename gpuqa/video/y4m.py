@@ -1,0 +1,68 @@
+"""The YUV4MPEG2 header."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import cast
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.format import Chroma, VideoFormat
+from gpuqa.video.source import Traits
+
+MAGIC = b"YUV4MPEG2"
+FRAME_MARKER = b"FRAME\n"
+MAX_LINE_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class Header:
+    format: VideoFormat
+    fps: Fraction | None
+    traits: Traits
+    has_alpha: bool
+
+
+def parse_header(line: bytes) -> Header:
+    words = line.decode("latin-1").split()[1:]
+    fields = {word[0]: word[1:] for word in words}
+    extensions = dict(word[1:].partition("=")[::2] for word in words if word[0] == "X")
+    if not line.endswith(b"\n") or not all(re.fullmatch(r"[0-9]{1,12}", fields.get(key, "")) for key in "WH"):
+        raise GpuqaError("the Y4M header gives no width and height; write the file again")
+    tag = fields.get("C", extensions.get("YSCSS", "420")).lower()
+    layout = re.fullmatch(r"(420|422|444|411|mono)(?:jpeg|mpeg2|paldv|(alpha)|p?(\d{1,2}))?", tag)
+    if not layout:
+        raise GpuqaError(f"the Y4M colour space C{tag} is unknown; write it as 420, 422, 444, 411 or mono")
+    video_format = VideoFormat(
+        int(fields["W"]),
+        int(fields["H"]),
+        "grey" if layout[1] == "mono" else cast(Chroma, layout[1]),
+        int(layout[3] or 8),
+        full_range=extensions.get("COLORRANGE") == "FULL",
+    )
+    traits = Traits(
+        range_stated="COLORRANGE" in extensions,
+        interlaced=fields.get("I") in ("t", "b", "m"),
+        pixel_aspect=_ratio(fields.get("A", "")),
+    )
+    return Header(video_format, _ratio(fields.get("F", "")), traits, has_alpha=bool(layout[2]))
+
+
+def _ratio(text: str) -> Fraction | None:
+    match = re.fullmatch(r"([0-9]{1,12}):([0-9]{1,12})", text)
+    return Fraction(int(match[1]), int(match[2])) if match and int(match[1]) and int(match[2]) else None
+
+
+def format_header(video_format: VideoFormat, fps: Fraction) -> bytes:
+    chroma, bits = video_format.chroma, video_format.bits
+    if chroma in ("440", "410") or (chroma == "411" and bits > 8):
+        raise GpuqaError(f"Y4M cannot hold {video_format.pix_fmt}; use .mkv or .yuv")
+    if chroma == "grey":
+        tag = "mono" if bits == 8 else f"mono{bits}"
+    elif bits == 8:
+        tag = "420jpeg" if chroma == "420" else chroma
+    else:
+        tag = f"{chroma}p{bits}"
+    return (
+        f"YUV4MPEG2 W{video_format.width} H{video_format.height} F{fps.numerator}:{fps.denominator} Ip A0:0 "
+        f"C{tag} XCOLORRANGE={'FULL' if video_format.full_range else 'LIMITED'}\n"
+    ).encode()
