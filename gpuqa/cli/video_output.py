@@ -1,0 +1,23 @@
+"""What the commands that write video share."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+from gpuqa.cli.console import print_notes, printable
+
+if TYPE_CHECKING:
+    from gpuqa.modify.files import WrittenVideo
+
+Output = Annotated[
+    str,
+    Argument(
+        metavar="OUT", help="A lossless .y4m, .yuv, .mkv or .mp4 file, or - for Y4M on standard output."
+    ),
+]
+
+
+def print_written(output: str, written: "WrittenVideo") -> None:
+    print_notes(written.notes)
+    if output != "-":
+        print(f"{printable(output)}: {written}")

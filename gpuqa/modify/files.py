@@ -1,0 +1,87 @@
+"""Modified and synthetic video, written to a file without loss."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import torch
+from tqdm import tqdm
+
+from gpuqa.core.outputs import StrPath, check_outputs
+from gpuqa.modify.streams import modify, source_modification, synthesize
+from gpuqa.video import FrameBatch, VideoFormat, count_frames, open_video, read_batches, write_video
+from gpuqa.video.parsing import RateLike, SizeLike, parse_rate, rate_text
+
+
+@dataclass(frozen=True)
+class WrittenVideo:
+    frames: int
+    format: VideoFormat
+    fps: Fraction
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.frames} frames of {self.format} at {rate_text(self.fps)} frames/s"
+
+
+def modify_file(
+    analyzer: str,
+    source: StrPath,
+    output: StrPath,
+    level: int,
+    *,
+    seed: int = 0,
+    device: str | torch.device = "auto",
+    batch_size: int | None = None,
+    size: SizeLike | None = None,
+    pix_fmt: str | None = None,
+    fps: RateLike | None = None,
+    progress: bool = False,
+) -> WrittenVideo:
+    """Write `source` under a modification. `size`, `pix_fmt` and `fps` describe a source that cannot."""
+    modification = source_modification(analyzer)
+    check_outputs([output], [source])
+    frame_count = (
+        count_frames(source, size, pix_fmt, fps) if modification.needs_frame_count and level > 0 else None
+    )
+    with open_video(source, size, pix_fmt, fps) as video:
+        modification.check(level, video.format, frame_count)
+        batches = _counted(
+            read_batches(video, device, batch_size), frame_count or video.expected_frames, progress
+        )
+        frames = write_video(
+            output, modify(batches, analyzer, level, seed=seed, frame_count=frame_count), video.fps
+        )
+        notes = list(video.notes)
+        if video.stated_fps is None:
+            notes.append(f"{video.path}: stores no frame rate, so {video.fps} is written; --fps sets another")
+        return WrittenVideo(frames, video.format, video.fps, tuple(notes))
+
+
+def synthesize_file(
+    output: StrPath,
+    format: VideoFormat,
+    level: int,
+    *,
+    frames: int,
+    fps: RateLike = 30,
+    seed: int = 0,
+    device: str | torch.device = "auto",
+    batch_size: int | None = None,
+    analyzer: str = "motion",
+    progress: bool = False,
+) -> WrittenVideo:
+    check_outputs([output])
+    batches = synthesize(
+        format, level, frames=frames, seed=seed, device=device, batch_size=batch_size, analyzer=analyzer
+    )
+    return WrittenVideo(
+        write_video(output, _counted(batches, frames, progress), fps), format, parse_rate(fps)
+    )
+
+
+def _counted(batches: Iterable[FrameBatch], total: int | None, progress: bool) -> Iterator[FrameBatch]:
+    with tqdm(total=total, unit=" frames", leave=False, disable=None if progress else True) as bar:
+        for batch in batches:
+            yield batch
+            bar.update(len(batch))

@@ -1,0 +1,73 @@
+"""Running a modification over a stream of batches."""
+
+from collections.abc import Iterable, Iterator
+
+import torch
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.modify.builtin import MODIFICATIONS
+from gpuqa.modify.interface import Modification
+from gpuqa.video import FrameBatch, VideoFormat, default_batch_size, resolve_device
+from gpuqa.video.limits import check_batch_size
+
+
+def source_modification(analyzer: str) -> Modification:
+    modification = MODIFICATIONS.get(analyzer)
+    if not modification.needs_source:
+        raise GpuqaError(f"{analyzer} takes no source video; make it with `gpuqa synth` or synthesize()")
+    return modification
+
+
+def modify(
+    batches: Iterable[FrameBatch], analyzer: str, level: int, *, seed: int = 0, frame_count: int | None = None
+) -> Iterator[FrameBatch]:
+    """The frames of `batches` under a modification, on their device, in batches of varying size.
+
+    `frame_count` is the number of frames in `batches`. `noise_frames` needs it; for the others it lets an
+    impossible level be refused at the first batch rather than after the last.
+    """
+    modification = source_modification(analyzer)
+    if modification.needs_frame_count and level and frame_count is None:
+        raise GpuqaError(f"{analyzer} must know the length of the video; give frame_count")
+    checked = _checked(batches, modification, level, frame_count)
+    return modification.apply(checked, level, seed=seed, frame_count=frame_count) if level else checked
+
+
+def _checked(
+    batches: Iterable[FrameBatch], modification: Modification, level: int, frame_count: int | None
+) -> Iterator[FrameBatch]:
+    seen = 0
+    for batch in filter(len, batches):
+        if not seen:
+            modification.check(level, batch.format, frame_count)
+        seen += len(batch)
+        yield batch
+    if frame_count is not None and seen != frame_count:
+        raise GpuqaError(
+            f"{modification.name} was told of {frame_count} frames but given {seen}; count them again"
+        )
+    if seen and frame_count is None:
+        modification.check(level, batch.format, seen)
+
+
+def synthesize(
+    format: VideoFormat,
+    level: int,
+    *,
+    frames: int,
+    seed: int = 0,
+    device: str | torch.device = "cpu",
+    batch_size: int | None = None,
+    analyzer: str = "motion",
+) -> Iterator[FrameBatch]:
+    """Synthetic video, made on `device`. `analyzer` can name a plug-in that needs no source."""
+    modification = MODIFICATIONS.get(analyzer)
+    if modification.needs_source:
+        raise GpuqaError(f"{analyzer} changes a source video; apply it with `gpuqa modify` or modify()")
+    if frames < 1:
+        raise GpuqaError(f"cannot make {frames} frames; ask for 1 or more")
+    modification.check(level, format, frames)
+    target = resolve_device(device)
+    size = default_batch_size(format, target) if batch_size is None else batch_size
+    check_batch_size(size, format, inputs=1)
+    return modification.generate(format, level, frames=frames, seed=seed, device=target, batch_size=size)
