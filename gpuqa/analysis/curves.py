@@ -74,7 +74,7 @@ class CurveSet:
     def __getitem__(self, rows: np.ndarray) -> Self:
         return type(self)(self.bitrates[rows], self.merits[rows], self.sign)
 
-    def within(self, least_kbps: float, most_kbps: float) -> Self:
+    def within(self, least_kbps: ArrayLike, most_kbps: ArrayLike) -> Self:
         """The parts of the curves between two bitrates. A curve wholly outside shrinks to a point."""
         least = np.clip(least_kbps, self.bitrates[:, :1], self.bitrates[:, -1:])
         most = np.clip(most_kbps, self.bitrates[:, :1], self.bitrates[:, -1:])

@@ -1,33 +1,16 @@
 """The bitrate that one curve needs for the quality of another."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
+from gpuqa.analysis.caveats import NO_RATIO, Caveat, describe
 from gpuqa.analysis.curves import Curve, CurveSet, segment_shares
 from gpuqa.core.errors import GpuqaError, unknown_name
 
 METHODS = ("geometric", "area", "pchip")
 LITTLE_OVERLAP = 1 / 3
-
-
-class Verdict(IntEnum):
-    """How far a ratio can be trusted, from best to worst. From `DISJOINT` on there is no number."""
-
-    GOOD = 0
-    LITTLE_OVERLAP = 1
-    DISJOINT = 2
-    TOO_FEW_POINTS = 3
-
-
-VERDICT_REASONS = {
-    Verdict.GOOD: "",
-    Verdict.LITTLE_OVERLAP: "the curves share less than a third of their quality range",
-    Verdict.DISJOINT: "the curves share no quality range",
-    Verdict.TOO_FEW_POINTS: "a curve has fewer than two usable points",
-}
 
 
 class Ratios(NamedTuple):
@@ -37,7 +20,7 @@ class Ratios(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     overlap: np.ndarray
-    verdict: np.ndarray
+    caveats: np.ndarray
 
 
 def compare_sets(tested: CurveSet, reference: CurveSet, method: str = "geometric") -> Ratios:
@@ -59,9 +42,9 @@ def compare_sets(tested: CurveSet, reference: CurveSet, method: str = "geometric
     )
 
     conditions = [~are_curves, ~comparable, overlap < LITTLE_OVERLAP]
-    verdict = np.select(conditions, [Verdict.TOO_FEW_POINTS, Verdict.DISJOINT, Verdict.LITTLE_OVERLAP])
+    caveats = np.select(conditions, [Caveat.TOO_FEW_POINTS, Caveat.DISJOINT, Caveat.LITTLE_OVERLAP])
     low, high = np.sort(np.where(comparable, tested.sign * np.stack([low, high]), np.nan), axis=0)
-    return Ratios(ratio, low, high, overlap, verdict.astype(np.int8))
+    return Ratios(ratio, low, high, overlap, caveats)
 
 
 def _clipped_segments(
@@ -106,6 +89,20 @@ _MEAN_BITRATES = {
 }
 
 
+def bd_quality(tested: CurveSet, reference: CurveSet) -> np.ndarray:
+    """For each row, the mean of tested less reference quality over the bitrates that both cover, or NaN."""
+    low = np.log(np.maximum(tested.bitrates[:, 0], reference.bitrates[:, 0]))
+    high = np.log(np.minimum(tested.bitrates[:, -1], reference.bitrates[:, -1]))
+    gains = np.full(len(low), np.nan)
+    for row in np.flatnonzero(high > low):
+        first, second = (
+            _pchip_mean(np.log(curves.bitrates[row]), curves.merits[row], low[row], high[row])
+            for curves in (tested, reference)
+        )
+        gains[row] = tested.sign * (first - second)
+    return gains
+
+
 @dataclass(frozen=True)
 class CurveComparison:
     """`bitrate_ratio` is tested over reference: below 1, tested needs fewer bits. If None, see `reason`.
@@ -137,25 +134,16 @@ def compare_curves(
         if not 0 <= bitrate_range[0] < bitrate_range[1]:
             raise GpuqaError(f"bitrate range {bitrate_range}: give the lower bound first, from 0 up")
         pair = pair[0].within(*bitrate_range), pair[1].within(*bitrate_range)
-    ratio, low, high, overlap, code = (values.item() for values in compare_sets(*pair, method))
+    ratio, low, high, overlap, caveats = (values.item() for values in compare_sets(*pair, method))
+
+    gain = bd_quality(*pair).item()
+    gain = None if np.isnan(gain) else gain
 
     warnings = [f"tested curve: {point}" for point in tested.dropped]
     warnings += [f"reference curve: {point}" for point in reference.dropped]
-    if code >= Verdict.DISJOINT:
-        reason = VERDICT_REASONS[Verdict(code)] + (" within the bitrate range" if bitrate_range else "")
-        return CurveComparison(None, reason, None, 0.0, _bd_quality(*pair), tuple(warnings))
-    if code == Verdict.LITTLE_OVERLAP:
+    if caveats & NO_RATIO:
+        reason = describe(caveats) + (" within the bitrate range" if bitrate_range else "")
+        return CurveComparison(None, reason, None, 0.0, gain, tuple(warnings))
+    if caveats & Caveat.LITTLE_OVERLAP:
         warnings.append(f"the curves share only {overlap:.0%} of their quality range ({low:g} to {high:g})")
-    return CurveComparison(ratio, None, (low, high), overlap, _bd_quality(*pair), tuple(warnings))
-
-
-def _bd_quality(tested: CurveSet, reference: CurveSet) -> float | None:
-    tested_rates, reference_rates = np.log(tested.bitrates[0]), np.log(reference.bitrates[0])
-    low, high = (
-        np.maximum(tested_rates[0], reference_rates[0]),
-        np.minimum(tested_rates[-1], reference_rates[-1]),
-    )
-    if not high > low:
-        return None
-    tested_mean = _pchip_mean(tested_rates, tested.merits[0], low, high)
-    return tested.sign * (tested_mean - _pchip_mean(reference_rates, reference.merits[0], low, high))
+    return CurveComparison(ratio, None, (low, high), overlap, gain, tuple(warnings))

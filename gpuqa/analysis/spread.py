@@ -1,9 +1,12 @@
 """The spread of a result over sequences, which tells a difference from noise."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Spread(NamedTuple):
@@ -37,3 +40,16 @@ def spread(values: ArrayLike, *, geometric: bool = False) -> Spread:
     centre = scaled.mean() + np.array([0, -half, half])
     mean, low, high = (np.exp(centre) if geometric else centre).tolist()
     return Spread(mean, low, high, float(sample.min()), float(sample.max()), sample.size)
+
+
+def spread_by(table: "DataFrame", keys: list[str], column: str, *, geometric: bool = False) -> "DataFrame":
+    """The fields of `Spread` for each group of rows, and `complete`: whether every row had a value."""
+    scaled = np.log(table[column]) if geometric else table[column]
+    groups = scaled.groupby([table[key] for key in keys], observed=True)
+    result = groups.agg(mean="mean", least="min", most="max", count="count")
+    half = half_interval(groups.std(), result["count"])
+    result["low"], result["high"] = result["mean"] - half, result["mean"] + half
+    if geometric:
+        values = ["mean", "low", "high", "least", "most"]
+        result[values] = np.exp(result[values])
+    return result.assign(complete=result["count"] == groups.size())

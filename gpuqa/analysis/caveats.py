@@ -1,0 +1,43 @@
+"""Why a number is missing or doubtful. Tables carry these as bits, and put them into words when written."""
+
+from enum import IntFlag, auto
+
+import numpy as np
+
+
+class Caveat(IntFlag):
+    NO_REFERENCE = auto()
+    TOO_FEW_POINTS = auto()
+    DISJOINT = auto()
+    LITTLE_OVERLAP = auto()
+    MISSING_POINTS = auto()
+    DROPPED_POINTS = auto()
+    MISSING_LEVELS = auto()
+    POOR_FIT = auto()
+    MIXED_MACHINES = auto()
+    ROUGH_TIME = auto()
+
+
+NO_RATIO = Caveat.NO_REFERENCE | Caveat.TOO_FEW_POINTS | Caveat.DISJOINT
+
+_WORDS = {
+    Caveat.NO_REFERENCE: "the reference codec has no such curve",
+    Caveat.TOO_FEW_POINTS: "a curve has fewer than two usable points",
+    Caveat.DISJOINT: "the curves share no quality range",
+    Caveat.LITTLE_OVERLAP: "the curves share less than a third of their quality range",
+    Caveat.MISSING_POINTS: "some encodes failed or have not run",
+    Caveat.DROPPED_POINTS: "dominated or saturated points were dropped",
+    Caveat.MISSING_LEVELS: "some levels give no ratio",
+    Caveat.POOR_FIT: "S is far from a line",
+    Caveat.MIXED_MACHINES: "the times come from different machines",
+    Caveat.ROUGH_TIME: "the times are of single runs beside other jobs",
+}
+
+
+def describe(caveats: int) -> str:
+    return "; ".join(_WORDS[caveat] for caveat in Caveat(int(caveats)))
+
+
+def where(condition: np.ndarray, caveat: Caveat) -> np.ndarray:
+    """The bit of `caveat` where `condition` holds, and zero elsewhere."""
+    return np.where(condition, caveat.value, 0)

@@ -1,0 +1,106 @@
+"""An experiment's points, grouped into curves that can be looked up and compared in bulk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gpuqa.analysis.caveats import Caveat, where
+from gpuqa.analysis.curves import CurveSet, Fate, ceiling_of
+from gpuqa.analysis.ratios import Ratios, compare_sets
+
+GROUP = ["use_case", "preset"]  # Codecs are compared within one of these.
+ENTRY = [*GROUP, "codec"]
+SERIES = [*ENTRY, "sequence"]
+CURVE = [*SERIES, "analyzer", "level"]
+ABSENT = -1
+
+
+@dataclass(frozen=True)
+class MetricCurves:
+    """All curves of a `CurveTable` under one metric column, and the `Fate` of each row of its points."""
+
+    column: str
+    curves: CurveSet
+    caveats: np.ndarray
+    fates: np.ndarray
+
+    def pair(
+        self, tested: np.ndarray, reference: np.ndarray, bitrate_ranges: np.ndarray | None
+    ) -> tuple[CurveSet, CurveSet]:
+        """Curves by number. `bitrate_ranges` has a least and a most kbit/s for each pair."""
+        first, second = self.curves[tested], self.curves[reference]
+        if bitrate_ranges is None:
+            return first, second
+        least, most = bitrate_ranges[:, :1], bitrate_ranges[:, 1:]
+        return first.within(least, most), second.within(least, most)
+
+    def compare(
+        self,
+        tested: np.ndarray,
+        reference: np.ndarray,
+        method: str = "geometric",
+        bitrate_ranges: np.ndarray | None = None,
+    ) -> Ratios:
+        ratios = compare_sets(*self.pair(tested, reference, bitrate_ranges), method)
+        caveats = ratios.caveats | self.caveats[tested] | self.caveats[reference]
+        return ratios._replace(caveats=np.where(reference == ABSENT, Caveat.NO_REFERENCE.value, caveats))
+
+
+class CurveTable:
+    """Numbers the curves of a table of points, whose text columns are categorical.
+
+    Every array by curve ends with one empty curve, so that the number `ABSENT` needs no special case.
+    """
+
+    def __init__(self, points: pd.DataFrame) -> None:
+        self.points = points
+        self._values = {name: points[name].astype("category").cat.categories for name in CURVE}
+        codes = self._codes(points)
+        order = np.argsort(codes, kind="stable")
+        self._sorted_codes, starts, sizes = np.unique(codes[order], return_index=True, return_counts=True)
+        self.keys = points[[*CURVE, "axis"]].iloc[order[starts]].reset_index(drop=True)
+        self.positions = np.full((len(starts) + 1, sizes.max(initial=1)), ABSENT)
+        self.positions[:-1][np.arange(self.positions.shape[1]) < sizes[:, None]] = order
+        self.planned = self.positions != ABSENT
+        self.bitrates = self.by_curve(points["bitrate_kbps"])
+        self.incomplete = (self.planned & np.isnan(self.bitrates)).any(1)
+
+    def _codes(self, keys: pd.DataFrame, **changes: object) -> np.ndarray:
+        """One whole number for each row's curve key, or `ABSENT` if any part of it is unknown."""
+        parts = np.broadcast_arrays(
+            *(
+                values.get_indexer([changes[name]] if name in changes else keys[name])
+                for name, values in self._values.items()
+            )
+        )
+        codes = np.ravel_multi_index(parts, [len(values) for values in self._values.values()], mode="clip")
+        return np.where(np.min(parts, axis=0) < 0, ABSENT, codes)
+
+    def find(self, keys: pd.DataFrame, **changes: object) -> np.ndarray:
+        """The number of the curve that each row of `keys` names once `changes` are made to it."""
+        codes = self._codes(keys, **changes)
+        numbers = np.searchsorted(self._sorted_codes, codes).clip(max=len(self._sorted_codes) - 1)
+        return np.where(self._sorted_codes[numbers] == codes, numbers, ABSENT)
+
+    def by_curve(self, values: pd.Series) -> np.ndarray:
+        """A column of the points as `[curves + 1, points]`, with NaN where a curve is shorter."""
+        return np.append(values.to_numpy(float), np.nan)[self.positions]
+
+    def curves(self, column: str, direction: str) -> MetricCurves:
+        qualities = self.by_curve(self.points[column])
+        curves, fates = CurveSet.from_rows(
+            self.bitrates, qualities, direction=direction, ceiling=ceiling_of(column)
+        )
+        missing = (self.planned & (fates == Fate.MISSING)).any(1)
+        dropped = (fates > Fate.MISSING).any(1)
+        point_fates = np.empty(len(self.points), np.int8)
+        point_fates[self.positions[self.planned]] = fates[self.planned]
+        caveats = where(missing, Caveat.MISSING_POINTS) | where(dropped, Caveat.DROPPED_POINTS)
+        return MetricCurves(column, curves, caveats, point_fates)
+
+
+def row_means(values: np.ndarray) -> np.ndarray:
+    """The mean of each row's numbers; NaN, and no warning, for a row that has none."""
+    counts = np.isfinite(values).sum(1)
+    return np.nansum(values, axis=1) / np.where(counts > 0, counts, np.nan)

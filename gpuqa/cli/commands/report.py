@@ -1,0 +1,73 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from gpuqa.cli import options
+from gpuqa.cli.console import print_notes
+from gpuqa.cli.table_commands import print_tables
+from gpuqa.core.errors import GpuqaError
+
+if TYPE_CHECKING:
+    from gpuqa.experiment.results import RunResults
+
+SIDE_BY_SIDE = Path("side-by-side.html")
+
+
+def command(
+    directories: Annotated[list[Path], Argument(metavar="DIR...", help="Folders that `gpuqa run` wrote.")],
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help=f"The report. Default: DIR/report.html; for several runs, {SIDE_BY_SIDE}."
+        ),
+    ] = None,
+    tables: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Folder for the CSV files. Default: DIR, for one run and no --out."),
+    ] = None,
+    reference: Annotated[
+        str | None, Option(metavar="CODEC", help="Compare with this codec; for several runs, 'RUN: CODEC'.")
+    ] = None,
+    charts: options.ChartsDir = None,
+    chart_format: options.ChartFormat = "svg",
+) -> None:
+    """Rebuild the report of a run without encoding, or set several runs side by side."""
+    from gpuqa.core.outputs import check_outputs
+    from gpuqa.experiment.results import analyse_run, side_by_side, write_tables
+    from gpuqa.experiment.store import STORE_NAME
+    from gpuqa.report.export import check_chart_output, publish
+    from gpuqa.report.run.page import NOTHING_SHARED, build_run_page
+
+    alone = len(directories) == 1
+    if alone and out is None:
+        tables = tables or directories[0]
+    out = out or (directories[0] / "report.html" if alone else SIDE_BY_SIDE)
+    check_chart_output(charts, chart_format)
+    if not alone and tables and (tables / STORE_NAME).exists():
+        raise GpuqaError(
+            f"{tables}: holds the tables of a run, which would be replaced; choose another folder"
+        )
+    runs = [analyse_run(directory, reference=reference if alone else None) for directory in directories]
+    check_outputs(
+        [out, tables and tables / "points.csv"], [directory / STORE_NAME for directory in directories]
+    )
+
+    shown = runs[0] if alone else side_by_side(runs, reference=reference)
+    if shown is None:
+        print_notes([NOTHING_SHARED], "warning")
+    else:
+        print_notes(shown.info.notes)
+        print_results(shown)
+        if tables:
+            write_tables(shown, tables)
+    publish(build_run_page(runs, shown), out, charts, chart_format)
+    print_notes([f"wrote {out}"])
+
+
+def print_results(results: "RunResults") -> None:
+    """The main tables on standard output, and what not to trust on standard error."""
+    from gpuqa.report.run import summary_tables
+
+    print_tables(*summary_tables(results))
+    print_notes(results.warnings, "warning")

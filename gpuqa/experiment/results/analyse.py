@@ -1,0 +1,149 @@
+"""Running every analysis on a stored run."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gpuqa.analysis.brightness import brightness_gains
+from gpuqa.analysis.curve_table import CurveTable, MetricCurves
+from gpuqa.analysis.curves import Fate, metric_of
+from gpuqa.analysis.final_scores import final_scores, q_by_sequence
+from gpuqa.analysis.frame_types import gop_structures
+from gpuqa.analysis.ranking import summarise
+from gpuqa.analysis.scores import OVERALL, Ladder, score_ladder
+from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core.outputs import StrPath
+from gpuqa.experiment.results.codecs import codec_comparison, speed_tradeoff
+from gpuqa.experiment.results.grid import regress_grid
+from gpuqa.experiment.results.merge import merge_runs
+from gpuqa.experiment.results.noise_types import frame_type_shares
+from gpuqa.experiment.results.run_results import RunResults
+from gpuqa.experiment.results.speeds import speed_verdicts
+from gpuqa.experiment.run_info import ORIGINAL, RunInfo
+from gpuqa.experiment.store import StoredRun, load_run
+
+
+def analyse_run(directory: StrPath, *, reference: str | None = None) -> RunResults:
+    """Analyse the run stored in `directory`, against its own reference codec or another."""
+    return analyse(load_run(directory), reference=reference)
+
+
+def label_runs(runs: Sequence[RunResults]) -> dict[str, RunResults]:
+    """The runs by the names of their folders, with as many parent folders as it takes to tell them apart."""
+    folders = [results.run.directory.resolve() for results in runs]
+    for depth in range(1, max(len(folder.parts) for folder in folders) + 1):
+        labels = ["/".join(folder.parts[-depth:]) for folder in folders]
+        if len(set(labels)) == len(runs):
+            return dict(zip(labels, runs, strict=True))
+    raise GpuqaError(f"{max(folders, key=folders.count)}: is given twice; name each run once")
+
+
+def side_by_side(runs: Sequence[RunResults], *, reference: str | None = None) -> RunResults | None:
+    """The codecs of several runs, named "run: codec", analysed as one run; None if they share nothing."""
+    merged = merge_runs({label: results.run for label, results in label_runs(runs).items()})
+    return merged and analyse(merged, reference=reference)
+
+
+def analyse(run: StoredRun, *, reference: str | None = None) -> RunResults:
+    if reference is not None:
+        combinations = run.info.grid.combinations if run.info.grid else {}
+        codecs = [name for name in run.points["codec"].unique() if name not in combinations]
+        if reference not in codecs:
+            raise unknown_name("reference codec", reference, codecs)
+        run = replace(run, info=replace(run.info, reference=reference))
+    return _analyse(run)
+
+
+def _analyse(run: StoredRun) -> RunResults:
+    info, points = run.info, run.points
+    columns, leading = _scored_columns(run)
+    table = CurveTable(points)
+    metrics = [table.curves(column, info.columns[column]) for column in columns]
+    levels, scores = _analyzer_scores(table, metrics, info)
+    by_sequence = q_by_sequence(scores, leading)
+    weights = {OVERALL: 1.0} | {name: analyzer.weight for name, analyzer in info.analyzers.items()}
+
+    combinations = list(info.grid.combinations) if info.grid else []
+    comparison = codec_comparison(table, metrics, info, combinations)
+    named = points[~points["codec"].isin(combinations)]
+    originals = named[named["analyzer"] == ORIGINAL]
+    regression, option_levels = regress_grid(by_sequence, info)
+    return RunResults(
+        run=run,
+        metrics=leading,
+        points=points.assign(dropped=_dropped(metrics)),
+        levels=levels,
+        scores=scores,
+        final_scores=final_scores(by_sequence, weights, info.gamma),
+        comparison=comparison,
+        summary=summarise(comparison[~comparison["codec"].isin(combinations)]),
+        tradeoff=speed_tradeoff(table, [m for m in metrics if m.column in leading], info, combinations),
+        speeds=speed_verdicts(originals, info),
+        brightness=brightness_gains(originals),
+        gops=gop_structures(originals if len(originals) else named, info.reference),
+        frame_types=frame_type_shares(run),
+        regression=regression,
+        option_levels=option_levels,
+    )
+
+
+def _scored_columns(run: StoredRun) -> tuple[list[str], list[str]]:
+    """The columns that get curves, and of those the first of each metric, which stands for it in averages."""
+    info = run.info
+    # MSE would only repeat PSNR, and a signed difference does not improve with bitrate.
+    columns = [name for name, better in info.columns.items() if better != "zero" and metric_of(name) != "mse"]
+    if not columns:
+        raise GpuqaError(f"{run.directory}: no metric says whether higher or lower is better; add psnr")
+    by_metric = ([name for name in names if name in columns] for names in info.metrics.values())
+    return columns, [names[0] for names in by_metric if names] or columns[:1]
+
+
+def _ladders(table: CurveTable, info: RunInfo) -> Iterator[Ladder]:
+    yield Ladder(OVERALL, [(ORIGINAL, 0)])
+    for name, analyzer in info.analyzers.items():
+        curves = table.keys[table.keys["analyzer"] == name]
+        if curves.empty:
+            continue
+        levels = curves.drop_duplicates("level").sort_values("axis")["level"].tolist()
+        baseline = [] if info.sequences[curves["sequence"].iloc[0]].synthetic else [(ORIGINAL, 0)]
+        yield Ladder(name, baseline + [(name, level) for level in levels])
+        subsets = dict.fromkeys(tuple(m for m in levels if m in subset) for subset in analyzer.subsets)
+        for subset in subsets:
+            if 0 < len(subset) < len(levels):
+                label = f"{name} ({', '.join(map(str, subset))})"
+                yield Ladder(label, baseline + [(name, level) for level in subset])
+
+
+def _analyzer_scores(
+    table: CurveTable, metrics: Sequence[MetricCurves], info: RunInfo
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    ladders = list(_ladders(table, info))
+    levels, scores = zip(
+        *(score_ladder(table, metrics, each, reference=info.reference, gamma=info.gamma) for each in ladders),
+        strict=True,
+    )
+    types = {
+        "analyzer": pd.CategoricalDtype([ladder.name for ladder in ladders]),
+        "metric": pd.CategoricalDtype([metric.column for metric in metrics]),
+    }
+
+    def joined(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat([part.astype(types) for part in parts], ignore_index=True)
+
+    # `overall` has no levels, and lends only its columns to that table.
+    return joined([*levels[1:], levels[0].iloc[:0]]), joined([*scores[1:], scores[0]])
+
+
+def _dropped(metrics: Sequence[MetricCurves]) -> pd.Categorical:
+    """For each point, the columns whose curves drop it, and why: "psnr_u (dominated)"."""
+    codes, texts = np.zeros(len(metrics[0].fates), int), [""]
+    for metric in metrics:
+        fates = np.where(metric.fates == Fate.MISSING, Fate.KEPT, metric.fates)
+        codes, pairs = pd.factorize(codes * len(Fate) + fates)
+        texts = [
+            f"{texts[before]}; {metric.column} ({Fate(fate).name.lower()})" if fate else texts[before]
+            for before, fate in (divmod(pair, len(Fate)) for pair in pairs)
+        ]
+    return pd.Categorical.from_codes(codes, [text.removeprefix("; ") for text in texts])

@@ -1,0 +1,172 @@
+"""What not to trust in a run's results, in plain words. Each kind of doubt gets one sentence."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gpuqa.analysis.caveats import Caveat, describe
+from gpuqa.analysis.scores import OVERALL, POOR_FIT_R_SQUARED
+from gpuqa.analysis.spread import spread
+from gpuqa.experiment.results.run_results import RunResults
+from gpuqa.experiment.results.wording import counted, entry_name, listed
+
+
+def cautions(results: RunResults) -> Iterator[str]:
+    for kind in (
+        _unfinished,
+        _few_sequences,
+        _close_race,
+        _ratios,
+        _dropped,
+        _poor_fits,
+        _gops,
+        _times,
+        _regressions,
+    ):
+        yield from kind(results)
+
+
+def _having(table: pd.DataFrame, caveat: Caveat) -> pd.DataFrame:
+    return table[table["caveats"] & caveat.value > 0]
+
+
+def _leading(results: RunResults, table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["metric"].isin(results.metrics)]
+
+
+def _codecs(rows: pd.DataFrame) -> str:
+    names = rows["codec"].unique()
+    return listed(names, most=6 if max(map(len, names)) < 40 else 2)
+
+
+def _unfinished(results: RunResults) -> Iterator[str]:
+    points = results.points
+    for status, words in (("failed", "failed"), ("pending", "did not run yet")):
+        rows = points.loc[points["status"] == status, ["codec"]]
+        if len(rows):
+            yield (
+                f"{len(rows):,} of {counted(len(points), 'encode')} {words} ({_codecs(rows)}). "
+                "Their curves rest on the other points, and an average with gaps is marked *."
+            )
+
+
+def _few_sequences(results: RunResults) -> Iterator[str]:
+    real = [name for name, sequence in results.info.sequences.items() if not sequence.synthetic]
+    if len(real) == 1 and results.points["codec"].nunique() > 1:
+        yield f"There is one sequence, {real[0]}: nothing here shows whether a difference holds on others."
+
+
+def _close_race(results: RunResults) -> Iterator[str]:
+    """Whether the winner's lead over the runner-up holds from one sequence to the next."""
+    summary, comparison, metric = results.summary, results.comparison, results.metrics[0]
+    rows = summary[(summary["scope"] == "all") & (summary["metric"] == metric) & summary["bitrate_complete"]]
+    if len(rows) < 2:
+        return
+    first, second = rows.sort_values("rank", kind="stable")["codec"].iloc[:2]
+    pair = comparison[(comparison["metric"] == metric) & comparison["codec"].isin([first, second])]
+    logs = np.log(pair["relative_bitrate"]).groupby([pair["codec"], pair["sequence"]], observed=True).mean()
+    lead = spread(np.exp(logs[first] - logs[second]), geometric=True)
+    if lead.low < 1 < lead.high:
+        yield (
+            f"The lead of {first} over {second} may be noise: over {lead.count} sequences it needs from "
+            f"{lead.least:.1%} to {lead.most:.1%} of the other's bitrate, and the 95% interval includes 100%."
+        )
+
+
+def _ratios(results: RunResults) -> Iterator[str]:
+    levels = results.levels
+    originals = results.comparison.assign(analyzer="the originals")
+    tables = [originals, levels[levels["level"] > 0]]
+    ratios = pd.concat([_leading(results, table)[["codec", "analyzer", "caveats"]] for table in tables])
+    outcomes = {
+        Caveat.NO_REFERENCE: ("give no ratio", "Give the reference every preset that the others have."),
+        Caveat.TOO_FEW_POINTS: ("give no ratio", "Add bitrates at which quality still rises."),
+        Caveat.DISJOINT: ("give no ratio", "Widen the range of bitrates."),
+        Caveat.LITTLE_OVERLAP: ("give a doubtful ratio", "Widen the range of bitrates."),
+    }
+    for caveat, (outcome, remedy) in outcomes.items():
+        rows = _having(ratios, caveat)
+        if len(rows):
+            yield (
+                f"{len(rows):,} of {counted(len(ratios), 'comparison')} {outcome}, since {describe(caveat)} "
+                f"({_codecs(rows)}; on {listed(rows['analyzer'].unique())}). {remedy}"
+            )
+
+
+def dropped_points(results: RunResults) -> pd.DataFrame:
+    """The points that the curve of some leading column drops."""
+    dropped = results.points["dropped"]
+    texts = [
+        text
+        for text in dropped.cat.categories
+        if any(part.rpartition(" (")[0] in results.metrics for part in text.split("; "))
+    ]
+    return results.points[dropped.isin(texts)]
+
+
+def _dropped(results: RunResults) -> Iterator[str]:
+    rows = dropped_points(results)
+    if len(rows):
+        yield (
+            f"Curves leave out {len(rows):,} of {counted(len(results.points), 'point')} ({_codecs(rows)}), "
+            "where more bits gave no better quality or the metric reached its cap. points.csv names them."
+        )
+
+
+def _poor_fits(results: RunResults) -> Iterator[str]:
+    scores = _leading(results, results.scores)
+    rows = _having(scores, Caveat.POOR_FIT)
+    if len(rows):
+        yield (
+            f"In {len(rows):,} of {counted((scores['analyzer'] != OVERALL).sum(), 'fit')} S is far from the "
+            f"line that Q assumes (R² below {POOR_FIT_R_SQUARED}: {_codecs(rows)}; under "
+            f"{listed(rows['analyzer'].unique())}). Go by the direct ratios there."
+        )
+
+
+def _gops(results: RunResults) -> Iterator[str]:
+    gops, info = results.gops, results.info
+    rows = gops[gops["differs"]]
+    if len(rows):
+        names = listed(entry_name(info, *pair) for pair in zip(rows["codec"], rows["preset"], strict=True))
+        effect = (
+            "Decimation scores depend on both, so they do not show motion search alone."
+            if "decimation" in info.analyzers
+            else "Part of the difference in bitrate comes from that choice."
+        )
+        yield (
+            f"The GOP structure of {names} differs from that of {info.reference} in B-frames or key-frame "
+            f"interval. {effect}"
+        )
+
+
+def _times(results: RunResults) -> Iterator[str]:
+    mixed = _having(results.comparison, Caveat.MIXED_MACHINES)
+    if len(mixed):
+        yield (
+            f"Encoding times come from different machines ({listed(results.info.machines)}), so "
+            f"there is no relative time for {_codecs(mixed)} where they would be mixed."
+        )
+    rough = _having(results.comparison, Caveat.ROUGH_TIME)
+    if (rough["codec"] != results.info.reference).any():
+        yield "Times are rough: each is one run beside other jobs. Set timing = true to compare speeds."
+    for note in results.speeds["note"].unique():
+        for part in note.split("; "):
+            if part.startswith("the rule"):
+                yield f"A least speed is applied unscaled, though {part}."
+
+
+def _regressions(results: RunResults) -> Iterator[str]:
+    if results.regression.empty:
+        return
+    noted = results.regression[results.regression["note"] != ""]
+    for note, rows in noted.groupby("note", sort=False):
+        yield f"In the regression under {listed(rows['analyzer'])}, for {listed(rows['option'])}: {note}."
+    fits = results.regression.dropna(subset="r_squared_factors")
+    weak = fits[fits["r_squared_factors"] < 0.7]
+    if len(weak):
+        yield (
+            f"Under {listed(weak['analyzer'])} the options' separate effects explain as little as "
+            f"{weak['r_squared_factors'].min():.0%} of the variance: options interact, or scores are noisy."
+        )

@@ -1,0 +1,121 @@
+"""Several runs as one, so that codecs of different years or machines can be set side by side."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gpuqa.analysis.scores import OVERALL
+from gpuqa.experiment.results.wording import entry_name, listed
+from gpuqa.experiment.run_info import ORIGINAL, SequenceInfo
+from gpuqa.experiment.store import StoredRun, WorstFrame
+
+_TEXT_COLUMNS = ("codec", "preset", "use_case", "sequence", "analyzer", "status", "error", "note", "machine")
+
+
+@dataclass(frozen=True)
+class MergedRun(StoredRun):
+    """Its row `r` is row `r // len(runs)` of run `r % len(runs)`."""
+
+    runs: list[StoredRun]
+
+    def per_frame(self, row: int) -> dict[str, np.ndarray]:
+        return self.runs[row % len(self.runs)].per_frame(row // len(self.runs))
+
+    def frame_types(self, rows: Iterable[int]) -> list[str]:
+        own_rows, owners = np.divmod(list(rows), len(self.runs))
+        types = np.empty(len(owners), object)
+        for number, run in enumerate(self.runs):
+            types[owners == number] = run.frame_types(own_rows[owners == number])
+        return types.tolist()
+
+    def worst_frames(self) -> list[WorstFrame]:
+        renumbered = (
+            frame._replace(row=frame.row * len(self.runs) + number)
+            for number, run in enumerate(self.runs)
+            for frame in run.worst_frames()
+        )
+        return [frame for frame in renumbered if frame.row in self.points.index]
+
+
+def merge_runs(runs: Mapping[str, StoredRun]) -> StoredRun | None:
+    """The named codecs of all `runs`, by label, on what all share; None if that is no sequence or no metric.
+
+    Sequences match by content, not by name. Each preset becomes a codec, and the reference is that of the
+    first run, at its first preset. Points keep their machines, so that times are never mixed.
+    """
+    infos = [run.info for run in runs.values()]
+    first = infos[0]
+    metrics = {
+        name: columns for name, columns in first.metrics.items() if all(name in i.metrics for i in infos)
+    }
+    contents = set.intersection(*({_content(each) for each in info.sequences.values()} for info in infos))
+    names = {_content(each): name for name, each in reversed(first.sequences.items())}
+    names = {content: name for content, name in names.items() if content in contents}
+    if not metrics or not names:
+        return None
+
+    parts = [_relabelled(label, run, names) for label, run in runs.items()]
+    steps = set.intersection(*(set(zip(part["analyzer"], part["level"], strict=True)) for part in parts))
+    if len({info.seed for info in infos}) > 1:
+        steps = {step for step in steps if step[0] in (ORIGINAL, "decimation")}
+    for number, part in enumerate(parts):
+        part.index = part.index * len(parts) + number
+    points = pd.concat(parts, join="inner")
+    points = points[pd.MultiIndex.from_frame(points[["analyzer", "level"]]).isin(steps)]
+    if points.empty:
+        return None
+    points = points.astype({name: pd.CategoricalDtype(points[name].unique()) for name in _TEXT_COLUMNS})
+
+    analyzers = {OVERALL, *points["analyzer"].unique()}
+    info = replace(
+        first,
+        name=listed(runs),
+        reference=parts[0].loc[parts[0]["is_reference"], "codec"].iloc[0],
+        columns={column: first.columns[column] for columns in metrics.values() for column in columns},
+        metrics=metrics,
+        sequences={name: first.sequences[name] for name in points["sequence"].cat.categories},
+        analyzers={name: analyzer for name, analyzer in first.analyzers.items() if name in analyzers},
+        codecs=[],
+        use_cases={},
+        grid=None,
+        notes=list(_left_out(runs, points)),
+        machines={name: machine for info in infos for name, machine in info.machines.items()},
+    )
+    stored = list(runs.values())
+    return MergedRun(stored[0].directory, info, points.drop(columns="is_reference"), stored)
+
+
+def _content(sequence: SequenceInfo) -> SequenceInfo:
+    return replace(sequence, path="", use_case="")
+
+
+def _relabelled(label: str, run: StoredRun, names: Mapping[SequenceInfo, str]) -> pd.DataFrame:
+    """The run's points on the shared sequences, with one codec for each preset, and no groups."""
+    info = run.info
+    points = run.points[~run.points["codec"].isin(list(info.grid.combinations) if info.grid else [])]
+    shared = {_content(each): name for name, each in reversed(info.sequences.items())}
+    renames = {name: names[content] for content, name in shared.items() if content in names}
+    points = points[points["sequence"].isin(list(renames))].astype(dict.fromkeys(_TEXT_COLUMNS, object))
+    pairs = zip(points["codec"], points["preset"], strict=True)
+    points = points.assign(
+        is_reference=points["codec"] == info.reference,
+        codec=[f"{label}: {entry_name(info, codec, preset)}" for codec, preset in pairs],
+        sequence=points["sequence"].map(renames),
+    )
+    # A codec without presets stands under each of them.
+    first_preset = points.groupby(["codec", "sequence"])["preset"].transform("first")
+    return points[points["preset"] == first_preset].assign(preset="", use_case="")
+
+
+def _left_out(runs: Mapping[str, StoredRun], merged: pd.DataFrame) -> Iterable[str]:
+    for number, (label, run) in enumerate(runs.items()):
+        kept = run.points.loc[merged.index[merged.index % len(runs) == number] // len(runs)]
+        lost = [name for name in run.info.metrics if not all(name in r.info.metrics for r in runs.values())]
+        for column in ("sequence", "analyzer"):
+            lost += [name for name in run.points[column].unique() if name not in set(kept[column].unique())]
+        if lost:
+            yield f"Left out of {label}, since not every run has the same: {listed(lost)}."
+    if len({run.info.gamma for run in runs.values()}) > 1:
+        yield "The runs differ in gamma; the scores set side by side use that of the first."

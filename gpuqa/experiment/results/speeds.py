@@ -1,0 +1,43 @@
+"""The least-speed rules of use cases: pass or fail for each codec, preset and sequence."""
+
+import numpy as np
+import pandas as pd
+
+from gpuqa.analysis.caveats import Caveat, describe
+from gpuqa.analysis.curve_table import SERIES
+from gpuqa.experiment.run_info import ANY_PRESET, RunInfo, UseCaseInfo
+
+_COLUMNS = [*SERIES, "at_kbps", "frames_per_second", "least_frames_per_second", "verdict", "note"]
+
+
+def speed_verdicts(originals: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
+    rows = []
+    for (case_name, preset, codec, sequence), points in originals.groupby(SERIES, observed=True):
+        use_case = info.use_cases.get(case_name, UseCaseInfo())
+        least = use_case.least_speed.get(preset, use_case.least_speed.get(ANY_PRESET))
+        if least is None:
+            continue
+        at_kbps, speed, notes = _speed(points, use_case.speed_kbps)
+        size = f"{info.sequences[sequence].width}x{info.sequences[sequence].height}"
+        if use_case.speed_size not in (None, size):
+            notes.append(f"the rule is stated for {use_case.speed_size}, and the sequence is {size}")
+        verdict = "n/a" if np.isnan(speed) else "pass" if speed >= least else "fail"
+        rows.append((case_name, preset, codec, sequence, at_kbps, speed, least, verdict, "; ".join(notes)))
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _speed(points: pd.DataFrame, at_kbps: float | None) -> tuple[float, float, list[str]]:
+    """The bitrate judged, the frames/s there, and notes. With no bitrate stated, the slowest is judged."""
+    points = points[points["encode_seconds"] > 0]
+    if points.empty:
+        return np.nan, np.nan, ["there is no encoding time"]
+    if points["machine"].nunique() > 1:
+        return np.nan, np.nan, [describe(Caveat.MIXED_MACHINES)]
+    notes = [] if points["timed"].all() else [describe(Caveat.ROUGH_TIME)]
+    rates = points["target_kbps"].fillna(points["bitrate_kbps"]).to_numpy()
+    frame_seconds = (points["encode_seconds"] / points["frames"]).to_numpy()
+    judged = rates[frame_seconds.argmax()] if at_kbps is None else np.clip(at_kbps, rates.min(), rates.max())
+    if at_kbps not in (None, judged):
+        notes.append(f"the rule is stated for {at_kbps:g} kbit/s, and the nearest encode is at {judged:g}")
+    order = rates.argsort()
+    return float(judged), 1 / float(np.interp(judged, rates[order], frame_seconds[order])), notes

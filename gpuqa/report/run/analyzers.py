@@ -1,0 +1,147 @@
+"""Analyzer scores: the table of Q, its bars, and S against level with the fitted line."""
+
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from gpuqa.analysis.caveats import describe
+from gpuqa.analysis.final_scores import FINAL
+from gpuqa.analysis.scores import OVERALL
+from gpuqa.experiment.results.wording import when
+from gpuqa.report.blocks import Block, Chart, Folded, Section, Table, Text
+from gpuqa.report.charts import Axis, bar_chart, line_chart
+from gpuqa.report.run.ranking import WHISKERS, gap_note, marked
+from gpuqa.report.run.view import View, chart_data, long_table, panels, titled
+from gpuqa.report.wording import number, span
+
+_AXES = {
+    "decimation": "Frames dropped after each one kept",
+    "noise_frames": "Frames replaced by noise",
+    "noise_inserts": "Noise frames for each 100 source frames",
+    "noise_blocks": "Noise macroblocks in each frame",
+    "motion": "Level of motion",
+}
+
+
+def has_analyzers(view: View) -> bool:
+    return not view.results.levels.empty
+
+
+def scores_section(view: View) -> Section:
+    if not has_analyzers(view):
+        return Section("Analyzer scores", [])
+    gamma = view.info.gamma
+    introduction = Text(
+        "An analyzer makes the video harder in one known way. S is the bitrate that a codec then needs for "
+        "the same quality, over what it needed before, and its slope is how fast the codec weakens. "
+        f"Q = {1 - gamma:g} (slope - slope of {view.reference}) + {gamma:g} (bitrate ratio to "
+        f"{view.reference}). The reference itself scores {gamma:g}. Lower is better."
+    )
+    rows = view.shown(view.results.final_scores)
+    menus = {"Metric": "metric", "Use case and preset": "group"}
+    tables = panels(rows, menus, lambda members, *_: [_score_table(view, members)])
+    rows = rows.dropna(subset="q")
+    analyzers = [FINAL, *rows["analyzer"].cat.categories.drop(FINAL)]
+    rows["analyzer"] = rows["analyzer"].cat.reorder_categories(analyzers)
+    bars = panels(rows, menus | {"Analyzer": "analyzer"}, lambda *arguments: _q_bars(view, *arguments))
+    return Section("Analyzer scores", [introduction, *tables, *bars])
+
+
+def score_tables(view: View) -> list[Table]:
+    """The scores under the first metric, a table for each use case and preset."""
+    rows = view.shown(view.results.final_scores)
+    groups = rows[rows["metric"] == view.metric].groupby("group", observed=True)
+    return [_score_table(view, members) for _, members in groups] if has_analyzers(view) else []
+
+
+def _score_table(view: View, rows: pd.DataFrame) -> Table:
+    analyzers = list(rows["analyzer"].cat.remove_unused_categories().cat.categories)
+    best = rows[rows["complete"]].groupby("analyzer", observed=True)["q"].min()
+    scores = {(row.codec, row.analyzer): row for row in rows.itertuples()}
+    finals = rows[rows["analyzer"] == FINAL].sort_values(["complete", "q"], ascending=[False, True])
+    cells = []
+    for final in finals.itertuples():
+        own = [scores.get((final.codec, analyzer)) for analyzer in analyzers]
+        values = [
+            marked(row.q, row.complete, ".4f", strong=row.q == best.get(row.analyzer)) if row else "n/a"
+            for row in own
+        ]
+        interval = "" if final.codec == view.reference else span((final.q_low, final.q_high), ".3f")
+        cells.append([view.palette.cell(final.codec), *values, interval])
+    caption = titled(f"Q by {rows['metric'].iloc[0]}", rows["group"].iloc[0]) + "; lower is better."
+    caption += gap_note(cells)
+    return Table(["Codec", *analyzers, "95% interval"], cells, caption=caption)
+
+
+def _q_bars(view: View, rows: pd.DataFrame, metric: str, group: str, analyzer: str) -> list[Block]:
+    has_intervals = rows["q_low"].notna().any()
+    chart = bar_chart(
+        chart_data(rows.sort_values("q", kind="stable"), "codec", "q", "q_low", "q_high", "q_absolute"),
+        Axis("q", "Q", better="lower", format=".4f"),
+        view.palette,
+        title=titled("Final score" if analyzer == FINAL else f"Q under {analyzer}", metric, group),
+        hover=[Axis("q_absolute", "Q without the reference's slope", format=".4f").tooltip()],
+        baseline=view.info.gamma,
+        interval=("q_low", "q_high") if has_intervals else None,
+    )
+    caption = "The dashed line is the reference." + when(has_intervals, f" {WHISKERS}")
+    return [Chart(titled("q", analyzer, metric, group), chart, caption)]
+
+
+def slopes_section(view: View) -> Section:
+    levels, scores = view.shown(view.results.levels), view.shown(view.results.scores)
+    keys = ["metric", "analyzer", "use_case", "preset", "sequence", "codec"]
+    rows = levels.merge(scores[[*keys, "slope", "intercept", "r_squared"]], on=keys)
+    rows = rows[rows["s"].notna() | rows["direct_ratio"].notna()]
+    menus = {"Metric": "metric", "Analyzer": "analyzer", "Sequence": "scene"}
+    charts = panels(rows, menus, lambda *arguments: _level_charts(view, *arguments))
+    details = Folded("Every slope and ratio", [_slope_table(view, scores[scores["analyzer"] != OVERALL])])
+    return Section("Where codecs weaken", charts and [*charts, details])
+
+
+def _level_charts(view: View, rows: pd.DataFrame, metric: str, analyzer: str, scene: str) -> list[Block]:
+    level = Axis("axis", _AXES.get(analyzer.partition(" (")[0], "Level"), format=".4~r")
+    blocks: list[Block] = []
+    if rows["s"].notna().any():
+        chart = _growth_chart(
+            view, rows.dropna(subset="s"), level, titled(f"S under {analyzer}", scene, metric)
+        )
+        caption = "Points are measured and lines fitted. The steeper its line, the faster a codec weakens."
+        blocks.append(Chart(titled("slope", analyzer, scene, metric), chart, caption))
+    rows = rows.dropna(subset="direct_ratio")
+    if rows["codec"].nunique() > 1:
+        ratio = Axis("direct_ratio", f"Bitrate relative to {view.reference}", better="lower", format=".1%")
+        data = chart_data(rows, "codec", "axis", "direct_ratio")
+        chart = line_chart(
+            data, level, ratio, view.palette, title=titled(f"Direct ratio under {analyzer}", scene, metric)
+        )
+        caption = "A flat slope can flatter a codec that starts badly; this shows who needs fewer bits."
+        blocks.append(Chart(titled("direct", analyzer, scene, metric), chart, caption))
+    return blocks
+
+
+def _growth_chart(view: View, rows: pd.DataFrame, level: Axis, title: str) -> Any:
+    growth = Axis("s", "S, bitrate over the baseline's", better="lower", format=".3f")
+    hover = [Axis("slope", "Slope", format=".4f").tooltip(), Axis("r_squared", "R²", format=".2f").tooltip()]
+    data = chart_data(rows, "codec", "axis", "s", "slope", "r_squared")
+    points = line_chart(data, level, growth, view.palette, title=title, hover=hover, lines=False)
+    fitted = chart_data(rows.assign(s=rows["intercept"] + rows["slope"] * rows["axis"]), "codec", "axis", "s")
+    shows = set(data["codec"])
+    lines = alt.Chart(fitted.dropna()).mark_line(strokeWidth=1.5, opacity=0.7)
+    styles = view.palette.color("codec", shows), view.palette.dash("codec", shows)
+    return alt.layer(points, lines.encode(level.x(), growth.y(), *styles))
+
+
+def _slope_table(view: View, scores: pd.DataFrame) -> Table:
+    return long_table(
+        ["Codec", "Analyzer", "Sequence", "Metric", "Note", "Slope", "R²", "Ratio", "Q", "Q absolute"],
+        scores.sort_values(["metric", "analyzer", "scene", "codec"]),
+        lambda row: [
+            *(view.palette.cell(row.codec), row.analyzer, row.scene, row.metric, describe(row.caveats)),
+            *(number(row.slope, ".4f"), number(row.r_squared, ".2f")),
+            *(number(value, ".4f") for value in (row.bitrate_ratio, row.q, row.q_absolute)),
+        ],
+        text_columns=5,
+        file="scores.csv",
+    )

@@ -1,0 +1,89 @@
+"""Quality frame by frame, its variance, and pictures of the worst frames."""
+
+import numpy as np
+import pandas as pd
+
+from gpuqa.experiment.run_info import ORIGINAL
+from gpuqa.experiment.store import WorstFrame
+from gpuqa.report.blocks import Block, Chart, Choice, Picture, Row, Section, Table, Text
+from gpuqa.report.charts import FRAMES_DRAWN, per_frame_chart
+from gpuqa.report.run.curves import baseline_points
+from gpuqa.report.run.view import View, panels, titled
+from gpuqa.report.wording import number
+
+_MOST_PANELS = 20
+_POINTS_IN_A_CHART = 6000
+_PICTURE_BYTES = 3_000_000
+
+
+def _middle_rates(points: pd.DataFrame) -> pd.DataFrame:
+    points = points.assign(rate=points["target_kbps"].fillna(points["bitrate_kbps"])).sort_values("rate")
+    curves = points.groupby(["scene", "codec"], observed=True)["rate"]
+    return points[curves.cumcount() == curves.transform("size") // 2].sort_values("codec")
+
+
+def frames_section(view: View) -> Section:
+    points = _middle_rates(baseline_points(view))
+    points = points[points["codec"].isin(view.codecs)]
+    metrics = pd.CategoricalDtype(view.results.metrics)
+    rows = pd.concat([points.assign(metric=metric) for metric in view.results.metrics]).astype(
+        {"metric": metrics}
+    )
+    menus = {"Metric": "metric", "Sequence": "scene"}
+    return Section(
+        "Frame by frame", panels(rows, menus, lambda *given: _per_frame(view, *given), _MOST_PANELS)
+    )
+
+
+def _per_frame(view: View, points: pd.DataFrame, metric: str, scene: str) -> list[Block]:
+    worst_of = np.nanargmin if view.info.columns[metric] == "higher" else np.nanargmax
+    series, cells = {}, []
+    for row, point in points.iterrows():
+        values = view.results.run.per_frame(row).get(metric)
+        if values is None or not np.isfinite(values).any():
+            continue
+        series[point["codec"]] = np.arange(len(values)), values
+        worst = worst_of(values)
+        numbers = point[metric], point[f"{metric}_variance"], values[worst]
+        rates = number(point["target_kbps"], ",.0f"), number(point["bitrate_kbps"], ",.1f")
+        cells.append(
+            [view.palette.cell(point["codec"]), *rates, *(number(x, ".4g") for x in numbers), f"{worst:,}"]
+        )
+    if not series:
+        return [Text("No scores by frame are stored for this sequence.")]
+    most = min(FRAMES_DRAWN, _POINTS_IN_A_CHART // len(series))
+    title = titled(f"{metric} of each frame", scene)
+    chart = per_frame_chart(series, view.quality(metric), view.palette, title=title, most=most)
+    header = ["Codec", "Target kbit/s", "Real kbit/s", "Mean", "Variance", "Worst", "At frame"]
+    caption = f"{metric} at the middle bitrate. A low variance means steady quality."
+    return [Chart(titled("frames", scene, metric), chart), Table(header, cells, caption=caption)]
+
+
+def worst_frames_section(view: View) -> Section:
+    points = view.points[view.points["analyzer"] == ORIGINAL]
+    frames = [frame for frame in view.results.run.worst_frames() if frame.row in points.index]
+    # Only some fit, so take each sequence's worst, then each one's second worst, and so on.
+    frames.sort(key=lambda frame: frame.value * (-1 if view.info.columns.get(frame.column) == "lower" else 1))
+    sequences = points.loc[[frame.row for frame in frames], "sequence"]
+    turns = sequences.groupby(sequences, observed=True).cumcount().to_numpy()
+    options: dict[str, list[Block]] = {}
+    size = 0
+    for frame in (frames[index] for index in np.argsort(turns, kind="stable")):
+        size += len(frame.reference_png) + len(frame.decoded_png)
+        if size > _PICTURE_BYTES and options:
+            break
+        point = points.loc[frame.row]
+        options[f"{point['codec']} on {point['scene']}"] = [_pictures(frame, point)]
+    if not options:
+        return Section("Worst frames", [])
+    text = "The worst frame of each codec at the middle bitrate, at its own scale; large frames are cropped."
+    if len(options) < len(frames):
+        text += f" To keep this page small, these are the worst {len(options)} of {len(frames)}."
+    return Section("Worst frames", [Text(text), Choice("Encode", options)])
+
+
+def _pictures(frame: WorstFrame, point: pd.Series) -> Row:
+    place = f", from ({frame.left}, {frame.top})" if frame.left or frame.top else ""
+    original = Picture(frame.reference_png, f"Frame {frame.frame:,} of {point['sequence']}{place}")
+    caption = f"{point['codec']} at {point['bitrate_kbps']:,.0f} kbit/s: {frame.column} {frame.value:.4g}"
+    return Row([original, Picture(frame.decoded_png, caption)])

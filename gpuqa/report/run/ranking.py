@@ -1,0 +1,138 @@
+"""The ranking of codecs by bitrate, with the summary tables."""
+
+import pandas as pd
+
+from gpuqa.analysis.caveats import describe
+from gpuqa.experiment.results.wording import when
+from gpuqa.report.blocks import Block, Cell, Chart, Folded, Section, Table
+from gpuqa.report.charts import Axis, bar_chart
+from gpuqa.report.run.view import View, chart_data, long_table, panels
+from gpuqa.report.wording import number, span
+
+WHISKERS = "Whiskers are 95% intervals over sequences."
+
+
+def marked(value: float, complete: bool, spec: str, *, strong: bool = False) -> Cell:
+    """A number, with a star if it is an average with gaps."""
+    return Cell(number(value, spec) + when(pd.notna(value) and not complete, "*"), strong=strong)
+
+
+def gap_note(cells: list[list]) -> str:
+    """What the star means, for the caption of a table that has one."""
+    starred = any(getattr(cell, "text", "").endswith("*") for row in cells for cell in row[1:])
+    return when(starred, " A value marked * has gaps, and is not comparable with the others.")
+
+
+def ranked(view: View, metric: str) -> pd.DataFrame:
+    """The codecs' averages over everything, best first."""
+    rows = view.shown(view.results.summary)
+    return rows[(rows["scope"] == "all") & (rows["metric"] == metric)].sort_values("rank", kind="stable")
+
+
+def ranking_section(view: View) -> Section:
+    rows = view.shown(view.results.summary)
+    if rows["codec"].nunique() < 2:
+        return Section("Ranking", [])
+    blocks = panels(rows, {"Metric": "metric"}, lambda _, metric: _ranking(view, metric))
+    return Section("Ranking", [*blocks, Folded("Each sequence and metric column", [_sequence_table(view)])])
+
+
+def _ranking(view: View, metric: str) -> list[Block]:
+    rows = ranked(view, metric).dropna(subset="relative_bitrate")
+    if rows.empty:
+        return [*ranking_tables(view, metric)]
+    has_intervals = rows["bitrate_low"].notna().any()
+    chart = bar_chart(
+        chart_data(rows, "codec", "relative_bitrate", "bitrate_low", "bitrate_high"),
+        Axis("relative_bitrate", f"Bitrate relative to {view.reference}", better="lower", format=".1%"),
+        view.palette,
+        title=f"Bitrate for the same {metric}",
+        baseline=1,
+        interval=("bitrate_low", "bitrate_high") if has_intervals else None,
+    )
+    caption = when(has_intervals, WHISKERS)
+    return [Chart(f"ranking {metric}", chart, caption), *ranking_tables(view, metric)]
+
+
+def ranking_tables(view: View, metric: str) -> list[Table]:
+    """The ranking; and, where there are several use cases or presets, bitrate and time in each."""
+    rows = ranked(view, metric)
+    if len(rows) < 2:
+        return []
+    cells = [
+        [
+            view.palette.cell(row.codec),
+            number(row.rank, ".0f"),
+            marked(row.relative_bitrate, row.bitrate_complete, ".1%", strong=row.rank == 1),
+            "" if row.codec == view.reference else span((row.bitrate_low, row.bitrate_high), ".1%"),
+            marked(row.relative_time, row.time_complete, ".2f"),
+        ]
+        for row in rows.itertuples()
+    ]
+    caption = (
+        f"Bitrate for the same {metric}, and encoding time, relative to {view.reference}; lower is better."
+    )
+    caption += gap_note(cells)
+    ranking = Table(["Codec", "Rank", "Bitrate", "95% interval", "Time"], cells, caption=caption)
+
+    parts = _parts(view, metric)
+    if len(parts) < 3:
+        return [ranking]
+    codecs = list(rows["codec"])
+    captions = (
+        f"Bitrate relative to {view.reference} by use case and preset; averages are geometric.",
+        "Encoding time as a share of the slowest codec's at each preset; averages are arithmetic.",
+    )
+    return [
+        ranking,
+        _matrix(view, parts, codecs, "relative_bitrate", "bitrate_complete", captions[0]),
+        _matrix(view, parts, codecs, "time_share", "time_complete", captions[1]),
+    ]
+
+
+def _parts(view: View, metric: str) -> list[tuple[str, pd.DataFrame]]:
+    """The summary's rows under each heading: presets, their use case's average, and the grand average."""
+    rows = view.shown(view.results.summary)
+    rows = rows[rows["metric"] == metric]
+    cases = rows[rows["scope"] != "all"].groupby("use_case", observed=True)
+    parts = []
+    for case, members in cases:
+        presets = list(members[members["scope"] == "preset"].groupby("group", observed=True))
+        parts += presets
+        if len(presets) > 1 and cases.ngroups > 1:
+            parts.append((f"{case}, average", members[members["scope"] == "use_case"]))
+    return [*parts, ("Average", rows[rows["scope"] == "all"])]
+
+
+def _matrix(
+    view: View, parts: list[tuple[str, pd.DataFrame]], codecs: list[str], value: str, flag: str, caption: str
+) -> Table:
+    columns = []
+    for _, part in parts:
+        rows = part.set_index("codec").loc[codecs]
+        best = rows.loc[rows[flag], value].min()
+        columns.append(
+            [
+                marked(x, whole, ".1%", strong=x == best)
+                for x, whole in zip(rows[value], rows[flag], strict=True)
+            ]
+        )
+    cells = [[view.palette.cell(codec), *row] for codec, *row in zip(codecs, *columns, strict=True)]
+    return Table(["Codec", *(heading for heading, _ in parts)], cells, caption=caption)
+
+
+def _sequence_table(view: View) -> Table:
+    rows = view.shown(view.results.comparison, leading=False)
+    header = ["Codec", "Sequence", "Column", "Note", "Bitrate", "BD-rate", "BD-quality", "Over", "Overlap"]
+    return long_table(
+        header,
+        rows[rows["codec"] != view.reference].sort_values(["metric", "scene", "codec"]),
+        lambda row: [
+            *(view.palette.cell(row.codec), row.scene, row.metric, describe(row.caveats)),
+            *(number(row.relative_bitrate, ".1%"), number(row.bd_rate_percent / 100, "+.1%")),
+            *(number(row.bd_quality, "+.3g"), span((row.quality_low, row.quality_high), ".4g")),
+            number(row.overlap, ".0%"),
+        ],
+        text_columns=4,
+        file="comparison.csv",
+    )

@@ -1,0 +1,3 @@
+from tests.experiment.results.conftest import simulate
+
+__all__ = ["simulate"]
