@@ -1,0 +1,112 @@
+"""A table's cells, as names or as numbers, with errors that say which cell is wrong."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from gpuqa.analysis.tables.names import column_key, label_key
+from gpuqa.analysis.tables.numbers import is_missing, proven_marks, readings
+from gpuqa.core.errors import GpuqaError
+
+
+@dataclass
+class Table:
+    """Rows of cleaned text under `names`. `lines` holds each row's line in the file, counted from 1."""
+
+    path: Path
+    names: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str = ","
+    decimal: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def find(self, keys: Sequence[str]) -> int | None:
+        """The column named by the earliest of `keys` that names one."""
+        for key in keys:
+            matches = [index for index, name in enumerate(self.names) if column_key(name) == key]
+            if len(matches) > 1:
+                raise GpuqaError(f"{self.path}: {len(matches)} columns are named {key!r}; keep one")
+            if matches:
+                return matches[0]
+        return None
+
+    def require(self, keys: Sequence[str]) -> int:
+        column = self.find(keys)
+        if column is None:
+            found = ", ".join(map(repr, self.names[:12]))
+            raise GpuqaError(f"{self.path}: has no column {keys[0]!r}, only {found}; add or rename one")
+        return column
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def error(self, row: int, column: int, problem: str) -> GpuqaError:
+        return GpuqaError(f"{self.path}: line {self.lines[row]}, column {self.names[column]!r}: {problem}")
+
+    def note(self, text: str) -> None:
+        if (note := f"{self.path}: {text}") not in self.notes:
+            self.notes.append(note)
+
+    def keep(self, rows: Collection[int]) -> None:
+        self.rows, self.lines = [self.rows[row] for row in rows], [self.lines[row] for row in rows]
+
+    def labels(self, column: int) -> list[str]:
+        """A column of names. Spellings of one name become its commonest, with a note."""
+        cells = self.cells(column)
+        if "" in cells:
+            raise self.error(cells.index(""), column, "is empty; give every row its name (no merged cells)")
+        commonest: dict[str, str] = {}
+        spelling = {}
+        for cell, _ in Counter(cells).most_common():
+            spelling[cell] = commonest.setdefault(label_key(cell), cell)
+            if spelling[cell] != cell:
+                self.note(f"{cell!r} is read as {spelling[cell]!r}")
+        return [spelling[cell] for cell in cells]
+
+    def holds_numbers(self, column: int) -> bool:
+        """Whether most filled cells are numbers: a stray word is then a mistake, which `numbers` reports."""
+        counts = Counter(cell for cell in self.cells(column) if not is_missing(cell))
+        numeric = sum(count for cell, count in counts.items() if readings(cell))
+        return numeric > 0 and 2 * numeric >= counts.total()
+
+    def numbers(self, column: int) -> np.ndarray:
+        """A column of finite numbers, with NaN for a cell that is empty or says "n/a"."""
+        cells = self.cells(column)
+        fits = {cell: readings(cell) for cell in dict.fromkeys(cells) if not is_missing(cell)}
+        unclear = [cell for cell, values in fits.items() if len(set(values.values())) > 1]
+        mark = self.decimal or (self._decimal_mark(column, unclear, len(fits)) if unclear else None)
+        numbers = {}
+        for cell, values in fits.items():
+            if not values or (self.decimal and self.decimal not in values):
+                kind = f"number with the decimal mark {self.decimal!r}" if values else "finite number"
+                raise self.error(cells.index(cell), column, f"{cell!r} is not a {kind}; correct or empty it")
+            numbers[cell] = values[mark] if mark in values else next(iter(values.values()))
+        return np.array([numbers.get(cell, np.nan) for cell in cells], dtype=float)
+
+    @cached_property
+    def _proven_marks(self) -> set[str]:
+        return proven_marks(cell for row in self.rows for cell in row)
+
+    def _decimal_mark(self, column: int, unclear: list[str], distinct_values: int) -> str:
+        """Decide whether "1,200" is 1200 or 1.2: by its own column, then by the file, or not at all."""
+        for marks in (proven_marks(self.cells(column)), self._proven_marks):
+            if len(marks) == 1:
+                return next(iter(marks))
+        used = {"." if "." in cell else "," for cell in unclear}
+        if not self._proven_marks and used == {"."} and self.delimiter == ",":
+            return "."
+        if len(used) == 1 and len(unclear) == distinct_values:
+            # The other reading would scale the whole column alike, which changes no ratio or correlation.
+            value = readings(unclear[0])[mark := used.pop()]
+            self.note(
+                f"{unclear[0]!r} in {self.names[column]!r} is read as {value:g}; --decimal changes that"
+            )
+            return mark
+        either = " or ".join(f"{value:g}" for value in readings(unclear[0]).values())
+        problem = f"{unclear[0]!r} could be {either}; name the decimal mark with --decimal . or --decimal ,"
+        raise self.error(self.cells(column).index(unclear[0]), column, problem)
