@@ -21,6 +21,18 @@ def check_chart_output(directory: StrPath | None, chart_format: str) -> None:
         check_outputs([Path(directory) / f"chart.{chart_format}"])
 
 
+def publish(
+    page: Page, path: StrPath | None, charts: StrPath | None = None, chart_format: str = "svg"
+) -> None:
+    """Write the page, its charts, or both."""
+    from gpuqa.report.html import write_page
+
+    if path is not None:
+        write_page(page, path)
+    if charts is not None:
+        save_charts(page, charts, chart_format)
+
+
 def save_charts(page: Page, directory: StrPath, chart_format: str = "svg") -> list[Path]:
     """Write each chart to `directory`, named after it, and return the files."""
     check_chart_output(directory, chart_format)

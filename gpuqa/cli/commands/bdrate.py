@@ -1,0 +1,61 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from gpuqa.cli import options
+from gpuqa.cli.console import print_notes
+from gpuqa.cli.table_commands import Decimal, Encoding, MetricColumns, print_tables, split_names
+from gpuqa.core.errors import GpuqaError
+
+
+def command(
+    points: Annotated[
+        Path,
+        Argument(metavar="POINTS.csv", help="codec, bitrate_kbps, quality or metrics, optional sequence."),
+    ],
+    reference: Annotated[str, Option(metavar="CODEC", help="The codec that the others are compared with.")],
+    method: Annotated[str, Option(metavar="NAME", help="geometric, area or pchip (BD-rate).")] = "geometric",
+    metrics: MetricColumns = "",
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only such rows. May be repeated.")
+    ] = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    json: options.JsonPath = None,
+    report: options.ReportPath = None,
+    charts: options.ChartsDir = None,
+    chart_format: options.ChartFormat = "svg",
+) -> None:
+    """Compare codecs from your own table of bitrates and qualities."""
+    from gpuqa.analysis.bdrate import compare_codecs, read_points
+    from gpuqa.analysis.tables import TableOptions
+    from gpuqa.core.outputs import check_outputs, write_json
+    from gpuqa.report.bdrate.tables import has_several_sequences, sequence_table, summary_table
+    from gpuqa.report.export import check_chart_output, publish
+
+    check_outputs([json, report], [points])
+    check_chart_output(charts, chart_format)
+    curves = read_points(
+        points,
+        metrics=split_names(metrics),
+        where=dict(map(_condition, where or ())),
+        options=TableOptions(encoding, decimal),
+    )
+    ratios = compare_codecs(curves, reference, method)
+    print_notes(curves.notes)
+    print_notes(ratios.warnings, "warning")
+    print_tables(*[sequence_table(ratios)] * has_several_sequences(ratios), summary_table(ratios))
+    if json:
+        write_json(json, ratios.to_dict())
+    if report or charts:
+        from gpuqa.report.bdrate.page import build_bdrate_page
+
+        publish(build_bdrate_page(ratios), report, charts, chart_format)
+
+
+def _condition(text: str) -> tuple[str, str]:
+    column, equals, value = text.partition("=")
+    if not equals:
+        raise GpuqaError(f"--where {text}: has no value; write COLUMN=VALUE, such as preset=slow")
+    return column, value

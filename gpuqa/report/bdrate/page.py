@@ -1,0 +1,116 @@
+"""The page of `gpuqa bdrate`."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from gpuqa.analysis.bdrate import CodecRatio, CodecRatios
+from gpuqa.analysis.curves import Curve
+from gpuqa.core.version import __version__
+from gpuqa.report.bdrate.tables import has_several_sequences, sequence_table, summary_table
+from gpuqa.report.blocks import Block, Chart, Choice, Facts, Finding, Folded, Page, Section, Text
+from gpuqa.report.charts import Axis, bar_chart, metric_axis, rd_chart
+from gpuqa.report.theme import Palette
+from gpuqa.report.wording import cautions, counted
+
+
+def build_bdrate_page(ratios: CodecRatios) -> Page:
+    points = ratios.points
+    palette = Palette([ratios.reference, *points.codecs])
+    by_metric = {
+        metric: sorted(
+            (result for result in ratios.results if result.metric == metric and result.ratio.count),
+            key=lambda result: (result.has_gaps, result.ratio.mean),
+        )
+        for metric in points.curves
+    }
+    findings = [_finding(metric, ranked, ratios.reference) for metric, ranked in by_metric.items()]
+    bars = {metric: _ratio_chart(metric, ranked, ratios, palette) for metric, ranked in by_metric.items()}
+    tables: list[Block] = [summary_table(ratios)]
+    if has_several_sequences(ratios):
+        tables.append(Folded("Each sequence", [sequence_table(ratios)]))
+    facts = {"Points": str(points.path), "Reference": ratios.reference, "Method": ratios.method}
+    return Page(
+        "Bitrate for the same quality",
+        f"{counted(len(points.codecs) - 1, 'codec')} against {ratios.reference}, from {points.path.name}",
+        findings + cautions([*_doubts(ratios), *ratios.warnings, *points.notes]),
+        [
+            Section("Bitrate ratios", [Choice("Metric", bars), *tables]),
+            Section("Rate-distortion curves", [_curve_charts(ratios, palette)]),
+            Section("How to repeat this", [Facts({**facts, "gpuqa": __version__})]),
+        ],
+    )
+
+
+def _bits(result: CodecRatio) -> str:
+    change = result.ratio.mean - 1
+    return (
+        "the same bitrate"
+        if abs(change) < 5e-4
+        else f"{abs(change):.1%} {'more' if change > 0 else 'less'} bitrate"
+    )
+
+
+def _finding(metric: str, ranked: list[CodecRatio], reference: str) -> Finding:
+    if not ranked:
+        return Finding(f"By {metric}, no codec can be compared with {reference}.")
+    best, worst = ranked[0], max(ranked, key=lambda result: (not result.has_gaps, result.ratio.mean))
+    text = f"For the same {metric}, {best.codec} needs {_bits(best)} compared with {reference}"
+    if worst is best:
+        return Finding(f"{text}.")
+    place = "the best of all" if best.ratio.mean < 1 else "the best of the others"
+    return Finding(f"{text}, {place}. The weakest, {worst.codec}, needs {_bits(worst)}.")
+
+
+def _doubts(ratios: CodecRatios) -> list[str]:
+    if not has_several_sequences(ratios):
+        return ["The points come from one sequence; other content may rank the codecs differently"]
+    return [
+        f"By {result.metric}, {result.codec} is not clearly different from {ratios.reference}: its ratio "
+        f"runs from {result.ratio.least:.3f} to {result.ratio.most:.3f}, and its 95% interval includes 1"
+        for result in ratios.results
+        if result.ratio.low < 1 < result.ratio.high
+    ]
+
+
+def _ratio_chart(metric: str, ranked: list[CodecRatio], ratios: CodecRatios, palette: Palette) -> list[Block]:
+    if not ranked:
+        return [Text("No pair of curves shares a range of quality.")]
+    rows = [(result.codec, result.ratio.mean, result.ratio.least, result.ratio.most) for result in ranked]
+    data = pd.DataFrame(
+        [(ratios.reference, 1.0, 1.0, 1.0), *rows], columns=["codec", "ratio", "least", "most"]
+    )
+    several = has_several_sequences(ratios)
+    chart = bar_chart(
+        data.sort_values("ratio", kind="stable"),
+        Axis("ratio", f"Bitrate relative to {ratios.reference}", better="lower", format=".3f"),
+        palette,
+        title=f"Bitrate for the same {metric}",
+        baseline=1,
+        interval=("least", "most") if several else None,
+    )
+    return [Chart(f"ratio {metric}", chart, "Whiskers span the sequences." if several else "")]
+
+
+def _curve_charts(ratios: CodecRatios, palette: Palette) -> Choice:
+    options = {}
+    for metric, sequences in ratios.points.curves.items():
+        axis = replace(metric_axis(metric), better=ratios.points.directions[metric])
+        charts = {name: _curve_chart(name, curves, axis, palette) for name, curves in sequences.items()}
+        options[metric] = [Choice("Sequence", charts)]
+    return Choice("Metric", options)
+
+
+def _curve_chart(sequence: str, curves: dict[str, Curve], axis: Axis, palette: Palette) -> list[Block]:
+    rows = [
+        (codec, bitrate, quality)
+        for codec, curve in curves.items()
+        for bitrate, quality in zip(curve.bitrates, curve.qualities, strict=True)
+    ]
+    if not rows:
+        return [Text("This sequence has no usable point.")]
+    data = pd.DataFrame(rows, columns=["codec", "bitrate_kbps", "quality"])
+    chart = rd_chart(
+        data, axis, palette, title=f"{axis.label} against bitrate{f' on {sequence}' * bool(sequence)}"
+    )
+    return [Chart(f"rd {sequence} {axis.label}", chart, "Click a name in the legend to pick out its curve.")]

@@ -1,0 +1,119 @@
+import json
+
+import bjontegaard
+import numpy as np
+import pytest
+
+RATES = (100, 300, 900, 2700)
+
+
+def curve(codec, factor, prefix="", extra=lambda rate: ""):
+    """Rows of a curve that needs exactly `factor` times the bitrate of one with factor 1."""
+    return "".join(
+        f"{prefix}{codec},{rate * factor},{10 + 4 * np.log(rate)}{extra(rate)}\n" for rate in RATES
+    )
+
+
+@pytest.fixture
+def bdrate(cli, tmp_path):
+    def call(text, *arguments):
+        (points := tmp_path / "points.csv").write_text(text)
+        outcome = cli("bdrate", points, "--reference", "anchor", "--json", tmp_path / "out.json", *arguments)
+        return outcome, None if outcome.status else json.loads((tmp_path / "out.json").read_text())["results"]
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("method", "ratio"), [("geometric", 0.790304), ("area", 0.796939), ("pchip", 0.793993)]
+)
+def test_the_worked_values(bdrate, shared, method, ratio):
+    outcome, (result,) = bdrate((shared / "tables/rd_points.csv").read_text(), "--method", method)
+    assert (result["codec"], result["bitrate_ratio"]) == ("tested", pytest.approx(ratio, abs=1e-6))
+    assert f"{ratio:.4f}" in outcome.out
+    assert result["sequences"][0]["quality_range"] == [29.5, 43]
+
+
+def test_pchip_agrees_with_the_bjontegaard_package(bdrate):
+    anchor, tested = (
+        ([100, 250, 700, 2000], [30, 34, 37.5, 41]),
+        ([90, 200, 650, 1500], [30.5, 33.5, 38, 40.5]),
+    )
+    rows = [
+        f"{name},{r},{q}"
+        for name, points in (("anchor", anchor), ("b", tested))
+        for r, q in zip(*points, strict=True)
+    ]
+    _, (result,) = bdrate("\n".join(["Encoder,Bitrate (kbps),PSNR-Y (dB)", *rows]), "--method", "pchip")
+    assert result["metric"] == "psnr_y"
+    assert result["bd_rate_percent"] == pytest.approx(bjontegaard.bd_rate(*anchor, *tested, method="pchip"))
+    assert result["bd_quality"] == pytest.approx(bjontegaard.bd_psnr(*anchor, *tested, method="pchip"))
+
+
+def test_sequences_are_averaged_geometrically_and_gaps_are_marked(bdrate):
+    rows = [("anchor", 1, "a,"), ("anchor", 1, "b,"), ("x", 0.5, "a,"), ("x", 2, "b,"), ("y", 0.8, "a,")]
+    outcome, (x, y) = bdrate("sequence,codec,bitrate_kbps,quality\n" + "".join(curve(*row) for row in rows))
+    assert x["bitrate_ratio"] == pytest.approx(1)
+    assert [one["bitrate_ratio"] for one in x["sequences"]] == pytest.approx([0.5, 2])
+    assert (y["bitrate_ratio"], y["sequences_compared"]) == (pytest.approx(0.8), 1)
+    assert "1 of 2 *" in outcome.out
+    assert "y on b, quality: no ratio, since y has no points" in outcome.err
+
+
+def test_metric_columns_are_found_with_their_direction(bdrate):
+    def extra(rate):
+        return f",{1 / rate},{np.log(rate)},{50 - np.log(rate)},{rate / 50},ok"
+
+    text = "codec,bitrate_kbps,psnr_y,LPIPS,SSIM (dB),CRF,encode_seconds,remark\n"
+    text += curve("anchor", 1, extra=extra) + curve("b", 0.75, extra=extra)
+    outcome, results = bdrate(text)
+    assert {one["metric"]: round(one["bitrate_ratio"], 9) for one in results} == dict.fromkeys(
+        ["psnr_y", "LPIPS", "SSIM (dB)"], 0.75
+    )
+    assert "LPIPS falls as the bitrate rises" in outcome.err
+    assert [one["metric"] for one in bdrate(text, "-m", "lpips")[1]] == ["LPIPS"]
+
+
+def test_disjoint_curves_get_a_reason_and_no_number(bdrate):
+    outcome, (result,) = bdrate("codec,bitrate_kbps,quality\nanchor,1,1\nanchor,2,2\nb,1,3\nb,2,4\n")
+    assert result["bitrate_ratio"] is None
+    assert "share no quality range" in result["reason"]
+    assert "share no quality range" in outcome.err
+
+
+def test_curves_of_several_presets_are_never_mixed(bdrate):
+    rows = [("anchor", 1, "slow,"), ("b", 0.5, "slow,"), ("anchor", 2, "fast,"), ("b", 3, "fast,")]
+    text = "preset,codec,bitrate_kbps,quality\n" + "".join(curve(*row) for row in rows)
+    assert "--where preset=VALUE" in bdrate(text)[0].err
+    assert bdrate(text, "--where", "Preset=FAST")[1][0]["bitrate_ratio"] == pytest.approx(1.5)
+    assert "yet are read as one curve" in bdrate(text.replace("preset", "tune"))[0].err
+
+
+GOOD = "codec,bitrate_kbps,quality\n" + curve("anchor", 1) + curve("b", 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "message"),
+    [
+        (GOOD.replace("anchor", "anchors"), [], "unknown codec 'anchor' (did you mean 'anchors'?)"),
+        (GOOD.replace("b,", "anchor,"), [], "holds only the codec 'anchor'"),
+        (GOOD.replace("bitrate_kbps", "size"), [], "has no column 'bitrate_kbps'"),
+        (GOOD.replace("quality", "qp"), [], "has no column of quality values"),
+        (GOOD.replace(",200,", ",0,"), [], "line 6, column 'bitrate_kbps': '0' is not a bitrate"),
+        (GOOD, ["--method", "cubic"], "unknown method 'cubic'"),
+        (GOOD, ["--metrics", "vmaf"], "unknown column 'vmaf'"),
+        (GOOD, ["--where", "codec"], "write COLUMN=VALUE"),
+        (GOOD, ["--decimal", "comma"], "give . or ,"),
+        (GOOD, ["--chart-format", "gif"], "unknown chart format 'gif'"),
+    ],
+    ids=lambda value: value[:30] if isinstance(value, str) and "\n" not in value else "",
+)
+def test_bad_input_gets_one_line(bdrate, text, arguments, message):
+    outcome, _ = bdrate(text, *arguments)
+    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
+    assert message in outcome.err
+
+
+def test_the_input_is_never_overwritten(bdrate, tmp_path):
+    assert bdrate(GOOD, "--report", tmp_path / "points.csv")[0].status == 2
+    assert (tmp_path / "points.csv").read_text() == GOOD
