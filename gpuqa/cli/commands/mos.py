@@ -1,0 +1,66 @@
+import re
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from gpuqa.cli import options
+from gpuqa.cli.console import print_notes
+from gpuqa.cli.table_commands import Decimal, Encoding, MetricColumns, print_tables, split_names
+from gpuqa.core.errors import GpuqaError
+
+
+def command(
+    ratings: Annotated[
+        list[Path],
+        Argument(metavar="RATINGS...", help="Viewers' CSV files, a folder of them, or your own table."),
+    ],
+    objective: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Metric values: a CSV, or compare's JSON. May be repeated."),
+    ] = None,
+    metrics: MetricColumns = "",
+    key: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A study's key.json, if not near the ratings.")
+    ] = None,
+    scale: Annotated[
+        str | None, Option(metavar="LOW:HIGH", help="The rating scale. Default: 1:5, and 0:100 for sscqe.")
+    ] = None,
+    screen: Annotated[bool, Option("--screen", help="Reject erratic viewers, as in ITU-R BT.500.")] = False,
+    skip: Annotated[float, Option(metavar="SECONDS", help="Leave out the start of each sscqe clip.")] = 0,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    json: options.JsonPath = None,
+    report: options.ReportPath = None,
+    charts: options.ChartsDir = None,
+    chart_format: options.ChartFormat = "svg",
+) -> None:
+    """Turn viewers' ratings into opinion scores, and check metrics against them."""
+    from gpuqa.analysis.opinion import read_objective, read_panel, score_panel
+    from gpuqa.analysis.tables import TableOptions
+    from gpuqa.core.outputs import check_outputs, write_json
+    from gpuqa.report.export import check_chart_output, publish
+    from gpuqa.report.opinion.tables import agreement_table, score_table
+
+    check_chart_output(charts, chart_format)
+    reading = TableOptions(encoding, decimal)
+    panel = read_panel(ratings, keys=key or (), scale=_parse_scale(scale) if scale else None, options=reading)
+    check_outputs([json, report], [*panel.files, *panel.keys, *(objective or ())])
+    values = read_objective(objective, metrics=split_names(metrics), options=reading) if objective else None
+    opinions = score_panel(panel, values, screen=screen, skip_seconds=skip)
+    print_notes(opinions.notes)
+    print_notes(opinions.warnings, "warning")
+    print_tables(score_table(opinions), *[agreement_table(opinions)] * bool(objective))
+    if json:
+        write_json(json, opinions.to_dict())
+    if report or charts:
+        from gpuqa.report.opinion.page import build_opinion_page
+
+        publish(build_opinion_page(opinions), report, charts, chart_format)
+
+
+def _parse_scale(text: str) -> tuple[float, float]:
+    ends = re.fullmatch(r"(-?\d+(?:\.\d+)?)[:,-](-?\d+(?:\.\d+)?)", text.strip())
+    if not ends or float(ends[1]) >= float(ends[2]):
+        raise GpuqaError(f"--scale {text}: is not a scale; give its lowest and highest rating, such as 0:10")
+    return float(ends[1]), float(ends[2])

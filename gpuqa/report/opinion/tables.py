@@ -1,0 +1,64 @@
+"""The tables of `gpuqa mos`, for the terminal and the page."""
+
+import pandas as pd
+
+from gpuqa.analysis.opinion.results import Opinions
+from gpuqa.report.blocks import Cell, Table
+from gpuqa.report.wording import counted, number, span
+
+
+def score_table(opinions: Opinions) -> Table:
+    stimuli, viewers = opinions.scores.stimuli, counted(len(opinions.scores.viewers), "viewer")
+    if opinions.panel.protocol == "pairs":
+        rows = [
+            [
+                row.Index,
+                f"{row.score:+.2f}",
+                span((row.low, row.high), "+.2f"),
+                f"{row.wins:g} of {row.shown:g}",
+            ]
+            for row in stimuli.itertuples()
+        ]
+        caption = f"Bradley-Terry scores from {viewers}; a clip that leads by 1 is picked 73% of the time."
+        return Table(["Stimulus", "Score", "95% interval", "Picked"], rows, caption=caption)
+    rows = [
+        [
+            row.Index,
+            f"{row.score:.2f}",
+            span((row.low, row.high), ".2f"),
+            number(row.std, ".2f"),
+            str(row.viewers),
+        ]
+        for row in stimuli.itertuples()
+    ]
+    caption = f"Mean opinion scores from {viewers}, on a scale of {opinions.panel.scale}."
+    return Table(["Stimulus", "MOS", "95% interval", "Deviation", "Viewers"], rows, caption=caption)
+
+
+def agreement_table(opinions: Opinions) -> Table:
+    rows = [
+        [
+            *(one.metric, str(one.stimuli), number(one.pearson, ".3f"), span(one.pearson_interval, ".2f")),
+            *(number(value, ".3f") for value in (one.pearson_fitted, one.spearman, one.kendall)),
+        ]
+        for one in opinions.agreements
+    ]
+    header = ["Metric", "Stimuli", "Pearson", "95% interval", "Pearson after fit", "Spearman", "Kendall"]
+    return Table(
+        header, rows, caption="Correlation with opinion; negative for a metric where lower is better."
+    )
+
+
+def screening_table(screening: pd.DataFrame) -> Table:
+    rows: list[list[str | Cell]] = [
+        [
+            row.Index,
+            Cell("rejected", bad=True) if row.rejected else "kept",
+            *map(str, (row.rated, row.high, row.low)),
+        ]
+        for row in screening.itertuples()
+    ]
+    caption = "A viewer is rejected when over 5% of their ratings stray, about as often high as low."
+    return Table(
+        ["Viewer", "Verdict", "Rated", "Far above", "Far below"], rows, text_columns=2, caption=caption
+    )
