@@ -8,6 +8,9 @@ _SIGMA = 1.5
 _K1, _K2 = 0.01, 0.03
 _BELL = [math.exp(-((tap - SSIM_WINDOW // 2) ** 2) / (2 * _SIGMA**2)) for tap in range(SSIM_WINDOW)]
 GAUSSIAN = tuple(value / math.fsum(_BELL) for value in _BELL)
+# The same in float32, adding up to exactly 1: any excess would bias every variance.
+_SIDE = tuple(round(weight * 2**26) / 2**26 for weight in GAUSSIAN[: SSIM_WINDOW // 2])
+GAUSSIAN_FLOAT32 = (*_SIDE, 1 - 2 * sum(_SIDE), *reversed(_SIDE))
 
 MS_SSIM_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 MS_SSIM_LEAST_SIDE = (SSIM_WINDOW - 1) * 2 ** (len(MS_SSIM_WEIGHTS) - 1) + 1

@@ -1,13 +1,51 @@
 """The registry of backends, and the built-in ones. Importing this loads no torch."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from gpuqa.core.registry import Registry
-from gpuqa.metrics.interface import Backend
+from gpuqa.metrics.deferred import deferred
+from gpuqa.metrics.interface import Backend, Kernel
+
+if TYPE_CHECKING:
+    import torch
 
 BACKENDS: Registry[Backend] = Registry("backend", "gpuqa.backends", Backend)
+
+
+def _fused_kernels(module: str) -> tuple[Kernel, ...]:
+    def kernel(*operations: str, floats: bool = False) -> Kernel:
+        run = deferred(f"{__name__}.{module}:{'_and_'.join(operations)}")
+        return Kernel(operations, run, ("uint8", "uint16", "float32") if floats else ("uint8", "uint16"))
+
+    return (
+        kernel("differences"),
+        kernel("differences", "ssim_ffmpeg"),
+        kernel("ssim_ffmpeg"),
+        kernel("ssim", floats=True),
+        kernel("ms_ssim", floats=True),
+        kernel("bi_psnr"),
+        kernel("vqm"),
+    )
+
+
+def _numba_unavailable(device: torch.device) -> str | None:
+    return None if device.type == "cpu" else "it runs on the CPU alone"
+
 
 TORCH = BACKENDS.register(
     Backend(name="torch", description="The definitions, in plain torch operations, on any device", kernels=())
 )
+NUMBA = BACKENDS.register(
+    Backend(
+        name="numba",
+        description="Fused SIMD kernels for the CPU",
+        kernels=_fused_kernels("numba"),
+        unavailable=_numba_unavailable,
+        concurrent=True,
+    )
+)
 
 # What `auto` tries, in order. Plug-ins run only when named, so that installing one changes no result.
-AUTOMATIC: tuple[Backend, ...] = ()
+AUTOMATIC: tuple[Backend, ...] = (NUMBA,)

@@ -1,0 +1,79 @@
+"""The squared error left after the best remapping of levels, from a count and a sum for each level.
+
+A level seen n times, over reference samples that add up to S, becomes m = round(S / n). That takes
+2 m S - n m^2 off the sum of the reference's squares.
+"""
+
+from collections.abc import Callable
+
+from numba import types
+
+from gpuqa_kernels.cpu.native.job import Job, Picture, Pointer, Samples, inlined, row
+from gpuqa_kernels.cpu.native.lanes import convert, dot_pairs, spread, total
+from gpuqa_kernels.cpu.native.memory import load_first, moved, pointer, prefetch
+
+# One addition updates both: the count sits above the sum, and both have room for this many samples.
+_COUNT_SHIFT = 40
+_SAMPLES_BETWEEN_FLUSHES = 1 << 23
+# Neighbours often share a level. Each goes to its own copy of the table, so as not to wait for the last.
+COPIES = 4
+
+
+@inlined
+def _flush(packed: Pointer, totals: Pointer, levels: int) -> None:
+    for level in range(levels):
+        both = 0
+        for copy in range(COPIES):
+            both += packed[level * COPIES + copy]
+            packed[level * COPIES + copy] = 0
+        totals[2 * level] += both >> _COUNT_SHIFT
+        totals[2 * level + 1] += both & ((1 << _COUNT_SHIFT) - 1)
+
+
+@inlined
+def _gain(totals: Pointer, levels: int) -> int:
+    gain = 0
+    for level in range(levels):
+        count, level_sum = totals[2 * level], totals[2 * level + 1]
+        if count:
+            best = (2 * level_sum + count) // (2 * count)
+            gain += best * (2 * level_sum - count * best)
+    return gain
+
+
+def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
+    short, long, lanes = samples.short, samples.long, samples.short.lanes
+    is_bytes = samples.stored == types.uint8
+
+    @inlined
+    def bi_psnr(ref: Picture, dist: Picture, job: Job) -> None:
+        levels = 256 if is_bytes else int(job.settings[0])
+        last = levels - 1  # As a mask, it keeps a stray sample inside the table.
+        totals = pointer(job.scratch, types.int64)
+        packed = moved(totals, 16 * levels)
+        for at in range((2 + COPIES) * levels):
+            totals[at] = 0
+        squares, pending = convert(spread(0, long), types.int64), 0
+        for y in range(job.height):
+            ours, theirs = row(ref, y), row(dist, y)
+            whole = job.width & -lanes
+            for start in range(0, whole, lanes):
+                prefetch(row(ref, y + 2), start)
+                prefetch(row(dist, y + 2), start)
+                r = load_first(ours, start, short, lanes)
+                squares += convert(dot_pairs(r, r), types.int64)
+                for k in range(lanes):
+                    packed[(theirs[start + k] & last) * COPIES + k % COPIES] += ours[start + k] + (
+                        1 << _COUNT_SHIFT
+                    )
+            r = load_first(ours, whole, short, job.width - whole)
+            squares += convert(dot_pairs(r, r), types.int64)
+            for x in range(whole, job.width):
+                packed[(theirs[x] & last) * COPIES] += ours[x] + (1 << _COUNT_SHIFT)
+            pending += job.width
+            if pending >= _SAMPLES_BETWEEN_FLUSHES or y == job.height - 1:
+                _flush(packed, totals, levels)
+                pending = 0
+        pointer(job.out, types.int64)[0] = total(squares) - _gain(totals, levels)
+
+    return bi_psnr

@@ -1,0 +1,105 @@
+"""Compiled kernels, kept on disk and loaded without Numba.
+
+Numba's own cache takes most of a second to start, misses changes to a kernel's helpers, and fails when no
+folder can be written.
+"""
+
+import contextlib
+import ctypes
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from gpuqa_kernels.cpu.native.target import processor, target_machine
+
+ENTRY_POINT = "gpuqa_kernel"
+
+NativeFunction = Callable[[bytes, bytes], None]
+
+_PACKAGE = Path(__file__).resolve().parents[2]
+_PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_char_p)  # Calls release the GIL.
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+_lock = threading.Lock()
+_loaded: dict[tuple[str, str], tuple[NativeFunction, llvm.ExecutionEngine]] = {}
+
+
+def native_function(operation: str, variant: str) -> NativeFunction:
+    """The kernel in the module `operation`, for one kind of sample. Compiled if no cache has it."""
+    key = operation, variant
+    if key not in _loaded:
+        with _lock:
+            if key not in _loaded:
+                _loaded[key] = _link(_machine_code(operation, variant))
+    return _loaded[key][0]
+
+
+def cache_folders() -> list[Path]:
+    """Where kernels are looked for. A new one goes into the first that can be written."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen) / "gpuqa"]
+    folders = [_PACKAGE / "cpu" / "__pycache__"]
+    with contextlib.suppress(RuntimeError):  # There may be no home.
+        user_cache = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+        folders.append(Path(user_cache or Path.home() / ".cache") / "gpuqa")
+    return folders
+
+
+def _machine_code(operation: str, variant: str) -> bytes:
+    name = f"{operation}-{variant}-{_fingerprint()}.kernel"
+    for folder in cache_folders():
+        if code := _read(folder / name):
+            return code
+    from gpuqa_kernels.cpu.native.compiler import compile_kernel
+
+    code = compile_kernel(operation, variant)
+    for folder in cache_folders():
+        with contextlib.suppress(OSError):
+            _write(folder / name, code)
+            break
+    return code
+
+
+@functools.cache
+def _fingerprint() -> str:
+    """Changes with anything that changes the machine code."""
+    digest = hashlib.sha256(repr((llvmlite.__version__, llvm.get_process_triple(), processor())).encode())
+    for source in [_PACKAGE / "constants.py", *sorted((_PACKAGE / "cpu").rglob("*.py"))]:
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:20]
+
+
+def _read(path: Path) -> bytes | None:
+    """The code in a cache file, unless it is missing or damaged."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    digest, code = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+    return code if hashlib.sha256(code).digest() == digest else None
+
+
+def _write(path: Path, code: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        partial = Path(folder) / path.name
+        partial.write_bytes(hashlib.sha256(code).digest() + code)
+        partial.replace(path)
+
+
+def _link(code: bytes) -> tuple[NativeFunction, llvm.ExecutionEngine]:
+    machine = target_machine()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    if not (address := engine.get_function_address(ENTRY_POINT)):
+        raise RuntimeError("a compiled kernel has no entry point")
+    return _PROTOTYPE(address), engine  # The code lives as long as the engine.

@@ -1,0 +1,120 @@
+"""Functions of vectors. Where one takes `like`, that is a vector type or a vector of that type."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from gpuqa_kernels.cpu.native.target import has_feature
+from gpuqa_kernels.cpu.native.vector import Vector, call, converted, operation, shuffled
+
+_MULTIPLY_ADD = {
+    "v32i16": has_feature("avx512bw") and "llvm.x86.avx512.pmaddw.d.512",
+    "v16i16": has_feature("avx2") and "llvm.x86.avx2.pmadd.wd",
+}
+
+
+@operation
+def spread(number: types.Type, like: Vector) -> Any:
+    """`number` in every lane."""
+    return like, lambda builder, value, _: converted(builder, value, number, like)
+
+
+@operation
+def convert(vector: Vector, dtype: types.Type) -> Any:
+    result = Vector(dtype, vector.lanes)
+    return result, lambda builder, value, _: converted(builder, value, vector, result)
+
+
+@operation
+def unsigned(vector: Vector) -> Any:
+    """The same bits, read as unsigned integers."""
+    dtype = types.Integer.from_bitwidth(vector.dtype.bitwidth, signed=False)
+    return Vector(dtype, vector.lanes), lambda builder, value: value
+
+
+@operation
+def reinterpret(vector: Vector, like: Vector) -> Any:
+    return like, lambda builder, value, _: builder.bitcast(value, like.llvm)
+
+
+@operation
+def absolute(vector: Vector) -> Any:
+    name, extra = ("fabs", []) if vector.is_float else ("abs", [ir.IntType(1)(0)])
+    return vector, lambda builder, value: call(
+        builder, f"llvm.{name}.{vector.suffix}", vector.llvm, value, *extra
+    )
+
+
+@operation
+def maximum(vector: Vector, other: types.Type) -> Any:
+    def generate(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+        right = converted(builder, right, other, vector)
+        integers = builder.icmp_signed if vector.is_float or vector.dtype.signed else builder.icmp_unsigned
+        compare = builder.fcmp_ordered if vector.is_float else integers
+        return builder.select(compare(">", left, right), left, right)
+
+    return vector, generate
+
+
+@operation
+def total(vector: Vector) -> Any:
+    name, start = ("fadd", [vector.llvm.element(0)]) if vector.is_float else ("add", [])
+    flags = {"fastmath": ("reassoc",)} if vector.is_float else {}
+    return vector.dtype, lambda builder, value: call(
+        builder, f"llvm.vector.reduce.{name}.{vector.suffix}", vector.llvm.element, *start, value, **flags
+    )
+
+
+@operation
+def largest(vector: Vector) -> Any:
+    name, flags = ("fmax", ("nnan",)) if vector.is_float else ("smax" if vector.dtype.signed else "umax", ())
+    return vector.dtype, lambda builder, value: call(
+        builder, f"llvm.vector.reduce.{name}.{vector.suffix}", vector.llvm.element, value, fastmath=flags
+    )
+
+
+def first_lanes(builder: ir.IRBuilder, count: ir.Value, lanes: int) -> ir.Value:
+    """A mask of the lanes before `count`."""
+    indexes = Vector(types.int32, lanes)
+    limit = converted(builder, count, types.int64, indexes)
+    return builder.icmp_signed("<", indexes.llvm(list(range(lanes))), limit)
+
+
+@operation
+def keep_first(vector: Vector, count: types.Type) -> Any:
+    """The vector with zeros from the lane `count` on."""
+    return vector, lambda builder, value, count: builder.select(
+        first_lanes(builder, count, vector.lanes), value, vector.llvm(None)
+    )
+
+
+@operation
+def evens(first: Vector, second: Vector) -> Any:
+    """The even lanes of two vectors laid end to end."""
+    return first, lambda builder, *values: shuffled(builder, *values, range(0, 2 * first.lanes, 2))
+
+
+@operation
+def odds(first: Vector, second: Vector) -> Any:
+    return first, lambda builder, *values: shuffled(builder, *values, range(1, 2 * first.lanes, 2))
+
+
+@operation
+def dot_pairs(vector: Vector, other: types.Type) -> Any:
+    """The products of the lanes, added in adjacent pairs: half as many integers, twice as wide."""
+    dtype = types.Integer.from_bitwidth(2 * vector.dtype.bitwidth)
+    result = Vector(dtype, vector.lanes // 2)
+
+    def generate(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+        right = converted(builder, right, other, vector)
+        if instruction := _MULTIPLY_ADD.get(vector.suffix):
+            return call(builder, instruction, result.llvm, left, right)
+        # Each wide lane holds a pair of narrow ones, which shifts take apart with no shuffle.
+        shift = result.llvm([vector.dtype.bitwidth] * result.lanes)
+        pairs = [builder.bitcast(side, result.llvm) for side in (left, right)]
+        low = [builder.ashr(builder.shl(pair, shift), shift) for pair in pairs]
+        high = [builder.ashr(pair, shift) for pair in pairs]
+        return builder.add(builder.mul(*low), builder.mul(*high))
+
+    return result, generate

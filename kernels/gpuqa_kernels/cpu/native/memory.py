@@ -1,0 +1,103 @@
+"""Pointers, and moving vectors to and from memory. No access needs to be aligned."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import alloca_once, raw_memcpy
+
+from gpuqa_kernels.cpu.native.lanes import first_lanes
+from gpuqa_kernels.cpu.native.target import has_feature
+from gpuqa_kernels.cpu.native.vector import Vector, call, converted, operation
+
+_BYTES = ir.IntType(8).as_pointer()
+_INT32 = ir.IntType(32)
+
+
+@operation
+def pointer(address: types.Type, dtype: types.Type) -> Any:
+    target = Vector(dtype, 1).llvm.element.as_pointer()
+    return types.CPointer(dtype), lambda builder, value, _: builder.inttoptr(value, target)
+
+
+@operation
+def moved(start: types.CPointer, byte_count: types.Type) -> Any:
+    return start, lambda builder, value, count: builder.bitcast(
+        builder.gep(builder.bitcast(value, _BYTES), [count]), value.type
+    )
+
+
+def _address(builder: ir.IRBuilder, start: ir.Value, index: ir.Value, stored: Vector) -> ir.Value:
+    return builder.bitcast(builder.gep(start, [index]), stored.llvm.as_pointer())
+
+
+@operation
+def load(start: types.CPointer, index: types.Type, like: Vector) -> Any:
+    """The values from `start[index]` on, converted to the type of `like`."""
+    stored = Vector(start.dtype, like.lanes)
+    return like, lambda builder, start, index, _: converted(
+        builder, builder.load(_address(builder, start, index, stored), align=1), stored, like
+    )
+
+
+@operation
+def load_first(start: types.CPointer, index: types.Type, like: Vector, count: types.Type) -> Any:
+    """Like `load`, but touches no more than `count` values. The other lanes are zero."""
+    stored = Vector(start.dtype, like.lanes)
+
+    def generate(
+        builder: ir.IRBuilder, start: ir.Value, index: ir.Value, _: Any, count: ir.Value
+    ) -> ir.Value:
+        address, before = _address(builder, start, index, stored), builder.block
+        whole_block, part_block, end = (builder.append_basic_block() for _ in range(3))
+        builder.position_at_end(before)
+        is_whole = builder.icmp_signed(">=", count, count.type(like.lanes))
+        builder.cbranch(is_whole, whole_block, part_block).set_weights([99, 1])
+        builder.position_at_end(whole_block)
+        whole = builder.load(address, align=1)
+        builder.branch(end)
+        builder.position_at_end(part_block)
+        part = _load_part(builder, address, count, stored)
+        builder.branch(end)
+        builder.position_at_end(end)
+        value = builder.phi(stored.llvm)
+        value.add_incoming(whole, whole_block)
+        value.add_incoming(part, part_block)
+        return converted(builder, value, stored, like)
+
+    return like, generate
+
+
+def _load_part(builder: ir.IRBuilder, address: ir.Value, count: ir.Value, stored: Vector) -> ir.Value:
+    zeros = stored.llvm(None)
+    if has_feature("avx512bw"):
+        mask = first_lanes(builder, count, stored.lanes)
+        return call(
+            builder, f"llvm.masked.load.{stored.suffix}.p0", stored.llvm, address, _INT32(1), mask, zeros
+        )
+    copy = alloca_once(builder, stored.llvm)
+    builder.store(zeros, copy)
+    count = builder.select(builder.icmp_signed(">", count, count.type(0)), count, count.type(0))
+    raw_memcpy(builder, copy, address, count, stored.dtype.bitwidth // 8)
+    return builder.load(copy)
+
+
+@operation
+def store(start: types.CPointer, index: types.Type, vector: Vector) -> Any:
+    stored = Vector(start.dtype, vector.lanes)
+    return types.none, lambda builder, start, index, value: builder.store(
+        converted(builder, value, vector, stored), _address(builder, start, index, stored), align=1
+    )
+
+
+@operation
+def prefetch(start: types.CPointer, index: types.Type) -> Any:
+    """Start fetching `start[index]` into the cache. Any address is safe."""
+    read, second_level, data = _INT32(0), _INT32(2), _INT32(1)
+    return types.none, lambda builder, start, index: call(
+        builder,
+        "llvm.prefetch.p0",
+        ir.VoidType(),
+        builder.bitcast(builder.gep(start, [index]), _BYTES),
+        *(read, second_level, data),
+    )
