@@ -19,7 +19,8 @@ class SequenceInfo:
     frames: int
     use_case: str = ""
     synthetic: bool = False
-    sha256: str = ""
+    sha256: str = ""  # Of the file; for synthetic video, of its generator and seed.
+    start: int = 0
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,79 @@
+"""`gpuqa run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from gpuqa.cli.console import print_notes
+from gpuqa.cli.options import Backend, Device
+from gpuqa.core.errors import GpuqaError
+
+
+def command(
+    experiment: Annotated[Path, Argument(metavar="EXPERIMENT.toml", help="What to encode, and how.")],
+    clips: Annotated[
+        list[Path] | None, Argument(metavar="[CLIP]...", help="Videos to use in place of the file's.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where results go. Run again to go on.")] = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Local workers. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the plan and its time; store nothing.")] = False,
+    changes: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key, as sequences.frames=60.")
+    ] = None,
+    retime: Annotated[bool, Option("--retime", help="Take the encoding times afresh.")] = False,
+    scratch: Annotated[Path | None, Option(metavar="DIR", help="For raw clips. Default: in --out.")] = None,
+    device: Device = "auto",
+    backend: Backend = "auto",
+) -> None:
+    """Encode clips with several codecs, score every encode, and report where each codec is weak."""
+    from gpuqa.cli import run_output
+    from gpuqa.experiment import DaskCluster, Executor, LocalPool, load_experiment
+    from gpuqa.experiment.executors.local import SCRATCH_NAME
+
+    if out is None and not dry_run:
+        raise GpuqaError("a run needs a folder for its results; give --out DIR")
+    if scheduler is not None and (jobs is not None or scratch):
+        raise GpuqaError("--jobs and --scratch are for local workers; leave them out with --scheduler")
+    checked = load_experiment(experiment, clips or (), changes or ())
+    executor: Executor
+    if scheduler is not None:
+        executor = DaskCluster(scheduler, device=device)
+    else:
+        executor = LocalPool(
+            jobs, device=device, scratch=scratch or (out / SCRATCH_NAME if out and not dry_run else None)
+        )
+
+    with executor:
+        from gpuqa.experiment import preview_experiment, run_experiment
+
+        if out is None or dry_run:
+            run_output.print_preview(
+                preview_experiment(checked, out, executor=executor, backend=backend, retime=retime)
+            )
+            return
+        with run_output.progress_display() as progress:
+            outcome = run_experiment(
+                checked, out, executor=executor, backend=backend, retime=retime, progress=progress
+            )
+    print_notes(outcome.notes)
+    too_slow = _write_results(out)
+    run_output.print_outcome(outcome, out)
+    if outcome.failures or too_slow:
+        raise Exit(1)
+
+
+def _write_results(out: Path) -> bool:
+    """Whether a codec failed a least-speed rule."""
+    from gpuqa.cli.commands.report import print_results
+    from gpuqa.experiment.results import analyse_run, write_tables
+    from gpuqa.report.run import write_run_report
+
+    results = analyse_run(out)
+    write_tables(results, out)
+    write_run_report([results], out / "report.html")
+    print_results(results)
+    return results.too_slow

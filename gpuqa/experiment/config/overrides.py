@@ -1,0 +1,45 @@
+"""Changing an experiment's keys from the command line, so that one file serves for any clips."""
+
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath
+
+
+def replace_clips(keys: dict[str, Any], clips: Sequence[StrPath]) -> None:
+    """Each clip takes the keys of the file's first sequence, but for its path and name."""
+    written = keys.get("sequences")
+    first = written[0] if isinstance(written, list) and written and isinstance(written[0], dict) else {}
+    shared = {key: value for key, value in first.items() if key != "name"}
+    stems = [Path(clip).stem for clip in clips]
+    keys["sequences"] = [
+        {**shared, "path": str(Path(clip).absolute()), "name": stem if stems.count(stem) == 1 else str(clip)}
+        for clip, stem in zip(clips, stems, strict=True)
+    ]
+
+
+def apply_change(keys: dict[str, Any], change: str) -> None:
+    """`change` is a line of TOML, as `grid.fraction=60`; text may go without quotes."""
+    key, equals, value = change.partition("=")
+    for line in (change, f"{key} = '{value.strip()}'") if equals else ():
+        try:
+            _merge(keys, tomllib.loads(line))
+        except tomllib.TOMLDecodeError:
+            continue
+        return
+    raise GpuqaError(f"--set {change}: is not KEY=VALUE; write it as grid.fraction=60")
+
+
+def _merge(table: dict[str, Any], changes: dict[str, Any]) -> None:
+    """A change to a list of tables, such as `sequences`, is a change to each."""
+    for key, change in changes.items():
+        present = table.get(key)
+        tables = present if isinstance(present, list) and present else [present]
+        if isinstance(change, dict) and all(isinstance(each, dict) for each in tables):
+            for each in tables:
+                _merge(each, change)
+        else:
+            table[key] = change

@@ -1,0 +1,145 @@
+"""From a TOML file, however it was saved, to checked keys; or to one line that says what is wrong."""
+
+import codecs
+import json
+import re
+import shlex
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath
+from gpuqa.experiment.config.overrides import apply_change, replace_clips
+from gpuqa.experiment.config.schema import FORMAT_VERSION, Config
+
+_MAX_BYTES = 16 << 20
+_MARKS = (
+    *((mark, "utf-32") for mark in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
+    *((mark, "utf-16") for mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
+)
+_HINTS = (
+    ("[\u201c\u201d\u2018\u2019]", "use straight quotes"),
+    ("[\u00a0\u202f\u200b]", "replace its no-break spaces with plain ones"),
+    (r'"[^"]*\\', "write paths with / or between single quotes"),
+    (r"=\s*[A-Za-z]", "put text between quotes"),
+)
+_EXPECTED = {
+    "dict_type": "a table",
+    "model_type": "a table",
+    "list_type": "a list, as [1, 2], or tables headed [[name]]",
+    "string_type": "text between quotes",
+    "string_pattern_mismatch": 'a suffix, as ".264"',
+}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Checked keys, and the `folder` that their relative paths start from."""
+
+    config: Config
+    folder: Path
+    name: str = "experiment"
+    label: str = "experiment"  # What messages call it.
+    text: str = ""
+
+    @classmethod
+    def from_dict(cls, keys: Mapping[str, Any], folder: StrPath = ".") -> "Experiment":
+        """An experiment from what its TOML file would hold."""
+        text = json.dumps(keys, indent=1, default=str)
+        config = _validate(json.loads(text), "experiment")  # By way of JSON, paths and fractions become text.
+        return cls(config, Path(folder).absolute(), config.name or "experiment", text=text)
+
+    def locate(self, path: str) -> Path:
+        return self.folder / (Path(path).expanduser() if path.startswith("~/") else path)
+
+
+@contextmanager
+def about(place: str) -> Iterator[None]:
+    """Say, in front of any error, which file or key it is about."""
+    try:
+        yield
+    except GpuqaError as error:
+        raise GpuqaError(f"{place}: {error}") from error
+
+
+def load_experiment(path: StrPath, clips: Sequence[StrPath] = (), changes: Sequence[str] = ()) -> Experiment:
+    """Read a TOML file. `clips` replace its sequences, and `changes` such as "grid.fraction=60" go on top."""
+    file = Path(path)
+    text = _read_text(file)
+    try:
+        keys = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise GpuqaError(f"{file}: is not valid TOML: {error}; {_remedy(str(error), text)}") from None
+    if clips:
+        replace_clips(keys, clips)
+    for change in changes:
+        apply_change(keys, change)
+    if clips or changes:
+        text += f"\n# Run with: {shlex.join([*map(str, clips), *(f'--set={each}' for each in changes)])}\n"
+    config = _validate(keys, str(file))
+    return Experiment(config, file.absolute().parent, config.name or file.stem, str(file), text)
+
+
+def _read_text(file: Path) -> str:
+    try:
+        with file.open("rb") as opened:
+            data = opened.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise GpuqaError(
+            f"{file}: cannot be read ({error.strerror}); give an experiment's TOML file"
+        ) from None
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2] and b"\0\0" not in data:  # UTF-16 with no mark.
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if len(data) > _MAX_BYTES or (encoding == "utf-8-sig" and b"\0" in data):
+        raise GpuqaError(f"{file}: is not an experiment; give a TOML file")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise GpuqaError(f"{file}: line {line} is not UTF-8; save the file as UTF-8") from None
+    return re.sub("\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def _remedy(message: str, text: str) -> str:
+    found = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if re.search("twice|overwrite|redefine", message):
+        return "give each key and table once"
+    return next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "correct that line")
+
+
+def _validate(keys: dict[str, Any], label: str) -> Config:
+    version = keys.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise GpuqaError(f"{label}: has format {version}, newer than {FORMAT_VERSION}; upgrade gpuqa")
+    try:
+        return Config.model_validate(keys)
+    except ValidationError as invalid:
+        first, *others = invalid.errors()
+        parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
+        place = "".join(parts).removeprefix(".").removesuffix(".[key]")
+        more = f" (and {len(others)} more to correct)" if others else ""
+        raise GpuqaError(": ".join(filter(None, (label, place, _cause(first)))) + more) from None
+
+
+def _cause(error: Mapping[str, Any]) -> str:
+    kind, given = error["type"], error["input"]
+    if kind == "value_error":
+        return str(error["ctx"]["error"])
+    if kind == "missing":
+        return "is missing; add it"
+    if kind in ("too_short", "too_long"):
+        limit = (
+            f"at least {error['ctx']['min_length']}" if kind == "too_short" else error["ctx"]["max_length"]
+        )
+        return f"has {len(given)} entries; give {limit}"
+    shown = "a table" if isinstance(given, dict) else f"{given!r:.60}"
+    expected = _EXPECTED.get(kind) or re.sub(r"^\w+ should \w+ |, unable.*|, got.*", "", error["msg"])
+    return f"is {shown}; it should be {expected}"

@@ -1,0 +1,1 @@
+"""From a checked experiment file to the table of its points."""

@@ -1,0 +1,98 @@
+"""The codecs of an experiment, one for each preset and grid combination."""
+
+from dataclasses import dataclass, replace
+
+from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.encoders import ENCODERS, CommandDecoder, CommandEncoder, Encoder
+from gpuqa.encoders.options import merge_options
+from gpuqa.experiment.config.reading import Experiment, about
+from gpuqa.experiment.config.schema import CodecConfig, PresetConfig
+from gpuqa.experiment.planning.grid import combination_options
+from gpuqa.experiment.planning.use_cases import all_presets
+from gpuqa.experiment.run_info import CodecInfo, GridInfo
+from gpuqa.experiment.work.settings import Setting
+
+
+@dataclass(frozen=True)
+class PlannedCodec:
+    name: str
+    preset: str
+    setting: Setting
+    rates: list[float] | None  # Its own, in place of each sequence's bitrates.
+    streams: str | None = None
+    in_grid: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.preset})" if self.preset else self.name
+
+    def info(self) -> CodecInfo:
+        setting = self.setting
+        return CodecInfo(
+            name=self.name,
+            preset=self.preset,
+            encoder=setting.encoder.name if setting.encoder else "",
+            version=", ".join(filter(None, (setting.identity["stated_version"], setting.version))),
+            options=setting.options,
+            passes=setting.passes,
+            command=setting.identity.get("command", []),
+            elsewhere=setting.encoder is None,
+        )
+
+
+def plan_codecs(experiment: Experiment, grid: GridInfo | None) -> list[PlannedCodec]:
+    """A codec without presets stands under each preset of the others, with the same points."""
+    config, planned = experiment.config, []
+    for name, codec in config.codecs.items():
+        with about(f"codecs.{name}"):
+            base = _base_setting(experiment, codec)
+        for preset_name, preset in (
+            codec.presets or dict.fromkeys(all_presets(config), PresetConfig())
+        ).items():
+            rated = preset if preset.bitrates or preset.qualities else codec
+            setting = replace(
+                base,
+                options=merge_options(codec.options, preset.options),
+                passes=preset.passes or codec.passes or 1,
+                by_quality=bool(rated.qualities),
+            )
+            planned.append(
+                PlannedCodec(name, preset_name, setting, rated.qualities or rated.bitrates, codec.streams)
+            )
+    if not (config.grid and grid):
+        return planned
+    if grid.codec not in config.codecs:
+        raise GpuqaError(f"grid: {unknown_name('codec', grid.codec, config.codecs)}")
+    if config.codecs[grid.codec].streams:
+        raise GpuqaError(f"grid: {grid.codec} is encoded elsewhere and takes no options; name another codec")
+    bases = [each for each in planned if each.name == grid.codec]
+    for name, options in combination_options(config.grid, grid):
+        if name in config.codecs:
+            raise GpuqaError(f"codecs.{name}: has the name of a combination of the grid; rename it")
+        for each in bases:
+            setting = replace(each.setting, options=merge_options(each.setting.options, options))
+            planned.append(replace(each, name=name, setting=setting, in_grid=True))
+    return planned
+
+
+def _base_setting(experiment: Experiment, codec: CodecConfig) -> Setting:
+    identity: dict[str, object] = {"stated_version": codec.version}
+    encoder: Encoder | None = None
+    decoder = None
+    if codec.encoder:
+        encoder = ENCODERS.get(codec.encoder)
+        identity["encoder"] = codec.encoder
+    elif codec.command:
+        encoder = CommandEncoder(
+            codec.command,
+            suffix=codec.suffix,
+            input_suffix=codec.input_suffix,
+            version_command=codec.version_command or (),
+            folder=experiment.folder,
+        )
+        identity |= {"command": codec.command, "suffixes": [codec.input_suffix, codec.suffix]}
+    if codec.decoder:
+        decoder = CommandDecoder(codec.decoder, suffix=codec.decoded_suffix, folder=experiment.folder)
+        identity["decoder"] = [codec.decoder, codec.decoded_suffix, decoder.version()]
+    version = encoder.version() if encoder else ""
+    return Setting(encoder, version, identity, time_limit_seconds=codec.time_limit, decoder=decoder)

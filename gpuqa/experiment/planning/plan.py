@@ -1,0 +1,134 @@
+"""The whole plan of a run."""
+
+import platform
+from collections.abc import Iterator, MutableMapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+import av
+import numpy as np
+import pandas as pd
+
+from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core.version import __version__
+from gpuqa.experiment.config.reading import Experiment, about
+from gpuqa.experiment.config.schema import Config
+from gpuqa.experiment.planning.analyzers import plan_analyzers
+from gpuqa.experiment.planning.codecs import PlannedCodec, plan_codecs
+from gpuqa.experiment.planning.grid import choose_combinations, covering_combinations
+from gpuqa.experiment.planning.points import plan_points
+from gpuqa.experiment.planning.scoring import plan_scoring
+from gpuqa.experiment.planning.sequences import PlannedClip, plan_originals
+from gpuqa.experiment.planning.use_cases import resolve_use_cases
+from gpuqa.experiment.run_info import ORIGINAL, RunInfo
+from gpuqa.experiment.work.settings import Scoring, Setting
+from gpuqa.experiment.work.tasks import CheckTask, PointTask
+
+_TASK_COLUMNS = ["clip", "setting", "rate", "timed", "keep_frames", "keep_still"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`points` has a row for each point: indexes into the three lists, its rate, and what to keep of it."""
+
+    info: RunInfo
+    scoring: Scoring
+    clips: list[PlannedClip]
+    codecs: list[PlannedCodec]
+    settings: list[Setting]
+    points: pd.DataFrame
+
+    def tasks(self, rows: pd.DataFrame) -> Iterator[PointTask]:
+        """Made as they are asked for, so that memory does not hold a million of them."""
+        for row, clip, setting, rate, *flags in rows[_TASK_COLUMNS].itertuples(name=None):
+            yield PointTask(row, self.clips[clip].clip, self.settings[setting], rate, self.scoring, *flags)
+
+    def checks(self, rows: pd.DataFrame) -> Iterator[CheckTask]:
+        """One for each codec of `rows` on each format; of a grid, just enough to try every level."""
+        covering = covering_combinations(self.info.grid) if self.info.grid else set()
+        wanted = [
+            bool(each.setting.encoder) and (not each.in_grid or each.name in covering) for each in self.codecs
+        ]
+        rows = rows[np.array(wanted)[rows["codec"]]]
+        kinds = pd.factorize(pd.Series([(each.clip.format, each.clip.fps) for each in self.clips]))[0]
+        for row in rows.assign(kind=kinds[rows["clip"]]).drop_duplicates(["codec", "kind"]).itertuples():
+            codec = self.codecs[row.codec]
+            yield CheckTask(codec.label, codec.setting, self.clips[row.clip].clip, row.rate)
+
+    def pixels(self, rows: pd.DataFrame) -> np.ndarray:
+        """A measure of each row's work."""
+        return np.array([each.clip.pixels for each in self.clips], float)[rows["clip"]]
+
+
+def make_plan(experiment: Experiment, frame_counts: MutableMapping[str, int], backend: str = "auto") -> Plan:
+    """Checks everything that can be checked without opening an encoder."""
+    config, notes = experiment.config, list[str]()
+    with about(experiment.label):
+        with about("grid"):
+            grid = choose_combinations(config.grid) if config.grid else None
+        codecs = plan_codecs(experiment, grid)
+        originals = plan_originals(experiment, frame_counts, notes)
+        use_cases = resolve_use_cases(config, [each.use_case for each in originals], notes)
+        analyzers, clips = plan_analyzers(experiment, originals, notes)
+        scoring, columns = plan_scoring(experiment, (each.clip.format for each in clips), backend, notes)
+        points, settings = plan_points(experiment, clips, codecs, use_cases)
+        reference = _reference(config, codecs, points)
+    timing = bool(use_cases) if config.timing is None else config.timing
+    _mark_what_to_keep(points, clips, codecs, timing)
+    info = RunInfo(
+        name=experiment.name,
+        reference=reference,
+        columns={column.name: column.direction for column in columns},
+        units={column.name: column.unit for column in columns},
+        metrics=scoring.columns,
+        sequences={each.sequence: each.sequence_info() for each in clips},
+        analyzers=analyzers,
+        codecs=[codec.info() for codec in codecs if not codec.in_grid],
+        use_cases=use_cases,
+        grid=grid,
+        gamma=config.gamma,
+        seed=config.seed,
+        bitrate_range=(config.bitrate_range[0], config.bitrate_range[1]) if config.bitrate_range else None,
+        timing=timing,
+        notes=list(dict.fromkeys(notes)),
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        versions=_versions(),
+        config_text=experiment.text,
+    )
+    return Plan(info, scoring, clips, codecs, settings, points)
+
+
+def _reference(config: Config, codecs: list[PlannedCodec], points: pd.DataFrame) -> str:
+    """By default the grid's codec, or the first."""
+    name = config.reference or (config.grid.codec if config.grid else next(iter(config.codecs)))
+    presets = {codec.preset for codec in codecs if codec.name == name}
+    if not presets:
+        raise GpuqaError(f"reference: {unknown_name('codec', name, config.codecs)}")
+    for codec in (codecs[index] for index in points["codec"].unique()):
+        if codec.preset not in presets:
+            raise GpuqaError(
+                f"the reference, {name}, lacks the preset {codec.preset!r} of {codec.name}; add it"
+            )
+    return name
+
+
+def _mark_what_to_keep(
+    points: pd.DataFrame, clips: list[PlannedClip], codecs: list[PlannedCodec], timing: bool
+) -> None:
+    """A grid's combinations keep only their summaries, which bounds the store at some 400 bytes for each."""
+    named = np.array([not codec.in_grid for codec in codecs])[points["codec"]]
+    encoded_here = np.array([codec.streams is None for codec in codecs])[points["codec"]]
+    original = np.array([clip.analyzer == ORIGINAL for clip in clips])[points["clip"]]
+    points["timed"] = named & original & encoded_here & timing
+    points["keep_frames"] = named
+    points["keep_still"] = named & original & points.pop("middle")
+
+
+def _versions() -> dict[str, str]:
+    return {
+        "gpuqa": __version__,
+        "Python": platform.python_version(),
+        "FFmpeg": av.ffmpeg_version_info,
+        **{name: version(name) for name in ("av", "torch", "numba", "numpy")},
+    }

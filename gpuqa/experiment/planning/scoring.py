@@ -1,0 +1,72 @@
+"""The metrics of an experiment, checked against every format that they will meet."""
+
+import pickle
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import cloudpickle
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.version import __version__
+from gpuqa.encoders.programs import file_digest
+from gpuqa.experiment.config.reading import Experiment
+from gpuqa.experiment.work.clips import describe
+from gpuqa.experiment.work.settings import Scoring
+from gpuqa.metrics import BACKENDS, METRICS, Column, Metric
+from gpuqa.metrics.plan import check_requests
+from gpuqa.video import VideoFormat
+
+
+def plan_scoring(
+    experiment: Experiment, formats: Iterable[VideoFormat], backend: str, notes: list[str]
+) -> tuple[Scoring, list[Column]]:
+    names = experiment.config.metrics
+    if backend != "auto":
+        BACKENDS.get(backend)
+    options, digests = _located_options(experiment)
+    found: set[Column] = set()
+    for video_format in dict.fromkeys(formats):
+        requests, remarks = check_requests(names, video_format, options, "yuv")
+        found.update(column for request in requests for column in request.columns)
+        notes += remarks
+    metrics = [METRICS.get(name) for name in names]
+    columns = {each.name: [one for one in each.possible_columns() if one in found] for each in metrics}
+    column_names = {name: [column.name for column in each] for name, each in columns.items()}
+    descriptions = [
+        describe(
+            metric=each.name,
+            version=getattr(each, "version", 1),
+            columns=column_names[each.name],
+            options=each.resolve_options(options.get(each.name, {})) | digests.get(each.name, {}),
+        )
+        for each in metrics
+    ]
+    first = columns[names[0]][0]
+    worst_by = first.name, first.direction
+    scoring = Scoring(column_names, options, descriptions, worst_by, __version__, backend, _pickled(metrics))
+    return scoring, [column for each in columns.values() for column in each]
+
+
+def _pickled(metrics: list[Metric]) -> dict[str, bytes]:
+    """A metric that a call registered is unknown to workers. An installed one need not be picklable."""
+    pickled = {}
+    for metric in metrics:
+        with suppress(AttributeError, TypeError, pickle.PicklingError):
+            pickled[metric.name] = cloudpickle.dumps(metric)
+    return pickled
+
+
+def _located_options(experiment: Experiment) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, str]]]:
+    """The options, with full paths where they name files such as a VMAF model; and those files' digests."""
+    options = {name: dict(given) for name, given in experiment.config.metric_options.items()}
+    digests: dict[str, dict[str, str]] = {name: {} for name in options}
+    for name, given in options.items():
+        if METRICS.get(name).name not in experiment.config.metrics:
+            raise GpuqaError(
+                f"has options for {name}, which is not among the `metrics`; add it, or remove them"
+            )
+        for key, value in given.items():
+            if isinstance(value, str) and "." in value and (path := experiment.locate(value)).is_file():
+                given[key], digests[name][key] = str(path), file_digest(path)
+    return options, digests

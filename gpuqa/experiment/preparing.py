@@ -1,0 +1,53 @@
+"""The steps before any encode, which a run and a dry run share."""
+
+import os
+from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath, check_outputs
+from gpuqa.experiment.config import Experiment, load_experiment
+from gpuqa.experiment.executors.interface import Executor
+from gpuqa.experiment.planning.plan import Plan, make_plan
+from gpuqa.experiment.records import Failure
+from gpuqa.experiment.store.database import STORE_NAME, has_store, open_store
+from gpuqa.experiment.store.ledger import Ledger
+
+ExperimentLike = Experiment | StrPath | Mapping[str, Any]
+
+
+class Prepared(NamedTuple):
+    plan: Plan
+    missing: pd.DataFrame  # The rows of the plan still to measure.
+    encodes: int  # All that the plan needs. Points that differ only in name share one.
+    frame_counts: dict[str, int]
+
+
+def as_experiment(given: ExperimentLike) -> Experiment:
+    if isinstance(given, str | os.PathLike):
+        return load_experiment(given)
+    return given if isinstance(given, Experiment) else Experiment.from_dict(given)
+
+
+def prepare(
+    experiment: Experiment, out: Path | None, executor: Executor, backend: str, retime: bool
+) -> Prepared:
+    """Plan, and check all that can be checked. Nothing is written."""
+    if out:
+        check_outputs([out / STORE_NAME])
+    with open_store(out) if out and has_store(out) else nullcontext() as connection:
+        frame_counts = dict(connection.execute("SELECT * FROM frame_counts")) if connection else {}
+        plan = make_plan(experiment, frame_counts, backend)
+        ledger = Ledger(connection, plan)
+        missing = ledger.missing(retime=retime)
+    for finished in executor.run(plan.checks(missing)):
+        for task, refusal in finished:
+            if isinstance(refusal, str):
+                raise GpuqaError(f"{experiment.label}: codec {task.codec}: {refusal}")
+            if isinstance(refusal, Failure) and refusal.fatal:
+                raise GpuqaError(refusal.message)
+    return Prepared(plan, missing, ledger.distinct_keys, frame_counts)

@@ -1,0 +1,116 @@
+"""A dry run: the size of the plan, and its time from a few sample encodes."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath
+from gpuqa.experiment.executors.interface import Executor
+from gpuqa.experiment.executors.local import LocalPool
+from gpuqa.experiment.planning.plan import Plan
+from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
+from gpuqa.experiment.records import Failure
+from gpuqa.experiment.run_info import RunInfo
+from gpuqa.experiment.work.tasks import TIMED_RUNS, SampleTask
+
+_SAMPLES_OF_NAMED_CODECS = 16
+_SAMPLES_OF_A_GRID = 8
+_LEAST_SAMPLES = 4
+_SAMPLE_FRAMES = 60
+
+
+@dataclass(frozen=True)
+class Preview:
+    """`table` counts points by sequence and analyzer. `seconds` is None if no sample could be encoded."""
+
+    info: RunInfo
+    table: pd.DataFrame
+    encodes: int
+    to_run: int
+    timed: int
+    workers: int
+    samples: int
+    seconds: float | None
+    notes: list[str]
+
+
+def preview_experiment(
+    experiment: ExperimentLike,
+    out: StrPath | None = None,
+    *,
+    executor: Executor | None = None,
+    backend: str = "auto",
+    retime: bool = False,
+) -> Preview:
+    """Check an experiment and say what running it into `out` would take. Nothing is written there."""
+    checked = as_experiment(experiment)
+    with nullcontext(executor) if executor else LocalPool() as pool:
+        plan, missing, encodes, _ = prepare(checked, Path(out) if out else None, pool, backend, retime)
+        notes = list(plan.info.notes)
+        speeds, workers = _sample(plan, missing, pool, notes), pool.workers
+    return Preview(
+        info=plan.info,
+        table=_count(plan, missing),
+        encodes=encodes,
+        to_run=len(missing),
+        timed=int(missing["timed"].sum()),
+        workers=workers,
+        samples=len(speeds),
+        seconds=_estimate(plan, missing, speeds, workers),
+        notes=notes,
+    )
+
+
+def _count(plan: Plan, missing: pd.DataFrame) -> pd.DataFrame:
+    clips = pd.DataFrame(
+        [(each.sequence, each.analyzer) for each in plan.clips], columns=["sequence", "analyzer"]
+    )
+    for name, rows in (("points", plan.points), ("to_run", missing)):
+        clips[name] = np.bincount(rows["clip"], minlength=len(clips))
+    return clips.assign(clips=1).groupby(["sequence", "analyzer"], sort=False, as_index=False).sum()
+
+
+def _choose(plan: Plan, missing: pd.DataFrame) -> pd.DataFrame:
+    """Rows drawn in proportion to their pixels: one for each named codec, and a few of the grid."""
+    rows = missing[np.array([each.streams is None for each in plan.codecs])[missing["codec"]]]
+    draws = np.random.default_rng(plan.info.seed).exponential(size=len(rows)) / plan.pixels(rows)
+    shuffled = rows.iloc[np.argsort(draws)]
+    firsts = shuffled.drop_duplicates("codec")
+    in_grid = np.array([each.in_grid for each in plan.codecs])[firsts["codec"]]
+    chosen = pd.concat([firsts[~in_grid][:_SAMPLES_OF_NAMED_CODECS], firsts[in_grid][:_SAMPLES_OF_A_GRID]])
+    others = shuffled.drop(chosen.index)[: max(_LEAST_SAMPLES - len(chosen), 0)]
+    return pd.concat([chosen, others]).sort_index()
+
+
+def _sample(plan: Plan, missing: pd.DataFrame, executor: Executor, notes: list[str]) -> pd.DataFrame:
+    """For each sample: its codec, and the seconds that a pixel took to encode and to score."""
+    points = plan.tasks(_choose(plan, missing).assign(timed=False, keep_frames=False, keep_still=False))
+    tasks = (SampleTask(each._replace(clip=replace(each.clip, cut_after=_SAMPLE_FRAMES))) for each in points)
+    speeds = []
+    for finished in executor.run(tasks):
+        for task, result in finished:
+            codec = plan.points.at[task.point.row, "codec"]
+            if not isinstance(result, Failure):
+                speeds.append((codec, *(seconds / task.point.clip.pixels for seconds in result)))
+            elif result.fatal:
+                raise GpuqaError(result.message)
+            else:
+                notes.append(f"a sample encode with {plan.codecs[codec].label} failed: {result.message}")
+    return pd.DataFrame(speeds, columns=["codec", "encoding", "scoring"])
+
+
+def _estimate(plan: Plan, missing: pd.DataFrame, speeds: pd.DataFrame, workers: int) -> float | None:
+    if missing.empty or speeds.empty:
+        return 0.0 if missing.empty else None
+    sampled = speeds.groupby("codec")["encoding"].mean().reindex(range(len(plan.codecs)))
+    in_grid = np.array([each.in_grid for each in plan.codecs])
+    # A codec that was not sampled is taken to be as fast as those of its kind.
+    encoding = sampled.fillna(sampled.groupby(in_grid).transform("mean")).fillna(sampled.mean())
+    encoding = encoding.where([each.streams is None for each in plan.codecs], 0).to_numpy()[missing["codec"]]
+    timed, scoring = missing["timed"].to_numpy(), speeds["scoring"].mean()
+    seconds = plan.pixels(missing) * (encoding * np.where(timed, TIMED_RUNS, 1) + scoring)
+    return float(seconds[timed].sum() + seconds[~timed].sum() / max(min(workers, (~timed).sum()), 1))

@@ -1,0 +1,138 @@
+"""Running an experiment: measure what the store lacks, and store each point as it finishes."""
+
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath
+from gpuqa.experiment.executors.interface import Executor
+from gpuqa.experiment.executors.local import SCRATCH_NAME, LocalPool
+from gpuqa.experiment.planning.plan import Plan
+from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
+from gpuqa.experiment.records import Failure
+from gpuqa.experiment.store.writer import Writer, open_writer
+from gpuqa.experiment.work.tasks import TIMED_RUNS
+
+
+class Progress(NamedTuple):
+    done: int
+    total: int
+    failed: int
+    seconds_left: float | None
+
+
+class FailedPoint(NamedTuple):
+    codec: str
+    sequence: str
+    analyzer: str
+    level: int
+    rate: float
+    error: str
+
+
+@dataclass(frozen=True)
+class RunOutcome:
+    """`measured` encodes were made now, and `reused` were in the store. `load_run` gives the points."""
+
+    measured: int
+    reused: int
+    failures: list[FailedPoint]
+    notes: list[str]
+
+
+def run_experiment(
+    experiment: ExperimentLike,
+    out: StrPath,
+    *,
+    executor: Executor | None = None,
+    backend: str = "auto",
+    retime: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+) -> RunOutcome:
+    """Run a TOML file, or a dictionary of the same keys, into the folder `out`.
+
+    The default `executor` is a local pool with a worker for each core. `retime` takes all times afresh.
+    """
+    checked, directory = as_experiment(experiment), Path(out)
+    with nullcontext(executor) if executor else LocalPool(scratch=directory / SCRATCH_NAME) as pool:
+        plan, _, encodes, frame_counts = prepare(checked, directory, pool, backend, retime)
+        with open_writer(directory, plan) as writer, _clean_scratch(directory):
+            missing = writer.ledger.missing(retime=retime)  # Again: another run may have added to the store.
+            writer.save_plan(frame_counts)
+            failures = _measure(plan, missing, pool, writer, progress or (lambda _: None))
+    return RunOutcome(len(missing) - len(failures), encodes - len(missing), failures, plan.info.notes)
+
+
+@contextmanager
+def _clean_scratch(directory: Path) -> Iterator[None]:
+    """Before, of what a killed run left; and after."""
+    shutil.rmtree(directory / SCRATCH_NAME, ignore_errors=True)
+    try:
+        yield
+    finally:
+        shutil.rmtree(directory / SCRATCH_NAME, ignore_errors=True)
+
+
+def _measure(
+    plan: Plan,
+    missing: pd.DataFrame,
+    executor: Executor,
+    writer: Writer,
+    progress: Callable[[Progress], None],
+) -> list[FailedPoint]:
+    failures: list[FailedPoint] = []
+    if missing.empty:
+        return failures
+    clock = _Clock(plan, missing, executor.workers)
+    progress(Progress(0, len(missing), 0, None))
+    for alone in (False, True):  # Timed points come last, with nothing else running.
+        results = executor.run(plan.tasks(missing[missing["timed"] == alone]), alone=alone)
+        with closing(results):
+            for finished in results:
+                stops = [result for _, result in finished if isinstance(result, Failure) and result.fatal]
+                kept = [
+                    (task, result)
+                    for task, result in finished
+                    if not stops or not isinstance(result, Failure)
+                ]
+                writer.save_points((task.row, task.timed, result) for task, result in kept)
+                if stops:
+                    raise GpuqaError(stops[0].message)
+                failures += [
+                    _failed(plan, task.row, result) for task, result in kept if isinstance(result, Failure)
+                ]
+                clock.count([task.row for task, _ in finished])
+                progress(Progress(clock.done, len(missing), len(failures), clock.seconds_left()))
+    return failures
+
+
+def _failed(plan: Plan, row: int, failure: Failure) -> FailedPoint:
+    codec, clip = plan.codecs[plan.points.at[row, "codec"]], plan.clips[plan.points.at[row, "clip"]]
+    rate = float(plan.points.at[row, "rate"])
+    return FailedPoint(codec.label, clip.sequence, clip.analyzer, clip.clip.level, rate, failure.message)
+
+
+class _Clock:
+    """Time left, from the pixels still to encode. A timed point is encoded three times, with no overlap."""
+
+    def __init__(self, plan: Plan, missing: pd.DataFrame, workers: int) -> None:
+        self._work = plan.pixels(plan.points)
+        self._work[missing.index[missing["timed"]]] *= TIMED_RUNS * workers
+        self._total, self._spent = self._work[missing.index].sum(), 0.0
+        self._started = time.monotonic()
+        self.done = 0
+
+    def count(self, rows: list[int]) -> None:
+        self.done += len(rows)
+        self._spent += self._work[rows].sum()
+
+    def seconds_left(self) -> float | None:
+        elapsed = time.monotonic() - self._started
+        return float(elapsed * max(self._total - self._spent, 0) / self._spent) if self._spent else None

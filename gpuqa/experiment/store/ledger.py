@@ -1,0 +1,56 @@
+"""What the store already holds of a plan. It writes nothing, so a dry run can use it."""
+
+import sqlite3
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from gpuqa.experiment.planning.plan import Plan
+from gpuqa.experiment.store.database import KEY, read_table
+
+
+class Ledger:
+    """Gives each point of a plan its key. Parts that the store lacks get the ids that it would give them."""
+
+    def __init__(self, connection: sqlite3.Connection | None, plan: Plan) -> None:
+        self._connection, self._plan = connection, plan
+        self.part_ids: dict[str, int] = {}
+        if connection:
+            self.part_ids.update(connection.execute("SELECT description, id FROM parts"))
+        self.metric_ids = self.ids_of(plan.scoring.descriptions).tolist()
+        self.keys = pd.DataFrame(
+            {
+                "input": self.ids_of(each.clip.description for each in plan.clips)[plan.points["clip"]],
+                "setting": self.ids_of(each.description for each in plan.settings)[plan.points["setting"]],
+                "rate": plan.points["rate"],
+            }
+        )
+        # Two rows can be one encode, as when a codec stands under two presets.
+        self._encode_of_row = self.keys.groupby(KEY, sort=False).ngroup()
+        self.distinct_keys = int(self._encode_of_row.max()) + 1
+
+    def ids_of(self, descriptions: Iterable[str]) -> np.ndarray:
+        return np.array([self.part_ids.setdefault(text, len(self.part_ids) + 1) for text in descriptions])
+
+    def missing(self, *, retime: bool = False) -> pd.DataFrame:
+        """The rows of the plan to measure: one for each key that the store lacks, or holds too little of."""
+        points, needs = self._plan.points, ["timed", "keep_frames", "keep_still"]
+        group = self._encode_of_row
+        rows = points.assign(**points[needs].groupby(group).transform("max"))[~group.duplicated()]
+        if self._connection is None:
+            return rows
+        held = self.keys.loc[rows.index].merge(self._complete(self._connection), how="left", on=KEY)
+        enough = (held["timed"].to_numpy(float) >= rows["timed"]) & ~(rows["timed"] & retime)
+        return rows[~(enough & (held["kept_frames"].to_numpy(float) >= rows["keep_frames"]))]
+
+    def _complete(self, connection: sqlite3.Connection) -> pd.DataFrame:
+        """The stored encodes that have all the plan's metrics."""
+        marks = ", ".join("?" * len(self.metric_ids))
+        query = (
+            "SELECT input, setting, rate, timed, min(per_frame IS NOT NULL) AS kept_frames "
+            "FROM encodes CROSS JOIN scores USING (input, setting, rate, stream_bytes) "
+            f"WHERE metric IN ({marks}) GROUP BY input, setting, rate HAVING count(*) = ?"
+        )
+        table = read_table(connection, query, [*self.metric_ids, len(self.metric_ids)])
+        return table.astype({"input": int, "setting": int, "rate": float})

@@ -1,0 +1,133 @@
+"""Writing the store. Only the coordinator does, and only while it holds the folder's lock."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.experiment.planning.plan import Plan
+from gpuqa.experiment.records import Failure, Measurement, Structure
+from gpuqa.experiment.store.database import open_store
+from gpuqa.experiment.store.ledger import Ledger
+
+_PLAN_TABLES = "run", "plan", "plan_metrics", "plan_codecs", "plan_clips", "failures"
+
+# A careful time outlives a later encode of the same stream, as when a metric is added.
+_KEEPS_TIME = "timed AND NOT excluded.timed AND stream_bytes = excluded.stream_bytes"
+_ENCODE_COLUMNS = (
+    *("stream_bytes", "bitrate_kbps", "frames", "encode_seconds", "timed", "machine", "note"),
+    *Structure._fields,
+)
+_SAVE_ENCODE = (
+    f"INSERT INTO encodes VALUES (?, ?, ?{', ?' * len(_ENCODE_COLUMNS)}) ON CONFLICT (input, setting, rate) "
+    f"DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _ENCODE_COLUMNS)} "
+    f"WHERE NOT ({_KEEPS_TIME})"
+)
+
+
+@contextmanager
+def open_writer(directory: Path, plan: Plan) -> Iterator["Writer"]:
+    directory.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(directory / ".lock")  # The system frees it however the process ends.
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise GpuqaError(
+            f"{directory}: another run is using it; wait for that, or use another folder"
+        ) from None
+    try:
+        with open_store(directory, create=True) as connection:
+            yield Writer(connection, plan)
+    finally:
+        lock.release()
+
+
+class Writer:
+    """Each call is one transaction."""
+
+    def __init__(self, connection: sqlite3.Connection, plan: Plan) -> None:
+        self._connection, self._plan = connection, plan
+        self.ledger = Ledger(connection, plan)
+        self._inputs, self._settings, self._rates = (
+            column.to_numpy() for _, column in self.ledger.keys.items()
+        )
+        self._machines: list[tuple[dict[str, Any], int]] = []
+
+    def save_plan(self, frame_counts: Mapping[str, int]) -> None:
+        """Make this plan the folder's current one. Points of earlier plans stay, for when they are wanted."""
+        plan, ledger = self._plan, self.ledger
+        codecs = ((each.name, each.preset, each.setting.by_quality) for each in plan.codecs)
+        clips = (
+            (each.use_case, each.sequence, each.analyzer, each.clip.level, each.axis) for each in plan.clips
+        )
+        with self._connection:
+            for table in _PLAN_TABLES:
+                self._connection.execute(f"DELETE FROM {table}")
+            self._insert("parts", 2, ((part, text) for text, part in ledger.part_ids.items()))
+            self._insert("frame_counts", 2, frame_counts.items())
+            self._insert("run", 1, [(json.dumps(plan.info, default=vars),)])
+            self._insert("plan_metrics", 2, enumerate(ledger.metric_ids))
+            self._insert("plan_codecs", 4, ((index, *row) for index, row in enumerate(codecs)))
+            self._insert("plan_clips", 6, ((index, *row) for index, row in enumerate(clips)))
+            self._insert("plan", 6, plan.points[["codec", "clip"]].join(ledger.keys).itertuples(name=None))
+
+    def save_points(self, outcomes: Iterable[tuple[int, bool, Measurement | Failure]]) -> None:
+        """Each is a row of the plan, whether it was timed with care, and what came of it."""
+        encodes, scores, stills, failures = [], [], [], []
+        with self._connection:
+            for row, timed, result in outcomes:
+                key = self._inputs.item(row), self._settings.item(row), self._rates.item(row)
+                if isinstance(result, Failure):
+                    failures.append((*key, _storable(result.message)))
+                    continue
+                stream = (*key, result.stream_bytes)
+                encodes.append((*stream, *self._facts(result, timed)))
+                for metric, (summary, by_frame) in zip(self.ledger.metric_ids, result.scores, strict=True):
+                    scores.append(
+                        (metric, *stream, summary.tobytes(), None if by_frame is None else by_frame.tobytes())
+                    )
+                if result.still:
+                    stills.append((*stream, *result.still))
+            self._connection.executemany(_SAVE_ENCODE, encodes)
+            self._insert("scores", 7, scores)
+            self._insert("stills", 11, stills)
+            self._insert("failures", 4, failures)
+
+    def _facts(self, result: Measurement, timed: bool) -> tuple[object, ...]:
+        frame_types, *counts = result.structure
+        return (
+            *(
+                result.bitrate_kbps,
+                result.frames,
+                result.encode_seconds,
+                timed,
+                self._machine_id(result.machine),
+            ),
+            *(_storable(result.note) or None, zlib.compress(frame_types.encode(), wbits=9), *counts),
+        )
+
+    def _machine_id(self, machine: dict[str, Any]) -> int:
+        for known, part in self._machines:
+            if known == machine:
+                return part
+        description = json.dumps(machine, sort_keys=True)
+        part = self.ledger.ids_of([description]).item()
+        self._insert("parts", 2, [(part, description)])
+        self._machines.append((machine, part))
+        return part
+
+    def _insert(self, table: str, width: int, rows: Iterable[Sequence[object]]) -> None:
+        self._connection.executemany(
+            f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * width)})", rows
+        )
+
+
+def _storable(text: str) -> str:
+    """A file name need not be valid Unicode."""
+    return text.encode(errors="backslashreplace").decode()

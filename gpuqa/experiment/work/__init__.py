@@ -1,0 +1,1 @@
+"""What runs on a worker: preparing a clip, encoding it, and scoring the stream."""

@@ -1,0 +1,121 @@
+"""What a worker keeps between tasks: its device, and one prepared clip in its scratch folder."""
+
+import os
+import platform
+import re
+import shutil
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import torch
+from filelock import FileLock
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.machine import core_count
+from gpuqa.encoders import Encoder, RawClip
+from gpuqa.experiment.work.clips import Clip, WorkerError
+from gpuqa.video import resolve_device, write_video
+
+_WORKERS_PER_GPU = 8  # Each holds a CUDA context of some hundreds of megabytes.
+
+
+def device_for_worker(device: str, index: int, gpus: int) -> str:
+    """Workers take the GPUs in turn. Under `auto`, those beyond the GPUs' share score on the CPU."""
+    if device not in ("auto", "cuda") or not gpus:
+        return device
+    return "cpu" if device == "auto" and index >= gpus * _WORKERS_PER_GPU else f"cuda:{index % gpus}"
+
+
+class Workspace:
+    """Its folder holds at most one clip and the files of one encode. Sibling folders share clips."""
+
+    def __init__(self, folder: Path, device: str = "auto", index: int = 0) -> None:
+        self._folder, self._device, self._index = folder.absolute(), device, index
+        self._clip_path: Path | None = None
+        self._versions: dict[tuple[str, str], str] = {}
+
+    @cached_property
+    def device(self) -> torch.device:
+        try:
+            device = resolve_device(device_for_worker(self._device, self._index, torch.cuda.device_count()))
+        except GpuqaError as error:
+            raise WorkerError(str(error)) from error
+        if device.type == "cuda":
+            torch.cuda.set_device(device)  # Triton launches on the current device.
+        return device
+
+    @cached_property
+    def machine(self) -> dict[str, Any]:
+        host, cpu, device = socket.gethostname(), _processor(), self.device
+        return {
+            "name": f"{host} ({cpu})",
+            "host": host,
+            "cpu": cpu,
+            "cores": os.cpu_count() or core_count(),
+            "system": platform.platform(),
+            "device": torch.cuda.get_device_name(device) if device.type == "cuda" else device.type,
+        }
+
+    def version_of(self, encoder: Encoder, planned: str) -> str:
+        """Asked once, since it can mean running or hashing a program."""
+        if (encoder.name, planned) not in self._versions:
+            try:
+                self._versions[encoder.name, planned] = encoder.version()
+            except (GpuqaError, OSError) as error:
+                raise WorkerError(
+                    f"the worker at {socket.gethostname()} lacks {encoder.name}: {error}"
+                ) from error
+        return self._versions[encoder.name, planned]
+
+    def prepare(self, clip: Clip, suffix: str) -> RawClip:
+        name = clip.digest[:32] + suffix
+        path = self._folder / name
+        if path != self._clip_path or not path.exists():
+            if self._clip_path:
+                self._clip_path.unlink(missing_ok=True)
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with FileLock(self._folder.parent / f"{name}.lock"):
+                if not self._link_to_a_copy(path):
+                    self._write(clip, path)
+            self._clip_path = path
+        return RawClip(path, clip.format, clip.fps, clip.output_frames)
+
+    def _link_to_a_copy(self, path: Path) -> bool:
+        """Share another worker's file. It goes from the disk when the last of them moves on."""
+        for folder in self._folder.parent.iterdir():
+            with suppress(OSError):
+                path.hardlink_to(folder / path.name)
+                return True
+        return False
+
+    def _write(self, clip: Clip, path: Path) -> None:
+        try:
+            written = write_video(path, clip.batches(self.device), clip.fps)
+        except GpuqaError as error:
+            if isinstance(error.__cause__, OSError):
+                raise WorkerError(str(error)) from error
+            raise
+        if written != clip.output_frames:
+            path.unlink()
+            raise GpuqaError(f"the clip has {written} frames where {clip.output_frames} were planned")
+
+    @contextmanager
+    def job_folder(self) -> Iterator[Path]:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix="job-", dir=self._folder, ignore_cleanup_errors=True) as name:
+            yield Path(name)
+
+    def clear(self) -> None:
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _processor() -> str:
+    with suppress(OSError):
+        if found := re.search(r"^model name\s*:\s*(.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
+            return found[1]
+    return platform.processor() or platform.machine()
