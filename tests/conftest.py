@@ -86,3 +86,22 @@ def cli(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="session")
+def encode(ffmpeg, tmp_path_factory):
+    """Have FFmpeg write a file of that name from `source`, with output arguments as one text."""
+
+    def call(source, name, arguments="", before=""):
+        path = tmp_path_factory.mktemp("clip") / name
+        ffmpeg(*before.split(), "-i", source, *arguments.split(), path)
+        return path
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def moving_clip(encode):
+    """40 small frames of Y4M, all different."""
+    source = "testsrc2=size=96x64:rate=25,scroll=h=0.03:v=0.02,noise=alls=6:allf=t"
+    return encode(source, "moving.y4m", "-frames:v 40 -pix_fmt yuv420p", before="-f lavfi")

@@ -2,11 +2,13 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
+
+from gpuqa.core.errors import GpuqaError
 
 if TYPE_CHECKING:
     from gpuqa.video import PairingOptions
@@ -33,9 +35,7 @@ Frames = Annotated[int | None, Option(metavar="N", help="The length of the part 
 Every = Annotated[int, Option(metavar="N", help="Score every N-th frame of that part.")]
 Offset = Annotated[
     str,
-    Option(
-        metavar="N|auto", help="The reference frame that the first distorted frame shows; may be negative."
-    ),
+    Option(metavar="N|auto", help="The reference frame shown by the first distorted frame."),
 ]
 Shortest = Annotated[bool, Option("--shortest", help="Stop where the shorter input ends.")]
 Pair = Annotated[
@@ -47,6 +47,17 @@ Stretch = Annotated[bool, Option("--stretch", help="Scale to the reference even 
 KeepRange = Annotated[bool, Option("--keep-range", help="Ignore tags for full or limited range.")]
 Matrix = Annotated[str | None, Option(metavar="M", help="For RGB inputs: bt601, bt709 or bt2020.")]
 AllowDamaged = Annotated[bool, Option("--allow-damaged", help="Score what decodes from a damaged file.")]
+
+
+def metric_options(settings: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Options by metric, from texts such as `vmaf.model=neg`."""
+    by_metric: dict[str, dict[str, str]] = {}
+    for setting in settings:
+        match = re.fullmatch(r"([^.=]+)\.([^=]+)=(.*)", setting, re.DOTALL)
+        if not match:
+            raise GpuqaError(f"metric option {setting!r} is not METRIC.KEY=VALUE; write it as vmaf.model=neg")
+        by_metric.setdefault(match[1], {})[match[2]] = match[3]
+    return by_metric
 
 
 def pairing_options(arguments: Mapping[str, Any]) -> "PairingOptions":

@@ -5,14 +5,17 @@ import json
 import math
 import os
 import secrets
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from gpuqa.core.errors import GpuqaError
 
 StrPath = str | os.PathLike[str]
+
+STANDARD_OUTPUT = "-"
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -29,7 +32,7 @@ def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath] =
         if path.resolve() in seen:
             raise GpuqaError(f"{path}: is named for two outputs; give each its own name")
         seen.add(path.resolve())
-        if _is_device_or_pipe(path):
+        if str(path) == STANDARD_OUTPUT or _is_device_or_pipe(path):
             continue
         folder = next(parent for parent in path.resolve().parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
@@ -60,9 +63,21 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
             temporary.unlink()
 
 
+@contextmanager
+def _text_output(path: StrPath) -> Iterator[TextIO]:
+    if str(path) == STANDARD_OUTPUT:
+        yield sys.stdout
+        return
+    with (
+        atomic_path(path) as temporary,
+        temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        yield file
+
+
 def write_text(path: StrPath, text: str) -> None:
-    with atomic_path(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
+    with _text_output(path) as file:
+        file.write(text)
 
 
 def write_json(path: StrPath, document: Any) -> None:
@@ -85,10 +100,7 @@ def strict_json(value: Any) -> Any:
 
 def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Write a table whose text no spreadsheet will run as a formula. None and NaN are empty cells."""
-    with (
-        atomic_path(path) as temporary,
-        temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
-    ):
+    with _text_output(path) as file:
         writer = csv.writer(file)
         writer.writerow(map(csv_cell, header))
         writer.writerows(map(csv_cell, row) for row in rows)

@@ -1,7 +1,6 @@
 """Telling what kind of input a path is."""
 
 import os
-import stat
 import sys
 from fractions import Fraction
 from io import FileIO
@@ -54,6 +53,15 @@ def open_video(
         ) from None
 
 
+def is_pipe(path: str) -> bool:
+    return path == STANDARD_INPUT or Path(path).is_fifo() or Path(path).is_char_device()
+
+
+def files_of(path: str) -> list[Path]:
+    """The files that an input stands for, which no output may replace."""
+    return [Path(path)] if Path(path).is_file() else find_images(path)
+
+
 def _open_images(name: str, rate: Fraction | None, allow_damaged: bool) -> Video:
     if files := find_images(name) if name else []:
         return ImageSequence(name, files, rate, allow_damaged=allow_damaged)
@@ -78,14 +86,14 @@ def _open_file(
         head += more
     if not head:
         raise GpuqaError(f"{name}: is empty; check the step that wrote it")
-    is_pipe = name == STANDARD_INPUT or not stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+    piped = is_pipe(name)
     layout: RawLayout | None = None
-    if head != y4m.MAGIC and (Path(name).suffix.lower() in RAW_SUFFIXES or (is_pipe and size)):
+    if head != y4m.MAGIC and (Path(name).suffix.lower() in RAW_SUFFIXES or (piped and size)):
         layout = raw_layout(name, size, pix_fmt, rate)
 
     video: Video
     if head != y4m.MAGIC and not (layout and mappable_format(layout)):
-        if is_pipe:
+        if piped:
             raise GpuqaError(
                 f"{name}: a pipe must carry Y4M, or planar raw video with --size; write it with "
                 "ffmpeg -f yuv4mpegpipe"
@@ -93,7 +101,7 @@ def _open_file(
         file.close()
         rate = layout.fps if layout else rate
         video = CompressedVideo(name, layout, rate, allow_damaged=allow_damaged, nvdec=nvdec)
-    elif is_pipe:
+    elif piped:
         video = PipedVideo(name, file, layout, rate, allow_damaged=allow_damaged, already_read=head)
     else:
         video = MappedVideo(name, file, layout, rate, allow_damaged=allow_damaged)

@@ -2,12 +2,24 @@
 
 import threading
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Generic, Self, TypeVar
+
+from gpuqa.video.source import Video
 
 Item = TypeVar("Item")
 
 _STEADY_DEPTH = 6
+_MAX_DEPTH = 512
+
+
+def in_background(video: Video, items: Iterator[Item], head_start: int, *, costly: bool) -> Iterator[Item]:
+    """Move the reading of `video` to a thread, which ends when the video closes, if there is work in it."""
+    if video.threads == 1 or not (costly or video.is_compressed or video.is_pipe):
+        return items
+    prefetcher = Prefetcher(items, min(head_start, _MAX_DEPTH), may_block=video.is_pipe)
+    video.stop_reading = prefetcher.close
+    return prefetcher
 
 
 class Prefetcher(Generic[Item]):

@@ -3,7 +3,6 @@
 import itertools
 import sys
 from collections.abc import Iterator
-from contextlib import closing
 
 import torch
 
@@ -13,7 +12,7 @@ from gpuqa.video.convert import DEFAULT_MATRIX, Converter
 from gpuqa.video.devices import resolve_device
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.limits import check_batch_size
-from gpuqa.video.prefetch import Prefetcher
+from gpuqa.video.prefetch import in_background
 from gpuqa.video.source import Video
 from gpuqa.video.staging import default_batch_size, make_stager
 
@@ -49,16 +48,13 @@ def read_batches(
     stop = sys.maxsize if frames is None else start + frames
     source = itertools.islice(video.frames((lambda index: index >= start) if start else None), stop)
     pictures = (convert(frame.picture, frame.index) for frame in source if frame.picture)
-    background = threads != 1 and (video.is_compressed or video.is_pipe or convert.is_costly)
-    queue = Prefetcher(pictures, capacity, may_block=video.is_pipe) if background else pictures
-    video.stop_reading = queue.close
-    with closing(queue):
-        while True:
-            count = 0
-            for planes in itertools.islice(queue, capacity):
-                stager.add(planes)
-                count += 1
-            if not count:
-                return
-            yield stager.batch(0, count)
-            stager.clear()
+    queue = in_background(video, pictures, capacity, costly=convert.is_costly)
+    while True:
+        count = 0
+        for planes in itertools.islice(queue, capacity):
+            stager.add(planes)
+            count += 1
+        if not count:
+            return
+        yield stager.batch(0, count)
+        stager.clear()

@@ -147,6 +147,10 @@ class CudaStager(Stager):
         self._staged = 0
 
 
+def single_frame(planes: Planes, video_format: VideoFormat) -> FrameBatch:
+    return FrameBatch(tuple(torch.from_numpy(on_host(plane)[None]) for plane in planes), video_format)
+
+
 def make_stager(video_format: VideoFormat, device: torch.device, capacity: int) -> Stager:
     if device.type == "cuda":
         return CudaStager(video_format, device, capacity)

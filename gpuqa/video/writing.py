@@ -11,15 +11,13 @@ import av
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath, atomic_path
+from gpuqa.core.outputs import STANDARD_OUTPUT, StrPath, atomic_path
 from gpuqa.video import y4m
 from gpuqa.video.av_pictures import color_range, to_av_frame
 from gpuqa.video.batch import FrameBatch
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import RateLike, parse_rate
 from gpuqa.video.picture import Picture
-
-STANDARD_OUTPUT = "-"
 
 _FFV1 = ("ffv1", {"level": "3", "g": "1"})
 _X264 = ("libx264", {"qp": "0", "preset": "veryfast"})

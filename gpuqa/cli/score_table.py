@@ -1,0 +1,67 @@
+"""A comparison as text for a terminal."""
+
+from gpuqa.cli.console import print_table, printable
+from gpuqa.metrics.interface import Column
+from gpuqa.scoring.results import Comparison, Result
+
+_STATISTICS = ("mean", "min", "p5", "median", "max", "std", "global")
+_BETTER = {"higher": "higher", "lower": "lower", "zero": "nearer 0"}
+
+
+def print_scores(comparison: Comparison) -> None:
+    """Every column for one distorted video; for several, a row of means for each."""
+    print(f"reference  {printable(comparison.reference_path)} ({comparison.reference_format})")
+    if len(comparison.results) == 1:
+        _print_details(comparison.results[0], comparison.columns)
+    else:
+        _print_means(comparison)
+    print(
+        f"\nran on {comparison.device}: {', '.join(_how(comparison, name) for name in comparison.backends)}"
+    )
+
+
+def _how(comparison: Comparison, metric: str) -> str:
+    model = comparison.settings.get(metric, {}).get("model")
+    return f"{metric} ({comparison.backends[metric]}{f', {printable(str(model))}' if model else ''})"
+
+
+def _print_details(result: Result, columns: tuple[Column, ...]) -> None:
+    frames = f"{result.frames:,} frame{'' if result.frames == 1 else 's'} scored"
+    print(
+        f"distorted  {printable(result.path)} ({result.codec}, {result.bitrate_kbps:,.1f} kbit/s), {frames}\n"
+    )
+    shown = [name for name in _STATISTICS if any(name in pooled for pooled in result.summary.values())]
+    rows = (
+        [_title(column), _BETTER[column.direction], *(_number(result, column, name) for name in shown)]
+        for column in columns
+    )
+    print_table(["column", "better", *shown], rows, text_columns=2)
+
+
+def _print_means(comparison: Comparison) -> None:
+    brief = [
+        one for one in comparison.columns if not (one.name.endswith(("_u", "_v")) or one.name == "mse_y")
+    ]
+    columns = brief or comparison.columns
+    rows = (
+        [
+            one.path,
+            f"{one.frames:,}",
+            f"{one.bitrate_kbps:,.1f}",
+            *(_number(one, column, "mean") for column in columns),
+        ]
+        for one in comparison.results
+    )
+    print("means over frames; --json and --csv have every column\n")
+    print_table(["distorted", "frames", "kbit/s", *map(_title, columns)], rows)
+
+
+def _title(column: Column) -> str:
+    return f"{column.name} (dB)" if column.unit == "dB" else column.name
+
+
+def _number(result: Result, column: Column, statistic: str) -> str:
+    pooled = result.summary.get(column.name, {})
+    if statistic not in pooled:
+        return ""
+    return f"{pooled[statistic]:.{6 if not column.unit and abs(pooled['max']) <= 1 else 3}f}"

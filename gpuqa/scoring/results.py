@@ -1,0 +1,114 @@
+"""What a comparison found, and its JSON and CSV forms."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from gpuqa.core.outputs import StrPath, strict_json, write_csv, write_json
+from gpuqa.core.version import __version__
+from gpuqa.metrics.interface import Column
+from gpuqa.video.format import VideoFormat
+from gpuqa.video.options import PairingOptions
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The scores of one distorted video."""
+
+    path: str
+    format: VideoFormat  # As stored, after any display rotation.
+    scored_format: VideoFormat
+    codec: str
+    fps: Fraction
+    bitrate_kbps: float
+    offset: int
+    notes: list[str]
+    summary: dict[str, dict[str, float]]  # By column, then by statistic.
+    per_frame: dict[str, np.ndarray]  # By column, and the reference's frame numbers as "frame".
+
+    @property
+    def frames(self) -> int:
+        return len(self.per_frame["frame"])
+
+    def __repr__(self) -> str:
+        means = ", ".join(f"{name}={pooled['mean']:.6g}" for name, pooled in self.summary.items())
+        return f"Result({self.path!r}, frames={self.frames}, {means})"
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The scores of one or more distorted videos against a reference, and how they were made."""
+
+    reference_path: str
+    reference_format: VideoFormat
+    reference_fps: Fraction
+    results: list[Result]
+    columns: tuple[Column, ...]
+    device: str
+    backends: dict[str, str]  # By metric.
+    settings: dict[str, dict[str, Any]]  # By metric.
+    pairing: PairingOptions
+
+    def __repr__(self) -> str:
+        return f"Comparison({self.reference_path!r}, {self.results})"
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes of all results, each once."""
+        return list(dict.fromkeys(note for result in self.results for note in result.notes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document, in plain Python types."""
+        pairing = asdict(self.pairing) | {"fps": self.pairing.fps and str(self.pairing.fps)}
+        document = {
+            "format_version": FORMAT_VERSION,
+            "gpuqa_version": __version__,
+            "device": self.device,
+            "backends": self.backends,
+            "settings": self.settings,
+            "pairing": pairing,
+            "reference": _describe(self.reference_path, self.reference_format, self.reference_fps),
+            "results": [_describe_result(result) for result in self.results],
+        }
+        return strict_json(document)
+
+    def write_json(self, path: StrPath) -> None:
+        write_json(path, self.to_dict())
+
+    def write_csv(self, path: StrPath) -> None:
+        """One row for each frame of each distorted video."""
+        names = ["frame", *(column.name for column in self.columns)]
+        write_csv(path, ["distorted", *names], self._rows(names))
+
+    def _rows(self, names: list[str]) -> Iterator[tuple[Any, ...]]:
+        for result in self.results:
+            absent = np.full(result.frames, np.nan)
+            for row in zip(*(result.per_frame.get(name, absent).tolist() for name in names), strict=True):
+                yield result.path, *row
+
+
+def _describe_format(video_format: VideoFormat) -> dict[str, Any]:
+    names = ("width", "height", "pix_fmt", "bits", "full_range")
+    return {name: getattr(video_format, name) for name in names}
+
+
+def _describe(path: str, video_format: VideoFormat, fps: Fraction) -> dict[str, Any]:
+    return {"path": path, **_describe_format(video_format), "fps": float(fps)}
+
+
+def _describe_result(result: Result) -> dict[str, Any]:
+    stream = {"codec": result.codec, "bitrate_kbps": result.bitrate_kbps}
+    return {
+        "distorted": _describe(result.path, result.format, result.fps) | stream,
+        "scored_as": _describe_format(result.scored_format),
+        "offset": result.offset,
+        "frames": result.frames,
+        "notes": result.notes,
+        "summary": result.summary,
+        "per_frame": result.per_frame,
+    }

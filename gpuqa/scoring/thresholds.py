@@ -1,0 +1,52 @@
+"""Limits that a comparison's scores must keep, for use as a gate."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.metrics.interface import Metric
+from gpuqa.scoring.pooling import STATISTICS
+from gpuqa.scoring.results import Result
+
+
+@dataclass(frozen=True)
+class Threshold:
+    column: str
+    statistic: str
+    limit: float
+    is_floor: bool
+
+    def failure(self, result: Result) -> str | None:
+        """Why the result fails. A score that is absent, or not a number, never passes."""
+        name = f"{self.statistic} {self.column}"
+        value = result.summary.get(self.column, {}).get(self.statistic, math.nan)
+        if math.isnan(value):
+            return f"{result.path}: has no {name} to check"
+        if value < self.limit if self.is_floor else value > self.limit:
+            return f"{result.path}: {name} is {value:.7g}, {'below' if self.is_floor else 'above'} {self.limit:.7g}"
+        return None
+
+
+def parse_thresholds(texts: Iterable[str], metrics: Sequence[Metric], *, is_floor: bool) -> list[Threshold]:
+    """From texts such as `psnr_y=38` (the mean) or `psnr_y.min=30,vmaf=90`."""
+    columns = [column.name for metric in metrics for column in metric.possible_columns()]
+    thresholds = []
+    for text in (part for given in texts for part in given.split(",")):
+        name, _, number = text.partition("=")
+        column, _, statistic = name.strip().partition(".")
+        try:
+            limit = float(number)
+        except ValueError:
+            limit = math.nan
+        if not math.isfinite(limit):
+            raise GpuqaError(
+                f"threshold {text!r} is not COLUMN=NUMBER; write it as psnr_y=38 or psnr_y.min=30"
+            )
+        if column not in columns:
+            raise GpuqaError(f"{unknown_name('column', column, columns)}, or add its metric to --metrics")
+        known = (*STATISTICS, "global") if column.startswith("psnr_") else STATISTICS
+        if statistic and statistic not in known:
+            raise unknown_name("statistic", statistic, known)
+        thresholds.append(Threshold(column, statistic or "mean", limit, is_floor))
+    return thresholds

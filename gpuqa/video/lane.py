@@ -1,0 +1,152 @@
+"""One distorted video's way through a comparison."""
+
+from typing import NamedTuple
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.alignment import SlipWatcher
+from gpuqa.video.feed import ReadyFrame, start_feed
+from gpuqa.video.matching import Match
+from gpuqa.video.options import PairingOptions
+from gpuqa.video.parsing import rate_text
+from gpuqa.video.partners import ByIndex, ByTime, Partners, length_refusal, rates_differ
+from gpuqa.video.picture import Planes
+from gpuqa.video.selection import Selection
+from gpuqa.video.source import Video
+
+_SLIP_REACH = 8
+
+
+class Pair(NamedTuple):
+    reference: Planes
+    distorted: Planes
+    scored: bool  # Otherwise it is only the neighbour of a scored frame.
+
+
+class Lane:
+    def __init__(
+        self,
+        ref: Video,
+        dist: Video,
+        match: Match,
+        options: PairingOptions,
+        offset: int,
+        selection: Selection,
+    ) -> None:
+        self.video, self.match, self.offset, self.selection = dist, match, offset, selection
+        self._ref, self._options = ref, options
+        self._remarks: list[str] = []
+        self._scored = 0
+        self._unpaired_from: int | None = None
+        # With gaps between scored frames, each further neighbour would have to be read.
+        self._slip_reach = _SLIP_REACH if options.every == 1 else _SLIP_REACH // 2
+        self._watcher = SlipWatcher(self._slip_reach)
+        self._check_rates()
+
+    @property
+    def notes(self) -> list[str]:
+        remarks = [f"{self.video.path}: {remark}" for remark in self._remarks]
+        return list(dict.fromkeys([*self._ref.notes, *self.video.notes, *self.match.notes, *remarks]))
+
+    def _check_rates(self) -> None:
+        ref, dist, by_time = self._ref, self.video, self._options.pair == "time"
+        if by_time and not ref.stated_fps:
+            self.match.notes.append(f"{ref.path}: states no frame rate, so {ref.fps} is assumed (see --fps)")
+        if not dist.stated_fps:
+            dist.stated_fps = ref.stated_fps
+            if by_time or (dist.is_compressed and dist.expected_frames != 1):
+                self._remarks.append(f"states no frame rate, so {rate_text(dist.fps)} is assumed (see --fps)")
+        if by_time or not rates_differ(ref, dist):
+            return
+        ours, theirs = ref.packet_count, dist.packet_count
+        # Equal durations show a rate conversion, after which pairs by number mean nothing.
+        if ours and theirs and self._options.pair is None:
+            if abs(theirs / dist.fps * ref.fps - ours) < abs(theirs - ours) / 2:
+                raise length_refusal(ref, dist, ours, theirs, self.offset)
+        self._remarks.append(
+            f"is {rate_text(dist.fps)} frames/s and the reference {rate_text(ref.fps)}; frames are paired by "
+            "number (--pair time pairs them by time)"
+        )
+
+    def start(self, version: int, neighbours: int, budget_bytes: int) -> None:
+        """Begin decoding. `version` is the place of this lane's format among the reference's versions."""
+        self.version, self._neighbours = version, neighbours
+        self._last_needed = max(self.selection.frames[-1] + neighbours, self.selection.stop - 1)
+        by_time = self._options.pair == "time"
+        wanted = (
+            self._wants_distorted if (self.selection.has_gaps or self.offset < 0) and not by_time else None
+        )
+        frames = start_feed(
+            self.video,
+            [self.match.distorted_converter(self.video)],
+            wanted,
+            skip=max(-self.offset, 0),
+            budget_bytes=budget_bytes,
+        )
+        self._partners: Partners = (ByTime if by_time else ByIndex)(
+            self._ref, self.video, frames, self.offset
+        )
+
+    def _wants_distorted(self, index: int) -> bool:
+        return self.selection.near(index + self.offset, self._neighbours)
+
+    def wants_reference(self, index: int) -> bool:
+        return self.selection.near(index, max(self._neighbours, self._slip_reach))
+
+    def pair(self, frame: ReadyFrame) -> Pair | None:
+        """Call for every reference frame in turn."""
+        index, other = frame.number, None
+        if self.offset <= index <= self._last_needed and self._unpaired_from is None:
+            other = self._partners.partner(frame)
+            self._unpaired_from = None if other else index
+        scored = other is not None and self.selection.near(index)
+        self._watcher.see(index, frame.sketch, other.sketch if other and scored else None)
+        self._scored += scored
+        if other is None or not (scored or self.selection.near(index, self._neighbours)):
+            return None
+        return Pair(frame.versions[self.version], other.versions[0], scored)
+
+    @property
+    def _ran_out(self) -> bool:
+        return self._unpaired_from is not None and self._unpaired_from < self.selection.stop
+
+    def is_done(self, index: int) -> bool:
+        """After running out, the reference is read on, to be counted for the refusal."""
+        return self._options.shortest if self._ran_out else index >= self._last_needed
+
+    def finish(self, last: ReadyFrame) -> None:
+        """Check the lengths, given the last reference frame that was read."""
+        if self._ran_out:
+            uneven = self._partners.falls_short_of(last)
+            remark = f"ends before the reference does; frames from {self._unpaired_from} on are not scored"
+            self._remarks.append(remark)
+        elif self.offset <= last.number < self.selection.stop - 1:
+            if uneven := self._partners.outlasts(last):
+                self._remarks.append(
+                    f"goes on after the reference's {last.number + 1} frames; the rest is not scored"
+                )
+            elif self._options.frames:
+                self._remarks.append(f"ends with the reference at frame {last.number}, short of --frames")
+        else:
+            uneven = False
+        if uneven and not self._options.shortest:
+            raise self._partners.refusal(last)
+        if not self._scored:
+            raise GpuqaError(
+                f"{self.video.path}: has no frame to pair with frame {self.selection.frames[0]} or later of "
+                f"{self._ref.path}; give a smaller --start or --offset"
+            )
+        self._remarks += self._alignment_remarks()
+
+    def _alignment_remarks(self) -> list[str]:
+        slip = self._watcher.finish()
+        by_time = self._options.pair == "time"
+        if slip is None:
+            return self._partners.remarks()
+        from_start = slip.frame == self.selection.frames[0]
+        remedy = "--offset auto" if from_start and not by_time else "--pair time, or --start and --offset"
+        return [
+            f"it and the reference fall out of step at frame {slip.frame}: from there it matches reference frame "
+            f"n{slip.shift:+} better than frame n, so the scores are likely too low; try "
+            f"{'--offset N' if by_time else remedy}",
+            *(self._partners.remarks() if by_time else []),
+        ]
