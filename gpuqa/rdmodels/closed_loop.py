@@ -1,0 +1,121 @@
+"""A model steers the MPEG-2 encoder to a bitrate, and the stream is decoded and scored."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuqa.core.outputs import atomic_path
+from gpuqa.rdmodels.catalog import Combination
+from gpuqa.rdmodels.clip import Clip, picture_table
+from gpuqa.rdmodels.control import FrameBudget, ask, nearest_quantisers, running
+from gpuqa.rdmodels.macroblocks import MacroblockTable
+from gpuqa.rdmodels.mpeg2.encoder import EncodedFrame, Encoder
+from gpuqa.rdmodels.mpeg2.headers import SEQUENCE_END
+from gpuqa.rdmodels.mpeg2.picture import GROUP_LENGTH
+from gpuqa.rdmodels.settings import Settings
+from gpuqa.rdmodels.streams import BEST_POSSIBLE, QUALITY_COLUMNS
+from gpuqa.scoring import score_batches
+from gpuqa.video import open_video, read_batches
+
+_WEIGHTS = {"I": 4, "P": 1}  # Of a frame in its group's budget.
+_FIRST_HEADER_BITS = {"I": 6, "P": 14}  # For a macroblock, until a frame of the type has been written.
+_LEAST_FRAME_SHARE = 1 / 8  # Of the mean frame's bits, as in Test Model 5.
+_BITRATE_QUANTISERS = np.array([20, 12, 7, 4])
+_LEAST_SIDE_FOR_SSIM = 32
+
+
+class SteeredFrame(NamedTuple):
+    encoded: EncodedFrame
+    budget: float  # Bits, headers included.
+    quantisers: np.ndarray
+    counted_bits: np.ndarray
+
+
+def suitable_bitrates(table: MacroblockTable, clip: Clip) -> list[float]:
+    """About what four fixed quantisers would spend, in kbit/s."""
+    headers = sum(_FIRST_HEADER_BITS[kind] * len(part) for kind, part in table.by_type().items())
+    rates = (table.bits[:, _BITRATE_QUANTISERS - 1].sum(0) + headers) * float(clip.fps) / len(clip) / 1000
+    return sorted({float(f"{rate:.2g}") for rate in rates})
+
+
+def steer(
+    clip: Clip, combination: Combination | None, kbps: float, search_range: int
+) -> Iterator[SteeredFrame]:
+    """Encode under `cbr`. With no combination the real bits stand in for a model: the best possible.
+
+    A group's bits are shared out by weight, and what a frame saves or overspends falls to those after it.
+    """
+    encoder = Encoder(clip.format.width, clip.format.height, clip.fps, search_range)
+    choosers = {kind: _Chooser(combination) for kind in _WEIGHTS}
+    header_bits: dict[str, float] = dict(_FIRST_HEADER_BITS)
+    mean_frame_bits, bits_left = 1000 * kbps / float(clip.fps), 0.0
+    for index, frame in enumerate(clip.padded_frames()):
+        picture = encoder.prepare(frame)
+        kind = "I" if picture.intra else "P"
+        later_frames = min(GROUP_LENGTH - index % GROUP_LENGTH, len(clip) - index) - 1
+        if picture.intra:
+            bits_left += mean_frame_bits * (1 + later_frames)
+        share = _WEIGHTS[kind] / (_WEIGHTS[kind] + later_frames * _WEIGHTS["P"])
+        budget = max(bits_left * share, mean_frame_bits * _LEAST_FRAME_SHARE)
+
+        table = picture_table(picture, index, with_distortion=False)
+        quantisers = choosers[kind].choose(table, budget - header_bits[kind] * len(table))
+        encoded = encoder.encode(picture, quantisers)
+        bits_left -= 8 * len(encoded.data)
+        header_bits[kind] = (8 * len(encoded.data) - encoded.coefficient_bits.sum()) / len(table)
+        yield SteeredFrame(encoded, budget, quantisers, table.bits[np.arange(len(table)), quantisers - 1])
+
+
+class _Chooser:
+    """Picks the quantisers of one frame type."""
+
+    def __init__(self, combination: Combination | None) -> None:
+        self._name = combination.name if combination else BEST_POSSIBLE
+        self._predictor = combination.model.rate_predictor(1, combination.updater) if combination else None
+
+    def choose(self, table: MacroblockTable, coefficient_bits: float) -> np.ndarray:
+        budget, chosen = FrameBudget(np.array([coefficient_bits]), len(table)), []
+        with running(self._name):
+            for block, real_bits in zip(table.blocks(), table.bits, strict=True):
+                bits = ask(self._predictor, block, 1) if self._predictor else real_bits[None]
+                quantiser = nearest_quantisers(bits, budget.targets())
+                spent = real_bits[quantiser - 1]
+                budget.spend(spent)
+                if self._predictor:
+                    self._predictor.learn(quantiser, spent)
+                chosen.append(quantiser)
+        return np.concatenate(chosen)
+
+
+def encode_point(
+    clip: Clip, combination: Combination | None, kbps: float, path: Path, settings: Settings
+) -> dict[str, float]:
+    """Write one stream, and measure it as FFmpeg decodes it."""
+    sizes, budgets, quantisers = [], [], []
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
+        for frame in steer(clip, combination, kbps, settings.search_range):
+            sizes.append(8 * file.write(frame.encoded.data))
+            budgets.append(frame.budget)
+            quantisers.append(frame.quantisers.mean())
+        file.write(SEQUENCE_END)
+    bitrate = 8 * path.stat().st_size * float(clip.fps) / len(clip) / 1000
+    return {
+        "target_kbps": kbps,
+        "bitrate_kbps": bitrate,
+        "bitrate_error": bitrate / kbps - 1,
+        "frame_error": np.abs(np.subtract(sizes, budgets)).sum() / sum(budgets),
+        "mean_quantiser": float(np.mean(quantisers)),
+        **_scores(clip, path, settings.backend),
+    }
+
+
+def _scores(clip: Clip, path: Path, backend: str) -> dict[str, float]:
+    roomy = min(clip.format.width, clip.format.height) >= _LEAST_SIDE_FOR_SSIM
+    metrics = ["psnr", "ssim"] if roomy else ["psnr"]
+    with open_video(path) as video:
+        scores = score_batches(
+            clip.batches, read_batches(video, clip.batches[0].device), metrics, backend=backend
+        )
+    return {column: float(scores[column].mean()) for column in QUALITY_COLUMNS if column in scores}

@@ -1,0 +1,152 @@
+"""The page: the ranking first, then each mode, the closed loop, and how to repeat the run."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from gpuqa.rdmodels import Results
+from gpuqa.rdmodels.models.hybrid import HYBRID
+from gpuqa.rdmodels.ranking import best_models
+from gpuqa.rdmodels.streams import BEST_POSSIBLE
+from gpuqa.report.blocks import Block, Chart, Choice, Facts, Folded, Page, Row, Section, Text
+from gpuqa.report.rdmodels.curves import cbr_charts, closed_loop_charts, lagrange_charts, rho_chart
+from gpuqa.report.rdmodels.findings import findings
+from gpuqa.report.rdmodels.surfaces import UNITS, best_model_map, error_surfaces
+from gpuqa.report.rdmodels.tables import closed_loop_table, ranking_table, stream_table
+from gpuqa.report.theme import Palette
+from gpuqa.report.wording import counted, number
+
+_RANKING = (
+    "constant_q: the mean error over the whole surface, as a share of the real mean. cbr: the distance in "
+    "bits from the best quantiser, as a share of the target. lagrange: D + lambda R above the best possible. "
+    "The rank follows the mean of the four places."
+)
+_CONSTANT_Q = "Each model learns from blocks coded at one quantiser, and predicts every next block at all 31."
+_CBR = (
+    "Each model picks the quantiser whose predicted bits are nearest to the frame's remaining bits over its "
+    "remaining blocks, and learns only from that choice."
+)
+_LAGRANGE = (
+    "Each model picks the quantiser with the least predicted D + lambda R, and learns only from that choice."
+)
+_CLOSED_LOOP = (
+    "Each model steers an MPEG-2 encoder under cbr; the streams are decoded by FFmpeg and scored. "
+    f'"{BEST_POSSIBLE}" is the same control with the real bits in place of a prediction.'
+)
+
+Draw = Callable[[pd.DataFrame, str], list[Block]]
+
+
+def build_rdmodels_page(results: Results) -> Page:
+    modes, table = results.modes, results.macroblocks
+    palette = Palette([BEST_POSSIBLE, *(each.model.name for each in results.combinations)], "Model")
+    rankings = [ranking_table(modes.ranking, kind) for kind in _frame_types(modes.ranking)]
+    cbr = _by_type_and_updater(modes.cbr, lambda rows, label: cbr_charts(rows, palette, label))
+    lagrange = _by_type_and_updater(modes.lagrange, lambda rows, label: lagrange_charts(rows, palette, label))
+    sections = [
+        Section("Ranking", [Text(_RANKING), *rankings]),
+        Section(
+            "Best model at a constant quantiser", [Text(_CONSTANT_Q), _best_model_maps(results, palette)]
+        ),
+        Section("Error surfaces", [_surfaces(results)]),
+        Section("Constant bitrate", [Text(_CBR), cbr]),
+        Section("Lagrangian choice", [Text(_LAGRANGE), lagrange]),
+        Section("Bits against rho", [_rho_charts(results)]),
+        Section("Closed loop", _closed_loop(results, palette)),
+        Section("To repeat this", _record(results)),
+    ]
+    size = f"{counted(len(table.frame_sizes()), 'frame')}, {counted(len(table), 'macroblock')}"
+    return Page("Rate-distortion models", f"{results.source}: {size}", findings(results), sections)
+
+
+def _frame_types(rows: pd.DataFrame) -> list[str]:
+    """P first, since most frames are."""
+    return sorted(set(rows["frame_type"]), reverse=True)
+
+
+def _by_type(rows: pd.DataFrame, draw: Draw) -> Choice:
+    options = {f"{kind}-frames": rows[rows["frame_type"] == kind] for kind in _frame_types(rows)}
+    return Choice("Frame type", {label: draw(own, label) for label, own in options.items()})
+
+
+def _by_updater(rows: pd.DataFrame, draw: Draw) -> Choice:
+    """A line for each combination would be unreadable. A model with no updater is in every chart."""
+    updaters = sorted(set(rows["updater"]) - {""}) or ["no updater"]
+    return Choice("Updater", {name: draw(rows[rows["updater"].isin([name, ""])], name) for name in updaters})
+
+
+def _by_type_and_updater(rows: pd.DataFrame, draw: Draw) -> Choice:
+    return _by_type(
+        rows, lambda own, kind: [_by_updater(own, lambda part, name: draw(part, f"{kind}, {name}"))]
+    )
+
+
+def _best_model_maps(results: Results, palette: Palette) -> Choice:
+    def maps(rows: pd.DataFrame, label: str) -> list[Block]:
+        best = best_models(rows)
+        titles = {quantity: f"Best for {quantity}: {label}" for quantity in UNITS}
+        return [
+            Row(
+                [
+                    Chart(title, best_model_map(best, quantity, palette, title))
+                    for quantity, title in titles.items()
+                ]
+            )
+        ]
+
+    def fields(rows: pd.DataFrame, kind: str) -> list[Block]:
+        options = {"all models": maps(rows, kind)}
+        if 0 < len(others := rows[rows["model"] != HYBRID.name]) < len(rows):
+            options["without the hybrid"] = maps(others, f"{kind}, without the hybrid")
+        return [Choice("Among", options)]
+
+    return _by_type(results.modes.constant_q, fields)
+
+
+def _surfaces(results: Results) -> Choice:
+    tables = results.macroblocks.by_type()
+
+    def draw(rows: pd.DataFrame, label: str) -> list[Block]:
+        options: dict[str, list[Block]] = {}
+        for quantity in UNITS:
+            means = getattr(tables[rows["frame_type"].iloc[0]], quantity).mean(0)
+            title = f"Error in {quantity}: {label}"
+            options[quantity] = [Chart(title, error_surfaces(rows, quantity, means, title))]
+        return [Choice("Quantity", options)]
+
+    return _by_type_and_updater(results.modes.constant_q, draw)
+
+
+def _rho_charts(results: Results) -> Row:
+    tables, fits, charts = results.macroblocks.by_type(), results.modes.rho_fits, []
+    for kind in _frame_types(fits):
+        own = fits[fits["frame_type"] == kind]
+        quality = " and ".join(number(value, ".4f") for value in own["r_squared"])
+        caption = f"A sample of the points. The lines are fitted to all of them, with R squared {quality}."
+        charts.append(Chart(f"rho {kind}-frames", rho_chart(tables[kind], own, f"{kind}-frames"), caption))
+    return Row(charts)
+
+
+def _closed_loop(results: Results, palette: Palette) -> list[Block]:
+    points = results.closed_loop
+    if points.empty:
+        return []
+    return [
+        Text(_CLOSED_LOOP),
+        closed_loop_table(results.closed_loop_summary),
+        _by_updater(points, lambda rows, name: closed_loop_charts(rows, palette, name)),
+        Folded(counted(len(points), "stream"), [stream_table(points)]),
+    ]
+
+
+def _record(results: Results) -> list[Block]:
+    frames, settings = results.macroblocks.frame, results.settings
+    facts = {"Source": results.source, "Frames": f"{frames[0]} to {frames[-1]}"}
+    if results.video:
+        facts["Video"] = results.video
+        facts["Motion search"] = f"every place within {settings.search_range} samples, then half samples"
+        facts["Reference frames"] = (
+            f"coded at quantiser {settings.reference_quantiser}, except in the closed loop"
+        )
+    parts = [part for each in zip(*results.combinations, strict=True) for part in each if part is not None]
+    return [Facts(facts), Facts({part.name: part.description for part in parts})]

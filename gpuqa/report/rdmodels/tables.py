@@ -1,0 +1,58 @@
+"""The tables that the page and the terminal both show."""
+
+import pandas as pd
+
+from gpuqa.rdmodels.ranking import MEASURES
+from gpuqa.report.blocks import Cell, Table
+from gpuqa.report.wording import number
+
+_MEASURE_TITLES = ("constant_q bits", "constant_q distortion", "cbr", "lagrange")
+
+
+def _column(values: pd.Series, spec: str, among: pd.Series | None = None) -> list[Cell]:
+    """The least value, of all or of those `among`, is in bold."""
+    least = number((values if among is None else values[among]).min(), spec)
+    texts = [number(value, spec) for value in values]
+    return [Cell(text, strong=text == least != "n/a") for text in texts]
+
+
+def ranking_table(ranking: pd.DataFrame, frame_type: str) -> Table:
+    own = ranking[ranking["frame_type"] == frame_type]
+    errors = (_column(own[measure], ".1%") for measure in MEASURES)
+    return Table(
+        ["Rank", "Model/updater", *_MEASURE_TITLES, "Mean place"],
+        list(
+            zip(map(str, own["rank"]), own["name"], *errors, _column(own["mean_place"], ".1f"), strict=True)
+        ),
+        text_columns=2,
+        caption=f"{frame_type}-frames: the error in each mode (lower is better)",
+    )
+
+
+def closed_loop_table(summary: pd.DataFrame) -> Table:
+    models = pd.Series(summary.index > 0)  # The first row is the yardstick.
+    columns = {
+        "Bitrate error": _column(summary["bitrate_error"], ".2%", models),
+        "Frame error": _column(summary["frame_error"], ".1%", models),
+    }
+    for name in summary.filter(like="ratio_"):
+        columns[f"Bitrate for equal {name.removeprefix('ratio_')}"] = _column(summary[name], ".3f", models)
+    return Table(
+        ["Model/updater", *columns],
+        list(zip(summary["name"], *columns.values(), strict=True)),
+        caption="Closed loop: means over the target bitrates (lower is better)",
+    )
+
+
+def stream_table(points: pd.DataFrame) -> Table:
+    formats = {
+        "target_kbps": ("Target (kbit/s)", ",g"),
+        "bitrate_kbps": ("Real (kbit/s)", ",.1f"),
+        "frame_error": ("Frame error", ".1%"),
+        "mean_quantiser": ("Mean quantiser", ".1f"),
+        "psnr_y": ("psnr_y (dB)", ".2f"),
+    }
+    cells = ([number(value, spec) for value in points[name]] for name, (_, spec) in formats.items())
+    return Table(
+        ["File", *(title for title, _ in formats.values())], list(zip(points["stream"], *cells, strict=True))
+    )
