@@ -19,6 +19,8 @@ def over_sequences(comparison: pd.DataFrame) -> pd.DataFrame:
         "relative_bitrate": bitrate["mean"],
         "bitrate_low": bitrate["low"],
         "bitrate_high": bitrate["high"],
+        "bitrate_least": bitrate["least"],
+        "bitrate_most": bitrate["most"],
         "bitrate_complete": bitrate["complete"],
         "relative_time": time["mean"],
         "time_complete": time["complete"],
@@ -41,10 +43,17 @@ def summarise(comparison: pd.DataFrame) -> pd.DataFrame:
     for scope, keys in SCOPES.items():
         if scope != "preset":
             rows = _average(rows, comparison, [*keys, "codec", "metric"])
-        ranks = rows.groupby([*keys, "metric"], observed=True)["relative_bitrate"].rank(method="min")
-        parts.append(rows.assign(scope=scope, rank=ranks))
+        parts.append(rows.assign(scope=scope, rank=_ranks(rows, [*keys, "metric"])))
     summary = pd.concat(parts, ignore_index=True)
     return summary[["scope", *summary.columns.drop("scope")]]
+
+
+def _ranks(rows: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """Ranks by bitrate. An average with gaps gets none, as long as two without gaps are there to rank."""
+    contests = [rows[key] for key in keys]
+    whole = rows["bitrate_complete"]
+    eligible = whole | (whole.groupby(contests, observed=True).transform("sum") < 2)
+    return rows["relative_bitrate"].where(eligible).groupby(contests, observed=True).rank(method="min")
 
 
 def _average(rows: pd.DataFrame, comparison: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -55,7 +64,11 @@ def _average(rows: pd.DataFrame, comparison: pd.DataFrame, keys: list[str]) -> p
     margin = scatter["high"] / scatter["mean"]
     averages = groups[["relative_time", "time_share"]].mean()
     averages = averages.assign(
-        relative_bitrate=bitrate, bitrate_low=bitrate / margin, bitrate_high=bitrate * margin
+        relative_bitrate=bitrate,
+        bitrate_low=bitrate / margin,
+        bitrate_high=bitrate * margin,
+        bitrate_least=scatter["least"],
+        bitrate_most=scatter["most"],
     )
     return averages.join(groups[["bitrate_complete", "time_complete"]].all()).reset_index()
 

@@ -77,6 +77,8 @@ def _fit_factors(
             cause = "only one of its levels has a score" if len(seen) < 2 else "it varies with other options"
             effects.loc[option, "note"] = f"not identified: {cause}"
             continue
+        if not full.df_resid:
+            effects.loc[option, "note"] = "there is no combination to spare, so noise passes for an effect"
         if len(seen) < len(names):
             unseen = ", ".join(name for name, count in zip(names, counts, strict=True) if not count)
             effects.loc[option, "note"] = f"no score at {unseen}"

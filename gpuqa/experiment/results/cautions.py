@@ -47,7 +47,7 @@ def _unfinished(results: RunResults) -> Iterator[str]:
         if len(rows):
             yield (
                 f"{len(rows):,} of {counted(len(points), 'encode')} {words} ({_codecs(rows)}). "
-                "Their curves rest on the other points, and an average with gaps is marked *."
+                "Curves use the points that remain; an average with gaps is marked *."
             )
 
 
@@ -77,6 +77,7 @@ def _close_race(results: RunResults) -> Iterator[str]:
 def _ratios(results: RunResults) -> Iterator[str]:
     levels = results.levels
     originals = results.comparison.assign(analyzer="the originals")
+    originals = originals[originals["codec"] != results.info.reference]
     tables = [originals, levels[levels["level"] > 0]]
     ratios = pd.concat([_leading(results, table)[["codec", "analyzer", "caveats"]] for table in tables])
     outcomes = {
@@ -87,6 +88,8 @@ def _ratios(results: RunResults) -> Iterator[str]:
     }
     for caveat, (outcome, remedy) in outcomes.items():
         rows = _having(ratios, caveat)
+        if caveat == Caveat.TOO_FEW_POINTS:  # Failed encodes have their own sentence, and another remedy.
+            rows = rows[rows["caveats"] & Caveat.MISSING_POINTS.value == 0]
         if len(rows):
             yield (
                 f"{len(rows):,} of {counted(len(ratios), 'comparison')} {outcome}, since {describe(caveat)} "

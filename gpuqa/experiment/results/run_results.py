@@ -53,4 +53,4 @@ class RunResults:
         """What not to trust, a sentence each."""
         from gpuqa.experiment.results.cautions import cautions
 
-        return list(cautions(self))
+        return list(dict.fromkeys(cautions(self)))

@@ -18,8 +18,8 @@ def counted(count: int, noun: str) -> str:
 
 
 def group_name(use_case: str, preset: str) -> str:
-    """ "movies, high_speed"; empty in a run with neither use cases nor presets."""
-    return ", ".join(filter(None, (use_case, preset)))
+    """ "movies/high_speed"; empty in a run with neither use cases nor presets."""
+    return "/".join(filter(None, (use_case, preset)))
 
 
 def entry_name(info: RunInfo, codec: str, preset: str) -> str:

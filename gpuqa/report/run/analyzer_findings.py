@@ -8,15 +8,15 @@ import pandas as pd
 from gpuqa.analysis.final_scores import FINAL
 from gpuqa.experiment.results.wording import listed, when
 from gpuqa.report.run.analyzers import has_analyzers
-from gpuqa.report.run.options import leading_effects
+from gpuqa.report.run.options import best_level, leading_effects
 from gpuqa.report.run.view import View
 
 _PROBES = {
     "decimation": "motion estimation",
-    "noise_frames": "rate control and scene-change detection",
-    "noise_inserts": "rate control and scene-change detection",
+    "noise_frames": "rate control, scene changes",
+    "noise_inserts": "rate control, scene changes",
     "noise_blocks": "macroblock-level control",
-    "motion": "motion estimation and macroblock decisions",
+    "motion": "motion estimation, macroblock decisions",
 }
 _ALIKE = 0.02
 _MOST_SENTENCES = 6
@@ -24,69 +24,65 @@ _MOST_SENTENCES = 6
 
 def analyzer_findings(view: View) -> Iterator[str]:
     if has_analyzers(view):
-        scores = view.shown(view.results.final_scores)
-        scores = scores[(scores["metric"] == view.metric) & scores["codec"].isin(view.codecs)]
-        yield from _final_winners(view, scores[(scores["analyzer"] == FINAL) & scores["complete"]])
+        yield from _final_winner(view)
+        levels = _named_codecs(view, view.results.levels).dropna(subset="s")
         for analyzer in view.info.analyzers:
-            yield from _weakness(
-                view, scores[scores["analyzer"] == analyzer].dropna(subset="slope_difference")
-            )
+            yield from _weakness(analyzer, _hardest_level(levels[levels["analyzer"] == analyzer]))
         yield from _scene_changes(view)
 
 
-def _final_winners(view: View, finals: pd.DataFrame) -> Iterator[str]:
-    winners = []
-    for group, rows in finals.groupby("group", observed=True):
-        if rows["q"].nunique() > 1:
-            best = rows.loc[rows["q"].idxmin()]
-            winners.append(f"{best['codec']} ({best['q']:.3f})" + when(group, f" at {group}"))
-    if winners:
-        yield (
-            f"The best final score, over all analyzers, goes to {listed(winners, most=4)}; "
-            f"lower is better, and {view.reference} scores {view.info.gamma:g}."
-        )
+def _named_codecs(view: View, table: pd.DataFrame) -> pd.DataFrame:
+    return view.shown(table[(table["metric"] == view.metric) & table["codec"].isin(view.codecs)])
 
 
-def _weakness(view: View, scores: pd.DataFrame) -> Iterator[str]:
-    """Contrast the steepest and the flattest codec, in the use case and preset where they differ most."""
-    if scores.empty:
+def _final_winner(view: View) -> Iterator[str]:
+    scores = _named_codecs(view, view.results.final_scores)
+    finals = scores[(scores["analyzer"] == FINAL) & scores["complete"]]
+    contested = finals[finals.groupby("group", observed=True)["q"].transform("nunique") > 1]
+    winners = contested.sort_values(["group", "q"]).drop_duplicates("group")
+    if winners.empty:
         return
-    slopes = scores.groupby("group", observed=True)["slope_difference"]
-    group, analyzer = (slopes.max() - slopes.min()).idxmax(), scores["analyzer"].iloc[0]
-    order = scores[scores["group"] == group].sort_values("slope_difference", kind="stable")["codec"]
-    firmest, weakest = order.iloc[0], order.iloc[-1]
-    hardest = _hardest_level(view, analyzer, group, [firmest, weakest])
+    if winners["codec"].nunique() == 1 and len(winners) == scores["group"].nunique():
+        best = f"{winners['codec'].iloc[0]}, with {listed(f'{q:.3f}' for q in winners['q'])}"
+    else:
+        best = listed((f"{row.codec} in {row.group} ({row.q:.3f})" for row in winners.itertuples()), most=3)
+    yield (
+        f"The best final score over all analyzers goes to {best}. "
+        f"Lower is better, and the reference scores {view.info.gamma:g}."
+    )
+
+
+def _weakness(analyzer: str, hardest: pd.DataFrame) -> Iterator[str]:
+    """Contrast the codecs whose bitrate grows most and least, where they differ most."""
     if hardest.empty:
         return
-    growth = np.exp(np.log(hardest["s"]).groupby(hardest["codec"], observed=True).mean())
-    direct = np.exp(np.log(hardest["direct_ratio"]).groupby(hardest["codec"], observed=True).mean())
-    probes = f", which probes {_PROBES[analyzer]}" if analyzer in _PROBES else ""
-    opening, level = f"Under {analyzer}{probes},", f"at level {hardest['level'].iloc[0]}"
-    if firmest == weakest:
-        yield f"{opening} {weakest} needs {growth[weakest]:.2f} times its baseline bitrate {level}."
-    elif abs(growth[weakest] / growth[firmest] - 1) < _ALIKE:
-        yield (
-            f"{opening} the codecs weaken alike: {level} they need about {growth.mean():.2f} times "
-            "their baseline bitrate."
-        )
+    logs = np.log(hardest[["s", "direct_ratio"]])
+    means = np.exp(logs.groupby([hardest["group"], hardest["codec"]], observed=True).mean())
+    groups = means["s"].groupby("group", observed=True)
+    group = (groups.max() / groups.min()).idxmax()
+    growth, direct = means.loc[group, "s"], means.loc[group, "direct_ratio"]
+    firmest, weakest = growth.idxmin(), growth.idxmax()
+
+    opening = f"Under {analyzer}" + when(analyzer in _PROBES, f" ({_PROBES.get(analyzer)})")
+    level = f"at level {hardest.loc[hardest['group'] == group, 'level'].iloc[0]}"
+    level += when(groups.ngroups > 1, f" in {group}")
+    if growth[weakest] / growth[firmest] - 1 < _ALIKE:
+        who = f"{weakest} needs" if len(growth) == 1 else "the codecs weaken alike: they need about"
+        yield f"{opening}, {who} {growth.mean():.2f} times the baseline's bitrate {level}."
     else:
-        flattered = direct[firmest] > direct[weakest]
         yield (
-            f"{opening} {weakest} weakens most{when(group, f' ({group})')}: {level} it needs "
-            f"{growth[weakest]:.2f} times its baseline bitrate, and {firmest} {growth[firmest]:.2f} times."
-            + when(flattered, f" Even so, {firmest} still needs more bits than {weakest} there.")
+            f"{opening}, {weakest} weakens most: {level} it needs {growth[weakest]:.2f} times the "
+            f"baseline's bitrate, against {growth[firmest]:.2f} for {firmest}"
+            + (", which still needs more bits." if direct[firmest] > direct[weakest] else ".")
         )
 
 
-def _hardest_level(view: View, analyzer: str, group: str, codecs: list[str]) -> pd.DataFrame:
-    """The rows of `codecs` at the hardest level, and on the sequences, where they all have an S."""
-    levels = view.results.levels
-    rows = view.shown(levels[(levels["analyzer"] == analyzer) & (levels["metric"] == view.metric)])
-    rows = rows[(rows["group"] == group) & rows["codec"].isin(codecs)].dropna(subset="s")
-    together = rows.groupby(["sequence", "level"], observed=True)["codec"].transform("size") == len(
-        set(codecs)
-    )
-    return rows[together & (rows["axis"] == rows.loc[together, "axis"].max())]
+def _hardest_level(levels: pd.DataFrame) -> pd.DataFrame:
+    """In each group, the rows at the hardest level, and on the sequences, where all its codecs have an S."""
+    rows = levels[levels["axis"] > levels["axis"].min()]
+    present = rows.groupby(["group", "sequence", "level"], observed=True)["codec"].transform("size")
+    rows = rows[present == rows.groupby("group", observed=True)["codec"].transform("nunique")]
+    return rows[rows["axis"] == rows.groupby("group", observed=True)["axis"].transform("max")]
 
 
 def _scene_changes(view: View) -> Iterator[str]:
@@ -97,12 +93,13 @@ def _scene_changes(view: View) -> Iterator[str]:
     shares = rows.groupby(["codec", "offset"], observed=True)["i_share"].mean()
     best = shares.groupby("codec", observed=True).max()
     seeing, blind = best.index[best >= 0.5], best.index[best < 0.5]
-    parts = [
-        *([f"usually gets an I-frame from {listed(seeing)}"] if len(seeing) else []),
-        *([f"usually gets no I-frame from {listed(blind)}"] if len(blind) else []),
-    ]
-    if parts:
-        yield f"A noise frame, or the frame after it, {', and '.join(parts)}."
+    if len(seeing) and len(blind):
+        yield (
+            f"An I-frame usually marks a noise frame or the frame after it in {listed(seeing, most=4)}, "
+            f"but not in {listed(blind, most=4)}."
+        )
+    elif len(best):
+        yield f"{'Every' if len(seeing) else 'No'} codec usually answers a noise frame with an I-frame."
 
 
 def grid_findings(view: View) -> Iterator[str]:
@@ -120,8 +117,8 @@ def grid_findings(view: View) -> Iterator[str]:
         ]
         yield (
             f"Under {analyzer} at {setting}, {first['option']} matters most: it explains "
-            f"{first['variance_share']:.0%} of the variance and moves Q by {first['score_range']:.2g}, with "
-            f"{first['best_level']} best."
+            f"{first['variance_share']:.0%} of the variance and moves Q by {first['score_range']:.2g} "
+            f"(best level: {best_level(first)})."
             + when(then, f" Then {listed(then)}.")
             + when(len(minor), f" Under 1%: {listed(minor)}.")
         )

@@ -9,12 +9,13 @@ from gpuqa.analysis.caveats import describe
 from gpuqa.analysis.final_scores import FINAL
 from gpuqa.analysis.scores import OVERALL
 from gpuqa.experiment.results.wording import when
-from gpuqa.report.blocks import Block, Chart, Folded, Section, Table, Text
+from gpuqa.report.blocks import Block, Chart, Folded, Row, Section, Table, Text
 from gpuqa.report.charts import Axis, bar_chart, line_chart
 from gpuqa.report.run.ranking import WHISKERS, gap_note, marked
-from gpuqa.report.run.view import View, chart_data, long_table, panels, titled
+from gpuqa.report.run.view import HALF_WIDTH, View, chart_data, long_table, panels, titled
 from gpuqa.report.wording import number, span
 
+_MOST_SCORE_TABLES = 12
 _AXES = {
     "decimation": "Frames dropped after each one kept",
     "noise_frames": "Frames replaced by noise",
@@ -38,14 +39,17 @@ def scores_section(view: View) -> Section:
         f"Q = {1 - gamma:g} (slope - slope of {view.reference}) + {gamma:g} (bitrate ratio to "
         f"{view.reference}). The reference itself scores {gamma:g}. Lower is better."
     )
-    rows = view.shown(view.results.final_scores)
     menus = {"Metric": "metric", "Use case and preset": "group"}
-    tables = panels(rows, menus, lambda members, *_: [_score_table(view, members)])
-    rows = rows.dropna(subset="q")
-    analyzers = [FINAL, *rows["analyzer"].cat.categories.drop(FINAL)]
-    rows["analyzer"] = rows["analyzer"].cat.reorder_categories(analyzers)
-    bars = panels(rows, menus | {"Analyzer": "analyzer"}, lambda *arguments: _q_bars(view, *arguments))
-    return Section("Analyzer scores", [introduction, *tables, *bars])
+    rows = view.shown(view.results.final_scores)
+    scores = panels(rows, menus, lambda members, *_: _scores(view, members), _MOST_SCORE_TABLES)
+    return Section("Analyzer scores", [introduction, *scores])
+
+
+def _scores(view: View, rows: pd.DataFrame) -> list[Block]:
+    final_first = [FINAL, *rows["analyzer"].cat.categories.drop(FINAL)]
+    whole = rows.assign(analyzer=rows["analyzer"].cat.reorder_categories(final_first))[rows["complete"]]
+    bars = panels(whole, {"Analyzer": "analyzer"}, lambda *given: _q_bars(view, *given))
+    return [_score_table(view, rows), *bars]
 
 
 def score_tables(view: View) -> list[Table]:
@@ -74,19 +78,19 @@ def _score_table(view: View, rows: pd.DataFrame) -> Table:
     return Table(["Codec", *analyzers, "95% interval"], cells, caption=caption)
 
 
-def _q_bars(view: View, rows: pd.DataFrame, metric: str, group: str, analyzer: str) -> list[Block]:
-    has_intervals = rows["q_low"].notna().any()
+def _q_bars(view: View, rows: pd.DataFrame, analyzer: str) -> list[Block]:
+    has_spread, details = rows["q_low"].notna().any(), rows[["metric", "group"]].iloc[0]
     chart = bar_chart(
-        chart_data(rows.sort_values("q", kind="stable"), "codec", "q", "q_low", "q_high", "q_absolute"),
+        chart_data(rows.sort_values("q", kind="stable"), "codec", "q", "q_least", "q_most", "q_absolute"),
         Axis("q", "Q", better="lower", format=".4f"),
         view.palette,
-        title=titled("Final score" if analyzer == FINAL else f"Q under {analyzer}", metric, group),
+        title=titled("Final score" if analyzer == FINAL else f"Q under {analyzer}", *details),
         hover=[Axis("q_absolute", "Q without the reference's slope", format=".4f").tooltip()],
         baseline=view.info.gamma,
-        interval=("q_low", "q_high") if has_intervals else None,
+        interval=("q_least", "q_most") if has_spread else None,
     )
-    caption = "The dashed line is the reference." + when(has_intervals, f" {WHISKERS}")
-    return [Chart(titled("q", analyzer, metric, group), chart, caption)]
+    caption = "The dashed line is the reference." + when(has_spread, f" {WHISKERS}")
+    return [Chart(titled("q", analyzer, *details), chart, caption)]
 
 
 def slopes_section(view: View) -> Section:
@@ -101,24 +105,21 @@ def slopes_section(view: View) -> Section:
 
 
 def _level_charts(view: View, rows: pd.DataFrame, metric: str, analyzer: str, scene: str) -> list[Block]:
-    level = Axis("axis", _AXES.get(analyzer.partition(" (")[0], "Level"), format=".4~r")
-    blocks: list[Block] = []
+    label = _AXES.get(analyzer.partition(" (")[0], "Level")
+    level = Axis("axis", label, format="d" if (rows["axis"] % 1 == 0).all() else ".4~r")
+    details, charts = (analyzer, scene, metric), []
     if rows["s"].notna().any():
-        chart = _growth_chart(
-            view, rows.dropna(subset="s"), level, titled(f"S under {analyzer}", scene, metric)
-        )
+        chart = _growth_chart(view, rows.dropna(subset="s"), level, titled("S", *details))
         caption = "Points are measured and lines fitted. The steeper its line, the faster a codec weakens."
-        blocks.append(Chart(titled("slope", analyzer, scene, metric), chart, caption))
+        charts.append(Chart(titled("slope", *details), chart.properties(width=HALF_WIDTH), caption))
     rows = rows.dropna(subset="direct_ratio")
     if rows["codec"].nunique() > 1:
         ratio = Axis("direct_ratio", f"Bitrate relative to {view.reference}", better="lower", format=".1%")
         data = chart_data(rows, "codec", "axis", "direct_ratio")
-        chart = line_chart(
-            data, level, ratio, view.palette, title=titled(f"Direct ratio under {analyzer}", scene, metric)
-        )
+        chart = line_chart(data, level, ratio, view.palette, title=titled("Direct ratio", *details))
         caption = "A flat slope can flatter a codec that starts badly; this shows who needs fewer bits."
-        blocks.append(Chart(titled("direct", analyzer, scene, metric), chart, caption))
-    return blocks
+        charts.append(Chart(titled("direct", *details), chart.properties(width=HALF_WIDTH), caption))
+    return [Row(charts)]
 
 
 def _growth_chart(view: View, rows: pd.DataFrame, level: Axis, title: str) -> Any:

@@ -10,14 +10,13 @@ from gpuqa.experiment.run_info import GridInfo
 from gpuqa.report.blocks import Block, Cell, Chart, Folded, Row, Section, Table, Text
 from gpuqa.report.charts import Axis, rule, text_tooltip
 from gpuqa.report.run.speed import envelope_line, tradeoff_axes
-from gpuqa.report.run.view import View, chart_data, labels, panels, titled
+from gpuqa.report.run.view import HALF_WIDTH, View, chart_data, labels, panels, titled
 from gpuqa.report.theme import COLORS, INK, MUTED
 from gpuqa.report.wording import number, span
 
 _MOST_PANELS = 24
 _BEST_SHOWN, _WORST_SHOWN = 10, 3
 _MOST_DOTS = 2500
-_HALF_WIDTH = 360
 
 
 def leading_effects(view: View) -> pd.DataFrame:
@@ -41,8 +40,9 @@ def options_section(view: View) -> Section:
     grid = view.info.grid
     if grid is None or view.results.regression.empty:
         return Section("Which options matter", [])
+    share = "all" if len(grid.combinations) == grid.full_size else f"{len(grid.combinations):,} of the"
     introduction = Text(
-        f"The scores Q of {len(grid.combinations):,} of the {grid.full_size:,} combinations of "
+        f"The scores Q of {share} {grid.full_size:,} combinations of "
         f"{grid.codec}'s options, regressed on the options. A coefficient below zero means that "
         "later levels, in the order written, score better. High and low only rank the options; "
         "the range of Q gives an effect's size."
@@ -67,7 +67,7 @@ def _rows(field: str) -> Any:
 def _overview(view: View, rows: pd.DataFrame, setting: str) -> list[Block]:
     share = Axis("variance_share", "Share of variance", format=".1%")
     data = chart_data(rows, "option", "analyzer", "variance_share").assign(
-        dark=lambda d: d[share.field] > 0.5
+        dark=lambda d: d[share.field] > 0.7
     )
     columns = alt.X("analyzer:N", sort=None, title=None, axis={"orient": "top", "labelAngle": 0})
     cells = alt.Chart(data).encode(x=columns, y=_rows("option"))
@@ -116,7 +116,7 @@ def _coefficients(rows: pd.DataFrame) -> Any:
     hover = [text_tooltip("option", "Option"), value.tooltip(), *(end.tooltip() for end in ends)]
     whiskers = base.mark_rule(strokeWidth=2).encode(x=value.x(field="low"), x2="high:Q")
     dots = base.mark_point(filled=True, size=80, opacity=1).encode(x=value.x(), tooltip=hover)
-    return alt.layer(whiskers, dots, rule(x=0)).properties(width=_HALF_WIDTH, height=alt.Step(34))
+    return alt.layer(whiskers, dots, rule(x=0)).properties(width=HALF_WIDTH, height=alt.Step(34))
 
 
 def _level_means(levels: pd.DataFrame) -> Any:
@@ -126,7 +126,14 @@ def _level_means(levels: pd.DataFrame) -> Any:
     lines = base.mark_line(color=MUTED, strokeWidth=1, orient="horizontal").encode(detail="option:N")
     dots = base.mark_point(filled=True, size=50, color=INK, opacity=1)
     dots = dots.encode(tooltip=[text_tooltip("name", "Level"), value.tooltip()])
-    return alt.layer(lines, dots).properties(width=_HALF_WIDTH, height=alt.Step(17))
+    return alt.layer(lines, dots).properties(width=HALF_WIDTH, height=alt.Step(17))
+
+
+def best_level(effect: Any) -> str:
+    """The option's best level, unless chance alone could have made it so."""
+    if pd.isna(effect.best_level):
+        return "n/a"
+    return "unclear" if effect.p_value > 0.05 or effect.score_range < 1e-9 else effect.best_level
 
 
 def effects_table(rows: pd.DataFrame) -> Table:
@@ -135,7 +142,7 @@ def effects_table(rows: pd.DataFrame) -> Table:
     cells = [
         [
             *(row.option, Cell(row.importance or "n/a", strong=row.importance == "high")),
-            row.best_level if pd.notna(row.best_level) else "n/a",
+            best_level(row),
             *(number(row.coefficient, "+.3f"), span((row.low, row.high), "+.3f")),
             *(number(row.variance_share, ".1%"), number(row.score_range, ".4f")),
         ]

@@ -12,7 +12,7 @@ from gpuqa.report.html import write_page
 from gpuqa.report.run.analyzer_findings import analyzer_findings, grid_findings
 from gpuqa.report.run.analyzers import score_tables, scores_section, slopes_section
 from gpuqa.report.run.curves import curves_section, handling_section
-from gpuqa.report.run.findings import comparison_findings
+from gpuqa.report.run.findings import cost_findings, winner_findings
 from gpuqa.report.run.frames import frames_section, worst_frames_section
 from gpuqa.report.run.options import effects_table, leading_effects, options_section
 from gpuqa.report.run.ranking import ranking_section, ranking_tables
@@ -103,7 +103,7 @@ def _subtitle(view: View) -> str:
 
 
 def _findings(view: View) -> list[Finding]:
-    results = [*grid_findings(view), *comparison_findings(view), *analyzer_findings(view)]
+    results = [*grid_findings(view), *winner_findings(view), *analyzer_findings(view), *cost_findings(view)]
     doubts = [*view.results.warnings, *view.info.notes]
     if len(view.codecs) < len(view.results.codecs):
         doubts.append(f"This page shows the best {len(view.codecs)} codecs; the CSV files hold all.")

@@ -4,12 +4,12 @@ import pandas as pd
 
 from gpuqa.analysis.caveats import describe
 from gpuqa.experiment.results.wording import when
-from gpuqa.report.blocks import Block, Cell, Chart, Folded, Section, Table
+from gpuqa.report.blocks import Block, Cell, Chart, Choice, Folded, Row, Section, Table
 from gpuqa.report.charts import Axis, bar_chart
-from gpuqa.report.run.view import View, chart_data, long_table, panels
+from gpuqa.report.run.view import HALF_WIDTH, View, chart_data, long_table, panels
 from gpuqa.report.wording import number, span
 
-WHISKERS = "Whiskers are 95% intervals over sequences."
+WHISKERS = "Whiskers span the results on single sequences."
 
 
 def marked(value: float, complete: bool, spec: str, *, strong: bool = False) -> Cell:
@@ -26,7 +26,9 @@ def gap_note(cells: list[list]) -> str:
 def ranked(view: View, metric: str) -> pd.DataFrame:
     """The codecs' averages over everything, best first."""
     rows = view.shown(view.results.summary)
-    return rows[(rows["scope"] == "all") & (rows["metric"] == metric)].sort_values("rank", kind="stable")
+    return rows[(rows["scope"] == "all") & (rows["metric"] == metric)].sort_values(
+        ["rank", "relative_bitrate"]
+    )
 
 
 def ranking_section(view: View) -> Section:
@@ -38,20 +40,22 @@ def ranking_section(view: View) -> Section:
 
 
 def _ranking(view: View, metric: str) -> list[Block]:
-    rows = ranked(view, metric).dropna(subset="relative_bitrate")
+    ranking, *matrices = ranking_tables(view, metric)
+    summaries = [Choice("Summary of", {"bitrate": matrices[:1], "time": matrices[1:]})] if matrices else []
+    rows = ranked(view, metric).dropna(subset="rank")
     if rows.empty:
-        return [*ranking_tables(view, metric)]
-    has_intervals = rows["bitrate_low"].notna().any()
+        return [ranking, *summaries]
+    has_spread = rows["bitrate_low"].notna().any()
     chart = bar_chart(
-        chart_data(rows, "codec", "relative_bitrate", "bitrate_low", "bitrate_high"),
+        chart_data(rows, "codec", "relative_bitrate", "bitrate_least", "bitrate_most"),
         Axis("relative_bitrate", f"Bitrate relative to {view.reference}", better="lower", format=".1%"),
         view.palette,
         title=f"Bitrate for the same {metric}",
         baseline=1,
-        interval=("bitrate_low", "bitrate_high") if has_intervals else None,
+        interval=("bitrate_least", "bitrate_most") if has_spread else None,
     )
-    caption = when(has_intervals, WHISKERS)
-    return [Chart(f"ranking {metric}", chart, caption), *ranking_tables(view, metric)]
+    bars = Chart(f"ranking {metric}", chart.properties(width=HALF_WIDTH), when(has_spread, WHISKERS))
+    return [Row([bars, ranking]), *summaries]
 
 
 def ranking_tables(view: View, metric: str) -> list[Table]:
@@ -100,7 +104,7 @@ def _parts(view: View, metric: str) -> list[tuple[str, pd.DataFrame]]:
         presets = list(members[members["scope"] == "preset"].groupby("group", observed=True))
         parts += presets
         if len(presets) > 1 and cases.ngroups > 1:
-            parts.append((f"{case}, average", members[members["scope"] == "use_case"]))
+            parts.append((f"{case}/average", members[members["scope"] == "use_case"]))
     return [*parts, ("Average", rows[rows["scope"] == "all"])]
 
 

@@ -65,16 +65,17 @@ def _tradeoff_chart(view: View, rows: pd.DataFrame, metric: str, use_case: str) 
 
 
 def least_speed_tables(view: View) -> list[Table]:
-    rows = view.shown(view.results.speeds)
+    rows = view.shown(view.results.speeds).sort_values("frames_per_second")
     if rows.empty:
         return []
+    slowest = rows.drop_duplicates(["group", "codec"]).sort_values(["group", "frames_per_second"])
     table = long_table(
-        ["Codec", "Use case", "Sequence", "Least speed", "Frames/s", "Needs", "At kbit/s"],
-        rows.sort_values("verdict", kind="stable"),
+        ["Codec", "Use case", "Least speed", "Slowest on", "Frames/s", "Needs", "At kbit/s"],
+        slowest,
         lambda row: [
-            *(view.palette.cell(row.codec), row.group, row.sequence),
+            *(view.palette.cell(row.codec), row.group),
             Cell(row.verdict, bad=row.verdict == "fail", strong=row.verdict == "fail"),
-            *(number(row.frames_per_second, ",.1f"), f"{row.least_frames_per_second:g}"),
+            *(row.sequence, number(row.frames_per_second, ",.1f"), f"{row.least_frames_per_second:g}"),
             number(row.at_kbps, ",.0f"),
         ],
         text_columns=4,

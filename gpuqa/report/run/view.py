@@ -13,6 +13,7 @@ from gpuqa.report.blocks import Block, Choice, Table, Text
 from gpuqa.report.charts import Axis
 from gpuqa.report.theme import Palette
 
+HALF_WIDTH = 360  # Of a chart that stands beside another, less its labels and legend.
 MOST_CODECS = 30
 MOST_PANELS = 48
 MOST_ROWS = 200
@@ -62,7 +63,7 @@ class View:
 
 
 def labels(rows: pd.DataFrame, first: str, second: str) -> pd.Categorical:
-    """Two text columns as one, "a, b", in the order of the rows."""
+    """Two text columns as one, "a/b", in the order of the rows."""
     pairs = zip(*(rows[name].astype(object).fillna("") for name in (first, second)), strict=True)
     names = [group_name(*pair) for pair in pairs]
     return pd.Categorical(names, list(dict.fromkeys(names)))

@@ -1,0 +1,61 @@
+import csv
+
+import pandas as pd
+import pytest
+
+from gpuqa.experiment.results import analyse, csv_files, write_tables
+
+
+def read(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def results(simulate):
+    def spoil(points):
+        points.loc[points.eval("level == 1 and target_kbps == 400"), ["psnr_u", "vqm_y"]] = [0, 9]
+        simulate.fail(points, "level == 2 and target_kbps == 100")
+
+    codecs = [simulate.codec("ref"), simulate.codec('=1+1,"é"\n', 0.8, slope=-0.1)]
+    return analyse(simulate(codecs, analyzers={"decimation": [1, 2]}, edit=spoil))
+
+
+def test_the_fixed_columns_come_first(results, tmp_path):
+    write_tables(results, tmp_path)
+
+    points, scores = ((tmp_path / name).read_text() for name in ("points.csv", "scores.csv"))
+    assert points.startswith("codec,sequence,analyzer,level,target_kbps,bitrate_kbps,encode_seconds,psnr_y,")
+    assert scores.startswith("codec,sequence,analyzer,metric,slope,bitrate_ratio,q,q_absolute,")
+
+
+def test_numbers_survive_in_any_number_of_chunks(results, tmp_path, monkeypatch):
+    monkeypatch.setattr(csv_files, "_ROWS_AT_ONCE", 5)
+
+    for path in write_tables(results, tmp_path):
+        numbers = getattr(results, path.stem).select_dtypes(float).reset_index(drop=True)
+        pd.testing.assert_frame_equal(
+            pd.read_csv(path)[numbers.columns], numbers, check_dtype=False, rtol=1e-9
+        )
+
+
+def test_text_stays_text_and_gaps_have_reasons(results, tmp_path):
+    write_tables(results, tmp_path)
+
+    points, scores = read(tmp_path / "points.csv"), read(tmp_path / "scores.csv")
+    assert {row["codec"] for row in points} == {"ref", '\'=1+1,"é"\n'}
+    assert {row["dropped"] for row in points} == {"", "psnr_u (dominated); vqm_y (dominated)"}
+    assert {(row["psnr_y"], row["error"]) for row in points if row["status"] == "failed"} == {
+        ("", "it crashed")
+    }
+    assert (scores[1]["slope"], scores[1]["note"]) == ("-0.1", "some encodes failed or have not run")
+
+
+def test_stale_tables_go_and_other_files_stay(results, tmp_path):
+    (tmp_path / "regression.csv").write_text("use_case,preset,option\n")
+    (tmp_path / "speeds.csv").write_text("my,own,numbers\n")
+
+    write_tables(results, tmp_path)
+
+    assert not (tmp_path / "regression.csv").exists()
+    assert (tmp_path / "speeds.csv").read_text() == "my,own,numbers\n"

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.experiment.results import analyse, label_runs, side_by_side
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture(scope="module")
+def old(simulate):
+    analyzers = {"decimation": [1, 2], "noise_frames": [1]}
+    return analyse(simulate([simulate.codec("x")], sequences="ab", analyzers=analyzers, directory="2006/out"))
+
+
+def new(simulate, **arguments):
+    codecs = [simulate.codec("x", 0.7, seconds=2, preset="fast"), simulate.codec("x", 0.6, preset="slow")]
+    return analyse(simulate(codecs, directory="2026/out", **arguments))
+
+
+def test_sequences_match_by_content_and_codecs_keep_their_run(simulate, old):
+    sequences = {"renamed": {"sha256": "a"}, "b": {"sha256": "edited"}}
+    later = new(simulate, sequences=sequences, analyzers={"decimation": [2, 4], "noise_frames": [1]})
+
+    together = side_by_side([old, later])
+
+    rows = together.comparison.query("metric == 'psnr_y'")
+    assert rows["codec"].tolist() == ["2006/out: x", "2026/out: x (fast)", "2026/out: x (slow)"]
+    assert rows["relative_bitrate"].tolist() == pytest.approx([1, 0.7, 0.6])
+    assert rows["relative_time"].tolist() == pytest.approx([1, 2, 1])
+    assert set(together.points["sequence"]) == {"a"}
+    assert set(together.points.query("analyzer == 'decimation'")["level"]) == {2}
+    assert together.frame_types.query("offset == '0'")["i_share"].tolist() == [1, 1, 1]
+    assert all(note.endswith(": b.") for note in together.info.notes)
+    row = together.points.index[-1]
+    assert np.median(together.run.per_frame(row)["psnr_y"]) == pytest.approx(
+        together.points.at[row, "psnr_y"], rel=0.01
+    )
+    worst = together.points.loc[[frame.row for frame in together.run.worst_frames()]]
+    assert worst["bitrate_kbps"].tolist() == pytest.approx([400, 280, 240])
+
+
+def test_times_of_different_machines_are_not_mixed(simulate, old):
+    def moved(points):
+        points["machine"] = "there"
+
+    together = side_by_side([old, new(simulate, edit=moved)], reference="2026/out: x (slow)")
+
+    times = together.comparison.query("metric == 'psnr_y'")["relative_time"]
+    assert times.tolist() == pytest.approx([np.nan, 2, 1], nan_ok=True)
+    assert any("different machines" in warning for warning in together.warnings)
+
+
+def test_noise_of_another_seed_is_left_out(simulate, old):
+    together = side_by_side([old, new(simulate, analyzers={"noise_frames": [1]}, seed=5)])
+
+    assert set(together.points["analyzer"]) == {"original"}
+    assert "noise_frames" in together.info.notes[0]
+
+
+@pytest.mark.parametrize(
+    "differences", [{"sequences": "c"}, {"sequences": {"a": {"frames": 30}}}, {"metrics": {}}]
+)
+def test_runs_that_share_nothing_are_not_merged(simulate, old, differences):
+    assert side_by_side([old, new(simulate, **differences)]) is None
+
+
+def test_a_run_given_twice_is_refused(old):
+    with pytest.raises(GpuqaError, match="given twice"):
+        label_runs([old, old])
