@@ -11,7 +11,9 @@ REFUSAL = re.compile(
 )
 
 # One thread each: streams are then the same on any machine, and times compare. Users' options go on top.
-_DEFAULTS = {
+DEFAULTS = {
+    # Without this, x264's AVX-512 code reads memory that it never wrote, and streams differ from run to run.
+    "libx264": {"x264-params": "cpu-independent=1"},
     "libx265": {"x265-params": "pools=none:frame-threads=1:log-level=error"},
     "libsvtav1": {"svtav1-params": "lp=1"},
 }
@@ -61,7 +63,7 @@ def with_defaults(encoder: str, options: Mapping[str, str]) -> dict[str, str]:
             )
     if encoder == "libx264":
         _check_partitions(flat.get("partitions", "all"))
-    return merge_options({"threads": "1"}, _DEFAULTS.get(encoder, {}), options)
+    return merge_options({"threads": "1"}, DEFAULTS.get(encoder, {}), options)
 
 
 def _check_partitions(value: str) -> None:

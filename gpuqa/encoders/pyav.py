@@ -19,7 +19,7 @@ from av.codec.context import OptionFlags
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, RawClip
-from gpuqa.encoders.options import merge_options, with_defaults
+from gpuqa.encoders.options import DEFAULTS, merge_options, with_defaults
 from gpuqa.encoders.pyav_pass import PIX_FMT, EncoderPass, captured_log
 from gpuqa.encoders.templates import filled_options, number_text, rate_values
 from gpuqa.video.format import VideoFormat
@@ -45,8 +45,9 @@ class PyAvEncoder(Encoder):
         self.description = description
 
     def version(self) -> str:
-        parts = _library_version(self.name), f"FFmpeg {av.ffmpeg_version_info}", f"PyAV {av.__version__}"
-        return ", ".join(filter(None, parts))
+        libraries = _library_version(self.name), f"FFmpeg {av.ffmpeg_version_info}", f"PyAV {av.__version__}"
+        defaults = (f"with {value}" for value in DEFAULTS.get(self.name, {}).values())
+        return ", ".join(filter(None, (*libraries, *defaults)))
 
     def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:
         self._check_names(settings.options)
@@ -99,7 +100,7 @@ class PyAvEncoder(Encoder):
                 return {name: number_text(quality)}
         if "lmin" not in known:
             raise OptionError(f"{self.name} has no constant-quality mode; give it `bitrates`")
-        # FFmpeg's `-q:v` marks each frame, which PyAV cannot; pinning the rate control does the same.
+        # FFmpeg's `-q:v` marks each frame, which PyAV cannot; pinning the rate control comes close.
         return {
             **dict.fromkeys(("qmin", "qmax"), number_text(quality)),
             **dict.fromkeys(("lmin", "lmax"), number_text(quality * _LAMBDA_PER_QUANTISER)),

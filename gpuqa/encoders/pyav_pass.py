@@ -1,12 +1,13 @@
 """One pass of a PyAV encoder over some frames."""
 
+import functools
 import io
 import math
 import os
 import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -43,6 +44,15 @@ def captured_log(level: int) -> Iterator[list[tuple[int, str, str]]]:
             av.logging.set_skip_repeated(previous[1])
 
 
+@functools.cache
+def _container_for(encoder: str) -> str:
+    for name in ("nut", "matroska", "mov"):
+        with suppress(ValueError), av.open(io.BytesIO(), "w", format=name) as container:
+            container.add_stream(encoder)
+            return name
+    raise OptionError(f"FFmpeg has no container for {encoder}; use another encoder")
+
+
 @dataclass(frozen=True)
 class EncoderPass:
     encoder: str
@@ -54,9 +64,9 @@ class EncoderPass:
     def write(
         self, frames: Iterable[av.VideoFrame], output: Path | io.BytesIO, statistics: bytes = b""
     ) -> None:
-        """Encode into a NUT file; in a second pass, with the `statistics` that `analyse` gave."""
+        """Encode into a file; in a second pass, with the `statistics` that `analyse` gave."""
         target = str(output.absolute()) if isinstance(output, Path) else output
-        with av.open(target, "w", format="nut") as container:
+        with av.open(target, "w", format=_container_for(self.encoder)) as container:
             stream = self._add_stream(container)
             handover = PassStats(stream.codec_context) if statistics else None
             if handover:
@@ -67,7 +77,7 @@ class EncoderPass:
 
     def analyse(self, frames: Iterable[av.VideoFrame], *, collect: bool) -> bytes:
         """Run a first pass. With `collect`, return the statistics that the encoder hands back."""
-        with av.open(io.BytesIO(), "w", format="nut") as container:
+        with av.open(io.BytesIO(), "w", format=_container_for(self.encoder)) as container:
             stream = self._add_stream(container)
             handover = PassStats(stream.codec_context) if collect else None
             self._open(stream.codec_context)
@@ -77,10 +87,7 @@ class EncoderPass:
             return handover.finish() if handover else b""
 
     def _add_stream(self, container: av.container.OutputContainer) -> av.VideoStream:
-        try:
-            stream = cast(av.VideoStream, container.add_stream(self.encoder, rate=self.fps))
-        except ValueError as error:
-            raise OptionError(f"FFmpeg cannot store {self.encoder}'s streams; use another encoder") from error
+        stream = cast(av.VideoStream, container.add_stream(self.encoder, rate=self.fps))
         context = stream.codec_context
         pix_fmt = self.options.get(PIX_FMT, self.format.pix_fmt)  # PyAV converts each frame to it.
         allowed = [each.name for each in context.codec.video_formats or ()]

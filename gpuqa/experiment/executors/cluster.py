@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.experiment.executors.interface import AnyTask, Executor, Results, Task
+from gpuqa.experiment.executors.interface import AnyTask, Executor, Results, Task, pickled
 from gpuqa.experiment.records import Failure
 
 if TYPE_CHECKING:
@@ -29,10 +29,10 @@ _WORKSPACES: dict[int, tuple[str, "Workspace"]] = {}
 
 
 class _Job:
-    """A task bound to its run. As a bare argument, Dask would search it for keys of its own."""
+    """A task bound to its run. It travels as bytes, so the scheduler need not load torch to pass it on."""
 
     def __init__(self, task: Task, run: str, device: str) -> None:
-        self._task, self._run, self._device = task, run, device
+        self._task, self._run, self._device = pickled(task), run, device
 
     def __call__(self) -> Any:
         import torch

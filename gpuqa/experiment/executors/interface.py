@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable
 from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
+
+import cloudpickle
+
+from gpuqa.core.errors import GpuqaError
 
 if TYPE_CHECKING:
     from gpuqa.experiment.work.workspace import Workspace
@@ -16,6 +21,16 @@ class Task(Protocol):
 
 AnyTask = TypeVar("AnyTask", bound=Task)
 Results = Generator[list[tuple[AnyTask, Any]], None, None]
+
+
+def pickled(task: Task) -> bytes:
+    """By value where workers could not import it, as with a plug-in defined in the user's script."""
+    try:
+        return cloudpickle.dumps(task)
+    except (AttributeError, TypeError, pickle.PicklingError) as error:
+        raise GpuqaError(
+            f"a plug-in cannot be sent to the workers ({error}); define it in a module"
+        ) from error
 
 
 class Executor(ABC):

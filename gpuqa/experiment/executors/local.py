@@ -19,13 +19,11 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any, cast
 
-import cloudpickle
-
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.machine import core_count
 from gpuqa.core.outputs import StrPath
 from gpuqa.encoders.programs import describe_exit
-from gpuqa.experiment.executors.interface import AnyTask, Executor, Results
+from gpuqa.experiment.executors.interface import AnyTask, Executor, Results, pickled
 from gpuqa.experiment.records import Failure
 
 SCRATCH_NAME = ".gpuqa-scratch"  # In a run's folder.
@@ -119,7 +117,7 @@ class LocalPool(Executor):
             self._stop([index])
         if index not in self._workers:
             self._workers[index] = _Worker(self._context, self._scratch / str(index), self._device, index)
-        message = cloudpickle.dumps(task)
+        message = pickled(task)
         with suppress(ConnectionError):  # Receiving will tell how the worker ended.
             self._workers[index].connection.send_bytes(message)
 

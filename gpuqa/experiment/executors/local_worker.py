@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import pickle
 import signal
 import sys
 import tempfile
@@ -32,7 +31,7 @@ def serve(connection: Connection, folder: Path, device: str, index: int, environ
             for descriptor in (1, 2):  # Encoder libraries print there, over the results and the progress bar.
                 os.dup2(log.fileno(), descriptor)
             while True:
-                result = execute(pickle.loads(connection.recv_bytes()), workspace)
+                result = execute(connection.recv_bytes(), workspace)
                 log.seek(0)
                 if isinstance(result, Failure) and (
                     said := likely_cause(log.read(1 << 16).decode(errors="replace"))

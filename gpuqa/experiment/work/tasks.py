@@ -1,6 +1,7 @@
 """The tasks that executors run."""
 
 import errno
+import pickle
 import socket
 import statistics
 import time
@@ -28,8 +29,13 @@ from gpuqa.video import FrameBatch
 TIMED_RUNS = 3
 
 
-def execute(task: Task, workspace: Workspace) -> Any:
+def execute(pickled_task: bytes, workspace: Workspace) -> Any:
     """The task's result, or a `Failure`."""
+    try:
+        task: Task = pickle.loads(pickled_task)
+    except (ImportError, AttributeError) as error:
+        where = f"the worker at {socket.gethostname()}"
+        return Failure(f"{where} lacks a part of the run ({error}); install the same everywhere", fatal=True)
     try:
         return task.run(workspace)
     except GpuqaError as error:
@@ -52,6 +58,7 @@ class CheckTask:
 
     def run(self, workspace: Workspace) -> str | None:
         assert self.setting.encoder is not None
+        _ = workspace.device  # An absent device stops the run here, before the folder is touched.
         try:
             self.setting.encoder.check(self.clip.format, self.clip.fps, self.setting.at(self.rate))
         except OptionError as error:

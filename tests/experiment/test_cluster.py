@@ -1,0 +1,107 @@
+"""A real Dask scheduler and workers, all on 127.0.0.1."""
+
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+from distributed import Client
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.experiment import DaskCluster
+from gpuqa.experiment.executors import cluster
+from gpuqa.experiment.planning.plan import make_plan
+from gpuqa.experiment.preparing import as_experiment
+
+DASK = [sys.executable, "-m", "dask"]
+LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    """The scheduler's address, the two workers' processes, and the folder that they work in."""
+    folder = tmp_path_factory.mktemp("dask")
+    shared = ["--scheduler-file", folder / "scheduler.json", *LOCAL]
+    worker = [*DASK, "worker", *shared, "--nthreads", "1", "--no-nanny", "--local-directory", folder]
+    commands = [[*DASK, "scheduler", "--port", "0", *shared], worker, worker]
+    processes = [subprocess.Popen(each, cwd=folder, stderr=subprocess.DEVNULL) for each in commands]
+    try:
+        with Client(scheduler_file=folder / "scheduler.json", timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            address = client.scheduler.address
+        assert address.startswith("tcp://127.0.0.1:")
+        yield address, processes[1:], folder
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture
+def dask(scheduler):
+    with DaskCluster(scheduler[0], device="cpu") as executor:
+        yield executor
+
+
+def test_tasks_are_drawn_only_as_there_is_room(dask):
+    class Echo:
+        def run(self, workspace):
+            return os.getpid()
+
+    drawn, pids = [], []
+    for finished in dask.run(drawn.append(number) or Echo() for number in range(40)):
+        assert len(drawn) - len(pids) <= 2 * dask.workers
+        pids += [pid for _, pid in finished]
+    assert len(pids) == 40
+    assert os.getpid() not in pids
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"), [("missing", "cannot be read on the worker"), ("edited", "it differs")]
+)
+def test_a_worker_says_when_a_source_is_not_the_planned_one(fault, said, dask, keys, clip):
+    plan = make_plan(as_experiment(keys), {})
+    clip.unlink() if fault == "missing" else clip.write_bytes(clip.read_bytes()[:-1] + b"\0")
+    (_, failure), *_ = next(dask.run(plan.tasks(plan.points[:1])))
+    assert failure.fatal
+    assert failure.message.startswith(str(clip))
+    assert said in failure.message
+
+
+def test_a_worker_with_another_version_of_the_encoder_stops_the_run(dask, keys, run, monkeypatch):
+    monkeypatch.setattr("gpuqa.encoders.pyav.PyAvEncoder.version", lambda self: "newer")
+    with pytest.raises(GpuqaError, match=r"has libx264 as 'x264 .*', not 'newer'"):
+        run(keys, executor=dask)
+
+
+def test_killing_a_worker_mid_run_changes_no_point(scheduler, keys, run, same_points):
+    address, workers, folder = scheduler
+    keys |= {
+        "analyzers": {"decimation": {"levels": [1, 2]}, "noise_blocks": {"levels": [1, 2, 3]}},
+        "timing": True,
+    }
+    keys |= {"metrics": ["psnr", "ssim"], "bitrates": [100, 200, 300]}
+    left_at_kill = []
+
+    def kill_one(progress):
+        if progress.done >= 3 and not left_at_kill:
+            left_at_kill.append(progress.total - progress.done)
+            workers[0].kill()
+
+    with DaskCluster(address, device="cpu") as executor:
+        outcome, points = run(keys, executor=executor, progress=kill_one)
+        assert executor.workers == 1
+    assert left_at_kill[0] >= 10
+    assert (outcome.measured, outcome.failures) == (18, [])
+    same_points(points, run(keys, "local")[1])
+    assert len(list(folder.glob("**/gpuqa-*"))) <= 1  # Only the killed worker can have left its scratch.
+
+
+def test_an_address_with_no_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "_SECONDS_TO_CONNECT", 0.3)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # Held, but not listening.
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        with pytest.raises(GpuqaError, match=f"{address}: no Dask scheduler answers"):
+            DaskCluster(address)
