@@ -73,6 +73,13 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Gallery:
+    """Pictures side by side at their own size."""
+
+    pictures: Sequence[Picture]
+
+
+@dataclass(frozen=True)
 class Row:
     """Blocks side by side, wrapping where the window is narrow."""
 
@@ -95,7 +102,7 @@ class Choice:
     options: Mapping[str, Sequence["Block"]]
 
 
-Block = Text | Code | Table | Facts | Chart | Picture | Row | Folded | Choice
+Block = Text | Code | Table | Facts | Chart | Picture | Gallery | Row | Folded | Choice
 
 
 @dataclass(frozen=True)

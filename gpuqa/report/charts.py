@@ -192,16 +192,15 @@ def per_frame_chart(
     frame = Axis("frame", "Frame", format=",d")
     picked, opacity = _legend_pick("series")
     legend = {"symbolType": "stroke", "symbolSize": 400, "symbolStrokeWidth": 2.5}
-    base = alt.Chart().encode(x=frame.x(scale={"zero": False, "nice": False}), y=quality.y())
+    color = palette.color("series", series, legend=legend)
+    base = alt.Chart().encode(x=frame.x(scale={"zero": False, "nice": False}), y=quality.y(), color=color)
     lines = base.mark_line(strokeWidth=1.3, strokeJoin="round").encode(
-        color=palette.color("series", series, legend=legend),
         strokeDash=palette.dash("series", series, legend=legend),
         opacity=opacity,
     )
     # A line has no hover values of its own, so points carry them: unseen, unless the series is short.
     short = max(len(row["frame"]) for row in rows) <= 40
     points = base.mark_circle(size=24 if short else 70).encode(
-        fill=palette.color("series", series, legend=None).to_dict(),
         opacity=opacity if short else alt.value(0),
         tooltip=[text_tooltip("series", palette.title), frame.tooltip(), quality.tooltip()],
     )

@@ -11,6 +11,7 @@ from gpuqa.core.outputs import write_json
 FORMAT_VERSION = 1  # Of the key, and of the viewers' files.
 KEY_NAME = "key.json"
 PROTOCOLS = ("dsis", "sscqe", "pairs")
+SAMPLE_SECONDS = 0.5  # Between two readings of the sscqe slider.
 
 
 @dataclass(frozen=True)

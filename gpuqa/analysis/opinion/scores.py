@@ -7,11 +7,10 @@ import pandas as pd
 from scipy.stats import binomtest, norm
 
 from gpuqa.analysis.opinion.bradley_terry import fit_strengths, linked_groups
+from gpuqa.analysis.opinion.key import SAMPLE_SECONDS
 from gpuqa.analysis.opinion.screening import FEWEST_TO_SCREEN, screen_viewers
 from gpuqa.analysis.spread import half_interval
 from gpuqa.core.errors import GpuqaError
-
-SAMPLE_SECONDS = 0.5
 
 
 @dataclass

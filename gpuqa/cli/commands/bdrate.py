@@ -1,3 +1,5 @@
+"""`gpuqa bdrate`."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -30,7 +32,7 @@ def command(
     """Compare codecs from your own table of bitrates and qualities."""
     from gpuqa.analysis.bdrate import compare_codecs, read_points
     from gpuqa.analysis.tables import TableOptions
-    from gpuqa.core.outputs import check_outputs, write_json
+    from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs, write_json
     from gpuqa.report.bdrate.tables import has_several_sequences, sequence_table, summary_table
     from gpuqa.report.export import check_chart_output, publish
 
@@ -45,7 +47,8 @@ def command(
     ratios = compare_codecs(curves, reference, method)
     print_notes(curves.notes)
     print_notes(ratios.warnings, "warning")
-    print_tables(*[sequence_table(ratios)] * has_several_sequences(ratios), summary_table(ratios))
+    if Path(STANDARD_OUTPUT) not in (json, report):
+        print_tables(*[sequence_table(ratios)] * has_several_sequences(ratios), summary_table(ratios))
     if json:
         write_json(json, ratios.to_dict())
     if report or charts:

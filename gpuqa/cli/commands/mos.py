@@ -1,3 +1,5 @@
+"""`gpuqa mos`."""
+
 import re
 from pathlib import Path
 from typing import Annotated
@@ -38,7 +40,7 @@ def command(
     """Turn viewers' ratings into opinion scores, and check metrics against them."""
     from gpuqa.analysis.opinion import read_objective, read_panel, score_panel
     from gpuqa.analysis.tables import TableOptions
-    from gpuqa.core.outputs import check_outputs, write_json
+    from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs, write_json
     from gpuqa.report.export import check_chart_output, publish
     from gpuqa.report.opinion.tables import agreement_table, score_table
 
@@ -50,7 +52,8 @@ def command(
     opinions = score_panel(panel, values, screen=screen, skip_seconds=skip)
     print_notes(opinions.notes)
     print_notes(opinions.warnings, "warning")
-    print_tables(score_table(opinions), *[agreement_table(opinions)] * bool(objective))
+    if Path(STANDARD_OUTPUT) not in (json, report):
+        print_tables(score_table(opinions), *[agreement_table(opinions)] * bool(objective))
     if json:
         write_json(json, opinions.to_dict())
     if report or charts:

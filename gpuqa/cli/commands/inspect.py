@@ -1,0 +1,79 @@
+"""`gpuqa inspect`."""
+
+import re
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from gpuqa.cli import options
+from gpuqa.cli.console import print_notes
+from gpuqa.cli.table_commands import print_tables, split_names
+from gpuqa.core.errors import GpuqaError
+from gpuqa.report.inspection.request import DEFAULT_GAIN, check_column, check_inputs, check_request
+
+
+def command(
+    context: typer.Context,
+    reference: Annotated[str, Argument(metavar="REF", help="The reference video.")],
+    distorted: Annotated[str, Argument(metavar="DIST", help="The distorted video.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the pictures.")],
+    frame: Annotated[str, Option(metavar="N,...", help="The reference's frames to show, from 0.")] = "",
+    worst: Annotated[int | None, Option(metavar="K", help="Show the K worst frames.")] = None,
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="What makes a frame worst. Default: the first metric.")
+    ] = None,
+    gain: Annotated[float, Option(metavar="X", help="How much to amplify the difference.")] = DEFAULT_GAIN,
+    metrics: options.Metrics = "psnr,ssim,sup_diff,mean_diff",
+    device: options.Device = "auto",
+    backend: options.Backend = "auto",
+    threads: options.Threads = None,
+    size: options.Size = None,
+    pix_fmt: options.PixFmt = None,
+    fps: options.Fps = None,
+    start: options.Start = 0,
+    frames: options.Frames = None,
+    every: options.Every = 1,
+    offset: options.Offset = "0",
+    shortest: options.Shortest = False,
+    pair: options.Pair = None,
+    crop_ref: options.CropRef = None,
+    crop_dist: options.CropDist = None,
+    stretch: options.Stretch = False,
+    keep_range: options.KeepRange = False,
+    matrix: options.Matrix = None,
+    allow_damaged: options.AllowDamaged = False,
+) -> None:
+    """Show chosen or worst frames: both pictures, their difference, the SSIM map and histograms."""
+    from gpuqa.scoring.files import compare, find_metrics
+
+    chosen = [_frame_number(text) for text in split_names(frame)]
+    check_request(chosen, worst, gain)
+    check_inputs([reference, distorted], out)
+    check_column(
+        by, [column.name for metric in find_metrics(metrics) for column in metric.possible_columns()]
+    )
+    comparison = compare(
+        reference,
+        distorted,
+        metrics,
+        device=device,
+        backend=backend,
+        threads=threads,
+        progress=sys.stderr.isatty(),
+        **asdict(options.pairing_options(context.params)),
+    )
+    print_notes(comparison.notes)
+    from gpuqa.report import write_inspection
+
+    print_tables(write_inspection(comparison, out, frames=chosen, worst=worst, by=by, gain=gain))
+    print_notes([f"open {out / 'report.html'}; the full-size pictures are beside it"])
+
+
+def _frame_number(text: str) -> int:
+    if not re.fullmatch("[0-9]{1,12}", text):
+        raise GpuqaError(f"--frame {text}: is not a frame number; give whole numbers from 0, such as 0,25,50")
+    return int(text)

@@ -1,0 +1,123 @@
+"""What a comparison shows, in plain words."""
+
+import numpy as np
+
+from gpuqa.analysis.curves import ceiling_of
+from gpuqa.report.blocks import Finding
+from gpuqa.report.compare.view import ComparisonView, badness, value_text, with_unit, worst_positions
+from gpuqa.report.wording import cautions, counted
+
+_SAME_BITRATE = 1.05
+_BRIGHTNESS_LEVELS = 1.0  # On the 8-bit scale.
+_BRIGHTNESS_DB = 0.5
+
+
+def compare_findings(view: ComparisonView) -> list[Finding]:
+    results = [*_ranking(view), *_wasted_bits(view), *_worst_frame(view), *_brightness(view)]
+    doubts = [*view.comparison.notes, *_unequal_terms(view), *_disagreement(view), *_capped(view)]
+    return [*map(Finding, results), *cautions(doubts)]
+
+
+def _ranking(view: ComparisonView) -> list[str]:
+    column = view.main[0]
+    ranked = list(view.means(column).items())
+    if len(ranked) == 1:
+        name, result = ranked[0][0], view.files[ranked[0][0]]
+        means = (f"{one.name} {with_unit(one, result.summary[one.name]['mean'])}" for one in view.main)
+        return [f"Over {counted(result.frames, 'frame')}, the means of {name} are {', '.join(means)}."]
+    if not ranked:
+        return []
+    (best, top), (second, next_best), (last, bottom) = ranked[0], ranked[1], ranked[-1]
+    lead = "level with" if top == next_best else f"{with_unit(column, abs(top - next_best))} ahead of"
+    text = f"{best} is best by {column.name}, at {with_unit(column, top)}: {lead} {second}."
+    return [text if last == second else f"{text} {last} is last, at {with_unit(column, bottom)}."]
+
+
+def _wasted_bits(view: ComparisonView) -> list[str]:
+    """Files that another beats on quality and bitrate at once, which needs no curve to judge."""
+    column, bitrates = view.main[0], view.bitrates
+    ranked = [name for name in view.means(column) if name in bitrates]
+    beaten = []
+    for place, name in enumerate(ranked[1:], 1):
+        better = min(ranked[:place], key=bitrates.__getitem__)
+        if (saving := 1 - bitrates[better] / bitrates[name]) >= 0.005:
+            beaten.append((saving, name, better))
+    if not beaten:
+        return []
+    saving, name, better = max(beaten)
+    text = f"{better} scores at least as well as {name} by {column.name}, with {saving:.0%} less bitrate."
+    return [f"{text} In all, {len(beaten)} files are beaten on both counts." if beaten[1:] else text]
+
+
+def _worst_frame(view: ComparisonView) -> list[str]:
+    column = view.main[0]
+    worst = {}
+    for name in view.means(column):
+        scores, (position,) = view.files[name].per_frame, worst_positions(view.files[name], column, 1)
+        if np.ptp(scores[column.name]) > 0:
+            worst[name] = scores["frame"][position], scores[column.name][position]
+    if not worst:
+        return []
+    name = max(worst, key=lambda name: float(badness(column, worst[name][1])))
+    (frame, value), mean = worst[name], view.means(column)[name]
+    return [
+        f"The worst frame is frame {frame} of {name}: {column.name} is {with_unit(column, value)} there, "
+        f"against a mean of {value_text(column, mean)}."
+    ]
+
+
+def _brightness(view: ComparisonView) -> list[str]:
+    found = []
+    for name, result in view.files.items():
+        means = {column: pooled["mean"] for column, pooled in result.summary.items()}
+        shift = means.get("mean_diff_y", 0)
+        gain = means.get("bi_psnr_y", np.nan) - means.get("psnr_y", np.nan)
+        if abs(shift) >= _BRIGHTNESS_LEVELS * result.scored_format.peak / 255:
+            found.append(
+                f"{name} is {'darker' if shift > 0 else 'brighter'} by {abs(shift):.1f} levels on average."
+            )
+        elif gain >= _BRIGHTNESS_DB:
+            found.append(
+                f"{name} shifts brightness or contrast: undoing that raises its PSNR by {gain:.1f} dB."
+            )
+    return found
+
+
+def _unequal_terms(view: ComparisonView) -> list[str]:
+    doubts = []
+    bitrates = view.bitrates.values()
+    if bitrates and max(bitrates) > _SAME_BITRATE * min(bitrates):
+        doubts.append(
+            f"The bitrates run from {min(bitrates):,.0f} to {max(bitrates):,.0f} kbit/s, so a higher "
+            "score does not show a better codec; gpuqa run and gpuqa bdrate compare codecs at equal quality"
+        )
+    first, *others = (result.per_frame["frame"] for result in view.files.values())
+    if not all(np.array_equal(first, frames) for frames in others):
+        doubts.append("The files were scored on different frames, so their means are not strictly comparable")
+    return doubts
+
+
+def _disagreement(view: ComparisonView) -> list[str]:
+    winners = {}
+    for column in (column for column in view.main if column.direction != "zero"):
+        means = view.means(column)
+        winners[column.name] = [name for name, mean in means.items() if mean == next(iter(means.values()))]
+    best = [names for names in winners.values() if names]
+    if not best or set(best[0]).intersection(*best):
+        return []
+    return [
+        "The metrics disagree on the best file: "
+        + "; ".join(f"{names[0]} by {column}" for column, names in winners.items() if names)
+    ]
+
+
+def _capped(view: ComparisonView) -> list[str]:
+    doubts = []
+    for name, result in view.files.items():
+        capped = np.count_nonzero(result.per_frame.get("psnr_y", np.empty(0)) == ceiling_of("psnr_y"))
+        if 0 < capped < result.frames:
+            doubts.append(
+                f"{name} has {counted(capped, 'frame')} at the PSNR cap of 100 dB, which lifts its mean; the "
+                f"PSNR of its mean squared error is {result.summary['psnr_y']['global']:.2f} dB"
+            )
+    return doubts

@@ -1,0 +1,1 @@
+"""Pictures of single frames, and the files of `gpuqa inspect`."""

@@ -1,0 +1,134 @@
+"""The files of `gpuqa inspect`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath, atomic_path, check_outputs, write_csv
+from gpuqa.report.blocks import Block, Chart, Choice, Page, Section, Table
+from gpuqa.report.compare.findings import compare_findings
+from gpuqa.report.compare.per_frame import per_frame_section
+from gpuqa.report.compare.record import record_section
+from gpuqa.report.compare.view import ComparisonView, column_axis, value_text, with_unit, worst_positions
+from gpuqa.report.export import render_chart
+from gpuqa.report.html import write_page
+from gpuqa.report.inspection.histograms import histogram_chart
+from gpuqa.report.inspection.pictures import FramePictures, encode, read_frames
+from gpuqa.report.inspection.previews import close_up
+from gpuqa.report.inspection.request import DEFAULT_GAIN, check_column, check_request
+from gpuqa.report.inspection.sheets import contact_sheet, sheet_row
+from gpuqa.scoring import Comparison, Result
+from gpuqa.video.opening import files_of
+
+_PICTURES = ("reference", "distorted", "difference", "ssim", "histograms")
+
+
+def write_inspection(
+    comparison: Comparison,
+    directory: StrPath,
+    *,
+    frames: Sequence[int] = (),
+    worst: int | None = None,
+    by: str | None = None,
+    gain: float = DEFAULT_GAIN,
+) -> Table:
+    """Write pictures and numbers of the given `frames`, or of the `worst` by the column `by`.
+
+    The comparison must be of one distorted file. Returns the frames' main scores.
+    """
+    check_request(frames, worst, gain)
+    if len(comparison.results) != 1:
+        raise GpuqaError(f"{len(comparison.results)} files were compared; inspect one at a time")
+    view, (result,), folder = (
+        _ranked_by(ComparisonView.of(comparison), by),
+        comparison.results,
+        Path(directory),
+    )
+    column, scores = view.main[0], result.per_frame
+    positions = worst_positions(result, column, worst) if worst else _positions(result, frames)
+    places = {int(scores["frame"][place]): place for place in positions}
+    sheet, numbers, page = (folder / name for name in ("contact-sheet.png", "frames.csv", "report.html"))
+    check_outputs(
+        [
+            sheet,
+            numbers,
+            page,
+            *(_picture_path(folder, frame, kind) for frame in places for kind in _PICTURES),
+        ],
+        [*files_of(comparison.reference_path), *files_of(result.path)],
+    )
+
+    tiles, blocks = {}, dict[int, list[Block]]()
+    for pictures in read_frames(comparison, result, places, gain):
+        place, histograms = places[pictures.number], histogram_chart(pictures)
+        _write_pictures(folder, pictures, histograms)
+        tiles[pictures.number] = sheet_row(
+            pictures, f"{column.name} {with_unit(column, scores[column.name][place])}"
+        )
+        blocks[pictures.number] = [
+            *close_up(pictures, similarity=True),
+            histograms,
+            _numbers(view, result, place),
+        ]
+    _write_bytes(sheet, encode(contact_sheet([tiles[frame] for frame in places])))
+    write_csv(
+        numbers, list(scores), ([values[place].item() for values in scores.values()] for place in positions)
+    )
+    chosen = Section("Frames", [Choice("Frame", {str(frame): blocks[frame] for frame in places})])
+    sections = [chosen, per_frame_section(view), record_section(view)]
+    subtitle = f"{result.path} against {comparison.reference_path}"
+    write_page(Page("Frame inspection", subtitle, compare_findings(view), sections), page)
+    rows = [
+        [str(frame), *(value_text(one, scores[one.name][place]) for one in view.main)]
+        for frame, place in places.items()
+    ]
+    return Table(["Frame", *(one.name for one in view.main)], rows, text_columns=0)
+
+
+def _ranked_by(view: ComparisonView, by: str | None) -> ComparisonView:
+    columns = {column.name: column for column in view.comparison.columns}
+    check_column(by, columns)
+    return view if by is None else replace(view, main=list(dict.fromkeys([columns[by], *view.main])))
+
+
+def _positions(result: Result, frames: Sequence[int]) -> np.ndarray:
+    scored = result.per_frame["frame"]
+    for frame in frames:
+        if not scored[0] <= frame <= scored[-1] or frame not in scored:
+            raise GpuqaError(
+                f"{result.path}: frame {frame} is not among the {result.frames} scored, which run from "
+                f"{scored[0]} to {scored[-1]}; choose one of those"
+            )
+    return np.searchsorted(scored, list(dict.fromkeys(frames)))
+
+
+def _picture_path(folder: Path, frame: int, kind: str) -> Path:
+    return folder / f"frame-{frame:06}-{kind}.png"
+
+
+def _write_pictures(folder: Path, pictures: FramePictures, histograms: Chart) -> None:
+    tensors = (pictures.reference, pictures.distorted, pictures.difference, pictures.similarity)
+    files = [None if tensor is None else encode(tensor, compress_level=3) for tensor in tensors]
+    for kind, data in zip(_PICTURES, [*files, render_chart(histograms, "png")], strict=True):
+        if data is not None:
+            _write_bytes(_picture_path(folder, pictures.number, kind), data)
+
+
+def _write_bytes(path: Path, data: bytes) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(data)
+
+
+def _numbers(view: ComparisonView, result: Result, place: int) -> Table:
+    rows = [
+        [
+            column_axis(one).title,
+            value_text(one, result.per_frame[one.name][place]),
+            value_text(one, result.summary[one.name]["mean"]),
+        ]
+        for one in view.comparison.columns
+    ]
+    return Table(["Metric", "This frame", "Mean of all"], rows)

@@ -1,0 +1,36 @@
+"""Checks of what is asked of an inspection, light enough to run before any scoring."""
+
+import math
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core.outputs import check_outputs
+
+DEFAULT_GAIN = 4.0
+MOST_FRAMES = 100
+
+
+def check_request(frames: Sequence[int], worst: int | None, gain: float) -> None:
+    if bool(frames) == (worst is not None):
+        raise GpuqaError("say which frames to inspect: give either --frame N,... or --worst K")
+    if not 1 <= (count := len(frames) if worst is None else worst) <= MOST_FRAMES:
+        raise GpuqaError(f"cannot inspect {count} frames; ask for 1 to {MOST_FRAMES} at a time")
+    if not 0 < gain < math.inf:
+        raise GpuqaError(f"--gain {gain:g} shows no difference; give a number above zero")
+
+
+def check_column(by: str | None, columns: Collection[str]) -> None:
+    if by is not None and by not in columns:
+        raise unknown_name("column", by, columns)
+
+
+def check_inputs(inputs: Sequence[str], folder: Path) -> None:
+    from gpuqa.video.opening import is_pipe
+
+    check_outputs([folder / "report.html"], inputs)
+    for path in inputs:
+        if is_pipe(path):
+            raise GpuqaError(f"{path}: a pipe cannot be read again for pictures; save it to a file first")
+        if Path(path).resolve() == folder.resolve():
+            raise GpuqaError(f"{folder}: is an input, and new pictures would join it; choose another folder")

@@ -1,0 +1,106 @@
+import csv
+
+import numpy as np
+import pytest
+from PIL import Image
+from skimage.metrics import structural_similarity
+
+import gpuqa
+from gpuqa.report.inspection.pictures import read_frames
+
+BOX = "drawbox=8:8:40:30:black:fill"
+
+
+@pytest.fixture(scope="module")
+def late(encode, moving_clip):
+    """The clip from its frame 2, with a box on frame 17 and a fainter one on frame 5."""
+    boxes = f"{BOX}:enable=eq(n\\,17),{BOX.replace('black', 'black@0.3')}:enable=eq(n\\,5)"
+    return encode(moving_clip, "late.y4m", f"-vf {boxes},trim=start_frame=2,setpts=PTS-STARTPTS")
+
+
+@pytest.fixture
+def inspect(cli, tmp_path):
+    return lambda *arguments: cli("inspect", *arguments, "--backend", "torch", "--out", tmp_path / "out")
+
+
+@pytest.fixture
+def decoded(ffmpeg):
+    def call(path, frame, pix_fmt):
+        flags = ("-sws_flags", "bicubic+accurate_rnd+bitexact", "-pix_fmt", pix_fmt)
+        data = ffmpeg(
+            "-i", path, "-vf", f"select=eq(n\\,{frame})", "-frames:v", 1, *flags, "-f", "rawvideo", "-"
+        )
+        samples = np.frombuffer(data, np.uint16 if "10" in pix_fmt else np.uint8).astype(int)
+        return samples.reshape(64, 96, 3) if pix_fmt == "rgb24" else samples[: 64 * 96].reshape(64, 96)
+
+    return call
+
+
+def test_the_worst_frames_as_they_were_scored(inspect, open_report, decoded, moving_clip, late, tmp_path):
+    outcome = inspect(moving_clip, late, "--offset", 2, "--worst", 2, "--gain", 2)
+    assert [line.split()[0] for line in outcome.out.splitlines()] == ["Frame", "17", "5"]
+
+    def picture(kind):
+        return np.array(Image.open(tmp_path / f"out/frame-000005-{kind}.png"), int)
+
+    reference, distorted = decoded(moving_clip, 5, "yuv420p"), decoded(late, 3, "yuv420p")
+    assert np.abs(picture("reference") - decoded(moving_clip, 5, "rgb24")).max() <= 2
+    assert np.abs(picture("distorted") - decoded(late, 3, "rgb24")).max() <= 2
+    np.testing.assert_array_equal(picture("difference"), (128 + 2 * (reference - distorted)).clip(0, 255))
+    _, similarity = structural_similarity(
+        reference, distorted, data_range=255, gaussian_weights=True, use_sample_covariance=False, full=True
+    )
+    assert np.abs(picture("ssim") - 255 * similarity.clip(0, 1))[5:-5, 5:-5].max() < 0.51
+    assert picture("histograms").std() > 0
+
+    rows = list(csv.DictReader((tmp_path / "out/frames.csv").read_text().splitlines()))
+    assert float(rows[1]["mse_y"]) == pytest.approx(np.mean((reference - distorted) ** 2))
+    assert Image.open(tmp_path / "out/contact-sheet.png").size == (4 * 104 + 8, 2 * 96 + 8)
+    page = open_report(tmp_path / "out/report.html")
+    assert page.locator("select").first.locator("option").all_text_contents() == ["17", "5"]
+
+
+def test_worst_is_highest_where_lower_is_better(inspect, moving_clip, late):
+    outcome = inspect(moving_clip, late, "--offset", 2, "--worst", 1, "--by", "mse_y", "-m", "psnr")
+    assert outcome.out.split()[:4] == ["Frame", "mse_y", "psnr_y", "17"]
+
+
+def test_ten_bits_are_shown_on_the_eight_bit_scale(encode, decoded, moving_clip):
+    deep = encode(moving_clip, "deep.mkv", f"-vf {BOX} -frames:v 1 -pix_fmt yuv420p10le -c:v ffv1")
+    comparison = gpuqa.compare(moving_clip, deep, "psnr", shortest=True, backend="torch")
+    (pictures,) = read_frames(comparison, comparison.results[0], [0], gain=1)
+    reference, distorted = decoded(moving_clip, 0, "yuv420p"), decoded(deep, 0, "yuv420p10le") // 4
+    np.testing.assert_array_equal(pictures.difference[0], (128 + reference - distorted).clip(0, 255))
+    expected = [np.histogram(luma, 256, (0, 256))[0] for luma in (reference, distorted)]
+    np.testing.assert_array_equal(pictures.histograms(), expected)
+
+
+def test_the_area_with_most_error_is_marked_in_a_large_frame(inspect, encode, tmp_path):
+    plain = encode("color=gray:s=960x540", "plain.y4m", "-frames:v 1", before="-f lavfi")
+    spot = encode(plain, "spot.y4m", "-vf drawbox=900:500:60:40:white:fill")
+    assert inspect(plain, spot, "--frame", 0, "-m", "psnr").status == 0
+    assert (
+        "The box, at x = 608 and y = 252, holds the most error" in (tmp_path / "out/report.html").read_text()
+    )
+    sheet = np.array(Image.open(tmp_path / "out/contact-sheet.png"))
+    rows, columns = np.nonzero((sheet == (0xFF, 0xB0, 0)).all(axis=2))
+    assert (rows.min(), columns.min()) == (8 + 24 + 252 // 2, 16 + 480 + 608 // 2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "either --frame N,... or --worst K"),
+        (["--frame", 1, "--worst", 1], "either --frame N,... or --worst K"),
+        (["--frame", "3,40"], "frame 40 is not among the 40 scored, which run from 0 to 39"),
+        (["--frame", "3", "--every", 2], "frame 3 is not among the 20 scored"),
+        (["--frame", "1-5"], "is not a frame number"),
+        (["--worst", 0], "ask for 1 to 100"),
+        (["--worst", 1, "--gain", "nan"], "give a number above zero"),
+        (["--worst", 1, "--by", "vmaf"], "unknown column 'vmaf'"),
+    ],
+)
+def test_a_bad_request_gets_one_line_and_no_files(inspect, moving_clip, tmp_path, arguments, message):
+    outcome = inspect(moving_clip, moving_clip, "-m", "psnr", *arguments)
+    assert (outcome.status, outcome.err.count("\n"), list(tmp_path.iterdir())) == (2, 1, [])
+    assert message in outcome.err
