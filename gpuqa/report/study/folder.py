@@ -1,0 +1,141 @@
+"""Making a study: blind clips and their page for the viewers, and a key that stays outside."""
+
+import math
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from fractions import Fraction
+from pathlib import Path
+
+import av
+from tqdm import tqdm
+
+from gpuqa.analysis.opinion.key import FORMAT_VERSION, KEY_NAME, PROTOCOLS, SAMPLE_SECONDS, Stimulus, StudyKey
+from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core.outputs import StrPath, check_outputs, write_text
+from gpuqa.report.display import display_matrix
+from gpuqa.report.file_names import short_names
+from gpuqa.report.study.clips import ClipWriter
+from gpuqa.report.study.remarks import clip_notes, duration_text, length_notes, session_seconds
+from gpuqa.report.templating import templates
+from gpuqa.video.options import PairingOptions
+from gpuqa.video.pairing import Pairing
+from gpuqa.video.picture import Picture
+
+VIEWERS, RATINGS, PAGE = "viewers", "ratings", "index.html"
+
+
+def write_study(
+    reference: StrPath,
+    distorted: Sequence[StrPath],
+    directory: StrPath,
+    protocol: str = "dsis",
+    *,
+    pairing: PairingOptions | None = None,
+    progress: bool = False,
+) -> StudyKey:
+    """Write `viewers/`, `key.json` and an empty `ratings/`. Frames are paired as by `compare`."""
+    if protocol not in PROTOCOLS:
+        raise unknown_name("protocol", protocol, PROTOCOLS)
+    folder, options = Path(directory), pairing or PairingOptions()
+    check_outputs([folder / KEY_NAME])
+    if (folder / KEY_NAME).exists() or (folder / VIEWERS).exists():
+        raise GpuqaError(
+            f"{folder}: already holds a study, whose ratings need its key; choose another folder"
+        )
+    paths = [os.fspath(path) for path in (reference, *distorted)]
+    stimuli = [Stimulus(_blind_name(), *named) for named in zip(short_names(paths), paths, strict=True)]
+    with Pairing(reference, distorted, options) as pairs, _building(folder) as viewers:
+        clips = [viewers / "clips" / f"{stimulus.blind}.webm" for stimulus in stimuli]
+        # In sscqe nobody sees the reference.
+        frames = _write_clips(
+            pairs, [None if protocol == "sscqe" else clips[0], *clips[1:]], options, progress
+        )
+        seconds = frames / pairs.reference.fps
+        session = session_seconds(protocol, len(distorted), float(seconds))
+        key = StudyKey(_blind_name(), protocol, stimuli, clip_notes(pairs) + length_notes(session))
+        write_text(viewers / PAGE, _page(key, pairs, seconds, duration_text(session)))
+        key.write(folder / KEY_NAME)
+    (folder / RATINGS).mkdir(exist_ok=True)
+    return key
+
+
+def _blind_name() -> str:
+    """Letters only, so that a spreadsheet cannot take the name for a number or a date."""
+    return "".join(secrets.choice("bcdfghjkmnpqrstvwxz") for _ in range(10))
+
+
+@contextmanager
+def _building(folder: Path) -> Iterator[Path]:
+    """A hidden folder that becomes the viewers' only if the block succeeds."""
+    partial, existed = folder / f".partial-{_blind_name()}", folder.exists()
+    try:
+        (partial / "clips").mkdir(parents=True)
+        yield partial
+        for clip in sorted((partial / "clips").iterdir()):
+            clip.touch()  # Or the files' dates would give away the order of the inputs.
+        partial.rename(folder / VIEWERS)
+    except (OSError, av.FFmpegError) as error:
+        cause = error.strerror or error
+        raise GpuqaError(f"{folder}: cannot write the clips ({cause}); check the free space") from error
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+        if not existed:
+            with suppress(OSError):
+                folder.rmdir()  # Succeeds only if nothing was written.
+
+
+def _write_clips(
+    pairs: Pairing, paths: Sequence[Path | None], options: PairingOptions, progress: bool
+) -> int:
+    """Write the frames that all inputs have, the reference's first, and return their number."""
+    formats = [lane.match.format for lane in pairs.lanes]
+    formats.insert(0, formats[0])
+    matrix, frames = display_matrix(pairs.reference, options.matrix), 0
+    with ExitStack() as stack:
+        writers = {
+            index: stack.enter_context(ClipWriter(path, formats[index], pairs.reference.fps, matrix))
+            for index, path in enumerate(paths)
+            if path
+        }
+        bar = tqdm(
+            pairs,
+            total=pairs.expected_frames,
+            unit=" frames",
+            leave=False,
+            disable=not progress,
+            file=sys.stderr,
+        )
+        for step in bar:
+            present = [pair for pair in step.pairs if pair]
+            if len(present) == len(step.pairs):
+                planes = [present[0].reference, *(pair.distorted for pair in present)]
+                for index, writer in writers.items():
+                    writer.write(Picture(planes[index], formats[index]))
+                frames += 1
+        if not frames:
+            raise GpuqaError(f"{pairs.reference.path}: no frame of it is in every encode; check --offset")
+    return frames
+
+
+def _page(key: StudyKey, pairs: Pairing, seconds: Fraction, duration: str) -> str:
+    reference, *encodes = (stimulus.blind for stimulus in key.stimuli)
+    shape = pairs.lanes[0].match.format
+    study = {
+        "format_version": FORMAT_VERSION,
+        "id": key.study,
+        "protocol": key.protocol,
+        "clips": sorted([reference, *encodes] if key.protocol == "pairs" else encodes),
+        "width": shape.width,
+        "height": shape.height,
+        "fps": float(pairs.reference.fps),
+    }
+    if key.protocol == "dsis":
+        study["original"] = reference
+    if key.protocol == "sscqe":
+        samples = max(1, math.floor(seconds / Fraction(SAMPLE_SECONDS)))
+        study["sample_times"] = [SAMPLE_SECONDS * (index + 1) for index in range(samples)]
+    return templates().get_template("study/index.html").render(study=study, duration=duration)

@@ -1,0 +1,43 @@
+"""What the person who runs a study should know about its clips and its length."""
+
+from gpuqa.report.wording import counted
+from gpuqa.video.pairing import Pairing
+
+_GREY_SECONDS, _ANSWER_SECONDS = 1, 3
+_LONGEST_SESSION_SECONDS = 30 * 60
+_HDR_TRANSFERS = ("PQ", "HLG")
+
+
+def clip_notes(pairs: Pairing) -> list[str]:
+    reference, notes = pairs.reference, [note for lane in pairs.lanes for note in lane.notes]
+    for video in (reference, *(lane.video for lane in pairs.lanes)):
+        if video.format.bits > 8 or video.format.chroma not in ("420", "grey"):
+            change = f"{video.format.pix_fmt} is converted to the 8-bit 4:2:0 that browsers play"
+            notes.append(f"{video.path}: {change}, so its clip is not exact")
+    traits = reference.traits
+    remarks = (
+        (not reference.stated_fps, f"states no frame rate, so the clips play at {reference.fps} (see --fps)"),
+        (traits.transfer in _HDR_TRANSFERS, "is HDR, and its clips, not tone-mapped, will look washed out"),
+        (traits.interlaced, "is interlaced, and the clips are not deinterlaced"),
+        (traits.pixel_aspect not in (None, 1), "has pixels that are not square, but they are shown square"),
+    )
+    notes += [f"{reference.path}: {remark}" for applies, remark in remarks if applies]
+    return list(dict.fromkeys(notes))
+
+
+def session_seconds(protocol: str, encodes: int, clip_seconds: float) -> float:
+    rounds = encodes * (encodes + 1) if protocol == "pairs" else encodes
+    plays = 2 if protocol == "dsis" else 1
+    return rounds * (plays * (_GREY_SECONDS + clip_seconds) + _ANSWER_SECONDS)
+
+
+def duration_text(seconds: float) -> str:
+    return counted(max(1, round(seconds / 60)), "minute")
+
+
+def length_notes(seconds: float) -> list[str]:
+    if seconds <= _LONGEST_SESSION_SECONDS:
+        return []
+    return [
+        f"a session takes {duration_text(seconds)}, and viewers tire after 30; use fewer or shorter clips"
+    ]

@@ -1,0 +1,78 @@
+import av
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def samples(ffmpeg):
+    """A file's samples as FFmpeg's own decoder gives them, in its stored format."""
+    return lambda path, *more: ffmpeg("-i", path, *more, "-fps_mode", "passthrough", "-f", "rawvideo", "-")
+
+
+def test_clips_are_lossless_vp9_of_the_basic_profile(make_study, moving_clip, encodes, samples):
+    study = make_study(moving_clip, *encodes)
+    for source in (moving_clip, *encodes):
+        assert samples(study.clips[source.name]) == samples(source)
+        with av.open(study.clips[source.name]) as container:
+            stream = container.streams.video[0]
+            assert (stream.codec_context.name, stream.profile, stream.guessed_rate) == (
+                "vp9",
+                "Profile 0",
+                25,
+            )
+    assert study.notes == ""
+
+
+@pytest.mark.parametrize("arguments", ["-s 95x63", "-vf scale=out_range=full -color_range pc"])
+def test_odd_sizes_and_full_range_are_lossless_too(make_study, encode, moving_clip, samples, arguments):
+    source = encode(moving_clip, "in.mkv", f"-frames:v 3 -c:v ffv1 {arguments}")
+    assert samples(make_study(source, source).clips["in.mkv (2)"]) == samples(source)
+
+
+@pytest.mark.parametrize("pix_fmt", ["yuv444p", "yuv422p10le", "gray"])
+def test_other_formats_keep_their_luma_and_get_a_note(make_study, encode, moving_clip, samples, pix_fmt):
+    source = encode(moving_clip, "in.mkv", f"-frames:v 1 -c:v ffv1 -pix_fmt {pix_fmt}")
+    study = make_study(source, source)
+    stored = np.frombuffer(samples(source), np.uint16 if "10" in pix_fmt else np.uint8)[: 96 * 64]
+    shown = np.frombuffer(samples(study.clips["in.mkv"]), np.uint8)
+    np.testing.assert_array_equal(shown[: 96 * 64], (stored + 2) // 4 if "10" in pix_fmt else stored)
+    if pix_fmt == "gray":
+        assert (set(shown[96 * 64 :]), study.notes) == ({128}, "")
+    else:
+        assert f"{pix_fmt} is converted to the 8-bit 4:2:0" in study.notes
+
+
+def test_clips_are_paired_as_by_compare(make_study, encode, moving_clip, encodes, samples):
+    late = encode(moving_clip, "late.y4m", "-vf trim=start_frame=3,setpts=PTS-STARTPTS")
+    study = make_study(moving_clip, late, encodes[0], "--offset", "auto")
+    assert samples(study.clips["late.y4m"]) == samples(study.clips["moving.y4m"]) == samples(late)
+
+
+@pytest.mark.parametrize("protocol", ["dsis", "sscqe", "pairs"])
+def test_the_viewers_folder_gives_no_name_away(make_study, moving_clip, encodes, protocol):
+    study = make_study(moving_clip, *encodes, "--frames", 2, "--protocol", protocol)
+    files = [path for path in (study.folder / "viewers").rglob("*") if path.is_file()]
+    assert len(files) == (3 if protocol == "sscqe" else 4)
+    for path in files:
+        for name in study.clips:
+            assert name.encode() not in path.read_bytes()
+            assert name.partition(".")[0] not in path.name
+    assert sorted(path.name for path in study.folder.iterdir()) == ["key.json", "ratings", "viewers"]
+
+
+def test_a_study_is_never_overwritten(make_study, cli, moving_clip):
+    study = make_study(moving_clip, moving_clip, "--frames", 1)
+    key = (study.folder / "key.json").read_text()
+    outcome = cli("study", moving_clip, moving_clip, "--out", study.folder)
+    assert (outcome.status, (study.folder / "key.json").read_text()) == (2, key)
+    assert "already holds a study" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"), [([], "--shortest"), (["--protocol", "acr"], "unknown protocol")]
+)
+def test_a_refused_study_leaves_nothing(cli, encode, moving_clip, tmp_path, arguments, message):
+    short = encode(moving_clip, "short.y4m", "-frames:v 5")
+    outcome = cli("study", moving_clip, short, "--out", tmp_path / "study", *arguments)
+    assert (outcome.status, outcome.err.count("\n"), list(tmp_path.iterdir())) == (2, 1, [])
+    assert message in outcome.err
