@@ -25,7 +25,7 @@ _WORDS = {
     Caveat.TOO_FEW_POINTS: "a curve has fewer than two usable points",
     Caveat.DISJOINT: "the curves share no quality range",
     Caveat.LITTLE_OVERLAP: "the curves share less than a third of their quality range",
-    Caveat.MISSING_POINTS: "some encodes failed or have not run",
+    Caveat.MISSING_POINTS: "some points have no result",
     Caveat.DROPPED_POINTS: "dominated or saturated points were dropped",
     Caveat.MISSING_LEVELS: "some levels give no ratio",
     Caveat.POOR_FIT: "S is far from a line",

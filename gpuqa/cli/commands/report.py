@@ -44,7 +44,8 @@ def command(
         tables = tables or directories[0]
     out = out or (directories[0] / "report.html" if alone else SIDE_BY_SIDE)
     check_chart_output(charts, chart_format)
-    if not alone and tables and (tables / STORE_NAME).exists():
+    is_own = alone and tables is not None and tables.resolve() == directories[0].resolve()
+    if tables and not is_own and (tables / STORE_NAME).exists():
         raise GpuqaError(
             f"{tables}: holds the tables of a run, which would be replaced; choose another folder"
         )

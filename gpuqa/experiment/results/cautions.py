@@ -9,7 +9,8 @@ from gpuqa.analysis.caveats import Caveat, describe
 from gpuqa.analysis.scores import OVERALL, POOR_FIT_R_SQUARED
 from gpuqa.analysis.spread import spread
 from gpuqa.experiment.results.run_results import RunResults
-from gpuqa.experiment.results.wording import counted, entry_name, listed
+from gpuqa.experiment.results.speeds import OTHER_CONDITIONS
+from gpuqa.experiment.results.wording import counted, listed, when
 
 
 def cautions(results: RunResults) -> Iterator[str]:
@@ -129,18 +130,12 @@ def _poor_fits(results: RunResults) -> Iterator[str]:
 
 
 def _gops(results: RunResults) -> Iterator[str]:
-    gops, info = results.gops, results.info
-    rows = gops[gops["differs"]]
+    rows, info = results.gops[results.gops["differs"]], results.info
     if len(rows):
-        names = listed(entry_name(info, *pair) for pair in zip(rows["codec"], rows["preset"], strict=True))
-        effect = (
-            "Decimation scores depend on both, so they do not show motion search alone."
-            if "decimation" in info.analyzers
-            else "Part of the difference in bitrate comes from that choice."
-        )
         yield (
-            f"The GOP structure of {names} differs from that of {info.reference} in B-frames or key-frame "
-            f"interval. {effect}"
+            f"The GOP structure of {_codecs(rows)} differs from that of {info.reference}, in B-frames or "
+            "key-frame interval."
+            + when("decimation" in info.analyzers, " Decimation scores reflect that, not only motion search.")
         )
 
 
@@ -154,10 +149,12 @@ def _times(results: RunResults) -> Iterator[str]:
     rough = _having(results.comparison, Caveat.ROUGH_TIME)
     if (rough["codec"] != results.info.reference).any():
         yield "Times are rough: each is one run beside other jobs. Set timing = true to compare speeds."
-    for note in results.speeds["note"].unique():
-        for part in note.split("; "):
-            if part.startswith("the rule"):
-                yield f"A least speed is applied unscaled, though {part}."
+    mismatched = results.speeds[results.speeds["note"].str.contains(OTHER_CONDITIONS)]
+    if len(mismatched):
+        yield (
+            f"Least speeds are applied unscaled to {listed(mismatched['sequence'])}, though they are stated "
+            "for another size or bitrate."
+        )
 
 
 def _regressions(results: RunResults) -> Iterator[str]:

@@ -7,6 +7,7 @@ from gpuqa.analysis.caveats import Caveat, describe
 from gpuqa.analysis.curve_table import SERIES
 from gpuqa.experiment.run_info import ANY_PRESET, RunInfo, UseCaseInfo
 
+OTHER_CONDITIONS = "the rule is stated for"
 _COLUMNS = [*SERIES, "at_kbps", "frames_per_second", "least_frames_per_second", "verdict", "note"]
 
 
@@ -20,7 +21,7 @@ def speed_verdicts(originals: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
         at_kbps, speed, notes = _speed(points, use_case.speed_kbps)
         size = f"{info.sequences[sequence].width}x{info.sequences[sequence].height}"
         if use_case.speed_size not in (None, size):
-            notes.append(f"the rule is stated for {use_case.speed_size}, and the sequence is {size}")
+            notes.append(f"{OTHER_CONDITIONS} {use_case.speed_size}, and the sequence is {size}")
         verdict = "n/a" if np.isnan(speed) else "pass" if speed >= least else "fail"
         rows.append((case_name, preset, codec, sequence, at_kbps, speed, least, verdict, "; ".join(notes)))
     return pd.DataFrame(rows, columns=_COLUMNS)
@@ -38,6 +39,6 @@ def _speed(points: pd.DataFrame, at_kbps: float | None) -> tuple[float, float, l
     frame_seconds = (points["encode_seconds"] / points["frames"]).to_numpy()
     judged = rates[frame_seconds.argmax()] if at_kbps is None else np.clip(at_kbps, rates.min(), rates.max())
     if at_kbps not in (None, judged):
-        notes.append(f"the rule is stated for {at_kbps:g} kbit/s, and the nearest encode is at {judged:g}")
+        notes.append(f"{OTHER_CONDITIONS} {at_kbps:g} kbit/s, and the nearest encode is at {judged:g}")
     order = rates.argsort()
     return float(judged), 1 / float(np.interp(judged, rates[order], frame_seconds[order])), notes

@@ -1,6 +1,7 @@
 """Naming a run's codecs and groups in sentences."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from gpuqa.experiment.run_info import RunInfo
 
@@ -24,7 +25,8 @@ def group_name(use_case: str, preset: str) -> str:
 
 def entry_name(info: RunInfo, codec: str, preset: str) -> str:
     """A codec with its preset, unless it has none of its own and merely stands under each."""
-    has_none = any(each.name == codec and not each.preset for each in info.codecs)
+    settings = [replace(each, preset="") for each in info.codecs if each.name == codec]
+    has_none = len(settings) > 1 and all(each == settings[0] for each in settings)
     return codec if has_none or not preset else f"{codec} ({preset})"
 
 

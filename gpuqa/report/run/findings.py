@@ -77,9 +77,13 @@ def _other_winners(view: View) -> Iterator[str]:
     winners = {f"by {metric}": winner(ranked(view, metric)) for metric in view.results.metrics[1:]}
     if groups.ngroups > 1:
         winners |= {f"in {group}": winner(members) for group, members in groups}
-    upsets = [f"{codec} wins {where}" for where, codec in winners.items() if codec not in (best, None)]
+    upsets = [
+        f"{rival} wins {listed((where for where in winners if winners[where] == rival), most=4)}"
+        for rival in dict.fromkeys(winners.values())
+        if rival not in (best, None)
+    ]
     if best and upsets:
-        yield f"The winner is not the same everywhere: {listed(upsets, most=4)}."
+        yield f"The winner is not the same everywhere: {'; '.join(upsets[:3])}."
 
 
 def _speed(view: View) -> Iterator[str]:
@@ -108,7 +112,7 @@ def _least_speeds(view: View) -> Iterator[str]:
     failed = speeds[speeds["verdict"] == "fail"].sort_values("frames_per_second")
     if len(failed):
         cases = [
-            f"{entry_name(view.info, row.codec, row.preset)} in {row.use_case} "
+            f"{entry_name(view.info, row.codec, row.preset)}{when(row.use_case, f' in {row.use_case}')} "
             f"({row.frames_per_second:.3g} of {row.least_frames_per_second:g} frames/s)"
             for row in failed.drop_duplicates(["use_case", "preset", "codec"]).itertuples()
         ]

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from gpuqa.experiment.results.wording import entry_name
 from gpuqa.experiment.run_info import ORIGINAL
 from gpuqa.experiment.store import WorstFrame
-from gpuqa.report.blocks import Block, Chart, Choice, Picture, Row, Section, Table, Text
+from gpuqa.report.blocks import Block, Chart, Choice, Gallery, Picture, Section, Table, Text
 from gpuqa.report.charts import FRAMES_DRAWN, per_frame_chart
 from gpuqa.report.run.curves import baseline_points
 from gpuqa.report.run.view import View, panels, titled
@@ -47,7 +48,7 @@ def _per_frame(view: View, points: pd.DataFrame, metric: str, scene: str) -> lis
         numbers = point[metric], point[f"{metric}_variance"], values[worst]
         rates = number(point["target_kbps"], ",.0f"), number(point["bitrate_kbps"], ",.1f")
         cells.append(
-            [view.palette.cell(point["codec"]), *rates, *(number(x, ".4g") for x in numbers), f"{worst:,}"]
+            [view.palette.cell(point["codec"]), *rates, *(number(x, "#.4g") for x in numbers), f"{worst:,}"]
         )
     if not series:
         return [Text("No scores by frame are stored for this sequence.")]
@@ -61,29 +62,42 @@ def _per_frame(view: View, points: pd.DataFrame, metric: str, scene: str) -> lis
 
 def worst_frames_section(view: View) -> Section:
     points = view.points[view.points["analyzer"] == ORIGINAL]
-    frames = [frame for frame in view.results.run.worst_frames() if frame.row in points.index]
-    # Only some fit, so take each sequence's worst, then each one's second worst, and so on.
-    frames.sort(key=lambda frame: frame.value * (-1 if view.info.columns.get(frame.column) == "lower" else 1))
-    sequences = points.loc[[frame.row for frame in frames], "sequence"]
-    turns = sequences.groupby(sequences, observed=True).cumcount().to_numpy()
+    frames = {}
+    for frame in view.results.run.worst_frames():
+        if frame.row in points.index:
+            codec, preset, sequence = points.loc[frame.row, ["codec", "preset", "sequence"]]
+            frames[f"{entry_name(view.info, codec, preset)} on {sequence}"] = frame
     options: dict[str, list[Block]] = {}
     size = 0
-    for frame in (frames[index] for index in np.argsort(turns, kind="stable")):
-        size += len(frame.reference_png) + len(frame.decoded_png)
+    for name in _worst_first(view, frames):
+        size += len(frames[name].reference_png) + len(frames[name].decoded_png)
         if size > _PICTURE_BYTES and options:
             break
-        point = points.loc[frame.row]
-        options[f"{point['codec']} on {point['scene']}"] = [_pictures(frame, point)]
-    if not options:
-        return Section("Worst frames", [])
+        options[name] = [_pictures(frames[name], points.loc[frames[name].row])]
     text = "The worst frame of each codec at the middle bitrate, at its own scale; large frames are cropped."
     if len(options) < len(frames):
         text += f" To keep this page small, these are the worst {len(options)} of {len(frames)}."
-    return Section("Worst frames", [Text(text), Choice("Encode", options)])
+    return Section("Worst frames", [Text(text), Choice("Encode", options)] if options else [])
 
 
-def _pictures(frame: WorstFrame, point: pd.Series) -> Row:
+def _worst_first(view: View, frames: dict[str, WorstFrame]) -> list[str]:
+    """Only some pictures fit, so take each sequence's worst, then each one's second worst, and so on."""
+    merits = {
+        name: -frame.value if view.info.columns.get(frame.column) == "lower" else frame.value
+        for name, frame in frames.items()
+    }
+    sequences = [view.points.at[frame.row, "sequence"] for frame in frames.values()]
+    return (
+        pd.Series(merits, dtype=float)
+        .groupby(np.array(sequences))
+        .rank()
+        .sort_values(kind="stable")
+        .index.tolist()
+    )
+
+
+def _pictures(frame: WorstFrame, point: pd.Series) -> Gallery:
     place = f", from ({frame.left}, {frame.top})" if frame.left or frame.top else ""
     original = Picture(frame.reference_png, f"Frame {frame.frame:,} of {point['sequence']}{place}")
     caption = f"{point['codec']} at {point['bitrate_kbps']:,.0f} kbit/s: {frame.column} {frame.value:.4g}"
-    return Row([original, Picture(frame.decoded_png, caption)])
+    return Gallery([original, Picture(frame.decoded_png, caption)])

@@ -111,18 +111,12 @@ def _parts(view: View, metric: str) -> list[tuple[str, pd.DataFrame]]:
 def _matrix(
     view: View, parts: list[tuple[str, pd.DataFrame]], codecs: list[str], value: str, flag: str, caption: str
 ) -> Table:
-    columns = []
-    for _, part in parts:
-        rows = part.set_index("codec").loc[codecs]
+    cells = []
+    for heading, part in parts:
+        rows = part.set_index("codec").loc[codecs, [value, flag]]
         best = rows.loc[rows[flag], value].min()
-        columns.append(
-            [
-                marked(x, whole, ".1%", strong=x == best)
-                for x, whole in zip(rows[value], rows[flag], strict=True)
-            ]
-        )
-    cells = [[view.palette.cell(codec), *row] for codec, *row in zip(codecs, *columns, strict=True)]
-    return Table(["Codec", *(heading for heading, _ in parts)], cells, caption=caption)
+        cells.append([heading, *(marked(x, whole, ".1%", strong=x == best) for x, whole in rows.to_numpy())])
+    return Table(["Use case and preset", *codecs], cells, caption=caption)
 
 
 def _sequence_table(view: View) -> Table:

@@ -126,6 +126,7 @@ class Simulator:
             "analyzers": {"overall": AnalyzerInfo()}
             | {name: AnalyzerInfo(list(levels)) for name, levels in analyzers.items()}
             | info.pop("analyzer_info", {}),
+            "codecs": info.pop("codec_info", []),
             "timing": True,
         }
         return SimulatedRun(Path(directory), RunInfo(**facts | info), points)

@@ -48,7 +48,7 @@ def test_text_stays_text_and_gaps_have_reasons(results, tmp_path):
     assert {(row["psnr_y"], row["error"]) for row in points if row["status"] == "failed"} == {
         ("", "it crashed")
     }
-    assert (scores[1]["slope"], scores[1]["note"]) == ("-0.1", "some encodes failed or have not run")
+    assert (scores[1]["slope"], scores[1]["note"]) == ("-0.1", "some points have no result")
 
 
 def test_stale_tables_go_and_other_files_stay(results, tmp_path):

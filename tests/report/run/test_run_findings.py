@@ -1,0 +1,107 @@
+import pytest
+
+from gpuqa.analysis.design import full_grid
+from gpuqa.experiment.results import analyse
+from gpuqa.experiment.run_info import CodecInfo, UseCaseInfo
+from gpuqa.report.run import build_run_page
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def findings(run):
+    return [finding.text for finding in build_run_page([analyse(run)]).findings]
+
+
+def test_who_wins_by_how_much_and_who_weakens(simulate):
+    def shift_brightness(points):
+        points["bi_psnr_y"] = points["psnr_y"] + 0.9 * (points["codec"] == "old")
+        points["mean_diff_y"] = -2.0
+
+    codecs = [
+        simulate.codec("ref"),
+        simulate.codec("blind", 0.9, slope=0.2, seconds=4),
+        simulate.codec("old", 2, slope=0.05, seconds=0.5),
+    ]
+    run = simulate(
+        codecs,
+        sequences={"a": {"use_case": "movies"}},
+        analyzers={"noise_frames": [1, 4]},
+        use_cases={"movies": UseCaseInfo(least_speed={"": 10}, speed_kbps=500)},
+        edit=shift_brightness,
+    )
+
+    assert findings(run) == [
+        "blind needs the least bitrate for the same psnr_y: 90.0% of what ref needs. old needs 200.0%.",
+        "The best final score over all analyzers goes to blind, with 0.475. "
+        "Lower is better, and the reference scores 0.5.",
+        "Under noise_frames (rate control, scene changes), blind weakens most: at level 4 it needs 1.80 "
+        "times the baseline's bitrate, against 1.20 for old, which still needs more bits.",
+        "An I-frame usually marks a noise frame or the frame after it in ref and old, but not in blind.",
+        "old is the fastest; blind takes 8.0 times as long and saves 55.0% of the bitrate.",
+        "Every codec that was timed meets the least speed of its use case.",
+        "old strays furthest from a target bitrate: 200 kbit/s for 100 on a.",
+        "old shifts brightness (brighter): on a it gains 0.90 dB from brightness-independent PSNR, "
+        "and the others 0.00 dB.",
+        "There is one sequence, a: nothing here shows whether a difference holds on others.",
+    ]
+
+
+def test_a_codec_with_gaps_cannot_win_and_upsets_are_named(simulate):
+    facts = [("ref", 1, 1), ("new", 1.1, 0.8), ("flaky", 0.5, 0.5)]
+    codecs = [
+        simulate.codec(name, cost, preset=preset)
+        for name, *costs in facts
+        for preset, cost in zip(("fast", "slow"), costs, strict=True)
+    ]
+    unvaried = [CodecInfo("ref", preset) for preset in ("fast", "slow")]
+
+    texts = findings(
+        simulate(
+            codecs,
+            sequences="ab",
+            edit=lambda points: simulate.fail(points, "codec == 'flaky' and sequence == 'b'"),
+            use_cases={"": UseCaseInfo(least_speed={"fast": 50})},
+            codec_info=unvaried,
+        )
+    )
+
+    assert texts[0].startswith("new needs the least bitrate for the same psnr_y: 93.8%")
+    assert texts[0].endswith("Not ranked, for gaps in the results: flaky.")
+    assert texts[1] == "The winner is not the same everywhere: ref wins in fast."
+    assert any(
+        text.startswith("Below the least speed: ref (33.3 of 50 frames/s), new (fast)") for text in texts
+    )
+
+
+def test_equal_codecs_have_no_winner(simulate):
+    texts = findings(simulate([simulate.codec("a"), simulate.codec("b")], analyzers={"decimation": [2]}))
+
+    assert "the codecs need the same bitrate" in texts[0]
+    assert "weaken alike: they need about 1.20 times" in texts[1]
+
+
+def test_a_grid_opens_with_the_option_that_matters(simulate):
+    options = {"me": ["dia", "hex", "umh"], "bframes": ["0", "2"]}
+
+    texts = findings(simulate.grid(options, full_grid([3, 2]), lambda me, b: {"cost": 1.2 - 0.4 * b}))
+
+    assert texts[0] == (
+        "Under overall at 352x288, bframes matters most: it explains 100% of the variance and moves Q by 0.2 "
+        "(best level: 2). Under 1%: me."
+    )
+
+
+@pytest.mark.parametrize(
+    ("names", "failing", "opening"),
+    [
+        ("a", "level < 0", "There is nothing to compare"),
+        ("a", "level == 0", "No encode has a result"),
+        ("ab", "codec == 'a'", "No codec can be compared with a"),
+    ],
+)
+def test_runs_with_nothing_to_compare_say_so(simulate, names, failing, opening):
+    run = simulate(
+        [simulate.codec(name) for name in names], edit=lambda points: simulate.fail(points, failing)
+    )
+
+    assert findings(run)[0].startswith(opening)
