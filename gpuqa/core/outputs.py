@@ -17,7 +17,7 @@ StrPath = str | os.PathLike[str]
 
 STANDARD_OUTPUT = "-"
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath] = ()) -> None:
@@ -108,7 +108,7 @@ def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Iterable[Any]
 
 def csv_cell(value: Any) -> Any:
     if isinstance(value, str):
-        return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+        return f"'{value}" if value.lstrip().startswith(_FORMULA_STARTS) else value
     if isinstance(value, float) and math.isnan(value):
         return None
     return value

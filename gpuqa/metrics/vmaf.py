@@ -33,7 +33,7 @@ class VmafStream:
         if "libvmaf" not in av.filter.filters_available:
             raise GpuqaError(
                 "vmaf: this build of PyAV has no libvmaf; install its wheel with "
-                "`pip install --force-reinstall --only-binary av 'av>=18.1.1'`, or build it against an FFmpeg "
+                "`pip install --force-reinstall --only-binary av av`, or build it against an FFmpeg "
                 "configured with --enable-libvmaf"
             )
         self._format = _filter_format(video_format)
@@ -49,8 +49,8 @@ class VmafStream:
         except av.FFmpegError as error:
             self.close()
             raise GpuqaError(
-                f"{options['model']}: libvmaf cannot load this model ({error.strerror}); give one of its JSON "
-                "model files, or default, neg or 4k"
+                f"{options['model']}: libvmaf cannot load this model ({error.strerror}); give a JSON model "
+                "file, or default, neg or 4k"
             ) from None
         except BaseException:
             self.close()
@@ -66,7 +66,7 @@ class VmafStream:
                 content = file.read(_MAX_MODEL_BYTES)
         except OSError as error:
             raise GpuqaError(
-                f"{model}: cannot read this VMAF model ({error.strerror}); give a JSON file, or default, neg or 4k"
+                f"{model}: cannot read this model ({error.strerror}); give a JSON file, default, neg or 4k"
             ) from None
         self.settings = {"model": model, "sha256": hashlib.sha256(content).hexdigest()}
         # The filter splits this option at | and :, so the user's own path never goes into it.

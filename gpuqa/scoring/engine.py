@@ -69,8 +69,8 @@ class Engine:
         except torch.OutOfMemoryError:
             if stop - start == 1:
                 raise GpuqaError(
-                    f"{self._device} has no room for even one frame of {track.reference.format}; free some of "
-                    "its memory, or use --device cpu"
+                    f"{self._device} has no room for even one frame of {track.reference.format}; free "
+                    "some of its memory, or use --device cpu"
                 ) from None
             self.batch_size = (stop - start) // 2
             return False

@@ -175,7 +175,7 @@ def _result(lane: "Lane", engine: "Engine", position: int, metrics: "MetricSet",
 def frame_pairs(
     comparison: Comparison, result: Result, frames: Iterable[int]
 ) -> "Iterator[tuple[int, FrameBatch, FrameBatch]]":
-    """Read frames again, paired and converted as they were scored: (number, reference, distorted), ascending."""
+    """(number, reference, distorted) of those frames in order, paired and converted as they were scored."""
     from gpuqa.video.staging import single_frame
 
     numbers = sorted({int(frame) for frame in frames})

@@ -24,7 +24,8 @@ class Threshold:
         if math.isnan(value):
             return f"{result.path}: has no {name} to check"
         if value < self.limit if self.is_floor else value > self.limit:
-            return f"{result.path}: {name} is {value:.7g}, {'below' if self.is_floor else 'above'} {self.limit:.7g}"
+            side = "below" if self.is_floor else "above"
+            return f"{result.path}: {name} is {value:.7g}, {side} {self.limit:.7g}"
         return None
 
 

@@ -1,6 +1,7 @@
 """Between PyAV's frames, in any pixel format, and planar pictures."""
 
 import re
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import cast
 
@@ -57,6 +58,14 @@ def _planar_equivalent(pix_fmt: str, width: int, height: int, full_range: bool) 
     return VideoFormat(width, height, chroma, bits, full_range), False
 
 
+def losses(stored: av.VideoFormat) -> Iterator[str]:
+    """What unpacking this format leaves out."""
+    if any(component.is_alpha for component in stored.components):
+        yield "its alpha plane is not scored"
+    if re.search(r"f(16|32)", stored.name):
+        yield "its floating-point samples are clipped to between 0 and 1, and rounded to 16 bits"
+
+
 def plane_views(frame: av.VideoFrame, video_format: VideoFormat) -> Planes:
     """The frame's planes with no copy: their rows may be padded."""
     dtype = video_format.dtype
@@ -65,6 +74,13 @@ def plane_views(frame: av.VideoFrame, video_format: VideoFormat) -> Planes:
         view = np.ndarray(shape, dtype, plane, strides=(abs(plane.line_size), dtype.itemsize))  # type: ignore[arg-type]
         views.append(view if plane.line_size > 0 else view[::-1].copy())
     return tuple(views)
+
+
+def _from_packed_floats(frame: av.VideoFrame, rgb: bool) -> Planes:
+    plane, channels = frame.planes[0], len(frame.format.components)
+    rows = np.frombuffer(plane, ">f4" if frame.format.is_big_endian else "<f4").reshape(frame.height, -1)  # type: ignore[call-overload]
+    levels = np.rint(np.nan_to_num(rows[:, : frame.width * channels]).clip(0, 1) * 65535).astype(np.uint16)
+    return tuple(levels[:, channel::channels].copy() for channel in ((1, 2, 0) if rgb else (0,)))
 
 
 class Unpacker:
@@ -77,6 +93,8 @@ class Unpacker:
         name = frame.format.name
         full_range = frame.color_range == ColorRange.JPEG
         video_format, rgb = _planar_equivalent(name, frame.width, frame.height, full_range)
+        if name.startswith(("yaf32", "rgbaf32")):  # swscale aborts on the first, and cannot read the second.
+            return Picture(_from_packed_floats(frame, rgb), video_format, rgb)
         planar = rgb_pix_fmt(video_format.bits) if rgb else video_format.pix_fmt
         if name.replace("yuvj", "yuv").replace("yuva", "yuv") != planar:
             same_range = color_range(video_format.full_range)

@@ -13,7 +13,7 @@ import av
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.machine import core_count
 from gpuqa.video import containers
-from gpuqa.video.av_pictures import Unpacker
+from gpuqa.video.av_pictures import Unpacker, losses
 from gpuqa.video.decoder import Decoder, PacketTally
 from gpuqa.video.orientation import Orientation
 from gpuqa.video.picture import Frame, Picture
@@ -78,8 +78,7 @@ class CompressedVideo(Video):
         self.expected_frames = stream.frames or None
         if self._raw:
             self._check_whole_frames(decoder.tally.bytes // decoder.tally.count)
-        has_alpha = any(component.is_alpha for component in first.format.components)
-        remarks = (self._orientation.note, "its alpha plane is not scored" if has_alpha else None)
+        remarks = (self._orientation.note, *losses(first.format))
         self.notes += [f"{self.path}: {remark}" for remark in remarks if remark]
         self.notes += [decoder.note] if decoder.note else []
 

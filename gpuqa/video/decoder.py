@@ -1,5 +1,6 @@
 """One pass of a decoder over a file, which lets no damage go unreported."""
 
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -9,6 +10,13 @@ from av.codec.hwaccel import HWAccel
 from gpuqa.video.containers import choose_stream, has_timestamps, open_container
 from gpuqa.video.format import MAX_PIXELS
 from gpuqa.video.raw_names import RawLayout
+
+_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+def _ffv1_checksums_hold(packet: av.Packet) -> bool:
+    """Each slice ends in bytes that bring its CRC-32 to zero. zlib has that CRC with the bits reversed."""
+    return zlib.crc32(bytes(packet).translate(_REVERSED_BITS), 0xFFFFFFFF) == 0xFFFFFFFF
 
 
 @dataclass
@@ -43,6 +51,7 @@ class Decoder:
         self._on_damage = on_damage
         self._timed = has_timestamps(self.container)
         self._awaited_pts: set[int] = set()
+        self._checksum_verdicts: set[bool] = set()
         self._context = context = self.stream.codec_context
         context.options = {"max_pixels": str(MAX_PIXELS)}
         if not conceal:  # By default FFmpeg patches over errors and says nothing.
@@ -57,7 +66,7 @@ class Decoder:
             for packet in self.container.demux(self.stream):
                 if not packet.size:
                     continue
-                if packet.is_corrupt:
+                if packet.is_corrupt or self._fails_checksum(packet):
                     self._on_damage(f"is damaged or cut off near frame {tally.count}")
                 if not self._timed:
                     packet.pts = tally.count  # Only to recognise its frame by.
@@ -71,6 +80,12 @@ class Decoder:
         except av.FFmpegError as error:
             self._on_damage(f"cannot be read past frame {tally.count} ({error.strerror})")
         tally.complete = True
+
+    def _fails_checksum(self, packet: av.Packet) -> bool:
+        """FFmpeg fills a bad FFV1 slice from the frame before, and only logs it."""
+        if self._context.name == "ffv1":  # Checksums are optional, so all packets have them or none does.
+            self._checksum_verdicts.add(_ffv1_checksums_hold(packet))
+        return len(self._checksum_verdicts) > 1
 
     def decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
         """The frames that this packet completes. None drains the decoder and readies it for a key frame."""

@@ -17,7 +17,7 @@ _SUFFIXES = {
 
 
 def find_images(path: str) -> list[Path]:
-    """The images in a folder, or those that `%04d` or `*` in a name stands for, in the order of their numbers."""
+    """The images in a folder, or those that `%04d` or `*` in a name stands for, in numeric order."""
     pattern = Path(path)
     if pattern.is_dir():
         files = [file for file in pattern.iterdir() if file.suffix.lower() in _SUFFIXES]
@@ -58,7 +58,7 @@ class ImageSequence(Video):
         series = {(*key[::2], file.suffix.lower()) for key, file in zip(keys, self._files, strict=True)}
         if len(series) > 1:
             self.notes.append(
-                f"{self.path}: its images are not one numbered series, and are taken in the order of their names"
+                f"{self.path}: its images are not one numbered series, so they are taken by name"
             )
             return
         numbers = [int(key[-2]) for key in keys if len(key) > 1]

@@ -57,11 +57,11 @@ class Lane:
                 self._remarks.append(f"states no frame rate, so {rate_text(dist.fps)} is assumed (see --fps)")
         if by_time or not rates_differ(ref, dist):
             return
-        ours, theirs = ref.packet_count, dist.packet_count
+        ours, theirs = ref.packet_count or 0, dist.packet_count or 0
         # Equal durations show a rate conversion, after which pairs by number mean nothing.
-        if ours and theirs and self._options.pair is None:
-            if abs(theirs / dist.fps * ref.fps - ours) < abs(theirs - ours) / 2:
-                raise length_refusal(ref, dist, ours, theirs, self.offset)
+        converted = abs(theirs / dist.fps * ref.fps - ours) < abs(theirs - ours) / 2
+        if ours and theirs and converted and self._options.pair is None:
+            raise length_refusal(ref, dist, ours, theirs, self.offset)
         self._remarks.append(
             f"is {rate_text(dist.fps)} frames/s and the reference {rate_text(ref.fps)}; frames are paired by "
             "number (--pair time pairs them by time)"
@@ -145,8 +145,8 @@ class Lane:
         from_start = slip.frame == self.selection.frames[0]
         remedy = "--offset auto" if from_start and not by_time else "--pair time, or --start and --offset"
         return [
-            f"it and the reference fall out of step at frame {slip.frame}: from there it matches reference frame "
-            f"n{slip.shift:+} better than frame n, so the scores are likely too low; try "
+            f"it and the reference fall out of step at frame {slip.frame}: from there it matches "
+            f"reference frame n{slip.shift:+} better than frame n, so the scores are likely too low; try "
             f"{'--offset N' if by_time else remedy}",
             *(self._partners.remarks() if by_time else []),
         ]

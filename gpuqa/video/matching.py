@@ -76,8 +76,8 @@ def _check_size(match: Match, ref: Video, dist: Video, theirs: VideoFormat, stre
         _same_shape(ours, theirs.width * squeeze, theirs.height) for squeeze in squeezes
     ):
         raise GpuqaError(
-            f"{dist.path}: is {sizes[0]} and {ref.path} is {sizes[1]}, a different aspect ratio; cut off what "
-            "only one shows with --crop-ref or --crop-dist W:H:X:Y, or scale anyway with --stretch"
+            f"{dist.path}: is {sizes[0]} and {ref.path} is {sizes[1]}, a different aspect ratio; cut off "
+            "what only one shows with --crop-ref or --crop-dist W:H:X:Y, or scale anyway with --stretch"
         )
     match.notes.append(
         f"{dist.path}: scaled from {sizes[0]} to the reference's {sizes[1]} (swscale, bicubic)"
@@ -133,7 +133,7 @@ def _conversions(video: Video, match: Match) -> list[str]:
     if video.first_picture.rgb:
         levels = "full" if target.full_range else "limited"
         return [
-            f"converted from RGB to {target.pix_fmt}, {levels} range, with the {match.matrix} matrix (see --matrix)"
+            f"converted from RGB to {levels}-range {target.pix_fmt} by the {match.matrix} matrix (--matrix)"
         ]
     remarks = []
     if stored.bits < target.bits:

@@ -18,6 +18,7 @@ from gpuqa.video.limits import check_distorted_count
 from gpuqa.video.matching import Match, match_formats
 from gpuqa.video.opening import STANDARD_INPUT, open_video
 from gpuqa.video.options import PairingOptions
+from gpuqa.video.partners import length_refusal
 from gpuqa.video.selection import Selection
 from gpuqa.video.source import Video
 
@@ -79,7 +80,25 @@ class Pairing:
         match = match_formats(self.reference, video, self._options)
         offset = self._search_offset(video, match) if self._options.offset == "auto" else self._options.offset
         selection = Selection(only, only[-1] + 1) if only else Selection.of(self._options, offset)
-        return Lane(self.reference, video, match, self._options, offset, selection)
+        lane = Lane(self.reference, video, match, self._options, offset, selection)
+        self._refuse_unequal_lengths_early(video, offset)
+        return lane
+
+    def _refuse_unequal_lengths_early(self, video: Video, offset: int) -> None:
+        """Where the headers disagree, count the frames now rather than refuse after scoring them all."""
+        options, ref = self._options, self.reference
+        if options.shortest or options.frames or options.pair == "time":
+            return
+        if not (ref.expected_frames and video.expected_frames):
+            return
+        if ref.expected_frames - offset != video.expected_frames:
+            ours, theirs = self._count(ref), self._count(video)
+            if ours - offset != theirs:
+                raise length_refusal(ref, video, ours, theirs, offset)
+
+    def _count(self, video: Video) -> int:
+        with self._open(video.path) as again:
+            return sum(1 for _ in again.frames(lambda _: False))
 
     def _search_offset(self, video: Video, match: Match) -> int:
         from gpuqa.video.devices import resolve_device

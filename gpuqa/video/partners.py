@@ -23,8 +23,8 @@ def length_refusal(ref: Video, dist: Video, ref_count: int, dist_count: int, off
         )
     shifted = f", which an offset of {offset} does not make up for" if offset else ""
     return GpuqaError(
-        f"{dist.path}: has {dist_count} frames and {ref.path} has {ref_count}{shifted}; use --shortest if one "
-        "ends early, --offset auto if one starts late, or --pair time if frames were dropped or repeated"
+        f"{dist.path}: has {dist_count} frames and {ref.path} has {ref_count}{shifted}; use --shortest if "
+        "one ends early, --offset auto if one starts late, or --pair time if frames were dropped or repeated"
     )
 
 
@@ -94,9 +94,7 @@ class ByIndex(Partners):
     def remarks(self) -> list[str]:
         if self._drift_from is None:
             return []
-        return [
-            f"its timestamps and the reference's diverge at frame {self._drift_from}; --pair time follows them"
-        ]
+        return [f"its timestamps leave the reference's at frame {self._drift_from}; --pair time follows them"]
 
 
 class ByTime(Partners):
@@ -154,8 +152,8 @@ class ByTime(Partners):
         self._read_to_end()
         ours, theirs = (end - (self._origins or (0.0, 0.0))[1] for end in self._ends(last))
         return GpuqaError(
-            f"{self._dist.path}: lasts {theirs:.3f} s and {self._ref.path} lasts {ours:.3f} s; use --shortest if "
-            "one ends early, or --offset N if one starts late"
+            f"{self._dist.path}: lasts {theirs:.3f} s and {self._ref.path} lasts {ours:.3f} s; use "
+            "--shortest if one ends early, or --offset N if one starts late"
         )
 
     def remarks(self) -> list[str]:

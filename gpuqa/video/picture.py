@@ -30,7 +30,7 @@ def on_host(plane: Any) -> np.ndarray:
 
 
 def split_planes(samples: Any, video_format: VideoFormat) -> Planes:
-    """Views of the planes in an array or tensor whose last axis holds a frame's samples, plane after plane."""
+    """Views of the planes in an array or tensor whose last axis is a whole frame, plane after plane."""
     planes, start = [], 0
     for height, width in video_format.plane_shapes:
         stop = start + height * width

@@ -82,7 +82,8 @@ def _format_in(name: str) -> str | None:
         is_format = spelled in V_BEFORE_U or (spelled in ffmpeg_formats and re.search(r"\d", spelled))
         if is_format or (spelled == "gray" and name.endswith(".gray")):
             return spelled + suffix if spelled + suffix in ffmpeg_formats else spelled
-    chroma = _word(r"(?:yuv|p)?(420|422|444|400)(?:p\d*(?:le)?)?", name)
+    # A bare 400 is far more often a bitrate.
+    chroma = _word(r"(?:yuv|p)?(420|422|444|(?<=[vp])400|400(?=p))(?:p\d*(?:le)?)?", name)
     if not (chroma or depth):
         return None
     layout = chroma[1] if chroma else "420"

@@ -128,7 +128,7 @@ class CudaStager(Stager):
             uploaded = slot.pinned[start:stop].to(self.device, non_blocking=True)
         compute.wait_stream(self._copy_stream)
         uploaded.record_stream(compute)  # The allocator must not reuse it while kernels still read it.
-        # On the compute stream, this follows the copy and all earlier scoring, which bounds the batches in flight.
+        # Here it follows the copy and all earlier scoring, which bounds the batches in flight.
         slot.reusable.record(compute)
         return split_planes(uploaded, self.format)
 

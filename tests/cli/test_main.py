@@ -1,0 +1,43 @@
+import subprocess
+import sys
+
+import pytest
+
+from gpuqa.cli.main import COMMANDS
+
+
+def modules_after(code):
+    script = f"import sys\n{code}\nprint(*sys.modules, file=sys.stderr)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    return {name.partition(".")[0] for name in done.stderr.split()}
+
+
+def test_help_loads_nothing_heavy():
+    loaded = modules_after("from gpuqa.cli.main import run; assert run(['--help']) == 0")
+    assert not loaded & {"torch", "numpy", "av", "pandas", "pydantic", "rich", "altair"}
+
+
+def test_decoding_starts_before_torch_loads(moving_clip):
+    code = (
+        "import gpuqa.scoring.files, gpuqa.video.pairing as pairing, gpuqa.video as video\n"
+        f"with pairing.Pairing({str(moving_clip)!r}, [{str(moving_clip)!r}], video.PairingOptions()) as pairs:\n"
+        "    assert len(list(pairs)) == 40"
+    )
+    assert "torch" not in modules_after(code)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_help(cli, name):
+    status, out, _ = cli(name, "--help")
+    assert (status, f"gpuqa {name}" in out) == (0, True)
+
+
+def test_a_mistyped_command_is_bad_usage(cli):
+    status, _, err = cli("compar")
+    assert (status, "compare" in err) == (2, True)
+
+
+def test_list_shows_every_kind(cli):
+    status, out, err = cli("list")
+    assert (status, err) == (0, "")
+    assert all(word in out for word in ("bi_psnr_y", "numba", "noise_blocks", "libx264", "rho_offset"))

@@ -1,0 +1,183 @@
+import json
+import re
+import subprocess
+import threading
+
+import numpy as np
+import pytest
+import torch
+
+import gpuqa
+from gpuqa import GpuqaError
+from gpuqa.metrics import MetricSet
+from gpuqa.scoring import frame_pairs, score_batches
+from gpuqa.video import open_video, read_batches
+from gpuqa.video.decoder import Decoder
+
+ALL = ["psnr", "ssim", "ssim_ffmpeg", "bi_psnr", "sup_diff", "mean_diff", "vqm"]
+TOLERANCES = {"ms_ssim": 1e-4, "ssim": 1e-5, "vmaf": 0.01, "": 1e-6}
+
+
+@pytest.fixture(scope="module")
+def lossy(encode, moving_clip):
+    return encode(moving_clip, "lossy.mp4", "-crf 33 -g 10")
+
+
+def assert_same_scores(ours, theirs, rows=slice(None)):
+    assert ours.keys() == theirs.keys()
+    for name, values in ours.items():
+        exact = not name.startswith(("ssim", "vqm"))
+        np.testing.assert_allclose(
+            values, theirs[name][rows], rtol=0, atol=0 if exact else 1e-6, err_msg=name
+        )
+
+
+@pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=pytest.mark.gpu)])
+@pytest.mark.parametrize("position", range(5))
+def test_real_pairs_agree_with_other_tools(clips, position, device):
+    expected = json.loads((clips / "expected.json").read_text())[position]
+    metrics = [*ALL, "vmaf", *(["ms_ssim"] if "ms_ssim_y" in expected["mean"] else [])]
+    (result,) = gpuqa.compare(
+        clips / expected["reference"], clips / expected["distorted"], metrics, device=device
+    ).results
+    assert result.frames == expected["frames"]
+    assert not any("out of step" in note for note in result.notes)
+    for name, mean in expected["mean"].items():
+        tolerance = next(value for prefix, value in TOLERANCES.items() if name.startswith(prefix))
+        assert result.summary[name]["mean"] == pytest.approx(mean, abs=tolerance), name
+        assert result.per_frame[name][0] == pytest.approx(expected["first_frame"][name], abs=tolerance), name
+
+
+def test_global_psnr_is_what_ffmpeg_prints(ffmpeg_path, moving_clip, lossy):
+    command = [ffmpeg_path, "-i", lossy, "-i", moving_clip, "-lavfi", "psnr", "-f", "null", "-"]
+    printed = re.search(
+        r"PSNR y:(\S+) u:(\S+) v:(\S+)", subprocess.run(command, capture_output=True, text=True).stderr
+    )
+    summary = gpuqa.compare(moving_clip, lossy, "psnr").results[0].summary
+    y, u, v = map(float, printed.groups())
+    ours = [summary[f"psnr_{plane}"]["global"] for plane in ("y", "u", "v", "yuv")]
+    assert ours == pytest.approx([y, u, v, (6 * y + u + v) / 8], abs=1e-5)
+
+
+def test_the_summary_has_its_closed_form(tmp_path):
+    np.zeros((101, 64), "u1").tofile(tmp_path / "ref.gray")
+    np.arange(101, dtype="u1").repeat(64).tofile(tmp_path / "dist.gray")
+    (result,) = gpuqa.compare(tmp_path / "ref.gray", tmp_path / "dist.gray", "sup_diff", size="8x8").results
+    uniform = {"mean": 50, "min": 0, "max": 100, "std": 850**0.5, "median": 50, "p1": 1, "p5": 5}
+    assert result.summary["sup_diff_y"] == pytest.approx(uniform)
+
+
+@pytest.mark.parametrize(("batch_size", "threads"), [(1, 1), (7, 3), (64, 2)])
+def test_batch_size_and_threads_change_nothing(moving_clip, lossy, batch_size, threads):
+    usual = gpuqa.compare(moving_clip, lossy, ALL).results[0]
+    other = gpuqa.compare(moving_clip, lossy, ALL, batch_size=batch_size, threads=threads).results[0]
+    assert_same_scores(other.per_frame, usual.per_frame)
+
+
+@pytest.mark.parametrize(
+    ("part", "rows"),
+    [
+        ({"start": 13}, slice(13, None)),
+        ({"frames": 5}, slice(5)),
+        ({"every": 13}, slice(None, None, 13)),
+        ({"start": 21, "frames": 11, "every": 2, "batch_size": 3}, slice(21, 32, 2)),
+        ({"start": 21, "frames": 11, "every": 5, "pair": "time"}, slice(21, 32, 5)),
+        ({"start": 39, "frames": 10}, slice(39, None)),
+    ],
+)
+def test_a_part_has_the_scores_that_its_frames_have_in_the_whole(moving_clip, lossy, part, rows):
+    whole = gpuqa.compare(lossy, moving_clip, ["psnr", "vmaf"]).results[0]
+    assert_same_scores(
+        gpuqa.compare(lossy, moving_clip, ["psnr", "vmaf"], **part).results[0].per_frame,
+        whole.per_frame,
+        rows,
+    )
+
+
+def test_several_files_share_one_decode_and_score_as_they_do_alone(encode, moving_clip, lossy, monkeypatch):
+    ref = encode(moving_clip, "ref.mkv", "-c ffv1")
+    distorted = [
+        lossy,
+        encode(moving_clip, "deep.mp4", "-pix_fmt yuv420p10le"),
+        encode(moving_clip, "late.mp4", "-vf trim=start_frame=4,setpts=PTS-STARTPTS"),
+        encode(moving_clip, "short_grey.mkv", "-frames:v 25 -vf extractplanes=y -c ffv1"),
+    ]
+    options = {"offset": "auto", "shortest": True, "batch_size": 6}
+    together = gpuqa.compare(ref, distorted, **options)
+    assert [result.frames for result in together.results] == [40, 40, 36, 25]
+    for result, path in zip(together.results, distorted, strict=True):
+        assert_same_scores(result.per_frame, gpuqa.compare(ref, path, **options).results[0].per_frame)
+
+    codecs, decode = [], Decoder.decode
+    monkeypatch.setattr(
+        Decoder, "decode", lambda self, packet: codecs.append(self.stream.name) or decode(self, packet)
+    )
+    gpuqa.compare(ref, distorted[:2])
+    assert codecs.count("ffv1") == 1 + 40 + 1  # The probe, the frames, the drain.
+
+
+def _run_out_of_memory(monkeypatch, room):
+    update = MetricSet.update
+
+    def limited(self, ref, dist):
+        if len(ref) > room:
+            raise torch.OutOfMemoryError
+        update(self, ref, dist)
+
+    monkeypatch.setattr(MetricSet, "update", limited)
+
+
+def test_batches_shrink_when_memory_runs_out(moving_clip, lossy, monkeypatch):
+    usual = gpuqa.compare(moving_clip, lossy).results[0]
+    _run_out_of_memory(monkeypatch, room=3)
+    for result in gpuqa.compare(moving_clip, [lossy, lossy], batch_size=25).results:
+        assert_same_scores(result.per_frame, usual.per_frame)
+        assert "from 25 to 3 frames" in result.notes[0]
+
+
+def test_no_room_for_one_frame_is_a_clear_error_and_leaves_no_thread(moving_clip, lossy, monkeypatch):
+    _run_out_of_memory(monkeypatch, room=0)
+    with pytest.raises(GpuqaError, match="no room for even one frame"):
+        gpuqa.compare(lossy, lossy, batch_size=2)
+    assert not [thread for thread in threading.enumerate() if thread.name == "gpuqa-decode"]
+
+
+def test_frames_are_read_again_as_they_were_scored(encode, moving_clip):
+    late = encode(moving_clip, "late.mp4", "-vf trim=start_frame=4,setpts=PTS-STARTPTS,scale=48:32 -g 5")
+    comparison = gpuqa.compare(moving_clip, late, "psnr", offset="auto")
+    (result,) = comparison.results
+    again = {
+        frame: (ref.planes[0].double() - dist.planes[0]).square().mean().item()
+        for frame, ref, dist in frame_pairs(comparison, result, [39, 4, 20])
+    }
+    assert again == pytest.approx({frame: result.per_frame["mse_y"][frame - 4] for frame in (4, 20, 39)})
+
+
+def test_batches_of_different_sizes_are_scored_in_step(moving_clip, lossy):
+    def score(frames):
+        with open_video(moving_clip) as ref, open_video(lossy) as dist:
+            return score_batches(
+                read_batches(ref, batch_size=7), read_batches(dist, batch_size=3, frames=frames), ALL
+            )
+
+    expected = gpuqa.compare(moving_clip, lossy, ALL).results[0].per_frame
+    assert_same_scores({"frame": np.arange(40)} | score(40), expected)
+    with pytest.raises(GpuqaError, match="11 distorted frames and 40 reference"):
+        score(11)
+
+
+def test_a_mistyped_keyword_gets_a_suggestion(moving_clip):
+    with pytest.raises(GpuqaError, match="did you mean 'offset'"):
+        gpuqa.compare(moving_clip, moving_clip, ofset=1)
+
+
+@pytest.mark.gpu
+@pytest.mark.parametrize("nvdec", [False, True])
+@pytest.mark.parametrize("arguments", ["-c:v libx264", "-c:v libx265 -pix_fmt yuv420p10le"])
+def test_cuda_gives_the_scores_of_the_cpu(encode, moving_clip, arguments, nvdec):
+    ref = encode(moving_clip, "large.y4m", "-vf scale=384:256")
+    dist = encode(ref, "dist.mp4", arguments)
+    (on_gpu,) = gpuqa.compare(ref, dist, ALL, device="cuda", batch_size=3, nvdec=nvdec).results
+    assert not any("NVDEC cannot" in note for note in on_gpu.notes)
+    for name, values in gpuqa.compare(ref, dist, ALL, device="cpu").results[0].per_frame.items():
+        np.testing.assert_allclose(on_gpu.per_frame[name], values, rtol=1e-5, err_msg=name)

@@ -1,0 +1,137 @@
+"""Streams, edit lists, metadata, changes mid-stream, images and damage."""
+
+import av
+import pytest
+
+from gpuqa import GpuqaError
+from gpuqa.video import count_frames
+
+
+@pytest.fixture(scope="module")
+def lossless(encode, moving_clip):
+    return encode(moving_clip, "lossless.mp4", "-qp 0")
+
+
+def test_cover_art_is_not_the_video(encode, moving_clip, lossless, identical):
+    cover = encode(moving_clip, "cover.png", "-frames:v 1 -vf scale=320:320")
+    both = encode(cover, "both.mp4", f"-i {lossless} -map 0 -map 1 -c copy -disposition:0 attached_pic")
+    assert identical(moving_clip, both).notes == []
+
+
+def test_of_two_video_streams_the_default_is_scored_and_named(encode, moving_clip, identical):
+    streams = "-map 0 -map 0 -filter:v:0 negate -c ffv1 -disposition:0 0 -disposition:1 default"
+    assert (
+        "2 video streams; stream 1"
+        in identical(moving_clip, encode(moving_clip, "two.mkv", streams)).notes[0]
+    )
+
+
+def test_frames_hidden_by_an_edit_list_are_not_scored(encode, moving_clip, lossless, identical):
+    trimmed = encode(lossless, "trimmed.mp4", "-c copy", before="-ss 0.4")
+    assert identical(moving_clip, trimmed, offset=10).frames == 30
+    assert identical(moving_clip, trimmed, offset=10, start=33).frames == 7
+
+
+def test_metadata_that_is_not_utf8(encode, moving_clip, identical):
+    path = encode(moving_clip, "odd.avi", "-c ffv1 -metadata title=caf?-title")
+    path.write_bytes(path.read_bytes().replace(b"caf?-title", b"caf\xe9\xfftitle"))
+    identical(moving_clip, path)
+
+
+@pytest.mark.parametrize("name", ["http:clip.mp4", "concat:a|b.mp4", "clip%03d.mp4", "-x.mp4", "no suffix"])
+def test_names_are_plain_local_files(moving_clip, lossless, identical, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / name).write_bytes(lossless.read_bytes())
+    identical(moving_clip, name)
+
+
+def test_a_stream_written_live_has_no_length_to_check(ffmpeg, moving_clip, identical, tmp_path):
+    (tmp_path / "live.mkv").write_bytes(ffmpeg("-i", moving_clip, "-c", "ffv1", "-f", "matroska", "-"))
+    assert identical(moving_clip, tmp_path / "live.mkv").frames == 40
+
+
+@pytest.fixture
+def spliced(encode, moving_clip, tmp_path):
+    """An elementary stream whose second half went through a filter."""
+
+    def make(change):
+        halves = ["-frames:v 20 -qp 0", f"-vf trim=start_frame=20,setpts=PTS-STARTPTS,{change} -qp 0"]
+        path = tmp_path / "spliced.264"
+        path.write_bytes(b"".join(encode(moving_clip, "half.264", half).read_bytes() for half in halves))
+        return path
+
+    return make
+
+
+@pytest.mark.parametrize(("change", "least_db"), [("scale=48:32", 22), ("format=yuv444p", 100)])
+def test_a_change_mid_stream_is_converted_and_noted(moving_clip, spliced, psnr, change, least_db):
+    result = psnr(moving_clip, spliced(change))
+    assert result.per_frame["psnr_y"][:20].min() == 100
+    assert result.per_frame["psnr_y"][20:].min() >= least_db
+    assert any("changes from 96x64 yuv420p" in note and "at frame 20" in note for note in result.notes)
+
+
+def test_depth_that_grows_mid_stream_is_not_rounded_down(moving_clip, spliced, psnr):
+    with pytest.raises(GpuqaError, match="at frame 20, and depth is never rounded down"):
+        psnr(moving_clip, spliced("format=yuv420p10le"))
+
+
+@pytest.mark.parametrize("pattern", ["", "f%d.png", "f*.png"])
+def test_image_sequences_are_taken_in_numeric_order(encode, moving_clip, identical, pattern):
+    rgb = encode(moving_clip, "rgb.mkv", "-frames:v 12 -c ffv1 -pix_fmt bgr0")
+    folder = encode(rgb, "f%d.png").parent
+    assert identical(rgb, folder / pattern).frames == 12
+    assert identical(folder / "f3.png", folder / "f3.png").frames == 1
+
+
+def test_a_missing_image_is_noted(encode, moving_clip, psnr):
+    folder = encode(moving_clip, "%03d.png", "-frames:v 5").parent
+    (folder / "003.png").unlink()
+    assert any("gap after 002.png" in note for note in psnr(moving_clip, folder, shortest=True).notes)
+
+
+@pytest.mark.parametrize("name", ["cut.mkv", "cut.avi", "cut.ivf"])
+def test_a_cut_off_file_is_refused_even_against_itself(encode, moving_clip, psnr, name):
+    path = encode(moving_clip, name, "-c:v libvpx -b:v 500k")
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    with pytest.raises(GpuqaError, match=r"cut off.*--allow-damaged"):
+        psnr(path, path, shortest=True)
+    result = psnr(moving_clip, path, shortest=True, allow_damaged=True)
+    assert 0 < result.frames < 40
+    assert "cut off" in result.notes[0]
+
+
+def _overwrite_packet(path, index):
+    with av.open(str(path)) as container:
+        packet = [packet for packet in container.demux(video=0) if packet.size][index]
+        payload = bytes(packet)
+    start = len(payload) // 3
+    noise = (b"\x00\x01" * len(payload))[start : len(payload)]  # Random bytes can be a valid stream.
+    path.write_bytes(path.read_bytes().replace(payload, payload[:start] + noise))
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+@pytest.mark.parametrize("packet", [17, -2, -1])
+@pytest.mark.parametrize("codec", ["libx264 -qp 10 -coder vlc", "mpeg4 -q 2", "ffv1 -level 3"])
+def test_an_error_mid_file_is_refused(encode, moving_clip, psnr, codec, packet, threads):
+    path = encode(moving_clip, "damaged.mkv", f"-c:v {codec}")
+    _overwrite_packet(path, packet)
+    with pytest.raises(GpuqaError, match=r"damaged\.mkv: .*frame \d+.*--allow-damaged"):
+        psnr(moving_clip, path, shortest=True, threads=threads)
+
+
+def test_damage_can_be_scored_on_request(encode, moving_clip, psnr):
+    path = encode(moving_clip, "damaged.mkv", "-c:v libx264 -qp 10 -coder vlc -bf 0")
+    _overwrite_packet(path, 17)
+    result = psnr(moving_clip, path, allow_damaged=True)
+    assert "frame 17" in result.notes[0]
+    assert result.per_frame["psnr_y"][:17].min() > 40 > result.per_frame["psnr_y"][17]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"), [("notes.txt", b"hello\n" * 500), ("junk.mp4", bytes(range(256)) * 9)]
+)
+def test_other_files_are_refused(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(GpuqaError, match=name):
+        count_frames(tmp_path / name)

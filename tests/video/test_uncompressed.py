@@ -1,0 +1,123 @@
+import os
+import subprocess
+import sys
+import threading
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from gpuqa import GpuqaError
+from gpuqa.video import count_frames, open_video, uncompressed
+from gpuqa.video.raw_names import raw_layout
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "pix_fmt", "fps"),
+    [
+        ("foreman_cif.yuv", (352, 288), "yuv420p", None),
+        ("akiyo_QCIF_15fps.yuv", (176, 144), "yuv420p", 15),
+        ("crew_4cif.yuv", (704, 576), "yuv420p", None),
+        ("pacific_1080p.yuv", (1920, 1080), "yuv420p", None),
+        ("park_joy_1080p50.yuv", (1920, 1080), "yuv420p", 50),
+        ("ducks_720p_422.yuv", (1280, 720), "yuv422p", None),
+        ("BasketballDrive_1920x1080_50.yuv", (1920, 1080), "yuv420p", 50),
+        ("Tango2_3840x2160_60fps_10bit_420.yuv", (3840, 2160), "yuv420p10le", 60),
+        ("Beauty_1920x1080_120fps_420_8bit_YUV.yuv", (1920, 1080), "yuv420p", 120),
+        ("a_640x360_29.97fps_yuv444p12le.yuv", (640, 360), "yuv444p12le", Fraction(30000, 1001)),
+        ("a_640x360_yuv420p10.yuv", (640, 360), "yuv420p10le", None),
+        ("a_640x360_422p10.yuv", (640, 360), "yuv422p10le", None),
+        ("a_640x360_10b.yuv", (640, 360), "yuv420p10le", None),
+        ("a_640x360.nv12", (640, 360), "nv12", None),
+        ("a_640x360_YV12.yuv", (640, 360), "yv12", None),
+        ("gray_wall_640x360_qp27.yuv", (640, 360), "yuv420p", None),
+        ("a_640x360_400.yuv", (640, 360), "yuv420p", None),  # Far more often a bitrate than 4:0:0.
+    ],
+)
+def test_layout_from_the_name(name, size, pix_fmt, fps):
+    layout = raw_layout(f"folder_176x144/{name}", None, None, None)
+    assert ((layout.width, layout.height), layout.pix_fmt, layout.fps) == (size, pix_fmt, fps)
+    assert "from its name" in layout.note
+
+
+def test_options_override_the_name():
+    layout = raw_layout("a_640x360_10bit_30fps.yuv", "320x180", "yuv444p", "50")
+    assert (layout.width, layout.pix_fmt, layout.fps, layout.note) == (320, "yuv444p", 50, None)
+
+
+@pytest.mark.parametrize("name", ["clip.yuv", "a_1920x1080_to_1280x720.yuv"])
+def test_a_name_with_no_size_or_two_is_refused(name):
+    with pytest.raises(GpuqaError, match="--size"):
+        raw_layout(name, None, None, None)
+
+
+def test_yv12_has_v_before_u(encode, moving_clip, identical):
+    swapped = encode(moving_clip, "swapped_96x64.yuv", "-vf swapuv")
+    identical(moving_clip, swapped, pix_fmt="yv12")
+
+
+def test_eight_bit_data_read_as_ten_is_refused(encode, moving_clip):
+    with pytest.raises(GpuqaError, match=r"too large for 10 bits.*--pix-fmt"):
+        open_video(encode(moving_clip, "clip_96x64_10bit.yuv"))
+
+
+@pytest.mark.parametrize("pix_fmt", ["yuv411p", "yuv422p10le", "yuv444p16le", "yuva444p", "gray", "gray12le"])
+def test_y4m_is_read_as_ffmpeg_reads_it(encode, ffmpeg, moving_clip, samples, monkeypatch, pix_fmt):
+    monkeypatch.setattr(uncompressed, "_WINDOW_BYTES", 50_000)
+    path = encode(moving_clip, "clip.y4m", f"-vf scale=52:33 -pix_fmt {pix_fmt} -strict -1")
+    expected = ffmpeg("-i", path, "-f", "rawvideo", "-pix_fmt", pix_fmt.replace("yuva", "yuv"), "-")
+    assert samples(path).tobytes() == expected
+
+
+def test_y4m_frame_parameters_are_skipped(moving_clip, identical, tmp_path):
+    path = tmp_path / "named.yuv"  # The content decides, not the suffix.
+    path.write_bytes(moving_clip.read_bytes().replace(b"FRAME\n", b"FRAME Ip Xnote\n", 7))
+    assert identical(moving_clip, path).frames == 40
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda data: data[:-10], "cut off within frame 39"),
+        (lambda data: data.replace(b"W96", b"W98"), "frame 1 does not begin with FRAME"),
+        (lambda data: b"XRAME\n".join(data.rsplit(b"FRAME\n", 1)), "frame 39 does not begin with FRAME"),
+        (lambda data: data.replace(b"W96 ", b""), "no width and height"),
+        (lambda data: data.replace(b"W96", b"W999999"), "outside the limits"),
+        (lambda data: data.replace(b"C420", b"C555"), "colour space"),
+        (lambda data: data.partition(b"FRAME")[0], "no whole frame"),
+    ],
+)
+def test_damaged_y4m_is_refused(moving_clip, tmp_path, damage, cause):
+    path = tmp_path / "bad.y4m"
+    path.write_bytes(damage(moving_clip.read_bytes()))
+    with pytest.raises(GpuqaError, match=rf"bad\.y4m: .*{cause}"):
+        count_frames(path)
+
+
+@pytest.fixture
+def pipe(tmp_path):
+    """A named pipe that carries these bytes."""
+
+    def make(data):
+        path = tmp_path / "pipe"
+        os.mkfifo(path)
+        threading.Thread(target=path.write_bytes, args=(data,), daemon=True).start()
+        return path
+
+    return make
+
+
+def test_raw_video_from_a_pipe(encode, moving_clip, samples, pipe):
+    data = encode(moving_clip, "clip.yuv").read_bytes()
+    np.testing.assert_array_equal(samples(pipe(data), size="96x64"), np.frombuffer(data, np.uint8))
+
+
+def test_a_pipe_that_breaks_off_is_refused(moving_clip, psnr, pipe):
+    with pytest.raises(GpuqaError, match="cut off within frame 39"):
+        psnr(moving_clip, pipe(moving_clip.read_bytes()[:-100]), shortest=True)
+
+
+def test_y4m_on_standard_input(moving_clip):
+    command = [sys.executable, "-m", "gpuqa", "compare", moving_clip, "-", "-m", "psnr", "--csv", "-"]
+    done = subprocess.run(command, input=moving_clip.read_bytes(), capture_output=True, check=True)
+    assert [line.split(",")[2] for line in done.stdout.decode().splitlines()] == ["psnr_y", *["100.0"] * 40]
