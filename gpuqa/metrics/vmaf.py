@@ -85,7 +85,7 @@ class VmafStream:
         )
         size = self._format
         self._sources = [
-            graph.add_buffer(width=size.width, height=size.height, format=size.pix_fmt, time_base=_TIME_BASE)  # type: ignore[arg-type]
+            graph.add_buffer(width=size.width, height=size.height, format=size.pix_fmt, time_base=_TIME_BASE)
             for _ in range(2)
         ]
         for position, source in enumerate(self._sources):

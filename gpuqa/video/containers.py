@@ -6,6 +6,7 @@ from pathlib import Path
 import av
 from av.codec.hwaccel import HWAccel
 from av.container import InputContainer
+from av.format import Flags
 from av.stream import Disposition
 from av.video.reformatter import ColorRange
 
@@ -72,7 +73,7 @@ def has_timestamps(container: InputContainer) -> bool:
     """False for elementary streams and pictures, whose times FFmpeg makes up."""
     name = container.format.name
     made_up = name in ("rawvideo", "image2") or name.endswith("_pipe")
-    return not (made_up or container.format.flags & av.format.Flags.no_timestamps.value)
+    return not (made_up or container.format.flags & Flags.no_timestamps.value)  # type: ignore[operator]
 
 
 def stated_rate(container: InputContainer, stream: av.VideoStream) -> Fraction | None:

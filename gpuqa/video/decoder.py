@@ -99,7 +99,7 @@ class Decoder:
             )
             frames = []
         for frame in frames:
-            self._awaited_pts.discard(frame.pts)  # type: ignore[arg-type]
+            self._awaited_pts.discard(frame.pts)
         if packet is None:
             self._context.flush_buffers()
         return frames

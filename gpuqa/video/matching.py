@@ -86,9 +86,8 @@ def _check_size(match: Match, ref: Video, dist: Video, theirs: VideoFormat, stre
 
 def _same_shape(ours: VideoFormat, width: Fraction, height: int) -> bool:
     """Whether either side of the smaller picture is the other's, scaled and rounded."""
-    sides = min(width, ours.width), min(height, ours.height)
     error = abs(width * ours.height / (height * ours.width) - 1)
-    return error * min(sides) < _ROUNDING_PIXELS
+    return error * min(float(width), height, ours.width, ours.height) < _ROUNDING_PIXELS
 
 
 def _ratio(value: Fraction) -> str:

@@ -20,7 +20,8 @@ def test_help_loads_nothing_heavy():
 def test_decoding_starts_before_torch_loads(moving_clip):
     code = (
         "import gpuqa.scoring.files, gpuqa.video.pairing as pairing, gpuqa.video as video\n"
-        f"with pairing.Pairing({str(moving_clip)!r}, [{str(moving_clip)!r}], video.PairingOptions()) as pairs:\n"
+        f"path = {str(moving_clip)!r}\n"
+        "with pairing.Pairing(path, [path], video.PairingOptions()) as pairs:\n"
         "    assert len(list(pairs)) == 40"
     )
     assert "torch" not in modules_after(code)

@@ -1,7 +1,7 @@
 """Run the examples of one page, in order, in the current folder.
 
-A block with a title is written to that file. `python` blocks share one namespace. In `sh` blocks each line is a
-gpuqa command that must succeed. Other blocks only show things.
+A block with a title is written to that file. `python` blocks share one namespace. In `sh` blocks each line is
+a gpuqa command that must succeed. Other blocks only show things.
 """
 
 import re

@@ -18,12 +18,13 @@ def command() -> None:
 
     _print_metrics(METRICS)
     _print_backends(BACKENDS)
-    for registry in (MODIFICATIONS, MODELS, UPDATERS):
+    others: list[Registry[Any]] = [MODIFICATIONS, MODELS, UPDATERS]
+    for registry in others:
         print_table([registry.kind, ""], ([item.name, item.description] for item in registry), text_columns=2)
         print()
     print("encoders")
     print(textwrap.fill(printable(", ".join(sorted(encoder.name for encoder in ENCODERS))), 100))
-    for registry in (METRICS, BACKENDS, MODIFICATIONS, ENCODERS, MODELS, UPDATERS):
+    for registry in (METRICS, BACKENDS, ENCODERS, *others):
         print_notes(
             (f"{registry.kind} {name}: {cause}" for name, cause in registry.failures().items()), "warning"
         )
