@@ -3,6 +3,7 @@
 from enum import IntFlag, auto
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 class Caveat(IntFlag):
@@ -38,6 +39,6 @@ def describe(caveats: int) -> str:
     return "; ".join(_WORDS[caveat] for caveat in Caveat(int(caveats)))
 
 
-def where(condition: np.ndarray, caveat: Caveat) -> np.ndarray:
+def where(condition: ArrayLike, caveat: Caveat) -> np.ndarray:
     """The bit of `caveat` where `condition` holds, and zero elsewhere."""
     return np.where(condition, caveat.value, 0)

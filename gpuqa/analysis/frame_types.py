@@ -22,8 +22,8 @@ def count_types(streams: Sequence[str], noise_frames: Sequence[int]) -> np.ndarr
     letters = np.frombuffer("".join(streams).encode("ascii", "replace"), np.uint8).reshape(len(streams), -1)
     frames = np.arange(letters.shape[1])
     latest_noise = np.maximum.accumulate(np.where(np.isin(frames, noise_frames), frames, -len(OFFSETS)))
-    places = [slice(None), *(np.flatnonzero(frames - latest_noise == offset) for offset in OFFSETS)]
-    counts = [[(letters[:, place] == ord(letter)).sum(1) for letter in LETTERS] for place in places]
+    parts = [letters, *(letters[:, frames - latest_noise == offset] for offset in OFFSETS)]
+    counts = [[(part == ord(letter)).sum(1) for letter in LETTERS] for part in parts]
     return np.transpose(counts, (2, 0, 1))
 
 

@@ -71,7 +71,7 @@ def _fit_factors(
     rows = []
     for index, (option, names) in enumerate(options.items()):
         counts = columns[:, owners == index].sum(0)
-        seen = np.flatnonzero(counts)
+        seen = np.flatnonzero(counts).tolist()
         without, _ = _fit(scores, columns[:, owners != index])
         if len(seen) < 2 or without.df_resid - full.df_resid < len(seen) - 1:
             cause = "only one of its levels has a score" if len(seen) < 2 else "it varies with other options"

@@ -43,7 +43,7 @@ def label_runs(runs: Sequence[RunResults]) -> dict[str, RunResults]:
 def side_by_side(runs: Sequence[RunResults], *, reference: str | None = None) -> RunResults | None:
     """The codecs of several runs, named "run: codec", analysed as one run; None if they share nothing."""
     merged = merge_runs({label: results.run for label, results in label_runs(runs).items()})
-    return merged and analyse(merged, reference=reference)
+    return None if merged is None else analyse(merged, reference=reference)
 
 
 def analyse(run: StoredRun, *, reference: str | None = None) -> RunResults:

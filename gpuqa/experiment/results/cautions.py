@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat, describe
 from gpuqa.analysis.scores import OVERALL, POOR_FIT_R_SQUARED
-from gpuqa.analysis.spread import spread
+from gpuqa.experiment.results.lead import lead_doubts
 from gpuqa.experiment.results.run_results import RunResults
 from gpuqa.experiment.results.speeds import OTHER_CONDITIONS
 from gpuqa.experiment.results.wording import counted, listed, when
@@ -17,7 +16,7 @@ def cautions(results: RunResults) -> Iterator[str]:
     for kind in (
         _unfinished,
         _few_sequences,
-        _close_race,
+        lead_doubts,
         _ratios,
         _dropped,
         _poor_fits,
@@ -56,23 +55,6 @@ def _few_sequences(results: RunResults) -> Iterator[str]:
     real = [name for name, sequence in results.info.sequences.items() if not sequence.synthetic]
     if len(real) == 1 and results.points["codec"].nunique() > 1:
         yield f"There is one sequence, {real[0]}: nothing here shows whether a difference holds on others."
-
-
-def _close_race(results: RunResults) -> Iterator[str]:
-    """Whether the winner's lead over the runner-up holds from one sequence to the next."""
-    summary, comparison, metric = results.summary, results.comparison, results.metrics[0]
-    rows = summary[(summary["scope"] == "all") & (summary["metric"] == metric) & summary["bitrate_complete"]]
-    if len(rows) < 2:
-        return
-    first, second = rows.sort_values("rank", kind="stable")["codec"].iloc[:2]
-    pair = comparison[(comparison["metric"] == metric) & comparison["codec"].isin([first, second])]
-    logs = np.log(pair["relative_bitrate"]).groupby([pair["codec"], pair["sequence"]], observed=True).mean()
-    lead = spread(np.exp(logs[first] - logs[second]), geometric=True)
-    if lead.low < 1 < lead.high:
-        yield (
-            f"The lead of {first} over {second} may be noise: over {lead.count} sequences it needs from "
-            f"{lead.least:.1%} to {lead.most:.1%} of the other's bitrate, and the 95% interval includes 100%."
-        )
 
 
 def _ratios(results: RunResults) -> Iterator[str]:

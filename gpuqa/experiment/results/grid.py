@@ -22,7 +22,8 @@ def regress_grid(by_sequence: pd.DataFrame, info: RunInfo) -> tuple[pd.DataFrame
     rows = by_sequence[by_sequence["codec"].isin(names)]
     rows = rows[(rows["analyzer"] != OVERALL) | (rows["metric"] == rows["metric"].iloc[0])]
     rows = rows.assign(resolution=rows["sequence"].map(sizes))
-    effects, levels = [], []
+    effects: list[pd.DataFrame] = []
+    levels: list[pd.DataFrame] = []
     for key, members in rows.groupby(MODEL, observed=True):
         labels = dict(zip(MODEL, key, strict=True))
         is_overall = labels["analyzer"] == OVERALL

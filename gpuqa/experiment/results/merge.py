@@ -80,6 +80,7 @@ def merge_runs(runs: Mapping[str, StoredRun]) -> StoredRun | None:
         codecs=[],
         use_cases={},
         grid=None,
+        timing=all(info.timing for info in infos),
         notes=list(_left_out(runs, points)),
         machines={name: machine for info in infos for name, machine in info.machines.items()},
     )

@@ -32,11 +32,11 @@ def frame_type_shares(run: StoredRun) -> pd.DataFrame:
             np.add.at(counts, owners[chunk], count_types(run.frame_types(points.index[chunk]), noise))
 
     offsets = [ALL_FRAMES, *map(str, OFFSETS)]
-    counts = counts.reshape(-1, len(LETTERS))
+    by_row = counts.reshape(-1, len(LETTERS))
     table = keys.iloc[np.repeat(np.arange(len(keys)), len(offsets))].reset_index(drop=True)
     table["offset"] = pd.Categorical.from_codes(np.tile(np.arange(len(offsets)), len(keys)), offsets)
-    table["frames"] = counts.sum(1)
-    for letter, count in zip(LETTERS.lower(), counts.T, strict=True):
+    table["frames"] = by_row.sum(1)
+    for letter, count in zip(LETTERS.lower(), by_row.T, strict=True):
         table[f"{letter}_share"] = count / table["frames"]
     return table[table["frames"] > 0].reset_index(drop=True)
 

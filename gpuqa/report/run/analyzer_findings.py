@@ -46,9 +46,9 @@ def _final_winner(view: View) -> Iterator[str]:
         best = f"{winners['codec'].iloc[0]}, with {listed(f'{q:.3f}' for q in winners['q'])}"
     else:
         best = listed((f"{row.codec} in {row.group} ({row.q:.3f})" for row in winners.itertuples()), most=3)
-    yield (
-        f"The best final score over all analyzers goes to {best}. "
-        f"Lower is better, and the reference scores {view.info.gamma:g}."
+    scale = f" Lower is better, and the reference scores {view.info.gamma:g}."
+    yield f"The best final score over all analyzers goes to {best}." + when(
+        (winners["codec"] != view.reference).any(), scale
     )
 
 

@@ -12,7 +12,16 @@ from gpuqa.experiment.results.wording import when
 from gpuqa.report.blocks import Block, Chart, Folded, Row, Section, Table, Text
 from gpuqa.report.charts import Axis, bar_chart, line_chart
 from gpuqa.report.run.ranking import WHISKERS, gap_note, marked
-from gpuqa.report.run.view import HALF_WIDTH, View, chart_data, long_table, panels, titled
+from gpuqa.report.run.view import (
+    HALF_WIDTH,
+    Cells,
+    View,
+    chart_data,
+    long_table,
+    panels,
+    titled,
+    without_empty_columns,
+)
 from gpuqa.report.wording import number, span
 
 _MOST_SCORE_TABLES = 12
@@ -64,7 +73,7 @@ def _score_table(view: View, rows: pd.DataFrame) -> Table:
     best = rows[rows["complete"]].groupby("analyzer", observed=True)["q"].min()
     scores = {(row.codec, row.analyzer): row for row in rows.itertuples()}
     finals = rows[rows["analyzer"] == FINAL].sort_values(["complete", "q"], ascending=[False, True])
-    cells = []
+    cells: Cells = []
     for final in finals.itertuples():
         own = [scores.get((final.codec, analyzer)) for analyzer in analyzers]
         values = [
@@ -75,7 +84,7 @@ def _score_table(view: View, rows: pd.DataFrame) -> Table:
         cells.append([view.palette.cell(final.codec), *values, interval])
     caption = titled(f"Q by {rows['metric'].iloc[0]}", rows["group"].iloc[0]) + "; lower is better."
     caption += gap_note(cells)
-    return Table(["Codec", *analyzers, "95% interval"], cells, caption=caption)
+    return without_empty_columns(Table(["Codec", *analyzers, "95% interval"], cells, caption=caption))
 
 
 def _q_bars(view: View, rows: pd.DataFrame, analyzer: str) -> list[Block]:

@@ -7,7 +7,7 @@ import pandas as pd
 from gpuqa.experiment.run_info import ORIGINAL
 from gpuqa.report.blocks import Block, Chart, Section, Table, Text
 from gpuqa.report.charts import Axis, line_chart, rd_chart, rule
-from gpuqa.report.run.view import View, chart_data, panels, titled
+from gpuqa.report.run.view import Cells, View, chart_data, panels, titled
 from gpuqa.report.wording import number
 
 TARGET = Axis("target_kbps", "Target bitrate", "kbit/s", log=True)
@@ -65,7 +65,7 @@ def handling_section(view: View) -> Section:
         return Section("Bitrate handling", [])
     charts = panels(rows, {"Sequence": "scene"}, lambda members, scene: _handling_chart(view, members, scene))
     ranges = rows.groupby("codec", observed=True)["to_target"].agg(["mean", "min", "max"])
-    cells = [
+    cells: Cells = [
         [view.palette.cell(codec), *(number(value, ".1%") for value in values)]
         for codec, *values in ranges.itertuples()
     ]

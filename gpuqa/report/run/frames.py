@@ -9,7 +9,7 @@ from gpuqa.experiment.store import WorstFrame
 from gpuqa.report.blocks import Block, Chart, Choice, Gallery, Picture, Section, Table, Text
 from gpuqa.report.charts import FRAMES_DRAWN, per_frame_chart
 from gpuqa.report.run.curves import baseline_points
-from gpuqa.report.run.view import View, panels, titled
+from gpuqa.report.run.view import Cells, View, panels, titled
 from gpuqa.report.wording import number
 
 _MOST_PANELS = 20
@@ -38,7 +38,8 @@ def frames_section(view: View) -> Section:
 
 def _per_frame(view: View, points: pd.DataFrame, metric: str, scene: str) -> list[Block]:
     worst_of = np.nanargmin if view.info.columns[metric] == "higher" else np.nanargmax
-    series, cells = {}, []
+    series = {}
+    cells: Cells = []
     for row, point in points.iterrows():
         values = view.results.run.per_frame(row).get(metric)
         if values is None or not np.isfinite(values).any():

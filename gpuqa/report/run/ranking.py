@@ -6,7 +6,15 @@ from gpuqa.analysis.caveats import describe
 from gpuqa.experiment.results.wording import when
 from gpuqa.report.blocks import Block, Cell, Chart, Choice, Folded, Row, Section, Table
 from gpuqa.report.charts import Axis, bar_chart
-from gpuqa.report.run.view import HALF_WIDTH, View, chart_data, long_table, panels
+from gpuqa.report.run.view import (
+    HALF_WIDTH,
+    Cells,
+    View,
+    chart_data,
+    long_table,
+    panels,
+    without_empty_columns,
+)
 from gpuqa.report.wording import number, span
 
 WHISKERS = "Whiskers span the results on single sequences."
@@ -17,7 +25,7 @@ def marked(value: float, complete: bool, spec: str, *, strong: bool = False) -> 
     return Cell(number(value, spec) + when(pd.notna(value) and not complete, "*"), strong=strong)
 
 
-def gap_note(cells: list[list]) -> str:
+def gap_note(cells: Cells) -> str:
     """What the star means, for the caption of a table that has one."""
     starred = any(getattr(cell, "text", "").endswith("*") for row in cells for cell in row[1:])
     return when(starred, " A value marked * has gaps, and is not comparable with the others.")
@@ -63,7 +71,7 @@ def ranking_tables(view: View, metric: str) -> list[Table]:
     rows = ranked(view, metric)
     if len(rows) < 2:
         return []
-    cells = [
+    cells: Cells = [
         [
             view.palette.cell(row.codec),
             number(row.rank, ".0f"),
@@ -77,7 +85,8 @@ def ranking_tables(view: View, metric: str) -> list[Table]:
         f"Bitrate for the same {metric}, and encoding time, relative to {view.reference}; lower is better."
     )
     caption += gap_note(cells)
-    ranking = Table(["Codec", "Rank", "Bitrate", "95% interval", "Time"], cells, caption=caption)
+    header = ["Codec", "Rank", "Bitrate", "95% interval", "Time" if view.info.timing else "Rough time"]
+    ranking = without_empty_columns(Table(header, cells, caption=caption))
 
     parts = _parts(view, metric)
     if len(parts) < 3:
@@ -111,7 +120,7 @@ def _parts(view: View, metric: str) -> list[tuple[str, pd.DataFrame]]:
 def _matrix(
     view: View, parts: list[tuple[str, pd.DataFrame]], codecs: list[str], value: str, flag: str, caption: str
 ) -> Table:
-    cells = []
+    cells: Cells = []
     for heading, part in parts:
         rows = part.set_index("codec").loc[codecs, [value, flag]]
         best = rows.loc[rows[flag], value].min()

@@ -3,7 +3,7 @@
 import shlex
 
 from gpuqa.experiment.results.cautions import dropped_points
-from gpuqa.experiment.results.wording import when
+from gpuqa.experiment.results.wording import entry_name, when
 from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RunInfo
 from gpuqa.report.blocks import Block, Cell, Code, Facts, Folded, Section, Table
 from gpuqa.report.run.view import MOST_ROWS, View, labels, long_table
@@ -87,19 +87,23 @@ def repeat_blocks(info: RunInfo) -> list[Block]:
         },
     }
     codecs = [
-        [codec.name, codec.preset, codec.encoder, codec.version, _settings(codec)]
+        (entry_name(info, codec.name, codec.preset), codec.encoder, codec.version, _settings(codec))
         for codec in info.codecs[:MOST_ROWS]
     ]
     sequences = [
         [
             *(name, "synthetic" if each.synthetic else each.path, each.sha256[:12], each.pix_fmt),
-            *(f"{each.width}x{each.height}", f"{each.frames:,}", f"{each.fps:.5g}"),
+            *(
+                f"{each.width}x{each.height}",
+                f"{each.start:,} to {each.start + each.frames - 1:,}",
+                f"{each.fps:.5g}",
+            ),
         ]
         for name, each in list(info.sequences.items())[:MOST_ROWS]
     ]
     blocks: list[Block] = [
         Facts({name: text for name, text in facts.items() if text}),
-        Table(["Codec", "Preset", "Encoder", "Version", "Options"], codecs, text_columns=5),
+        Table(["Codec", "Encoder", "Version", "Options"], list(dict.fromkeys(codecs)), text_columns=4),
         Table(
             ["Sequence", "File", "SHA-256", "Format", "Size", "Frames", "Frames/s"], sequences, text_columns=4
         ),

@@ -5,7 +5,7 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from gpuqa.experiment.results.wording import entry_name
+from gpuqa.experiment.results.wording import entry_name, when
 from gpuqa.report.blocks import Block, Cell, Chart, Section, Table
 from gpuqa.report.charts import Axis, line_chart, text_tooltip
 from gpuqa.report.run.view import View, chart_data, long_table, panels, titled
@@ -30,7 +30,7 @@ def tradeoff_axes(view: View, use_case: str, metric: str) -> tuple[Axis, Axis]:
     anchor = entry_name(view.info, view.reference, next(iter(presets), ""))
     return (
         Axis("relative_time", f"Encoding time relative to {anchor}", better="lower", format=".3~r", log=True),
-        Axis("relative_bitrate", f"Relative bitrate for the same {metric}", better="lower", format=".1%"),
+        Axis("relative_bitrate", f"Bitrate for the same {metric}", better="lower", format=".1%"),
     )
 
 
@@ -61,16 +61,17 @@ def _tradeoff_chart(view: View, rows: pd.DataFrame, metric: str, use_case: str) 
     tags = tags.encode(x=time.x(), y=bitrate.y(), text="tag:N")
     chart = alt.layer(points, envelope_line(rows, time, bitrate), tags)
     caption = "The best lie at the lower left. The dashed envelope joins those that no other beats on both."
+    caption += when(not view.info.timing, " The times are rough: single runs, beside other jobs.")
     return [Chart(titled("speed", use_case, metric), chart, caption)]
 
 
 def least_speed_tables(view: View) -> list[Table]:
-    rows = view.shown(view.results.speeds).sort_values("frames_per_second")
+    rows = view.shown(view.results.speeds).sort_values(["verdict", "frames_per_second"])  # Fail, n/a, pass.
     if rows.empty:
         return []
     slowest = rows.drop_duplicates(["group", "codec"]).sort_values(["group", "frames_per_second"])
     table = long_table(
-        ["Codec", "Use case", "Least speed", "Slowest on", "Frames/s", "Needs", "At kbit/s"],
+        ["Codec", "Use case", "Least speed", "Worst on", "Frames/s", "Needs", "At kbit/s"],
         slowest,
         lambda row: [
             *(view.palette.cell(row.codec), row.group),

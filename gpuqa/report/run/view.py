@@ -1,6 +1,7 @@
 """What a report shows of a run, which must stay small however large the run is."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from gpuqa.analysis.final_scores import FINAL
 from gpuqa.experiment.results import RunResults
 from gpuqa.experiment.results.wording import group_name
-from gpuqa.report.blocks import Block, Choice, Table, Text
+from gpuqa.report.blocks import Block, Cell, Choice, Table, Text
 from gpuqa.report.charts import Axis
 from gpuqa.report.theme import Palette
 
@@ -17,6 +18,8 @@ HALF_WIDTH = 360  # Of a chart that stands beside another, less its labels and l
 MOST_CODECS = 30
 MOST_PANELS = 48
 MOST_ROWS = 200
+
+Cells = list[list[str | Cell]]
 
 
 class View:
@@ -114,6 +117,17 @@ def long_table(
     """A table of `cells(row)` that stops at `MOST_ROWS`, and then points to the `file` that has the rest."""
     caption = f"The first {MOST_ROWS} of {len(rows):,} rows; {file} has all." if len(rows) > MOST_ROWS else ""
     return Table(header, [cells(row) for row in rows.head(MOST_ROWS).itertuples()], text_columns, caption)
+
+
+def without_empty_columns(table: Table) -> Table:
+    """The table without the columns of numbers that hold none, such as intervals from one sequence."""
+    columns = [
+        index
+        for index in range(len(table.header))
+        if index < table.text_columns or any(row[index] not in ("", "n/a") for row in table.rows)
+    ]
+    rows = [[row[index] for index in columns] for row in table.rows]
+    return replace(table, header=[table.header[index] for index in columns], rows=rows)
 
 
 def titled(title: str, *details: object) -> str:

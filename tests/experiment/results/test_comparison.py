@@ -112,6 +112,13 @@ def test_a_lead_within_the_spread_is_called_noise(simulate):
     assert warnings(0.8, 0.82, 0.79) == []
 
 
+def test_crossing_curves_are_warned_of(simulate):
+    crossing = setting("codec == 'new' and target_kbps == 800", bitrate_kbps=900)
+
+    assert "curves of new and ref cross on a" in two_codecs(simulate, edit=crossing).warnings[-1]
+    assert not any("cross" in warning for warning in two_codecs(simulate).warnings)
+
+
 def test_only_a_codec_that_gains_more_than_the_others_shifts_brightness(simulate):
     def add_gains(points):
         points["bi_psnr_y"] = points["psnr_y"] + points["codec"].map({"a": 0.4, "b": 0.45, "c": 1.2})

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from gpuqa.experiment.results import analyse, csv_files, write_tables
+from gpuqa.experiment.run_info import UseCaseInfo
 
 
 def read(path):
@@ -59,3 +60,26 @@ def test_stale_tables_go_and_other_files_stay(results, tmp_path):
 
     assert not (tmp_path / "regression.csv").exists()
     assert (tmp_path / "speeds.csv").read_text() == "my,own,numbers\n"
+
+
+def test_the_manual_names_every_file_and_column(simulate, tmp_path, pytestconfig):
+    def add_metric(points):
+        points["bi_psnr_y"] = points["psnr_y"]
+
+    run = simulate.grid(
+        {"me": ["dia", "hex", "umh"]},
+        [[0], [1], [2]],
+        lambda me: {"cost": 1 + me},
+        analyzers={"noise_frames": [1]},
+        use_cases={"": UseCaseInfo(least_speed={"": 1})},
+        edit=add_metric,
+    )
+    manual = (pytestconfig.rootpath / "docs/method.md").read_text()
+
+    paths = write_tables(analyse(run), tmp_path)
+
+    assert [path.stem for path in paths] == csv_files.TABLE_NAMES
+    for path in paths:
+        columns = [name for name in read(path)[0] if not name.startswith((*run.info.columns, "bi_psnr"))]
+        assert path.name in manual
+        assert [name for name in columns if f"`{name}`" not in manual] == []

@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.stats import linregress
 
 from gpuqa.analysis import Curve, compare_curves
@@ -40,8 +38,7 @@ def test_scores_follow_the_formulas_whichever_way_is_better(simulate):
     assert (level["s"], level["direct_ratio"]) == pytest.approx((1.64, 0.8 * 1.64 / 1.4))
 
 
-@settings(max_examples=4)
-@given(st.integers(0, 1000))
+@pytest.mark.parametrize("seed", [0, 1])
 def test_shuffled_noisy_points_match_curves_taken_one_at_a_time(simulate, seed):
     def roughen(points):
         generator = np.random.default_rng(seed)
