@@ -59,6 +59,10 @@ class Encoder(ABC):
 
     def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:
         """Raise `OptionError`, quickly, if `encode` would refuse or ignore any of this."""
+        if settings.passes != 1 or settings.quality is not None:
+            raise OptionError(
+                f"{self.name} encodes in one pass at a bitrate; remove `passes` and `qualities`"
+            )
         if settings.options:
             raise OptionError(f"{self.name} takes no options; remove {', '.join(settings.options)}")
 

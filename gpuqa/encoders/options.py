@@ -45,7 +45,7 @@ def merge_options(*layers: Mapping[str, str]) -> dict[str, str]:
 
 def flatten_options(options: Mapping[str, str]) -> dict[str, str]:
     """Every setting by its own name, those inside lists such as `x264-params` included."""
-    flat = {}
+    flat: dict[str, str] = {}
     for name, value in options.items():
         if _is_parameter_list(name):
             flat.update(pair.partition("=")[::2] for pair in value.split(":") if pair)

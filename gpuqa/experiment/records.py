@@ -1,5 +1,6 @@
 """What a worker sends back for one point."""
 
+import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 class Structure(NamedTuple):
     """The frame types of a stream. The counts are None where the decoder does not tell."""
 
-    frame_types: str = ""
+    frame_types: bytes = zlib.compress(b"")  # A letter for each frame, compressed.
     i_frames: int | None = None
     p_frames: int | None = None
     b_frames: int | None = None
@@ -22,7 +23,7 @@ class Structure(NamedTuple):
         longest_gop = 1 + max(map(len, frame_types.split("I")[1:]))
         longest_b_run = max(map(len, frame_types.replace("I", "P").split("P")))
         counts = frame_types.count("I"), frame_types.count("P"), frame_types.count("B")
-        return cls(frame_types, *counts, longest_gop, longest_b_run)
+        return cls(zlib.compress(frame_types.encode()), *counts, longest_gop, longest_b_run)
 
 
 class Scores(NamedTuple):

@@ -44,7 +44,6 @@ class RunOutcome:
     measured: int
     reused: int
     failures: list[FailedPoint]
-    notes: list[str]
 
 
 def run_experiment(
@@ -67,7 +66,7 @@ def run_experiment(
             missing = writer.ledger.missing(retime=retime)  # Again: another run may have added to the store.
             writer.save_plan(frame_counts)
             failures = _measure(plan, missing, pool, writer, progress or (lambda _: None))
-    return RunOutcome(len(missing) - len(failures), encodes - len(missing), failures, plan.info.notes)
+    return RunOutcome(len(missing) - len(failures), encodes - len(missing), failures)
 
 
 @contextmanager

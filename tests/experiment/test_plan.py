@@ -41,6 +41,13 @@ def test_default_levels_that_a_clip_is_too_short_for_are_left_out_with_a_note(ke
     assert sum("default level is left out" in note for note in info.notes) == 3
 
 
+def test_a_source_that_is_compressed_below_a_target_is_noted(keys, clips):
+    keys["sequences"] = [{"path": clips / "bikes.mp4", "frames": 2}]
+    assert not plan_of(keys).info.notes
+    (note,) = plan_of(keys | {"bitrates": [500]}).info.notes
+    assert "compressed to 40" in note  # 509,868 bytes in ten seconds.
+
+
 def test_use_cases_choose_bitrates_and_presets(keys, clip):
     keys["sequences"] = [
         {"path": clip, "name": "call", "use_case": "videoconference"},

@@ -150,10 +150,18 @@ def test_conversions_are_asked_for_and_noted(keys, run, clip, ffmpeg, tmp_path):
         "mpeg4": {"encoder": "mpeg4"},
         "rgb": {"encoder": "cinepak", "options": {"pix_fmt": "rgb24"}},
     }
-    outcome, points = run(keys)
-    assert "yuv422p10le is converted to 96x64 yuv420p" in outcome.notes[0]
+    _, points = run(keys)
+    assert "yuv422p10le is converted to 96x64 yuv420p" in load_run(tmp_path / "out").info.notes[0]
     assert "RGB is converted" in points.note[1]
     assert points.psnr_y.min() > 24
+
+
+def test_an_option_that_was_taken_but_did_nothing_is_noted(keys, run, tmp_path):
+    presets = {"a": {"options": {"g": 5}}, "b": {"options": {"g": 5, "refs": 4}}}  # MPEG-4 has one reference.
+    keys["codecs"]["mpeg4"] = {"encoder": "mpeg4", "presets": presets}
+    run(keys)
+    (note,) = load_run(tmp_path / "out").info.notes
+    assert note.startswith("mpeg4 a and mpeg4 b gave the same result")
 
 
 def test_part_of_a_sequence(keys, run, clip, ffmpeg, same_points, tmp_path):

@@ -105,6 +105,13 @@ def test_a_grid_keeps_frame_scores_only_for_named_codecs(keys, run, tmp_path):
     assert len(load_run(tmp_path / "out").per_frame(0)["psnr_y"]) == 12
 
 
+def test_a_loaded_run_never_gives_the_frames_of_a_later_plan(first, keys, run, tmp_path):
+    loaded = load_run(tmp_path / "out")
+    run(keys | {"bitrates": [300]})
+    with pytest.raises(GpuqaError, match="load it again"):
+        loaded.per_frame(0)
+
+
 def test_a_folder_in_use_is_refused_and_can_still_be_read(first, keys, run, tmp_path):
     with open_writer(tmp_path / "out", make_plan(as_experiment(keys), {})):
         with pytest.raises(GpuqaError, match="another run is using it"):

@@ -94,7 +94,7 @@ def test_a_source_that_changes_during_the_run_stops_it(keys, run, clip, x264_aft
         "edits": x264_after("edits", lambda *_: clip.write_bytes(clip.read_bytes()[:-1] + b"\0"))
     }
     with pytest.raises(GpuqaError, match=r"clip\.y4m: on the worker at .* it differs"):
-        run(keys | {"analyzers": {"decimation": {"levels": [1, 2, 3]}}})
+        run(keys | {"sequences": [{"path": clip, "name": f"{n}", "frames": n} for n in (5, 6, 7)]})
 
 
 def test_a_time_is_the_median_of_three_runs(keys, tmp_path, monkeypatch):
@@ -156,7 +156,7 @@ def test_what_a_call_registered_reaches_the_workers(keys, run, register):
     assert points[["frames", "width_y", "width_u"]].values.tolist() == [[12, 96, 48]] * 2 + [[4, 96, 48]] * 2
 
 
-def test_scratch_holds_one_clip_for_each_worker_and_is_removed(keys, run, x264_after, tmp_path):
+def test_scratch_holds_two_clips_for_each_worker_and_is_removed(keys, run, x264_after, tmp_path):
     def count_clips(clip, settings):
         found = list(clip.path.parent.parent.glob("*/[!.]*.y4m"))
         with (tmp_path / "counts").open("a") as file:
@@ -166,7 +166,7 @@ def test_scratch_holds_one_clip_for_each_worker_and_is_removed(keys, run, x264_a
     seen = []
     with LocalPool(2, device="cpu", scratch=tmp_path / "scratch") as own_pool:
         run(keys, executor=own_pool, progress=seen.append)
-    assert set((tmp_path / "counts").read_text().split()) <= {"1", "2"}
+    assert set((tmp_path / "counts").read_text().split()) <= set("1234")
     assert not list((tmp_path / "scratch").iterdir())
     assert (seen[0].done, seen[-1].done, seen[-1].total, seen[-1].seconds_left) == (0, 18, 18, 0)
     assert seen[1].seconds_left > 0

@@ -59,7 +59,6 @@ def command(
             outcome = run_experiment(
                 checked, out, executor=executor, backend=backend, retime=retime, progress=progress
             )
-    print_notes(outcome.notes)
     too_slow = _write_results(out)
     run_output.print_outcome(outcome, out)
     if outcome.failures or too_slow:
@@ -75,5 +74,6 @@ def _write_results(out: Path) -> bool:
     results = analyse_run(out)
     write_tables(results, out)
     write_run_report([results], out / "report.html")
+    print_notes([*results.info.notes, *filter(None, results.points["note"].cat.categories)])
     print_results(results)
     return results.too_slow

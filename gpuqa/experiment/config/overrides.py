@@ -37,7 +37,7 @@ def _merge(table: dict[str, Any], changes: dict[str, Any]) -> None:
     """A change to a list of tables, such as `sequences`, is a change to each."""
     for key, change in changes.items():
         present = table.get(key)
-        tables = present if isinstance(present, list) and present else [present]
+        tables: list[Any] = present if isinstance(present, list) and present else [present]
         if isinstance(change, dict) and all(isinstance(each, dict) for each in tables):
             for each in tables:
                 _merge(each, change)

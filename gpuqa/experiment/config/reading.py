@@ -24,6 +24,7 @@ _MARKS = (
     *((mark, "utf-16") for mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
 )
 _HINTS = (
+    ("^```", "remove the Markdown fences"),
     ("[\u201c\u201d\u2018\u2019]", "use straight quotes"),
     ("[\u00a0\u202f\u200b]", "replace its no-break spaces with plain ones"),
     (r'"[^"]*\\', "write paths with / or between single quotes"),

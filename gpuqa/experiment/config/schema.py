@@ -88,7 +88,8 @@ class CodecConfig(PresetConfig):
         for key, needed in {**needs, "decoded_suffix": "decoder"}.items():
             if key in self.model_fields_set and getattr(self, needed) is None:
                 raise ValueError(f"`{key}` has no effect without `{needed}`; remove it")
-        if self.streams and any(each.options or each.passes for each in (self, *self.presets.values())):
+        layers: list[PresetConfig] = [self, *self.presets.values()]
+        if self.streams and any(each.options or each.passes for each in layers):
             raise ValueError("`streams` are encoded already, and take no `options` or `passes`; remove them")
         return self
 

@@ -1,5 +1,6 @@
 """The kinds of value that an experiment file holds."""
 
+import unicodedata
 from collections import Counter
 from typing import Annotated, Any, TypeVar
 
@@ -22,7 +23,7 @@ def _not_a_boolean(value: Any) -> Any:
 
 
 def _name(text: str) -> str:
-    if not text.strip() or not text.isprintable():
+    if not text.strip() or any(unicodedata.category(char) in ("Cc", "Cs") for char in text):
         raise ValueError(f"{text!r} cannot be a name; use printable text")
     return text
 

@@ -36,7 +36,7 @@ def plan_scoring(
     descriptions = [
         describe(
             metric=each.name,
-            version=getattr(each, "version", 1),
+            version=each.version,
             columns=column_names[each.name],
             options=each.resolve_options(options.get(each.name, {})) | digests.get(each.name, {}),
         )

@@ -1,9 +1,12 @@
 """The sequences of an experiment."""
 
 import itertools
+import math
 from collections.abc import MutableMapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import av
 
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.experiment.config.reading import Experiment, about
@@ -12,6 +15,7 @@ from gpuqa.experiment.planning.use_cases import bitrates_of, choose_use_case
 from gpuqa.experiment.run_info import ORIGINAL, SequenceInfo
 from gpuqa.experiment.work.clips import Clip, KnownFile, Source, describe
 from gpuqa.video import VideoFormat, open_video
+from gpuqa.video.format import Chroma
 from gpuqa.video.parsing import parse_rate
 from gpuqa.video.y4m import format_header
 
@@ -58,6 +62,11 @@ def plan_originals(
             use_case = choose_use_case(sequence.use_case, experiment.config, clip.format)
             bitrates = sequence.bitrates or bitrates_of(use_case, experiment.config)
             originals[name] = PlannedClip(name, use_case, bitrates, clip)
+            if clip.source and bitrates and clip.source.lossy_kbps < bitrates[-1]:
+                notes.append(
+                    f"{name} is itself compressed to {clip.source.lossy_kbps:.0f} kbit/s; higher bitrates "
+                    "go to copying its artefacts, which favours the codec that made it"
+                )
     return list(originals.values())
 
 
@@ -66,7 +75,6 @@ def _original(
 ) -> Clip:
     stop = sequence.start + sequence.frames if sequence.frames else None
     with open_video(file.path, sequence.size, sequence.pix_fmt, sequence.fps) as video:
-        source = Source(file, sequence.size, sequence.pix_fmt, video.format, sequence.start)
         key = describe(sha256=file.sha256, format=video.format, stop=stop)
         if key not in frame_counts:
             frame_counts[key] = sum(1 for _ in itertools.islice(video.frames(), stop))
@@ -74,6 +82,9 @@ def _original(
         fps = parse_rate(sequence.fps) if sequence.fps else video.fps
         if not (sequence.fps or video.stated_fps):
             notes.append(f"{file.path}: states no frame rate, so bitrates assume {fps}; set `fps`")
+        lossy = video.is_compressed and av.Codec(video.traits.codec).lossy
+        kbps = float(video.bitrate_kbps * fps / video.fps) if lossy else math.inf
+        source = Source(file, sequence.size, sequence.pix_fmt, video.format, sequence.start, kbps)
         target = _converted(video.format, sequence.convert) if sequence.convert else video.format
         if target != video.format or video.first_picture.rgb:
             stored = "RGB" if video.first_picture.rgb else video.format
@@ -91,7 +102,8 @@ def _original(
 
 
 def _converted(stored: VideoFormat, pix_fmt: str) -> VideoFormat:
-    layouts = itertools.product(("420", "422", "444", "grey"), (8, 10, 12, 16))
+    chromas: list[Chroma] = ["420", "422", "444", "grey"]
+    layouts = itertools.product(chromas, (8, 10, 12, 16))
     formats = {each.pix_fmt: each for each in (replace(stored, chroma=c, bits=b) for c, b in layouts)}
     found = formats.get(pix_fmt) or formats.get(f"{pix_fmt}le")
     if found is None:

@@ -3,8 +3,9 @@
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from pydantic import TypeAdapter
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
-from gpuqa.experiment.run_info import RunInfo
+from gpuqa.experiment.run_info import CodecInfo, RunInfo
 from gpuqa.experiment.store.database import open_store, read_table
 
 _FACTS = (
@@ -44,12 +45,13 @@ class StoredRun:
     directory: Path
     info: RunInfo
     points: pd.DataFrame
+    plan_mark: int = field(default=0, kw_only=True)
 
     def per_frame(self, row: int) -> dict[str, np.ndarray]:
         """Each metric column's scores by frame. Empty for grid combinations, which keep only summaries."""
         scores: dict[str, np.ndarray] = {}
         query = f"SELECT per_frame FROM {_SCORED} WHERE plan.id = ? AND metric = ? AND per_frame IS NOT NULL"
-        with open_store(self.directory) as connection:
+        with self._open() as connection:
             for metric, columns in zip(_metric_ids(connection), self.info.metrics.values(), strict=True):
                 for (blob,) in connection.execute(query, (int(row), metric)).fetchall():
                     values = np.frombuffer(blob, "<f4").reshape(len(columns), -1)
@@ -59,8 +61,7 @@ class StoredRun:
     def frame_types(self, rows: Iterable[int]) -> list[str]:
         """For each row, a letter for each frame in display order, as "IBBP"; empty where unknown."""
         query = f"SELECT frame_types FROM {_ENCODED} WHERE plan.id = ?"
-        with open_store(self.directory) as connection:
-            connection.execute("BEGIN")
+        with self._open() as connection:
             found = [connection.execute(query, (int(row),)).fetchone() for row in rows]
         return [zlib.decompress(record[0]).decode() if record else "" for record in found]
 
@@ -71,24 +72,56 @@ class StoredRun:
             "CROSS JOIN stills USING (input, setting, rate) "
             "CROSS JOIN encodes USING (input, setting, rate, stream_bytes) ORDER BY plan.id"
         )
-        with open_store(self.directory) as connection:
+        with self._open() as connection:
             return [WorstFrame(*record) for record in connection.execute(query)]
+
+    @contextmanager
+    def _open(self) -> Iterator[sqlite3.Connection]:
+        with open_store(self.directory) as connection:
+            if (
+                zlib.crc32(_begin(connection, self.directory)) != self.plan_mark
+            ):  # Rows would be other points.
+                raise GpuqaError(f"{self.directory}: a newer run has started there; load it again")
+            yield connection
+
+
+def _begin(connection: sqlite3.Connection, folder: Path) -> bytes:
+    """Take one snapshot, even while a run is writing, and give the run's description."""
+    connection.execute("BEGIN")
+    record = connection.execute("SELECT CAST(info AS BLOB) FROM run").fetchone()
+    if record is None:
+        raise GpuqaError(f"{folder}: its run stopped before anything was planned; run it again")
+    return record[0]
 
 
 def load_run(directory: StrPath) -> StoredRun:
     """Read the points of the latest run in `directory`, finished or not."""
     folder = Path(directory)
     with open_store(folder) as connection:
-        connection.execute("BEGIN")  # One snapshot, even while a run is writing.
-        record = connection.execute("SELECT info FROM run").fetchone()
-        if record is None:
-            raise GpuqaError(f"{folder}: its run stopped before anything was planned; run it again")
-        info = TypeAdapter(RunInfo).validate_python(json.loads(record[0]))
+        described = _begin(connection, folder)
+        info = TypeAdapter(RunInfo).validate_python(json.loads(described))
         points = _planned(connection)
         scores, complete = _scores(connection, info, len(points))
         _add_status(connection, points, complete)
         machines = _add_encodes(connection, points, complete)
-    return StoredRun(folder, replace(info, machines=machines), pd.concat([points, scores], axis=1))
+    points = pd.concat([points, scores], axis=1)
+    info = replace(info, machines=machines, notes=info.notes + _twins(info, points))
+    return StoredRun(folder, info, points, plan_mark=zlib.crc32(described))
+
+
+def _twins(info: RunInfo, points: pd.DataFrame) -> list[str]:
+    """Notes on codecs that differ only in name. Encoders accept some options that they then ignore."""
+    codecs = {(codec.name, codec.preset): codec for codec in info.codecs}
+    named = points[points["codec"].isin({name for name, _ in codecs}) & (points["status"] == "ok")]
+    firsts: dict[bytes, CodecInfo] = {}
+    notes = []
+    for key, rows in named.groupby(["codec", "preset"], observed=True):
+        codec = codecs[key]
+        first = firsts.setdefault(rows[["bitrate_kbps", *info.columns]].to_numpy().tobytes(), codec)
+        if replace(first, preset="") != replace(codec, preset=""):
+            both = " and ".join(f"{each.name} {each.preset}".strip() for each in (first, codec))
+            notes.append(f"{both} gave the same result at every point: what tells them apart has no effect")
+    return notes
 
 
 def _metric_ids(connection: sqlite3.Connection) -> list[int]:

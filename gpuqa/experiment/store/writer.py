@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -100,16 +99,15 @@ class Writer:
             self._insert("failures", 4, failures)
 
     def _facts(self, result: Measurement, timed: bool) -> tuple[object, ...]:
-        frame_types, *counts = result.structure
+        machine, note = self._machine_id(result.machine), _storable(result.note) or None
         return (
-            *(
-                result.bitrate_kbps,
-                result.frames,
-                result.encode_seconds,
-                timed,
-                self._machine_id(result.machine),
-            ),
-            *(_storable(result.note) or None, zlib.compress(frame_types.encode(), wbits=9), *counts),
+            result.bitrate_kbps,
+            result.frames,
+            result.encode_seconds,
+            timed,
+            machine,
+            note,
+            *result.structure,
         )
 
     def _machine_id(self, machine: dict[str, Any]) -> int:

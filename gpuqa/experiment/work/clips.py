@@ -79,6 +79,7 @@ class Source:
     pix_fmt: str | None
     stored_format: VideoFormat
     start: int
+    lossy_kbps: float  # Infinite if it is stored without loss.
 
 
 @dataclass(frozen=True)
@@ -120,29 +121,46 @@ class Clip:
     def digest(self) -> str:
         return hashlib.sha256(self.description.encode()).hexdigest()
 
-    def batches(self, device: torch.device) -> Iterator[FrameBatch]:
-        """The frames, never marked as full range: some encoders would then rescale their samples."""
+    @property
+    def original(self) -> "Clip":
+        return Clip(self.source, self.format, self.fps, self.frames)
+
+    def batches(self, device: torch.device, decoded: Path | None = None) -> Iterator[FrameBatch]:
+        """The frames, never marked as full range: some encoders would then rescale their samples.
+
+        `decoded` is a file of the original's frames, to read in place of the source.
+        """
         unmarked, given = replace(self.format, full_range=False), 0
-        for batch in self._modified(device):
+        for batch in self._modified(device, decoded):
             kept = batch[: self.cut_after - given] if self.cut_after else batch
             yield FrameBatch(kept.planes, unmarked)
             given += len(kept)
             if given == self.cut_after:
                 return
 
-    def _modified(self, device: torch.device) -> Iterator[FrameBatch]:
-        modification, source = self.modification, self.source
-        if source is None:
-            assert modification is not None
+    def _modified(self, device: torch.device, decoded: Path | None) -> Iterator[FrameBatch]:
+        modification, level, seed = self.modification, self.level, self.seed
+        if modification and not self.source:
             size = default_batch_size(self.format, device)
-            yield from modification.generate(
-                self.format, self.level, frames=self.frames, seed=self.seed, device=device, batch_size=size
+            return modification.generate(
+                self.format, level, frames=self.frames, seed=seed, device=device, batch_size=size
             )
-            return
+        batches = self._read_decoded(decoded, device) if decoded else self._read_source(device)
+        return (
+            modification.apply(batches, level, seed=seed, frame_count=self.frames)
+            if modification
+            else batches
+        )
+
+    def _read_decoded(self, path: Path, device: torch.device) -> Iterator[FrameBatch]:
+        with open_video(path) as video:
+            for batch in read_batches(video, device, threads=1):
+                yield FrameBatch(batch.planes, self.format)
+
+    def _read_source(self, device: torch.device) -> Iterator[FrameBatch]:
+        source = self.source
+        assert source is not None
         source.file.verify()
         with open_video(source.file.path, source.size, source.pix_fmt, self.fps) as video:
-            batches = read_batches(video, device, None, source.start, self.frames, self.format, threads=1)
-            if modification:
-                batches = modification.apply(batches, self.level, seed=self.seed, frame_count=self.frames)
-            yield from batches
+            yield from read_batches(video, device, None, source.start, self.frames, self.format, threads=1)
         source.file.verify()  # It may have been edited meanwhile.

@@ -1,8 +1,7 @@
-"""What a worker keeps between tasks: its device, and one prepared clip in its scratch folder."""
+"""What a worker keeps between tasks: its device, and prepared clips in its scratch folder."""
 
 import os
 import platform
-import re
 import shutil
 import socket
 import tempfile
@@ -16,7 +15,7 @@ import torch
 from filelock import FileLock
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.machine import core_count
+from gpuqa.core.machine import core_count, processor_name
 from gpuqa.encoders import Encoder, RawClip
 from gpuqa.experiment.work.clips import Clip, WorkerError
 from gpuqa.video import resolve_device, write_video
@@ -32,11 +31,11 @@ def device_for_worker(device: str, index: int, gpus: int) -> str:
 
 
 class Workspace:
-    """Its folder holds at most one clip and the files of one encode. Sibling folders share clips."""
+    """Its folder holds one clip, its original, and one encode's files. Sibling folders share clips."""
 
     def __init__(self, folder: Path, device: str = "auto", index: int = 0) -> None:
         self._folder, self._device, self._index = folder.absolute(), device, index
-        self._clip_path: Path | None = None
+        self._clips: set[Path] = set()
         self._versions: dict[tuple[str, str], str] = {}
 
     @cached_property
@@ -51,7 +50,7 @@ class Workspace:
 
     @cached_property
     def machine(self) -> dict[str, Any]:
-        host, cpu, device = socket.gethostname(), _processor(), self.device
+        host, cpu, device = socket.gethostname(), processor_name(), self.device
         return {
             "name": f"{host} ({cpu})",
             "host": host,
@@ -73,17 +72,30 @@ class Workspace:
         return self._versions[encoder.name, planned]
 
     def prepare(self, clip: Clip, suffix: str) -> RawClip:
-        name = clip.digest[:32] + suffix
-        path = self._folder / name
-        if path != self._clip_path or not path.exists():
-            if self._clip_path:
-                self._clip_path.unlink(missing_ok=True)
-            self._folder.mkdir(parents=True, exist_ok=True)
-            with FileLock(self._folder.parent / f"{name}.lock"):
-                if not self._link_to_a_copy(path):
-                    self._write(clip, path)
-            self._clip_path = path
+        path = self._path_of(clip, suffix)
+        # Its original is kept beside it, so that the source is decoded once for all levels.
+        original = clip.original if clip.source and not clip.cut_after else None
+        kept = {path, self._path_of(original, ".y4m")} if original else {path}
+        for stale in self._clips - kept:
+            stale.unlink(missing_ok=True)
+        self._clips = kept
+        self._provide(clip, path, original)
         return RawClip(path, clip.format, clip.fps, clip.output_frames)
+
+    def _path_of(self, clip: Clip, suffix: str) -> Path:
+        return self._folder / f"{clip.digest[:32]}{suffix}"
+
+    def _provide(self, clip: Clip, path: Path, original: Clip | None) -> None:
+        if path.exists():
+            return
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(self._folder.parent / f"{path.name}.lock"):
+            if self._link_to_a_copy(path):
+                return
+            decoded = None
+            if original and clip.modification:
+                self._provide(original, decoded := self._path_of(original, ".y4m"), None)
+            self._write(clip, path, decoded)
 
     def _link_to_a_copy(self, path: Path) -> bool:
         """Share another worker's file. It goes from the disk when the last of them moves on."""
@@ -93,9 +105,9 @@ class Workspace:
                 return True
         return False
 
-    def _write(self, clip: Clip, path: Path) -> None:
+    def _write(self, clip: Clip, path: Path, decoded: Path | None) -> None:
         try:
-            written = write_video(path, clip.batches(self.device), clip.fps)
+            written = write_video(path, clip.batches(self.device, decoded), clip.fps)
         except GpuqaError as error:
             if isinstance(error.__cause__, OSError):
                 raise WorkerError(str(error)) from error
@@ -112,10 +124,3 @@ class Workspace:
 
     def clear(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
-
-
-def _processor() -> str:
-    with suppress(OSError):
-        if found := re.search(r"^model name\s*:\s*(.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
-            return found[1]
-    return platform.processor() or platform.machine()

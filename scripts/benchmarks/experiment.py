@@ -1,0 +1,165 @@
+"""What `gpuqa run` costs beyond its encoding, and whether its memory grows with a sequence's length.
+
+    python scripts/benchmarks/experiment.py foreman_cif.264 [--searches hex,umh]
+
+The work is x264's motion searches under decimation, scored by the PSNR and SSIM that FFmpeg also has.
+"""
+
+import argparse
+import itertools
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+import av
+import psutil
+from footage import FFMPEG, GPUQA, Word, measure
+
+from gpuqa.cli.console import print_table
+
+BITRATES = 100, 200, 400, 700, 1200, 2000, 3000
+LEVELS = 0, 1, 2, 4, 8
+JOBS = 2
+
+Point = tuple[int, str, int]
+
+
+def ffmpeg(*arguments: Word) -> None:
+    measure(*FFMPEG, *arguments)
+
+
+def x264_params(search: str) -> str:
+    return f"cpu-independent=1:me={search}"
+
+
+def decimate(clip: Path, folder: Path, level: int) -> None:
+    keep = f"select='not(mod(n,{level + 1}))',setpts=N/30/TB"
+    ffmpeg("-r", 30, "-i", clip, "-vf", keep, "-r", 30, folder / f"{level}.y4m")
+
+
+def point_by_ffmpeg(folder: Path, point: Point) -> None:
+    level, search, bitrate = point
+    source, stream = folder / f"{level}.y4m", folder / f"{level}-{search}-{bitrate}.nut"
+    options = "-c:v", "libx264", "-threads", 1, "-b:v", f"{bitrate}k", "-x264-params", x264_params(search)
+    ffmpeg("-i", source, *options, stream)
+    graph = "[1]split[a][b];[0][a]psnr[scored];[scored][b]ssim"
+    ffmpeg(
+        "-threads",
+        1,
+        "-i",
+        stream,
+        "-i",
+        source,
+        "-filter_complex_threads",
+        1,
+        "-lavfi",
+        graph,
+        "-f",
+        "null",
+        "-",
+    )
+
+
+def run_ffmpeg(clip: Path, folder: Path, points: list[Point]) -> None:
+    with ThreadPoolExecutor(JOBS) as pool:
+        list(pool.map(partial(decimate, clip, folder), LEVELS))
+        list(pool.map(partial(point_by_ffmpeg, folder), points))
+
+
+def bare_point(folder: Path, point: Point) -> None:
+    """Encode from a ready file and decode again, in memory, with no scoring."""
+    level, search, bitrate = point
+    encoder, decoder = av.CodecContext.create("libx264", "w"), av.CodecContext.create("h264", "r")
+    decoder.thread_count = 1
+    with av.open(str(folder / f"{level}.y4m")) as source:
+        video = source.streams.video[0]
+        encoder.width, encoder.height, encoder.pix_fmt = video.width, video.height, "yuv420p"
+        encoder.framerate, encoder.time_base = Fraction(30), Fraction(1, 30)
+        encoder.options = {"b": f"{bitrate}k", "threads": "1", "x264-params": x264_params(search)}
+        packets = []
+        for frame in source.decode(video):
+            frame.pict_type = av.video.frame.PictureType.NONE
+            packets += encoder.encode(frame)
+    for packet in (*packets, *encoder.encode(None), None):
+        decoder.decode(packet)
+
+
+def run_bare(folder: Path, points: list[Point]) -> None:
+    with ProcessPoolExecutor(JOBS) as pool:
+        list(pool.map(partial(bare_point, folder), points))
+
+
+def gpuqa_command(clip: Path, folder: Path, searches: list[str], *changes: str) -> list[str]:
+    codecs = (f'codecs.{me} = {{encoder = "libx264", options.x264-params = "me={me}"}}' for me in searches)
+    keys = 'metrics = ["psnr", "ssim_ffmpeg"]', 'sequences = [{path = "", fps = 30}]', *codecs, *changes
+    work = Path(tempfile.mkdtemp(dir=folder))
+    (work / "e.toml").write_text("\n".join(keys))
+    arguments = "run", work / "e.toml", clip, "--out", work / "out", "--jobs", JOBS
+    return [*GPUQA, *map(str, arguments)]
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def compare_times(clip: Path, folder: Path, searches: list[str]) -> None:
+    points = list(itertools.product(LEVELS, searches, BITRATES))
+    keys = f"bitrates = {list(BITRATES)}", f"analyzers.decimation.levels = {list(LEVELS)}"
+    command = gpuqa_command(clip, folder, searches, *keys)
+    times = {
+        f"FFmpeg commands, {JOBS} at a time": seconds(lambda: run_ffmpeg(clip, folder, points)),
+        "bare encoding and decoding": seconds(lambda: run_bare(folder, points)),
+        "gpuqa run, with its report": measure(*command).seconds,
+    }
+    ours = times["gpuqa run, with its report"]
+    rows = [(name, f"{each:.1f}", f"{ours / each:.2f}") for name, each in times.items()]
+    print_table((f"{len(points)} encodes", "seconds", "gpuqa over this"), rows)
+
+
+def peak_bytes(command: list[str]) -> int:
+    peak = 0
+    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(each.memory_full_info().pss for each in family))
+            time.sleep(0.1)
+    assert process.returncode == 0
+    return peak
+
+
+def compare_memory(clip: Path, folder: Path) -> None:
+    ffmpeg("-i", clip, once := folder / "once.y4m")
+    rows = []
+    for repeats in (1, 10):
+        ffmpeg("-stream_loop", repeats - 1, "-i", once, source := folder / "long.y4m")
+        command = gpuqa_command(
+            source, folder, ["hex"], "bitrates = [100]", "analyzers.decimation.levels = [1]"
+        )
+        rows.append((f"the clip {repeats} times", f"{peak_bytes(command) / 1e6:.0f}"))
+    print_table(("sequence", "peak MB, all processes"), rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("clip", type=Path)
+    parser.add_argument("--searches", default="dia,hex,umh,esa", help="fewer make a shorter run")
+    parser.add_argument("--only", choices=("time", "memory"))
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        if arguments.only != "memory":
+            compare_times(arguments.clip, Path(folder), arguments.searches.split(","))
+        if arguments.only != "time":
+            compare_memory(arguments.clip, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
