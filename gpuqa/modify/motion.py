@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 
 from gpuqa.modify.generator import derive_key, first_words, storage_dtype
@@ -91,7 +92,7 @@ class Scene:
             ]
             # While its velocity holds, a rectangle is one strided view across the frames: one copy for all.
             for offset, step, count in _even_runs(offsets):
-                plane.as_strided((count, *texture.shape), (step, width, 1), offset).copy_(texture)
+                _stamp(plane, texture, (count, *texture.shape), (step, width, 1), offset)
 
     def _textures(self, rectangle: Rectangle, name: str) -> list[torch.Tensor]:
         format, textures = self._format, []
@@ -105,6 +106,18 @@ class Scene:
         return textures
 
 
+def _stamp(
+    plane: torch.Tensor, texture: torch.Tensor, shape: Sequence[int], strides: Sequence[int], offset: int
+) -> None:
+    if not plane.is_cpu:
+        plane.as_strided(shape, strides, offset).copy_(texture)
+        return
+    # NumPy copies short rows two to three times as fast as torch.
+    samples, size = plane.numpy(), plane.element_size()
+    view = np.ndarray(shape, samples.dtype, samples, offset * size, [stride * size for stride in strides])
+    view[...] = texture.numpy()
+
+
 def _grain(key: int, height: int, width: int, device: torch.device) -> torch.Tensor:
     """Zero-mean texture on the 16-bit scale: white noise through box filters of several sizes."""
     margin = _GRAINS[-1][0]
@@ -112,10 +125,10 @@ def _grain(key: int, height: int, width: int, device: torch.device) -> torch.Ten
     white = first_words(key, -(-rows * columns // 8), device).view(torch.int8).narrow(0, 0, rows * columns)
     white = white.view(rows, columns).to(torch.int32).bitwise_or_(1)  # Odd values alone have a mean of zero.
     grain = torch.zeros((height, width), dtype=torch.int32, device=device)
+    integral = white.cumsum_(1).cumsum_(0)
     for side, gain in _GRAINS:
-        sums = white.cumsum(1, dtype=torch.int32)
-        sums = (sums.narrow(1, side, width) - sums.narrow(1, 0, width)).cumsum(0, dtype=torch.int32)
-        grain.add_(sums.narrow(0, side, height) - sums.narrow(0, 0, height), alpha=gain)
+        sums = integral.narrow(1, side, width) - integral.narrow(1, 0, width)
+        grain.add_(sums.narrow(0, side, height), alpha=gain).sub_(sums.narrow(0, 0, height), alpha=gain)
     return grain
 
 
