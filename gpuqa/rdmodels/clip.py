@@ -15,6 +15,7 @@ from gpuqa.rdmodels.mpeg2.blocks import MACROBLOCK, Planes, pad_to_macroblocks, 
 from gpuqa.rdmodels.mpeg2.picture import GROUP_LENGTH, Picture
 from gpuqa.rdmodels.settings import Settings
 from gpuqa.video import FrameBatch, VideoFormat, open_video, read_batches, resolve_device
+from gpuqa.video.parsing import rate_text
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,23 @@ class Clip:
     def format(self) -> VideoFormat:
         return self.batches[0].format
 
+    @property
+    def device(self) -> torch.device:
+        return self.batches[0].device
+
+    def __str__(self) -> str:
+        return f"{self.format}, {rate_text(self.fps)} frames/s, on {self.device}"
+
     def __len__(self) -> int:
         return sum(map(len, self.batches))
 
     def padded_frames(self) -> Iterator[Planes]:
         for batch in self.batches:
             yield from map(pad_to_macroblocks, zip(*(plane.unbind() for plane in batch.planes), strict=True))
+
+
+def macroblock_count(format: VideoFormat) -> int:
+    return -(-format.width // MACROBLOCK) * -(-format.height // MACROBLOCK)
 
 
 def read_clip(path: StrPath, settings: Settings) -> tuple[Clip, list[str]]:
@@ -44,11 +56,11 @@ def read_clip(path: StrPath, settings: Settings) -> tuple[Clip, list[str]]:
         notes.append("the exact DCT needs float64, which Apple GPUs lack, so it ran on the CPU")
     with open_video(path, settings.size, settings.pix_fmt, settings.fps) as video:
         target = replace(video.format, chroma="420", bits=8)
-        columns, rows = (-(-side // MACROBLOCK) for side in (target.width, target.height))
-        if min(frames, video.expected_frames or frames) * rows * columns > MOST_MACROBLOCKS:
+        most = MOST_MACROBLOCKS // macroblock_count(target)
+        if min(frames, video.expected_frames or frames) > most:
             raise GpuqaError(
                 f"{path}: {frames} frames of {target} are over {MOST_MACROBLOCKS:,} macroblocks; "
-                f"give --frames {MOST_MACROBLOCKS // (rows * columns)} or fewer"
+                f"give --frames {most} or fewer"
             )
         # MPEG-2 cannot signal the range, so the samples are coded and scored as they stand.
         untagged = replace(target, full_range=False)
@@ -64,7 +76,7 @@ def read_clip(path: StrPath, settings: Settings) -> tuple[Clip, list[str]]:
     if len(clip) < frames:
         notes.append(f"{path}: ends after {len(clip)} of the {frames} frames asked for")
     if target.width % MACROBLOCK or target.height % MACROBLOCK:
-        padded = f"{columns * MACROBLOCK}x{rows * MACROBLOCK}"
+        padded = "x".join(str(side + -side % MACROBLOCK) for side in (target.width, target.height))
         notes.append(f"{path}: {target.width}x{target.height} is padded to {padded} by repeating its edges")
     return clip, notes
 

@@ -1,28 +1,31 @@
 """A model steers the MPEG-2 encoder to a bitrate, and the stream is decoded and scored."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from gpuqa.core.outputs import atomic_path
+from gpuqa.core.outputs import StrPath, atomic_path, check_outputs
 from gpuqa.rdmodels.catalog import Combination
 from gpuqa.rdmodels.clip import Clip, picture_table
 from gpuqa.rdmodels.control import FrameBudget, ask, nearest_quantisers, running
 from gpuqa.rdmodels.macroblocks import MacroblockTable
 from gpuqa.rdmodels.mpeg2.encoder import EncodedFrame, Encoder
-from gpuqa.rdmodels.mpeg2.headers import SEQUENCE_END
 from gpuqa.rdmodels.mpeg2.picture import GROUP_LENGTH
 from gpuqa.rdmodels.settings import Settings
-from gpuqa.rdmodels.streams import BEST_POSSIBLE, QUALITY_COLUMNS
+from gpuqa.rdmodels.streams import EXACT, QUALITY_COLUMNS, stream_name
+from gpuqa.rdmodels.workers import Workers
 from gpuqa.scoring import score_batches
 from gpuqa.video import open_video, read_batches
 
 _WEIGHTS = {"I": 4, "P": 1}  # Of a frame in its group's budget.
 _FIRST_HEADER_BITS = {"I": 6, "P": 14}  # For a macroblock, until a frame of the type has been written.
 _LEAST_FRAME_SHARE = 1 / 8  # Of the mean frame's bits, as in Test Model 5.
-_BITRATE_QUANTISERS = np.array([20, 12, 7, 4])
+_BITRATE_QUANTISERS = np.array([8, 5, 3, 2])
 _LEAST_SIDE_FOR_SSIM = 32
 
 
@@ -43,7 +46,7 @@ def suitable_bitrates(table: MacroblockTable, clip: Clip) -> list[float]:
 def steer(
     clip: Clip, combination: Combination | None, kbps: float, search_range: int
 ) -> Iterator[SteeredFrame]:
-    """Encode under `cbr`. With no combination the real bits stand in for a model: the best possible.
+    """Encode under `cbr`. With no combination the real bits stand in for a prediction.
 
     A group's bits are shared out by weight, and what a frame saves or overspends falls to those after it.
     """
@@ -72,7 +75,7 @@ class _Chooser:
     """Picks the quantisers of one frame type."""
 
     def __init__(self, combination: Combination | None) -> None:
-        self._name = combination.name if combination else BEST_POSSIBLE
+        self._name = combination.name if combination else EXACT
         self._predictor = combination.model.rate_predictor(1, combination.updater) if combination else None
 
     def choose(self, table: MacroblockTable, coefficient_bits: float) -> np.ndarray:
@@ -89,7 +92,28 @@ class _Chooser:
         return np.concatenate(chosen)
 
 
-def encode_point(
+def close_loop(
+    source: StrPath,
+    clip: Clip,
+    steering: Sequence[Combination],
+    bitrates: Sequence[float],
+    folder: Path,
+    settings: Settings,
+    workers: Workers,
+) -> pd.DataFrame:
+    """One row for each stream written into `folder`, starting with those that no model steers."""
+    rows, calls = [], []
+    for combination, kbps in product([None, *steering], bitrates):
+        labels = combination.labels() if combination else {"name": EXACT, "model": EXACT, "updater": ""}
+        stream = f"streams/{stream_name(labels['name'], kbps)}"
+        rows.append(labels | {"stream": stream})
+        calls.append(partial(_encode_point, clip, combination, kbps, folder / stream, settings))
+    check_outputs([folder / row["stream"] for row in rows], [source])
+    points = workers.map(calls, "closed loop", here=clip.device.type != "cpu")
+    return pd.DataFrame([row | point for row, point in zip(rows, points, strict=True)])
+
+
+def _encode_point(
     clip: Clip, combination: Combination | None, kbps: float, path: Path, settings: Settings
 ) -> dict[str, float]:
     """Write one stream, and measure it as FFmpeg decodes it."""
@@ -99,7 +123,6 @@ def encode_point(
             sizes.append(8 * file.write(frame.encoded.data))
             budgets.append(frame.budget)
             quantisers.append(frame.quantisers.mean())
-        file.write(SEQUENCE_END)
     bitrate = 8 * path.stat().st_size * float(clip.fps) / len(clip) / 1000
     return {
         "target_kbps": kbps,
@@ -115,7 +138,5 @@ def _scores(clip: Clip, path: Path, backend: str) -> dict[str, float]:
     roomy = min(clip.format.width, clip.format.height) >= _LEAST_SIDE_FOR_SSIM
     metrics = ["psnr", "ssim"] if roomy else ["psnr"]
     with open_video(path) as video:
-        scores = score_batches(
-            clip.batches, read_batches(video, clip.batches[0].device), metrics, backend=backend
-        )
+        scores = score_batches(clip.batches, read_batches(video, clip.device), metrics, backend=backend)
     return {column: float(scores[column].mean()) for column in QUALITY_COLUMNS if column in scores}

@@ -109,9 +109,8 @@ def _check_archive(archive: np.lib.npyio.NpzFile, names: list[str]) -> None:
         )
     if missing := [name for name in ("format_version", *names) if name not in archive]:
         raise GpuqaError(f"has no array {missing[0]!r}; write it with MacroblockTable.save")
-    if max(member.file_size for member in archive.zip.infolist()) > MOST_MACROBLOCKS * 8 * (
-        len(QUANTISERS) + 1
-    ):
+    largest = max(member.file_size for member in archive.zip.infolist()) if archive.zip else 0
+    if largest > MOST_MACROBLOCKS * 8 * (len(QUANTISERS) + 1):
         raise GpuqaError(f"holds more than {MOST_MACROBLOCKS:,} macroblocks; save fewer frames")
 
 

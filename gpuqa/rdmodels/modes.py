@@ -74,7 +74,7 @@ def walk(table: MacroblockTable, combination: Combination, controls: Controls) -
 class Trial:
     """One combination on one frame type. Each mode's results are columns, of means over the macroblocks."""
 
-    combination: Combination
+    labels: dict[str, str]
     constant_q: dict[str, np.ndarray]
     cbr: dict[str, np.ndarray]
     lagrange: dict[str, np.ndarray]
@@ -99,7 +99,10 @@ def run_trial(table: MacroblockTable, combination: Combination, controls: Contro
     rows = [_cbr_result(table, *lane) for lane in lanes]
     cbr = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     return Trial(
-        combination, constant_q, cbr, lagrange_result(table, controls.lambdas, chosen[:, controls.lagrange])
+        combination.labels(),
+        constant_q,
+        cbr,
+        lagrange_result(table, controls.lambdas, chosen[:, controls.lagrange]),
     )
 
 

@@ -32,10 +32,8 @@ class ModeTables:
         beside_best = {f"best_{name}": best[name] for name in ("bits", "distortion", "cost")}
 
         def stacked(columns: Sequence[Mapping[str, Sequence[float] | np.ndarray]]) -> pd.DataFrame:
-            pairs = zip((trial.combination for trial in trials), columns, strict=True)
-            labelled = (
-                {"frame_type": str(table.frame_type[0]), **each.labels(), **values} for each, values in pairs
-            )
+            pairs, kind = zip(trials, columns, strict=True), str(table.frame_type[0])
+            labelled = ({"frame_type": kind, **trial.labels, **values} for trial, values in pairs)
             return pd.concat(map(pd.DataFrame, labelled), ignore_index=True)
 
         constant_q = stacked([trial.constant_q for trial in trials])

@@ -24,6 +24,7 @@ class Settings:
     search_range: int = 15
     reference_quantiser: int = 8
     table_csv: bool = False
+    jobs: int | None = None  # Worker processes. None is one for each core, or none for a little data.
     device: str = "auto"
     backend: str = "auto"
     size: SizeLike | None = None
@@ -37,6 +38,7 @@ class Settings:
             ("frames", 1, 2**30),
             ("start", 0, 2**30),
             ("search_range", 0, 127),
+            ("jobs", 1, 1024),
             ("reference_quantiser", 1, 31),
         )
         for name, least, most in limits:

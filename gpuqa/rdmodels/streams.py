@@ -10,7 +10,7 @@ from gpuqa.analysis.ratios import compare_curves
 from gpuqa.core.errors import unknown_name
 from gpuqa.rdmodels.catalog import Combination
 
-BEST_POSSIBLE = "best possible"
+EXACT = "exact bits"  # The same control with no model: it is told what each quantiser would really cost.
 QUALITY_COLUMNS = ("psnr_y", "psnr_yuv", "ssim_y")
 
 
@@ -35,7 +35,7 @@ def stream_name(name: str, kbps: float) -> str:
 
 
 def summarise(points: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Each name's mean rate errors and bitrate ratios to the best possible; and what not to trust."""
+    """Each name's mean rate errors and bitrate ratios to the exact control; and what not to trust."""
     columns = [column for column in QUALITY_COLUMNS if column in points]
     groups = dict(iter(points.groupby("name", sort=False)))
     rows, cautions = [], []
@@ -46,20 +46,20 @@ def summarise(points: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             "frame_error": own["frame_error"].mean(),
         }
         for column in columns:
-            curves = (
+            tested, exact = (
                 Curve.from_points(each["bitrate_kbps"], each[column], ceiling=ceiling_of(column))
-                for each in (own, groups[BEST_POSSIBLE])
+                for each in (own, groups[EXACT])
             )
-            comparison = compare_curves(*curves)
+            comparison = compare_curves(tested, exact)
             row[f"ratio_{column}"] = comparison.bitrate_ratio or float("nan")
-            if column == columns[0] and name != BEST_POSSIBLE:
+            if column == columns[0] and name != EXACT:
                 problems = [comparison.reason] if comparison.reason else comparison.warnings
                 cautions += [f"closed loop, {name}, {column}: {problem}" for problem in problems]
         rows.append(row)
-    unreachable = groups[BEST_POSSIBLE].query("abs(bitrate_error) > 0.1")
+    unreachable = groups[EXACT].query("abs(bitrate_error) > 0.1")
     cautions += [
-        f"closed loop: even the best possible choices give {point.bitrate_kbps:,.0f} kbit/s for a target of "
-        f"{point.target_kbps:,g}, so rate errors there say little about the models"
+        f"closed loop: even with exact bits the encoder gives {point.bitrate_kbps:,.0f} kbit/s for a "
+        f"target of {point.target_kbps:,g}, so rate errors there say little about the models"
         for point in unreachable.itertuples()
     ]
     return pd.DataFrame(rows), cautions

@@ -43,6 +43,9 @@ def command(
         Option(metavar="Q", help="The quantiser of the frames that the data's P-frames are predicted from."),
     ] = 8,
     table_csv: Annotated[bool, Option("--table-csv", help="Also write the macroblock data as CSV.")] = False,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Worker processes. Default: one for each core.")
+    ] = None,
     charts: options.ChartsDir = None,
     chart_format: options.ChartFormat = "svg",
     device: options.Device = "auto",
@@ -64,11 +67,10 @@ def command(
     check_chart_output(charts, chart_format)
     settings = {name: value for name, value in context.params.items() if not name.startswith("chart")}
     settings |= {name: split_names(settings[name]) for name in ("models", "updaters", "closed_loop")}
-    results = compare_models(**settings | {"bitrates": _numbers(bitrates)}, progress=True)
+    settings["bitrates"] = _numbers(bitrates)
+    results = compare_models(**settings, progress=True)
     print_notes(results.notes)
-    tables = [
-        ranking_table(results.modes.ranking, kind) for kind in results.modes.ranking["frame_type"].unique()
-    ]
+    tables = [ranking_table(rows) for _, rows in results.modes.ranking.groupby("frame_type")]
     if not results.closed_loop.empty:
         tables.append(closed_loop_table(results.closed_loop_summary))
     print_tables(*tables)

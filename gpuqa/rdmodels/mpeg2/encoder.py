@@ -20,7 +20,10 @@ class EncodedFrame:
 
 
 class Encoder:
-    """For each frame call `prepare`, then `encode`; the stream is their data, then `headers.SEQUENCE_END`."""
+    """For each frame call `prepare`, then `encode`; the stream is their data, joined.
+
+    Like FFmpeg's encoder it writes no sequence end code, which FFmpeg's strict decoding takes for damage.
+    """
 
     def __init__(self, width: int, height: int, fps: Fraction, search_range: int) -> None:
         self._sequence_header = headers.sequence_header(width, height, fps)

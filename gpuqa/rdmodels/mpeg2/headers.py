@@ -6,9 +6,10 @@ from itertools import product
 from gpuqa.rdmodels.mpeg2.codes import field
 
 LARGEST_SIZE = (4095, 2800)  # Beyond these, sizes and slice numbers need extension fields.
-SEQUENCE_END = b"\x00\x00\x01\xb7"
 
-_FRAME_RATES = tuple(map(Fraction, ("24000/1001", 24, 25, "30000/1001", 30, 50, "60000/1001", 60)))
+_FRAME_RATES = [
+    Fraction(rate) for rate in ("24000/1001", "24", "25", "30000/1001", "30", "50", "60000/1001", "60")
+]
 # Of Main profile: (code, width, height, luma samples a second, bit/s, buffer in units of 16,384 bits).
 _LEVELS = (
     (0x48, 720, 576, 10_368_000, 15_000_000, 112),

@@ -62,7 +62,8 @@ def _refine(blocks: torch.Tensor, reference: torch.Tensor, vectors: torch.Tensor
         total = patches
         for axis, step in ((2, step_x), (1, step_y)):
             total = total.narrow(axis, 1, MACROBLOCK) + total.narrow(axis, 1 + step, MACROBLOCK)
-        errors.append((((total + 2) >> 2) - blocks).square().sum((1, 2)))
+        error = total.add_(2).bitwise_right_shift_(2).sub_(blocks)
+        errors.append(error.mul_(error).sum((1, 2), dtype=torch.int32))
     steps = torch.tensor(_HALF_STEPS, device=vectors.device)
     moved = places.unsqueeze(1) + steps
     outside = ((moved < 0) | (moved > 2 * corners.amax(0))).any(2)

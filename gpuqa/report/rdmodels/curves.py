@@ -8,10 +8,12 @@ import pandas as pd
 
 from gpuqa.rdmodels import MacroblockTable
 from gpuqa.rdmodels.interface import SAMPLES
-from gpuqa.rdmodels.streams import BEST_POSSIBLE, QUALITY_COLUMNS
+from gpuqa.rdmodels.streams import QUALITY_COLUMNS
 from gpuqa.report.blocks import Block, Chart, Choice, Row
 from gpuqa.report.charts import BITRATE, Axis, line_chart, metric_axis, rule, text_tooltip
-from gpuqa.report.theme import MUTED, Palette
+from gpuqa.report.theme import MUTED, WIDTH, Palette
+
+BEST_POSSIBLE = "best possible"
 
 _HALF_WIDTH = 330
 _POINTS_DRAWN = 1500
@@ -42,28 +44,19 @@ def lagrange_charts(lagrange: pd.DataFrame, palette: Palette, label: str) -> lis
         name=BEST_POSSIBLE, model=BEST_POSSIBLE, bits=best["best_bits"], distortion=best["best_distortion"]
     )
     curves = pd.concat([best, lagrange])
-    bits = Axis("bits", "Rate", "bits a macroblock", format=",.1f", log=_positive(curves["bits"]))
+    bits = Axis("bits", "Rate", "bits a macroblock", format=",.1f", zero=True)
     distortion = Axis(
         "distortion", "Mean squared error", "", "lower", ",.2f", log=_positive(curves["distortion"])
     )
     weight = Axis("lambda", "Lambda", "squared error a bit", format=".3~r", log=True)
     excess = Axis("excess", "Cost above the best possible", better="lower", format=".1%", zero=True)
-    costs = lagrange.assign(
-        excess=lagrange["cost"] / lagrange["best_cost"].where(lagrange["best_cost"] > 0, 1)
-        - (lagrange["best_cost"] > 0)
-    )
-    return [
-        Row(
-            [
-                Chart(
-                    f"lagrange {label}", _lines(curves, bits, distortion, palette, f"D(R): {label}", weight)
-                ),
-                Chart(
-                    f"lagrange cost {label}", _lines(costs, weight, excess, palette, f"D + lambda R: {label}")
-                ),
-            ]
-        )
-    ]
+    least = lagrange["best_cost"]
+    costs = lagrange.assign(excess=(lagrange["cost"] - least) / least.where(least > 0, 1))
+    charts = {
+        f"lagrange {label}": _lines(curves, bits, distortion, palette, f"D(R): {label}", weight),
+        f"lagrange cost {label}": _lines(costs, weight, excess, palette, f"D + lambda R: {label}"),
+    }
+    return [Chart(name, chart.properties(width=WIDTH)) for name, chart in charts.items()]
 
 
 def _positive(values: pd.Series) -> bool:
@@ -84,7 +77,8 @@ def rho_chart(table: MacroblockTable, fits: pd.DataFrame, title: str) -> Any:
     rho = Axis("rho", "rho, the share of zero coefficients", format=".3f")
     bits = Axis("bits", "Rate", "bits a macroblock", format=",.0f", zero=True)
     names = [
-        f"{fit.model}: {fit.theta:.2f} n" + (f" {fit.offset:+.1f}" if fit.model != "rho" else "")
+        f"{fit.model}: {fit.theta:.2f} n"
+        + (f" {'-' if fit.offset < 0 else '+'} {abs(fit.offset):.1f}" if fit.model != "rho" else "")
         for fit in fits.itertuples()
     ]
     lines = pd.DataFrame(
@@ -92,13 +86,18 @@ def rho_chart(table: MacroblockTable, fits: pd.DataFrame, title: str) -> Any:
         for name, fit in zip(names, fits.itertuples(), strict=True)
         for end in (points["rho"].min(), 1.0)
     )
-    palette = Palette(names, "Fit, for n coefficients")
+    palette = Palette(names, "Bits for n surviving coefficients")
     cloud = alt.Chart(points).mark_circle(size=14, color=MUTED, opacity=0.4)
     cloud = cloud.encode(
         rho.x(), bits.y(), tooltip=[rho.tooltip(), bits.tooltip(), text_tooltip("quantiser", "Quantiser")]
     )
-    fitted = alt.Chart(lines).mark_line(strokeWidth=2).encode(rho.x(), bits.y(), palette.color("fit"))
-    return alt.layer(cloud, fitted, title=title).properties(width=_HALF_WIDTH)
+    legend = {"orient": "top-right", "symbolType": "stroke", "symbolSize": 400, "fillColor": "white"}
+    dashes = alt.StrokeDash("fit:N", scale={"domain": names, "range": [[1, 0], [6, 6]]}, legend=None)
+    fitted = alt.Chart(lines).mark_line(strokeWidth=2, clip=True)
+    fitted = fitted.encode(
+        rho.x(), bits.y(scale={"domainMin": 0}), palette.color("fit", legend=legend), dashes
+    )
+    return alt.layer(cloud, fitted, title=title).properties(width=_HALF_WIDTH + 110)
 
 
 def closed_loop_charts(points: pd.DataFrame, palette: Palette, label: str) -> list[Block]:
@@ -110,7 +109,7 @@ def closed_loop_charts(points: pd.DataFrame, palette: Palette, label: str) -> li
         chart = _lines(
             points, BITRATE, metric_axis(column, column), palette, f"Real streams: {label}", target
         )
-        curves[column] = [Chart(f"closed loop {column} {label}", chart.properties(width=2 * _HALF_WIDTH))]
+        curves[column] = [Chart(f"closed loop {column} {label}", chart.properties(width=WIDTH))]
     accuracy = _lines(points, target, error, palette, f"Whole stream: {label}") + rule(y=0)
     steadiness = _lines(points, target, frames, palette, f"Frame by frame: {label}")
     return [

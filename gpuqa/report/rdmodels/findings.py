@@ -10,17 +10,9 @@ from gpuqa.rdmodels.ranking import MEASURES
 from gpuqa.report.blocks import Finding
 from gpuqa.report.wording import cautions, counted
 
-_PHRASES = dict(
-    zip(
-        MEASURES,
-        (
-            "mispredicts bits by {:.1%}",
-            "distortion by {:.1%}",
-            "misses the best quantiser's bits by {:.1%} of the target",
-            "and costs {:.1%} more than the best choices",
-        ),
-        strict=True,
-    )
+_ERRORS = (
+    "At a constant quantiser it is off by {:.1%} in bits and {:.1%} in distortion; under cbr by {:.1%} of "
+    "the target; under lagrange it costs {:.1%} more than the best choices."
 )
 
 
@@ -40,8 +32,8 @@ def findings(results: Results) -> list[Finding]:
 def _winner(frame_type: str, ranking: pd.DataFrame) -> str:
     best = ranking.iloc[0]
     place = "shares first place" if (ranking["rank"] == 1).sum() > 1 else "ranks first"
-    errors = ", ".join(phrase.format(best[measure]) for measure, phrase in _PHRASES.items())
-    sentence = f"On {frame_type}-frames, {best['name']} {place} of {len(ranking)}: it {errors}."
+    errors = _ERRORS.format(*best[list(MEASURES)])
+    sentence = f"On {frame_type}-frames, {best['name']} {place} of {len(ranking)}. {errors}"
     others = ranking[ranking["model"] != best["model"]]
     if len(others):
         rival = others.iloc[0]

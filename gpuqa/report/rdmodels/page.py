@@ -7,9 +7,15 @@ import pandas as pd
 from gpuqa.rdmodels import Results
 from gpuqa.rdmodels.models.hybrid import HYBRID
 from gpuqa.rdmodels.ranking import best_models
-from gpuqa.rdmodels.streams import BEST_POSSIBLE
+from gpuqa.rdmodels.streams import EXACT
 from gpuqa.report.blocks import Block, Chart, Choice, Facts, Folded, Page, Row, Section, Text
-from gpuqa.report.rdmodels.curves import cbr_charts, closed_loop_charts, lagrange_charts, rho_chart
+from gpuqa.report.rdmodels.curves import (
+    BEST_POSSIBLE,
+    cbr_charts,
+    closed_loop_charts,
+    lagrange_charts,
+    rho_chart,
+)
 from gpuqa.report.rdmodels.findings import findings
 from gpuqa.report.rdmodels.surfaces import UNITS, best_model_map, error_surfaces
 from gpuqa.report.rdmodels.tables import closed_loop_table, ranking_table, stream_table
@@ -21,7 +27,10 @@ _RANKING = (
     "bits from the best quantiser, as a share of the target. lagrange: D + lambda R above the best possible. "
     "The rank follows the mean of the four places."
 )
-_CONSTANT_Q = "Each model learns from blocks coded at one quantiser, and predicts every next block at all 31."
+_CONSTANT_Q = (
+    "Each model learns from blocks coded at one quantiser, and predicts every next block at all 31. A tie "
+    "goes to the model listed first, as between rho and rho_offset, which predict distortion alike."
+)
 _CBR = (
     "Each model picks the quantiser whose predicted bits are nearest to the frame's remaining bits over its "
     "remaining blocks, and learns only from that choice."
@@ -31,7 +40,7 @@ _LAGRANGE = (
 )
 _CLOSED_LOOP = (
     "Each model steers an MPEG-2 encoder under cbr; the streams are decoded by FFmpeg and scored. "
-    f'"{BEST_POSSIBLE}" is the same control with the real bits in place of a prediction.'
+    f'"{EXACT}" is the same control with the real bits in place of a prediction.'
 )
 
 Draw = Callable[[pd.DataFrame, str], list[Block]]
@@ -39,12 +48,12 @@ Draw = Callable[[pd.DataFrame, str], list[Block]]
 
 def build_rdmodels_page(results: Results) -> Page:
     modes, table = results.modes, results.macroblocks
-    palette = Palette([BEST_POSSIBLE, *(each.model.name for each in results.combinations)], "Model")
-    rankings = [ranking_table(modes.ranking, kind) for kind in _frame_types(modes.ranking)]
+    palette = Palette([BEST_POSSIBLE, *(each.model.name for each in results.combinations), EXACT], "Model")
+    ranking = _by_type(modes.ranking, lambda rows, _: [ranking_table(rows)])
     cbr = _by_type_and_updater(modes.cbr, lambda rows, label: cbr_charts(rows, palette, label))
     lagrange = _by_type_and_updater(modes.lagrange, lambda rows, label: lagrange_charts(rows, palette, label))
     sections = [
-        Section("Ranking", [Text(_RANKING), *rankings]),
+        Section("Ranking", [Text(_RANKING), ranking]),
         Section(
             "Best model at a constant quantiser", [Text(_CONSTANT_Q), _best_model_maps(results, palette)]
         ),

@@ -33,12 +33,12 @@ def error_surfaces(constant_q: pd.DataFrame, quantity: str, means: np.ndarray, t
         errors = [float(f"{error:.3g}") for error in own[f"{quantity}_error"]]
         rows.append({"name": name, "error": errors})
     share = Axis("share", "Error over the real mean", format=".1%")
-    scale = {"domain": [0, 1], "clamp": True, "scheme": "viridis", "reverse": True}
-    legend = {"format": ".0%", "labelExpr": "datum.value < 1 ? datum.label : '100% or more'"}
+    scale = {"type": "log", "domain": [0.03, 10], "clamp": True, "scheme": "viridis", "reverse": True}
+    legend = {"format": ",.0%", "values": [0.03, 0.1, 0.3, 1, 3, 10]}
     size = len(QUANTISERS)
     surface = _map(alt.Undefined, 6 * size).encode(
         color=alt.Color(
-            "share:Q", title=["Error over the real mean,", "lower is better"], scale=scale, legend=legend
+            "shade:Q", title=["Error over the real mean,", "lower is better"], scale=scale, legend=legend
         ),
         tooltip=[*_CELL, Axis("error", "Mean error", UNITS[quantity]).tooltip(), share.tooltip()],
     )
@@ -52,6 +52,7 @@ def error_surfaces(constant_q: pd.DataFrame, quantity: str, means: np.ndarray, t
         .transform_calculate(
             share=f"datum.error / {np.maximum(means, 1e-6).round(6).tolist()}[datum.q_test - 1]"
         )
+        .transform_calculate(shade="max(datum.share, 0.001)")  # A log scale has no colour for zero.
     )
 
 

@@ -16,8 +16,8 @@ def _column(values: pd.Series, spec: str, among: pd.Series | None = None) -> lis
     return [Cell(text, strong=text == least != "n/a") for text in texts]
 
 
-def ranking_table(ranking: pd.DataFrame, frame_type: str) -> Table:
-    own = ranking[ranking["frame_type"] == frame_type]
+def ranking_table(own: pd.DataFrame) -> Table:
+    """From the rows of one frame type."""
     errors = (_column(own[measure], ".1%") for measure in MEASURES)
     return Table(
         ["Rank", "Model/updater", *_MEASURE_TITLES, "Mean place"],
@@ -25,7 +25,7 @@ def ranking_table(ranking: pd.DataFrame, frame_type: str) -> Table:
             zip(map(str, own["rank"]), own["name"], *errors, _column(own["mean_place"], ".1f"), strict=True)
         ),
         text_columns=2,
-        caption=f"{frame_type}-frames: the error in each mode (lower is better)",
+        caption=f"{own['frame_type'].iloc[0]}-frames: the error in each mode (lower is better)",
     )
 
 

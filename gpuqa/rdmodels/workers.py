@@ -1,0 +1,61 @@
+"""Spreading trials and encodes over worker processes, since their loops over macroblocks hold the GIL."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from tqdm import tqdm
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.machine import core_count
+
+if TYPE_CHECKING:
+    from gpuqa.experiment.executors.local import LocalPool
+
+Result = TypeVar("Result")
+
+_WORTH_A_POOL = 1000  # Macroblocks. On fewer, the work ends before the workers have loaded torch.
+
+
+class _Call(NamedTuple):
+    number: int
+    function: Callable[[], Any]
+
+    def run(self, workspace: object) -> Any:
+        return self.function()
+
+
+class Workers(ExitStack):
+    def __init__(self, jobs: int | None, progress: bool) -> None:
+        super().__init__()
+        self._jobs, self._progress = jobs, progress
+        self._pool: LocalPool | None = None
+
+    def start(self, macroblocks: int) -> None:
+        """Until this is called, and for one job, the work is done in this process."""
+        jobs = self._jobs or (core_count() if macroblocks >= _WORTH_A_POOL else 1)
+        if jobs > 1:
+            from gpuqa.experiment.executors.local import LocalPool
+
+            self._pool = self.enter_context(LocalPool(jobs, device="cpu"))
+
+    def shown(self, results: Iterable[Result], label: str, total: int) -> Iterable[Result]:
+        return tqdm(results, label, total, leave=False, disable=None if self._progress else True)
+
+    def map(self, calls: Sequence[Callable[[], Result]], label: str, *, here: bool = False) -> list[Result]:
+        if here or self._pool is None:
+            return list(self.shown((call() for call in calls), label, len(calls)))
+        results = dict(self.shown(_finished(self._pool, calls), label, len(calls)))
+        return [results[number] for number in range(len(calls))]
+
+
+def _finished(pool: LocalPool, calls: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
+    from gpuqa.experiment.records import Failure
+
+    for finished in pool.run(_Call(*each) for each in enumerate(calls)):
+        for call, result in finished:
+            if isinstance(result, Failure):
+                raise GpuqaError(result.message)
+            yield call.number, result

@@ -1,0 +1,157 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.rdmodels import QUANTISERS, FittedModel, Law, MacroblockTable, Memory, Updater, compare_models
+from gpuqa.rdmodels.catalog import combine
+from gpuqa.rdmodels.clip import read_clip
+from gpuqa.rdmodels.closed_loop import steer
+from gpuqa.rdmodels.settings import Settings
+
+QUICK = {"backend": "torch", "device": "cpu"}
+
+
+@pytest.fixture(scope="module")
+def source(ffmpeg, clips, tmp_path_factory):
+    path = tmp_path_factory.mktemp("clip") / "foreman.y4m"
+    ffmpeg("-r", 30, "-i", clips / "foreman_cif.264", "-frames:v", 11, "-vf", "crop=96:64:130:120", path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def run(source, tmp_path_factory):
+    out = tmp_path_factory.mktemp("results")
+    return compare_models(source, out, frames=4, bitrates=[150, 300], **QUICK), out
+
+
+def test_every_combination_is_ranked_for_each_frame_type_and_saved(run):
+    results, out = run
+    assert results.macroblocks.frame_type.tolist() == ["I"] * 24 + ["P"] * 72
+    ranking = pd.read_csv(out / "ranking.csv")
+    assert ranking.groupby("frame_type")["name"].nunique().to_dict() == {"I": 17, "P": 17}
+    assert len(pd.read_csv(out / "constant_q.csv")) == 2 * 17 * 31 * 31
+    errors = ranking.set_index(["name", "frame_type"])["constant_q_bits"]
+    assert (2 * errors["rho/average"] < errors["inverse/average"]).all()  # The rho domain's known advantage.
+    np.testing.assert_equal(vars(MacroblockTable.load(out / "macroblocks.npz")), vars(results.macroblocks))
+
+
+def test_every_stream_decodes_and_has_the_rate_that_is_reported(run, decode):
+    points = pd.read_csv(run[1] / "closed_loop.csv")
+    assert len(points) == 2 * 8 == len(list((run[1] / "streams").iterdir()))
+    for point in points.itertuples():
+        data = (run[1] / point.stream).read_bytes()
+        assert len(decode(data)) == 4
+        assert point.bitrate_kbps == pytest.approx(len(data) * 8 * 30 / 4 / 1000)
+    assert points[points["model"].isin(["exact bits", "rho", "hybrid"])]["bitrate_error"].abs().max() < 0.02
+
+
+def test_the_reported_quality_is_what_ffmpeg_measures(run, source, ffmpeg):
+    point = run[0].closed_loop.iloc[-1]
+    graph = "[0]setpts=N/30/TB[a];[1]setpts=N/30/TB[b];[a][b]psnr=stats_file=-:shortest=1"
+    stats = ffmpeg("-i", run[1] / point["stream"], "-i", source, "-lavfi", graph, "-f", "null", "-").decode()
+    assert point["psnr_y"] == pytest.approx(
+        np.mean([float(each) for each in re.findall(r"psnr_y:(\S+)", stats)]), abs=0.01
+    )
+
+
+def test_a_steered_stream_over_two_groups_is_what_the_encoder_believes(source, decode):
+    clip, _ = read_clip(source, Settings(frames=11, **QUICK))
+    frames = list(steer(clip, *combine(["rho"], ["neighbours"]), 120, 15))
+    data = b"".join(frame.encoded.data for frame in frames)
+    assert len(data) * 8 * 30 / 11 / 1000 == pytest.approx(120, rel=0.02)
+    assert all(len(set(frame.quantisers)) > 1 for frame in frames[:9])
+    for frame, planes in zip(frames, decode(data, idct="faani"), strict=True):
+        assert np.array_equal(frame.counted_bits, frame.encoded.coefficient_bits)
+        assert (
+            max(
+                (ours.int() - theirs).abs().max()
+                for ours, theirs in zip(frame.encoded.reconstruction, planes, strict=True)
+            )
+            <= 1
+        )
+
+
+@pytest.mark.parametrize("name", ["macroblocks.npz", "macroblocks.csv"])
+def test_saved_data_gives_the_same_results_as_its_video(source, tmp_path, name):
+    options = {"models": ["rho", "table"], "updaters": "average", "closed_loop": "none", **QUICK}
+    compare_models(source, tmp_path / "video", frames=2, table_csv=True, **options)
+    compare_models(tmp_path / "video" / name, tmp_path / "table", **options)
+    for table in ("ranking.csv", "cbr.csv", "lagrange.csv"):
+        assert (tmp_path / "video" / table).read_text() == (tmp_path / "table" / table).read_text()
+
+
+def test_a_users_model_and_updater_run_in_workers_as_they_do_here(source, tmp_path):
+    class Fading(Memory):
+        total = None
+
+        def remember(self, block, evidence):
+            self.total = evidence if self.total is None else 0.9 * self.total + evidence
+
+        def recall(self, block):
+            return self.total
+
+    rate = Law({"k": 100.0}, lambda block: [block.variance**0.5 / QUANTISERS])
+    model = FittedModel("../=mine", "", rate, Law({"k": 1.0}, lambda block: [QUANTISERS]))
+    options = {
+        "models": [model],
+        "updaters": [Updater("fading", "", Fading)],
+        "frames": 2,
+        "bitrates": [300],
+        **QUICK,
+    }
+    files = []
+    for jobs in (1, 2):
+        compare_models(source, out := tmp_path / str(jobs), jobs=jobs, **options)
+        files.append(
+            {path.name: path.read_bytes() for path in out.rglob("*") if path.suffix in (".csv", ".m2v")}
+        )
+    assert files[0] == files[1]
+    assert "mine-fading-300k.m2v" in files[0]
+
+
+def test_other_sizes_depths_and_chroma_formats_are_converted_with_a_note(ffmpeg, source, tmp_path, decode):
+    deep = tmp_path / "deep.y4m"
+    ffmpeg("-i", source, "-frames:v", 2, "-vf", "format=yuv444p10le,crop=41:35", "-strict", -1, deep)
+    results = compare_models(deep, tmp_path, models="rho", updaters="average", bitrates=[1, 120], **QUICK)
+    notes = "\n".join(results.notes)
+    for expected in (
+        "yuv444p10le is converted to 41x35 yuv420p",
+        "padded to 48x48",
+        "ends after 2 of the 9",
+        "target of 1,",
+    ):
+        assert expected in notes
+    assert len(results.macroblocks) == 18
+    assert decode((tmp_path / "streams/rho-average-120k.m2v").read_bytes())[0][0].shape == (35, 41)
+    assert results.closed_loop["psnr_y"].iloc[-1] > 32
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--frames", 0], "--frames 0 is out of range"),
+        (["--start", 11], "has no frame 11"),
+        (["--models", "rh0"], "did you mean 'rho'"),
+        (["--closed-loop", "quadratic/previous"], "unknown closed-loop choice"),
+        (["--bitrates", "fast"], "not a list of numbers"),
+        (["--bitrates", "nan"], "out of range"),
+        (["--rho-distortion", "x"], "choose from exponent, kappa"),
+        (["--inverse-exponent", "0"], "above 0"),
+        (["--backend", "nunba"], "did you mean 'numba'"),
+        (["--chart-format", "gif"], "unknown chart format"),
+    ],
+)
+def test_bad_options_give_one_line_before_any_work(cli, source, tmp_path, arguments, message):
+    outcome = cli("rdmodels", source, "--out", tmp_path / "out", *arguments)
+    assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+    assert message in outcome.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_input_is_never_overwritten(tmp_path):
+    (tmp_path / "ranking.csv").write_text("mine")
+    with pytest.raises(GpuqaError, match="is also an input"):
+        compare_models(tmp_path / "ranking.csv", tmp_path)
