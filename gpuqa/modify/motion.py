@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 import torch
 
 from gpuqa.modify.generator import derive_key, first_words, storage_dtype
@@ -37,6 +37,9 @@ class Rectangle:
     down: Track
     colour: tuple[int, ...]  # Y, U and V on the 8-bit scale.
 
+    def corner(self, frame: int) -> tuple[int, int]:
+        return self.across.position(frame), self.down.position(frame)
+
 
 def draw_rectangle(format: VideoFormat, seed: int, kind: str, number: int, top_speed: int) -> Rectangle:
     """The same rectangle at every level but for its speed, so that levels differ only as they should."""
@@ -56,6 +59,9 @@ def draw_rectangle(format: VideoFormat, seed: int, kind: str, number: int, top_s
     return Rectangle(track("x", format.width, leads), track("y", format.height, 1 - leads), colour)
 
 
+Sprite = tuple[Rectangle, Sequence[Any]]  # With a texture for each plane.
+
+
 class Scene:
     """The pictures of one level and seed, any of which can be rendered without those before it."""
 
@@ -64,35 +70,45 @@ class Scene:
         self._shifts = [(0, 0) if name == "y" else format.chroma_shift for name in format.plane_names]
         whole = Rectangle(Track(format.width, 1, 0, 0), Track(format.height, 1, 0, 0), (110, 128, 128))
         self._background = [plane.unsqueeze(0) for plane in self._textures(whole, "background")]
-        for number in range(_RECTANGLES_AT_LEAST + _STILL_PER_LEVEL * (level - 1)):
-            still = draw_rectangle(format, seed, "still", number, 0)
-            self._paint(self._background, still, self._textures(still, f"still {number}"), range(1))
-
+        self._paint(self._background, self._sprites("still", _STILL_PER_LEVEL * (level - 1), 0), range(1))
         top_speed = max(1, (level + 1) * 3 * (format.width + format.height) // (2 * _CIF_SIDES))
-        count = _RECTANGLES_AT_LEAST + _MOVING_PER_LEVEL * (level - 1)
-        moving = [draw_rectangle(format, seed, "moving", number, top_speed) for number in range(count)]
-        self._moving = [
-            (each, self._textures(each, f"moving {number}")) for number, each in enumerate(moving)
-        ]
+        self._moving = self._sprites("moving", _MOVING_PER_LEVEL * (level - 1), top_speed)
 
     def render(self, frames: range) -> FrameBatch:
         planes = [plane.repeat(len(frames), 1, 1) for plane in self._background]
-        for rectangle, textures in self._moving:
-            self._paint(planes, rectangle, textures, frames)
+        self._paint(planes, self._moving, frames)
         return FrameBatch(tuple(plane.view(sample_dtype(self._format)) for plane in planes), self._format)
 
-    def _paint(
-        self, planes: list[torch.Tensor], rectangle: Rectangle, textures: list[torch.Tensor], frames: range
-    ) -> None:
-        corners = [(rectangle.across.position(frame), rectangle.down.position(frame)) for frame in frames]
-        for plane, texture, (across, down) in zip(planes, textures, self._shifts, strict=True):
-            _, height, width = plane.shape
-            offsets = [
-                (at * height + (y >> down)) * width + (x >> across) for at, (x, y) in enumerate(corners)
-            ]
-            # While its velocity holds, a rectangle is one strided view across the frames: one copy for all.
-            for offset, step, count in _even_runs(offsets):
-                _stamp(plane, texture, (count, *texture.shape), (step, width, 1), offset)
+    def _sprites(self, kind: str, extra: int, top_speed: int) -> list[Sprite]:
+        sprites: list[Sprite] = []
+        for number in range(_RECTANGLES_AT_LEAST + extra):
+            rectangle = draw_rectangle(self._format, self._seed, kind, number, top_speed)
+            textures = self._textures(rectangle, f"{kind} {number}")
+            sprites.append(
+                (rectangle, [each.numpy() for each in textures] if _by_numpy(self._device) else textures)
+            )
+        return sprites
+
+    def _paint(self, planes: list[torch.Tensor], sprites: list[Sprite], frames: range) -> None:
+        (self._paint_by_frame if _by_numpy(self._device) else self._paint_by_run)(planes, sprites, frames)
+
+    def _paint_by_frame(self, planes: list[torch.Tensor], sprites: list[Sprite], frames: range) -> None:
+        for frame, *pictures in zip(frames, *(plane.numpy() for plane in planes), strict=True):
+            for rectangle, textures in sprites:
+                x, y = rectangle.corner(frame)
+                for picture, texture, (across, down) in zip(pictures, textures, self._shifts, strict=True):
+                    top, left, (height, width) = y >> down, x >> across, texture.shape
+                    picture[top : top + height, left : left + width] = texture
+
+    def _paint_by_run(self, planes: list[torch.Tensor], sprites: list[Sprite], frames: range) -> None:
+        """While its velocity holds, a rectangle is one strided view across the frames: one launch for all."""
+        for rectangle, textures in sprites:
+            corners = list(enumerate(map(rectangle.corner, frames)))
+            for plane, texture, (across, down) in zip(planes, textures, self._shifts, strict=True):
+                _, height, width = plane.shape
+                offsets = [(at * height + (y >> down)) * width + (x >> across) for at, (x, y) in corners]
+                for offset, step, count in _even_runs(offsets):
+                    plane.as_strided((count, *texture.shape), (step, width, 1), offset).copy_(texture)
 
     def _textures(self, rectangle: Rectangle, name: str) -> list[torch.Tensor]:
         format, textures = self._format, []
@@ -106,16 +122,9 @@ class Scene:
         return textures
 
 
-def _stamp(
-    plane: torch.Tensor, texture: torch.Tensor, shape: Sequence[int], strides: Sequence[int], offset: int
-) -> None:
-    if not plane.is_cpu:
-        plane.as_strided(shape, strides, offset).copy_(texture)
-        return
-    # NumPy copies short rows two to three times as fast as torch.
-    samples, size = plane.numpy(), plane.element_size()
-    view = np.ndarray(shape, samples.dtype, samples, offset * size, [stride * size for stride in strides])
-    view[...] = texture.numpy()
+def _by_numpy(device: torch.device) -> bool:
+    """On the CPU, NumPy copies a rectangle's short rows more than twice as fast as torch."""
+    return device.type == "cpu"
 
 
 def _grain(key: int, height: int, width: int, device: torch.device) -> torch.Tensor:

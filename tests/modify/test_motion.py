@@ -1,10 +1,12 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.modify import synthesize
+from gpuqa.modify import motion, synthesize
 from gpuqa.video import VideoFormat
 from gpuqa.video.format import CHROMA_SHIFTS
 
@@ -21,9 +23,14 @@ QCIF = VideoFormat(176, 144)
     ),
     level=st.integers(1, 15),
     batch_size=st.integers(2, 30),
+    by_numpy=st.booleans(),
 )
-def test_batch_size_changes_no_byte(joined, format, level, batch_size):
-    one, many = (joined(synthesize(format, level, frames=20, batch_size=size)) for size in (1, batch_size))
+def test_neither_batch_size_nor_the_gpus_way_of_painting_changes_a_byte(
+    joined, format, level, batch_size, by_numpy
+):
+    one = joined(synthesize(format, level, frames=20, batch_size=1))
+    with mock.patch.object(motion, "_by_numpy", lambda device: by_numpy):
+        many = joined(synthesize(format, level, frames=20, batch_size=batch_size))
     for single, batched, shape in zip(one, many, format.plane_shapes, strict=True):
         assert np.array_equal(single, batched)
         assert (single.shape, single.dtype) == ((20, *shape), format.dtype)
