@@ -61,10 +61,12 @@ def protocol_of(table: Table) -> str:
     if table.find(_CHOSEN) is not None and table.find((*_LEFT, *_RIGHT, "loser")) is not None:
         return "pairs"
     time = table.find(_TIME)
-    if time is None or table.find(_RATING) is None or not table.holds_numbers(time):
+    if time is None or table.find(_RATING) is None:
         return "dsis"
     if column_key(table.names[time]) == _TIME[0]:
         return "sscqe"
+    if not table.holds_numbers(time):
+        return "dsis"
     # "time" may be how long an answer took: only many samples of one viewing make a series.
     viewings = set(zip(table.labels(table.require(VIEWER)), stimulus_names(table), strict=True))
     return "sscqe" if len(table.rows) >= _SAMPLES_OF_A_SERIES * len(viewings) else "dsis"

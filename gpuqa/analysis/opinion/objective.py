@@ -39,6 +39,12 @@ class Objective:
                 f"{self.files[0]}: names none of the rated stimuli, such as {stimuli[0]!r}, only others, "
                 f"such as {names[0]!r}; use the same names in both"
             )
+        owners: dict[str, str] = {}
+        for stimulus, name in rows.items():
+            if owners.setdefault(name, paths.get(stimulus, stimulus)) != paths.get(stimulus, stimulus):
+                raise GpuqaError(
+                    f"{self.files[0]}: {name!r} could be {owners[name]!r} or {stimulus!r}; name it in full"
+                )
         return self.values.loc[list(rows.values())].set_axis(list(rows))
 
     def _match(self, names: list[str], stimulus: str, path: str) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -135,18 +136,25 @@ def _drop_copies(votes: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     return votes[~copies]
 
 
+def _real_names(keys: Sequence[StudyKey], panel: Panel) -> dict[str, str]:
+    """By blind name. Across studies, only its path says whether a clip is one that is already known."""
+    stimuli = [stimulus for key in keys for stimulus in key.stimuli]
+    folders = zip(*(Path(stimulus.path).parent.parts for stimulus in stimuli), strict=False)
+    shared = list(takewhile(lambda level: len(set(level)) == 1, folders))
+    names = {}
+    for stimulus in stimuli:
+        name = str(Path(*Path(stimulus.path).parts[len(shared) :])) if keys[1:] else stimulus.name
+        names[stimulus.blind], panel.paths[name] = name, stimulus.path
+    if len(panel.paths) < len(names):
+        panel.notes.append("some files are in more than one study, and their votes are pooled")
+    return names
+
+
 def _unblind(votes: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """Put in the real names. Where studies have different references, only paths tell their clips apart."""
     studies = set(votes["study"])
-    keys = [key for key in panel.keys.values() if key.study in studies]
-    several = len({key.stimuli[0].path for key in keys}) > 1
-    names, places = {}, {}
-    for key in keys:
-        for place, stimulus in enumerate(key.stimuli):
-            name = stimulus.path if several else stimulus.name
-            if panel.paths.setdefault(name, stimulus.path) != stimulus.path:
-                name = panel.paths.setdefault(stimulus.path, stimulus.path)
-            names[stimulus.blind], places[stimulus.blind] = name, len(places) + place
+    keys = {key.study: key for key in panel.keys.values() if key.study in studies}
+    names = _real_names(list(keys.values()), panel)
+    places = {blind: place for place, blind in enumerate(names)}
     columns = [name for name in _NAME_COLUMNS if name in votes]
     votes = votes.sort_values(columns[0], key=lambda blind: blind.map(places), kind="stable")
     return votes.replace(dict.fromkeys(columns, names)).drop(columns=["study", "session", "trial"])

@@ -1,6 +1,7 @@
 """Everything that `gpuqa mos` reports."""
 
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -22,6 +23,7 @@ class Opinions:
 
     panel: Panel
     scores: Scores
+    metric_files: list[Path]
     metrics: pd.DataFrame
     agreements: list[Agreement]
     notes: list[str]
@@ -76,7 +78,7 @@ def score_panel(
             f"a panel of {size} is too small to rely on; use at least {SMALLEST_PANEL} viewers",
         )
     if objective is None:
-        return Opinions(panel, scores, pd.DataFrame(), [], notes, warnings)
+        return Opinions(panel, scores, [], pd.DataFrame(), [], notes, warnings)
 
     stimuli = list(scores.stimuli.index)
     metrics = objective.of(stimuli, panel.paths)
@@ -85,7 +87,13 @@ def score_panel(
     if unmatched := [name for name in stimuli if name not in metrics.index]:
         warnings.append(f"left out of the correlations, having no metric values: {', '.join(unmatched)}")
     return Opinions(
-        panel, scores, metrics, agreements, notes + objective.notes, warnings + _too_few(agreements)
+        panel,
+        scores,
+        objective.files,
+        metrics,
+        agreements,
+        notes + objective.notes,
+        warnings + _too_few(agreements),
     )
 
 

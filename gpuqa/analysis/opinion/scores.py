@@ -40,6 +40,8 @@ def score_ratings(votes: pd.DataFrame, *, screen: bool = False, skip_seconds: fl
     matrix = by_viewing.mean().unstack(sort=True)
     matrix = matrix.reindex(votes["viewer"].unique(), columns=[name for name in names if name in matrix])
     scores = Scores(pd.DataFrame(), list(matrix.index))
+    if skip_seconds:
+        scores.notes.append(f"the first {skip_seconds:g} s of each clip are left out")
     if not continuous and (repeats := by_viewing.size()).max() > 1:
         viewer, stimulus = repeats.idxmax()
         scores.notes.append(f"repeated ratings, such as {viewer}'s of {stimulus}, count as their mean")

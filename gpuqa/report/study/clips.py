@@ -18,14 +18,8 @@ from gpuqa.video.convert import range_table
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Picture
 
-_VP9 = {
-    "lossless": "1",
-    "deadline": "realtime",
-    "cpu-used": "8",
-    "lag-in-frames": "0",
-    "row-mt": "1",
-    "tile-columns": "2",
-}
+# Against the fastest speed, 5 makes the clips a fifth smaller and easier to decode in time.
+_VP9 = {"lossless": "1", "deadline": "realtime", "cpu-used": "5", "lag-in-frames": "0", "row-mt": "1"}
 _MATRIX_TAGS = {"bt709": 1, "smpte240m": 7, "bt2020": 9}
 _BT601_TAG = 6
 

@@ -46,7 +46,7 @@ def write_study(
         raise GpuqaError(
             f"{folder}: already holds a study, whose ratings need its key; choose another folder"
         )
-    paths = [os.fspath(path) for path in (reference, *distorted)]
+    paths = [os.path.abspath(path) for path in (reference, *distorted)]  # noqa: PTH100 - links keep their names
     stimuli = [Stimulus(_blind_name(), *named) for named in zip(short_names(paths), paths, strict=True)]
     with Pairing(reference, distorted, options) as pairs, _building(folder) as viewers:
         clips = [viewers / "clips" / f"{stimulus.blind}.webm" for stimulus in stimuli]

@@ -16,7 +16,7 @@ def clip_notes(pairs: Pairing) -> list[str]:
             notes.append(f"{video.path}: {change}, so its clip is not exact")
     traits = reference.traits
     remarks = (
-        (not reference.stated_fps, f"states no frame rate, so the clips play at {reference.fps} (see --fps)"),
+        (not reference.stated_fps, f"states no frame rate; the clips get {reference.fps} a second (--fps)"),
         (traits.transfer in _HDR_TRANSFERS, "is HDR, and its clips, not tone-mapped, will look washed out"),
         (traits.interlaced, "is interlaced, and the clips are not deinterlaced"),
         (traits.pixel_aspect not in (None, 1), "has pixels that are not square, but they are shown square"),

@@ -137,6 +137,31 @@ def test_the_first_format_of_key_and_viewer_files(mos, tmp_path):
     assert "for v2, the browser dropped over 5% of the frames in 1 of the trials" in outcome.err
 
 
+def test_studies_of_different_sources_keep_their_clips_apart(mos, refused, tmp_path):
+    tables, keys = [], []
+    for source, rating in (("cat", "2"), ("dog", "4")):
+        stimuli = [
+            one | {"blind": one["blind"] + source, "path": f"/clips/{source}/{one['name']}.mp4"}
+            for one in STIMULI
+        ]
+        (path := tmp_path / f"{source}.json").write_text(
+            json.dumps(KEY | {"study": source, "stimuli": stimuli})
+        )
+        tables.append(
+            BLIND.replace("sss", source)
+            .replace("kkk,2", f"kkk{source},{rating}")
+            .replace("jjj", f"jjj{source}")
+        )
+        keys += ["--key", path]
+    assert means(mos(tables, *keys)[1]) == {
+        "cat/ref.mp4": 5,
+        "cat/low.mp4": 2,
+        "dog/ref.mp4": 5,
+        "dog/low.mp4": 4,
+    }
+    assert "'low.mp4' could be" in refused(tables, *keys, objective="stimulus,psnr_y\nlow.mp4,30\n")
+
+
 @pytest.mark.parametrize(
     ("table", "key", "message"),
     [

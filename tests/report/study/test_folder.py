@@ -29,7 +29,7 @@ def test_odd_sizes_and_full_range_are_lossless_too(make_study, encode, moving_cl
     assert samples(make_study(source, source).clips["in.mkv (2)"]) == samples(source)
 
 
-@pytest.mark.parametrize("pix_fmt", ["yuv444p", "yuv422p10le", "gray"])
+@pytest.mark.parametrize("pix_fmt", ["yuv444p -color_range pc", "yuv422p10le", "gray"])
 def test_other_formats_keep_their_luma_and_get_a_note(make_study, encode, moving_clip, samples, pix_fmt):
     source = encode(moving_clip, "in.mkv", f"-frames:v 1 -c:v ffv1 -pix_fmt {pix_fmt}")
     study = make_study(source, source)
@@ -39,7 +39,7 @@ def test_other_formats_keep_their_luma_and_get_a_note(make_study, encode, moving
     if pix_fmt == "gray":
         assert (set(shown[96 * 64 :]), study.notes) == ({128}, "")
     else:
-        assert f"{pix_fmt} is converted to the 8-bit 4:2:0" in study.notes
+        assert f"{pix_fmt.split()[0]} is converted to the 8-bit 4:2:0" in study.notes
 
 
 def test_clips_are_paired_as_by_compare(make_study, encode, moving_clip, encodes, samples):
