@@ -12,6 +12,7 @@ from gpuqa.report.theme import INK, MUTED, WIDTH, Palette
 from gpuqa.report.thinning import thin
 
 FRAMES_DRAWN = 1200
+_FEW_POINTS = 40
 _BETTER = {"higher": "higher is better", "lower": "lower is better", "zero": "nearer zero is better"}
 
 
@@ -101,7 +102,8 @@ def line_chart(
     base = alt.Chart().encode(
         x=x.x(**_log_ticks(x, data)), y=y.y(**_log_ticks(y, data)), color=color, opacity=opacity
     )
-    points = base.mark_point(filled=True, size=60 if lines else 110).encode(
+    size = 110 if not lines else 60 if len(data) <= _FEW_POINTS * len(shows) else 14
+    points = base.mark_point(filled=True, size=size).encode(
         shape=palette.shape(series, shows),
         tooltip=[text_tooltip(series, palette.title), x.tooltip(), y.tooltip(), *hover],
     )
@@ -199,7 +201,7 @@ def per_frame_chart(
         opacity=opacity,
     )
     # A line has no hover values of its own, so points carry them: unseen, unless the series is short.
-    short = max(len(row["frame"]) for row in rows) <= 40
+    short = max(len(row["frame"]) for row in rows) <= _FEW_POINTS
     points = base.mark_circle(size=24 if short else 70).encode(
         opacity=opacity if short else alt.value(0),
         tooltip=[text_tooltip("series", palette.title), frame.tooltip(), quality.tooltip()],

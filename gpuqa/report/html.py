@@ -4,6 +4,7 @@ import base64
 import contextlib
 import functools
 import os
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -39,11 +40,11 @@ _HELPERS: dict[str, Any] = {
 def _vega_script() -> str:
     """The chart libraries as one script. Bundling them takes two seconds, so a copy is kept on disk."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 - never raises
-    kept = cache / "gpuqa" / f"vega-{vl_convert.__version__}-{VEGA_LITE_VERSION}.js"
+    kept = cache / "gpuqa" / f"vega-{version('vl-convert-python')}-{VEGA_LITE_VERSION}.js"
     with contextlib.suppress(OSError, UnicodeError):
         if script := kept.read_text(encoding="utf-8"):
             return script
-    script = vl_convert.javascript_bundle(vl_version=VEGA_LITE_VERSION)
+    script = vl_convert.javascript_bundle(vl_version=VEGA_LITE_VERSION)  # type: ignore[call-arg]
     with contextlib.suppress(GpuqaError, OSError):
         write_text(kept, script)
     return script

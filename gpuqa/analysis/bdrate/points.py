@@ -29,6 +29,7 @@ class Points:
     """`curves[metric][sequence][codec]`, in the table's order. With no such column, the sequence is ""."""
 
     path: Path
+    where: dict[str, str]
     codecs: list[str]
     curves: dict[str, dict[str, dict[str, Curve]]]
     directions: dict[str, str]
@@ -69,7 +70,9 @@ def read_points(
                 bitrates[rows], qualities[rows], direction=directions[name], ceiling=ceiling
             )
             curves.setdefault(name, {}).setdefault(clip, {})[encoder] = curve
-    return Points(table.path, list(keys["codec"].unique()), curves, directions, table.notes)
+    return Points(
+        table.path, dict(where or {}), list(keys["codec"].unique()), curves, directions, table.notes
+    )
 
 
 def _filter_rows(table: Table, where: Mapping[str, str]) -> None:

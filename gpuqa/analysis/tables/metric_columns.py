@@ -10,8 +10,9 @@ from gpuqa.analysis.tables.table import Table
 from gpuqa.core.errors import GpuqaError, unknown_name
 
 _NOT_A_METRIC = re.compile(
-    r"|unnamed_\d+|id|no|index|row|q|qp|crf|cq|cqp|level|axis|preset|pass(es)?|width|height|resolution|frames?"
-    r"|mean_diff_[yuv]|(.*_)?(bit_?rate|[km]?bps|seconds|time|duration|fps|speed|size|bytes|variance)(_.*)?"
+    r"|unnamed_\d+|id|no|index|row|q|qp|crf|cq|cqp|constant_quality|level|axis|preset|pass(es)?"
+    r"|width|height|resolution|longest_.*|mean_diff_[yuv]"
+    r"|(.*_)?(bit_?rate|[km]?bps|seconds|time|duration|frames?|fps|speed|size|bytes|variance)(_.*)?"
 )
 
 

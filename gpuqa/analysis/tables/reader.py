@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpuqa.analysis.tables.decoding import read_text
 from gpuqa.analysis.tables.names import clean_cell, column_key, summaries
@@ -67,7 +67,7 @@ def read_table(path: StrPath, known: Collection[str], options: TableOptions | No
     return table
 
 
-def _reader(text: str, delimiter: str) -> "csv.Reader":
+def _reader(text: str, delimiter: str) -> Any:
     return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
 
 

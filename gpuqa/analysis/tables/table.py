@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 
-    def error(self, row: int, column: int, problem: str) -> GpuqaError:
+    def error(self, row: SupportsIndex, column: int, problem: str) -> GpuqaError:
         return GpuqaError(f"{self.path}: line {self.lines[row]}, column {self.names[column]!r}: {problem}")
 
     def note(self, text: str) -> None:

@@ -30,6 +30,8 @@ def build_bdrate_page(ratios: CodecRatios) -> Page:
     if has_several_sequences(ratios):
         tables.append(Folded("Each sequence", [sequence_table(ratios)]))
     facts = {"Points": str(points.path), "Reference": ratios.reference, "Method": ratios.method}
+    if points.where:
+        facts["Only rows with"] = ", ".join(f"{name} = {value}" for name, value in points.where.items())
     return Page(
         "Bitrate for the same quality",
         f"{counted(len(points.codecs) - 1, 'codec')} against {ratios.reference}, from {points.path.name}",
@@ -65,12 +67,17 @@ def _finding(metric: str, ranked: list[CodecRatio], reference: str) -> Finding:
 def _doubts(ratios: CodecRatios) -> list[str]:
     if not has_several_sequences(ratios):
         return ["The points come from one sequence; other content may rank the codecs differently"]
-    return [
-        f"By {result.metric}, {result.codec} is not clearly different from {ratios.reference}: its ratio "
-        f"runs from {result.ratio.least:.3f} to {result.ratio.most:.3f}, and its 95% interval includes 1"
-        for result in ratios.results
-        if result.ratio.low < 1 < result.ratio.high
-    ]
+    doubts = []
+    for result in (result for result in ratios.results if result.ratio.low < 1 < result.ratio.high):
+        ratio, subject = result.ratio, f"By {result.metric}, {result.codec}"
+        if ratio.least < 1 < ratio.most:
+            doubts.append(f"{subject} wins on some sequences and loses on others, so its mean may be chance")
+        else:
+            doubts.append(
+                f"{subject} is {'ahead' if ratio.mean < 1 else 'behind'} on all {ratio.count} sequences, but "
+                "they are too few to promise that for other content: its 95% interval includes 1"
+            )
+    return doubts
 
 
 def _ratio_chart(metric: str, ranked: list[CodecRatio], ratios: CodecRatios, palette: Palette) -> list[Block]:

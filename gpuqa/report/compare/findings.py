@@ -114,7 +114,7 @@ def _disagreement(view: ComparisonView) -> list[str]:
 def _capped(view: ComparisonView) -> list[str]:
     doubts = []
     for name, result in view.files.items():
-        capped = np.count_nonzero(result.per_frame.get("psnr_y", np.empty(0)) == ceiling_of("psnr_y"))
+        capped = int(np.sum(result.per_frame.get("psnr_y", np.empty(0)) == ceiling_of("psnr_y")))
         if 0 < capped < result.frames:
             doubts.append(
                 f"{name} has {counted(capped, 'frame')} at the PSNR cap of 100 dB, which lifts its mean; the "

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import fields
 from importlib.metadata import version
 
-from gpuqa.core.machine import core_count
+from gpuqa.core.machine import core_count, processor_name
 from gpuqa.core.version import __version__
 from gpuqa.metrics import METRICS
 from gpuqa.metrics.interface import Column
@@ -39,7 +39,7 @@ def record_section(view: ComparisonView) -> Section:
             for metric, settings in comparison.settings.items()
             if settings
         },
-        "Machine": f"{platform.system()} on {platform.machine()}, {core_count()} cores",
+        "Machine": f"{processor_name()}, {core_count()} cores, {platform.system()}",
         "Versions": ", ".join(
             [f"gpuqa {__version__}", *(f"{name} {version(name)}" for name in ("torch", "av", "numba"))]
         ),

@@ -24,7 +24,9 @@ def _score_axis(opinions: Opinions) -> Axis:
 
 
 def _scores(opinions: Opinions) -> pd.DataFrame:
-    return opinions.scores.stimuli[["score", "low", "high"]].rename_axis("stimulus")
+    # Rounded here, or a browser would show 4.625 as 4.63 beside the table's 4.62.
+    rounded = opinions.scores.stimuli[["score", "low", "high"]].map(lambda value: round(value, 2))
+    return rounded.rename_axis("stimulus")
 
 
 def score_chart(opinions: Opinions, palette: Palette) -> Chart:

@@ -19,6 +19,8 @@ def build_opinion_page(opinions: Opinions) -> Page:
     palette = Palette(scores.stimuli.index, "Stimulus")
     clip_notes = [note for key in panel.keys.values() for note in key.notes]
     facts = {"Ratings": ", ".join(map(str, panel.files)), "Viewers counted": ", ".join(scores.viewers)}
+    if opinions.metric_files:
+        facts["Metric values"] = ", ".join(map(str, opinions.metric_files))
     stimuli = counted(len(scores.stimuli), "stimulus", "stimuli")
     return Page(
         "Viewing test",
@@ -26,7 +28,12 @@ def build_opinion_page(opinions: Opinions) -> Page:
         [
             *_ranking_findings(opinions),
             *_metric_findings(opinions),
-            *cautions([*opinions.warnings, *opinions.notes, *clip_notes]),
+            *(Finding(f"{note[0].upper()}{note[1:]}.") for note in scores.notes),
+            *cautions(
+                note
+                for note in [*opinions.warnings, *opinions.notes, *clip_notes]
+                if note not in scores.notes
+            ),
         ],
         [
             Section("Opinion scores", [score_chart(opinions, palette), score_table(opinions)]),

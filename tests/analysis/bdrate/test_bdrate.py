@@ -64,7 +64,7 @@ def test_metric_columns_are_found_with_their_direction(bdrate):
     def extra(rate):
         return f",{1 / rate},{np.log(rate)},{50 - np.log(rate)},{rate / 50},ok"
 
-    text = "codec,bitrate_kbps,psnr_y,LPIPS,SSIM (dB),CRF,encode_seconds,remark\n"
+    text = "codec,bitrate_kbps,psnr_y,LPIPS,SSIM (dB),CRF,b_frames,remark\n"
     text += curve("anchor", 1, extra=extra) + curve("b", 0.75, extra=extra)
     outcome, results = bdrate(text)
     assert {one["metric"]: round(one["bitrate_ratio"], 9) for one in results} == dict.fromkeys(
