@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpuqa.analysis.curve_table import ENTRY, SERIES
 from gpuqa.analysis.scores import OVERALL
-from gpuqa.analysis.spread import half_interval, spread_by
+from gpuqa.analysis.spread import half_interval, most_of_any_codec, spread_by
 
 FINAL = "final"
 _KEYS = [*ENTRY, "metric", "analyzer"]
@@ -53,7 +53,8 @@ def _weigh(averages: pd.DataFrame, by_sequence: pd.DataFrame) -> pd.DataFrame:
     shares = averages.assign(share=weights / totals)
     weighted = shares.assign(**{name: shares[name] * shares["share"] for name in ("q", "q_absolute")})
     groups = weighted.groupby(keys, observed=True)
-    final = groups[["q", "q_absolute"]].sum(min_count=1).assign(complete=groups["complete"].all())
+    final = groups[["q", "q_absolute"]].sum(min_count=1)
+    final["complete"] = groups["complete"].sum() == most_of_any_codec(groups.size())
 
     # The interval comes from how far each real sequence alone would move the final score.
     real = by_sequence["sequence"].isin(by_sequence.loc[by_sequence["analyzer"] == OVERALL, "sequence"])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
 
 class Spread(NamedTuple):
@@ -43,7 +43,7 @@ def spread(values: ArrayLike, *, geometric: bool = False) -> Spread:
 
 
 def spread_by(table: "DataFrame", keys: list[str], column: str, *, geometric: bool = False) -> "DataFrame":
-    """The fields of `Spread` for each group of rows, and `complete`: whether every row had a value."""
+    """The fields of `Spread` for each group of rows, and whether it is `complete`. `keys` include "codec"."""
     scaled = np.log(table[column]) if geometric else table[column]
     groups = scaled.groupby([table[key] for key in keys], observed=True)
     result = groups.agg(mean="mean", least="min", most="max", count="count")
@@ -52,4 +52,9 @@ def spread_by(table: "DataFrame", keys: list[str], column: str, *, geometric: bo
     if geometric:
         values = ["mean", "low", "high", "least", "most"]
         result[values] = np.exp(result[values])
-    return result.assign(complete=result["count"] == groups.size())
+    return result.assign(complete=result["count"] == most_of_any_codec(groups.size()))
+
+
+def most_of_any_codec(sizes: "Series") -> "Series":
+    """The largest size among each group's rivals: a missing row is a gap, as much as a NaN is."""
+    return sizes.groupby([key for key in sizes.index.names if key != "codec"], observed=True).transform("max")

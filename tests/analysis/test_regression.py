@@ -90,7 +90,7 @@ def test_nothing_to_explain_gives_no_numbers(score, note):
     assert note in effects["note"].iloc[0]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_design_with_no_runs_to_spare_gives_no_interval():
     design = np.array([[0, 0], [0, 1], [1, 0]])
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpuqa.experiment.results.wording import counted, entry_name, listed, when
 from gpuqa.report.run.curves import bitrate_handling
-from gpuqa.report.run.ranking import ranked
+from gpuqa.report.run.ranking import percent_format, ranked
 from gpuqa.report.run.speed import tradeoff_points
 from gpuqa.report.run.view import View
 
@@ -42,24 +42,26 @@ def _winner(view: View) -> Iterator[str]:
     if field < _TIE:
         text = f"For the same {view.metric}, the codecs need the same bitrate, to within {_TIE:.2%}."
     else:
-        text = _podium(rows, view) + when(field < _CLOSE_FIELD, f" All are within {field:.1%} of each other.")
+        text = _podium(rows, view, percent_format(everyone)) + when(
+            field < _CLOSE_FIELD, f" All are within {field:.2%} of each other."
+        )
     unranked = everyone.loc[everyone["rank"].isna(), "codec"]
     yield text + when(len(unranked), f" Not ranked, for gaps in the results: {listed(unranked)}.")
 
 
-def _podium(rows: list[Any], view: View) -> str:
+def _podium(rows: list[Any], view: View, percent: str) -> str:
     best, others = rows[0], [row for row in rows[1:] if row.codec != view.reference]
     text = f"{_named(best)} needs the least bitrate for the same {view.metric}"
     if best.codec != view.reference:
-        text += f": {best.relative_bitrate:.1%} of what {view.reference} needs"
+        text += f": {best.relative_bitrate:{percent}} of what {view.reference} needs"
         spread = f" (from {best.bitrate_least:.1%} to {best.bitrate_most:.1%}, by sequence)"
         text += when(pd.notna(best.bitrate_low), spread)
     if others:
-        text += f". {_named(others[0])} needs {others[0].relative_bitrate:.1%}"
+        text += f". {_named(others[0])} needs {others[0].relative_bitrate:{percent}}"
         text += when(best.codec == view.reference, " of that")
     if len(others) > 1:
         last = when(others[-1] is rows[-1], ", the last,")
-        text += f", and {_named(others[-1])}{last} {others[-1].relative_bitrate:.1%}"
+        text += f", and {_named(others[-1])}{last} {others[-1].relative_bitrate:{percent}}"
     return f"{text}."
 
 

@@ -47,6 +47,11 @@ def ranking_section(view: View) -> Section:
     return Section("Ranking", [*blocks, Folded("Each sequence and metric column", [_sequence_table(view)])])
 
 
+def percent_format(rows: pd.DataFrame) -> str:
+    """One more decimal where the codecs are so close that they would all read 100.0%."""
+    return ".2%" if rows["relative_bitrate"].max() / rows["relative_bitrate"].min() < 1.02 else ".1%"
+
+
 def _ranking(view: View, metric: str) -> list[Block]:
     ranking, *matrices = ranking_tables(view, metric)
     summaries = [Choice("Summary of", {"bitrate": matrices[:1], "time": matrices[1:]})] if matrices else []
@@ -56,7 +61,12 @@ def _ranking(view: View, metric: str) -> list[Block]:
     has_spread = rows["bitrate_low"].notna().any()
     chart = bar_chart(
         chart_data(rows, "codec", "relative_bitrate", "bitrate_least", "bitrate_most"),
-        Axis("relative_bitrate", f"Bitrate relative to {view.reference}", better="lower", format=".1%"),
+        Axis(
+            "relative_bitrate",
+            f"Bitrate relative to {view.reference}",
+            better="lower",
+            format=percent_format(rows),
+        ),
         view.palette,
         title=f"Bitrate for the same {metric}",
         baseline=1,
@@ -75,8 +85,10 @@ def ranking_tables(view: View, metric: str) -> list[Table]:
         [
             view.palette.cell(row.codec),
             number(row.rank, ".0f"),
-            marked(row.relative_bitrate, row.bitrate_complete, ".1%", strong=row.rank == 1),
-            "" if row.codec == view.reference else span((row.bitrate_low, row.bitrate_high), ".1%"),
+            marked(row.relative_bitrate, row.bitrate_complete, percent_format(rows), strong=row.rank == 1),
+            ""
+            if row.codec == view.reference
+            else span((row.bitrate_low, row.bitrate_high), percent_format(rows)),
             marked(row.relative_time, row.time_complete, ".2f"),
         ]
         for row in rows.itertuples()

@@ -105,7 +105,7 @@ class Simulator:
     codec = Codec
 
     def __call__(self, codecs, *, sequences=("a",), analyzers=None, edit=None, directory="run", **info):
-        """`sequences` are names, or map names to changed facts; `edit` may change the points in place."""
+        """`sequences` are names, or map names to changed facts; `edit` changes the points, or returns some."""
         changes = sequences if isinstance(sequences, dict) else {name: {} for name in sequences}
         usual = {"path": "clip.y4m", "width": 352, "height": 288, "pix_fmt": "yuv420p", "fps": 30.0}
         sequences = {
@@ -114,8 +114,8 @@ class Simulator:
         }
         analyzers = analyzers or {}
         points = _points(codecs, sequences, analyzers, (100, 200, 400, 800))
-        if edit:
-            edit(points)
+        if edit and (fewer := edit(points)) is not None:
+            points = fewer
         points = points.astype({name: pd.CategoricalDtype(points[name].unique()) for name in TEXT_COLUMNS})
         facts = {
             "name": "simulated",

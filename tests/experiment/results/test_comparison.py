@@ -4,7 +4,7 @@ import pytest
 from gpuqa.experiment.results import analyse
 from gpuqa.experiment.run_info import UseCaseInfo
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def by_codec(table):

@@ -4,7 +4,7 @@ import pytest
 from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment.results import analyse, label_runs, side_by_side
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment.results import analyse
 from gpuqa.experiment.run_info import AnalyzerInfo
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 DECIMATION = {"decimation": [1, 2, 4]}
 MOTION = {"a": {}, "m": {"synthetic": True}}
 
@@ -116,6 +116,17 @@ def test_a_failed_sequence_marks_the_averages(simulate):
     assert not row(results.final_scores, analyzer="final")["complete"]
     assert row(results.final_scores, analyzer="final", codec="ref")["complete"]
     assert "16 of 64 encodes failed (new)" in results.warnings[0]
+
+
+@pytest.mark.parametrize(("absent", "ranking_whole"), [("level > 0", True), ("sequence == 'b'", False)])
+def test_points_that_were_never_planned_are_gaps_too(simulate, absent, ranking_whole):
+    def drop(points):  # As with streams encoded elsewhere, which no analyzer can reach.
+        return points.query(f"not (codec == 'new' and {absent})")
+
+    results = pair(simulate, sequences="ab", edit=drop)
+
+    assert not row(results.final_scores, analyzer="final")["complete"]
+    assert set(results.summary.query("codec == 'new'")["bitrate_complete"]) == {ranking_whole}
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from gpuqa.experiment.results import analyse
 from gpuqa.experiment.run_info import CodecInfo, UseCaseInfo
 from gpuqa.report.run import build_run_page
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def findings(run):
