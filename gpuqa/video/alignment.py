@@ -1,7 +1,6 @@
 """Telling from the pictures themselves which frames belong together."""
 
 import itertools
-from collections import deque
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -19,9 +18,12 @@ _SKETCH_ROWS, _SKETCH_COLUMNS = 24, 32
 # A neighbour has to fit better by more than this log ratio of errors, or still scenes would add up.
 _SLACK = 0.2
 _ALARM = 2.0  # Three frames of clear evidence.
+_JUDGED_AT_ONCE = 64
+
+Sketch = np.ndarray
 
 
-def sketch(luma: Any, peak: int) -> np.ndarray:
+def sketch(luma: Any, peak: int) -> Sketch:
     """A grid of luma samples on a 0-255 scale: enough to estimate a frame's error, at almost no cost."""
     down, across = -(-luma.shape[0] // _SKETCH_ROWS), -(-luma.shape[1] // _SKETCH_COLUMNS)
     return np.multiply(
@@ -41,45 +43,58 @@ class SlipWatcher:
     """
 
     def __init__(self, reach: int) -> None:
-        self.slip: Slip | None = None
+        self._slip: Slip | None = None
         self._reach = reach
         self._shifts = np.arange(-reach, reach + 1)
-        self._references = np.empty(0, np.float32)  # A ring, by frame number; NaN where there is no frame.
-        self._waiting: deque[tuple[int, np.ndarray]] = deque()
         self._evidence = np.zeros(len(self._shifts))
         self._since = np.zeros(len(self._shifts), int)
-        self._latest = -1
+        # Sketches wait here, to be judged many at a time. The first is of reference frame `_first`.
+        self._waiting: list[tuple[Sketch | None, Sketch | None]] = [(None, None)] * reach
+        self._first = -reach
 
-    def see(self, index: int, reference: np.ndarray | None, distorted: np.ndarray | None) -> None:
+    def see(self, reference: Sketch | None, distorted: Sketch | None) -> None:
         """Call for every reference frame in turn, with the sketches that there are."""
-        self._latest = index
-        if self.slip or (reference is None and not self._references.size):
-            return
-        if reference is not None and not self._references.size:
-            self._references = np.full((len(self._shifts), len(reference)), np.nan, np.float32)
-        self._references[index % len(self._shifts)] = np.nan if reference is None else reference
-        if distorted is not None:
-            self._waiting.append((index, distorted))
-        if self._waiting and self._waiting[0][0] + self._reach <= index:
-            self._judge(*self._waiting.popleft())
+        self._waiting.append((reference, distorted))
+        if len(self._waiting) >= _JUDGED_AT_ONCE + 2 * self._reach:
+            self._judge_waiting()
 
     def finish(self) -> Slip | None:
-        for _ in range(self._reach):
-            self.see(self._latest + 1, None, None)
-        return self.slip
+        self._waiting += [(None, None)] * self._reach
+        self._judge_waiting()
+        return self._slip
 
-    def _judge(self, index: int, distorted: np.ndarray) -> None:
-        differences = self._references - distorted
-        errors = np.einsum("ij,ij->i", differences, differences).take(index + self._shifts, mode="wrap")
-        errors += len(distorted)  # Errors below one level tell nothing.
-        if not self._evidence.any() and not (errors < errors[self._reach]).any():
+    def _judge_waiting(self) -> None:
+        reach, waiting = self._reach, self._waiting
+        due = {
+            position: distorted
+            for position, (_, distorted) in enumerate(waiting[reach:-reach], reach)
+            if distorted is not None
+        }
+        if due and not self._slip:
+            positions, theirs = np.array(list(due)), np.stack(list(due.values()))
+            absent = np.full(theirs.shape[1], np.nan, np.float32)
+            ours = np.stack([absent if reference is None else reference for reference, _ in waiting])
+            self._weigh(positions + self._first, self._errors(ours, theirs, positions))
+        self._first += len(waiting) - 2 * reach
+        self._waiting = waiting[-2 * reach :]
+
+    def _errors(self, ours: np.ndarray, theirs: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """The mean squared error of each distorted sketch at each shift, plus one level of noise."""
+        differences = (ours[positions + shift] - theirs for shift in self._shifts)
+        sums = np.stack([np.einsum("ij,ij->i", one, one) for one in differences], axis=1)
+        return sums / theirs.shape[1] + 1
+
+    def _weigh(self, frames: np.ndarray, errors: np.ndarray) -> None:
+        gains = np.nan_to_num(np.log(errors[:, [self._reach]] / errors).clip(-1, 1) - _SLACK)
+        if not self._evidence.any() and (gains <= 0).all():
             return
-        gains = np.log(errors[self._reach] / errors).clip(-1, 1) - _SLACK
-        self._since[self._evidence == 0] = index
-        self._evidence = np.maximum(self._evidence + np.nan_to_num(gains), 0)
-        if (alarmed := np.flatnonzero(self._evidence > _ALARM)).size:
-            best = alarmed[np.nan_to_num(errors[alarmed], nan=np.inf).argmin()]
-            self.slip = Slip(int(self._since[best]), int(self._shifts[best]))
+        for frame, gain, error in zip(frames, gains, errors, strict=True):
+            self._since[self._evidence == 0] = frame
+            self._evidence = np.maximum(self._evidence + gain, 0)
+            if (alarmed := np.flatnonzero(self._evidence > _ALARM)).size:
+                best = alarmed[np.nan_to_num(error[alarmed], nan=np.inf).argmin()]
+                self._slip = Slip(int(self._since[best]), int(self._shifts[best]))
+                return
 
 
 def sketch_run(video: Video, convert: Converter, start: int) -> np.ndarray:

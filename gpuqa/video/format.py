@@ -1,6 +1,7 @@
 """The shape and meaning of a video's samples."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -53,7 +54,7 @@ class VideoFormat:
     def peak(self) -> int:
         return (1 << self.bits) - 1
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype:
         return np.dtype(np.uint8 if self.bits == 8 else np.uint16)
 
@@ -65,14 +66,14 @@ class VideoFormat:
     def chroma_shift(self) -> tuple[int, int]:
         return CHROMA_SHIFTS[self.chroma]
 
-    @property
+    @cached_property
     def plane_shapes(self) -> tuple[tuple[int, int], ...]:
         """(height, width) of each plane. Chroma sizes round up."""
         across, down = self.chroma_shift
         chroma = (-(-self.height >> down), -(-self.width >> across))
         return ((self.height, self.width), chroma, chroma)[: len(self.plane_names)]
 
-    @property
+    @cached_property
     def frame_bytes(self) -> int:
         return sum(height * width for height, width in self.plane_shapes) * self.dtype.itemsize
 

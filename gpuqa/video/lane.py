@@ -99,7 +99,7 @@ class Lane:
             other = self._partners.partner(frame)
             self._unpaired_from = None if other else index
         scored = other is not None and self.selection.near(index)
-        self._watcher.see(index, frame.sketch, other.sketch if other and scored else None)
+        self._watcher.see(frame.sketch, other.sketch if other and scored else None)
         self._scored += scored
         if other is None or not (scored or self.selection.near(index, self._neighbours)):
             return None
