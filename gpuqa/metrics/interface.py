@@ -74,6 +74,8 @@ class Metric:
     options: Mapping[str, Option] = field(default_factory=dict)
     least_size: int | Callable[[Options], int] = 1
     """The least width and height of a plane."""
+    version: int = 1
+    """Raise it when the scores change, so that experiments do not reuse stored ones."""
 
     def __post_init__(self) -> None:
         if not self.columns or not all(isinstance(column, Column) for column in self.columns):

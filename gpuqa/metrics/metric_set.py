@@ -20,6 +20,8 @@ from gpuqa.metrics.sums import finish_sums
 from gpuqa.video.batch import FrameBatch, sample_dtype
 from gpuqa.video.format import VideoFormat
 
+_EARLY_CHECK_FRAME = 50
+
 
 class MetricSet:
     """Scores pairs of batches. Use it in a `with` block: call `update` for each pair, then `finish`.
@@ -105,14 +107,15 @@ class MetricSet:
             stream.update(ref, dist, first_frame=self._frames)
         self._runner.commit(ref, dist, started)
         self._frames += frames
+        due = self._frames - frames < _EARLY_CHECK_FRAME <= self._frames
+        if due and self._device.type == "cpu" and needs_range_check(self._format):
+            self._gather()  # A wrong depth shows at once, and should not cost a whole film's time.
 
     def finish(self) -> dict[str, np.ndarray]:
         """For each column, one float64 for each frame given, in order."""
         if not self._frames:
             return {column.name: np.empty(0) for column in self.columns}
-        sums = self._runner.gather()
-        if needs_range_check(self._format):
-            self._refuse_samples_above_peak(sums)
+        sums = self._gather()
         values: dict[str, np.ndarray] = {}
         for request in self._requests:
             if isinstance(request.metric, PlaneMetric):
@@ -141,6 +144,12 @@ class MetricSet:
                 f"got {len(batch)} frames of {batch.format} on {batch.device} where {frames} of "
                 f"{self._format} on {self._device} were due; pair and convert the batches first"
             )
+
+    def _gather(self) -> dict[tuple[str, int], np.ndarray]:
+        sums = self._runner.gather()
+        if needs_range_check(self._format):
+            self._refuse_samples_above_peak(sums)
+        return sums
 
     def _refuse_samples_above_peak(self, sums: Mapping[tuple[str, int], np.ndarray]) -> None:
         tables = [table for (operation, _), table in sums.items() if operation == PSNR.operation]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import importlib.util
+import os
 from typing import TYPE_CHECKING
 
 from gpuqa.core.registry import Registry
@@ -34,6 +36,18 @@ def _numba_unavailable(device: torch.device) -> str | None:
     return None if device.type == "cpu" else "it runs on the CPU alone"
 
 
+def _triton_unavailable(device: torch.device) -> str | None:
+    import torch
+
+    if importlib.util.find_spec("triton") is None:
+        return "the triton package is not installed"
+    if device.type == "cuda":
+        return None if torch.cuda.is_available() else "torch finds no CUDA device"
+    if device.type == "cpu" and os.environ.get("TRITON_INTERPRET") == "1":
+        return None
+    return "it needs a CUDA or ROCm GPU, or TRITON_INTERPRET=1 to run slowly on the CPU"
+
+
 TORCH = BACKENDS.register(
     Backend(name="torch", description="The definitions, in plain torch operations, on any device", kernels=())
 )
@@ -46,6 +60,14 @@ NUMBA = BACKENDS.register(
         concurrent=True,
     )
 )
+TRITON = BACKENDS.register(
+    Backend(
+        name="triton",
+        description="Fused kernels for CUDA and ROCm GPUs",
+        kernels=_fused_kernels("triton"),
+        unavailable=_triton_unavailable,
+    )
+)
 
 # What `auto` tries, in order. Plug-ins run only when named, so that installing one changes no result.
-AUTOMATIC: tuple[Backend, ...] = (NUMBA,)
+AUTOMATIC = (NUMBA, TRITON)

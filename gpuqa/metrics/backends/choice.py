@@ -10,7 +10,7 @@ import torch
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.metrics.backends import AUTOMATIC, BACKENDS, TORCH
 from gpuqa.metrics.backends.verify import Case, find_fault
-from gpuqa.metrics.failures import reported
+from gpuqa.metrics.failures import one_line, reported
 from gpuqa.metrics.interface import Backend, Kernel, Options, Plane, PlaneMetric
 from gpuqa.metrics.sums import Sums, as_table
 
@@ -42,6 +42,13 @@ class Choice:
             return [as_table(sums, ref.shape[0]) for sums in (result if len(operations) > 1 else [result])]
 
 
+def why_unavailable(backend: Backend, device: torch.device) -> str | None:
+    try:
+        return backend.unavailable(device)
+    except Exception as error:  # A plug-in can fail in any way.
+        return f"it failed ({one_line(error)})"
+
+
 def candidate_backends(name: str, device: torch.device) -> list[Backend]:
     """The backends to try in order before the definition. A backend that is named must be available."""
     if name == TORCH.name:
@@ -55,7 +62,7 @@ def candidate_backends(name: str, device: torch.device) -> list[Backend]:
         if name in BACKENDS.failures():
             raise
         raise unknown_name("backend", name, ["auto", *(backend.name for backend in BACKENDS)]) from None
-    if reason := named.unavailable(device):
+    if reason := why_unavailable(named, device):
         raise GpuqaError(f"backend {name} cannot run on {device}: {reason}; use the backend auto")
     return [named, *(backend for backend in automatic if backend is not named)]
 
@@ -79,13 +86,14 @@ def choose_kernels(
 
 def definition_kernel(metric: PlaneMetric) -> Kernel:
     def run(ref: torch.Tensor, dist: torch.Tensor, plane: Plane) -> torch.Tensor:
-        frames = max(1, _DEFINITION_SAMPLES // plane.samples)
+        # Tiny pictures count as large as a table of their levels.
+        frames = max(1, _DEFINITION_SAMPLES // max(plane.samples, int(plane.peak)))
         if len(ref) <= frames:
             return metric.measure(ref, dist, plane)
         pieces = zip(ref.split(frames), dist.split(frames), strict=True)
         return torch.cat([metric.measure(*piece, plane) for piece in pieces])
 
-    return Kernel((metric.operation,), run, ("uint8", "uint16", "float32"))
+    return Kernel((metric.operation,), run)
 
 
 def _passes_first_use(
@@ -93,9 +101,11 @@ def _passes_first_use(
 ) -> bool:
     """Check a kernel on small pictures, once in each process, and warn if it cannot be trusted."""
     options = {name: value for _, given in covered for name, value in given.items()}
-    key = (backend.name, kernel.operations, samples, repr(options))
+    if options.get("downscale") == "auto":  # It would leave a small picture as it is.
+        options["downscale"] = 2
+    metrics = [metric for metric, _ in covered]
+    key = (kernel, *(metric.measure for metric in metrics), samples, repr(options))
     if key not in _faults:
-        metrics = [metric for metric, _ in covered]
         least = max(metric.least_side(options) for metric in metrics)
         _faults[key] = find_fault(kernel, metrics, _small_cases(least, samples), samples.device, options)
         if _faults[key]:

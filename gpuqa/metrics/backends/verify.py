@@ -84,12 +84,12 @@ def find_fault(
     The definition always runs on the CPU, so the check covers the device as well as the kernel.
     """
     for case in cases:
-        ref, dist = case.pictures(torch.device("cpu"))
-        if case.as_float:
-            ref, dist = ref.double(), dist.double()
-        plane = Plane(case.height, case.width, case.peak, options)
-        expected = [as_table(metric.measure(ref, dist, plane), case.frames) for metric in metrics]
         try:
+            ref, dist = (
+                each.double() if case.as_float else each for each in case.pictures(torch.device("cpu"))
+            )
+            plane = Plane(case.height, case.width, case.peak, options)
+            expected = [as_table(metric.measure(ref, dist, plane), case.frames) for metric in metrics]
             plane = Plane(case.height, case.width, case.peak, options, threads)
             result = kernel.run(*case.pictures(device), plane)
             for wanted, sums in zip(expected, result if len(metrics) > 1 else [result], strict=True):

@@ -16,16 +16,26 @@ from gpuqa_kernels.cpu.native.memory import load_first, moved, pointer, prefetch
 _COUNT_SHIFT = 40
 _SAMPLES_BETWEEN_FLUSHES = 1 << 23
 # Neighbours often share a level. Each goes to its own copy of the table, so as not to wait for the last.
-COPIES = 4
+_COPIES = 4
 
 
 @inlined
-def _flush(packed: Pointer, totals: Pointer, levels: int) -> None:
+def _count_row(packed: Pointer, pitch: int, ref: Pointer, dist: Pointer, width: int, mask: int) -> None:
+    one = 1 << _COUNT_SHIFT
+    for start in range(0, width & -16, 16):
+        for x in range(16):
+            packed[x % _COPIES * pitch + (dist[start + x] & mask)] += ref[start + x] + one
+    for x in range(width & -16, width):
+        packed[dist[x] & mask] += ref[x] + one
+
+
+@inlined
+def _flush(packed: Pointer, pitch: int, totals: Pointer, levels: int) -> None:
     for level in range(levels):
         both = 0
-        for copy in range(COPIES):
-            both += packed[level * COPIES + copy]
-            packed[level * COPIES + copy] = 0
+        for copy in range(_COPIES):
+            both += packed[copy * pitch + level]
+            packed[copy * pitch + level] = 0
         totals[2 * level] += both >> _COUNT_SHIFT
         totals[2 * level + 1] += both & ((1 << _COUNT_SHIFT) - 1)
 
@@ -48,31 +58,23 @@ def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
     @inlined
     def bi_psnr(ref: Picture, dist: Picture, job: Job) -> None:
         levels = 256 if is_bytes else int(job.settings[0])
-        last = levels - 1  # As a mask, it keeps a stray sample inside the table.
+        pitch = levels + 8  # Copies exactly 4 kB apart would seem to the processor to overlap.
         totals = pointer(job.scratch, types.int64)
         packed = moved(totals, 16 * levels)
-        for at in range((2 + COPIES) * levels):
+        for at in range(2 * levels):
             totals[at] = 0
         squares, pending = convert(spread(0, long), types.int64), 0
         for y in range(job.height):
-            ours, theirs = row(ref, y), row(dist, y)
-            whole = job.width & -lanes
-            for start in range(0, whole, lanes):
-                prefetch(row(ref, y + 2), start)
-                prefetch(row(dist, y + 2), start)
-                r = load_first(ours, start, short, lanes)
+            for x in range(0, job.width, lanes):
+                r = load_first(row(ref, y), x, short, job.width - x)
                 squares += convert(dot_pairs(r, r), types.int64)
-                for k in range(lanes):
-                    packed[(theirs[start + k] & last) * COPIES + k % COPIES] += ours[start + k] + (
-                        1 << _COUNT_SHIFT
-                    )
-            r = load_first(ours, whole, short, job.width - whole)
-            squares += convert(dot_pairs(r, r), types.int64)
-            for x in range(whole, job.width):
-                packed[(theirs[x] & last) * COPIES] += ours[x] + (1 << _COUNT_SHIFT)
+                prefetch(row(ref, y + 2), x)
+                prefetch(row(dist, y + 2), x)
+            # The mask keeps a sample above the peak inside the table.
+            _count_row(packed, pitch, row(ref, y), row(dist, y), job.width, levels - 1)
             pending += job.width
             if pending >= _SAMPLES_BETWEEN_FLUSHES or y == job.height - 1:
-                _flush(packed, totals, levels)
+                _flush(packed, pitch, totals, levels)
                 pending = 0
         pointer(job.out, types.int64)[0] = total(squares) - _gain(totals, levels)
 

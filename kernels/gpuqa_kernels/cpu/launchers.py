@@ -11,6 +11,7 @@ import numpy as np
 from gpuqa_kernels.constants import (
     DIFFERENCE_SUMS,
     LARGEST,
+    MS_SSIM_LEAST_SIDE,
     MS_SSIM_WEIGHTS,
     SSIM_WINDOW,
     Shrinking,
@@ -23,14 +24,16 @@ from gpuqa_kernels.cpu.native.cache import NativeFunction, native_function
 from gpuqa_kernels.cpu.native.threads import run_kernel, share_out
 from gpuqa_kernels.planes import check_planes
 
-_SMALL_SCRATCH_BYTES = 1 << 15
+_SMALL_SCRATCH_BYTES = 1 << 16
 _MOST_SSIM_TILE_ROWS = 144
 _MOST_SHORT_PEAK = 1023
+_SAMPLES_SHRUNK_AT_ONCE = 1 << 21
+_VARIANTS = {np.dtype(name): name for name in ("uint8", "uint16", "float32")}
 
 
 def differences(ref: np.ndarray, dist: np.ndarray, peak: int, threads: int = 1) -> np.ndarray:
     """int64 `[N, 5]`: the sums of e^2, e and |e|, the largest |e|, and the highest sample."""
-    kernel = _integer_kernel("differences", ref, dist, peak, least=1)
+    kernel = _kernel("differences", ref, dist, least=1, short=peak <= _MOST_SHORT_PEAK)
     return _join_differences(_bands(kernel, ref, dist, ref.shape[1], 4, DIFFERENCE_SUMS, (), 0, threads))
 
 
@@ -38,7 +41,7 @@ def ssim_ffmpeg(
     ref: np.ndarray, dist: np.ndarray, peak: int, threads: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
     """The result of `differences`, and the mean SSIM `[N]`, from one pass."""
-    kernel = _integer_kernel("ssim_ffmpeg", ref, dist, peak, least=8)
+    kernel = _kernel("ssim_ffmpeg", ref, dist, least=8, short=peak <= _MOST_SHORT_PEAK)
     _, height, width = ref.shape
     scratch_bytes = 64 * (width // 4 + 64)
     settings = ssim_ffmpeg_constants(peak)
@@ -50,26 +53,31 @@ def ssim_ffmpeg(
 def ssim(ref: np.ndarray, dist: np.ndarray, peak: float, downscale: int = 1, threads: int = 1) -> np.ndarray:
     """The mean SSIM `[N]`."""
     check_planes(ref, dist, least=SSIM_WINDOW * downscale)
-    if downscale > 1:
-        ref, dist = _shrink(ref, dist, downscaling(ref.shape[1], ref.shape[2], downscale), threads)
-    return _ssim_terms(ref, dist, peak, threads)[:, 0]
+    if downscale == 1:
+        return _ssim_terms(ref, dist, peak, threads)[:, 0]
+    step = downscaling(ref.shape[1], ref.shape[2], downscale)
+    small = (_shrink(ref[some], dist[some], step, threads) for some in _few_frames_at_a_time(ref, threads))
+    return np.concatenate([_ssim_terms(*pair, peak, threads)[:, 0] for pair in small])
 
 
 def ms_ssim(ref: np.ndarray, dist: np.ndarray, peak: float, threads: int = 1) -> np.ndarray:
     """`[N, 5]`: the mean contrast-structure term at four scales, and the mean SSIM at the fifth."""
+    check_planes(ref, dist, least=MS_SSIM_LEAST_SIDE)
     means = np.empty((len(ref), len(MS_SSIM_WEIGHTS)))
-    for scale in range(len(MS_SSIM_WEIGHTS) - 1):
-        means[:, scale] = _ssim_terms(ref, dist, peak, threads)[:, 1]
-        ref, dist = _shrink(ref, dist, halving(ref.shape[1], ref.shape[2]), threads)
-    means[:, -1] = _ssim_terms(ref, dist, peak, threads)[:, 0]
+    for some in _few_frames_at_a_time(ref, threads):
+        pair = ref[some], dist[some]
+        for scale in range(len(MS_SSIM_WEIGHTS) - 1):
+            means[some, scale] = _ssim_terms(*pair, peak, threads)[:, 1]
+            pair = _shrink(*pair, halving(*pair[0].shape[1:]), threads)
+        means[some, -1] = _ssim_terms(*pair, peak, threads)[:, 0]
     return means
 
 
 def bi_psnr(ref: np.ndarray, dist: np.ndarray, peak: int, threads: int = 1) -> np.ndarray:
     """int64 `[N, 1]`: the squared error left after the best remapping of the levels of `dist`."""
-    kernel = _integer_kernel("bi_psnr", ref, dist, peak, least=1)
+    kernel = _kernel("bi_psnr", ref, dist, least=1, short=peak <= _MOST_SHORT_PEAK)
     levels, height = max(256, 1 << peak.bit_length()), ref.shape[1]
-    return _bands(kernel, ref, dist, height, height, 1, (levels,), 128 * levels, threads)[0].view(np.int64)
+    return _bands(kernel, ref, dist, height, height, 1, (levels,), 49 * levels, threads)[0].view(np.int64)
 
 
 def vqm(ref: np.ndarray, dist: np.ndarray, peak: int, threads: int = 1) -> np.ndarray:
@@ -91,6 +99,12 @@ def _ssim_terms(ref: np.ndarray, dist: np.ndarray, peak: float, threads: int) ->
     return 1 - _join(bands) / (rows * columns)
 
 
+def _few_frames_at_a_time(planes: np.ndarray, threads: int) -> list[slice]:
+    """So that the shrunken copies of a long batch never exist all at once."""
+    count = threads * max(1, _SAMPLES_SHRUNK_AT_ONCE // planes[0].size)
+    return [slice(first, first + count) for first in range(0, len(planes), count)]
+
+
 def _shrink(
     ref: np.ndarray, dist: np.ndarray, step: Shrinking, threads: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -102,22 +116,13 @@ def _shrink(
     return small[0, :, 0, :, : step.width], small[0, :, 1, :, : step.width]
 
 
-def _kernel(operation: str, ref: np.ndarray, dist: np.ndarray, least: int) -> NativeFunction:
-    check_planes(ref, dist, least)
-    return native_function(operation, _VARIANTS[ref.dtype])
-
-
-_VARIANTS = {np.dtype(name): name for name in ("uint8", "uint16", "float32")}
-
-
-def _integer_kernel(
-    operation: str, ref: np.ndarray, dist: np.ndarray, peak: int, least: int
+def _kernel(
+    operation: str, ref: np.ndarray, dist: np.ndarray, least: int, short: bool = False
 ) -> NativeFunction:
+    """`short` asks for 16-bit arithmetic on uint16, which is faster but holds only 10 bits."""
     check_planes(ref, dist, least)
     variant = _VARIANTS[ref.dtype]
-    return native_function(
-        operation, "uint10" if variant == "uint16" and peak <= _MOST_SHORT_PEAK else variant
-    )
+    return native_function(operation, "uint10" if short and variant == "uint16" else variant)
 
 
 def _bands(

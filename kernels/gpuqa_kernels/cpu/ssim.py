@@ -11,7 +11,7 @@ from numba import types
 from gpuqa_kernels.constants import GAUSSIAN_FLOAT32, SSIM_WINDOW
 from gpuqa_kernels.cpu.native.job import Job, Lanes, Picture, Pointer, Samples, inlined, row
 from gpuqa_kernels.cpu.native.lanes import convert, keep_first, spread, total
-from gpuqa_kernels.cpu.native.memory import load, load_first, moved, pointer, prefetch, store
+from gpuqa_kernels.cpu.native.memory import load, load_first, moved, pointer, prefetch, sliding_loads, store
 from gpuqa_kernels.cpu.native.vector import FLOATS, LANES
 
 _STRIP = 128  # Windows across a tile. The ring of filtered rows then takes 22 kB.
@@ -20,6 +20,7 @@ _LINE = _STRIP + 16  # Floats for one map of a row before filtering.
 _SLOT_BYTES = 4 * _STRIP * 4
 _PROBES = 16
 _ROWS_AHEAD = 6
+_load_window = sliding_loads(SSIM_WINDOW)
 
 
 @inlined
@@ -32,10 +33,10 @@ def losses(s: Lanes, e: Lanes, variance_s: Lanes, variance_e: Lanes, c1: float, 
 
 @inlined
 def _across(line: Pointer, at: int) -> Lanes:
-    result = load(line, at + 5, FLOATS) * GAUSSIAN_FLOAT32[5]
+    taps = _load_window(line, at)
+    result = taps[5] * GAUSSIAN_FLOAT32[5]
     for tap in range(5):
-        pair = load(line, at + tap, FLOATS) + load(line, at + _MARGIN - tap, FLOATS)
-        result += pair * GAUSSIAN_FLOAT32[tap]
+        result += (taps[tap] + taps[_MARGIN - tap]) * GAUSSIAN_FLOAT32[tap]
     return result
 
 

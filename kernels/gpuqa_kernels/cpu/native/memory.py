@@ -4,11 +4,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import alloca_once, raw_memcpy
+from numba.core.cgutils import alloca_once, pack_array, raw_memcpy
 
 from gpuqa_kernels.cpu.native.lanes import first_lanes
 from gpuqa_kernels.cpu.native.target import has_feature
-from gpuqa_kernels.cpu.native.vector import Vector, call, converted, operation
+from gpuqa_kernels.cpu.native.vector import FLOATS, LANES, Vector, call, converted, operation, shuffled
 
 _BYTES = ir.IntType(8).as_pointer()
 _INT32 = ir.IntType(32)
@@ -48,9 +48,8 @@ def load_first(start: types.CPointer, index: types.Type, like: Vector, count: ty
     def generate(
         builder: ir.IRBuilder, start: ir.Value, index: ir.Value, _: Any, count: ir.Value
     ) -> ir.Value:
-        address, before = _address(builder, start, index, stored), builder.block
+        address = _address(builder, start, index, stored)
         whole_block, part_block, end = (builder.append_basic_block() for _ in range(3))
-        builder.position_at_end(before)
         is_whole = builder.icmp_signed(">=", count, count.type(like.lanes))
         builder.cbranch(is_whole, whole_block, part_block).set_weights([99, 1])
         builder.position_at_end(whole_block)
@@ -80,6 +79,32 @@ def _load_part(builder: ir.IRBuilder, address: ir.Value, count: ir.Value, stored
     count = builder.select(builder.icmp_signed(">", count, count.type(0)), count, count.type(0))
     raw_memcpy(builder, copy, address, count, stored.dtype.bitwidth // 8)
     return builder.load(copy)
+
+
+def sliding_loads(count: int) -> Any:
+    """An operation that gives `count` float vectors, from `start[index]`, `start[index + 1]` and so on.
+
+    `start[index]` must be aligned, and two whole vectors must be readable there.
+    """
+
+    @operation
+    def load_sliding(start: types.CPointer, index: types.Type) -> Any:
+        def generate(builder: ir.IRBuilder, start: ir.Value, index: ir.Value) -> ir.Value:
+            def at(offset: int) -> ir.Value:
+                where = builder.add(index, index.type(offset))
+                return builder.load(_address(builder, start, where, FLOATS), align=4)
+
+            if not has_feature("avx512bw"):
+                return pack_array(builder, [at(offset) for offset in range(count)])
+            # Every unaligned 64-byte load straddles two cache lines, which costs more than a shuffle.
+            low, high = at(0), at(LANES)
+            return pack_array(
+                builder, [shuffled(builder, low, high, range(k, k + LANES)) for k in range(count)]
+            )
+
+        return types.UniTuple(FLOATS, count), generate
+
+    return load_sliding
 
 
 @operation

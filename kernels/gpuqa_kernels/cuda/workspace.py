@@ -1,0 +1,29 @@
+"""Device memory that launchers reuse from batch to batch."""
+
+import torch
+
+_ROWS_IN_A_CHUNK = 4096
+
+
+class Workspace:
+    """Serves one kernel on one plane size and one stream."""
+
+    def __init__(self, device: torch.device) -> None:
+        self._device = device
+        self._unused: dict[tuple[int, torch.dtype], torch.Tensor] = {}
+        self._buffers: dict[object, torch.Tensor] = {}
+
+    def results(self, frames: int, columns: int, dtype: torch.dtype = torch.float64) -> torch.Tensor:
+        """Zeros `[frames, columns]` to add into, which are the caller's to keep."""
+        unused = self._unused.get((columns, dtype))
+        if unused is None or len(unused) < frames:
+            unused = torch.zeros(max(frames, _ROWS_IN_A_CHUNK), columns, dtype=dtype, device=self._device)
+        self._unused[columns, dtype] = unused[frames:]
+        return unused[:frames]
+
+    def buffer(self, frames: int, shape: tuple[int, ...], dtype: torch.dtype) -> torch.Tensor:
+        """The same `[frames, *shape]` on every call: zeros at first, and then as the last user left it."""
+        kept = self._buffers.get((shape, dtype))
+        if kept is None or len(kept) < frames:
+            kept = self._buffers[shape, dtype] = torch.zeros(frames, *shape, dtype=dtype, device=self._device)
+        return kept[:frames]

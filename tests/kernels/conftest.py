@@ -1,0 +1,81 @@
+import ctypes
+import mmap
+
+import numpy as np
+import pytest
+import torch
+
+from gpuqa.metrics import Plane
+from gpuqa.metrics.selftest import plan_trials
+from gpuqa.metrics.sums import to_host
+
+KERNELS = ["differences", "differences+ssim_ffmpeg", "ssim", "ms_ssim", "bi_psnr", "vqm"]
+
+
+@pytest.fixture(params=KERNELS)
+def trial_of(request):
+    """Runs a test for each kernel: gives its trial on a backend and a device."""
+
+    def find(backend, device="cpu"):
+        trials, _ = plan_trials([torch.device(device)], backend)
+        return next(trial for trial in trials if trial.name == request.param)
+
+    return find
+
+
+@pytest.fixture
+def fenced():
+    """Copies a tensor to read-only memory that starts or ends at a page which crashes whoever touches it."""
+    protect = ctypes.CDLL(None).mprotect
+    protect.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
+
+    def place(tensor, at_end):
+        page, samples = mmap.PAGESIZE, tensor.numpy()
+        room = -(-samples.nbytes // page) * page
+        memory = np.frombuffer(mmap.mmap(-1, room + 2 * page), np.uint8)
+        start = page + (room - samples.nbytes) * at_end
+        copy = memory[start : start + samples.nbytes].view(samples.dtype).reshape(samples.shape)
+        copy[:] = samples
+        assert protect(memory.ctypes.data, room + 2 * page, 0) == 0
+        assert protect(memory.ctypes.data + page, room, mmap.PROT_READ) == 0
+        return torch.from_numpy(copy)
+
+    return place
+
+
+@pytest.fixture
+def run_kernel():
+    """All of a kernel's sums as one flat list."""
+
+    def run(trial, ref, dist, peak, options=None, threads=1):
+        result = trial.kernel.run(ref, dist, Plane(*ref.shape[1:], peak, options or {}, threads))
+        tables = result if isinstance(result, tuple) else [result]
+        return [value for table in tables for value in to_host(table).ravel().tolist()]
+
+    return run
+
+
+@pytest.fixture
+def check_8k(run_kernel):
+    """White against black at 8K gives the largest sums that there can be, and they have closed forms."""
+
+    def check(trial, bits):
+        peak, samples = 2**bits - 1, 7680 * 4320
+        rows = np.array([[[peak] * 7680], [[0] * 7680]], "u1" if bits == 8 else "u2")
+        if trial.name == "bi_psnr":
+            rows[0, 0, 0] = peak - 1  # Too rare to move the rounded mean.
+        ref, dist = torch.from_numpy(rows).to(trial.device).expand(2, 4320, 7680).split(1)
+        differences = [samples * peak**2, samples * peak, samples * peak, peak, peak]
+        ssim, box_ssim = (pytest.approx(c1 / (1 + c1), abs=1e-6) for c1 in (1e-4, 1e-4 / 64))
+        dc_error = (255 / 128) ** 0.65 / 8
+        expected = {
+            "differences": differences,
+            "differences+ssim_ffmpeg": [*differences, box_ssim],
+            "ssim": [ssim],
+            "ms_ssim": [1, 1, 1, 1, ssim],
+            "bi_psnr": [4320],
+            "vqm": pytest.approx([dc_error / 64, dc_error], rel=1e-5),
+        }
+        assert run_kernel(trial, ref, dist, peak) == expected[trial.name]
+
+    return check

@@ -1,0 +1,74 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gpuqa_kernels.cpu import launchers
+from gpuqa_kernels.cpu.native import cache, compiler
+
+PLANES = np.arange(64, dtype=np.uint8).reshape(1, 8, 8)
+SUM_OF_SQUARES = sum(value**2 for value in range(64))
+
+
+@pytest.fixture(scope="module")
+def code():
+    return cache._machine_code("differences", "uint8")
+
+
+@pytest.fixture
+def new_process(monkeypatch, code):
+    """Runs a kernel as a new process with these cache folders would, and says whether it compiled."""
+
+    def run(*folders):
+        compiled = []
+        monkeypatch.setattr(cache, "_loaded", {})
+        monkeypatch.setattr(cache, "cache_folders", lambda: folders)
+        monkeypatch.setattr(compiler, "compile_kernel", lambda *key: compiled.append(key) or code)
+        assert launchers.differences(PLANES, PLANES * 0, 255)[0, 0] == SUM_OF_SQUARES
+        return bool(compiled)
+
+    return run
+
+
+@pytest.fixture
+def unwritable(tmp_path):
+    """A folder that not even root can make."""
+    (tmp_path / "file").touch()
+    return tmp_path / "file" / "folder"
+
+
+def test_a_read_only_install_caches_in_the_next_folder(new_process, unwritable, tmp_path):
+    assert [new_process(unwritable, tmp_path / "home") for _ in range(2)] == [True, False]
+
+
+def test_kernels_run_with_nowhere_to_cache_them(new_process, unwritable):
+    assert [new_process(unwritable) for _ in range(2)] == [True, True]
+
+
+def test_a_damaged_file_is_replaced_and_never_run(new_process, tmp_path):
+    new_process(tmp_path)
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(path.read_bytes()[:-100])
+    assert [new_process(tmp_path) for _ in range(2)] == [True, False]
+
+
+def test_another_processor_does_not_reuse_the_code(new_process, monkeypatch, tmp_path):
+    new_process(tmp_path)
+    monkeypatch.setattr(cache, "_fingerprint", cache._fingerprint.__wrapped__)
+    assert not new_process(tmp_path)
+    monkeypatch.setattr(cache, "processor", lambda: ("other", ""))
+    assert new_process(tmp_path)
+
+
+def test_a_cached_kernel_runs_without_importing_numba(new_process, tmp_path):
+    new_process(tmp_path / "gpuqa")
+    script = (
+        "import sys, numpy as np; from gpuqa_kernels.cpu.launchers import differences as run;"
+        "a = np.arange(64, dtype='u1').reshape(1, 8, 8); print(run(a, a * 0, 255)[0, 0], 'numba' in sys.modules)"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment).split() == [
+        b"85344",
+        b"False",
+    ]

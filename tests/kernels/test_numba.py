@@ -1,0 +1,85 @@
+import os
+import platform
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+from gpuqa_kernels.cpu import launchers
+from gpuqa_kernels.cpu.native.target import has_feature
+
+from gpuqa.metrics.backends.verify import Case, find_fault
+from gpuqa.metrics.selftest import check
+
+CPU = torch.device("cpu")
+
+
+def test_kernels_agree_with_the_definition_on_every_content_at_every_depth(trial_of):
+    assert check(trial_of("numba"), depths=range(8, 17)) is None
+
+
+def test_every_remainder_of_a_vector_is_handled(trial_of):
+    trial = trial_of("numba")
+    for options in trial.option_sets():
+        least = trial.least_side(options)
+        extras = (
+            range(3) if trial.name == "ms_ssim" else range(0, 135, 1 + 6 * (options.get("downscale", 1) > 1))
+        )
+        cases = [
+            Case("random", least + extra % 9, least + extra, 8 + extra % 3 * 2, frames=1) for extra in extras
+        ]
+        assert find_fault(trial.kernel, trial.metrics, cases, CPU, options) is None
+
+
+@pytest.mark.parametrize("bits", [8, 10, 16])
+def test_nothing_overflows_at_8k(trial_of, check_8k, bits):
+    check_8k(trial_of("numba"), bits)
+
+
+def test_no_byte_outside_a_plane_is_touched(trial_of, fenced, run_kernel):
+    trial = trial_of("numba")
+    for options in trial.option_sets():
+        for bits, extra in ((8, 0), (8, 37), (10, 5), (16, 66)):
+            least = trial.least_side(options)
+            case = Case("random", least + extra % 4, least + extra, bits)
+            pair = case.pictures(CPU)
+            for at_end in (False, True):
+                found = run_kernel(trial, *(fenced(each, at_end) for each in pair), case.peak, options)
+                assert found == run_kernel(trial, *pair, case.peak, options)
+
+
+def test_sixteen_bit_samples_may_sit_at_odd_addresses(trial_of, run_kernel):
+    trial, case = trial_of("numba"), Case("random", 163, 170, 10)
+    pair = case.pictures(CPU)
+    shifted = [
+        torch.frombuffer(bytearray(1) + each.numpy().tobytes(), dtype=torch.uint16, offset=1) for each in pair
+    ]
+    assert all(each.data_ptr() % 2 for each in shifted)
+    found = run_kernel(trial, *(each.view(pair[0].shape) for each in shifted), 1023)
+    assert found == run_kernel(trial, *pair, 1023)
+
+
+@pytest.mark.parametrize("frames", [1, 3])
+def test_threads_change_no_sum(trial_of, run_kernel, frames):
+    trial, pair = trial_of("numba"), Case("similar", 701, 803, frames=frames).pictures(CPU)
+    for options in trial.option_sets():
+        expected = pytest.approx(run_kernel(trial, *pair, 255, options), rel=0, abs=1e-13)
+        assert run_kernel(trial, *pair, 255, options, threads=2) == expected
+        assert run_kernel(trial, *pair, 255, options, threads=7) == expected
+
+
+def test_planes_that_do_not_match_are_refused():
+    planes = np.zeros((2, 16, 16), np.uint8)
+    for other in (planes[:1], planes[:, :15], planes.astype(np.uint16)):
+        with pytest.raises(ValueError, match="must be alike"):
+            launchers.differences(planes, other, 255)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64" or not has_feature("avx512bw"), reason="is the code here")
+def test_the_code_for_processors_without_avx512_agrees_too():
+    """With no features listed, it takes the portable paths that ARM takes."""
+    command = [sys.executable, "-m", "gpuqa", "selftest", "--backend", "numba", "--size", "8x8"]
+    environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stdout.count(" ok")) == (0, 7), done.stderr
