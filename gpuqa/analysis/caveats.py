@@ -14,6 +14,7 @@ class Caveat(IntFlag):
     MISSING_POINTS = auto()
     DROPPED_POINTS = auto()
     MISSING_LEVELS = auto()
+    REFERENCE_LEVELS = auto()
     POOR_FIT = auto()
     MIXED_MACHINES = auto()
     ROUGH_TIME = auto()
@@ -28,7 +29,8 @@ _WORDS = {
     Caveat.LITTLE_OVERLAP: "the curves share less than a third of their quality range",
     Caveat.MISSING_POINTS: "some points have no result",
     Caveat.DROPPED_POINTS: "dominated or saturated points were dropped",
-    Caveat.MISSING_LEVELS: "some levels give no ratio",
+    Caveat.MISSING_LEVELS: "it has no S at some levels where the reference has",
+    Caveat.REFERENCE_LEVELS: "the reference has no S at some levels",
     Caveat.POOR_FIT: "S is far from a line",
     Caveat.MIXED_MACHINES: "the times come from different machines",
     Caveat.ROUGH_TIME: "the times are of single runs beside other jobs",

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from gpuqa.analysis.caveats import Caveat
 from gpuqa.analysis.curve_table import ENTRY, SERIES
 from gpuqa.analysis.scores import OVERALL
 from gpuqa.analysis.spread import half_interval, most_of_any_codec, spread_by
@@ -42,6 +43,9 @@ def _over_sequences(by_sequence: pd.DataFrame, gamma: float) -> pd.DataFrame:
     overall = q.index.get_level_values("analyzer") == OVERALL
     q.loc[overall, list(names)] = gamma * ratio.loc[overall, list(names)]
     means.loc[overall, "q_absolute"] = q.loc[overall, "mean"]
+    # A codec that breaks down at the hardest levels would otherwise be judged on the easy ones alone.
+    short = by_sequence.assign(short=by_sequence["caveats"] & Caveat.MISSING_LEVELS.value > 0)
+    q["complete"] &= ~short.groupby(_KEYS, observed=True)["short"].any()
     table = q[[*names, "count", "complete"]].rename(columns={**names, "count": "sequences"})
     return table.join(means).assign(bitrate_ratio=ratio["mean"]).reset_index()
 

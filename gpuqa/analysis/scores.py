@@ -83,7 +83,8 @@ def _score(
     caveats = (
         baseline["caveats"]
         | np.bitwise_or.reduce(growth.caveats.reshape(own.shape), axis=1)
-        | where(has_levels & np.isnan(s - reference_s).any(1), Caveat.MISSING_LEVELS)
+        | where((np.isnan(s) & ~np.isnan(reference_s)).any(1) & has_levels, Caveat.MISSING_LEVELS)
+        | where(np.isnan(reference_s).any(1) & has_levels, Caveat.REFERENCE_LEVELS)
         | where((line.r_squared < POOR_FIT_R_SQUARED) & (s_range > LEVEL_S_RANGE), Caveat.POOR_FIT)
     )
     by_level = {

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat, describe
-from gpuqa.analysis.scores import OVERALL, POOR_FIT_R_SQUARED
+from gpuqa.analysis.scores import OVERALL
 from gpuqa.experiment.results.lead import lead_doubts
 from gpuqa.experiment.results.run_results import RunResults
 from gpuqa.experiment.results.speeds import OTHER_CONDITIONS
@@ -59,15 +59,15 @@ def _few_sequences(results: RunResults) -> Iterator[str]:
 
 def _ratios(results: RunResults) -> Iterator[str]:
     levels = results.levels
-    originals = results.comparison.assign(analyzer="the originals")
+    originals = results.comparison
     originals = originals[originals["codec"] != results.info.reference]
     tables = [originals, levels[levels["level"] > 0]]
-    ratios = pd.concat([_leading(results, table)[["codec", "analyzer", "caveats"]] for table in tables])
+    ratios = pd.concat([_leading(results, table)[["codec", "caveats"]] for table in tables])
     outcomes = {
-        Caveat.NO_REFERENCE: ("give no ratio", "Give the reference every preset that the others have."),
-        Caveat.TOO_FEW_POINTS: ("give no ratio", "Add bitrates at which quality still rises."),
-        Caveat.DISJOINT: ("give no ratio", "Widen the range of bitrates."),
-        Caveat.LITTLE_OVERLAP: ("give a doubtful ratio", "Widen the range of bitrates."),
+        Caveat.NO_REFERENCE: ("missing", "Give the reference every preset that the others have."),
+        Caveat.TOO_FEW_POINTS: ("missing", "Add bitrates at which quality still rises."),
+        Caveat.DISJOINT: ("missing", "Add bitrates."),
+        Caveat.LITTLE_OVERLAP: ("doubtful", "Add bitrates."),
     }
     for caveat, (outcome, remedy) in outcomes.items():
         rows = _having(ratios, caveat)
@@ -75,8 +75,8 @@ def _ratios(results: RunResults) -> Iterator[str]:
             rows = rows[rows["caveats"] & Caveat.MISSING_POINTS.value == 0]
         if len(rows):
             yield (
-                f"{len(rows):,} of {counted(len(ratios), 'comparison')} {outcome}, since {describe(caveat)} "
-                f"({_codecs(rows)}; on {listed(rows['analyzer'].unique())}). {remedy}"
+                f"{len(rows):,} of {counted(len(ratios), 'ratio')} {'are' if len(rows) > 1 else 'is'} "
+                f"{outcome} ({_codecs(rows)}): {describe(caveat)}. {remedy}"
             )
 
 
@@ -102,12 +102,11 @@ def _dropped(results: RunResults) -> Iterator[str]:
 
 def _poor_fits(results: RunResults) -> Iterator[str]:
     scores = _leading(results, results.scores)
-    rows = _having(scores, Caveat.POOR_FIT)
+    rows, fits = _having(scores, Caveat.POOR_FIT), (scores["analyzer"] != OVERALL).sum()
     if len(rows):
         yield (
-            f"In {len(rows):,} of {counted((scores['analyzer'] != OVERALL).sum(), 'fit')} S is far from the "
-            f"line that Q assumes (R² below {POOR_FIT_R_SQUARED}: {_codecs(rows)}; under "
-            f"{listed(rows['analyzer'].unique())}). Go by the direct ratios there."
+            f"S is far from a line in {len(rows):,} of {counted(fits, 'fit')} ({_codecs(rows)}; under "
+            f"{listed(rows['analyzer'].unique())}): trust the direct ratios there, not Q."
         )
 
 

@@ -29,8 +29,8 @@ def _noise(comparison: pd.DataFrame, first: str, second: str) -> Iterator[str]:
     lead = spread(np.exp(logs.loc[first] - logs.loc[second]), geometric=True)
     if lead.low < 1 < lead.high:
         yield (
-            f"The lead of {first} over {second} may be noise: over {lead.count} sequences it needs from "
-            f"{lead.least:.1%} to {lead.most:.1%} of the other's bitrate, and the 95% interval includes 100%."
+            f"The lead of {first} over {second} may be noise: "
+            f"over {lead.count} sequences, its 95% interval includes a tie."
         )
 
 

@@ -1,6 +1,6 @@
 """Several runs as one, so that codecs of different years or machines can be set side by side."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +8,10 @@ import pandas as pd
 
 from gpuqa.analysis.scores import OVERALL
 from gpuqa.experiment.results.wording import entry_name, listed
-from gpuqa.experiment.run_info import ORIGINAL, SequenceInfo
+from gpuqa.experiment.run_info import ORIGINAL, RunInfo, SequenceInfo
 from gpuqa.experiment.store import StoredRun, WorstFrame
 
+_SEEDLESS = (ORIGINAL, "decimation")
 _TEXT_COLUMNS = ("codec", "preset", "use_case", "sequence", "analyzer", "status", "error", "note", "machine")
 
 
@@ -45,34 +46,17 @@ def merge_runs(runs: Mapping[str, StoredRun]) -> StoredRun | None:
     Sequences match by content, not by name. Each preset becomes a codec, and the reference is that of the
     first run, at its first preset. Points keep their machines, so that times are never mixed.
     """
-    infos = [run.info for run in runs.values()]
-    first = infos[0]
-    metrics = {
-        name: columns for name, columns in first.metrics.items() if all(name in i.metrics for i in infos)
-    }
-    contents = set.intersection(*({_content(each) for each in info.sequences.values()} for info in infos))
-    names = {_content(each): name for name, each in reversed(first.sequences.items())}
-    names = {content: name for content, name in names.items() if content in contents}
-    if not metrics or not names:
+    stored = list(runs.values())
+    infos, first = [run.info for run in stored], stored[0].info
+    metrics = {name: columns for name, columns in first.metrics.items() if _all_have(infos, name)}
+    points = _shared_points(runs)
+    if not metrics or not points["is_reference"].any():
         return None
-
-    parts = [_relabelled(label, run, names) for label, run in runs.items()]
-    steps = set.intersection(*(set(zip(part["analyzer"], part["level"], strict=True)) for part in parts))
-    if len({info.seed for info in infos}) > 1:
-        steps = {step for step in steps if step[0] in (ORIGINAL, "decimation")}
-    for number, part in enumerate(parts):
-        part.index = part.index * len(parts) + number
-    points = pd.concat(parts, join="inner")
-    points = points[pd.MultiIndex.from_frame(points[["analyzer", "level"]]).isin(steps)]
-    if points.empty:
-        return None
-    points = points.astype({name: pd.CategoricalDtype(points[name].unique()) for name in _TEXT_COLUMNS})
-
     analyzers = {OVERALL, *points["analyzer"].unique()}
     info = replace(
         first,
         name=listed(runs),
-        reference=parts[0].loc[parts[0]["is_reference"], "codec"].iloc[0],
+        reference=points.loc[points["is_reference"], "codec"].iloc[0],
         columns={column: first.columns[column] for columns in metrics.values() for column in columns},
         metrics=metrics,
         sequences={name: first.sequences[name] for name in points["sequence"].cat.categories},
@@ -81,23 +65,44 @@ def merge_runs(runs: Mapping[str, StoredRun]) -> StoredRun | None:
         use_cases={},
         grid=None,
         timing=all(info.timing for info in infos),
-        notes=list(_left_out(runs, points)),
+        notes=list(_left_out(runs, points, metrics)),
         machines={name: machine for info in infos for name, machine in info.machines.items()},
     )
-    stored = list(runs.values())
     return MergedRun(stored[0].directory, info, points.drop(columns="is_reference"), stored)
 
 
-def _content(sequence: SequenceInfo) -> SequenceInfo:
-    return replace(sequence, path="", use_case="")
+def _all_have(infos: Sequence[RunInfo], metric: str) -> bool:
+    return all(info.metrics.get(metric) == infos[0].metrics[metric] for info in infos)
+
+
+def _shared_points(runs: Mapping[str, StoredRun]) -> pd.DataFrame:
+    infos = [run.info for run in runs.values()]
+    names = {
+        content: name
+        for content, name in _names(infos[0]).items()
+        if all(content in _names(info) for info in infos)
+    }
+    parts = [_relabelled(label, run, names) for label, run in runs.items()]
+    steps = set.intersection(*(set(zip(part["analyzer"], part["level"], strict=True)) for part in parts))
+    if len({info.seed for info in infos}) > 1:
+        steps = {(analyzer, level) for analyzer, level in steps if analyzer in _SEEDLESS}
+    for number, part in enumerate(parts):
+        part.index = part.index * len(parts) + number
+    points = pd.concat(parts, join="inner")
+    points = points.loc[[step in steps for step in zip(points["analyzer"], points["level"], strict=True)]]
+    return points.astype({name: pd.CategoricalDtype(points[name].unique()) for name in _TEXT_COLUMNS})
+
+
+def _names(info: RunInfo) -> dict[SequenceInfo, str]:
+    """The run's first name for each distinct content."""
+    return {replace(each, path="", use_case=""): name for name, each in reversed(info.sequences.items())}
 
 
 def _relabelled(label: str, run: StoredRun, names: Mapping[SequenceInfo, str]) -> pd.DataFrame:
     """The run's points on the shared sequences, with one codec for each preset, and no groups."""
     info = run.info
     points = run.points[~run.points["codec"].isin(list(info.grid.combinations) if info.grid else [])]
-    shared = {_content(each): name for name, each in reversed(info.sequences.items())}
-    renames = {name: names[content] for content, name in shared.items() if content in names}
+    renames = {name: names[content] for content, name in _names(info).items() if content in names}
     points = points[points["sequence"].isin(list(renames))].astype(dict.fromkeys(_TEXT_COLUMNS, object))
     pairs = zip(points["codec"], points["preset"], strict=True)
     points = points.assign(
@@ -110,12 +115,14 @@ def _relabelled(label: str, run: StoredRun, names: Mapping[SequenceInfo, str]) -
     return points[points["preset"] == first_preset].assign(preset="", use_case="")
 
 
-def _left_out(runs: Mapping[str, StoredRun], merged: pd.DataFrame) -> Iterable[str]:
+def _left_out(runs: Mapping[str, StoredRun], merged: pd.DataFrame, metrics: Container[str]) -> Iterable[str]:
     for number, (label, run) in enumerate(runs.items()):
         kept = run.points.loc[merged.index[merged.index % len(runs) == number] // len(runs)]
-        lost = [name for name in run.info.metrics if not all(name in r.info.metrics for r in runs.values())]
-        for column in ("sequence", "analyzer"):
-            lost += [name for name in run.points[column].unique() if name not in set(kept[column].unique())]
+        lost = [name for name in run.info.metrics if name not in metrics]
+        lost += [name for name in run.points["sequence"].unique() if not (kept["sequence"] == name).any()]
+        for analyzer, levels in run.points.groupby("analyzer", observed=True)["level"]:
+            gone = sorted(set(levels.unique()) - set(kept.loc[kept["analyzer"] == analyzer, "level"]))
+            lost += [f"{analyzer} ({', '.join(map(str, gone))})"] if gone else []
         if lost:
             yield f"Left out of {label}, since not every run has the same: {listed(lost)}."
     if len({run.info.gamma for run in runs.values()}) > 1:

@@ -27,7 +27,7 @@ def analyzer_findings(view: View) -> Iterator[str]:
         yield from _final_winner(view)
         levels = _named_codecs(view, view.results.levels).dropna(subset="s")
         for analyzer in view.info.analyzers:
-            yield from _weakness(analyzer, _hardest_level(levels[levels["analyzer"] == analyzer]))
+            yield from _weakness(analyzer, levels[levels["analyzer"] == analyzer])
         yield from _scene_changes(view)
 
 
@@ -52,8 +52,9 @@ def _final_winner(view: View) -> Iterator[str]:
     )
 
 
-def _weakness(analyzer: str, hardest: pd.DataFrame) -> Iterator[str]:
+def _weakness(analyzer: str, levels: pd.DataFrame) -> Iterator[str]:
     """Contrast the codecs whose bitrate grows most and least, where they differ most."""
+    hardest = _hardest_level(levels)
     if hardest.empty:
         return
     logs = np.log(hardest[["s", "direct_ratio"]])
@@ -64,7 +65,11 @@ def _weakness(analyzer: str, hardest: pd.DataFrame) -> Iterator[str]:
     firmest, weakest = growth.idxmin(), growth.idxmax()
 
     opening = f"Under {analyzer}" + when(analyzer in _PROBES, f" ({_PROBES.get(analyzer)})")
-    level = f"at level {hardest.loc[hardest['group'] == group, 'level'].iloc[0]}"
+    used, planned = (rows[rows["group"] == group] for rows in (hardest, levels))
+    level = f"at level {used['level'].iloc[0]}"
+    level += when(
+        used["sequence"].nunique() < planned["sequence"].nunique(), f" on {listed(used['sequence'])}"
+    )
     level += when(groups.ngroups > 1, f" in {group}")
     if growth[weakest] / growth[firmest] - 1 < _ALIKE:
         who = f"{weakest} needs" if len(growth) == 1 else "the codecs weaken alike: they need about"

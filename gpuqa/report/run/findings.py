@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gpuqa.experiment.results.wording import counted, entry_name, listed, when
+from gpuqa.experiment.results.wording import entry_name, listed, when
 from gpuqa.report.run.curves import bitrate_handling
 from gpuqa.report.run.ranking import percent_format, ranked
 from gpuqa.report.run.speed import tradeoff_points
@@ -133,7 +133,7 @@ def _missed_targets(view: View) -> Iterator[str]:
         yield (
             f"{worst['codec']} strays furthest from a target bitrate: {worst['bitrate_kbps']:,.0f} kbit/s "
             f"for {worst['target_kbps']:,.0f} on {worst['sequence']}."
-            + when(others, f" {counted(others, 'other codec')} can miss by over {_MISSED_TARGET:.0%} too.")
+            + when(others, f" {others} more can miss by over {_MISSED_TARGET:.0%}.")
         )
 
 

@@ -1,6 +1,7 @@
 """Putting the report of one run, or of several side by side, together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from altair.utils.schemapi import debug_mode
 
@@ -72,12 +73,7 @@ def _run_blocks(results: RunResults) -> list[Block]:
     view = View(results)
     # A run's own colours would clash with those of the codecs side by side.
     tables = [
-        Table(
-            table.header,
-            [[getattr(cell, "text", cell) for cell in row] for row in table.rows],
-            table.text_columns,
-            table.caption,
-        )
+        replace(table, rows=[[getattr(cell, "text", cell) for cell in row] for row in table.rows])
         for table in summary_tables(results)
     ]
     findings = _findings(view)
@@ -104,14 +100,11 @@ def _subtitle(view: View) -> str:
 
 def _findings(view: View) -> list[Finding]:
     results = [*grid_findings(view), *winner_findings(view), *analyzer_findings(view), *cost_findings(view)]
-    doubts = [*view.results.warnings, *view.info.notes]
+    doubts = [*view.results.warnings, *(f"{note.removesuffix('.')}." for note in view.info.notes)]
     if len(view.codecs) < len(view.results.codecs):
         doubts.append(f"This page shows the best {len(view.codecs)} codecs; the CSV files hold all.")
-    if not results:
-        done = (view.results.points["status"] == "ok").any()
-        results = [
-            "There is nothing to compare: add a second codec or an analyzer."
-            if done
-            else "No encode has a result."
-        ]
+    if not (view.results.points["status"] == "ok").any():
+        results = ["No encode has a result."]
+    elif not results:
+        results = ["There is no ranking of codecs: that takes two of them, on a real sequence."]
     return [*map(Finding, results), *(Finding(text, caution=True) for text in doubts)]

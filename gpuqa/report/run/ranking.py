@@ -28,7 +28,7 @@ def marked(value: float, complete: bool, spec: str, *, strong: bool = False) -> 
 def gap_note(cells: Cells) -> str:
     """What the star means, for the caption of a table that has one."""
     starred = any(getattr(cell, "text", "").endswith("*") for row in cells for cell in row[1:])
-    return when(starred, " A value marked * has gaps, and is not comparable with the others.")
+    return when(starred, " A value marked * has gaps, so it is not ranked with the others.")
 
 
 def ranked(view: View, metric: str) -> pd.DataFrame:

@@ -1,47 +1,42 @@
 """The small print: what failed or was dropped, GOP structures, and what it takes to repeat a run."""
 
 import shlex
+from itertools import islice
+from typing import Any
+
+import pandas as pd
 
 from gpuqa.experiment.results.cautions import dropped_points
 from gpuqa.experiment.results.wording import entry_name, when
-from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RunInfo
+from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RunInfo, SequenceInfo
 from gpuqa.report.blocks import Block, Cell, Code, Facts, Folded, Section, Table
-from gpuqa.report.run.view import MOST_ROWS, View, labels, long_table
+from gpuqa.report.run.view import MOST_ROWS, View, long_table
 from gpuqa.report.wording import counted, number
 
 
 def checks_section(view: View) -> Section:
-    results = view.results
-    lists = {
-        "failed encode": (results.points[results.points["status"] == "failed"], "error", "Error"),
-        "dropped point": (dropped_points(results), "dropped", "Dropped from"),
-        "note": (results.points[results.points["note"] != ""], "note", "Note"),
-    }
-    blocks: list[Block] = []
-    for noun, (rows, column, heading) in lists.items():
-        if len(rows):
-            table = long_table(
-                ["Codec", "Sequence", "Input", heading, "Target kbit/s", "Real kbit/s"],
-                rows[
-                    ["codec", "sequence", "preset", "analyzer", "level", "target_kbps", "bitrate_kbps"]
-                ].assign(scene=labels(rows, "sequence", "preset"), text=rows[column]),
-                lambda row: [
-                    *(
-                        row.codec,
-                        row.scene,
-                        ORIGINAL if row.analyzer == ORIGINAL else f"{row.analyzer} {row.level}",
-                    ),
-                    *(row.text, number(row.target_kbps, ",.0f"), number(row.bitrate_kbps, ",.1f")),
-                ],
-                text_columns=4,
-                file="points.csv",
-            )
-            blocks.append(Folded(counted(len(rows), noun), [table]))
+    results, points = view.results, view.results.points
+    blocks: list[Block] = [
+        *_point_list(points[points["status"] == "failed"], "failed encode", "error"),
+        *_point_list(dropped_points(results), "dropped point", "dropped"),
+        *_point_list(points[points["note"] != ""], "note", "note"),
+    ]
     if len(results.gops):
         blocks.append(Folded("GOP structures", [_gop_table(view)]))
     if len(results.brightness):
         blocks.append(Folded("Gains from brightness-independent PSNR", [_brightness_table(view)]))
     return Section("Checks", blocks)
+
+
+def _point_list(points: pd.DataFrame, noun: str, column: str) -> list[Folded]:
+    def cells(row: Any) -> list[str]:
+        clip = ORIGINAL if row.analyzer == ORIGINAL else f"{row.analyzer} {row.level}"
+        rates = number(row.target_kbps, ",.0f"), number(row.bitrate_kbps, ",.1f")
+        return [row.codec, row.preset, row.sequence, clip, getattr(row, column), *rates]
+
+    header = ["Codec", "Preset", "Sequence", "Input", column.capitalize(), "Target kbit/s", "Real kbit/s"]
+    table = long_table(header, points, cells, text_columns=5, file="points.csv")
+    return [Folded(counted(len(points), noun), [table])] if len(points) else []
 
 
 def _gop_table(view: View) -> Table:
@@ -72,45 +67,41 @@ def _brightness_table(view: View) -> Table:
 
 
 def repeat_blocks(info: RunInfo) -> list[Block]:
+    codecs = dict.fromkeys(
+        (entry_name(info, codec.name, codec.preset), codec.encoder, codec.version, _settings(codec))
+        for codec in info.codecs[:MOST_ROWS]
+    )
+    sequences = [_sequence_cells(*named) for named in islice(info.sequences.items(), MOST_ROWS)]
+    sequence_header = ["Sequence", "File", "SHA-256", "Format", "Size", "Frames", "Frames/s"]
+    blocks: list[Block] = [
+        _facts(info),
+        Table(["Codec", "Encoder", "Version", "Options"], list(codecs), text_columns=4),
+        Table(sequence_header, sequences, text_columns=4),
+    ]
+    if info.config_text:
+        blocks.append(Folded("The experiment's file", [Code(info.config_text)]))
+    return blocks
+
+
+def _facts(info: RunInfo) -> Facts:
     weights = ", ".join(f"{name} {analyzer.weight:g}" for name, analyzer in info.analyzers.items())
     facts = {
         "Started": info.created,
         "Reference": info.reference,
         "Scores": f"gamma {info.gamma:g}; weights: {weights}; seed {info.seed}",
-        "Times": "the median of three runs, with no other job"
-        if info.timing
-        else "one run, beside other jobs",
-        "Versions": ", ".join(f"{name} {version}" for name, version in info.versions.items()),
-        **{
-            f"Machine {name}": _described(machine)
-            for name, machine in list(info.machines.items())[:MOST_ROWS]
-        },
+        "Times": "the median of three runs, alone" if info.timing else "one run, beside other jobs",
+        "Versions": _described(info.versions),
     }
-    codecs = [
-        (entry_name(info, codec.name, codec.preset), codec.encoder, codec.version, _settings(codec))
-        for codec in info.codecs[:MOST_ROWS]
-    ]
-    sequences = [
-        [
-            *(name, "synthetic" if each.synthetic else each.path, each.sha256[:12], each.pix_fmt),
-            *(
-                f"{each.width}x{each.height}",
-                f"{each.start:,} to {each.start + each.frames - 1:,}",
-                f"{each.fps:.5g}",
-            ),
-        ]
-        for name, each in list(info.sequences.items())[:MOST_ROWS]
-    ]
-    blocks: list[Block] = [
-        Facts({name: text for name, text in facts.items() if text}),
-        Table(["Codec", "Encoder", "Version", "Options"], list(dict.fromkeys(codecs)), text_columns=4),
-        Table(
-            ["Sequence", "File", "SHA-256", "Format", "Size", "Frames", "Frames/s"], sequences, text_columns=4
-        ),
-    ]
-    return (
-        [*blocks, Folded("The experiment's file", [Code(info.config_text)])] if info.config_text else blocks
-    )
+    for index, machine in enumerate(islice(info.machines.values(), MOST_ROWS), 1):
+        facts["Machine" + when(len(info.machines) > 1, f" {index}")] = _described(machine)
+    return Facts({name: text for name, text in facts.items() if text})
+
+
+def _sequence_cells(name: str, sequence: SequenceInfo) -> list[str]:
+    source = "synthetic" if sequence.synthetic else sequence.path
+    size = f"{sequence.width}x{sequence.height}"
+    frames = f"{sequence.start:,} to {sequence.start + sequence.frames - 1:,}"
+    return [name, source, sequence.sha256[:12], sequence.pix_fmt, size, frames, f"{sequence.fps:.5g}"]
 
 
 def _described(facts: dict) -> str:

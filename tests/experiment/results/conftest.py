@@ -105,7 +105,7 @@ class Simulator:
     codec = Codec
 
     def __call__(self, codecs, *, sequences=("a",), analyzers=None, edit=None, directory="run", **info):
-        """`sequences` are names, or map names to changed facts; `edit` changes the points, or returns some."""
+        """`sequences` are names, or map names to changed facts; `edit` changes or filters the points."""
         changes = sequences if isinstance(sequences, dict) else {name: {} for name in sequences}
         usual = {"path": "clip.y4m", "width": 352, "height": 288, "pix_fmt": "yuv420p", "fps": 30.0}
         sequences = {

@@ -31,7 +31,10 @@ def test_sequences_match_by_content_and_codecs_keep_their_run(simulate, old):
     assert set(together.points["sequence"]) == {"a"}
     assert set(together.points.query("analyzer == 'decimation'")["level"]) == {2}
     assert together.frame_types.query("offset == '0'")["i_share"].tolist() == [1, 1, 1]
-    assert all(note.endswith(": b.") for note in together.info.notes)
+    assert [note.split(": ")[1] for note in together.info.notes] == [
+        "b and decimation (1).",
+        "b and decimation (4).",
+    ]
     row = together.points.index[-1]
     assert np.median(together.run.per_frame(row)["psnr_y"]) == pytest.approx(
         together.points.at[row, "psnr_y"], rel=0.01

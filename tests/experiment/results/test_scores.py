@@ -79,8 +79,10 @@ def test_slopes_are_compared_over_the_levels_that_both_codecs_have(simulate):
         points.loc[points["level"] == 4, "bitrate_kbps"] *= 2
         simulate.fail(points, "codec == 'new' and level == 4")
 
-    score = row(pair(simulate, edit=bend_and_fail).scores)
+    results = pair(simulate, edit=bend_and_fail)
 
+    assert not row(results.final_scores)["complete"]
+    score = row(results.scores)
     assert (score["slope_difference"], score["levels_fitted"]) == pytest.approx((0.06, 2))
     assert score["caveats"] & Caveat.MISSING_LEVELS
 
@@ -132,11 +134,11 @@ def test_points_that_were_never_planned_are_gaps_too(simulate, absent, ranking_w
 @pytest.mark.parametrize(
     ("query", "gain", "words"),
     [
-        ("level == 2", 20, "give no ratio, since the curves share no quality range"),
-        ("level == 2", 6, "give a doubtful ratio"),
+        ("level == 2", 20, "is missing (new): the curves share no quality range"),
+        ("level == 2", 6, "is doubtful (new)"),
         ("level == 2 and target_kbps == 800", -5, "Curves leave out 1 of 32 points (new)"),
         ("level == 2 and target_kbps > 100", 100, "fewer than two usable points"),
-        ("level == 1", -3, "far from the line"),
+        ("level == 1", -3, "far from a line"),
     ],
 )
 def test_awkward_curves_are_warned_of(simulate, query, gain, words):

@@ -94,7 +94,7 @@ def test_a_grid_opens_with_the_option_that_matters(simulate):
 @pytest.mark.parametrize(
     ("names", "failing", "opening"),
     [
-        ("a", "level < 0", "There is nothing to compare"),
+        ("a", "level < 0", "There is no ranking"),
         ("a", "level == 0", "No encode has a result"),
         ("ab", "codec == 'a'", "No codec can be compared with a"),
     ],
