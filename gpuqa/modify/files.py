@@ -10,6 +10,7 @@ from tqdm import tqdm
 from gpuqa.core.outputs import StrPath, check_outputs
 from gpuqa.modify.streams import modify, source_modification, synthesize
 from gpuqa.video import FrameBatch, VideoFormat, count_frames, open_video, read_batches, write_video
+from gpuqa.video.opening import files_of
 from gpuqa.video.parsing import RateLike, SizeLike, parse_rate, rate_text
 
 
@@ -40,7 +41,7 @@ def modify_file(
 ) -> WrittenVideo:
     """Write `source` under a modification. `size`, `pix_fmt` and `fps` describe a source that cannot."""
     modification = source_modification(analyzer)
-    check_outputs([output], [source])
+    check_outputs([output], files_of(str(source)))
     frame_count = (
         count_frames(source, size, pix_fmt, fps) if modification.needs_frame_count and level > 0 else None
     )
