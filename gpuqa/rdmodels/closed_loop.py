@@ -22,10 +22,10 @@ from gpuqa.rdmodels.workers import Workers
 from gpuqa.scoring import score_batches
 from gpuqa.video import open_video, read_batches
 
-_WEIGHTS = {"I": 4, "P": 1}  # Of a frame in its group's budget.
+_WEIGHTS = {"I": 3, "P": 1}  # Of a frame in its group's budget.
 _FIRST_HEADER_BITS = {"I": 6, "P": 14}  # For a macroblock, until a frame of the type has been written.
 _LEAST_FRAME_SHARE = 1 / 8  # Of the mean frame's bits, as in Test Model 5.
-_BITRATE_QUANTISERS = np.array([8, 5, 3, 2])
+_BITRATE_QUANTISERS = np.array([10, 7, 5, 3])
 _LEAST_SIDE_FOR_SSIM = 32
 
 

@@ -5,7 +5,16 @@ import pandas as pd
 import pytest
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.rdmodels import QUANTISERS, FittedModel, Law, MacroblockTable, Memory, Updater, compare_models
+from gpuqa.rdmodels import (
+    MODELS,
+    QUANTISERS,
+    FittedModel,
+    Law,
+    MacroblockTable,
+    Memory,
+    Updater,
+    compare_models,
+)
 from gpuqa.rdmodels.catalog import combine
 from gpuqa.rdmodels.clip import read_clip
 from gpuqa.rdmodels.closed_loop import steer
@@ -155,3 +164,24 @@ def test_an_input_is_never_overwritten(tmp_path):
     (tmp_path / "ranking.csv").write_text("mine")
     with pytest.raises(GpuqaError, match="is also an input"):
         compare_models(tmp_path / "ranking.csv", tmp_path)
+
+
+def test_a_package_adds_a_model_by_entry_point_and_a_broken_one_is_reported(
+    make_table, tmp_path, monkeypatch
+):
+    (tmp_path / "rd_plug_in.py").write_text(
+        "import dataclasses, gpuqa.rdmodels.models.published as published\n"
+        "STEEP = dataclasses.replace(published.inverse(2), name='steep')\n"
+    )
+    (info := tmp_path / "rd_plug_in-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: rd_plug_in\nVersion: 1\n")
+    (info / "entry_points.txt").write_text(
+        "[gpuqa.rd_models]\nsteep = rd_plug_in:STEEP\ngone = rd_plug_in:GONE\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    for name, value in (("_items", dict(MODELS._items)), ("_failures", {}), ("_discovered", False)):
+        monkeypatch.setattr(MODELS, name, value)
+    make_table(lambda variance, rho: 900 / QUANTISERS**2).save(tmp_path / "data.npz")
+    results = compare_models(tmp_path / "data.npz", tmp_path, models=["inverse", "steep"], updaters="average")
+    assert results.modes.ranking.set_index("model")["constant_q_bits"].idxmin() == "steep"
+    assert "rd_plug_in:GONE failed to load" in results.notes[0]

@@ -10,7 +10,7 @@ from gpuqa.rdmodels.interface import QUANTISERS, SAMPLES, Block
 from gpuqa.rdmodels.models.fitted import FittedModel, Law
 from gpuqa.rdmodels.models.published import STEPS
 
-# Least-squares weights on the first frames of mobile, bikes, carphone and flowers, rounded.
+# Near the mean of the least-squares weights on the first frames of mobile, bikes, carphone and flowers.
 _POSITIONS, _SURVIVORS, _DOUBLINGS = 0.4, 2.6, 2.8
 _INTRA_DC_BITS = 40
 _INTRA_DC_SHARE = 6 / SAMPLES

@@ -86,13 +86,14 @@ def rho_chart(table: MacroblockTable, fits: pd.DataFrame, title: str) -> Any:
         for name, fit in zip(names, fits.itertuples(), strict=True)
         for end in (points["rho"].min(), 1.0)
     )
-    palette = Palette(names, "Bits for n surviving coefficients")
+    palette = Palette(names, "For n nonzero coefficients")
     cloud = alt.Chart(points).mark_circle(size=14, color=MUTED, opacity=0.4)
     cloud = cloud.encode(
         rho.x(), bits.y(), tooltip=[rho.tooltip(), bits.tooltip(), text_tooltip("quantiser", "Quantiser")]
     )
     legend = {"orient": "top-right", "symbolType": "stroke", "symbolSize": 400, "fillColor": "white"}
-    dashes = alt.StrokeDash("fit:N", scale={"domain": names, "range": [[1, 0], [6, 6]]}, legend=None)
+    scale = {"domain": names, "range": [[1, 0], [6, 6]]}
+    dashes = alt.StrokeDash("fit:N", scale=scale, title=palette.title, legend=legend)
     fitted = alt.Chart(lines).mark_line(strokeWidth=2, clip=True)
     fitted = fitted.encode(
         rho.x(), bits.y(scale={"domainMin": 0}), palette.color("fit", legend=legend), dashes

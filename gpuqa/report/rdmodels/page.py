@@ -29,7 +29,7 @@ _RANKING = (
 )
 _CONSTANT_Q = (
     "Each model learns from blocks coded at one quantiser, and predicts every next block at all 31. A tie "
-    "goes to the model listed first, as between rho and rho_offset, which predict distortion alike."
+    "goes to the model listed first, as between rho and rho_offset, when they share a formula for distortion."
 )
 _CBR = (
     "Each model picks the quantiser whose predicted bits are nearest to the frame's remaining bits over its "
