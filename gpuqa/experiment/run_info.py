@@ -72,6 +72,7 @@ class RunInfo:
     sequences: dict[str, SequenceInfo]
     analyzers: dict[str, AnalyzerInfo]
     metrics: dict[str, list[str]] = field(default_factory=dict)
+    metric_settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # A file is its digest.
     units: dict[str, str] = field(default_factory=dict)
     codecs: list[CodecInfo] = field(default_factory=list)
     use_cases: dict[str, UseCaseInfo] = field(default_factory=dict)

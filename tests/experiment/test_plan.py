@@ -48,6 +48,13 @@ def test_a_source_that_is_compressed_below_a_target_is_noted(keys, clips):
     assert "compressed to 40" in note  # 509,868 bytes in ten seconds.
 
 
+def test_a_metrics_settings_are_recorded_with_its_defaults(keys):
+    keys["metrics"] = ["psnr", "ssim"]
+    assert plan_of(keys).info.metric_settings == {"psnr": {}, "ssim": {"downscale": 1}}
+    halved = plan_of(keys | {"metric_options": {"ssim": {"downscale": "2"}}})
+    assert halved.info.metric_settings["ssim"] == {"downscale": 2}
+
+
 def test_use_cases_choose_bitrates_and_presets(keys, clip):
     keys["sequences"] = [
         {"path": clip, "name": "call", "use_case": "videoconference"},

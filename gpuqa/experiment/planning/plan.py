@@ -1,5 +1,6 @@
 """The whole plan of a run."""
 
+import json
 import platform
 from collections.abc import Iterator, MutableMapping
 from dataclasses import dataclass
@@ -82,6 +83,7 @@ def make_plan(experiment: Experiment, frame_counts: MutableMapping[str, int], ba
         columns={column.name: column.direction for column in columns},
         units={column.name: column.unit for column in columns},
         metrics=scoring.columns,
+        metric_settings={each["metric"]: each["options"] for each in map(json.loads, scoring.descriptions)},
         sequences={each.sequence: each.sequence_info() for each in clips},
         analyzers=analyzers,
         codecs=[codec.info() for codec in codecs if not codec.in_grid],
