@@ -1,4 +1,4 @@
-"""Install a wheel, and the committed project from its git URL, into new environments, and use each as a stranger.
+"""Install a wheel, and the committed project from its git URL, into new environments, and use each.
 
 Each environment holds its own torch, so this needs about 7 GB of scratch space and several minutes.
 """
@@ -21,7 +21,7 @@ analyzers = { decimation = { levels = [1, 2] } }
 
 # Each command, and a file that it must leave.
 USES = {
-    "synth clip.y4m --level 3 --size 176x144 --frames 18": "clip.y4m",
+    "synth clip.y4m --level 3 --frames 18": "clip.y4m",
     "modify noise_blocks clip.y4m noisy.mkv --level 2": "noisy.mkv",
     "compare clip.y4m noisy.mkv -m psnr,ssim,vmaf --json scores.json --report scores.html": "scores.html",
     "run experiment.toml --out run": "run/report.html",

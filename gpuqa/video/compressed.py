@@ -9,22 +9,25 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import av
+from av.video.reformatter import ColorRange
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.machine import core_count
 from gpuqa.video import containers
 from gpuqa.video.av_pictures import Unpacker, losses
-from gpuqa.video.decoder import Decoder, PacketTally
+from gpuqa.video.decoder import Decoder
 from gpuqa.video.orientation import Orientation
 from gpuqa.video.picture import Frame, Picture
 from gpuqa.video.raw_names import RawLayout
 from gpuqa.video.seeking import InexactSeek, Timed, can_skip, frames_with_skips
 from gpuqa.video.source import Video, Wanted
+from gpuqa.video.timing import RATE_SAMPLE_PACKETS, Clock, PacketTally, real_rate, shown_for
 
 if TYPE_CHECKING:
     from gpuqa.video.nvdec import Nvdec
 
 _MAX_DECODER_THREADS = 16
+_RATE_SAMPLE_BYTES = 32 << 20
 _TYPE_LETTERS = "?IPBPIPB"  # By AVPictureType; S, SI, SP and BI count as their plain kind.
 
 
@@ -69,15 +72,22 @@ class CompressedVideo(Video):
         if first is None:
             raise GpuqaError(f"{self.path}: no frame could be decoded from it; get an intact copy")
         self._orientation = Orientation.of(first)
-        self.first_picture = self._picture(first)
         self.traits = containers.traits_of(stream, first).upright(self._orientation.transpose)
+        self._is_image = containers.is_image(container)
+        self.first_picture = self._picture(first)
         self._timed = containers.has_timestamps(container)
-        self._seconds_per_tick = float(stream.time_base or 0)
-        stated = None if self._raw else containers.stated_rate(container, stream)
+        tally = decoder.tally
+        for _ in () if tally.complete or self._raw else decoder.packets():
+            if tally.count >= RATE_SAMPLE_PACKETS or tally.bytes > _RATE_SAMPLE_BYTES:
+                break
+        stated = (
+            None if self._raw else real_rate(containers.stated_rate(container, stream), tally.first_stamps)
+        )
         self.stated_fps = (stated or fps) if self._timed else (fps or stated)
-        self.expected_frames = stream.frames or None
+        self._can_splice = tally.can_splice
+        self.expected_frames = tally.count if self._is_image and tally.complete else stream.frames or None
         if self._raw:
-            self._check_whole_frames(decoder.tally.bytes // decoder.tally.count)
+            self._check_whole_frames(tally.bytes // tally.count)
         remarks = (self._orientation.note, *losses(first.format))
         self.notes += [f"{self.path}: {remark}" for remark in remarks if remark]
         self.notes += [decoder.note] if decoder.note else []
@@ -90,6 +100,8 @@ class CompressedVideo(Video):
             )
 
     def _picture(self, frame: av.VideoFrame) -> Picture:
+        if self._is_image and frame.color_range == ColorRange.UNSPECIFIED and "yuv" not in frame.format.name:
+            frame.color_range = ColorRange.JPEG  # Grey pictures use every level, though few formats say so.
         try:
             if self._nvdec and frame.format.name == "cuda":
                 return self._orientation.apply(self._nvdec.picture(frame, self.format.bits))
@@ -99,25 +111,28 @@ class CompressedVideo(Video):
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         interval = float(1 / self.fps)
-        seconds, origin, index = -interval, None, -1
-        for index, (pts, decoded) in enumerate(self._decode(wanted)):
+        clock, decoder, index = Clock(interval, self._can_splice), self._restart(), -1
+        for index, (pts, decoded) in enumerate(self._decode(decoder, wanted)):
             self._picture_types.append(decoded.pict_type if decoded is not None else 0)
             if decoded is not None and decoded.is_corrupt:
                 self.report_damage(f"frame {index} is damaged")
-            stamp = pts * self._seconds_per_tick if self._timed and pts is not None else None
-            # Where stamps are absent or run backwards, as after a splice, time goes on at the frame rate.
-            if stamp is not None and origin is not None and stamp - origin > seconds:
-                seconds = stamp - origin
-            else:
-                seconds += interval
-                origin = None if stamp is None else stamp - seconds
-            keep = not wanted or wanted(index)
-            yield Frame(index, seconds, self._picture(decoded) if keep and decoded is not None else None)
+            if decoded is None:
+                yield Frame(index, clock.advance(decoder.seconds(pts)), interval, None)
+                continue
+            stated = decoder.seconds(decoded.duration) if self._timed else None
+            picture = self._picture(decoded) if not wanted or wanted(index) else None
+            yield Frame(
+                index, clock.advance(decoder.stamp(decoded)), shown_for(stated or 0, interval), picture
+            )
         self._frame_count = index + 1
+        if decoder.discontinuity is not None:
+            self.notes.append(
+                f"{self.path}: packets are lost or segments joined near frame {decoder.discontinuity}; it decodes "
+                "without error"
+            )
 
-    def _decode(self, wanted: Wanted | None) -> Iterator[Timed]:
+    def _decode(self, decoder: Decoder, wanted: Wanted | None) -> Iterator[Timed]:
         given = 0
-        decoder = self._restart()
         # Field pictures can be two packets to a frame, and lost frames would go uncounted.
         if wanted and can_skip(decoder) and not (self.traits.interlaced or self._allow_damaged):
             try:
@@ -132,7 +147,8 @@ class CompressedVideo(Video):
         if decoder.may_have_hidden_an_error and not self.traits.interlaced:
             with closing(self._open_decoder(threads=1)) as careful:
                 for _ in careful.frames():
-                    pass
+                    if self.is_closed:
+                        return
 
     def _restart(self) -> Decoder:
         self._release()
@@ -143,7 +159,7 @@ class CompressedVideo(Video):
     def _watch_hardware(self, timed: Timed) -> Timed:
         """FFmpeg falls back to software without a word."""
         if self._nvdec and timed[1] is not None and timed[1].format.name != "cuda":
-            note = f"{self.path}: NVDEC cannot decode this stream, so the CPU does"
+            note = f"{self.path}: PyAV offers no NVDEC decoder for this stream, so the CPU decodes it"
             if note not in self.notes:
                 self.notes.append(note)
         return timed
@@ -172,11 +188,8 @@ class CompressedVideo(Video):
     @property
     def bitrate_kbps(self) -> float:
         tally = self._whole_tally
-        span = (tally.latest_pts - tally.earliest_pts) * self._seconds_per_tick
-        if self._timed and span > 0:
-            seconds = span + float(1 / self.fps)
-        else:
-            seconds = float((self._frame_count or tally.count) / self.fps)
+        interval = float(1 / self.fps)
+        seconds = tally.seconds(interval) if self._timed else (self._frame_count or tally.count) * interval
         return tally.bytes * 8 / 1000 / seconds
 
     def _release(self) -> None:

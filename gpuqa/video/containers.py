@@ -57,9 +57,7 @@ def choose_stream(path: str, container: InputContainer) -> tuple[av.VideoStream,
         )
     if any(stream.disposition & Disposition.dependent for stream in decodable[:1]):
         raise GpuqaError(f"{path}: is stored as separate tiles; convert it to PNG or Y4M first")
-    stream = max(
-        decodable, key=lambda one: (bool(one.disposition & Disposition.default), one.width * one.height)
-    )
+    stream = max(decodable, key=_importance)
     if stream.width and stream.height:
         try:
             check_frame_size(stream.width, stream.height)
@@ -69,10 +67,18 @@ def choose_stream(path: str, container: InputContainer) -> tuple[av.VideoStream,
     return stream, note if len(streams) > 1 else None
 
 
+def _importance(stream: av.VideoStream) -> tuple[bool, bool, int]:
+    """Animated AVIF has a still picture beside its video, and both are marked default."""
+    return bool(stream.disposition & Disposition.default), stream.frames != 1, stream.width * stream.height
+
+
+def is_image(container: InputContainer) -> bool:
+    return container.format.name == "image2" or container.format.name.endswith("_pipe")
+
+
 def has_timestamps(container: InputContainer) -> bool:
     """False for elementary streams and pictures, whose times FFmpeg makes up."""
-    name = container.format.name
-    made_up = name in ("rawvideo", "image2") or name.endswith("_pipe")
+    made_up = container.format.name == "rawvideo" or is_image(container)
     return not (made_up or container.format.flags & Flags.no_timestamps.value)  # type: ignore[operator]
 
 

@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import av
 from av.codec.hwaccel import HWAccel
@@ -10,24 +9,17 @@ from av.codec.hwaccel import HWAccel
 from gpuqa.video.containers import choose_stream, has_timestamps, open_container
 from gpuqa.video.format import MAX_PIXELS
 from gpuqa.video.raw_names import RawLayout
+from gpuqa.video.timing import PacketTally
 
+_BROADCAST_FORMATS = ("mpegts", "mpeg")
+# These store only decoding times; FFmpeg's guesses at display times are wrong when there are B-frames.
+_FORMATS_WITHOUT_PTS = ("avi", "asf")
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 def _ffv1_checksums_hold(packet: av.Packet) -> bool:
     """Each slice ends in bytes that bring its CRC-32 to zero. zlib has that CRC with the bits reversed."""
     return zlib.crc32(bytes(packet).translate(_REVERSED_BITS), 0xFFFFFFFF) == 0xFFFFFFFF
-
-
-@dataclass
-class PacketTally:
-    """The video packets that are shown."""
-
-    count: int = 0
-    bytes: int = 0
-    earliest_pts: float = float("inf")
-    latest_pts: float = float("-inf")
-    complete: bool = False
 
 
 class Decoder:
@@ -47,14 +39,21 @@ class Decoder:
         except BaseException:
             self.container.close()
             raise
-        self.tally = PacketTally()
+        name = self.container.format.name
+        self.tally = PacketTally(can_splice=name in _BROADCAST_FORMATS)
+        self.discontinuity: int | None = None  # The first packet that the transport stream marks as bad.
+        self._seconds_per_tick = float(self.stream.time_base or 0)
+        self._in_coded_order = name in _FORMATS_WITHOUT_PTS
+        self._elapsed = 0.0 if name == "mpegvideo" else None  # Its packets' durations show soft telecine.
         self._on_damage = on_damage
         self._timed = has_timestamps(self.container)
         self._awaited_pts: set[int] = set()
+        self._latest_pts: int | None = None
         self._checksum_verdicts: set[bool] = set()
         self._context = context = self.stream.codec_context
         context.options = {"max_pixels": str(MAX_PIXELS)}
-        if not conceal:  # By default FFmpeg patches over errors and says nothing.
+        # By default FFmpeg patches over errors and says nothing. But in TIFF, an unknown tag would be an error.
+        if not conceal and context.name != "tiff":
             context.options |= {"err_detect": "crccheck+explode"}
         # Concealment depends on the timing of threads.
         context.thread_count = 1 if conceal or hwaccel else threads
@@ -66,20 +65,33 @@ class Decoder:
             for packet in self.container.demux(self.stream):
                 if not packet.size:
                     continue
-                if packet.is_corrupt or self._fails_checksum(packet):
+                if (
+                    packet.is_corrupt and tally.can_splice
+                ):  # Joined segments look the same; the decoder judges.
+                    self.discontinuity = tally.count if self.discontinuity is None else self.discontinuity
+                elif packet.is_corrupt or self._fails_checksum(packet):
                     self._on_damage(f"is damaged or cut off near frame {tally.count}")
                 if not self._timed:
                     packet.pts = tally.count  # Only to recognise its frame by.
                 if not packet.is_discard:
-                    tally.count += 1
-                    tally.bytes += packet.size
-                    if (pts := packet.pts if packet.pts is not None else packet.dts) is not None:
-                        tally.earliest_pts = min(tally.earliest_pts, pts)
-                        tally.latest_pts = max(tally.latest_pts, pts)
+                    self._count(packet)
                 yield packet
         except av.FFmpegError as error:
             self._on_damage(f"cannot be read past frame {tally.count} ({error.strerror})")
         tally.complete = True
+
+    def _count(self, packet: av.Packet) -> None:
+        stamp, duration = self.stamp(packet), self.seconds(packet.duration) or 0.0
+        if self._elapsed is not None:
+            stamp, self._elapsed = self._elapsed, self._elapsed + duration
+        self.tally.add(packet.size, stamp, self.seconds(packet.dts), duration)
+
+    def seconds(self, ticks: int | None) -> float | None:
+        return None if ticks is None else ticks * self._seconds_per_tick
+
+    def stamp(self, item: av.Packet | av.VideoFrame) -> float | None:
+        """When it is shown, if the file says."""
+        return self.seconds(item.dts if self._in_coded_order else item.pts) if self._timed else None
 
     def _fails_checksum(self, packet: av.Packet) -> bool:
         """FFmpeg fills a bad FFV1 slice from the frame before, and only logs it."""
@@ -91,6 +103,7 @@ class Decoder:
         """The frames that this packet completes. None drains the decoder and readies it for a key frame."""
         if packet is not None and packet.pts is not None and not packet.is_discard:
             self._awaited_pts.add(packet.pts)
+            self._latest_pts = packet.pts if self._latest_pts is None else max(self._latest_pts, packet.pts)
         try:
             frames = self._context.decode(packet)
         except av.FFmpegError as error:
@@ -112,7 +125,7 @@ class Decoder:
     @property
     def may_have_hidden_an_error(self) -> bool:
         """PyAV drops an error that comes while it drains a threaded decoder, and the frames after it."""
-        return self._context.thread_count != 1 and self.tally.latest_pts in self._awaited_pts
+        return self._context.thread_count != 1 and self._latest_pts in self._awaited_pts
 
     def close(self) -> None:
         self.container.close()

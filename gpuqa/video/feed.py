@@ -16,6 +16,7 @@ from gpuqa.video.source import Video, Wanted
 class ReadyFrame(NamedTuple):
     number: int
     seconds: float
+    duration: float
     versions: Sequence[Planes]  # One for each converter; none if the frame was not wanted.
     sketch: np.ndarray | None
 
@@ -31,7 +32,7 @@ def start_feed(
                 [convert(frame.picture, frame.index) for convert in converters] if frame.picture else []
             )
             outline = sketch(versions[0][0], converters[0].target.peak) if versions else None
-            yield ReadyFrame(frame.index, frame.seconds, versions, outline)
+            yield ReadyFrame(frame.index, frame.seconds, frame.duration, versions, outline)
 
     frame_bytes = sum(convert.target.frame_bytes for convert in converters)
     costly = any(convert.is_costly for convert in converters)

@@ -76,10 +76,10 @@ class ImageSequence(Video):
             return image.first_picture
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
+        interval = float(1 / self.fps)
         for index in range(len(self._files)):
-            yield Frame(
-                index, float(index / self.fps), self._load(index) if not wanted or wanted(index) else None
-            )
+            picture = self._load(index) if not wanted or wanted(index) else None
+            yield Frame(index, index * interval, interval, picture)
 
     @property
     def bitrate_kbps(self) -> float:

@@ -105,7 +105,7 @@ def _check_range(match: Match, ref: Video, dist: Video, keep_range: bool) -> Non
         match.keep_range = True
         tagged, untagged = (dist, ref) if dist.traits.range_stated else (ref, dist)
         match.notes.append(
-            f"{untagged.path}: states no range, but its levels match the full range of {tagged.path}; "
+            f"{untagged.path}: states no range, but its levels match those of {tagged.path}; "
             "compared as stored"
         )
     else:

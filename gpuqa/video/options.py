@@ -1,6 +1,7 @@
 """How two videos are read and paired."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Literal
 
 from gpuqa.core.errors import GpuqaError, unknown_name
@@ -31,6 +32,9 @@ class PairingOptions:
     allow_damaged: bool = False
 
     def __post_init__(self) -> None:
+        for name in ("start", "frames", "every", "offset"):
+            if isinstance(getattr(self, name), Integral):  # NumPy's integers too.
+                object.__setattr__(self, name, int(getattr(self, name)))
         _check_whole("start", self.start, 0)
         _check_whole("every", self.every, 1)
         if self.frames is not None:

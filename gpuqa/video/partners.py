@@ -9,6 +9,9 @@ from gpuqa.video.parsing import rate_text
 from gpuqa.video.source import Video
 
 _SAME_RATE = 0.005  # 29.97 and 30 frames/s are the same for pairing.
+_LENGTH_SLACK_FRAMES = (
+    2.1  # What FFmpeg's rate conversion can add to a length, in frames of the slower video.
+)
 
 
 def rates_differ(ref: Video, dist: Video) -> bool:
@@ -70,10 +73,10 @@ class ByIndex(Partners):
         if self._origins is None:
             self._origins = frame.seconds, other.seconds
             self._intervals = float(1 / self._ref.fps), float(1 / self._dist.fps)
-        # In frames of each one's own rate, so that only gaps and repeats count.
-        ours = (frame.seconds - self._origins[0]) / self._intervals[0]
-        theirs = (other.seconds - self._origins[1]) / self._intervals[1]
-        if self._drift_from is None and abs(ours - theirs) > 0.75:
+        ours, theirs = frame.seconds - self._origins[0], other.seconds - self._origins[1]
+        # Apart both in seconds and in frames of each one's own rate: a gap or a repeat, not a new label.
+        apart = min(abs(ours / self._intervals[0] - theirs / interval) for interval in self._intervals)
+        if self._drift_from is None and apart > 0.75:
             self._drift_from = frame.number
         return other
 
@@ -97,14 +100,23 @@ class ByIndex(Partners):
         return [f"its timestamps leave the reference's at frame {self._drift_from}; --pair time follows them"]
 
 
+def _look_ahead(ref_interval: float, dist_interval: float) -> float:
+    """How long after a reference frame's time a distorted frame may begin and still be its partner."""
+    ratio = ref_interval / dist_interval
+    if ratio < 1 - _SAME_RATE:
+        return 0.49 * ref_interval
+    # A rate converter puts each frame in the nearest slot, and rounds a half up. Where the next reference
+    # frame leaves room, look a little further, since containers round times too.
+    return dist_interval * min(max(ratio / 2, 0.5001), 0.6)
+
+
 class ByTime(Partners):
     """Each reference frame meets the distorted frame that is on screen at its time."""
 
     def __init__(self, ref: Video, dist: Video, frames: Iterator[ReadyFrame], offset: int) -> None:
         super().__init__(ref, dist, frames, offset)
-        self._ref_interval, self._dist_interval = float(1 / ref.fps), float(1 / dist.fps)
-        # Rate converters put a frame in the nearest slot, and containers round times.
-        self._tolerance = 0.49 * min(self._ref_interval, self._dist_interval)
+        self._tolerance = _look_ahead(float(1 / ref.fps), float(1 / dist.fps))
+        self._slack = _LENGTH_SLACK_FRAMES / float(min(ref.fps, dist.fps))
         self._upcoming: ReadyFrame | None = None
         self._repeated = self._passed_over = 0
 
@@ -116,7 +128,7 @@ class ByTime(Partners):
         while self._upcoming and self._upcoming.seconds <= now:
             self._latest, self._upcoming = self._upcoming, next(self._frames, None)
             steps += 1
-        if not self._latest or (not self._upcoming and now >= self._latest.seconds + self._dist_interval):
+        if not self._latest or (not self._upcoming and now >= self._latest.seconds + self._latest.duration):
             return None
         self._repeated += steps == 0
         self._passed_over += max(steps - 1, 0)
@@ -128,24 +140,20 @@ class ByTime(Partners):
         return frame.seconds - ours + theirs
 
     def _ends(self, last: ReadyFrame) -> tuple[float, float]:
-        theirs = self._latest.seconds + self._dist_interval if self._latest else 0.0
-        return self._on_their_clock(last) + self._ref_interval, theirs
-
-    def _slack(self) -> float:
-        """A rate conversion rounds the length by less than a frame of the slower video."""
-        return max(self._ref_interval, self._dist_interval) - self._tolerance
+        theirs = self._latest.seconds + self._latest.duration if self._latest else 0.0
+        return self._on_their_clock(last) + last.duration, theirs
 
     def outlasts(self, last: ReadyFrame) -> bool:
         while self._upcoming:
             self._latest, self._upcoming = self._upcoming, next(self._frames, None)
             ours, theirs = self._ends(last)
-            if theirs > ours + self._slack():
+            if theirs > ours + self._slack:
                 return True
         return False
 
     def falls_short_of(self, last: ReadyFrame) -> bool:
         ours, theirs = self._ends(last)
-        return ours > theirs + self._slack()
+        return ours > theirs + self._slack
 
     def refusal(self, last: ReadyFrame) -> GpuqaError:
         self._latest = self._upcoming or self._latest

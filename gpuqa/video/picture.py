@@ -22,6 +22,7 @@ class Picture:
 class Frame:
     index: int  # In display order, from 0.
     seconds: float  # Since the first frame.
+    duration: float
     picture: Picture | None  # None when the reader did not ask for it.
 
 

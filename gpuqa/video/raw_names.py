@@ -64,7 +64,8 @@ def _word(pattern: str, name: str) -> re.Match[str] | None:
 
 
 def _size_in(name: str) -> tuple[int, int] | None:
-    sizes = {(int(width), int(height)) for width, height in re.findall(r"(\d{2,12})x(\d{2,12})", name)}
+    pairs = re.findall(r"(\d{2,12})x(\d{2,12})", re.sub(r"(?<!\d)\d\dx26[456]", "", name))  # Not crf23x264.
+    sizes = {(int(width), int(height)) for width, height in pairs}
     if not sizes:
         sizes = {size for word, size in NAMED_SIZES.items() if _word(rf"{word}\d*(fps)?", name)}
     # A name with two sizes, as after scaling, could mean either.
@@ -72,7 +73,8 @@ def _size_in(name: str) -> tuple[int, int] | None:
 
 
 def _format_in(name: str) -> str | None:
-    depth = _word(r"(8|9|10|12|14|16)[-_ ]?b(?:its?|pp)?", name) or re.search(
+    name = re.sub(r"(?<=bit)(?=\d)", "_", name)
+    depth = _word(r"(8|9|10|12|14|16)[-_ ]?(?:b(?:its?|pp)?|le)", name) or re.search(
         r"(?<!\d)4[024][024]p(8|9|10|12|14|16)(?!\d)", name
     )
     suffix = f"{depth[1]}le" if depth and depth[1] != "8" else ""
@@ -91,6 +93,7 @@ def _format_in(name: str) -> str | None:
 
 
 def _rate_in(name: str) -> str | None:
+    name = re.sub(r"(?<!\d)(23|29|59)[_p-]?(976|97|98|94)(?![\dx])", r"\1.\2", name)
     match = (
         re.search(r"(?<![\d.])([1-9]\d{0,2}(?:\.\d+)?)[-_ ]?(?:fps|hz)(?![a-z])", name)
         or _word(r"(?:360|540|720|1080|1440|2160|4320)p([1-9]\d{1,2}(?:\.\d+)?)", name)

@@ -49,7 +49,7 @@ def read_batches(
     source = itertools.islice(video.frames((lambda index: index >= start) if start else None), stop)
     pictures = (convert(frame.picture, frame.index) for frame in source if frame.picture)
     queue = in_background(video, pictures, capacity, costly=convert.is_costly)
-    while True:
+    while not video.is_closed:
         count = 0
         for planes in itertools.islice(queue, capacity):
             stager.add(planes)
@@ -58,3 +58,6 @@ def read_batches(
             return
         yield stager.batch(0, count)
         stager.clear()
+    raise GpuqaError(
+        f"{video.path}: was closed before all its batches were read; read them inside the `with`"
+    )

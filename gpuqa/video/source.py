@@ -46,7 +46,7 @@ class Video(ABC):
         self.stated_fps: Fraction | None = None
         self.stop_reading: Callable[[], None] = lambda: None
         self._allow_damaged = allow_damaged
-        self.is_damaged = False
+        self.is_damaged = self.is_closed = False
 
     @property
     def format(self) -> VideoFormat:
@@ -84,6 +84,7 @@ class Video(ABC):
     def _release(self) -> None: ...
 
     def close(self) -> None:
+        self.is_closed = True
         self.stop_reading()  # A background thread must leave the file before it is closed.
         self._release()
 

@@ -149,7 +149,9 @@ class MappedVideo(UncompressedVideo):
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         interval = float(1 / self.fps)
         for index in range(len(self._offsets)):
-            yield Frame(index, index * interval, self._load(index) if not wanted or wanted(index) else None)
+            yield Frame(
+                index, index * interval, interval, self._load(index) if not wanted or wanted(index) else None
+            )
 
 
 class PipedVideo(UncompressedVideo):
@@ -190,4 +192,4 @@ class PipedVideo(UncompressedVideo):
             picture = self._read(index) if index else self.first_picture
             if picture is None:
                 return
-            yield Frame(index, index * interval, picture if not wanted or wanted(index) else None)
+            yield Frame(index, index * interval, interval, picture if not wanted or wanted(index) else None)

@@ -1,4 +1,7 @@
-"""Peak memory of `gpuqa compare` on short and long 1080p video, beside FFmpeg's. Needs 10 GB of scratch space."""
+"""Peak memory of `gpuqa compare` on short and long 1080p video, beside FFmpeg's.
+
+Needs 10 GB of scratch space.
+"""
 
 import argparse
 import tempfile

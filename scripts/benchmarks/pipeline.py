@@ -1,4 +1,7 @@
-"""Time `gpuqa compare` on files against FFmpeg's filters. Needs about 7 GB of scratch space, and memory to cache it."""
+"""Time `gpuqa compare` on files against FFmpeg's filters.
+
+Needs about 7 GB of scratch space, and the memory to cache it.
+"""
 
 import argparse
 import re

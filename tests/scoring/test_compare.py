@@ -77,7 +77,7 @@ def test_batch_size_and_threads_change_nothing(moving_clip, lossy, batch_size, t
 @pytest.mark.parametrize(
     ("part", "rows"),
     [
-        ({"start": 13}, slice(13, None)),
+        ({"start": np.int64(13)}, slice(13, None)),
         ({"frames": 5}, slice(5)),
         ({"every": 13}, slice(None, None, 13)),
         ({"start": 21, "frames": 11, "every": 2, "batch_size": 3}, slice(21, 32, 2)),
@@ -178,6 +178,6 @@ def test_cuda_gives_the_scores_of_the_cpu(encode, moving_clip, arguments, nvdec)
     ref = encode(moving_clip, "large.y4m", "-vf scale=384:256")
     dist = encode(ref, "dist.mp4", arguments)
     (on_gpu,) = gpuqa.compare(ref, dist, ALL, device="cuda", batch_size=3, nvdec=nvdec).results
-    assert not any("NVDEC cannot" in note for note in on_gpu.notes)
+    assert not any("no NVDEC decoder" in note for note in on_gpu.notes)
     for name, values in gpuqa.compare(ref, dist, ALL, device="cpu").results[0].per_frame.items():
         np.testing.assert_allclose(on_gpu.per_frame[name], values, rtol=1e-5, err_msg=name)

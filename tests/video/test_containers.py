@@ -84,6 +84,16 @@ def test_image_sequences_are_taken_in_numeric_order(encode, moving_clip, identic
     assert identical(folder / "f3.png", folder / "f3.png").frames == 1
 
 
+@pytest.mark.parametrize(("name", "pix_fmt"), [("a.tiff", "rgb24"), ("a.tiff", "gray"), ("a.pgm", "gray")])
+def test_image_formats_agree_with_png(encode, moving_clip, identical, name, pix_fmt):
+    png = encode(moving_clip, "a.png", f"-frames:v 1 -pix_fmt {pix_fmt}")
+    assert not any("frame rate" in note for note in identical(png, encode(png, name)).notes)
+
+
+def test_animated_avif_is_not_its_still_picture(encode, moving_clip):
+    assert count_frames(encode(moving_clip, "a.avif", "-frames:v 3 -cpu-used 8")) == 3
+
+
 def test_a_missing_image_is_noted(encode, moving_clip, psnr):
     folder = encode(moving_clip, "%03d.png", "-frames:v 5").parent
     (folder / "003.png").unlink()

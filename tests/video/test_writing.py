@@ -58,3 +58,11 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path, name):
     with pytest.raises(KeyboardInterrupt):
         write_video(tmp_path / name, batches(), 25)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_batches_do_not_end_quietly_when_the_video_is_closed(moving_clip):
+    with open_video(moving_clip) as video:
+        batches = read_batches(video, batch_size=3)
+        next(batches)
+    with pytest.raises(GpuqaError, match="closed before"):
+        next(batches)
