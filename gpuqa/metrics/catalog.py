@@ -8,7 +8,7 @@ from typing import Any
 from gpuqa_kernels.constants import MS_SSIM_LEAST_SIDE, SSIM_WINDOW
 
 from gpuqa.core.registry import Registry
-from gpuqa.metrics.deferred import deferred
+from gpuqa.metrics.deferred import Deferred
 from gpuqa.metrics.interface import Column, Metric, Option, Options, PlaneMetric, StreamMetric
 
 METRICS: Registry[Metric] = Registry("metric", "gpuqa.metrics", Metric)
@@ -17,7 +17,7 @@ _MOST_DOWNSCALE = 64
 
 
 def _defined(name: str) -> Callable[..., Any]:
-    return deferred(f"gpuqa.metrics.definitions.{name}")
+    return Deferred(f"gpuqa.metrics.definitions.{name}")
 
 
 def _parse_downscale(value: Any) -> int | str:
@@ -105,7 +105,7 @@ BUILT_IN: tuple[Metric, ...] = (
         name="vmaf",
         description="Netflix's VMAF, computed by libvmaf on the CPU",
         columns=(Column("vmaf", "", "higher"),),
-        open=deferred("gpuqa.metrics.vmaf:VmafStream"),
+        open=Deferred("gpuqa.metrics.vmaf:VmafStream"),
         options={"model": Option("default", "default, neg, 4k, or the path of a model file")},
         neighbours=1,
         least_size=32,

@@ -1,12 +1,18 @@
 """Functions named before their modules load, so that listing metrics and backends needs no torch."""
 
-import functools
 import pkgutil
 from collections.abc import Callable
 from typing import Any
 
 
-def deferred(name: str) -> Callable[..., Any]:
+class Deferred:
     """A stand-in for `package.module:function` that imports it when first called."""
-    resolve = functools.cache(lambda: pkgutil.resolve_name(name))
-    return lambda *arguments: resolve()(*arguments)
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._function: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._function is None:
+            self._function = pkgutil.resolve_name(self._name)
+        return self._function(*arguments)

@@ -9,6 +9,7 @@ from typing import Any, TypedDict, Unpack
 
 import torch
 from gpuqa_kernels.constants import HIGHEST_SAMPLE
+from gpuqa_kernels.planes import within_limits
 from torch import Tensor
 
 from gpuqa.core.errors import GpuqaError
@@ -142,14 +143,28 @@ def plane_metric(name: str) -> PlaneMetric:
 
 def _usable_backends(name: str, ref: Tensor, dist: Tensor) -> list[Backend]:
     """Kernels read memory directly, so autograd, tracing and tensor subclasses need the definition."""
-    differentiable = torch.is_grad_enabled() and (ref.requires_grad or dist.requires_grad)
-    traced = torch.compiler.is_compiling() or type(ref) is not Tensor or type(dist) is not Tensor
-    if name == "auto" and (differentiable or traced):
+    if torch.compiler.is_compiling():
+        return []
+    differentiable = _needs_derivative(ref) or _needs_derivative(dist)
+    readable = _has_memory(ref) and _has_memory(dist) and within_limits(*ref.shape[1:])
+    if name == "auto" and (differentiable or not readable):
         return []
     backends = candidate_backends(name, ref.device)
     if differentiable and name != TORCH.name:
         raise GpuqaError(f"the {name} backend gives no gradient; use auto or torch, or detach the pictures")
     return backends
+
+
+def _needs_derivative(picture: Tensor) -> bool:
+    backward = torch.is_grad_enabled() and picture.requires_grad
+    return backward or torch.autograd.forward_ad.unpack_dual(picture).tangent is not None
+
+
+def _has_memory(picture: Tensor) -> bool:
+    try:
+        return type(picture) is Tensor and picture.data_ptr() != 0
+    except RuntimeError:  # Inside vmap.
+        return False
 
 
 def _can_exceed_peak(pictures: Pictures) -> bool:

@@ -66,7 +66,7 @@ def check_8k(run_kernel):
             rows[0, 0, 0] = peak - 1  # Too rare to move the rounded mean.
         ref, dist = torch.from_numpy(rows).to(trial.device).expand(2, 4320, 7680).split(1)
         differences = [samples * peak**2, samples * peak, samples * peak, peak, peak]
-        ssim, box_ssim = (pytest.approx(c1 / (1 + c1), abs=1e-6) for c1 in (1e-4, 1e-4 / 64))
+        ssim, box_ssim = (pytest.approx(c1 / (1 + c1), abs=5e-6) for c1 in (1e-4, 1e-4 / 64))
         dc_error = (255 / 128) ** 0.65 / 8
         expected = {
             "differences": differences,

@@ -65,7 +65,8 @@ def test_a_cached_kernel_runs_without_importing_numba(new_process, tmp_path):
     new_process(tmp_path / "gpuqa")
     script = (
         "import sys, numpy as np; from gpuqa_kernels.cpu.launchers import differences as run;"
-        "a = np.arange(64, dtype='u1').reshape(1, 8, 8); print(run(a, a * 0, 255)[0, 0], 'numba' in sys.modules)"
+        "a = np.arange(64, dtype='u1').reshape(1, 8, 8);"
+        "print(run(a, a * 0, 255)[0, 0], 'numba' in sys.modules)"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert subprocess.check_output([sys.executable, "-c", script], env=environment).split() == [

@@ -1,4 +1,4 @@
-"""What can be known of the Triton kernels without a GPU. Triton fixes its mode on import, hence the processes."""
+"""The Triton kernels without a GPU. Triton fixes its mode on import, hence the other processes."""
 
 import json
 import os

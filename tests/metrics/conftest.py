@@ -57,3 +57,12 @@ def register(monkeypatch):
     for registry in (METRICS, BACKENDS):
         monkeypatch.setattr(registry, "_items", dict(registry._items))
     return lambda item: (BACKENDS if hasattr(item, "kernels") else METRICS).register(item)
+
+
+@pytest.fixture(autouse=True)
+def one_torch_thread():
+    """Torch's threads spin while they wait for each other, which crawls when other tests use the cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    yield
+    torch.set_num_threads(threads)

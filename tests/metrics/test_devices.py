@@ -6,7 +6,7 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from gpuqa import metrics
-from gpuqa.metrics.definitions import samples, ssim_ffmpeg
+from gpuqa.metrics.definitions import samples
 from gpuqa.video import FrameBatch, VideoFormat, sample_dtype
 
 NAMES = ["psnr", "ssim", "ssim_ffmpeg", "ms_ssim", "bi_psnr", "sup_diff", "mean_diff", "vqm"]
@@ -26,9 +26,12 @@ class Operations(TorchDispatchMode):
         return result
 
 
-@pytest.mark.parametrize(("device", "bits"), [("cuda:1", 8), ("mps", 10)])
-def test_metrics_stay_on_a_pretend_gpu_and_never_wait_for_it(device, bits):
+@pytest.mark.parametrize(("bits", "has_float64"), [(8, True), (10, False)])
+def test_metrics_stay_on_a_pretend_gpu_and_never_wait_for_it(monkeypatch, bits, has_float64):
     """A fake tensor has no values, so reading one raises, as does mixing devices."""
+    device = "cuda:1"
+    if not has_float64:  # Not every build of torch can fake MPS itself.
+        monkeypatch.setattr(samples, "_DEVICES_WITHOUT_FLOAT64", ("cuda",))
     video_format = VideoFormat(176, 168, "grey", bits)
     with FakeTensorMode(), Operations() as seen:
         luma = torch.empty(2, 168, 176, dtype=sample_dtype(video_format), device=device)
@@ -40,7 +43,7 @@ def test_metrics_stay_on_a_pretend_gpu_and_never_wait_for_it(device, bits):
         scores = [metrics.score(name, luma, luma, bits=bits) for name in NAMES]
         scores += [metrics.ssim_map(luma, luma, bits=bits, downscale=3), mean.compute()]
     assert {score.device for score in scores} == {luma.device}
-    assert (torch.float64 in seen.dtypes) == (device != "mps")
+    assert (torch.float64 in seen.dtypes) == has_float64
     # TF32 and autocast act on these alone.
     assert not {name for name in seen.names if "conv" in name or name.endswith(("mm", "matmul", "dot"))}
 
@@ -56,8 +59,7 @@ def test_float32_as_on_mps_is_precise_enough(monkeypatch, noisy_pair, bits):
         return [metrics.score(name, *pair, bits=bits, backend="torch") for name in NAMES for pair in pairs]
 
     expected = torch.stack(scores())
-    for module in (samples, ssim_ffmpeg):
-        monkeypatch.setattr(module, "widest_float", lambda device: torch.float32)
+    monkeypatch.setattr(samples, "_DEVICES_WITHOUT_FLOAT64", ("cpu",))
     torch.testing.assert_close(torch.stack(scores()), expected.float(), atol=5e-6, rtol=1e-6)
 
 

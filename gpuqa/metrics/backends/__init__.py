@@ -7,7 +7,7 @@ import os
 from typing import TYPE_CHECKING
 
 from gpuqa.core.registry import Registry
-from gpuqa.metrics.deferred import deferred
+from gpuqa.metrics.deferred import Deferred
 from gpuqa.metrics.interface import Backend, Kernel
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ BACKENDS: Registry[Backend] = Registry("backend", "gpuqa.backends", Backend)
 
 def _fused_kernels(module: str) -> tuple[Kernel, ...]:
     def kernel(*operations: str, floats: bool = False) -> Kernel:
-        run = deferred(f"{__name__}.{module}:{'_and_'.join(operations)}")
+        run = Deferred(f"{__name__}.{module}:{'_and_'.join(operations)}")
         return Kernel(operations, run, ("uint8", "uint16", "float32") if floats else ("uint8", "uint16"))
 
     return (

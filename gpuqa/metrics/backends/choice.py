@@ -16,6 +16,8 @@ from gpuqa.metrics.sums import Sums, as_table
 
 # A definition keeps a dozen float copies of its input, so it gets about one 1080p frame at a time.
 _DEFINITION_SAMPLES = 1 << 21
+# Above this, torch would start its threads just for the check.
+_SAMPLES_ON_ONE_THREAD = 1 << 15
 
 _faults: dict[tuple[Any, ...], str | None] = {}
 
@@ -121,7 +123,9 @@ def _passes_first_use(
 
 def _small_cases(least: int, samples: Samples) -> list[Case]:
     bits, as_float = samples.bits, samples.dtype == "float32"
-    cases = [Case("similar", least + 14, least + 70, bits, padding=3, as_float=as_float)]
+    height, width = least + 3, max(least + 18, 81)
+    frames = 2 if 2 * height * width < _SAMPLES_ON_ONE_THREAD else 1
+    cases = [Case("similar", height, width, bits, padding=3, frames=frames, as_float=as_float)]
     if samples.device.type != "cpu":  # Triton compiles other code for sizes that are multiples of 16.
         side = -(-least // 16) * 16 + 32
         cases.append(Case("similar", side, side, bits, as_float=as_float))

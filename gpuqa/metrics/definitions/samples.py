@@ -5,9 +5,11 @@ from collections.abc import Iterable, Sequence
 import torch
 from torch import Tensor
 
+_DEVICES_WITHOUT_FLOAT64 = ("mps",)
+
 
 def widest_float(device: torch.device) -> torch.dtype:
-    return torch.float32 if device.type == "mps" else torch.float64
+    return torch.float32 if device.type in _DEVICES_WITHOUT_FLOAT64 else torch.float64
 
 
 def to_integer(samples: Tensor) -> Tensor:

@@ -31,6 +31,7 @@ def _local_contrast(picture: Tensor, peak: float) -> Tensor:
 
 
 def _thresholds(like: Tensor, plane: Plane) -> Tensor:
-    if "thresholds" not in plane.state:  # A copy to a GPU waits for it, so make just one.
-        plane.state["thresholds"] = like.new_tensor(MPEG2_INTRA_MATRIX).unsqueeze(1)
+    if "thresholds" not in plane.state:
+        matrix = torch.tensor(MPEG2_INTRA_MATRIX, dtype=like.dtype, device="cpu").unsqueeze(1)
+        plane.state["thresholds"] = matrix.to(like.device, non_blocking=like.is_cuda)
     return plane.state["thresholds"]

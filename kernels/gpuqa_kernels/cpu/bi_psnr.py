@@ -12,9 +12,9 @@ from gpuqa_kernels.cpu.native.job import Job, Picture, Pointer, Samples, inlined
 from gpuqa_kernels.cpu.native.lanes import convert, dot_pairs, spread, total
 from gpuqa_kernels.cpu.native.memory import load_first, moved, pointer, prefetch
 
-# One addition updates both: the count sits above the sum, and both have room for this many samples.
+# One addition updates both: the count sits above the sum. A cell has room for 2^23 samples.
 _COUNT_SHIFT = 40
-_SAMPLES_BETWEEN_FLUSHES = 1 << 23
+_SAMPLES_BETWEEN_FLUSHES = 1 << 22
 # Neighbours often share a level. Each goes to its own copy of the table, so as not to wait for the last.
 _COPIES = 4
 

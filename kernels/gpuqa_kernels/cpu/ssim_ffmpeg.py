@@ -23,7 +23,7 @@ def _stack(above: Pointer, tall: Pointer, at: int, left: Lanes, right: Lanes) ->
 @inlined
 def _row_loss(tall: Pointer, pitch: int, windows: int, job: Job, long: Lanes, lanes: int) -> float:
     """The sum of 1 - SSIM over a row of windows."""
-    loss = convert(spread(0, long), types.float32)
+    loss = convert(spread(0, long), types.float64)
     for x in range(0, windows, lanes):
         s = load(tall, x, long) + load(tall, x + 1, long)
         e = load(tall, x + pitch, long) + load(tall, x + pitch + 1, long)
@@ -34,8 +34,8 @@ def _row_loss(tall: Pointer, pitch: int, windows: int, job: Job, long: Lanes, la
         spread_e = convert(unsigned(ee * 64 - e * e), types.float32)
         mean_s, mean_e = convert(s, types.float32), convert(e, types.float32)
         window_loss, _ = losses(mean_s, mean_e, spread_s, spread_e, job.settings[0], job.settings[1])
-        loss += keep_first(window_loss, windows - x)
-    return total(convert(loss, types.float64))
+        loss += convert(keep_first(window_loss, windows - x), types.float64)
+    return total(loss)
 
 
 def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
