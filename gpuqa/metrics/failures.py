@@ -14,14 +14,19 @@ def one_line(error: Exception) -> str:
     return message if isinstance(error, GpuqaError) else f"{type(error).__name__}: {message}"
 
 
+def explained(error: Exception, what: str, remedy: str) -> Exception:
+    """The error to raise. Running out of memory stays itself, since the caller can try a smaller batch."""
+    if isinstance(error, MemoryError | torch.OutOfMemoryError | GpuqaError):
+        return error
+    if "out of memory" in str(error):  # MPS raises a plain RuntimeError.
+        return torch.OutOfMemoryError(str(error))
+    return GpuqaError(f"{what} failed ({one_line(error)}); {remedy}")
+
+
 @contextmanager
 def reported(what: str, remedy: str = "leave it out, or tell its author") -> Iterator[None]:
-    """Name `what` in any failure. Running out of memory passes, since the caller can try a smaller batch."""
+    """Name `what` in any failure."""
     try:
         yield
-    except (MemoryError, torch.OutOfMemoryError, GpuqaError):
-        raise
     except Exception as error:
-        if "out of memory" in str(error):  # MPS raises a plain RuntimeError.
-            raise torch.OutOfMemoryError(str(error)) from error
-        raise GpuqaError(f"{what} failed ({one_line(error)}); {remedy}") from error
+        raise explained(error, what, remedy)  # noqa: B904  (It may be the same error.)

@@ -46,6 +46,7 @@ class MetricSet:
             raise GpuqaError(f"cannot score on {threads} threads; give 1 or more")
         names = [names] if isinstance(names, str) else names
         self._format, self._device, self._frames = format, torch.device(device), 0
+        self._dtype, self._shapes = sample_dtype(format), format.plane_shapes
         self._requests, self._notes = check_requests(names, format, options or {}, planes)
         self.columns: tuple[Column, ...] = tuple(
             column for request in self._requests for column in request.columns
@@ -135,7 +136,7 @@ class MetricSet:
 
     def _check(self, batch: FrameBatch, frames: int) -> None:
         """Kernels trust shapes and types, so a wrong batch must stop here."""
-        dtype, shapes = sample_dtype(self._format), self._format.plane_shapes
+        dtype, shapes = self._dtype, self._shapes
         fits = len(batch.planes) == len(shapes) and batch.format.bits == self._format.bits
         for plane, shape in zip(batch.planes, shapes, strict=False):
             fits = fits and plane.shape == (frames, *shape) and plane.dtype == dtype
@@ -167,7 +168,7 @@ class MetricSet:
         values, samples = {}, []
         for name in request.planes:
             index = self._format.plane_names.index(name)
-            plane = Plane(*self._format.plane_shapes[index], self._format.peak, request.options)
+            plane = Plane(*self._shapes[index], self._format.peak, request.options)
             table = torch.from_numpy(sums[metric.operation, index].astype(np.float64))
             for column, scores in zip(metric.columns, finish_sums(metric, table, plane), strict=True):
                 values[column.of_plane(name).name] = scores.double().numpy().copy()

@@ -13,8 +13,8 @@ from gpuqa.metrics.interface import Plane
 from gpuqa.metrics.sums import Sums, SumsLog
 from gpuqa.video.batch import FrameBatch
 
-# A smaller piece of a batch costs more to hand to a thread than to compute.
-_LEAST_JOB_BYTES = 1 << 20
+# Each job costs about 0.2 ms of Python, so only a long batch is worth splitting. Batches overlap anyway.
+_LEAST_JOB_BYTES = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,9 @@ class PassRunner:
             self._log(started)
             return
         assert self._pool
-        frames = len(ref)
-        step = max(-(-frames // self._workers), -(-_LEAST_JOB_BYTES // ref.format.frame_bytes))
+        frames = step = len(ref)
+        if frames > 1:
+            step = max(-(-frames // self._workers), -(-_LEAST_JOB_BYTES // ref.format.frame_bytes))
         for first in range(0, frames, step):
             piece = (ref, dist) if step >= frames else (ref[first : first + step], dist[first : first + step])
             self._running.append(self._pool.submit(self._run, *piece))

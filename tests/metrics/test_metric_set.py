@@ -9,7 +9,17 @@ import pytest
 import torch
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics import Backend, Column, Kernel, MetricSet, PlaneMetric, StreamMetric, describe_column, plan
+from gpuqa.metrics import (
+    Backend,
+    Column,
+    Kernel,
+    MetricSet,
+    PlaneMetric,
+    StreamMetric,
+    describe_column,
+    passes,
+    plan,
+)
 from gpuqa.video import VideoFormat
 
 NAMES = ["psnr", "ssim", "ssim_ffmpeg", "ms_ssim", "bi_psnr", "sup_diff", "mean_diff", "vqm"]
@@ -25,6 +35,7 @@ def test_batch_size_and_threads_change_no_score(
     """With no room for several frames in flight, the threads share out each frame instead."""
     pair = batches(VideoFormat(810, 501, bits=10), 5)
     expected = run_set(NAMES, *pair, threads=1)
+    monkeypatch.setattr(passes, "_LEAST_JOB_BYTES", 1)
     monkeypatch.setattr(plan, "_BYTES_IN_FLIGHT", bytes_in_flight)
     for column, values in run_set(NAMES, *pair, batch_size, threads=threads).items():
         inexact = "ssim" in column or "vqm" in column

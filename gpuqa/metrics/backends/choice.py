@@ -10,7 +10,7 @@ import torch
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.metrics.backends import AUTOMATIC, BACKENDS, TORCH
 from gpuqa.metrics.backends.verify import Case, find_fault
-from gpuqa.metrics.failures import one_line, reported
+from gpuqa.metrics.failures import explained, one_line
 from gpuqa.metrics.interface import Backend, Kernel, Options, Plane, PlaneMetric
 from gpuqa.metrics.sums import Sums, as_table
 
@@ -39,9 +39,12 @@ class Choice:
     def run(self, ref: torch.Tensor, dist: torch.Tensor, plane: Plane) -> list[Sums]:
         """The sums `[N, K]` of each of the kernel's operations."""
         operations = self.kernel.operations
-        with reported(f"{operations[-1]} on {self.backend.name}", "try another backend, or leave it out"):
+        try:  # Not `reported`, which costs too much for each plane of each frame.
             result = self.kernel.run(ref, dist, plane)
             return [as_table(sums, ref.shape[0]) for sums in (result if len(operations) > 1 else [result])]
+        except Exception as error:
+            what = f"{operations[-1]} on {self.backend.name}"
+            raise explained(error, what, "try another backend, or leave it out")  # noqa: B904
 
 
 def why_unavailable(backend: Backend, device: torch.device) -> str | None:

@@ -37,4 +37,4 @@ def vqm(ref: Tensor, dist: Tensor, plane: Plane) -> np.ndarray:
 
 
 def _array(planes: Tensor) -> np.ndarray:
-    return planes.numpy(force=True)
+    return (planes.detach() if planes.requires_grad else planes).numpy()

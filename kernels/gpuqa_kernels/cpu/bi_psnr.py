@@ -61,7 +61,7 @@ def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
         pitch = levels + 8  # Copies exactly 4 kB apart would seem to the processor to overlap.
         totals = pointer(job.scratch, types.int64)
         packed = moved(totals, 16 * levels)
-        for at in range(2 * levels):
+        for at in range(2 * levels + _COPIES * pitch):
             totals[at] = 0
         squares, pending = convert(spread(0, long), types.int64), 0
         for y in range(job.height):

@@ -40,14 +40,13 @@ def differences(ref: np.ndarray, dist: np.ndarray, peak: int, threads: int = 1) 
 def ssim_ffmpeg(
     ref: np.ndarray, dist: np.ndarray, peak: int, threads: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The result of `differences`, and the mean SSIM `[N]`, from one pass."""
+    """The result of `differences`, and the mean SSIM `[N, 1]`, from one pass."""
     kernel = _kernel("ssim_ffmpeg", ref, dist, least=8, short=peak <= _MOST_SHORT_PEAK)
     _, height, width = ref.shape
     scratch_bytes = 64 * (width // 4 + 64)
     settings = ssim_ffmpeg_constants(peak)
     bands = _bands(kernel, ref, dist, height, 4, DIFFERENCE_SUMS + 1, settings, scratch_bytes, threads)
-    windows = (height // 4 - 1) * (width // 4 - 1)
-    return _join_differences(bands[..., :-1]), 1 - _join(bands[..., -1]) / windows
+    return _join_differences(bands[..., :-1]), _join(bands[..., -1:])
 
 
 def ssim(ref: np.ndarray, dist: np.ndarray, peak: float, downscale: int = 1, threads: int = 1) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from numba import types
 
 from gpuqa_kernels.cpu.native.job import Job, Picture, Pointer, Samples, inlined, row
-from gpuqa_kernels.cpu.native.lanes import evens, odds, spread
+from gpuqa_kernels.cpu.native.lanes import evens, odds
 from gpuqa_kernels.cpu.native.memory import load, load_first, moved, pointer, store
 from gpuqa_kernels.cpu.native.vector import FLOATS, LANES
 
@@ -18,13 +18,12 @@ def _mirrored(index: int, size: int) -> int:
 @inlined
 def _add_down(line: Pointer, picture: Picture, job: Job, first: int, factor: int, mirror: bool) -> None:
     """Fill `line` with the sums of `factor` rows, and extend it by `factor` at both ends."""
-    for x in range(0, job.width, LANES):
-        store(line, x, spread(0, FLOATS))
-    for y in range(first, first + factor):
-        if mirror or 0 <= y < job.height:
-            samples = row(picture, _mirrored(y, job.height))
-            for x in range(0, job.width, LANES):
-                store(line, x, load(line, x, FLOATS) + load_first(samples, x, FLOATS, job.width - x))
+    top = first if mirror else max(first, 0)
+    for y in range(top, first + factor):
+        samples = row(picture, _mirrored(y, job.height))
+        for x in range(0, job.width, LANES):
+            values = load_first(samples, x, FLOATS, job.width - x)
+            store(line, x, values if y == top else values + load(line, x, FLOATS))
     for step in range(factor):
         line[-1 - step] = line[step] if mirror else 0
         line[job.width + step] = line[job.width - 1 - step] if mirror else 0

@@ -85,6 +85,8 @@ def _tile(ref: Picture, dist: Picture, job: Job, top: int, rows: int, left: int,
     r4, r5, r6 = moved(r3, _SLOT_BYTES), moved(r3, 2 * _SLOT_BYTES), moved(r3, 3 * _SLOT_BYTES)
     r7, r8, r9 = moved(r6, _SLOT_BYTES), moved(r6, 2 * _SLOT_BYTES), moved(r6, 3 * _SLOT_BYTES)
     ring = r0, r1, r2, r3, r4, r5, r6, r7, r8, r9
+    for at in range(0, 4 * _LINE + _MARGIN * 4 * _STRIP, LANES):  # Leftovers could be slow subnormals.
+        store(line, at, spread(0, FLOATS))
     centres = _centres(ref, dist, top, rows + _MARGIN, left, columns + _MARGIN)
     c1, c2 = job.settings[0], job.settings[1]
     ssim_sum = structure_sum = convert(spread(0, FLOATS), types.float64)

@@ -65,6 +65,7 @@ def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
             if max(job.top, ROWS) <= y <= job.height - ROWS:
                 loss += _row_loss(tall, pitch, job.width // 4 - 1, job, long, lanes)
         flush(totals, job)
-        pointer(job.out, types.float64)[DIFFERENCE_SUMS] = loss
+        windows = (job.height // 4 - 1) * (job.width // 4 - 1)
+        pointer(job.out, types.float64)[DIFFERENCE_SUMS] = (job.top == 0) - loss / windows  # Bands add up.
 
     return ssim_ffmpeg

@@ -43,12 +43,12 @@ def optimised_module(operation: str, variant: str) -> llvm.ModuleRef:
 
 def _over_frames(kernel: Callable[..., None], sample: types.Type) -> Callable[..., None]:
     def entry(call: Any, settings: Any) -> None:
-        """`call` is laid out by `threads.run_kernel`."""
-        scratch = (call[8] + 63) & -64
-        for frame in range(call[9], call[10]):
+        """`call` is laid out in `threads`."""
+        scratch, height, width, top, bottom = call[8], call[9], call[10], call[13], call[14]
+        for frame in range(call[11], call[12]):
             ref = Picture(pointer(call[0] + frame * call[1], sample), call[2])
             dist = Picture(pointer(call[3] + frame * call[4], sample), call[5])
             out = call[6] + frame * call[7]
-            kernel(ref, dist, Job(call[11], call[12], call[13], call[14], out, scratch, settings))
+            kernel(ref, dist, Job(height, width, top, bottom, out, scratch, settings))
 
     return entry

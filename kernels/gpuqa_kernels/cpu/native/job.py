@@ -60,7 +60,7 @@ class Job(NamedTuple):
     out: int
     """The address of the frame's results, which start as zeros."""
     scratch: int
-    """The address of working memory, aligned to a cache line. It is zero for a call's first frame."""
+    """The address of working memory, aligned to a cache line. It may hold anything."""
     settings: Pointer
 
 

@@ -4,6 +4,7 @@ import functools
 import itertools
 import os
 import struct
+import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 from gpuqa_kernels.cpu.native.cache import NativeFunction
 
 _CALL = struct.Struct("15q")
+_CACHE_LINE = 64
 _SAMPLES_WORTH_A_THREAD = 1 << 17
 
 
@@ -53,24 +55,43 @@ def run_kernel(
     scratch_bytes: int,
 ) -> None:
     """Run `kernel` on each part of `[N, H, W]` planes, with its results going to `out[band, frame]`."""
-    ref, dist = _with_adjacent_samples(ref), _with_adjacent_samples(dist)
-    packed_settings = struct.pack(f"{len(settings)}d", *settings)
-
-    def run(part: Part) -> None:
-        scratch = np.zeros(scratch_bytes + 64, np.uint8)
-        planes = ref.ctypes.data, *ref.strides[:2], dist.ctypes.data, *dist.strides[:2]
-        results = out.ctypes.data + part.band * out.strides[0], out.strides[1]
-        extent = part.first_frame, part.end_frame, *ref.shape[1:], part.top, part.bottom
-        kernel(_CALL.pack(*planes, *results, scratch.ctypes.data, *extent), packed_settings)
-
-    others = [_pool(os.getpid()).submit(run, part) for part in parts[1:]]
-    run(parts[0])
+    if ref.strides[2] != ref.itemsize or dist.strides[2] != dist.itemsize:
+        ref, dist = np.ascontiguousarray(ref), np.ascontiguousarray(dist)
+    shared = kernel, ref, dist, out, struct.pack(f"{len(settings)}d", *settings), scratch_bytes
+    others = [_pool(os.getpid()).submit(_run_part, part, *shared) for part in parts[1:]]
+    _run_part(parts[0], *shared)
     for other in others:
         other.result()
 
 
-def _with_adjacent_samples(planes: np.ndarray) -> np.ndarray:
-    return planes if planes.strides[2] == planes.itemsize else np.ascontiguousarray(planes)
+def _run_part(
+    part: Part,
+    kernel: NativeFunction,
+    ref: np.ndarray,
+    dist: np.ndarray,
+    out: np.ndarray,
+    settings: bytes,
+    scratch_bytes: int,
+) -> None:
+    band, *extent = part
+    planes = ref.ctypes.data, *ref.strides[:2], dist.ctypes.data, *dist.strides[:2]
+    results = out.ctypes.data + band * out.strides[0], out.strides[1]
+    kernel(_CALL.pack(*planes, *results, _scratch.address(scratch_bytes), *ref.shape[1:], *extent), settings)
+
+
+class _Scratch(threading.local):
+    """Each thread's working memory, which stays in its core's cache from call to call."""
+
+    _size = -1
+
+    def address(self, size: int) -> int:
+        if size > self._size:
+            self._memory, self._size = np.zeros(size + _CACHE_LINE, np.uint8), size
+            self._address = (self._memory.ctypes.data + _CACHE_LINE - 1) & -_CACHE_LINE
+        return self._address
+
+
+_scratch = _Scratch()
 
 
 @functools.cache
