@@ -127,8 +127,8 @@ class CompressedVideo(Video):
         self._frame_count = index + 1
         if decoder.discontinuity is not None:
             self.notes.append(
-                f"{self.path}: packets are lost or segments joined near frame {decoder.discontinuity}; it decodes "
-                "without error"
+                f"{self.path}: packets are lost or segments joined near frame {decoder.discontinuity}, "
+                "but it decodes without error"
             )
 
     def _decode(self, decoder: Decoder, wanted: Wanted | None) -> Iterator[Timed]:

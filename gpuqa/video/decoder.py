@@ -14,6 +14,7 @@ from gpuqa.video.timing import PacketTally
 _BROADCAST_FORMATS = ("mpegts", "mpeg")
 # These store only decoding times; FFmpeg's guesses at display times are wrong when there are B-frames.
 _FORMATS_WITHOUT_PTS = ("avi", "asf")
+_MPEG4_END_CODE = b"\x00\x00\x01\xb1"  # FFmpeg makes a packet of it, and then fails to decode that.
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -52,7 +53,7 @@ class Decoder:
         self._checksum_verdicts: set[bool] = set()
         self._context = context = self.stream.codec_context
         context.options = {"max_pixels": str(MAX_PIXELS)}
-        # By default FFmpeg patches over errors and says nothing. But in TIFF, an unknown tag would be an error.
+        # By default FFmpeg patches over errors and says nothing. But TIFF would fail on any unknown tag.
         if not conceal and context.name != "tiff":
             context.options |= {"err_detect": "crccheck+explode"}
         # Concealment depends on the timing of threads.
@@ -63,7 +64,7 @@ class Decoder:
         tally = self.tally
         try:
             for packet in self.container.demux(self.stream):
-                if not packet.size:
+                if not packet.size or (packet.size == 4 and bytes(packet) == _MPEG4_END_CODE):
                     continue
                 if (
                     packet.is_corrupt and tally.can_splice

@@ -45,6 +45,16 @@ def test_names_are_plain_local_files(moving_clip, lossless, identical, tmp_path,
     identical(moving_clip, name)
 
 
+@pytest.mark.parametrize(
+    ("name", "arguments", "end_code"),
+    [("a.m2v", "", "000001b7"), ("a.m4v", "-c mpeg4 -f m4v", "000001b1"), ("a.264", "", "000000010b")],
+)
+def test_an_end_code_is_not_damage(encode, moving_clip, name, arguments, end_code):
+    path = encode(moving_clip, name, arguments)
+    path.write_bytes(path.read_bytes() + bytes.fromhex(end_code))
+    assert count_frames(path) == 40
+
+
 def test_a_stream_written_live_has_no_length_to_check(ffmpeg, moving_clip, identical, tmp_path):
     (tmp_path / "live.mkv").write_bytes(ffmpeg("-i", moving_clip, "-c", "ffv1", "-f", "matroska", "-"))
     assert identical(moving_clip, tmp_path / "live.mkv").frames == 40
