@@ -18,6 +18,7 @@ from unittest import mock
 
 import torch
 import triton
+from gpuqa_kernels.cuda import lanes
 from triton.backends.compiler import GPUTarget
 
 from gpuqa.cli.console import print_table
@@ -26,7 +27,7 @@ from gpuqa.metrics import BACKENDS, Plane
 
 
 class Gpu(NamedTuple):
-    """A target, and what one of its multiprocessors (or, for AMD, SIMD units) holds."""
+    """A target, and what a quarter of one of its multiprocessors holds."""
 
     target: GPUTarget
     registers_for_each_lane: int
@@ -69,7 +70,10 @@ def compiled_kernels(name: str, bits: int, aligned: bool) -> Iterator[Any]:
     triton.runtime.driver.set_active(driver)
     height, width = (1080, 1920) if aligned else (1079, 1919)
     planes = torch.empty(1, height, width, dtype=torch.uint8 if bits == 8 else torch.uint16)
-    with mock.patch.object(triton.JITFunction, "run", compile_only):
+    with (
+        mock.patch.object(triton.JITFunction, "run", compile_only),
+        mock.patch.object(lanes, "WARP_LANES", GPUS[name].target.warp_size),
+    ):
         for kernel in BACKENDS.get("triton").kernels:
             for factor in (1, 2):
                 kernel.run(planes, planes, Plane(height, width, 2**bits - 1, {"downscale": factor}))

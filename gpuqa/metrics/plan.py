@@ -56,10 +56,9 @@ def _request(
     wanted = ["y"]
     if isinstance(metric, PlaneMetric):
         wanted = [name for name in shapes if name in metric.planes and name in planes]
-    if not wanted:
-        raise GpuqaError(
-            f"{metric.name} scores only {''.join(metric.planes)}; add that plane or leave it out"
-        )
+        if not wanted:
+            only = "".join(metric.planes)
+            raise GpuqaError(f"{metric.name} scores only {only}; add that plane, or leave the metric out")
     least = metric.least_side(options)
     fitting = tuple(name for name in wanted if min(shapes[name]) >= least)
     needs = f"{metric.name} needs at least {least}x{least} samples"

@@ -47,7 +47,7 @@ def test_kernels_compile_for_real_gpus_without_spills(tmp_path):
 @pytest.mark.parametrize(
     "kernel", BACKENDS.get("triton").kernels, ids=lambda kernel: "+".join(kernel.operations)
 )
-def test_a_batch_after_the_first_only_launches_on_its_own_device(kernel, monkeypatch):
+def test_a_later_batch_only_launches_on_its_own_device(kernel, monkeypatch):
     """No allocation, copy, sync or torch kernel: every torch operation is a view."""
     current, launches, operations = [], [], []
 
@@ -66,7 +66,8 @@ def test_a_batch_after_the_first_only_launches_on_its_own_device(kernel, monkeyp
     with FakeTensorMode():
         planes = torch.empty(4, 1080, 1920, dtype=torch.uint16, device="cuda:1")
         plane = Plane(1080, 1920, 1023, {"downscale": "auto"})
-        kernel.run(planes, planes, plane)
+        for _ in range(2):
+            kernel.run(planes, planes, plane)
         with Recording():
             kernel.run(planes, planes, plane)
     assert launches and all(devices == {1} for devices in launches)

@@ -13,6 +13,8 @@ def measure(ref: Tensor, dist: Tensor, plane: Plane) -> Tensor:
     """The squared error left when each level of `dist` becomes the rounded mean of `ref` under it."""
     if ref.is_floating_point():
         raise GpuqaError("bi_psnr remaps whole levels, so it needs integer samples; round and convert them")
+    if ref.device.type == "mps":  # Its 64-bit scatter has given wrong sums in several releases of torch.
+        return measure(ref.cpu(), dist.cpu(), plane).to(ref.device)
     peak = int(plane.peak)
     wanted = to_integer(ref).flatten(1)
     levels = to_integer(dist).flatten(1).clamp(0, peak)  # A stray sample must not index out of the table.

@@ -4,6 +4,8 @@ A level seen n times, over reference samples that add up to S, becomes m = round
 2 m S - n m^2 off the sum of the reference's squares.
 """
 
+from typing import Any
+
 import torch
 import triton
 import triton.language as tl
@@ -72,7 +74,7 @@ def bi_psnr(ref: torch.Tensor, dist: torch.Tensor, peak: int, workspace: Workspa
     bands = {"rows": height, "across": triton.cdiv(width, _COLUMNS.value), "band_rows": 16}
     for first in range(0, frames, at_once):
         some = slice(first, first + at_once)
-        shared = {"tables": tables, "levels": levels, "copies": copies, "out": out[some]}
+        shared: dict[str, Any] = {"tables": tables, "levels": levels, "copies": copies, "out": out[some]}
         launch(level_sums_kernel, ref[some], dist[some], **bands, **shared)
         run_on(ref.device, remap_kernel, len(out[some]) * levels // _LEVELS_IN_A_PROGRAM.value, **shared)
     return out

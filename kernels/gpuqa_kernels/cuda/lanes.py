@@ -12,8 +12,8 @@ import torch
 import triton
 import triton.language as tl
 
-WARPS = 4
-_GPU_LANES = 128
+GPU_LANES = 128
+WARP_LANES = 64 if torch.version.hip else 32
 
 # The interpreter takes as long for an operation on thousands of lanes as on one, so it gets wider programs
 # and shorter bands.
@@ -30,7 +30,7 @@ def tiling(rows: int, across: int, band_rows: int) -> tuple[int, int, int]:
     """The programs for a frame, the rows in a band, and the lanes in a program."""
     band_rows = min(band_rows, _INTERPRETED_BAND_ROWS) if INTERPRETED else band_rows
     needed = across * triton.cdiv(rows, band_rows)
-    lanes = min(triton.next_power_of_2(needed), _MOST_INTERPRETED_LANES) if INTERPRETED else _GPU_LANES
+    lanes = min(triton.next_power_of_2(needed), _MOST_INTERPRETED_LANES) if INTERPRETED else GPU_LANES
     return triton.cdiv(needed, lanes), band_rows, lanes
 
 
@@ -64,7 +64,7 @@ def launch(
 def run_on(device: torch.device, kernel: Any, programs: int, /, *values: Any, **named: Any) -> None:
     # Triton launches on the current device, wherever the tensors are.
     with torch.cuda.device(device) if device.type == "cuda" else nullcontext():
-        kernel[(programs,)](*values, num_warps=WARPS, **named)
+        kernel[(programs,)](*values, num_warps=GPU_LANES // WARP_LANES, **named)
 
 
 @triton.jit

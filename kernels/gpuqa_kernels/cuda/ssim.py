@@ -39,7 +39,10 @@ def losses(
 @triton.jit
 def _read_maps(ref: tl.tensor, dist: tl.tensor, wanted: tl.tuple, centres: tl.tuple) -> tl.tuple:
     """s, e, s^2 and e^2 at the twelve samples of a row that the lane's two windows cover."""
-    s, e, ss, ee = (), (), (), ()
+    s: tl.tuple = ()
+    e: tl.tuple = ()
+    ss: tl.tuple = ()
+    ee: tl.tuple = ()
     for tap in tl.static_range(_MARGIN + 2):
         r = tl.load(ref + tap, wanted[tap // (_MARGIN + 1)], 0).to(tl.float32)
         d = tl.load(dist + tap, wanted[tap // (_MARGIN + 1)], 0).to(tl.float32)
@@ -58,13 +61,14 @@ def _blur(maps: tl.tuple, pending: tl.tuple) -> tl.tuple:
     `pending[2 * map + column]` holds the partial sums of ten windows, the oldest first. Each sum moves up a
     place as it grows, so no register is copied. Returns the sums that are now whole, and the new `pending`.
     """
-    done, still_pending = (), ()
+    done: tl.tuple = ()
+    still_pending: tl.tuple = ()
     for which in tl.static_range(8):
         taps, older = maps[which // 2], pending[which]
         row = taps[which % 2 + 5] * _WEIGHTS[5]
         for tap in tl.static_range(5):
             row += (taps[which % 2 + tap] + taps[which % 2 + _MARGIN - tap]) * _WEIGHTS[tap]
-        sums = ()
+        sums: tl.tuple = ()
         for age in tl.static_range(1, _MARGIN):
             sums += (older[age] + row * _WEIGHTS[age],)
         done += (older[0] + row * _WEIGHTS[0],)

@@ -20,7 +20,7 @@ _GAIN_EXPONENT = tl.constexpr(VQM_EXPONENT - 1)
 @triton.jit
 def _read_block(corner: tl.tensor, row_stride: int, wanted: tl.tensor, scale: float) -> tl.tuple:
     """The block's rows, each `[LANES, 8]`, and the gain that turns them into local contrast."""
-    rows = ()
+    rows: tl.tuple = ()
     sums = tl.zeros((corner.shape[0], 8), tl.float32)
     for y in tl.static_range(8):
         at = corner[:, None] + y * row_stride + tl.arange(0, 8)[None, :]
@@ -47,10 +47,10 @@ def _columns(row: tl.tensor) -> tl.tuple:
 @triton.jit
 def _dct(values: tl.tuple) -> tl.tuple:
     """Of eight tensors. Even basis functions are symmetric, and odd ones antisymmetric."""
-    folded = ()
+    folded: tl.tuple = ()
     for n in tl.static_range(4):
         folded += (values[n] + values[7 - n], values[n] - values[7 - n])
-    result = ()
+    result: tl.tuple = ()
     for k in tl.static_range(8):
         value = folded[k % 2] * _BASIS[8 * k]
         for n in tl.static_range(1, 4):
@@ -73,7 +73,7 @@ def vqm_kernel(
     # The shared part of the gains applies to r - d, so equal blocks give exactly zero.
     shared = tl.minimum(ref_gain, dist_gain)
     ref_excess, dist_excess = tl.maximum(ref_gain - dist_gain, 0.0), tl.maximum(dist_gain - ref_gain, 0.0)
-    difference = ()
+    difference: tl.tuple = ()
     for row in tl.static_range(8):
         difference += (shared * (r[row] - d[row]) + ref_excess * r[row] - dist_excess * d[row],)
     down = _dct(difference)

@@ -17,7 +17,8 @@ class Workspace:
         """Zeros `[frames, columns]` to add into, which are the caller's to keep."""
         unused = self._unused.get((columns, dtype))
         if unused is None or len(unused) < frames:
-            unused = torch.zeros(max(frames, _ROWS_IN_A_CHUNK), columns, dtype=dtype, device=self._device)
+            rows = frames if unused is None else max(frames, _ROWS_IN_A_CHUNK)  # One call may be all.
+            unused = torch.zeros(rows, columns, dtype=dtype, device=self._device)
         self._unused[columns, dtype] = unused[frames:]
         return unused[:frames]
 

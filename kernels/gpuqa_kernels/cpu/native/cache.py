@@ -96,8 +96,9 @@ def _write(path: Path, code: bytes) -> None:
 
 
 def _link(code: bytes) -> tuple[NativeFunction, llvm.ExecutionEngine]:
-    machine = target_machine()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    machine, empty = target_machine(), llvm.parse_assembly("")
+    empty.triple = llvm.get_process_triple()
+    engine = llvm.create_mcjit_compiler(empty, machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     if not (address := engine.get_function_address(ENTRY_POINT)):

@@ -92,12 +92,12 @@ def keep_first(vector: Vector, count: types.Type) -> Any:
 @operation
 def evens(first: Vector, second: Vector) -> Any:
     """The even lanes of two vectors laid end to end."""
-    return first, lambda builder, *values: shuffled(builder, *values, range(0, 2 * first.lanes, 2))
+    return first, lambda builder, low, high: shuffled(builder, low, high, range(0, 2 * first.lanes, 2))
 
 
 @operation
 def odds(first: Vector, second: Vector) -> Any:
-    return first, lambda builder, *values: shuffled(builder, *values, range(1, 2 * first.lanes, 2))
+    return first, lambda builder, low, high: shuffled(builder, low, high, range(1, 2 * first.lanes, 2))
 
 
 @operation
