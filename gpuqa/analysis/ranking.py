@@ -53,7 +53,9 @@ def _ranks(rows: pd.DataFrame, keys: list[str]) -> pd.Series:
     contests = [rows[key] for key in keys]
     whole = rows["bitrate_complete"]
     eligible = whole | (whole.groupby(contests, observed=True).transform("sum") < 2)
-    return rows["relative_bitrate"].where(eligible).groupby(contests, observed=True).rank(method="min")
+    return (
+        rows["relative_bitrate"].round(4).where(eligible).groupby(contests, observed=True).rank(method="min")
+    )
 
 
 def _average(rows: pd.DataFrame, comparison: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

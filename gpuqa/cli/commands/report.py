@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from gpuqa.cli import options
-from gpuqa.cli.console import print_notes
+from gpuqa.cli.console import print_notes, printable
 from gpuqa.cli.table_commands import print_tables
 from gpuqa.core.errors import GpuqaError
 
@@ -57,6 +57,9 @@ def command(
     shown = runs[0] if alone else side_by_side(runs, reference=reference)
     if shown is None:
         print_notes([NOTHING_SHARED], "warning")
+        for directory, results in zip(directories, runs, strict=True):
+            print(f"\n{printable(str(directory))}:")
+            print_results(results)
     else:
         print_notes(shown.info.notes)
         print_results(shown)

@@ -67,8 +67,8 @@ def _analyse(run: StoredRun) -> RunResults:
 
     combinations = list(info.grid.combinations) if info.grid else []
     comparison = codec_comparison(table, metrics, info, combinations)
-    named = points[~points["codec"].isin(combinations)]
-    originals = named[named["analyzer"] == ORIGINAL]
+    originals = points[points["analyzer"] == ORIGINAL]
+    named = originals[~originals["codec"].isin(combinations)]
     regression, option_levels = regress_grid(by_sequence, info)
     return RunResults(
         run=run,
@@ -80,9 +80,9 @@ def _analyse(run: StoredRun) -> RunResults:
         comparison=comparison,
         summary=summarise(comparison[~comparison["codec"].isin(combinations)]),
         tradeoff=speed_tradeoff(table, [m for m in metrics if m.column in leading], info, combinations),
-        speeds=speed_verdicts(originals, info),
-        brightness=brightness_gains(originals),
-        gops=gop_structures(originals if len(originals) else named, info.reference),
+        speeds=speed_verdicts(named, info),
+        brightness=brightness_gains(named),
+        gops=gop_structures(originals if len(originals) else points, info.reference),
         frame_types=frame_type_shares(run),
         regression=regression,
         option_levels=option_levels,

@@ -35,9 +35,12 @@ def _leading(results: RunResults, table: pd.DataFrame) -> pd.DataFrame:
     return table[table["metric"].isin(results.metrics)]
 
 
-def _codecs(rows: pd.DataFrame) -> str:
-    names = rows["codec"].unique()
-    return listed(names, most=6 if max(map(len, names)) < 40 else 2)
+def _codecs(results: RunResults, rows: pd.DataFrame) -> str:
+    """The codecs in `rows`. A grid's combinations have long names, so they are only counted."""
+    present = rows["codec"].drop_duplicates()
+    named = present[present.isin(results.codecs)].tolist()
+    combinations = len(present) - len(named)
+    return listed([*named, counted(combinations, "combination")] if combinations else named)
 
 
 def _unfinished(results: RunResults) -> Iterator[str]:
@@ -46,7 +49,7 @@ def _unfinished(results: RunResults) -> Iterator[str]:
         rows = points.loc[points["status"] == status, ["codec"]]
         if len(rows):
             yield (
-                f"{len(rows):,} of {counted(len(points), 'encode')} {words} ({_codecs(rows)}). "
+                f"{len(rows):,} of {counted(len(points), 'encode')} {words} ({_codecs(results, rows)}). "
                 "Curves use the points that remain; an average with gaps is marked *."
             )
 
@@ -76,7 +79,7 @@ def _ratios(results: RunResults) -> Iterator[str]:
         if len(rows):
             yield (
                 f"{len(rows):,} of {counted(len(ratios), 'ratio')} {'are' if len(rows) > 1 else 'is'} "
-                f"{outcome} ({_codecs(rows)}): {describe(caveat)}. {remedy}"
+                f"{outcome} ({_codecs(results, rows)}): {describe(caveat)}. {remedy}"
             )
 
 
@@ -95,8 +98,9 @@ def _dropped(results: RunResults) -> Iterator[str]:
     rows = dropped_points(results)
     if len(rows):
         yield (
-            f"Curves leave out {len(rows):,} of {counted(len(results.points), 'point')} ({_codecs(rows)}), "
-            "where more bits gave no better quality or the metric reached its cap. points.csv names them."
+            f"Curves leave out {len(rows):,} of {counted(len(results.points), 'point')} "
+            f"({_codecs(results, rows)}), where more bits gave no better quality or the metric reached its "
+            "cap. points.csv names them."
         )
 
 
@@ -105,8 +109,8 @@ def _poor_fits(results: RunResults) -> Iterator[str]:
     rows, fits = _having(scores, Caveat.POOR_FIT), (scores["analyzer"] != OVERALL).sum()
     if len(rows):
         yield (
-            f"S is far from a line in {len(rows):,} of {counted(fits, 'fit')} ({_codecs(rows)}; under "
-            f"{listed(rows['analyzer'].unique())}): trust the direct ratios there, not Q."
+            f"S is far from a line in {len(rows):,} of {counted(fits, 'fit')} ({_codecs(results, rows)}; "
+            f"under {listed(rows['analyzer'].unique())}): trust the direct ratios there, not Q."
         )
 
 
@@ -114,8 +118,8 @@ def _gops(results: RunResults) -> Iterator[str]:
     rows, info = results.gops[results.gops["differs"]], results.info
     if len(rows):
         yield (
-            f"The GOP structure of {_codecs(rows)} differs from that of {info.reference}, in B-frames or "
-            "key-frame interval."
+            f"The GOP structure of {_codecs(results, rows)} differs from that of {info.reference}, in "
+            "B-frames or key-frame interval."
             + when("decimation" in info.analyzers, " Decimation scores reflect that, not only motion search.")
         )
 
@@ -125,7 +129,7 @@ def _times(results: RunResults) -> Iterator[str]:
     if len(mixed):
         yield (
             f"Encoding times come from different machines ({listed(results.info.machines)}), so "
-            f"there is no relative time for {_codecs(mixed)} where they would be mixed."
+            f"there is no relative time for {_codecs(results, mixed)} where they would be mixed."
         )
     rough = _having(results.comparison, Caveat.ROUGH_TIME)
     if (rough["codec"] != results.info.reference).any():

@@ -72,7 +72,9 @@ def merge_runs(runs: Mapping[str, StoredRun]) -> StoredRun | None:
 
 
 def _all_have(infos: Sequence[RunInfo], metric: str) -> bool:
-    return all(info.metrics.get(metric) == infos[0].metrics[metric] for info in infos)
+    """With the same options: two models of VMAF share a name, but not a scale."""
+    found = [(info.metrics.get(metric), info.metric_settings.get(metric) or {}) for info in infos]
+    return all(each == found[0] for each in found)
 
 
 def _shared_points(runs: Mapping[str, StoredRun]) -> pd.DataFrame:

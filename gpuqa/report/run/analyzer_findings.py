@@ -1,6 +1,7 @@
 """The findings of analyzers and grids in plain words: where a codec weakens, and which options matter."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,13 @@ _PROBES = {
     "motion": "motion estimation, macroblock decisions",
 }
 _ALIKE = 0.02
+_TIED_SCORES = 0.001
 _MOST_SENTENCES = 6
 
 
 def analyzer_findings(view: View) -> Iterator[str]:
-    if has_analyzers(view):
+    # Where a grid is all that a run compares, its own findings say what matters.
+    if has_analyzers(view) and (view.info.grid is None or len(view.codecs) > 1):
         yield from _final_winner(view)
         levels = _named_codecs(view, view.results.levels).dropna(subset="s")
         for analyzer in view.info.analyzers:
@@ -38,7 +41,8 @@ def _named_codecs(view: View, table: pd.DataFrame) -> pd.DataFrame:
 def _final_winner(view: View) -> Iterator[str]:
     scores = _named_codecs(view, view.results.final_scores)
     finals = scores[(scores["analyzer"] == FINAL) & scores["complete"]]
-    contested = finals[finals.groupby("group", observed=True)["q"].transform("nunique") > 1]
+    groups = finals.groupby("group", observed=True)["q"]
+    contested = finals[groups.transform("max") - groups.transform("min") >= _TIED_SCORES]
     winners = contested.sort_values(["group", "q"]).drop_duplicates("group")
     if winners.empty:
         return
@@ -104,32 +108,36 @@ def _scene_changes(view: View) -> Iterator[str]:
             f"but not in {listed(blind, most=4)}."
         )
     elif len(best):
-        yield f"{'Every' if len(seeing) else 'No'} codec usually answers a noise frame with an I-frame."
+        yield f"A noise frame {'usually' if len(seeing) else 'seldom'} gets an I-frame, whatever the codec."
 
 
 def grid_findings(view: View) -> Iterator[str]:
-    if view.results.regression.empty:
+    grid = view.info.grid
+    if grid is None or view.results.regression.empty:
         return
     effects = leading_effects(view).dropna(subset="variance_share")
     models = effects.groupby(["setting", "analyzer"], observed=True, sort=False)
-    for (setting, analyzer), rows in list(models)[:_MOST_SENTENCES]:
-        rows = rows.sort_values("variance_share", ascending=False)
-        first, minor = rows.iloc[0], rows.loc[rows["variance_share"] < 0.01, "option"]
-        then = [
-            f"{row.option} ({row.variance_share:.0%})"
-            for row in rows.iloc[1:3].itertuples()
-            if row.variance_share >= 0.05
-        ]
+    for (setting, analyzer), rows in islice(models, _MOST_SENTENCES):
+        where = when(effects["setting"].nunique() > 1, f" at {setting}")
+        yield f"Under {analyzer}{where}, {_leading_options(rows)}"
+    largest = effects.groupby("option", sort=False)["variance_share"].max()
+    if (largest < 0.01).any():
+        yield f"Under 1% of the variance everywhere: {listed(largest.index[largest < 0.01])}."
+    scores = view.combinations
+    if len(scores) > 1:
+        levels = zip(grid.options.items(), grid.combinations[scores.index[0]], strict=True)
+        best = ", ".join(f"{option} {names[index]}" for (option, names), index in levels)
         yield (
-            f"Under {analyzer} at {setting}, {first['option']} matters most: it explains "
-            f"{first['variance_share']:.0%} of the variance and moves Q by {first['score_range']:.2g} "
-            f"(best level: {best_level(first)})."
-            + when(then, f" Then {listed(then)}.")
-            + when(len(minor), f" Under 1%: {listed(minor)}.")
+            f"The best combination that ran is {best}. Its final score is {scores.iloc[0]:.3f}, against "
+            f"{view.info.gamma:g} for {view.reference} and {scores.iloc[-1]:.3f} for the worst."
         )
-    if len(view.combinations) > 1:
-        scores = view.combinations
-        yield (
-            f"The best combination is {scores.index[0]}, with a final score of {scores.iloc[0]:.3f}; "
-            f"the worst scores {scores.iloc[-1]:.3f}, and {view.reference} {view.info.gamma:g}."
-        )
+
+
+def _leading_options(effects: pd.DataFrame) -> str:
+    first, *others = effects.nlargest(3, "variance_share").itertuples()
+    then = [f"{row.option} ({row.variance_share:.0%})" for row in others if row.variance_share >= 0.05]
+    return (
+        f"{first.option} matters most: it explains {first.variance_share:.0%} of the variance and moves Q "
+        f"by {first.score_range:.2g} (best level: {best_level(first)})."
+        + when(then, f" Then {listed(then)}.")
+    )

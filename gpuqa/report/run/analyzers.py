@@ -19,6 +19,7 @@ from gpuqa.report.run.view import (
     chart_data,
     long_table,
     panels,
+    spanning,
     titled,
     without_empty_columns,
 )
@@ -77,7 +78,9 @@ def _score_table(view: View, rows: pd.DataFrame) -> Table:
     for final in finals.itertuples():
         own = [scores.get((final.codec, analyzer)) for analyzer in analyzers]
         values = [
-            marked(row.q, row.complete, ".4f", strong=row.q == best.get(row.analyzer)) if row else "n/a"
+            marked(row.q, row.complete, ".4f", strong=row.complete and row.q - best[row.analyzer] < 5e-5)
+            if row
+            else "n/a"
             for row in own
         ]
         interval = "" if final.codec == view.reference else span((final.q_low, final.q_high), ".3f")
@@ -126,6 +129,7 @@ def _level_charts(view: View, rows: pd.DataFrame, metric: str, analyzer: str, sc
         ratio = Axis("direct_ratio", f"Bitrate relative to {view.reference}", better="lower", format=".1%")
         data = chart_data(rows, "codec", "axis", "direct_ratio")
         chart = line_chart(data, level, ratio, view.palette, title=titled("Direct ratio", *details))
+        chart = alt.layer(chart, spanning(ratio, 0.99, 1.01))
         caption = "A flat slope can flatter a codec that starts badly; this shows who needs fewer bits."
         charts.append(Chart(titled("direct", *details), chart.properties(width=HALF_WIDTH), caption))
     return [Row(charts)]

@@ -89,6 +89,8 @@ def _facts(info: RunInfo) -> Facts:
         "Started": info.created,
         "Reference": info.reference,
         "Scores": f"gamma {info.gamma:g}; weights: {weights}; seed {info.seed}",
+        "Metrics": ", ".join(info.metrics),
+        "Metric options": _described(info.metric_settings),
         "Times": "the median of three runs, alone" if info.timing else "one run, beside other jobs",
         "Versions": _described(info.versions),
     }

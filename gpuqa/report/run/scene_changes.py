@@ -1,5 +1,6 @@
 """How encoders answer noise frames: the frame types that they choose, and the curves that result."""
 
+import altair as alt
 import pandas as pd
 
 from gpuqa.analysis.frame_types import LETTERS, OFFSETS
@@ -7,7 +8,7 @@ from gpuqa.experiment.results.noise_types import ALL_FRAMES
 from gpuqa.report.blocks import Block, Chart, Section, Table, Text
 from gpuqa.report.charts import Axis, line_chart
 from gpuqa.report.run.curves import by_metric, rd_block
-from gpuqa.report.run.view import View, chart_data, panels, titled
+from gpuqa.report.run.view import View, chart_data, panels, spanning, titled
 
 _MOST_PANELS = 24
 _SHARES = [f"{letter}_share" for letter in LETTERS.lower()]
@@ -19,7 +20,7 @@ def scene_changes_section(view: View) -> Section:
     types = view.shown(view.results.frame_types)
     introduction = Text(
         "A noise frame is two scene changes: into the noise, and out of it. An encoder that sees them "
-        "starts afresh with an I-frame on the noise frame or on the one after it."
+        "may start afresh with an I-frame, or make the noise a B-frame that later frames can skip."
     )
     menus = {"Analyzer": "analyzer", "Sequence": "scene"}
     shares = panels(types, menus, lambda *arguments: _frame_types(view, *arguments), _MOST_PANELS)
@@ -73,4 +74,7 @@ def _frame_types(view: View, rows: pd.DataFrame, analyzer: str, scene: str) -> l
         title=titled("I-frames after a noise frame", scene, analyzer),
         hover=[axis.tooltip() for axis in others],
     )
-    return [Chart(titled("frame types", analyzer, scene), chart.properties(height=220)), table]
+    return [
+        Chart(titled("frame types", analyzer, scene), alt.layer(chart, spanning(intra, 0, 1), height=220)),
+        table,
+    ]

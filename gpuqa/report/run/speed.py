@@ -8,7 +8,7 @@ import pandas as pd
 from gpuqa.experiment.results.wording import entry_name, when
 from gpuqa.report.blocks import Block, Cell, Chart, Section, Table
 from gpuqa.report.charts import Axis, line_chart, text_tooltip
-from gpuqa.report.run.view import View, chart_data, long_table, panels, titled
+from gpuqa.report.run.view import View, chart_data, long_table, panels, spanning, titled
 from gpuqa.report.theme import MUTED
 from gpuqa.report.wording import number
 
@@ -59,7 +59,7 @@ def _tradeoff_chart(view: View, rows: pd.DataFrame, metric: str, use_case: str) 
     points = line_chart(data, time, bitrate, view.palette, title=title, hover=hover, lines=False)
     tags = alt.Chart(data).mark_text(dy=-12, fontSize=10, color=MUTED)
     tags = tags.encode(x=time.x(), y=bitrate.y(), text="tag:N")
-    chart = alt.layer(points, envelope_line(rows, time, bitrate), tags)
+    chart = alt.layer(points, envelope_line(rows, time, bitrate), tags, spanning(bitrate, 0.99, 1.01))
     caption = "The best lie at the lower left. The dashed envelope joins those that no other beats on both."
     caption += when(not view.info.timing, " The times are rough: single runs, beside other jobs.")
     return [Chart(titled("speed", use_case, metric), chart, caption)]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+import altair as alt
 import pandas as pd
 
 from gpuqa.analysis.final_scores import FINAL
@@ -109,6 +110,11 @@ def chart_data(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
         elif isinstance(data[name].dtype, pd.CategoricalDtype):
             data[name] = data[name].astype(object)
     return data
+
+
+def spanning(y: Axis, low: float, high: float) -> Any:
+    """An unseen layer that makes an axis cover this range, so that a trifle does not fill a chart."""
+    return alt.Chart({"values": [{y.field: low}, {y.field: high}]}).mark_point(opacity=0).encode(y=y.y())
 
 
 def long_table(

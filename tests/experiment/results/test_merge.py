@@ -54,6 +54,13 @@ def test_times_of_different_machines_are_not_mixed(simulate, old):
     assert any("different machines" in warning for warning in together.warnings)
 
 
+def test_a_metric_with_other_options_is_left_out(simulate, old):
+    together = side_by_side([old, new(simulate, metric_settings={"vqm": {"model": "other"}})])
+
+    assert together.metrics == ["psnr_y"]
+    assert "vqm" in together.info.notes[0]
+
+
 def test_noise_of_another_seed_is_left_out(simulate, old):
     together = side_by_side([old, new(simulate, analyzers={"noise_frames": [1]}, seed=5)])
 

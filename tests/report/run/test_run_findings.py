@@ -73,6 +73,16 @@ def test_a_codec_with_gaps_cannot_win_and_upsets_are_named(simulate):
     )
 
 
+def test_runs_that_share_nothing_keep_their_own_findings(simulate):
+    codecs = [simulate.codec("ref"), simulate.codec("new", 0.8)]
+
+    page = build_run_page([analyse(simulate(codecs, sequences=name, directory=name)) for name in "ab"])
+
+    assert "cannot be compared" in page.findings[0].text
+    assert [section.title for section in page.sections] == ["Run: a", "Run: b"]
+    assert page.sections[1].blocks[1].text.startswith("new needs the least bitrate")
+
+
 def test_equal_codecs_have_no_winner(simulate):
     texts = findings(simulate([simulate.codec("a"), simulate.codec("b")], analyzers={"decimation": [2]}))
 
@@ -85,10 +95,13 @@ def test_a_grid_opens_with_the_option_that_matters(simulate):
 
     texts = findings(simulate.grid(options, full_grid([3, 2]), lambda me, b: {"cost": 1.2 - 0.4 * b}))
 
-    assert texts[0] == (
-        "Under overall at 352x288, bframes matters most: it explains 100% of the variance and moves Q by 0.2 "
-        "(best level: 2). Under 1%: me."
-    )
+    assert texts[:3] == [
+        "Under overall, bframes matters most: it explains 100% of the variance and moves Q by 0.2 "
+        "(best level: 2).",
+        "Under 1% of the variance everywhere: me.",
+        "The best combination that ran is me dia, bframes 2. Its final score is 0.400, against 0.5 for base "
+        "and 0.600 for the worst.",
+    ]
 
 
 @pytest.mark.parametrize(

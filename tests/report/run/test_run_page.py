@@ -85,7 +85,7 @@ def test_a_grid_of_thousands_makes_a_small_page(simulate, tmp_path):
 
     text = (tmp_path / "report.html").read_text()
     assert len(text) < 2_000_000
-    assert "The best combination is base[0,0,0,0,0,0,0]" in text
+    assert "The best combination that ran is option 0 a, option 1 a" in text
     assert "2,500 of 3,240 are drawn" in text
 
 
