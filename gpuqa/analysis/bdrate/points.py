@@ -16,6 +16,12 @@ from gpuqa.core.outputs import StrPath
 
 _CODEC = ("codec", "encoder")
 _SEQUENCE = ("sequence", "clip", "video")
+# Beside one of these, a plain "bitrate" is the target.
+_REAL_BITRATE = tuple(
+    name
+    for real in ("real", "actual", "measured", "achieved")
+    for name in (f"{real}_bitrate_kbps", f"{real}_bitrate", f"{real}_kbps", f"bitrate_{real}")
+)
 _BITRATE = (
     *("bitrate_kbps", "bitrate_kbit_s", "bitrate_kb_s", "bitrate", "bit_rate", "kbps", "rate_kbps", "rate"),
     *("bitrate_mbps", "mbps", "bitrate_bps"),
@@ -44,9 +50,11 @@ def read_points(
     options: TableOptions | None = None,
 ) -> Points:
     """Read the curves of the columns `metrics` (by default all), from the rows whose cells match `where`."""
-    table = read_table(path, {*_CODEC, *_SEQUENCE, *_BITRATE, "quality"}, options)
-    codec, bitrate, sequence = table.require(_CODEC), table.require(_BITRATE), table.find(_SEQUENCE)
+    table = read_table(path, {*_CODEC, *_SEQUENCE, *_BITRATE, *_REAL_BITRATE, "quality"}, options)
+    codec, bitrate, sequence = table.require(_CODEC), _bitrate_column(table), table.find(_SEQUENCE)
     _filter_rows(table, where or {})
+    if sequence is not None:
+        table.drop_summaries(sequence)
     keys = pd.DataFrame({"codec": table.labels(codec)})
     keys["sequence"] = "" if sequence is None else table.labels(sequence)
     rows_by_curve = {
@@ -84,6 +92,14 @@ def _filter_rows(table: Table, where: Mapping[str, str]) -> None:
         table.keep(rows)
 
 
+def _bitrate_column(table: Table) -> int:
+    real = table.find(_REAL_BITRATE)
+    if real is None:
+        return table.require(_BITRATE)
+    table.note(f"the bitrates are those of {table.names[real]!r}")
+    return real
+
+
 def _bitrates(table: Table, column: int) -> np.ndarray:
     bitrates = table.numbers(column)
     for row in np.flatnonzero(bitrates <= 0):
@@ -96,11 +112,10 @@ def _check_one_curve(table: Table, column: int, rows_by_curve: Mapping[tuple[str
     """Object when another column, such as a preset, shows that one codec's rows hold several curves."""
     name, cells = table.names[column], np.array(table.cells(column), dtype=object)
     separates = column_key(name) in _SEPARATE_CURVES
-    if not separates and table.holds_numbers(column):
-        return
+    fewest = 3 if not separates and table.holds_numbers(column) else 2  # Rounded numbers pair up by chance.
     for (_, codec), rows in rows_by_curve.items():
         values, counts = np.unique(cells[rows], return_counts=True)
-        if len(values) < 2 or counts.min() < 2:
+        if len(values) < 2 or counts.min() < fewest:
             continue
         mixed = f"the points of {codec!r} differ in {name!r} ({', '.join(map(repr, values[:4]))})"
         remedy = f"pick one with --where {column_key(name)}=VALUE, or give each its own codec name"

@@ -9,7 +9,7 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import write_json
 
 FORMAT_VERSION = 1  # Of the key, and of the viewers' files.
-KEY_NAME = "key.json"
+KEY_NAME, RATINGS = "key.json", "ratings"  # In a study's folder.
 PROTOCOLS = ("dsis", "sscqe", "pairs")
 SAMPLE_SECONDS = 0.5  # Between two readings of the sscqe slider.
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gpuqa.analysis.curves import ceiling_of
 from gpuqa.analysis.tables import Table, column_key, label_key
 from gpuqa.analysis.tables.names import summaries
 from gpuqa.core.errors import GpuqaError
@@ -28,13 +29,17 @@ STIMULUS_PARTS = (
     *("sequence", "content", "source", "src", "clip", "video", "file"),
     *("codec", "encoder", "condition", "hrc", "bitrate_kbps", "bitrate", "qp", "crf"),
 )
+# Any of these joins the name when one name would otherwise stand for several of its values.
+_CONDITIONS = (*STIMULUS_PARTS, "resolution", "height", "fps", "preset")
 _RATING = ("rating", "score", "vote", "grade", "opinion")
 _TIME = ("time_s", "time", "seconds")
 _LEFT, _RIGHT = ("left", "stimulus_a", "a", "first"), ("right", "stimulus_b", "b", "second")
 _CHOSEN = ("chosen", "choice", "winner", "preferred")
 KNOWN = {*VIEWER, *STIMULUS, *STIMULUS_PARTS, *_RATING, *_CHOSEN, "left", "right", "loser"}
 
-_ABOUT_THE_VIEWER = re.compile(r"id|no|age|gender|sex|group|lab|session|date|time(stamp)?|comments?|notes?")
+_ABOUT_THE_VIEWER = re.compile(
+    r"id|no|nr|index|unnamed_0|age|gender|sex|group|lab|session|date|time(stamp)?|comments?|notes?"
+)
 _LEFT_WINS = {
     **dict.fromkeys(_LEFT, 1.0),
     **dict.fromkeys(_RIGHT, 0.0),
@@ -78,6 +83,17 @@ def stimulus_columns(table: Table) -> list[int]:
     return [column for key in STIMULUS_PARTS if (column := table.find([key])) is not None]
 
 
+def with_conditions(table: Table, named: Sequence[int]) -> list[int]:
+    """The columns `named`, and those such as `codec` that tell apart rows which they name alike."""
+    columns = list(named)
+    for column, name in enumerate(table.names):
+        if column not in columns and column_key(name) in _CONDITIONS:
+            names, values = stimulus_names(table, columns), map(label_key, table.cells(column))
+            if len({pair for pair in zip(names, values, strict=True) if pair[1]}) > len(set(names)):
+                columns.append(column)
+    return columns
+
+
 def stimulus_names(table: Table, columns: Sequence[int] = ()) -> list[str]:
     columns = columns or stimulus_columns(table) or [table.require(STIMULUS)]
     return [" ".join(parts) for parts in zip(*map(table.labels, columns), strict=True)]
@@ -85,10 +101,14 @@ def stimulus_names(table: Table, columns: Sequence[int] = ()) -> list[str]:
 
 def read_ratings(table: Table, protocol: str, scale: Scale) -> pd.DataFrame:
     """Columns `viewer`, `stimulus`, `rating` (NaN where none was given), and for `sscqe` also `time_s`."""
-    rating = table.find(_RATING)
+    rating, viewer = table.find(_RATING), table.find(VIEWER)
+    if viewer is not None and table.find(["format_version"]) is None:  # In a study, people name themselves.
+        table.drop_summaries(viewer)
     if rating is None:
         return _wide(table, scale)
-    votes = pd.DataFrame({"viewer": table.labels(table.require(VIEWER)), "stimulus": stimulus_names(table)})
+    viewers = table.labels(table.require(VIEWER))
+    named = with_conditions(table, stimulus_columns(table) or [table.require(STIMULUS)])
+    votes = pd.DataFrame({"viewer": viewers, "stimulus": stimulus_names(table, named)})
     votes["rating"] = _on_scale(table, rating, scale)
     if protocol == "sscqe":
         votes["time_s"] = table.numbers(time := table.require(_TIME))
@@ -114,6 +134,8 @@ def _wide(table: Table, scale: Scale) -> pd.DataFrame:
         named = [
             column for column in named if not table.holds_numbers(column)
         ]  # A clip may be called "source".
+    if viewer is None:
+        named = with_conditions(table, named)
     columns = _rating_columns(table, [viewer, *named])
     if not columns:
         raise GpuqaError(f"{table.path}: has no column of ratings; give them as numbers from {scale}")
@@ -132,6 +154,7 @@ def _wide(table: Table, scale: Scale) -> pd.DataFrame:
 def _unnamed_viewer_column(table: Table, scale: Scale) -> int:
     name, cells = table.names[0], table.cells(0)
     counts_rows = len(set(cells)) == len(cells) > scale.high
+    counts_rows |= name == "#"
     if name and table.holds_numbers(0) and not (counts_rows or _ABOUT_THE_VIEWER.fullmatch(column_key(name))):
         raise GpuqaError(f"{table.path}: no column says who rated; add a first column named viewer")
     table.note("each row is read as a viewer; if the rows are clips, name the first column stimulus")
@@ -144,7 +167,9 @@ def _rating_columns(table: Table, taken: Sequence[int | None]) -> list[int]:
     for column, name in enumerate(table.names):
         if column in taken:
             continue
-        if name in totals or _ABOUT_THE_VIEWER.fullmatch(column_key(name)) or not table.holds_numbers(column):
+        key = column_key(name)
+        is_fact = name == "#" or _ABOUT_THE_VIEWER.fullmatch(key) or ceiling_of(key) is not None
+        if name in totals or is_fact or not table.holds_numbers(column):
             table.note(f"column {name!r} is left out, as it holds no ratings")
         elif not name:
             raise GpuqaError(f"{table.path}: column {column + 1} has ratings but no name; name it")

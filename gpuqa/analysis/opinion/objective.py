@@ -8,8 +8,14 @@ from pathlib import Path, PureWindowsPath
 import pandas as pd
 
 from gpuqa.analysis.opinion.documents import read_document
-from gpuqa.analysis.opinion.layouts import STIMULUS, STIMULUS_PARTS, stimulus_columns, stimulus_names
-from gpuqa.analysis.tables import TableOptions, label_key, read_table
+from gpuqa.analysis.opinion.layouts import (
+    STIMULUS,
+    STIMULUS_PARTS,
+    stimulus_columns,
+    stimulus_names,
+    with_conditions,
+)
+from gpuqa.analysis.tables import TableOptions, column_key, label_key, read_table
 from gpuqa.analysis.tables.metric_columns import metric_columns, metric_name
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.core.outputs import StrPath
@@ -83,13 +89,16 @@ def read_objective(
     paths: Sequence[StrPath], *, metrics: Sequence[str] = (), options: TableOptions | None = None
 ) -> Objective:
     """Read the `metrics` (by default all) from CSV files, or their means from `compare`'s JSON files."""
-    files, notes = list(map(Path, paths)), list[str]()
+    files, notes, offered = list(map(Path, paths)), list[str](), list[str]()
     parts = [
-        _from_comparison(path, metrics)
+        _from_comparison(path, metrics, offered)
         if path.suffix.lower() == ".json"
-        else _from_table(path, metrics, options, notes)
+        else _from_table(path, metrics, options, notes, offered)
         for path in files
     ]
+    for name in metrics:  # Each need be in only one of the files.
+        if column_key(name) not in map(column_key, offered):
+            raise GpuqaError(f"{files[0]}: {unknown_name('column', name, dict.fromkeys(offered))}")
     values = pd.concat(parts).groupby(level=0, sort=False)
     clashes = values.nunique().max(axis=1) > 1
     if clashes.any():
@@ -99,7 +108,7 @@ def read_objective(
 
 
 def _from_table(
-    path: Path, metrics: Sequence[str], options: TableOptions | None, notes: list[str]
+    path: Path, metrics: Sequence[str], options: TableOptions | None, notes: list[str], offered: list[str]
 ) -> pd.DataFrame:
     table = read_table(path, {*STIMULUS, *STIMULUS_PARTS, *_NAME}, options)
     named = stimulus_columns(table) or [table.require((*STIMULUS, *_NAME))]
@@ -107,16 +116,19 @@ def _from_table(
         named[-1]
     ):
         named = named[:1]  # A bitrate beside names that differ anyway is a fact, not part of the name.
+    named = with_conditions(table, named)
+    wanted = [name for name in metrics if column_key(name) in map(column_key, table.names)]
+    offered += table.names
     columns = {
         metric_name(table.names[column]): table.numbers(column)
-        for column in metric_columns(table, named, metrics)
+        for column in (metric_columns(table, named, wanted) if wanted or not metrics else ())
     }
     values = pd.DataFrame(columns, index=stimulus_names(table, named))
     notes += table.notes
     return values
 
 
-def _from_comparison(path: Path, metrics: Sequence[str]) -> pd.DataFrame:
+def _from_comparison(path: Path, metrics: Sequence[str], offered: list[str]) -> pd.DataFrame:
     kind = "the file that gpuqa compare --json wrote"
     document = read_document(path, kind, _COMPARE_FORMAT_VERSION)
     try:
@@ -129,6 +141,8 @@ def _from_comparison(path: Path, metrics: Sequence[str]) -> pd.DataFrame:
         raise GpuqaError(f"{path}: does not hold the results of a comparison; give {kind}") from error
     if values.empty:
         raise GpuqaError(f"{path}: holds no scores; give {kind}")
-    for name in (name for name in metrics if name not in values):
-        raise GpuqaError(f"{path}: {unknown_name('column', name, values.columns)}")
-    return values[list(dict.fromkeys(metrics))] if metrics else values
+    offered += list(values.columns)
+    wanted = [
+        name for key in dict.fromkeys(map(column_key, metrics)) for name in values if column_key(name) == key
+    ]
+    return values[wanted] if metrics else values

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.opinion.documents import check_version
-from gpuqa.analysis.opinion.key import FORMAT_VERSION, KEY_NAME, StudyKey, keys_near, read_key
+from gpuqa.analysis.opinion.key import FORMAT_VERSION, KEY_NAME, RATINGS, StudyKey, keys_near, read_key
 from gpuqa.analysis.opinion.layouts import (
     DEFAULT_SCALES,
     KNOWN,
@@ -72,6 +72,8 @@ def _list_files(paths: Sequence[StrPath]) -> list[Path]:
         found = [path]
         if path.is_dir():
             found = sorted(file for file in path.glob("[!.]*") if file.suffix.lower() == ".csv")
+        if not found and (path / KEY_NAME).is_file() and (path / RATINGS).is_dir():
+            found = _list_files([path / RATINGS])
         if not found:
             raise GpuqaError(f"{path}: holds no CSV file; put the viewers' files there")
         files.update({file.resolve(): file for file in found})

@@ -61,6 +61,8 @@ def score_panel(
     panel: Panel, objective: Objective | None = None, *, screen: bool = False, skip_seconds: float = 0
 ) -> Opinions:
     """Score a panel's votes and, given metric values, correlate each metric with the scores."""
+    if not skip_seconds >= 0:
+        raise GpuqaError(f"--skip {skip_seconds:g}: is not a length of time; give seconds from 0")
     if skip_seconds and panel.protocol != "sscqe":
         raise GpuqaError(f"{panel.files[0]}: has no time series, so there is nothing to skip; drop --skip")
     if panel.protocol != "pairs":

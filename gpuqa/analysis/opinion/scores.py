@@ -47,6 +47,8 @@ def score_ratings(votes: pd.DataFrame, *, screen: bool = False, skip_seconds: fl
         scores.notes.append(f"repeated ratings, such as {viewer}'s of {stimulus}, count as their mean")
     if missing := len(names) * len(matrix) - int(matrix.count().sum()):
         scores.notes.append(f"{missing} of {len(names) * len(matrix)} ratings are missing, and are left out")
+    if continuous:
+        scores.warnings += _stopped_early(votes)
     if screen:
         _screen(matrix, scores)
     scores.stimuli = _means(matrix.loc[scores.viewers].T)
@@ -55,6 +57,16 @@ def score_ratings(votes: pd.DataFrame, *, screen: bool = False, skip_seconds: fl
         times = np.floor(kept["time_s"] / SAMPLE_SECONDS + 0.5) * SAMPLE_SECONDS
         scores.series = _means(kept.groupby(["stimulus", times, "viewer"])["rating"].mean().unstack())
     return scores
+
+
+def _stopped_early(votes: pd.DataFrame) -> list[str]:
+    """A session can be saved in the middle of a clip."""
+    ends = votes.groupby(["stimulus", "viewer"])["time_s"].max()
+    early = ends[ends < 0.9 * ends.groupby("stimulus").transform("max") - SAMPLE_SECONDS]
+    return [
+        f"{viewer}'s ratings of {stimulus} stop at {end:g} s, yet weigh as much as whole viewings"
+        for (stimulus, viewer), end in early.items()
+    ]
 
 
 def _means(ratings: pd.DataFrame) -> pd.DataFrame:

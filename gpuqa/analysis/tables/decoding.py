@@ -31,10 +31,10 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
         raise GpuqaError(f"{path}: is not a text file; give a CSV file")
     try:
         return data.decode(encoding or "utf-8"), []
-    except LookupError:
-        raise GpuqaError(f"unknown encoding {encoding!r}; name one such as cp1252, cp1251 or gbk") from None
     except UnicodeDecodeError as error:
         line = len(data[: error.start + 1].decode(encoding or "utf-8", "replace").splitlines())
+    except (LookupError, UnicodeError):
+        raise GpuqaError(f"unknown encoding {encoding!r}; name one such as cp1252, cp1251 or gbk") from None
     if encoding is None and _looks_western(data):
         note = f"{path}: line {line} is not UTF-8, so the file is read as cp1252; --encoding names another"
         return data.decode("cp1252"), [note]

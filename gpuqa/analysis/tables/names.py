@@ -3,12 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import groupby
 
 _INVISIBLE = re.compile("[\x00\u200b\u2060\ufeff]|\x1b\\[[0-9;]*m")
 _GUARDED_FORMULA = re.compile(r"^'(?= *[=+\-@])")
-_SUMMARY = re.compile(r"(grand_)?totals?|sum|mean|average|avg|d?mos|median|st_?d_?ev|standard_deviation")
-# Alone, these may be real names: a viewer called Max, a clip in SD.
-_MAYBE_SUMMARY = re.compile(r"min|max|count|sd|std|variance|ci_?(95)?|95_ci")
+_SUMMARY = re.compile(
+    r"(grand_)?totals?|sum|d?mos|median|std?_?dev|standard_(deviation|error)"
+    r"|(overall_|geo_?)?(mean|average|avg)(_(opinion_)?score|_rating)?"
+)
+# Unless they stand beside one of those, these may be real names: a viewer called Max, a clip in SD.
+_MAYBE_SUMMARY = re.compile(r"min|max|n|count|sd|std|var(iance)?|ci_?(95)?|95_ci")
 
 
 def clean_cell(text: str) -> str:
@@ -30,8 +34,12 @@ def column_key(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name).strip("_")
 
 
+def is_summary(name: str) -> bool:
+    """Whether a name surely stands for a total or an average."""
+    return bool(_SUMMARY.fullmatch(column_key(name)))
+
+
 def summaries(names: Iterable[str]) -> set[str]:
-    """Those names of rows or columns that stand for totals or averages of the others."""
-    keys = {name: column_key(name) for name in set(names)}
-    sure = {name for name, key in keys.items() if _SUMMARY.fullmatch(key)}
-    return sure | {name for name, key in keys.items() if sure and _MAYBE_SUMMARY.fullmatch(key)}
+    """Those names of rows or columns, given in order, that stand for totals or averages of the others."""
+    runs = groupby(names, lambda name: is_summary(name) or bool(_MAYBE_SUMMARY.fullmatch(column_key(name))))
+    return {name for run in (list(run) for _, run in runs) if any(map(is_summary, run)) for name in run}

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 
 from gpuqa.analysis.tables.decoding import read_text
 from gpuqa.analysis.tables.names import clean_cell, column_key, summaries
-from gpuqa.analysis.tables.numbers import MARKS, readings
+from gpuqa.analysis.tables.numbers import MARKS, is_missing, readings
 from gpuqa.analysis.tables.table import Table
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 
 _DELIMITERS = ("\t", ";", "|", ",")  # In a tie the comma loses, since it also stands inside numbers.
 _ROWS_SEARCHED = 50
+_ALSO_LABELS = {"source", "src", "user"}  # Beside numbers, these may name a row of data, not a column.
 _DECORATION = re.compile(r"```\w*|[-:=]*|\x1a")
 _UNIT = re.compile(r"[(\[].*[)\]]|-*|db|%|[km]?(bps|b/s|bit/s)|s|ms|fps|\d ?(-|to|\.\.) ?\d+", re.IGNORECASE)
 
@@ -51,6 +52,7 @@ def read_table(path: StrPath, known: Collection[str], options: TableOptions | No
         raise GpuqaError(f"{path}: is empty; export the table again")
     start = _header_index(path, records[:_ROWS_SEARCHED], known)
     names = records[start].cells
+    notes += _skipped_numbers(path, records[:start], records[start])
     body = [record for record in records[start + 1 :] if record.cells != names]  # Joined files repeat it.
     for line, cells in body:
         if len(cells) > len(names):
@@ -101,9 +103,15 @@ def _header_index(path: Path, records: list[_Record], known: Collection[str]) ->
 
     def likeness(index: int) -> tuple[int, bool, int]:
         cells = records[index].cells
-        named = len({column_key(cell) for cell in cells}.intersection(known)) if len(cells) > 1 else 0
-        words = sum(bool(cell) and not readings(cell) for cell in cells)
-        return named, len(cells) >= usual, words + (not cells[0])  # A header's corner may be empty.
+        keys = {column_key(cell) for cell in cells}.intersection(known if len(cells) > 1 else ())
+        words = sum(not is_missing(cell) and not readings(cell) for cell in cells)
+        if (
+            keys <= _ALSO_LABELS
+            and words < len(cells)
+            and any(_could_head(row, cells) for row in records[:index])
+        ):
+            keys = set()
+        return len(keys), len(cells) >= usual, words + (not cells[0])  # A header's corner may be empty.
 
     best = max(range(len(records)), key=likeness)
     named, _, words = likeness(best)
@@ -111,6 +119,19 @@ def _header_index(path: Path, records: list[_Record], known: Collection[str]) ->
     if not named and cells[0] and words <= len(cells) / 2 and any(map(readings, cells)):
         raise GpuqaError(f"{path}: no row names the columns; add a header row")
     return best
+
+
+def _could_head(record: _Record, cells: list[str]) -> bool:
+    return len(record.cells) >= len(cells) and all(record.cells[1:])
+
+
+def _skipped_numbers(path: Path, above: list[_Record], header: _Record) -> list[str]:
+    """Titles need no note, but what looks like another table does."""
+    for line, cells in above:
+        if len(cells) > 2 and 2 * sum(bool(readings(cell)) for cell in cells) >= len(cells):
+            place = f"above the header on line {header.line}"
+            return [f"{path}: line {line} has numbers, but is {place}; all above the header is left out"]
+    return []
 
 
 def _drop_rows_that_are_not_data(table: Table) -> None:

@@ -9,7 +9,7 @@ from typing import SupportsIndex
 
 import numpy as np
 
-from gpuqa.analysis.tables.names import column_key, label_key
+from gpuqa.analysis.tables.names import column_key, is_summary, label_key
 from gpuqa.analysis.tables.numbers import is_missing, proven_marks, readings
 from gpuqa.core.errors import GpuqaError
 
@@ -55,6 +55,15 @@ class Table:
 
     def keep(self, rows: Collection[int]) -> None:
         self.rows, self.lines = [self.rows[row] for row in rows], [self.lines[row] for row in rows]
+
+    def drop_summaries(self, column: int) -> None:
+        """Leave out the rows that have a name such as "Average" in a column of viewers or sequences."""
+        cells = self.cells(column)
+        totals = [cell for cell in dict.fromkeys(cells) if is_summary(cell)]
+        if kept := [row for row, cell in enumerate(cells) if cell not in totals]:
+            for name in totals:
+                self.note(f"the rows named {name!r} are left out as a summary of other rows")
+            self.keep(kept)
 
     def labels(self, column: int) -> list[str]:
         """A column of names. Spellings of one name become its commonest, with a note."""

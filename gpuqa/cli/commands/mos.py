@@ -44,6 +44,8 @@ def command(
     from gpuqa.report.export import check_chart_output, publish
     from gpuqa.report.opinion.tables import agreement_table, score_table
 
+    if metrics and not objective:
+        raise GpuqaError("--metrics picks columns of --objective; give that file too, or drop --metrics")
     check_chart_output(charts, chart_format)
     reading = TableOptions(encoding, decimal)
     panel = read_panel(ratings, keys=key or (), scale=_parse_scale(scale) if scale else None, options=reading)

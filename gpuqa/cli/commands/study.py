@@ -33,8 +33,8 @@ def command(
     allow_damaged: options.AllowDamaged = False,
 ) -> None:
     """Make a blind viewing test that runs in a browser, with no server."""
-    from gpuqa.analysis.opinion.key import KEY_NAME
-    from gpuqa.report.study.folder import PAGE, RATINGS, VIEWERS, write_study
+    from gpuqa.analysis.opinion.key import KEY_NAME, RATINGS
+    from gpuqa.report.study.folder import PAGE, VIEWERS, write_study
 
     pairing = options.pairing_options(context.params)
     key = write_study(reference, distorted, out, protocol, pairing=pairing, progress=sys.stderr.isatty())

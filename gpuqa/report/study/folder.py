@@ -13,7 +13,15 @@ from pathlib import Path
 import av
 from tqdm import tqdm
 
-from gpuqa.analysis.opinion.key import FORMAT_VERSION, KEY_NAME, PROTOCOLS, SAMPLE_SECONDS, Stimulus, StudyKey
+from gpuqa.analysis.opinion.key import (
+    FORMAT_VERSION,
+    KEY_NAME,
+    PROTOCOLS,
+    RATINGS,
+    SAMPLE_SECONDS,
+    Stimulus,
+    StudyKey,
+)
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.core.outputs import StrPath, check_outputs, write_text
 from gpuqa.report.display import display_matrix
@@ -25,7 +33,7 @@ from gpuqa.video.options import PairingOptions
 from gpuqa.video.pairing import Pairing
 from gpuqa.video.picture import Picture
 
-VIEWERS, RATINGS, PAGE = "viewers", "ratings", "index.html"
+VIEWERS, PAGE = "viewers", "index.html"
 
 
 def write_study(
@@ -41,7 +49,7 @@ def write_study(
     if protocol not in PROTOCOLS:
         raise unknown_name("protocol", protocol, PROTOCOLS)
     folder, options = Path(directory), pairing or PairingOptions()
-    check_outputs([folder / KEY_NAME])
+    check_outputs([folder / KEY_NAME, folder / RATINGS / "ratings.csv"])
     if (folder / KEY_NAME).exists() or (folder / VIEWERS).exists():
         raise GpuqaError(
             f"{folder}: already holds a study, whose ratings need its key; choose another folder"

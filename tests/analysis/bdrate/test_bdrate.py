@@ -117,3 +117,24 @@ def test_bad_input_gets_one_line(bdrate, text, arguments, message):
 def test_the_input_is_never_overwritten(bdrate, tmp_path):
     assert bdrate(GOOD, "--report", tmp_path / "points.csv")[0].status == 2
     assert (tmp_path / "points.csv").read_text() == GOOD
+
+
+@pytest.mark.parametrize("name", ["Actual bitrate (kbps)", "real_kbps", "bitrate_measured"])
+def test_the_real_bitrate_is_preferred_to_the_target(bdrate, name):
+    rows = (
+        curve(codec, factor, extra=lambda rate: f",{rate}") for codec, factor in (("anchor", 1), ("b", 2))
+    )
+    (result,) = bdrate(f"codec,{name},quality,bitrate\n" + "".join(rows))[1]
+    assert result["bitrate_ratio"] == pytest.approx(2)
+
+
+def test_rows_that_average_the_sequences_are_no_sequence(bdrate):
+    factors = (("HD", 1), ("SD", 4), ("Average", 2.5))
+    rows = (curve("anchor", 1, f"{name},") + curve("b", factor, f"{name},") for name, factor in factors)
+    (result,) = bdrate("sequence,codec,bitrate_kbps,quality\n" + "".join(rows))[1]
+    assert (result["bitrate_ratio"], result["sequences_compared"]) == (pytest.approx(2), 2)
+
+
+def test_curves_that_differ_in_a_number_are_not_joined_silently(bdrate):
+    rows = curve("anchor", 1, "720,") + curve("b", 1, "720,") + curve("b", 2, "1080,")
+    assert "differ in 'height'" in bdrate("height,codec,bitrate_kbps,quality\n" + rows)[0].err

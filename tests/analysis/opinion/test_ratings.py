@@ -91,6 +91,11 @@ def test_continuous_ratings_give_a_time_series(mos):
     assert means(mos(SERIES, "--skip", 3)[1]) == {"a": 45}
 
 
+def test_a_viewing_that_stops_early_gets_a_warning(mos):
+    assert "stop at" not in mos(SERIES)[0].err
+    assert "v3's ratings of a stop at 1 s" in mos(SERIES.replace("time (s)", "time_s") + "v3,a,1,10\n")[0].err
+
+
 def test_the_time_taken_to_answer_makes_no_series(mos):
     assert mos("viewer,stimulus,rating,time\nv1,a,4,2.1\nv2,a,5,3.3\n")[1]["protocol"] == "dsis"
 
@@ -112,6 +117,9 @@ def test_the_time_taken_to_answer_makes_no_series(mos):
         ([WIDE, SERIES], [], "analyse them apart"),
         (SERIES, ["--skip", 9], "no rating is left"),
         (WIDE, ["--skip", 1], "nothing to skip"),
+        (SERIES, ["--skip=-1"], "give seconds from 0"),
+        (WIDE, ["-m", "psnr_y"], "picks columns of --objective"),
+        (WIDE, ["--encoding", "punycode"], "unknown encoding"),
         (WIDE, ["--scale", "5:1"], "is not a scale"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) and "\n" not in value else "",
@@ -135,6 +143,13 @@ def test_the_first_format_of_key_and_viewer_files(mos, tmp_path):
     assert means(document) == {"ref": 5, "low": 2.5}
     assert "the session of v1 is given more than once, and counts once" in outcome.err
     assert "for v2, the browser dropped over 5% of the frames in 1 of the trials" in outcome.err
+
+
+def test_a_study_is_read_from_its_own_folder(cli, tmp_path):
+    (tmp_path / "key.json").write_text(json.dumps(KEY))
+    (tmp_path / "ratings").mkdir()
+    (tmp_path / "ratings/saved.csv").write_text(BLIND.replace("v1", "Mos"))
+    assert means(json.loads(cli("mos", tmp_path, "--json", "-").out)) == {"ref": 5, "low": 2}
 
 
 def test_studies_of_different_sources_keep_their_clips_apart(mos, refused, tmp_path):
