@@ -28,7 +28,8 @@ def _ranking(view: ComparisonView) -> list[str]:
     if not ranked:
         return []
     (best, top), (second, next_best), (last, bottom) = ranked[0], ranked[1], ranked[-1]
-    lead = "level with" if top == next_best else f"{with_unit(column, abs(top - next_best))} ahead of"
+    gap = float(badness(column, next_best) - badness(column, top))
+    lead = f"{with_unit(column, gap)} ahead of" if gap else "level with"
     text = f"{best} is best by {column.name}, at {with_unit(column, top)}: {lead} {second}."
     return [text if last == second else f"{text} {last} is last, at {with_unit(column, bottom)}."]
 

@@ -120,3 +120,10 @@ def test_the_command_in_the_report_repeats_the_scores(cli, moving_clip, damaged)
     )
     again = cli(*repeat_command(first)[1:], "--backend", "torch", "--json", "-")
     assert json.loads(again.out)["results"] == first.to_dict()["results"]
+
+
+def test_a_lead_in_a_signed_metric_is_in_distance_from_zero(comparison):
+    files = {"a.mp4": (100, {"mean_diff_y": [1]}), "b.mp4": (100, {"mean_diff_y": [-1.25]})}
+    view = ComparisonView.of(with_scores(comparison, **files))
+    finding = compare_findings(replace(view, main=view.main[-1:]))[0]
+    assert ": 0.25" in finding.text
