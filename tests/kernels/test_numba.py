@@ -79,7 +79,10 @@ def test_planes_that_do_not_match_are_refused():
 @pytest.mark.skipif(platform.machine() != "x86_64" or not has_feature("avx512bw"), reason="is the code here")
 def test_the_code_for_processors_without_avx512_agrees_too():
     """With no features listed, it takes the portable paths that ARM takes."""
-    command = [sys.executable, "-m", "gpuqa", "selftest", "--backend", "numba", "--size", "8x8"]
-    environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert (done.returncode, done.stdout.count(" ok")) == (0, 7), done.stderr
+    script = (
+        "import torch; from gpuqa.metrics.selftest import check, plan_trials;"
+        "print(*(check(trial, [8]) for trial in plan_trials([torch.device('cpu')], 'numba')[0]))"
+    )
+    environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "", "OMP_NUM_THREADS": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert printed.split() == ["None"] * 7

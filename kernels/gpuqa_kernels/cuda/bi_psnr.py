@@ -55,9 +55,12 @@ def remap_kernel(tables: tl.tensor, levels: int, copies: int, out: tl.tensor) ->
     counts = tl.zeros((_LEVELS_IN_A_PROGRAM,), tl.int64)
     sums = counts
     for copy in range(copies):
-        packed = tl.atomic_xchg(cells + copy, 0, sem="relaxed")
+        packed = tl.load(cells + copy)
         counts += packed >> _COUNT_SHIFT
         sums += packed & (_ONE_COUNT - 1)
+    tl.debug_barrier()  # Triton does not promise that the thread which clears a cell is the one that read it.
+    for copy in range(copies):
+        tl.store(cells + copy, tl.zeros_like(counts))
     best = (2 * sums + counts) // tl.maximum(2 * counts, 1)
     tl.atomic_add(out + first // levels, tl.sum(best * (counts * best - 2 * sums)), sem="relaxed")
 
