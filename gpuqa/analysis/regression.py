@@ -39,8 +39,19 @@ def regress(design: np.ndarray, scores: np.ndarray, options: Mapping[str, Sequen
     else:
         levels = _fit_factors(design, scores, options, effects)
         _fit_slopes(design, scores, effects)
+        for index, option in enumerate(options):
+            if effects.loc[option, "score_range"] < _TOLERANCE or _twins_agree(design, scores, index):
+                effects.loc[option, "note"] = "it changed no score; check that no other option overrides it"
     level_columns = ["option", "level", "combinations", "mean_score"]
     return Regression(effects.reset_index(), pd.DataFrame(levels, columns=level_columns))
+
+
+def _twins_agree(design: np.ndarray, scores: np.ndarray, option: int) -> bool:
+    """Whether combinations that differ only in this option score the same, with all its levels among them."""
+    table = pd.DataFrame(np.delete(design, option, axis=1)).assign(alike=0)
+    twins = pd.Series(scores).groupby(table.groupby(list(table.columns)).ngroup())
+    tested = design[twins.transform("size") > 1, option]
+    return set(tested) == set(design[:, option]) and (twins.max() - twins.min()).max() < _TOLERANCE
 
 
 def _independent_columns(columns: np.ndarray) -> np.ndarray:

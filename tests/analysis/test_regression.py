@@ -76,6 +76,16 @@ def test_failures_can_leave_an_effect_unidentified(failed, notes):
     assert effects.loc["partitions", "coefficient"] < -0.45
 
 
+@pytest.mark.parametrize("kept", [1.0, 0.5])
+def test_an_option_that_changes_no_score_is_named(kept):
+    design = FULL[np.random.default_rng(0).random(len(FULL)) < kept]
+    others = np.delete(design, 1, axis=1)
+
+    effects = effects_of(design, np.sin(others @ [1, 2, 3, 5, 7, 11]) + others.sum(1))
+
+    assert list(effects.index[effects["note"].str.contains("changed no score")]) == ["bframes"]
+
+
 def test_a_missing_level_is_named():
     effects = effects_of(FULL, np.where(FULL[:, 3] == 4, np.nan, planted_scores(FULL)))
 

@@ -44,15 +44,18 @@ def command(
         tables = tables or directories[0]
     out = out or (directories[0] / "report.html" if alone else SIDE_BY_SIDE)
     check_chart_output(charts, chart_format)
+    if out.is_file() and out.suffix.lower() not in (".html", ".htm"):
+        raise GpuqaError(
+            f"{out}: exists and is not an .html file, so it is not replaced; choose another name"
+        )
     is_own = alone and tables is not None and tables.resolve() == directories[0].resolve()
     if tables and not is_own and (tables / STORE_NAME).exists():
         raise GpuqaError(
             f"{tables}: holds the tables of a run, which would be replaced; choose another folder"
         )
     runs = [analyse_run(directory, reference=reference if alone else None) for directory in directories]
-    check_outputs(
-        [out, tables and tables / "points.csv"], [directory / STORE_NAME for directory in directories]
-    )
+    clips = [sequence.path for results in runs for sequence in results.info.sequences.values()]
+    check_outputs([out, tables and tables / "points.csv"], clips)
 
     shown = runs[0] if alone else side_by_side(runs, reference=reference)
     if shown is None:

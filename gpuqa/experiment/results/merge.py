@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpuqa.analysis.scores import OVERALL
 from gpuqa.experiment.results.wording import entry_name, listed
-from gpuqa.experiment.run_info import ORIGINAL, RunInfo, SequenceInfo
+from gpuqa.experiment.run_info import ORIGINAL, RunInfo, SequenceInfo, UseCaseInfo
 from gpuqa.experiment.store import StoredRun, WorstFrame
 
 _SEEDLESS = (ORIGINAL, "decimation")
@@ -62,7 +62,9 @@ def merge_runs(runs: Mapping[str, StoredRun]) -> StoredRun | None:
         sequences={name: first.sequences[name] for name in points["sequence"].cat.categories},
         analyzers={name: analyzer for name, analyzer in first.analyzers.items() if name in analyzers},
         codecs=[],
-        use_cases={},
+        use_cases={
+            name: UseCaseInfo(bitrate_range=case.bitrate_range) for name, case in first.use_cases.items()
+        },
         grid=None,
         timing=all(info.timing for info in infos),
         notes=list(_left_out(runs, points, metrics)),
@@ -91,6 +93,7 @@ def _shared_points(runs: Mapping[str, StoredRun]) -> pd.DataFrame:
     for number, part in enumerate(parts):
         part.index = part.index * len(parts) + number
     points = pd.concat(parts, join="inner")
+    points["use_case"] = [infos[0].sequences[name].use_case for name in points["sequence"]]
     points = points.loc[[step in steps for step in zip(points["analyzer"], points["level"], strict=True)]]
     return points.astype({name: pd.CategoricalDtype(points[name].unique()) for name in _TEXT_COLUMNS})
 
@@ -101,7 +104,7 @@ def _names(info: RunInfo) -> dict[SequenceInfo, str]:
 
 
 def _relabelled(label: str, run: StoredRun, names: Mapping[SequenceInfo, str]) -> pd.DataFrame:
-    """The run's points on the shared sequences, with one codec for each preset, and no groups."""
+    """The run's points on the shared sequences, with one codec for each preset."""
     info = run.info
     points = run.points[~run.points["codec"].isin(list(info.grid.combinations) if info.grid else [])]
     renames = {name: names[content] for content, name in _names(info).items() if content in names}
@@ -114,7 +117,7 @@ def _relabelled(label: str, run: StoredRun, names: Mapping[SequenceInfo, str]) -
     )
     # A codec without presets stands under each of them.
     first_preset = points.groupby(["codec", "sequence"])["preset"].transform("first")
-    return points[points["preset"] == first_preset].assign(preset="", use_case="")
+    return points[points["preset"] == first_preset].assign(preset="")
 
 
 def _left_out(runs: Mapping[str, StoredRun], merged: pd.DataFrame, metrics: Container[str]) -> Iterable[str]:
@@ -127,5 +130,11 @@ def _left_out(runs: Mapping[str, StoredRun], merged: pd.DataFrame, metrics: Cont
             lost += [f"{analyzer} ({', '.join(map(str, gone))})"] if gone else []
         if lost:
             yield f"Left out of {label}, since not every run has the same: {listed(lost)}."
-    if len({run.info.gamma for run in runs.values()}) > 1:
-        yield "The runs differ in gamma; the scores set side by side use that of the first."
+    if len({_scoring_choices(run.info) for run in runs.values()}) > 1:
+        yield "The runs differ in gamma, weights or bitrate ranges; side by side, those of the first apply."
+
+
+def _scoring_choices(info: RunInfo) -> tuple:
+    weights = {(name, each.weight) for name, each in info.analyzers.items() if each.weight != 1}
+    ranges = {(name, each.bitrate_range) for name, each in info.use_cases.items() if each.bitrate_range}
+    return info.gamma, info.bitrate_range, frozenset(weights), frozenset(ranges)

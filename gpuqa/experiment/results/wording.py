@@ -1,7 +1,6 @@
 """Naming a run's codecs and groups in sentences."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from gpuqa.experiment.run_info import RunInfo
 
@@ -25,8 +24,7 @@ def group_name(use_case: str, preset: str) -> str:
 
 def entry_name(info: RunInfo, codec: str, preset: str) -> str:
     """A codec with its preset, unless it has none of its own and merely stands under each."""
-    settings = [replace(each, preset="") for each in info.codecs if each.name == codec]
-    has_none = len(settings) > 1 and all(each == settings[0] for each in settings)
+    has_none = any(each.name == codec and not each.has_presets for each in info.codecs)
     return codec if has_none or not preset else f"{codec} ({preset})"
 
 

@@ -77,13 +77,17 @@ def _weakness(analyzer: str, levels: pd.DataFrame) -> Iterator[str]:
     level += when(groups.ngroups > 1, f" in {group}")
     if growth[weakest] / growth[firmest] - 1 < _ALIKE:
         who = f"{weakest} needs" if len(growth) == 1 else "the codecs weaken alike: they need about"
-        yield f"{opening}, {who} {growth.mean():.2f} times the baseline's bitrate {level}."
+        yield f"{opening}, {who} {_change(growth.mean())} bitrate {level} to hold the same quality."
     else:
         yield (
-            f"{opening}, {weakest} weakens most: {level} it needs {growth[weakest]:.2f} times the "
-            f"baseline's bitrate, against {growth[firmest]:.2f} for {firmest}"
-            + (", which still needs more bits." if direct[firmest] > direct[weakest] else ".")
+            f"{opening}, {weakest} weakens most: to hold the same quality {level}, it needs "
+            f"{_change(growth[weakest])} bitrate, and {firmest} {_change(growth[firmest])}."
+            + when(direct[firmest] > direct[weakest], f" Even so, {weakest} spends fewer bits there.")
         )
+
+
+def _change(factor: float) -> str:
+    return f"{abs(factor - 1):.0%} {'more' if factor >= 1 else 'less'}"
 
 
 def _hardest_level(levels: pd.DataFrame) -> pd.DataFrame:

@@ -136,7 +136,7 @@ def _level_charts(view: View, rows: pd.DataFrame, metric: str, analyzer: str, sc
 
 
 def _growth_chart(view: View, rows: pd.DataFrame, level: Axis, title: str) -> Any:
-    growth = Axis("s", "S, bitrate over the baseline's", better="lower", format=".3f")
+    growth = Axis("s", "S, growth in bitrate", better="lower", format=".3f")
     hover = [Axis("slope", "Slope", format=".4f").tooltip(), Axis("r_squared", "R²", format=".2f").tooltip()]
     data = chart_data(rows, "codec", "axis", "s", "slope", "r_squared")
     points = line_chart(data, level, growth, view.palette, title=title, hover=hover, lines=False)

@@ -3,6 +3,7 @@ import pytest
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment.results import analyse, label_runs, side_by_side
+from gpuqa.experiment.run_info import CodecInfo, UseCaseInfo
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -59,6 +60,30 @@ def test_a_metric_with_other_options_is_left_out(simulate, old):
 
     assert together.metrics == ["psnr_y"]
     assert "vqm" in together.info.notes[0]
+
+
+def test_the_first_runs_bitrate_ranges_apply(simulate, old):
+    def spoil_the_top(points):
+        points.loc[points.eval("preset == 'slow' and target_kbps == 800"), "bitrate_kbps"] = 9000
+
+    use_cases = {"calls": UseCaseInfo(bitrate_range=(0, 240))}
+    ranged = new(simulate, sequences={"a": {"use_case": "calls"}}, use_cases=use_cases, edit=spoil_the_top)
+
+    together = side_by_side([ranged, old])
+
+    ratios = together.comparison.query("metric == 'psnr_y'")["relative_bitrate"]
+    assert ratios.tolist() == pytest.approx([1, 0.6 / 0.7, 1 / 0.7])
+    assert "bitrate ranges" in together.info.notes[-1]
+
+
+@pytest.mark.parametrize(("has_presets", "names"), [(True, ["x (fast)", "x (slow)"]), (False, ["x"])])
+def test_only_a_codec_without_presets_is_folded_into_one(simulate, old, has_presets, names):
+    alike = [CodecInfo("x", preset, elsewhere=True, has_presets=has_presets) for preset in ("fast", "slow")]
+
+    together = side_by_side([old, new(simulate, codec_info=alike)])
+
+    assert together.codecs[1:] == [f"2026/out: {name}" for name in names]
+    assert len(together.points) == 4 * len(together.codecs)
 
 
 def test_noise_of_another_seed_is_left_out(simulate, old):

@@ -79,7 +79,7 @@ def test_charts_are_saved(cli, folder, tmp_path):
         (["absent"], "absent"),
         (["old", "old"], "given twice"),
         (["old", "--reference", "x265"], "did you mean 'x264'"),
-        (["old", "--out", "old/results.sqlite"], "also an input"),
+        (["old", "--out", "old/results.sqlite"], "not replaced"),
         (["old", "--chart-format", "gif"], "unknown chart format"),
         (["old", "new", "--tables", "old"], "holds the tables of a run"),
     ],

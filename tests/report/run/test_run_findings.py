@@ -34,8 +34,8 @@ def test_who_wins_by_how_much_and_who_weakens(simulate):
         "blind needs the least bitrate for the same psnr_y: 90.0% of what ref needs. old needs 200.0%.",
         "The best final score over all analyzers goes to blind, with 0.475. "
         "Lower is better, and the reference scores 0.5.",
-        "Under noise_frames (rate control, scene changes), blind weakens most: at level 4 it needs 1.80 "
-        "times the baseline's bitrate, against 1.20 for old, which still needs more bits.",
+        "Under noise_frames (rate control, scene changes), blind weakens most: to hold the same quality at "
+        "level 4, it needs 80% more bitrate, and old 20% more. Even so, blind spends fewer bits there.",
         "An I-frame usually marks a noise frame or the frame after it in ref and old, but not in blind.",
         "old is the fastest; blind takes 8.0 times as long and saves 55.0% of the bitrate.",
         "Every codec that was timed meets the least speed of its use case.",
@@ -53,7 +53,7 @@ def test_a_codec_with_gaps_cannot_win_and_upsets_are_named(simulate):
         for name, *costs in facts
         for preset, cost in zip(("fast", "slow"), costs, strict=True)
     ]
-    unvaried = [CodecInfo("ref", preset) for preset in ("fast", "slow")]
+    unvaried = [CodecInfo("ref", preset, has_presets=False) for preset in ("fast", "slow")]
 
     texts = findings(
         simulate(
@@ -87,7 +87,7 @@ def test_equal_codecs_have_no_winner(simulate):
     texts = findings(simulate([simulate.codec("a"), simulate.codec("b")], analyzers={"decimation": [2]}))
 
     assert "the codecs need the same bitrate" in texts[0]
-    assert "weaken alike: they need about 1.20 times" in texts[1]
+    assert "weaken alike: they need about 20% more bitrate" in texts[1]
 
 
 def test_a_grid_opens_with_the_option_that_matters(simulate):
