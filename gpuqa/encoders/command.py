@@ -5,7 +5,6 @@ Relative paths in it start from `folder`.
 """
 
 import hashlib
-import os
 import shutil
 import tempfile
 import time
@@ -17,7 +16,7 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, RawClip
 from gpuqa.encoders.options import REFUSAL
-from gpuqa.encoders.programs import file_digest, run_program
+from gpuqa.encoders.programs import file_digest, named_file, run_program
 from gpuqa.encoders.templates import fill, filled_options, literal, placeholders, rate_values
 from gpuqa.video.format import VideoFormat
 
@@ -35,19 +34,18 @@ class _Template:
         if program is None:
             raise GpuqaError(f"{arguments[0]}: no such program; install it, or give its path")
         self.name = named.name
-        self._files = [Path(program).absolute()]
-        self.arguments = [literal(self._files[0]), *(self._located(each, base) for each in arguments[1:])]
+        self.files = [Path(program).absolute()]
+        self.arguments = [literal(self.files[0]), *(self._located(each, base) for each in arguments[1:])]
 
     def _located(self, argument: str, base: Path) -> str:
         option, equals, value = argument.rpartition("=")
-        # Unlike Path's, this test is simply false for an argument too long to be a name.
-        if not ("." in value or "/" in value) or not os.path.isfile(base / value):  # noqa: PTH113
+        if (file := named_file(value, base)) is None:
             return argument
-        self._files.append(base / value)
-        return f"{option}{equals}{literal(base / value)}"
+        self.files.append(file)
+        return f"{option}{equals}{literal(file)}"
 
     def digest(self, more: str = "") -> str:
-        return hashlib.sha256("".join((*map(file_digest, self._files), more)).encode()).hexdigest()[:16]
+        return hashlib.sha256("".join((*map(file_digest, self.files), more)).encode()).hexdigest()[:16]
 
     def run(self, values: dict[str, str], deadline: float | None, *, wants_output: bool = True) -> str:
         used, output = placeholders(self.arguments), Path(values["output"])
@@ -76,6 +74,7 @@ class CommandEncoder(Encoder):
         self._command = _Template(command, folder)
         self._version_command = _Template(version_command, folder) if version_command else None
         self.name, self.suffix, self.input_suffix = self._command.name, suffix, input_suffix
+        self.files = tuple(self._command.files)
 
     def version(self) -> str:
         """What the program says, and a digest of that, of the program, and of the files that it is given."""
@@ -118,6 +117,7 @@ class CommandDecoder:
 
     def __init__(self, command: Sequence[str], *, suffix: str = ".y4m", folder: StrPath = ".") -> None:
         self._command, self._suffix = _Template(command, folder), suffix
+        self.files = tuple(self._command.files)
         for argument in self._command.arguments:
             fill(argument, _facts(RawClip(Path(), VideoFormat(1, 1), Fraction(1), 1), Path(), Path()))
 

@@ -48,6 +48,7 @@ class Encoder(ABC):
     description: str = ""
     input_suffix: str = ".y4m"
     suffix: str = ".nut"
+    files: tuple[Path, ...] = ()  # What `version` was taken from. A run stops if one changes.
 
     @abstractmethod
     def version(self) -> str:

@@ -26,7 +26,7 @@ _RATE_OPTIONS = {
 _X264_PARTITIONS = ("none", "all", "p8x8", "p4x4", "b8x8", "i8x8", "i4x4")
 
 
-def _is_parameter_list(name: str) -> bool:
+def is_parameter_list(name: str) -> bool:
     return name.endswith("-params") or name == "x264opts"
 
 
@@ -35,7 +35,7 @@ def merge_options(*layers: Mapping[str, str]) -> dict[str, str]:
     merged: dict[str, str] = {}
     for layer in layers:
         for name, value in layer.items():
-            if _is_parameter_list(name):
+            if is_parameter_list(name):
                 value = ":".join(filter(None, (merged.get(name), value)))
             elif name.endswith(("flags", "flags2")) and value.startswith(("+", "-")):
                 value = merged.get(name, "") + value
@@ -47,7 +47,7 @@ def flatten_options(options: Mapping[str, str]) -> dict[str, str]:
     """Every setting by its own name, those inside lists such as `x264-params` included."""
     flat: dict[str, str] = {}
     for name, value in options.items():
-        if _is_parameter_list(name):
+        if is_parameter_list(name):
             flat.update(pair.partition("=")[::2] for pair in value.split(":") if pair)
         else:
             flat[name] = value

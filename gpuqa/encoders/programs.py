@@ -21,6 +21,12 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def named_file(text: str, folder: Path) -> Path | None:
+    """The file that an argument names, if any. A bare word such as "fast" never does."""
+    # Unlike Path's, this test is simply false for text too long to be a name.
+    return folder / text if ("." in text or "/" in text) and os.path.isfile(folder / text) else None  # noqa: PTH113
+
+
 def describe_exit(status: int) -> str:
     if status >= 0:
         return f"exited with status {status}"
@@ -51,9 +57,7 @@ def run_program(
         source = files.enter_context(stdin.open("rb")) if stdin else subprocess.DEVNULL
         sink = files.enter_context(stdout.open("wb")) if stdout else log
         try:
-            process = subprocess.Popen(
-                arguments, cwd=folder, stdin=source, stdout=sink, stderr=log, start_new_session=True
-            )
+            process = subprocess.Popen(arguments, cwd=folder, stdin=source, stdout=sink, stderr=log)
         except OSError as error:
             raise GpuqaError(f"{arguments[0]}: cannot start ({error.strerror}); check the program") from error
         status = _wait(process, deadline)
@@ -84,8 +88,13 @@ def _wait(process: subprocess.Popen[bytes], deadline: float | None) -> int | Non
 
 
 def _kill_with_children(process: subprocess.Popen[bytes]) -> None:
-    if os.name != "posix":
-        process.kill()
-        return
-    with suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGKILL)
+    """It has no process group of its own, so that whatever kills the run's group kills it too."""
+    import psutil
+
+    family = []
+    with suppress(psutil.Error):
+        family = psutil.Process(process.pid).children(recursive=True)
+    process.kill()
+    for child in family:
+        with suppress(psutil.Error):
+            child.kill()

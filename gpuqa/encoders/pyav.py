@@ -27,6 +27,7 @@ from gpuqa.video.format import VideoFormat
 # These keep the first pass's statistics in a file, which the option names. The others hand them back.
 _STATS_FILE_OPTIONS = {"libx264": "stats", "libx265": "x265-stats"}
 _QUALITY_OPTIONS = ("crf", "cq", "qp")
+_LEAST_QUALITY = {"libsvtav1": 1}
 _LAMBDA_PER_QUANTISER = 118
 _BANNER = re.compile(r"x264 - core \d+(?: r\w+)?|x265 \(build \d+\) - [\w.+-]+")
 
@@ -91,7 +92,12 @@ class PyAvEncoder(Encoder):
         options = with_defaults(self.name, filled_options(settings))
         if settings.quality is None:
             return {**options, "b": rate_values(settings)["bitrate_bps"]}
-        return {**options, **self._constant_quality(settings.quality)}
+        if settings.quality < (least := _LEAST_QUALITY.get(self.name, 0)):
+            raise OptionError(f"{self.name} takes a quality below {least} as not given; raise it")
+        fixed = self._constant_quality(settings.quality)
+        for name in sorted(fixed.keys() & options.keys()):
+            raise OptionError(f"`qualities` would overrule the option {name!r}; remove one of them")
+        return {**options, **fixed}
 
     def _constant_quality(self, quality: float) -> dict[str, str]:
         known = _option_names(self.name)

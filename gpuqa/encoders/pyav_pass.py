@@ -16,6 +16,7 @@ from typing import cast
 import av
 import av.logging
 from av.video.frame import PictureType
+from av.video.reformatter import ColorRange
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.encoders.interface import OptionError
@@ -89,7 +90,7 @@ class EncoderPass:
     def _add_stream(self, container: av.container.OutputContainer) -> av.VideoStream:
         stream = cast(av.VideoStream, container.add_stream(self.encoder, rate=self.fps))
         context = stream.codec_context
-        pix_fmt = self.options.get(PIX_FMT, self.format.pix_fmt)  # PyAV converts each frame to it.
+        pix_fmt = self.options.get(PIX_FMT, self.format.pix_fmt)
         allowed = [each.name for each in context.codec.video_formats or ()]
         if pix_fmt not in allowed:
             raise OptionError(
@@ -122,14 +123,28 @@ class EncoderPass:
         return OptionError(f"{self.encoder} refused its settings ({cause}); correct the options")
 
     def _packets(self, stream: av.VideoStream, frames: Iterable[av.VideoFrame]) -> Iterator[av.Packet]:
-        time_base = 1 / self.fps
+        time_base, target = 1 / self.fps, av.VideoFormat(self.options.get(PIX_FMT, self.format.pix_fmt))
         for number, frame in enumerate(frames):
             if time.monotonic() > self.deadline:
                 raise GpuqaError(f"{self.encoder} ran out of time; raise `time_limit`")
+            frame = self._converted(frame, target)
             frame.pts, frame.time_base = number, time_base
             frame.pict_type = PictureType.NONE  # A decoded frame's type would be forced on the encoder.
             yield from self._encode(stream, frame)
         yield from self._encode(stream, None)
+
+    def _converted(self, frame: av.VideoFrame, target: av.VideoFormat) -> av.VideoFrame:
+        """In the format of the option `pix_fmt`, with its levels as they are wherever that format allows."""
+        if frame.format.name == target.name:
+            return frame
+        # To FFmpeg these are always full range.
+        grey = self.format.chroma == "grey" or target.name.startswith("gray")
+        expands = target.is_rgb or target.name.startswith("yuvj")
+        source_range = ColorRange.JPEG if self.format.full_range or grey else ColorRange.MPEG
+        target_range = ColorRange.JPEG if expands else source_range
+        return frame.reformat(
+            format=target.name, src_color_range=source_range, dst_color_range=target_range, threads=1
+        )
 
     def _encode(self, stream: av.VideoStream, frame: av.VideoFrame | None) -> Iterator[av.Packet]:
         # Lazily, since each packet of a first pass replaces the statistics of the one before.

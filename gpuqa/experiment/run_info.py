@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 ORIGINAL = "original"  # In the `analyzer` column: the unmodified sequence, which all analyzers share.
-OVERALL = "overall"
-MOTION = "motion"
 ANY_PRESET = ""
 
 
@@ -33,6 +31,7 @@ class CodecInfo:
     passes: int = 1
     command: list[str] = field(default_factory=list)
     elsewhere: bool = False
+    has_presets: bool = True  # False where it only stands under the presets of other codecs.
 
 
 @dataclass(frozen=True)

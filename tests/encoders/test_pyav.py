@@ -134,6 +134,8 @@ def test_an_option_that_was_not_taken_is_an_error(name, options, said, raw_clip)
         ("mpeg4", VideoFormat(64, 64, bits=10), EncodeSettings(100), "cannot encode yuv420p10le"),
         ("libx264", VideoFormat(65, 65), EncodeSettings(100), "divisible by 2"),
         ("prores", VideoFormat(64, 64, "422", 10), EncodeSettings(100, passes=2), "no two-pass mode"),
+        ("libsvtav1", VideoFormat(64, 64), EncodeSettings(quality=0), "as not given"),
+        ("libvpx-vp9", VideoFormat(64, 64), EncodeSettings(quality=20, options={"crf": "50"}), "overrule"),
         ("ffv1", VideoFormat(64, 64), EncodeSettings(quality=3), "no constant-quality mode"),
     ],
 )

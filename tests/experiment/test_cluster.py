@@ -98,6 +98,14 @@ def test_killing_a_worker_mid_run_changes_no_point(scheduler, keys, run, same_po
     assert len(list(folder.glob("**/gpuqa-*"))) <= 1  # Only the killed worker can have left its scratch.
 
 
+def test_timing_does_not_wait_for_ever_for_a_host_that_left(dask, keys, run, monkeypatch):
+    answers = iter([["127.0.0.1"]])
+    monkeypatch.setattr(dask, "_hosts", lambda: next(answers, []))
+    monkeypatch.setattr(cluster, "_SECONDS_FOR_A_RESTART", 0)
+    with pytest.raises(GpuqaError, match="left while taking the times"):
+        run(keys | {"timing": True}, executor=dask)
+
+
 def test_an_address_with_no_scheduler_is_named(monkeypatch):
     monkeypatch.setattr(cluster, "_SECONDS_TO_CONNECT", 0.3)
     with socket.socket() as ours:

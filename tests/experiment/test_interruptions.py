@@ -68,7 +68,7 @@ def has_ended(process):
         return True
 
 
-@pytest.mark.parametrize("how", ["kill -9", "ctrl-c"])
+@pytest.mark.parametrize("how", ["kill -9", "kill -9 the group", "ctrl-c"])
 def test_a_stopped_run_leaves_no_process_and_goes_on_to_the_same_points(
     how, start, experiment, run, same_points, tmp_path
 ):
@@ -77,7 +77,8 @@ def test_a_stopped_run_leaves_no_process_and_goes_on_to_the_same_points(
     wait_until(lambda: (load_run(tmp_path / "out").points.status == "ok").sum() == 2)
     family = psutil.Process(process.pid).children(recursive=True)
     assert len(family) >= 3  # The fork server, the worker and the encoder.
-    process.kill() if how == "kill -9" else os.killpg(process.pid, signal.SIGINT)
+    send = os.kill if how == "kill -9" else os.killpg
+    send(process.pid, signal.SIGINT if how == "ctrl-c" else signal.SIGKILL)
     assert "Traceback" not in process.communicate(timeout=60)[1]
     wait_until(lambda: all(map(has_ended, family)))
     assert load_run(tmp_path / "out").points.status.tolist() == ["ok", "ok", "pending"]

@@ -75,6 +75,7 @@ def test_use_cases_choose_bitrates_and_presets(keys, clip):
         *((name, "high_speed", "feed", 60) for name in names),
     }
     assert Ledger(None, plan).distinct_keys == 17  # mpeg4's two presets are one.
+    assert [each.has_presets for each in plan.info.codecs] == [True, True, False, False]
     call, live = plan.info.use_cases.values()
     assert call.least_speed == {"high_speed": 70, "high_quality": 30}
     assert (call.speed_kbps, call.speed_size) == (200, "352x288")

@@ -143,6 +143,51 @@ def test_a_lossless_encode_is_perfect_in_any_format(layout, keys, run, clip, ffm
     assert points.note.tolist() == ["", ""]
 
 
+@pytest.mark.parametrize(
+    ("source", "codec"),
+    [
+        *(
+            (source, {"encoder": "ffv1", "options": {"pix_fmt": "yuv420p"}})
+            for source in ("gray", "yuvj444p")
+        ),
+        *(
+            (source, {"encoder": "ffv1", "options": {"pix_fmt": "bgr0"}})
+            for source in ("yuv444p", "yuvj444p")
+        ),
+        *(
+            (source, {"encoder": "mjpeg", "options": {"pix_fmt": "yuvj444p"}})
+            for source in ("yuv444p", "yuvj444p")
+        ),
+        ("yuvj420p", {"encoder": "ffv1", "options": {"color_range": "pc"}}),
+        ("gray", []),
+        ("yuvj420p", ["--input-range", "pc", "--range", "pc"]),
+        ("yuvj420p", ["--input-range", "pc", "--range", "tv"]),
+        ("yuv420p", ["--input-range", "tv", "--range", "pc"]),
+    ],
+    ids=str,
+)
+def test_a_stream_is_scored_at_the_clips_levels_whatever_the_encoder_did_to_its_range(
+    source, codec, keys, run, ffmpeg, program, tmp_path
+):
+    ramp = f"color=gray:s=96x64:d=0.12,geq=lum='16+X*2.3':cb=128:cr=128,format={source}"
+    ffmpeg("-f", "lavfi", "-i", ramp, "-strict", -1, tmp_path / "ramp.y4m")
+    if isinstance(codec, list):
+        codec = {
+            "command": [program("x264"), *codec, "--qp", "{quality}", "-o", "{output}", "{input}"],
+            "qualities": [0],
+        }
+    _, points = run(
+        keys | {"sequences": [{"path": tmp_path / "ramp.y4m"}], "bitrates": [9000], "codecs": {"x": codec}}
+    )
+    assert points.psnr_y[0] > 48, points.error[0]  # Rounding alone; the wrong range gives about 28 dB.
+
+
+def test_a_banner_that_weighs_on_the_bitrate_is_noted(keys, run):
+    keys["codecs"]["x265"] = {"encoder": "libx265", "options": {"preset": "ultrafast"}, "bitrates": [100]}
+    _, points = run(keys | {"bitrates": [100, 5000]})
+    assert ["banner" in note for note in points.note] == [True, False, False]
+
+
 def test_conversions_are_asked_for_and_noted(keys, run, clip, ffmpeg, tmp_path):
     ffmpeg("-i", clip, "-frames:v", 3, "-pix_fmt", "yuv422p10le", "-strict", -1, tmp_path / "deep.y4m")
     keys |= {"sequences": [{"path": tmp_path / "deep.y4m", "convert": "yuv420p"}], "bitrates": [100]}

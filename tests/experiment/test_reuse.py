@@ -8,7 +8,7 @@ import pytest
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.encoders.pyav import PyAvEncoder
-from gpuqa.experiment import load_run
+from gpuqa.experiment import Experiment, load_run
 from gpuqa.experiment.planning.plan import make_plan
 from gpuqa.experiment.preparing import as_experiment, prepare
 from gpuqa.experiment.store.writer import open_writer
@@ -83,6 +83,48 @@ def test_an_edited_source_is_encoded_again_and_the_old_points_are_kept(first, ke
 def test_another_version_of_the_encoder_is_encoded_again(first, keys, pool, tmp_path, monkeypatch):
     monkeypatch.setattr(PyAvEncoder, "version", lambda self: "next year's")
     assert len(prepare(as_experiment(keys), tmp_path / "out", pool, "auto", False).missing) == 4
+
+
+@pytest.mark.parametrize("kind", ["encoder", "command"])
+def test_a_file_that_an_option_names_is_keyed_by_its_content(kind, keys, run, program, tmp_path):
+    command = [
+        program("x264"),
+        "--bitrate",
+        "{bitrate}",
+        "--cqmfile",
+        "{matrix}",
+        "-o",
+        "{output}",
+        "{input}",
+    ]
+    keys["codecs"]["x264"] = {
+        "encoder": {"encoder": "libx264", "options": {"x264-params": "cqmfile=q.cfg:ref=2"}},
+        "command": {"command": command, "options": {"matrix": "q.cfg"}},
+    }[kind]
+    (folder := tmp_path / "a:b {c}").mkdir()
+    scores = []
+    for step in (16, 99):
+        (folder / "q.cfg").write_text(f"INTER4X4_LUMA = {','.join([str(step)] * 16)}\n")
+        outcome, points = run(Experiment.from_dict(keys, folder))
+        assert outcome.measured == 2
+        scores.append(points.psnr_y[0])
+    assert scores[0] != scores[1]
+
+
+def test_the_worst_frame_follows_the_middle_bitrate(keys, run, tmp_path):
+    for bitrates, made in (([50, 100, 200], 3), ([50, 200], 1), ([50, 100, 200], 0)):
+        assert run(keys | {"bitrates": bitrates})[0].measured == made
+        assert [each.row for each in load_run(tmp_path / "out").worst_frames()] == [1]
+
+
+def test_a_source_that_changes_size_is_noted_on_every_run(keys, run, clip, ffmpeg, tmp_path):
+    parts = (
+        ffmpeg("-i", clip, "-s", size, "-c:v", "libx264", "-f", "h264", "-") for size in ("96x64", "48x32")
+    )
+    (tmp_path / "spliced.264").write_bytes(b"".join(parts))
+    for _ in range(2):
+        run(keys | {"sequences": [{"path": tmp_path / "spliced.264"}]})
+        assert any("changes to 48x32" in note for note in load_run(tmp_path / "out").info.notes)
 
 
 def test_metrics_are_kept_apart(first, keys, run):

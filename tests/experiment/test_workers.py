@@ -5,6 +5,7 @@ import signal
 import socket
 import sys
 import time
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -95,6 +96,32 @@ def test_a_source_that_changes_during_the_run_stops_it(keys, run, clip, x264_aft
     }
     with pytest.raises(GpuqaError, match=r"clip\.y4m: on the worker at .* it differs"):
         run(keys | {"sequences": [{"path": clip, "name": f"{n}", "frames": n} for n in (5, 6, 7)]})
+
+
+def test_a_script_that_is_edited_during_the_run_stops_it(keys, run, ffmpeg_path, tmp_path):
+    (script := tmp_path / "wrap.sh").write_text('echo >> "$0"; exec "$@"\n')
+    keys["codecs"] = {
+        "wrapped": {"command": ["sh", script, ffmpeg_path, "-i", "{input}", "-b:v", "{bitrate}k", "{output}"]}
+    }
+    with pytest.raises(GpuqaError, match=r"wrap\.sh: on the worker at .* it differs"):
+        run(keys | {"bitrates": [100]})
+    assert load_run(tmp_path / "out").points.status.tolist() == ["pending"]
+
+
+def test_a_worker_scores_with_the_metric_that_was_planned(keys, run, monkeypatch):
+    def constant(value):
+        def measure(ref, dist, plane):
+            return ref.new_full((len(ref),), value)
+
+        columns = (Column("same", "", "higher"),)
+        return PlaneMetric(name="same", description="", columns=columns, measure=measure, version=value)
+
+    for value in (1, 2):
+        monkeypatch.setitem(METRICS._items, "same", constant(value))
+        assert run(keys | {"metrics": ["same"]})[1].same_y.tolist() == [value] * 2
+    monkeypatch.setitem(METRICS._items, "psnr", replace(METRICS.get("psnr"), version=99))
+    with pytest.raises(GpuqaError, match=r"has psnr as \d+, not 99"):
+        run(keys)
 
 
 def test_a_time_is_the_median_of_three_runs(keys, tmp_path, monkeypatch):

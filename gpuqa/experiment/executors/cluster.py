@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_LOOKS = 2  # At the cluster's size, which can change.
+_SECONDS_FOR_A_RESTART = 60
 _TASKS_PER_THREAD = 2
 _KILLED = Failure("it ended every worker that tried it: the encoder crashed, or memory ran out")
 
@@ -96,12 +97,10 @@ class DaskCluster(Executor):
         return GpuqaError(f"{self._address}: the scheduler is gone; start it again, and run again to go on")
 
     def run(self, tasks: Iterable[AnyTask], *, alone: bool = False) -> Results[AnyTask]:
-        from distributed.comm.addressing import get_address_host
-
         waiting, suspects = iter(tasks), list[AnyTask]()
         if (first := next(waiting, None)) is None:
             return
-        hosts = sorted(map(get_address_host, self._wait_for_workers()))[:1] if alone else None
+        hosts = self._hosts()[:1] if alone else None
         for finished in self._stream(itertools.chain([first], waiting), alone, hosts):
             suspects += [task for task, result in finished if result is _KILLED]
             yield [(task, result) for task, result in finished if result is not _KILLED]
@@ -115,6 +114,21 @@ class DaskCluster(Executor):
             time.sleep(_SECONDS_BETWEEN_LOOKS / 10)
         return threads
 
+    def _hosts(self) -> list[str]:
+        from distributed.comm.addressing import get_address_host
+
+        return sorted(map(get_address_host, self._wait_for_workers()))
+
+    def _wait_for_host(self, host: str) -> None:
+        """Long enough for a worker to restart. Times from another host would not compare."""
+        deadline = time.monotonic() + _SECONDS_FOR_A_RESTART
+        while host not in self._hosts():
+            if time.monotonic() >= deadline:
+                raise GpuqaError(
+                    f"{host}: it left while taking the times; run again, with --retime if it is gone"
+                )
+            time.sleep(_SECONDS_BETWEEN_LOOKS / 10)
+
     def _stream(self, tasks: Iterator[AnyTask], alone: bool, hosts: list[str] | None) -> Results[AnyTask]:
         in_flight: dict[Any, AnyTask] = {}
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -123,6 +137,8 @@ class DaskCluster(Executor):
             while True:
                 if time.monotonic() >= next_look:
                     room = 1 if alone else _TASKS_PER_THREAD * sum(self._wait_for_workers().values())
+                    for host in hosts or ():
+                        self._wait_for_host(host)
                     next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
                 for task in itertools.islice(tasks, max(room - len(in_flight), 0)):
                     job, key = _Job(task, self._run, self._device), f"gpuqa-{secrets.token_hex(16)}"

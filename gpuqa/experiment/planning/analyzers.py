@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
+from gpuqa.analysis.scores import OVERALL
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.experiment.config.reading import Experiment, about
 from gpuqa.experiment.config.schema import AnalyzerConfig
 from gpuqa.experiment.planning.sequences import PlannedClip
-from gpuqa.experiment.run_info import OVERALL, AnalyzerInfo
+from gpuqa.experiment.run_info import AnalyzerInfo
 from gpuqa.experiment.work.clips import Clip
 from gpuqa.modify import MODIFICATIONS, Modification
 from gpuqa.video import VideoFormat

@@ -1,15 +1,18 @@
 """The codecs of an experiment, one for each preset and grid combination."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.encoders import ENCODERS, CommandDecoder, CommandEncoder, Encoder
 from gpuqa.encoders.options import merge_options
 from gpuqa.experiment.config.reading import Experiment, about
-from gpuqa.experiment.config.schema import CodecConfig, PresetConfig
+from gpuqa.experiment.config.schema import CodecConfig, Config, GridConfig, PresetConfig
 from gpuqa.experiment.planning.grid import combination_options
+from gpuqa.experiment.planning.option_files import OptionFiles
 from gpuqa.experiment.planning.use_cases import all_presets
 from gpuqa.experiment.run_info import CodecInfo, GridInfo
+from gpuqa.experiment.work.clips import KnownFile
 from gpuqa.experiment.work.settings import Setting
 
 
@@ -20,6 +23,7 @@ class PlannedCodec:
     setting: Setting
     rates: list[float] | None  # Its own, in place of each sequence's bitrates.
     streams: str | None = None
+    has_presets: bool = True
     in_grid: bool = False
 
     @property
@@ -37,42 +41,51 @@ class PlannedCodec:
             passes=setting.passes,
             command=setting.identity.get("command", []),
             elsewhere=setting.encoder is None,
+            has_presets=self.has_presets,
         )
 
 
 def plan_codecs(experiment: Experiment, grid: GridInfo | None) -> list[PlannedCodec]:
-    """A codec without presets stands under each preset of the others, with the same points."""
-    config, planned = experiment.config, []
+    config, files = experiment.config, OptionFiles(experiment.folder)
+    planned: list[PlannedCodec] = []
     for name, codec in config.codecs.items():
         with about(f"codecs.{name}"):
-            base = _base_setting(experiment, codec)
-        for preset_name, preset in (
-            codec.presets or dict.fromkeys(all_presets(config), PresetConfig())
-        ).items():
-            rated = preset if preset.bitrates or preset.qualities else codec
-            setting = replace(
-                base,
-                options=merge_options(codec.options, preset.options),
-                passes=preset.passes or codec.passes or 1,
-                by_quality=bool(rated.qualities),
-            )
-            planned.append(
-                PlannedCodec(name, preset_name, setting, rated.qualities or rated.bitrates, codec.streams)
-            )
-    if not (config.grid and grid):
-        return planned
+            planned += _presets(experiment, name, codec)
+    if config.grid and grid:
+        planned += _combinations(config, config.grid, grid, planned)
+    return [replace(each, setting=files.attach(each.setting)) for each in planned]
+
+
+def _presets(experiment: Experiment, name: str, codec: CodecConfig) -> Iterator[PlannedCodec]:
+    """A codec without presets stands under each preset of the others, with the same points."""
+    base = _base_setting(experiment, codec)
+    presets = codec.presets or dict.fromkeys(all_presets(experiment.config), PresetConfig())
+    for preset_name, preset in presets.items():
+        rated = preset if preset.bitrates or preset.qualities else codec
+        setting = replace(
+            base,
+            options=merge_options(codec.options, preset.options),
+            passes=preset.passes or codec.passes or 1,
+            by_quality=bool(rated.qualities),
+        )
+        rates = rated.qualities or rated.bitrates
+        yield PlannedCodec(name, preset_name, setting, rates, codec.streams, bool(codec.presets))
+
+
+def _combinations(
+    config: Config, grid: GridConfig, info: GridInfo, named: list[PlannedCodec]
+) -> Iterator[PlannedCodec]:
     if grid.codec not in config.codecs:
         raise GpuqaError(f"grid: {unknown_name('codec', grid.codec, config.codecs)}")
     if config.codecs[grid.codec].streams:
         raise GpuqaError(f"grid: {grid.codec} is encoded elsewhere and takes no options; name another codec")
-    bases = [each for each in planned if each.name == grid.codec]
-    for name, options in combination_options(config.grid, grid):
+    bases = [each for each in named if each.name == grid.codec]
+    for name, options in combination_options(grid, info):
         if name in config.codecs:
             raise GpuqaError(f"codecs.{name}: has the name of a combination of the grid; rename it")
         for each in bases:
             setting = replace(each.setting, options=merge_options(each.setting.options, options))
-            planned.append(replace(each, name=name, setting=setting, in_grid=True))
-    return planned
+            yield replace(each, name=name, setting=setting, in_grid=True)
 
 
 def _base_setting(experiment: Experiment, codec: CodecConfig) -> Setting:
@@ -94,5 +107,8 @@ def _base_setting(experiment: Experiment, codec: CodecConfig) -> Setting:
     if codec.decoder:
         decoder = CommandDecoder(codec.decoder, suffix=codec.decoded_suffix, folder=experiment.folder)
         identity["decoder"] = [codec.decoder, codec.decoded_suffix, decoder.version()]
+    files = tuple(KnownFile.of(path) for each in (encoder, decoder) if each for path in each.files)
     version = encoder.version() if encoder else ""
-    return Setting(encoder, version, identity, time_limit_seconds=codec.time_limit, decoder=decoder)
+    return Setting(
+        encoder, version, identity, time_limit_seconds=codec.time_limit, decoder=decoder, program_files=files
+    )

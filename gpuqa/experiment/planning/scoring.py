@@ -44,7 +44,16 @@ def plan_scoring(
     ]
     first = columns[names[0]][0]
     worst_by = first.name, first.direction
-    scoring = Scoring(column_names, options, descriptions, worst_by, __version__, backend, _pickled(metrics))
+    scoring = Scoring(
+        column_names,
+        options,
+        descriptions,
+        worst_by,
+        {each.name: each.version for each in metrics},
+        __version__,
+        backend,
+        _pickled(metrics),
+    )
     return scoring, [column for each in columns.values() for column in each]
 
 

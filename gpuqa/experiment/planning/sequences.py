@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import MutableMapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from gpuqa.experiment.config.schema import SequenceConfig
 from gpuqa.experiment.planning.use_cases import bitrates_of, choose_use_case
 from gpuqa.experiment.run_info import ORIGINAL, SequenceInfo
 from gpuqa.experiment.work.clips import Clip, KnownFile, Source, describe
-from gpuqa.video import VideoFormat, open_video
+from gpuqa.video import Video, VideoFormat, open_video
 from gpuqa.video.format import Chroma
 from gpuqa.video.parsing import parse_rate
 from gpuqa.video.y4m import format_header
@@ -76,8 +77,10 @@ def _original(
     stop = sequence.start + sequence.frames if sequence.frames else None
     with open_video(file.path, sequence.size, sequence.pix_fmt, sequence.fps) as video:
         key = describe(sha256=file.sha256, format=video.format, stop=stop)
-        if key not in frame_counts:
-            frame_counts[key] = sum(1 for _ in itertools.islice(video.frames(), stop))
+        known = len(video.notes)
+        count = frame_counts[key] if key in frame_counts else _count(video, stop)
+        if len(video.notes) == known:  # Otherwise decode it next time too, to give the same notes.
+            frame_counts[key] = count
         notes += video.notes
         fps = parse_rate(sequence.fps) if sequence.fps else video.fps
         if not (sequence.fps or video.stated_fps):
@@ -89,7 +92,6 @@ def _original(
         if target != video.format or video.first_picture.rgb:
             stored = "RGB" if video.first_picture.rgb else video.format
             notes.append(f"{file.path}: {stored} is converted to {target} before it is encoded")
-    count = frame_counts[key]
     if count < (stop or sequence.start + 1):
         raise GpuqaError(f"{file.path}: has only {count} frames; lower `start` or `frames`")
     try:
@@ -99,6 +101,17 @@ def _original(
             f'encoders cannot be given {target.pix_fmt}; set convert = "yuv444p" or such'
         ) from None
     return Clip(source, target, fps, count - sequence.start)
+
+
+def _count(video: Video, stop: int | None) -> int:
+    formats = Counter(
+        frame.picture.format for frame in itertools.islice(video.frames(), stop) if frame.picture
+    )
+    if others := [str(each) for each in formats if each != video.format]:
+        video.notes.append(
+            f"{video.path}: changes to {others[0]}; every frame is converted to {video.format}"
+        )
+    return formats.total()
 
 
 def _converted(stored: VideoFormat, pix_fmt: str) -> VideoFormat:

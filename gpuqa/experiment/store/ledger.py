@@ -42,14 +42,18 @@ class Ledger:
             return rows
         held = self.keys.loc[rows.index].merge(self._complete(self._connection), how="left", on=KEY)
         enough = (held["timed"].to_numpy(float) >= rows["timed"]) & ~(rows["timed"] & retime)
-        return rows[~(enough & (held["kept_frames"].to_numpy(float) >= rows["keep_frames"]))]
+        for need in ("keep_frames", "keep_still"):
+            enough &= held[need].to_numpy(float) >= rows[need]
+        return rows[~enough]
 
     def _complete(self, connection: sqlite3.Connection) -> pd.DataFrame:
         """The stored encodes that have all the plan's metrics."""
         marks = ", ".join("?" * len(self.metric_ids))
         query = (
-            "SELECT input, setting, rate, timed, min(per_frame IS NOT NULL) AS kept_frames "
+            "SELECT input, setting, rate, timed, min(per_frame IS NOT NULL) AS keep_frames, "
+            "stills.frame IS NOT NULL AS keep_still "
             "FROM encodes CROSS JOIN scores USING (input, setting, rate, stream_bytes) "
+            "LEFT JOIN stills USING (input, setting, rate, stream_bytes) "
             f"WHERE metric IN ({marks}) GROUP BY input, setting, rate HAVING count(*) = ?"
         )
         table = read_table(connection, query, [*self.metric_ids, len(self.metric_ids)])

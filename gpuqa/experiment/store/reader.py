@@ -15,7 +15,7 @@ from pydantic import TypeAdapter
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
-from gpuqa.experiment.run_info import CodecInfo, RunInfo
+from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RunInfo
 from gpuqa.experiment.store.database import open_store, read_table
 
 _FACTS = (
@@ -67,13 +67,16 @@ class StoredRun:
 
     def worst_frames(self) -> list[WorstFrame]:
         """Pictures of the worst frame of each codec on each original, at the middle rate."""
+        originals = self.points.loc[self.points["analyzer"] == ORIGINAL, ["codec", "preset", "sequence"]]
+        curves = originals.groupby(list(originals), observed=True)
+        middle = curves.cumcount() == curves.transform("size") // 2  # Earlier plans had other middles.
         query = (
             "SELECT plan.id, frame, metric_column, value, x, y, reference_png, decoded_png FROM plan "
             "CROSS JOIN stills USING (input, setting, rate) "
             "CROSS JOIN encodes USING (input, setting, rate, stream_bytes) ORDER BY plan.id"
         )
         with self._open() as connection:
-            return [WorstFrame(*record) for record in connection.execute(query)]
+            return [WorstFrame(*record) for record in connection.execute(query) if middle.get(record[0])]
 
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:

@@ -1,7 +1,10 @@
 """How a point's stream comes about, and how it is scored."""
 
+import hashlib
 import pickle
-from dataclasses import dataclass, field
+import socket
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,17 +30,24 @@ class Setting:
     time_limit_seconds: float | None = None
     decoder: CommandDecoder | None = None
     stream: KnownFile | None = None
+    program_files: tuple[KnownFile, ...] = ()  # The versions cover these.
+    option_files: tuple[KnownFile, ...] = ()
 
     @cached_property
     def description(self) -> str:
         return describe(
             **self.identity,
+            **{f"file {index}": file.sha256 for index, file in enumerate(self.option_files)},
             version=self.version,
             options=self.options,
             passes=self.passes,
             by_quality=self.by_quality,
             stream=self.stream and self.stream.sha256,
         )
+
+    def verify_files(self) -> None:
+        for file in filter(None, (self.stream, *self.program_files, *self.option_files)):
+            file.verify()
 
     def at(self, rate: float) -> EncodeSettings:
         bitrate, quality = (None, rate) if self.by_quality else (rate, None)
@@ -50,24 +60,41 @@ class Scoring:
     options: dict[str, dict[str, Any]]
     descriptions: list[str]
     worst_by: tuple[str, str]  # The column that picks the worst frame, and which way is better.
+    versions: dict[str, int]
     gpuqa_version: str
     backend: str = "auto"
     pickled: dict[str, bytes] = field(default_factory=dict)  # For workers that lack a metric.
 
     def open(self, video_format: VideoFormat, device: torch.device) -> MetricSet:
-        for name, metric in self.pickled.items():
-            try:
-                METRICS.get(name)
-            except GpuqaError:
-                METRICS.register(pickle.loads(metric))
+        names = {name: self._name_here(name) for name in self.columns}
+        options = {names[name]: given for name, given in self.options.items()}
         try:
-            return MetricSet(
-                self.columns,
-                video_format,
-                device=device,
-                backend=self.backend,
-                threads=1,
-                options=self.options,
+            metrics = MetricSet(
+                names.values(), video_format, device=device, backend=self.backend, threads=1, options=options
             )
         except GpuqaError as error:  # The plan has checked all that does not depend on the worker.
             raise WorkerError(str(error)) from error
+        metrics.backends = {name: metrics.backends[alias] for name, alias in names.items()}
+        return metrics
+
+    def _name_here(self, name: str) -> str:
+        """A metric that was sent is registered under a name of its own, as a later run may send another."""
+        try:
+            installed = METRICS.get(name).version
+        except GpuqaError:
+            if name not in self.pickled:
+                return name
+            alias = f"{name} {hashlib.sha256(self.pickled[name]).hexdigest()[:12]}"
+            with suppress(GpuqaError):  # It is there already.
+                METRICS.register(replace(pickle.loads(self.pickled[name]), name=alias))
+            return alias
+        if installed != self.versions[name]:
+            raise other_version(name, installed, self.versions[name])
+        return name
+
+
+def other_version(name: str, here: object, planned: object) -> WorkerError:
+    return WorkerError(
+        f"the worker at {socket.gethostname()} has {name} as {here!r}, not {planned!r}; install the same "
+        "everywhere, restart the workers, and run again"
+    )

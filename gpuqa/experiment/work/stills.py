@@ -15,12 +15,10 @@ _WIDTH, _HEIGHT = 640, 360
 _BLOCK = 32
 
 
-def worst_still(
-    clip: RawClip, decoded: Path, scores: np.ndarray, column: str, direction: str, *, elsewhere: bool
-) -> Still:
+def worst_still(clip: RawClip, decoded: Path, scores: np.ndarray, column: str, direction: str) -> Still:
     badness = {"higher": -scores, "lower": scores, "zero": np.abs(scores)}[direction]
     frame = int(np.argmax(np.nan_to_num(badness, nan=-np.inf)))
-    with open_pair(clip, decoded, torch.device("cpu"), elsewhere=elsewhere, only_frame=frame) as pair:
+    with open_pair(clip, decoded, only_frame=frame) as pair:
         both = next(pair.batches())
         left, top = _window_round_the_largest_error(*both)
         reference_png, decoded_png = (_png(batch, left, top) for batch in both)

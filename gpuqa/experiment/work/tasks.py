@@ -19,8 +19,8 @@ from gpuqa.encoders import OptionError, RawClip
 from gpuqa.experiment.executors.interface import Task
 from gpuqa.experiment.records import Failure, Measurement, Scores, Structure
 from gpuqa.experiment.work.clips import Clip, WorkerError
-from gpuqa.experiment.work.decoding import open_pair, packet_bytes
-from gpuqa.experiment.work.settings import Scoring, Setting
+from gpuqa.experiment.work.decoding import banner_notes, open_pair, packet_bytes
+from gpuqa.experiment.work.settings import Scoring, Setting, other_version
 from gpuqa.experiment.work.stills import worst_still
 from gpuqa.experiment.work.workspace import Workspace
 from gpuqa.metrics import MetricSet
@@ -79,6 +79,7 @@ class PointTask(NamedTuple):
     keep_still: bool = False
 
     def run(self, workspace: Workspace) -> Measurement:
+        self.setting.verify_files()
         self._check_worker(workspace)
         encoder = self.setting.encoder
         clip = workspace.prepare(self.clip, encoder.input_suffix if encoder else ".y4m")
@@ -90,9 +91,11 @@ class PointTask(NamedTuple):
             stream, seconds = self._stream(clip, folder)
             try:
                 median = statistics.median([*times, seconds]) if encoder else None
-                return self._measure(workspace, clip, stream, folder, median)
+                measurement = self._measure(workspace, clip, stream, folder, median)
             except GpuqaError as error:
                 raise type(error)(_without_scratch_paths(str(error), folder)) from error
+        self.setting.verify_files()  # One may have been edited meanwhile.
+        return measurement
 
     def _check_worker(self, workspace: Workspace) -> None:
         """A point must be what its key says, whichever machine makes it."""
@@ -102,14 +105,10 @@ class PointTask(NamedTuple):
             pairs.append((encoder.name, planned, workspace.version_of(encoder, planned)))
         for name, planned, here in pairs:
             if here != planned:
-                raise WorkerError(
-                    f"the worker at {socket.gethostname()} has {name} as {here!r}, not {planned!r}; "
-                    "install the same everywhere, and run again"
-                )
+                raise other_version(name, here, planned)
 
     def _stream(self, clip: RawClip, folder: Path) -> tuple[Path, float]:
         if ready := self.setting.stream:
-            ready.verify()
             return ready.path, 0.0
         encoder = self.setting.encoder
         assert encoder is not None
@@ -120,12 +119,12 @@ class PointTask(NamedTuple):
     def _measure(
         self, workspace: Workspace, clip: RawClip, stream: Path, folder: Path, seconds: float | None
     ) -> Measurement:
-        scoring, elsewhere = self.scoring, self.setting.encoder is None
+        scoring = self.scoring
         decoder = self.setting.decoder or self.setting.encoder
         decoded = decoder.decode(stream, folder, clip, self.setting.at(self.rate)) if decoder else stream
         with (
             scoring.open(clip.format, workspace.device) as metrics,
-            open_pair(clip, decoded, workspace.device, elsewhere=elsewhere) as pair,
+            open_pair(clip, decoded, workspace.device) as pair,
         ):
             for reference, distorted in pair.batches():
                 _update(metrics, reference, distorted)
@@ -135,9 +134,10 @@ class PointTask(NamedTuple):
         if not size:
             size = stream.stat().st_size
             notes.append("FFmpeg finds no video packets in the stream, so the bitrate is of the whole file")
+        notes += banner_notes(stream, size)
         still = None
         if self.keep_still and (column := scoring.worst_by[0]) in values:
-            still = worst_still(clip, decoded, values[column], *scoring.worst_by, elsewhere=elsewhere)
+            still = worst_still(clip, decoded, values[column], *scoring.worst_by)
         return Measurement(
             bitrate_kbps=float(size * 8 * clip.fps / clip.frames / 1000),
             frames=clip.frames,
