@@ -41,15 +41,13 @@ def _print_metrics(metrics: "Registry[Any]") -> None:
 
 
 def _print_backends(backends: "Registry[Any]") -> None:
+    from gpuqa.metrics.backends.choice import why_unavailable
     from gpuqa.video import resolve_device
 
     device = resolve_device("auto")
     rows = []
     for backend in backends:
-        try:
-            reason = backend.unavailable(device)
-        except Exception as error:  # A plug-in can fail in any way; the listing goes on.
-            reason = f"it failed ({error})"
+        reason = why_unavailable(backend, device)
         rows.append([backend.name, "no" if reason else "yes", backend.description])
         rows += [["", "", reason]] if reason else []
     print_table(["backend", f"on {device}", ""], rows, text_columns=3)
