@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.errors import GpuqaError, unknown_name
@@ -21,7 +22,6 @@ from gpuqa.video.pairing import Pairing, Step
 if TYPE_CHECKING:
     import torch
 
-    from gpuqa.metrics.metric_set import MetricSet
     from gpuqa.scoring.engine import Engine
     from gpuqa.video.batch import FrameBatch
     from gpuqa.video.lane import Lane
@@ -53,15 +53,14 @@ def compare(
     """
     chosen, options = find_metrics(metrics), _pairing_options(pairing)
     check_threads(threads)
+    streams = [metric for metric in chosen if isinstance(metric, StreamMetric)]
     with ExitStack() as stack:
         pairs = stack.enter_context(
             Pairing(
                 ref,
                 [dist] if isinstance(dist, str | os.PathLike) else list(dist),
                 options,
-                neighbours=max(
-                    metric.neighbours if isinstance(metric, StreamMetric) else 0 for metric in chosen
-                ),
+                neighbours=max((metric.neighbours for metric in streams), default=0),
                 threads=threads,
                 device=device,
                 nvdec=_nvdec_on(device) if nvdec else None,
@@ -70,36 +69,25 @@ def compare(
         # Only now, so that the decoders run while torch loads.
         from gpuqa.metrics.metric_set import MetricSet
         from gpuqa.scoring.engine import Engine
-        from gpuqa.video.devices import resolve_device
+        from gpuqa.video.devices import made_current
 
-        device, names = resolve_device(device), [metric.name for metric in chosen]
-        how: dict[str, Any] = {
-            "backend": backend,
-            "threads": threads,
-            "options": metric_options,
-            "planes": planes,
-        }
-        metric_sets = [
-            stack.enter_context(MetricSet(names, lane.match.format, device=device, **how))
-            for lane in pairs.lanes
-        ]
-        first_size = _batch_size(pairs, device, batch_size)
-        engine = Engine(pairs.lanes, metric_sets, device, first_size)
+        device = stack.enter_context(made_current(device))
+        open_metrics = partial(
+            MetricSet, device=device, backend=backend, threads=threads, options=metric_options, planes=planes
+        )
+        names = [metric.name for metric in chosen]
+        metric_sets = [stack.enter_context(open_metrics(names, lane.match.format)) for lane in pairs.lanes]
+        engine = Engine(
+            pairs.lanes, metric_sets, device, _batch_size(pairs, device, batch_size), recycle=not streams
+        )
         for step in _with_progress(pairs) if progress else pairs:
             engine.add(step)
         engine.finish()
-        shrunk = (
-            f"{device} ran out of memory, so batches shrank from {first_size} to {engine.batch_size} frames"
-        )
-        notes = [shrunk] if engine.batch_size < first_size else []
         return Comparison(
             reference_path=pairs.reference.path,
             reference_format=pairs.reference.format,
             reference_fps=pairs.reference.fps,
-            results=[
-                _result(lane, engine, position, metric_sets[position], notes)
-                for position, lane in enumerate(pairs.lanes)
-            ],
+            results=[_result(lane, engine, position) for position, lane in enumerate(pairs.lanes)],
             columns=max((one.columns for one in metric_sets), key=len),
             device=str(device),
             backends=metric_sets[0].backends,
@@ -151,7 +139,7 @@ def _with_progress(pairs: Pairing) -> Iterator[Step]:
             bar.update(any(pair and pair.scored for pair in step.pairs))
 
 
-def _result(lane: "Lane", engine: "Engine", position: int, metrics: "MetricSet", notes: list[str]) -> Result:
+def _result(lane: "Lane", engine: "Engine", position: int) -> Result:
     video = lane.video
     try:
         per_frame = engine.scores(position)
@@ -166,7 +154,7 @@ def _result(lane: "Lane", engine: "Engine", position: int, metrics: "MetricSet",
         fps=video.fps,
         bitrate_kbps=video.bitrate_kbps,
         offset=lane.offset,
-        notes=[*lane.notes, *metrics.notes, *notes],
+        notes=[*lane.notes, *engine.notes(position)],
         summary=summarise(scores, lane.match.format.peak),
         per_frame=per_frame,
     )

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -54,14 +54,15 @@ class CompressedVideo(Video):
             self._probe(decoder, fps)
 
     def _open_decoder(self, *, threads: int, nvdec: "Nvdec | None" = None) -> Decoder:
-        return Decoder(
-            self.path,
-            self.report_damage,
-            raw=self._raw,
-            threads=threads,
-            conceal=self._allow_damaged,
-            hwaccel=nvdec.hwaccel() if nvdec else None,
-        )
+        with nvdec.opening() if nvdec else nullcontext() as hwaccel:
+            return Decoder(
+                self.path,
+                self.report_damage,
+                raw=self._raw,
+                threads=threads,
+                conceal=self._allow_damaged,
+                hwaccel=hwaccel,
+            )
 
     def _probe(self, decoder: Decoder, fps: Fraction | None) -> None:
         """Learn the format from a decoded frame: headers can be wrong."""

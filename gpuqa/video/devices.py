@@ -1,6 +1,8 @@
 """Choosing the device that frames go to."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 import torch
 
@@ -24,3 +26,11 @@ def resolve_device(device: str | torch.device = "auto") -> torch.device:
     if index >= (count := torch.cuda.device_count()):
         raise GpuqaError(f"device {name}: this machine has {count}; choose from cuda:0 to cuda:{count - 1}")
     return torch.device("cuda", index)
+
+
+@contextmanager
+def made_current(device: str | torch.device) -> Iterator[torch.device]:
+    """Resolve a device and make it current for the block, so that no context is started on another GPU."""
+    resolved = resolve_device(device)
+    with torch.cuda.device(resolved) if resolved.type == "cuda" else nullcontext():
+        yield resolved

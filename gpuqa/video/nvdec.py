@@ -1,5 +1,7 @@
 """Decoding on an NVIDIA GPU, with the frames left on it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import av
@@ -27,19 +29,20 @@ class Nvdec:
                 "this build of PyAV has no NVDEC; install its wheel with pip, or leave out --nvdec"
             )
 
-    def hwaccel(self) -> HWAccel:
-        """Settings for a decoder that is then opened on this same thread."""
+    @contextmanager
+    def opening(self) -> Iterator[HWAccel]:
+        """Settings for a decoder that is opened within the block."""
         # FFmpeg refuses the primary context once torch has started it with other flags, so it borrows the
         # context that is current. Synchronising makes torch's current on this thread.
-        torch.cuda.set_device(self.device)
-        torch.cuda.synchronize(self.device)
-        return HWAccel(
-            "cuda",
-            device=str(self.device.index),
-            allow_software_fallback=True,
-            options={"primary_ctx": "0", "current_ctx": "1"},
-            is_hw_owned=True,
-        )
+        with torch.cuda.device(self.device):
+            torch.cuda.synchronize(self.device)
+            yield HWAccel(
+                "cuda",
+                device=str(self.device.index),
+                allow_software_fallback=True,
+                options={"primary_ctx": "0", "current_ctx": "1"},
+                is_hw_owned=True,
+            )
 
     def picture(self, frame: av.VideoFrame, bits: int) -> Picture:
         """Planar copies of a decoded surface, which the decoder may then reuse."""
@@ -53,7 +56,7 @@ class Nvdec:
             raise GpuqaError(f"NVDEC gives {frame.width}x{frame.height} {surface} frames; leave out --nvdec")
         # FFmpeg fills the surface on the default stream, so copying on that stream is in order.
         stream = torch.cuda.default_stream(self.device)
-        with torch.cuda.stream(stream):
+        with torch.cuda.device(self.device), torch.cuda.stream(stream):
             # The capsule, not the plane: torch would pass a stream, which PyAV rejects.
             luma, chroma = (torch.from_dlpack(plane.__dlpack__()) for plane in frame.planes[:2])
             planes = tuple(_low_bits(plane, bits) for plane in (luma, chroma[..., 0], chroma[..., 1]))

@@ -15,7 +15,7 @@ _CPU_BATCH_PIXELS = 1 << 20
 _GPU_BATCH_PIXELS = 16 * 1920 * 1080
 _MAX_BATCH_FRAMES = 256
 _PINNED_SLOTS = 3
-_PINNED_BYTES = 2 << 30
+_PINNED_BYTES = 1 << 30  # torch rounds each buffer up to a power of two, so it can take twice this.
 # The torch backend's float maps take about this many times a frame's own bytes.
 _WORKING_SET = 64
 
@@ -56,6 +56,10 @@ class Stager(ABC):
         return self._latest[2]
 
     def clear(self) -> None:
+        """Call once all work on the batches has been queued."""
+        self._latest = None
+
+    def release_device_memory(self) -> None:
         self._latest = None
 
 
@@ -81,13 +85,18 @@ class PlainStager(Stager):
 class _Slot:
     pinned: torch.Tensor  # [frames, samples of a frame]
     reusable: torch.cuda.Event
+    on_device: torch.Tensor | None = None
 
 
 class CudaStager(Stager):
-    """Uploads through a ring of pinned buffers on a copy stream, so that copies overlap the scoring."""
+    """Uploads through a ring of pinned buffers on a copy stream, so that copies overlap the scoring.
 
-    def __init__(self, video_format: VideoFormat, device: torch.device, capacity: int) -> None:
+    With `recycle`, the device's buffers are a ring too, and a batch must not be kept after `clear`.
+    """
+
+    def __init__(self, video_format: VideoFormat, device: torch.device, capacity: int, recycle: bool) -> None:
         super().__init__(video_format, device)
+        self._recycle = recycle
         self._capacity = capacity
         self._samples = video_format.frame_bytes // video_format.dtype.itemsize
         self._dtype = sample_dtype(video_format)
@@ -112,7 +121,9 @@ class CudaStager(Stager):
 
     def _take_next_slot(self) -> None:
         if len(self._slots) < _PINNED_SLOTS:
-            pinned = torch.empty((self._capacity, self._samples), dtype=self._dtype, pin_memory=True)
+            pinned = torch.empty(
+                (self._capacity, self._samples), dtype=self._dtype, device="cpu", pin_memory=True
+            )
             self._slots.append(_Slot(pinned, torch.cuda.Event(blocking=True)))
             return
         slot = self._slots.pop(0)
@@ -125,9 +136,17 @@ class CudaStager(Stager):
             return self._stack_resident(start, stop, compute)
         slot = self._slots[-1]
         with torch.cuda.stream(self._copy_stream):
-            uploaded = slot.pinned[start:stop].to(self.device, non_blocking=True)
+            buffer = slot.on_device
+            if buffer is None:
+                frames = self._capacity if self._recycle else stop - start
+                buffer = torch.empty((frames, self._samples), dtype=self._dtype, device=self.device)
+                buffer.record_stream(
+                    compute
+                )  # Once freed, it must not be reused while kernels still read it.
+                slot.on_device = buffer if self._recycle else None
+            uploaded = buffer[start:stop] if self._recycle else buffer
+            uploaded.copy_(slot.pinned[start:stop], non_blocking=True)
         compute.wait_stream(self._copy_stream)
-        uploaded.record_stream(compute)  # The allocator must not reuse it while kernels still read it.
         # Here it follows the copy and all earlier scoring, which bounds the batches in flight.
         slot.reusable.record(compute)
         return split_planes(uploaded, self.format)
@@ -143,15 +162,25 @@ class CudaStager(Stager):
 
     def clear(self) -> None:
         super().clear()
+        if self._recycle and self._staged:  # The slot is busy until the kernels have read its device buffer.
+            self._slots[-1].reusable.record(torch.cuda.current_stream(self.device))
         self._resident = []
         self._staged = 0
+
+    def release_device_memory(self) -> None:
+        super().release_device_memory()
+        self._recycle = False
+        for slot in self._slots:
+            slot.on_device = None
 
 
 def single_frame(planes: Planes, video_format: VideoFormat) -> FrameBatch:
     return FrameBatch(tuple(torch.from_numpy(on_host(plane)[None]) for plane in planes), video_format)
 
 
-def make_stager(video_format: VideoFormat, device: torch.device, capacity: int) -> Stager:
+def make_stager(
+    video_format: VideoFormat, device: torch.device, capacity: int, recycle: bool = False
+) -> Stager:
     if device.type == "cuda":
-        return CudaStager(video_format, device, capacity)
+        return CudaStager(video_format, device, capacity, recycle)
     return PlainStager(video_format, device)

@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from gpuqa.metrics import MetricSet
 from gpuqa.scoring import frame_pairs, score_batches
 from gpuqa.video import open_video, read_batches
 from gpuqa.video.decoder import Decoder
+from gpuqa.video.staging import PlainStager
 
 ALL = ["psnr", "ssim", "ssim_ffmpeg", "bi_psnr", "sup_diff", "mean_diff", "vqm"]
 TOLERANCES = {"ms_ssim": 1e-4, "ssim": 1e-5, "vmaf": 0.01, "": 1e-6}
@@ -133,6 +135,21 @@ def test_batches_shrink_when_memory_runs_out(moving_clip, lossy, monkeypatch):
     for result in gpuqa.compare(moving_clip, [lossy, lossy], batch_size=25).results:
         assert_same_scores(result.per_frame, usual.per_frame)
         assert "from 25 to 3 frames" in result.notes[0]
+
+
+def test_many_files_need_room_for_only_one_pair(moving_clip, lossy, monkeypatch):
+    held, gather = weakref.WeakSet(), PlainStager._gather
+
+    def gather_within_room(self, start, stop):
+        if sum(map(len, held)) + stop - start > 12:
+            raise RuntimeError("MPS backend out of memory")
+        planes = gather(self, start, stop)
+        held.add(planes[0])
+        return planes
+
+    monkeypatch.setattr(PlainStager, "_gather", gather_within_room)
+    results = gpuqa.compare(moving_clip, [lossy] * 8, "psnr", batch_size=12, threads=1).results
+    assert [result.notes[0][-19:] for result in results] == ["from 12 to 6 frames"] * 8
 
 
 def test_no_room_for_one_frame_is_a_clear_error_and_leaves_no_thread(moving_clip, lossy, monkeypatch):

@@ -1,6 +1,6 @@
 """The CUDA upload path, on a simulated device that does all its work as late as CUDA would allow."""
 
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 
 import av
@@ -43,7 +43,7 @@ class LateEvent:
 
 @pytest.fixture
 def late_cuda(monkeypatch):
-    state = SimpleNamespace(compute=LateStream(), pinned=[])
+    state = SimpleNamespace(compute=LateStream(), pinned=[], on_device=[])
     state.current = state.compute
     real_empty = torch.empty
 
@@ -54,10 +54,15 @@ def late_cuda(monkeypatch):
         state.current = before
 
     def empty(*shape, pin_memory=False, **options):
-        state.pinned += [shape] if pin_memory else []
+        (state.pinned if pin_memory else state.on_device).append(shape)
         return real_empty(*shape, **options)
 
-    for name, stand_in in {"Stream": LateStream, "Event": LateEvent, "stream": use}.items():
+    for name, stand_in in {
+        "Stream": LateStream,
+        "Event": LateEvent,
+        "stream": use,
+        "device": nullcontext,
+    }.items():
         monkeypatch.setattr(torch.cuda, name, stand_in)
     for name in ("current_stream", "default_stream"):
         monkeypatch.setattr(torch.cuda, name, lambda device=None: state.current)
@@ -78,16 +83,24 @@ def pictures(video_format, count):
 
 
 @pytest.mark.parametrize("video_format", [VideoFormat(9, 5), VideoFormat(8, 6, "422", 10)])
-def test_pinned_buffers_are_reused_only_after_their_copy(late_cuda, monkeypatch, video_format):
-    def copy_late(source, device, non_blocking):
-        assert late_cuda.current is not late_cuda.compute
-        target = torch.zeros_like(source)
-        late_cuda.current.work.append(lambda: target.copy_(source))
-        return target
+@pytest.mark.parametrize("recycle", [False, True])
+@pytest.mark.parametrize("eager_copies", [False, True])
+def test_buffers_are_reused_only_when_they_are_free(
+    late_cuda, monkeypatch, video_format, recycle, eager_copies
+):
+    """A late copy could read a refilled pinned buffer, and an eager one overwrite unread frames."""
+    copy = torch.Tensor.copy_
 
-    monkeypatch.setattr(torch.Tensor, "to", copy_late)
+    def queue_copy(target, source, non_blocking=False):
+        assert non_blocking == (late_cuda.current is not late_cuda.compute)
+        if non_blocking and not eager_copies:
+            late_cuda.current.work.append(lambda: copy(target, source))
+        else:
+            copy(target, source)
+
+    monkeypatch.setattr(torch.Tensor, "copy_", queue_copy)
     stager, given, seen = (
-        CudaStager(video_format, torch.device("cpu"), capacity=2),
+        CudaStager(video_format, torch.device("cpu"), capacity=2, recycle=recycle),
         pictures(video_format, 20),
         [],
     )
@@ -103,7 +116,7 @@ def test_pinned_buffers_are_reused_only_after_their_copy(late_cuda, monkeypatch,
         # The host runs ahead of the device, by a bounded number of batches.
         assert min(first // 2 + 1, 3) <= first // 2 + 1 - len(seen) <= 4
     late_cuda.compute.run_until(len(late_cuda.compute.work))
-    assert len(late_cuda.pinned) == 3
+    assert (len(late_cuda.pinned), len(late_cuda.on_device)) == (3, 3 if recycle else 10)
     for position, planes in enumerate(given):
         for ours, theirs in zip(seen[position // 2], planes, strict=True):
             np.testing.assert_array_equal(ours[position % 2].numpy(), theirs)
@@ -112,7 +125,10 @@ def test_pinned_buffers_are_reused_only_after_their_copy(late_cuda, monkeypatch,
 @pytest.mark.parametrize("resident", [0, 1, 3])
 def test_frames_from_nvdec_and_from_software_make_the_same_batch(late_cuda, resident):
     video_format = VideoFormat(8, 6, bits=10)
-    stager, given = CudaStager(video_format, torch.device("cpu"), capacity=3), pictures(video_format, 3)
+    stager, given = (
+        CudaStager(video_format, torch.device("cpu"), capacity=3, recycle=True),
+        pictures(video_format, 3),
+    )
     for position, planes in enumerate(given):
         stager.add(tuple(map(torch.from_numpy, planes)) if position < resident else planes)
     for position, plane in enumerate(stager.batch(1, 3).planes):
@@ -123,7 +139,7 @@ def test_frames_from_nvdec_and_from_software_make_the_same_batch(late_cuda, resi
 def test_batches_land_on_a_fake_cuda_device(late_cuda):
     video_format, device = VideoFormat(9, 5, bits=12), torch.device("cuda", 0)
     with FakeTensorMode(allow_non_fake_inputs=True):
-        stager = CudaStager(video_format, device, capacity=4)
+        stager = CudaStager(video_format, device, capacity=4, recycle=True)
         for planes in pictures(video_format, 3):
             stager.add(planes)
         planes = stager.batch(0, 3).planes
