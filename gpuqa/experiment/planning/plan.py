@@ -118,7 +118,7 @@ def _reference(config: Config, codecs: list[PlannedCodec], points: pd.DataFrame)
 def _mark_what_to_keep(
     points: pd.DataFrame, clips: list[PlannedClip], codecs: list[PlannedCodec], timing: bool
 ) -> None:
-    """A grid's combinations keep only their summaries, which bounds the store at some 400 bytes for each."""
+    """A grid's combinations keep only their summaries, which bounds the store at some 300 bytes for each."""
     named = np.array([not codec.in_grid for codec in codecs])[points["codec"]]
     encoded_here = np.array([codec.streams is None for codec in codecs])[points["codec"]]
     original = np.array([clip.analyzer == ORIGINAL for clip in clips])[points["clip"]]
