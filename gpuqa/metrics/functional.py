@@ -182,6 +182,6 @@ def _guarded(name: str, values: Tensor, pictures: Pictures, sums: dict[str, Tens
     else:
         both = torch.cat([to_integer(pictures.ref), to_integer(pictures.dist)], dim=1).flatten(1)
         outside = (both.amin(1) < 0) | (both.amax(1) > peak)
-    if values.device.type == "cpu" and outside.any():
+    if values.device.type == "cpu" and _has_memory(outside) and outside.any():
         raise GpuqaError(f"{name}: some samples are outside 0 to {peak}; check bits or data_range")
     return values.masked_fill(outside.reshape(-1, *[1] * (values.dim() - 1)), torch.nan)

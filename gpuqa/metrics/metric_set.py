@@ -140,7 +140,10 @@ class MetricSet:
         fits = len(batch.planes) == len(shapes) and batch.format.bits == self._format.bits
         for plane, shape in zip(batch.planes, shapes, strict=False):
             fits = fits and plane.shape == (frames, *shape) and plane.dtype == dtype
-        if not fits or batch.device.type != self._device.type:
+        device = batch.device
+        if self._device.index is None and device.type == self._device.type:
+            self._device = device  # Plain "cuda" means the GPU of the first batch.
+        if not fits or device.type != self._device.type or device.index not in (None, self._device.index):
             raise GpuqaError(
                 f"got {len(batch)} frames of {batch.format} on {batch.device} where {frames} of "
                 f"{self._format} on {self._device} were due; pair and convert the batches first"

@@ -1,6 +1,7 @@
 """Checking the tensors that a caller hands to a metric function."""
 
 import math
+import numbers
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,10 +61,15 @@ def _threads() -> int:
 
 
 def _as_tensor(picture: object) -> Tensor:
-    if isinstance(picture, np.ndarray):  # Torch takes neither read-only arrays nor negative strides.
+    if isinstance(picture, np.ndarray):
+        if picture.dtype.kind not in "buif" or picture.itemsize > 8:
+            raise GpuqaError(f"a picture cannot hold {picture.dtype}; give uint8, uint16 or floats")
+        # Torch takes neither read-only arrays nor negative strides.
         return torch.from_numpy(np.require(picture, picture.dtype.newbyteorder("="), ["C", "W"]))
     if not isinstance(picture, Tensor):
         raise GpuqaError(f"a picture must be a tensor or a NumPy array, not {type(picture).__name__}")
+    if picture.layout != torch.strided or picture.is_nested:
+        raise GpuqaError("a picture must be a dense tensor, not a sparse or nested one; convert it first")
     return picture
 
 
@@ -79,8 +85,8 @@ def _peak(name: str, dtype: torch.dtype, bits: int | None, data_range: float | N
             return 255
         example = "data_range=1.0" if dtype.is_floating_point else "bits=10"
         raise GpuqaError(f"{name}: the range of {dtype} samples cannot be guessed; give it, as in {example}")
-    if not 0 < data_range < math.inf:
-        raise GpuqaError(f"{name}: data_range cannot be {data_range}; give the peak value, above zero")
+    if not isinstance(data_range, numbers.Real) or not 0 < float(data_range) < math.inf:
+        raise GpuqaError(f"{name}: data_range cannot be {data_range!r}; give the peak value, above zero")
     if dtype.is_floating_point:
         return float(data_range)
     most = min(torch.iinfo(dtype).max, _HIGHEST_PEAK)

@@ -9,6 +9,7 @@ import torch
 from gpuqa_kernels.cpu import launchers
 from gpuqa_kernels.cpu.native.target import has_feature
 
+from gpuqa.metrics import ssim
 from gpuqa.metrics.backends.verify import Case, find_fault
 from gpuqa.metrics.selftest import check
 
@@ -67,6 +68,13 @@ def test_threads_change_no_sum(trial_of, run_kernel, frames):
         expected = pytest.approx(run_kernel(trial, *pair, 255, options), rel=0, abs=1e-13)
         assert run_kernel(trial, *pair, 255, options, threads=2) == expected
         assert run_kernel(trial, *pair, 255, options, threads=7) == expected
+
+
+def test_flat_areas_with_very_different_errors_stay_near_the_definition():
+    """The worst case for float32: one offset cannot centre both areas, and no rounding averages out."""
+    ref, dist = np.full((2, 154, 138), 235, np.uint8)
+    ref[:98] = 16
+    assert abs(ssim(ref, dist, backend="numba") - ssim(ref, dist, backend="torch")) < 5e-5
 
 
 def test_planes_that_do_not_match_are_refused():

@@ -6,6 +6,7 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from gpuqa import metrics
+from gpuqa.core.errors import GpuqaError
 from gpuqa.metrics.definitions import samples
 from gpuqa.video import FrameBatch, VideoFormat, sample_dtype
 
@@ -69,3 +70,17 @@ def test_autocast_changes_no_bit(noisy_pair, name):
     expected = metrics.score(name, ref, dist, bits=8, backend="torch")
     with torch.autocast("cpu", torch.bfloat16):
         assert torch.equal(metrics.score(name, ref, dist, bits=8, backend="torch"), expected)
+
+
+@pytest.mark.parametrize("device", ["cuda", "cuda:0"])
+def test_a_batch_on_another_gpu_is_refused(device):
+    video_format = VideoFormat(8, 8, "grey")
+    with (
+        FakeTensorMode(),
+        metrics.MetricSet(["psnr"], video_format, device=device, backend="torch") as running,
+    ):
+        planes = (torch.empty(1, 8, 8, dtype=torch.uint8, device=f"cuda:{index}") for index in (0, 1))
+        first, second = (FrameBatch((plane,), video_format) for plane in planes)
+        running.update(first, first)
+        with pytest.raises(GpuqaError, match="on cuda:1 where"):
+            running.update(second, second)

@@ -132,3 +132,23 @@ def test_a_stream_that_loses_a_frame_is_refused_and_closed(register, batches, ru
     with pytest.raises(GpuqaError, match="1 values of lossy for 2 frames"):
         run_set(["lossy"], *batches(SMALL, 2))
     assert len(closed) == 1
+
+
+def test_a_built_in_operation_cannot_be_redefined(register):
+    columns = (Column("mine", "", "lower"),)
+    register(
+        PlaneMetric(
+            name="mine", description="", columns=columns, measure=is_off_by_one, operation="differences"
+        )
+    )
+    with pytest.raises(GpuqaError, match="own definition of the built-in operation"):
+        MetricSet(["mine"], VideoFormat(32, 24, bits=10), device="cpu")
+
+
+def test_no_memory_for_the_first_check_is_one_line(register):
+    def starved(ref, dist, plane):
+        raise torch.OutOfMemoryError
+
+    register(Backend(name="starved", description="", kernels=(Kernel(("differences",), starved),)))
+    with pytest.raises(GpuqaError, match="no memory left"):
+        MetricSet(["psnr"], SMALL, device="cpu", backend="starved")

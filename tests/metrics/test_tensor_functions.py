@@ -105,6 +105,9 @@ def test_the_functions_can_be_vmapped_and_compiled(noisy_pair):
         (BYTES, BYTES[:12], {}, "ref has shape"),
         (BYTES, BYTES.float(), {}, "give both as"),
         (BYTES.bool(), BYTES.bool(), {}, "give both as"),
+        (BYTES, BYTES.numpy().astype(object), {}, "cannot hold object"),
+        (BYTES, BYTES.to_sparse(), {}, "dense"),
+        (BYTES, BYTES, {"data_range": "1"}, "cannot be '1'"),
         (BYTES, [[0]], {}, "not list"),
         (BYTES[:10], BYTES[:10], {}, "at least 11x11"),
         (BYTES, BYTES, {"downscale": 2}, "at least 22x22"),
@@ -131,6 +134,13 @@ def test_a_sample_above_the_peak_is_refused(noisy_pair, backend, name):
     dist[-1, -1] = 65535
     with pytest.raises(GpuqaError, match="outside 0 to 1023"):
         metrics.score(name, ref, dist, bits=10, backend=backend)
+
+
+def test_under_vmap_a_picture_above_the_peak_scores_nan(noisy_pair):
+    ref, dist = noisy_pair((2, 8, 8), 10)
+    dist[1, 0, 0] = 2000
+    scores = torch.vmap(lambda *pair: metrics.psnr(*pair, bits=10))(*map(torch.from_numpy, (ref, dist)))
+    assert scores[0] == metrics.psnr(ref[0], dist[0], bits=10) and scores[1].isnan()
 
 
 def test_the_accumulator_weighs_pictures_equally_and_keeps_no_graph(noisy_pair):

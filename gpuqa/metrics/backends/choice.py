@@ -10,6 +10,7 @@ import torch
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.metrics.backends import AUTOMATIC, BACKENDS, TORCH
 from gpuqa.metrics.backends.verify import Case, find_fault
+from gpuqa.metrics.catalog import BUILT_IN
 from gpuqa.metrics.failures import explained, one_line
 from gpuqa.metrics.interface import Backend, Kernel, Options, Plane, PlaneMetric
 from gpuqa.metrics.sums import Sums, as_table
@@ -19,6 +20,7 @@ _DEFINITION_SAMPLES = 1 << 21
 # Above this, torch would start its threads just for the check.
 _SAMPLES_ON_ONE_THREAD = 1 << 15
 
+_BUILT_IN_DEFINITIONS = {each.operation: each.measure for each in BUILT_IN if isinstance(each, PlaneMetric)}
 _faults: dict[tuple[Any, ...], str | None] = {}
 
 
@@ -76,6 +78,12 @@ def choose_kernels(
     wanted: Sequence[tuple[PlaneMetric, Options]], backends: Sequence[Backend], samples: Samples
 ) -> Iterator[Choice]:
     """Kernels that between them run each wanted operation once, fused ones first."""
+    for metric, _ in wanted:
+        if _BUILT_IN_DEFINITIONS.get(metric.operation, metric.measure) is not metric.measure:
+            raise GpuqaError(
+                f"{metric.name} has its own definition of the built-in operation {metric.operation!r}; "
+                "give its operation another name"
+            )
     left = {metric.operation: (metric, options) for metric, options in wanted}
     for backend in backends:
         for kernel in sorted(backend.kernels, key=lambda kernel: -len(kernel.operations)):

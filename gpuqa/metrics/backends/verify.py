@@ -94,8 +94,10 @@ def find_fault(
             result = kernel.run(*case.pictures(device), plane)
             for wanted, sums in zip(expected, result if len(metrics) > 1 else [result], strict=True):
                 _compare(to_host(as_table(sums, case.frames)), to_host(wanted))
-        except torch.OutOfMemoryError:
-            raise
+        except torch.OutOfMemoryError as error:  # Not the kernel's fault.
+            raise GpuqaError(
+                f"{device} has no memory left for a small check; free some, or use another"
+            ) from error
         except Exception as error:  # A compiler or a driver can fail in any way.
             return f"on {case}: {one_line(error)}"
     return None

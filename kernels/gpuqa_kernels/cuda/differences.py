@@ -44,7 +44,7 @@ def write_totals(out: tl.tensor, frame: tl.tensor, totals: tl.tuple) -> None:
         tl.atomic_max(out + frame * _SUMS + which, tl.max(totals[which]).to(tl.int64), sem="relaxed")
 
 
-@triton.jit(do_not_specialize=UNSPECIALISED)
+@triton.jit(do_not_specialize=UNSPECIALISED, do_not_specialize_on_alignment=("out",))
 def differences_kernel(
     ref: tl.tensor, ref_frame: tl.int64, ref_row: tl.int64,
     dist: tl.tensor, dist_frame: tl.int64, dist_row: tl.int64,

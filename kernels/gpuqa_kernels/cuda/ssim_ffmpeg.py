@@ -12,7 +12,7 @@ from gpuqa_kernels.cuda.workspace import Workspace
 from gpuqa_kernels.planes import check_planes
 
 
-@triton.jit(do_not_specialize=UNSPECIALISED)
+@triton.jit(do_not_specialize=UNSPECIALISED, do_not_specialize_on_alignment=("sums_out", "ssim_out"))
 def ssim_ffmpeg_kernel(
     ref: tl.tensor, ref_frame: tl.int64, ref_row: tl.int64,
     dist: tl.tensor, dist_frame: tl.int64, dist_row: tl.int64,
