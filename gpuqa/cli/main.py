@@ -1,5 +1,6 @@
 """The entry point: picks the command, and turns errors into one line and an exit status."""
 
+import gc
 import importlib
 import os
 import signal
@@ -76,4 +77,8 @@ def main() -> None:
     warnings.showwarning = _show_warning
     # Unwind on SIGTERM as on Ctrl-C, so that partial files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(run(sys.argv[1:]))
+    # Scanning all that torch and pandas import, again and again and once more at exit, takes about a second.
+    gc.set_threshold(100_000, 20, 100)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -1,6 +1,7 @@
 """A comparison as text for a terminal."""
 
 from gpuqa.cli.console import print_table, printable
+from gpuqa.core.wording import counted
 from gpuqa.metrics.interface import Column
 from gpuqa.scoring.results import Comparison, Result
 
@@ -26,7 +27,7 @@ def _how(comparison: Comparison, metric: str) -> str:
 
 
 def _print_details(result: Result, columns: tuple[Column, ...]) -> None:
-    frames = f"{result.frames:,} frame{'' if result.frames == 1 else 's'} scored"
+    frames = f"{counted(result.frames, 'frame')} scored"
     print(
         f"distorted  {printable(result.path)} ({result.codec}, {result.bitrate_kbps:,.1f} kbit/s), {frames}\n"
     )

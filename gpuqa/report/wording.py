@@ -18,10 +18,6 @@ def span(ends: Sequence[float] | None, spec: str) -> str:
     return f"{ends[0]:{spec}} to {ends[1]:{spec}}"
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
 def cautions(notes: Iterable[str]) -> list[Finding]:
     """A finding for each distinct note, up to the number that a reader will still read."""
     distinct = list(dict.fromkeys(notes))

@@ -1,7 +1,5 @@
 """`gpuqa run`."""
 
-import atexit
-import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -32,7 +30,6 @@ def command(
     backend: Backend = "auto",
 ) -> None:
     """Encode clips with several codecs, score every encode, and report where each codec is weak."""
-    _collect_garbage_seldom()
     from gpuqa.cli import run_output
     from gpuqa.experiment import DaskCluster, Executor, LocalPool, load_experiment
     from gpuqa.experiment.executors.local import SCRATCH_NAME
@@ -66,12 +63,6 @@ def command(
     run_output.print_outcome(outcome, out)
     if outcome.failures or too_slow:
         raise Exit(1)
-
-
-def _collect_garbage_seldom() -> None:
-    """Scanning all that torch, pandas and Altair import, again and again, takes over a second of a run."""
-    gc.set_threshold(100_000, 20, 100)
-    atexit.register(gc.freeze)
 
 
 def _write_results(out: Path) -> bool:

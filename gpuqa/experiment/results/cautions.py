@@ -6,10 +6,11 @@ import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat, describe
 from gpuqa.analysis.scores import OVERALL
+from gpuqa.core.wording import counted, listed
 from gpuqa.experiment.results.lead import lead_doubts
 from gpuqa.experiment.results.run_results import RunResults
 from gpuqa.experiment.results.speeds import OTHER_CONDITIONS
-from gpuqa.experiment.results.wording import counted, listed, when
+from gpuqa.experiment.results.wording import when
 
 
 def cautions(results: RunResults) -> Iterator[str]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from gpuqa.analysis.curves import Curve, ceiling_of
 from gpuqa.analysis.spread import spread
+from gpuqa.core.wording import listed
 from gpuqa.experiment.results.run_results import RunResults
-from gpuqa.experiment.results.wording import listed
 from gpuqa.experiment.run_info import ORIGINAL
 
 _CLEAR_LEAD = 0.05

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.scores import OVERALL
-from gpuqa.experiment.results.wording import entry_name, listed
+from gpuqa.core.wording import listed
+from gpuqa.experiment.results.wording import entry_name
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo, SequenceInfo, UseCaseInfo
 from gpuqa.experiment.store import StoredRun, WorstFrame
 

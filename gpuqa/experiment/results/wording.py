@@ -1,20 +1,7 @@
 """Naming a run's codecs and groups in sentences."""
 
-from collections.abc import Iterable
 
 from gpuqa.experiment.run_info import RunInfo
-
-
-def listed(names: Iterable[object], most: int = 6) -> str:
-    """ "a, b and c", with a count in place of the names past `most`."""
-    items = list(dict.fromkeys(map(str, names)))
-    if len(items) > most:
-        items[most - 1 :] = [f"{len(items) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def group_name(use_case: str, preset: str) -> str:

@@ -7,11 +7,12 @@ import pandas as pd
 from gpuqa.analysis.bdrate import CodecRatio, CodecRatios
 from gpuqa.analysis.curves import Curve
 from gpuqa.core.version import __version__
+from gpuqa.core.wording import counted
 from gpuqa.report.bdrate.tables import has_several_sequences, sequence_table, summary_table
 from gpuqa.report.blocks import Block, Chart, Choice, Facts, Finding, Folded, Page, Section, Text
 from gpuqa.report.charts import Axis, bar_chart, metric_axis, rd_chart
 from gpuqa.report.theme import Palette
-from gpuqa.report.wording import cautions, counted
+from gpuqa.report.wording import cautions
 
 
 def build_bdrate_page(ratios: CodecRatios) -> Page:

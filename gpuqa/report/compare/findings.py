@@ -3,9 +3,10 @@
 import numpy as np
 
 from gpuqa.analysis.curves import ceiling_of
+from gpuqa.core.wording import counted
 from gpuqa.report.blocks import Finding
 from gpuqa.report.compare.view import ComparisonView, badness, value_text, with_unit, worst_positions
-from gpuqa.report.wording import cautions, counted
+from gpuqa.report.wording import cautions
 
 _SAME_BITRATE = 1.05
 _BRIGHTNESS_LEVELS = 1.0  # On the 8-bit scale.

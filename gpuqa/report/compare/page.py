@@ -5,6 +5,7 @@ from pathlib import PurePath
 import pandas as pd
 
 from gpuqa.core.outputs import StrPath
+from gpuqa.core.wording import counted
 from gpuqa.metrics.interface import Column
 from gpuqa.report.blocks import Block, Cell, Chart, Choice, Folded, Page, Section, Table
 from gpuqa.report.charts import BITRATE, line_chart
@@ -14,7 +15,7 @@ from gpuqa.report.compare.record import record_section
 from gpuqa.report.compare.view import ComparisonView, column_axis, value_text
 from gpuqa.report.compare.worst import worst_section
 from gpuqa.report.export import publish
-from gpuqa.report.wording import counted, number
+from gpuqa.report.wording import number
 from gpuqa.scoring.results import Comparison
 
 _STATISTICS = {

@@ -5,11 +5,12 @@ import math
 from gpuqa.analysis.opinion.agreement import FEWEST_TO_CONCLUDE
 from gpuqa.analysis.opinion.results import Opinions
 from gpuqa.core.version import __version__
+from gpuqa.core.wording import counted
 from gpuqa.report.blocks import Block, Choice, Facts, Finding, Page, Section
 from gpuqa.report.opinion.charts import agreement_chart, score_chart, series_chart
 from gpuqa.report.opinion.tables import agreement_table, score_table, screening_table
 from gpuqa.report.theme import Palette
-from gpuqa.report.wording import cautions, counted
+from gpuqa.report.wording import cautions
 
 _KINDS = {"dsis": "Ratings", "sscqe": "Continuous ratings", "pairs": "Choices between pairs"}
 

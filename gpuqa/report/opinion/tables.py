@@ -3,8 +3,9 @@
 import pandas as pd
 
 from gpuqa.analysis.opinion.results import Opinions
+from gpuqa.core.wording import counted
 from gpuqa.report.blocks import Cell, Table
-from gpuqa.report.wording import counted, number, span
+from gpuqa.report.wording import number, span
 
 
 def score_table(opinions: Opinions) -> Table:

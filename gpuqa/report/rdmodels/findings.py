@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from gpuqa.core.wording import counted
 from gpuqa.rdmodels import Results
 from gpuqa.rdmodels.ranking import MEASURES
 from gpuqa.report.blocks import Finding
-from gpuqa.report.wording import cautions, counted
+from gpuqa.report.wording import cautions
 
 _ERRORS = (
     "At a constant quantiser it is off by {:.1%} in bits and {:.1%} in distortion; under cbr by {:.1%} of "

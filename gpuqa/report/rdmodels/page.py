@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from gpuqa.core.wording import counted
 from gpuqa.rdmodels import Results
 from gpuqa.rdmodels.models.hybrid import HYBRID
 from gpuqa.rdmodels.ranking import best_models
@@ -20,7 +21,7 @@ from gpuqa.report.rdmodels.findings import findings
 from gpuqa.report.rdmodels.surfaces import UNITS, best_model_map, error_surfaces
 from gpuqa.report.rdmodels.tables import closed_loop_table, ranking_table, stream_table
 from gpuqa.report.theme import Palette
-from gpuqa.report.wording import counted, number
+from gpuqa.report.wording import number
 
 _RANKING = (
     "constant_q: the mean error over the whole surface, as a share of the real mean. cbr: the distance in "

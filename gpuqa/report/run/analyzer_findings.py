@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.final_scores import FINAL
-from gpuqa.experiment.results.wording import listed, when
+from gpuqa.core.wording import listed
+from gpuqa.experiment.results.wording import when
 from gpuqa.report.run.analyzers import has_analyzers
 from gpuqa.report.run.options import best_level, leading_effects
 from gpuqa.report.run.view import View

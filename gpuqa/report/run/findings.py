@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from gpuqa.experiment.results.wording import entry_name, listed, when
+from gpuqa.core.wording import listed
+from gpuqa.experiment.results.wording import entry_name, when
 from gpuqa.report.run.curves import bitrate_handling
 from gpuqa.report.run.ranking import percent_format, ranked
 from gpuqa.report.run.speed import tradeoff_points

@@ -6,8 +6,8 @@ from dataclasses import replace
 from altair.utils.schemapi import debug_mode
 
 from gpuqa.core.outputs import StrPath
+from gpuqa.core.wording import counted, listed
 from gpuqa.experiment.results import RunResults, label_runs, side_by_side
-from gpuqa.experiment.results.wording import counted, listed
 from gpuqa.report.blocks import Block, Finding, Folded, Page, Section, Table, Text
 from gpuqa.report.html import write_page
 from gpuqa.report.run.analyzer_findings import analyzer_findings, grid_findings

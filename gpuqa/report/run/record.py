@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from gpuqa.core.wording import counted
 from gpuqa.experiment.results.cautions import dropped_points
 from gpuqa.experiment.results.wording import entry_name, when
 from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RunInfo, SequenceInfo
 from gpuqa.report.blocks import Block, Cell, Code, Facts, Folded, Section, Table
 from gpuqa.report.run.view import MOST_ROWS, View, long_table
-from gpuqa.report.wording import counted, number
+from gpuqa.report.wording import number
 
 
 def checks_section(view: View) -> Section:

@@ -1,6 +1,6 @@
 """What the person who runs a study should know about its clips and its length."""
 
-from gpuqa.report.wording import counted
+from gpuqa.core.wording import counted
 from gpuqa.video.pairing import Pairing
 
 _GREY_SECONDS, _ANSWER_SECONDS = 1, 3
