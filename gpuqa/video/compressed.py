@@ -31,6 +31,11 @@ _RATE_SAMPLE_BYTES = 32 << 20
 _TYPE_LETTERS = "?IPBPIPB"  # By AVPictureType; S, SI, SP and BI count as their plain kind.
 
 
+def decoder_threads(decoders: int = 1) -> int:
+    """More than there are cores, since a frame's thread often waits for the frames that it refers to."""
+    return max(2, 3 * core_count() // decoders)
+
+
 class CompressedVideo(Video):
     is_compressed = True
 
@@ -153,7 +158,7 @@ class CompressedVideo(Video):
 
     def _restart(self) -> Decoder:
         self._release()
-        threads = min(self.threads or core_count() + 1, _MAX_DECODER_THREADS)
+        threads = min(self.threads or decoder_threads(), _MAX_DECODER_THREADS)
         self._decoder = self._open_decoder(threads=threads, nvdec=self._nvdec)
         return self._decoder
 

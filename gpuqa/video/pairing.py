@@ -10,6 +10,7 @@ import numpy as np
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 from gpuqa.video.alignment import SEARCH_FRAMES, find_offset, sketch_run
+from gpuqa.video.compressed import decoder_threads
 from gpuqa.video.convert import Converter
 from gpuqa.video.feed import start_feed
 from gpuqa.video.format import VideoFormat
@@ -130,7 +131,10 @@ class Pairing:
         return offset
 
     def _start(self, neighbours: int) -> None:
-        budget = _HEAD_START_BYTES // max(1, sum(video.is_compressed for video in self._videos))
+        decoders = max(1, sum(video.is_compressed for video in self._videos))
+        budget = _HEAD_START_BYTES // decoders
+        for video in self._videos:
+            video.threads = self._threads or decoder_threads(decoders)
         converters: dict[tuple[VideoFormat, str], Converter] = {}
         for lane in self.lanes:
             key = lane.match.format, lane.match.matrix

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.wording import counted
 from gpuqa.video.feed import ReadyFrame
 from gpuqa.video.parsing import rate_text
 from gpuqa.video.source import Video
@@ -20,15 +19,16 @@ def rates_differ(ref: Video, dist: Video) -> bool:
 
 
 def length_refusal(ref: Video, dist: Video, ref_count: int, dist_count: int, offset: int) -> GpuqaError:
+    theirs = f"{dist.path}: has {dist_count} frame{'s' * (dist_count != 1)}"
     if rates_differ(ref, dist):
         return GpuqaError(
-            f"{dist.path}: has {counted(dist_count, 'frame')} at {rate_text(dist.fps)} frames/s, and {ref.path} has "
-            f"{ref_count} at {rate_text(ref.fps)}; use --pair time, or --pair index with --shortest"
+            f"{theirs} at {rate_text(dist.fps)} frames/s, and {ref.path} has {ref_count} at "
+            f"{rate_text(ref.fps)}; use --pair time, or --pair index with --shortest"
         )
     shifted = f", which an offset of {offset} does not make up for" if offset else ""
     return GpuqaError(
-        f"{dist.path}: has {counted(dist_count, 'frame')} and {ref.path} has {ref_count}{shifted}; use --shortest if "
-        "one ends early, --offset auto if one starts late, or --pair time if frames were dropped or repeated"
+        f"{theirs} and {ref.path} has {ref_count}{shifted}; use --shortest if one ends early, "
+        "--offset auto if one starts late, or --pair time if frames were dropped or repeated"
     )
 
 

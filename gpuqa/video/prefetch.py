@@ -9,7 +9,8 @@ from gpuqa.video.source import Video
 
 Item = TypeVar("Item")
 
-_STEADY_DEPTH = 6
+_STEADY_DEPTH = 20
+_BURST = 8
 _MAX_DEPTH = 512
 
 
@@ -26,7 +27,7 @@ class Prefetcher(Generic[Item]):
     """Iterates over `items` from now on, through a bounded queue.
 
     Up to `head_start` items are queued before the first is taken, which keeps the decoder busy while torch
-    loads. After that the queue is short, so that frames are still in cache when they are scored.
+    loads. After that the queue is short.
     """
 
     def __init__(self, items: Iterable[Item], head_start: int, *, may_block: bool = False) -> None:
@@ -34,6 +35,8 @@ class Prefetcher(Generic[Item]):
         self._changed = threading.Condition()
         self._depth = max(head_start, 2)
         self._may_block = may_block
+        # Waking the consumer for several items at a time keeps its code in the processor's caches.
+        self._burst = 1 if may_block else _BURST
         self._closed = self._finished = False
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._produce, args=(items,), name="gpuqa-decode", daemon=True)
@@ -44,7 +47,8 @@ class Prefetcher(Generic[Item]):
             for item in items:
                 with self._changed:
                     self._queue.append(item)
-                    self._changed.notify()
+                    if len(self._queue) >= min(self._burst, self._depth):
+                        self._changed.notify()
                     while len(self._queue) >= self._depth and not self._closed:
                         self._changed.wait()
                     if self._closed:

@@ -37,7 +37,7 @@ class Video(ABC):
     expected_frames: int | None = None  # What a header claims: good for a progress bar, never for a score.
     is_pipe = False
     is_compressed = False
-    threads: int | None = None  # For the decoder; by default, one for each core.
+    threads: int | None = None  # For the decoder; by default, by the number of cores.
 
     def __init__(self, path: str, *, allow_damaged: bool) -> None:
         self.path = path
