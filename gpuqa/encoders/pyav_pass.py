@@ -45,6 +45,20 @@ def captured_log(level: int) -> Iterator[list[tuple[int, str, str]]]:
             av.logging.set_skip_repeated(previous[1])
 
 
+@contextmanager
+def _same_scheduling() -> Iterator[None]:
+    """Under root, SVT-AV1 makes its caller a real-time thread, which would favour every later encode."""
+    if not hasattr(os, "sched_getscheduler"):
+        yield
+        return
+    policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
+    try:
+        yield
+    finally:
+        if os.sched_getscheduler(0) != policy:
+            os.sched_setscheduler(0, policy, priority)
+
+
 @functools.cache
 def _container_for(encoder: str) -> str:
     for name in ("nut", "matroska", "mov"):
@@ -106,7 +120,7 @@ class EncoderPass:
     def _open(self, context: av.VideoCodecContext) -> None:
         os.environ.setdefault("SVT_LOG", "1")  # SVT-AV1 would print its whole configuration.
         context.options = {name: value for name, value in self.options.items() if name != PIX_FMT}
-        with captured_log(av.logging.WARNING) as messages:
+        with captured_log(av.logging.WARNING) as messages, _same_scheduling():
             try:
                 context.open()
             except av.FFmpegError as error:

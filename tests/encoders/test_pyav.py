@@ -1,4 +1,5 @@
 import ctypes
+import os
 from dataclasses import replace
 
 import av
@@ -39,6 +40,12 @@ def test_the_same_settings_give_the_same_stream(name, stream_of, packets, fill_n
         streams.append(packets(stream_of(ENCODERS.get(name), 150, options=QUICK[name])))
     assert streams[0] == streams[1]
     assert len(streams[0]) == 30
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getscheduler"), reason="needs Linux")
+def test_svt_av1_leaves_the_caller_s_scheduling_alone(stream_of):
+    stream_of(ENCODERS.get("libsvtav1"), 150, options=QUICK["libsvtav1"])
+    assert os.sched_getscheduler(0) not in (os.SCHED_FIFO, os.SCHED_RR)
 
 
 def test_x264_gives_the_same_stream_on_any_processor(stream_of, packets):
