@@ -16,24 +16,27 @@ from gpuqa_kernels.cpu.native.memory import load_first, moved, pointer, prefetch
 _COUNT_SHIFT = 40
 _SAMPLES_BETWEEN_FLUSHES = 1 << 22
 # Neighbours often share a level. Each goes to its own copy of the table, so as not to wait for the last.
-_COPIES = 4
+# Deeper samples repeat less often, and four of their tables would not fit the first-level cache.
+_BYTE_COPIES, _DEEP_COPIES = 4, 2
 
 
 @inlined
-def _count_row(packed: Pointer, pitch: int, ref: Pointer, dist: Pointer, width: int, mask: int) -> None:
+def _count_row(
+    packed: Pointer, copies: int, pitch: int, ref: Pointer, dist: Pointer, width: int, mask: int
+) -> None:
     one = 1 << _COUNT_SHIFT
     for start in range(0, width & -16, 16):
         for x in range(16):
-            packed[x % _COPIES * pitch + (dist[start + x] & mask)] += ref[start + x] + one
+            packed[x % copies * pitch + (dist[start + x] & mask)] += ref[start + x] + one
     for x in range(width & -16, width):
         packed[dist[x] & mask] += ref[x] + one
 
 
 @inlined
-def _flush(packed: Pointer, pitch: int, totals: Pointer, levels: int) -> None:
+def _flush(packed: Pointer, copies: int, pitch: int, totals: Pointer, levels: int) -> None:
     for level in range(levels):
         both = 0
-        for copy in range(_COPIES):
+        for copy in range(copies):
             both += packed[copy * pitch + level]
             packed[copy * pitch + level] = 0
         totals[2 * level] += both >> _COUNT_SHIFT
@@ -54,6 +57,7 @@ def _gain(totals: Pointer, levels: int) -> int:
 def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
     short, long, lanes = samples.short, samples.long, samples.short.lanes
     is_bytes = samples.stored == types.uint8
+    copies = _BYTE_COPIES if is_bytes else _DEEP_COPIES
 
     @inlined
     def bi_psnr(ref: Picture, dist: Picture, job: Job) -> None:
@@ -61,7 +65,7 @@ def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
         pitch = levels + 8  # Copies exactly 4 kB apart would seem to the processor to overlap.
         totals = pointer(job.scratch, types.int64)
         packed = moved(totals, 16 * levels)
-        for at in range(2 * levels + _COPIES * pitch):
+        for at in range(2 * levels + copies * pitch):
             totals[at] = 0
         squares, pending = convert(spread(0, long), types.int64), 0
         for y in range(job.height):
@@ -71,10 +75,10 @@ def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
                 prefetch(row(ref, y + 2), x)
                 prefetch(row(dist, y + 2), x)
             # The mask keeps a sample above the peak inside the table.
-            _count_row(packed, pitch, row(ref, y), row(dist, y), job.width, levels - 1)
+            _count_row(packed, copies, pitch, row(ref, y), row(dist, y), job.width, levels - 1)
             pending += job.width
             if pending >= _SAMPLES_BETWEEN_FLUSHES or y == job.height - 1:
-                _flush(packed, pitch, totals, levels)
+                _flush(packed, copies, pitch, totals, levels)
                 pending = 0
         pointer(job.out, types.int64)[0] = total(squares) - _gain(totals, levels)
 

@@ -111,7 +111,9 @@ def _shrink(
     pitch = -(-step.width // 16) * 16  # The kernel writes whole vectors.
     small = np.empty((1, len(ref), 2, step.height, pitch), np.float32)
     parts = [part._replace(band=0) for part in share_out(ref.shape, step.height, 1, threads)]
-    run_kernel(kernel, ref, dist, small, parts, (*step, pitch), 4 * (ref.shape[2] + 2 * step.factor + 128))
+    run_kernel(
+        kernel, ref, dist, small, parts, (*step, pitch), 4 * (ref.shape[2] + 2 * step.factor + 128), threads
+    )
     return small[0, :, 0, :, : step.width], small[0, :, 1, :, : step.width]
 
 
@@ -138,7 +140,7 @@ def _bands(
     """Run a kernel, and return the `results` 64-bit words of each band of each frame, typed as float64."""
     parts = share_out(ref.shape, rows, grain, threads)
     out = np.zeros((parts[-1].band + 1, len(ref), results))
-    run_kernel(kernel, ref, dist, out, parts, settings, scratch_bytes)
+    run_kernel(kernel, ref, dist, out, parts, settings, scratch_bytes, threads)
     return out
 
 

@@ -15,6 +15,8 @@ from gpuqa_kernels.cpu.native.cache import NativeFunction
 
 _CALL = struct.Struct("15q")
 _CACHE_LINE = 64
+_PARTS_PER_THREAD = 4
+_SAMPLES_WORTH_A_PART = 250_000
 _SAMPLES_WORTH_A_THREAD = 1 << 17
 
 
@@ -31,8 +33,11 @@ class Part(NamedTuple):
 def share_out(shape: tuple[int, ...], rows: int, grain: int, threads: int) -> list[Part]:
     """Divide `rows` of each frame of a batch between threads: by frames, or at multiples of `grain`."""
     frames, grains = shape[0], -(-rows // grain)
-    count = min(threads, frames * shape[1] * shape[2] // _SAMPLES_WORTH_A_THREAD)
-    if count <= 1:
+    samples = frames * shape[1] * shape[2]
+    # Several parts for each thread, so that one on a slow or busy core does not keep the others waiting.
+    spare = min(threads * _PARTS_PER_THREAD, samples // _SAMPLES_WORTH_A_PART)
+    count = max(spare, min(threads, samples // _SAMPLES_WORTH_A_THREAD))
+    if count <= 1 or threads == 1:
         return [Part(0, 0, frames, 0, rows)]
     if frames % count == 0 or frames >= grains:
         return [Part(0, first, end, 0, rows) for first, end in _ranges(frames, count)]
@@ -53,13 +58,20 @@ def run_kernel(
     parts: Sequence[Part],
     settings: Sequence[float],
     scratch_bytes: int,
+    threads: int,
 ) -> None:
     """Run `kernel` on each part of `[N, H, W]` planes, with its results going to `out[band, frame]`."""
     if ref.strides[2] != ref.itemsize or dist.strides[2] != dist.itemsize:
         ref, dist = np.ascontiguousarray(ref), np.ascontiguousarray(dist)
     shared = kernel, ref, dist, out, struct.pack(f"{len(settings)}d", *settings), scratch_bytes
-    others = [_pool(os.getpid()).submit(_run_part, part, *shared) for part in parts[1:]]
-    _run_part(parts[0], *shared)
+    waiting = iter(parts)
+
+    def work() -> None:
+        for part in waiting:
+            _run_part(part, *shared)
+
+    others = [_pool(os.getpid()).submit(work) for _ in range(min(threads, len(parts)) - 1)]
+    work()
     for other in others:
         other.result()
 
