@@ -2,7 +2,7 @@
 
     python scripts/benchmarks/experiment.py foreman_cif.264 [--searches hex,umh]
 
-The work is x264's motion searches under decimation, scored by the PSNR and SSIM that FFmpeg also has.
+The work is x264's motion searches under decimation, scored by PSNR and one kind of SSIM.
 """
 
 import argparse
@@ -26,6 +26,8 @@ from gpuqa.cli.console import print_table
 BITRATES = 100, 200, 400, 700, 1200, 2000, 3000
 LEVELS = 0, 1, 2, 4, 8
 JOBS = 2
+# FFmpeg's way to each of our SSIMs. libvmaf scores luma alone, where we score all planes.
+SSIM_FILTERS = {"ssim_ffmpeg": "ssim", "ssim": r"libvmaf=model='':feature='name=float_ssim\:scale=1'"}
 
 Point = tuple[int, str, int]
 
@@ -43,33 +45,20 @@ def decimate(clip: Path, folder: Path, level: int) -> None:
     ffmpeg("-r", 30, "-i", clip, "-vf", keep, "-r", 30, folder / f"{level}.y4m")
 
 
-def point_by_ffmpeg(folder: Path, point: Point) -> None:
+def point_by_ffmpeg(folder: Path, ssim: str, point: Point) -> None:
     level, search, bitrate = point
     source, stream = folder / f"{level}.y4m", folder / f"{level}-{search}-{bitrate}.nut"
     options = "-c:v", "libx264", "-threads", 1, "-b:v", f"{bitrate}k", "-x264-params", x264_params(search)
     ffmpeg("-i", source, *options, stream)
-    graph = "[1]split[a][b];[0][a]psnr[scored];[scored][b]ssim"
-    ffmpeg(
-        "-threads",
-        1,
-        "-i",
-        stream,
-        "-i",
-        source,
-        "-filter_complex_threads",
-        1,
-        "-lavfi",
-        graph,
-        "-f",
-        "null",
-        "-",
-    )
+    graph = f"[1]split[a][b];[0][a]psnr[scored];[scored][b]{SSIM_FILTERS[ssim]}"
+    inputs = "-threads", 1, "-i", stream, "-i", source
+    ffmpeg(*inputs, "-filter_complex_threads", 1, "-lavfi", graph, "-f", "null", "-")
 
 
-def run_ffmpeg(clip: Path, folder: Path, points: list[Point]) -> None:
+def run_ffmpeg(clip: Path, folder: Path, ssim: str, points: list[Point]) -> None:
     with ThreadPoolExecutor(JOBS) as pool:
         list(pool.map(partial(decimate, clip, folder), LEVELS))
-        list(pool.map(partial(point_by_ffmpeg, folder), points))
+        list(pool.map(partial(point_by_ffmpeg, folder, ssim), points))
 
 
 def bare_point(folder: Path, point: Point) -> None:
@@ -95,9 +84,9 @@ def run_bare(folder: Path, points: list[Point]) -> None:
         list(pool.map(partial(bare_point, folder), points))
 
 
-def gpuqa_command(clip: Path, folder: Path, searches: list[str], *changes: str) -> list[str]:
+def gpuqa_command(clip: Path, folder: Path, ssim: str, searches: list[str], *changes: str) -> list[str]:
     codecs = (f'codecs.{me} = {{encoder = "libx264", options.x264-params = "me={me}"}}' for me in searches)
-    keys = 'metrics = ["psnr", "ssim_ffmpeg"]', 'sequences = [{path = "", fps = 30}]', *codecs, *changes
+    keys = f'metrics = ["psnr", "{ssim}"]', 'sequences = [{path = "", fps = 30}]', *codecs, *changes
     work = Path(tempfile.mkdtemp(dir=folder))
     (work / "e.toml").write_text("\n".join(keys))
     arguments = "run", work / "e.toml", clip, "--out", work / "out", "--jobs", JOBS
@@ -110,12 +99,12 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def compare_times(clip: Path, folder: Path, searches: list[str]) -> None:
+def compare_times(clip: Path, folder: Path, ssim: str, searches: list[str]) -> None:
     points = list(itertools.product(LEVELS, searches, BITRATES))
     keys = f"bitrates = {list(BITRATES)}", f"analyzers.decimation.levels = {list(LEVELS)}"
-    command = gpuqa_command(clip, folder, searches, *keys)
+    command = gpuqa_command(clip, folder, ssim, searches, *keys)
     times = {
-        f"FFmpeg commands, {JOBS} at a time": seconds(lambda: run_ffmpeg(clip, folder, points)),
+        f"FFmpeg commands, {JOBS} at a time": seconds(lambda: run_ffmpeg(clip, folder, ssim, points)),
         "bare encoding and decoding": seconds(lambda: run_bare(folder, points)),
         "gpuqa run, with its report": measure(*command).seconds,
     }
@@ -142,7 +131,7 @@ def compare_memory(clip: Path, folder: Path) -> None:
     for repeats in (1, 10):
         ffmpeg("-stream_loop", repeats - 1, "-i", once, source := folder / "long.y4m")
         command = gpuqa_command(
-            source, folder, ["hex"], "bitrates = [100]", "analyzers.decimation.levels = [1]"
+            source, folder, "ssim_ffmpeg", ["hex"], "bitrates = [100]", "analyzers.decimation.levels = [1]"
         )
         rows.append((f"the clip {repeats} times", f"{peak_bytes(command) / 1e6:.0f}"))
     print_table(("sequence", "peak MB, all processes"), rows)
@@ -152,11 +141,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("clip", type=Path)
     parser.add_argument("--searches", default="dia,hex,umh,esa", help="fewer make a shorter run")
+    parser.add_argument("--ssim", choices=SSIM_FILTERS, default="ssim_ffmpeg")
     parser.add_argument("--only", choices=("time", "memory"))
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if arguments.only != "memory":
-            compare_times(arguments.clip, Path(folder), arguments.searches.split(","))
+            compare_times(arguments.clip, Path(folder), arguments.ssim, arguments.searches.split(","))
         if arguments.only != "time":
             compare_memory(arguments.clip, Path(folder))
 

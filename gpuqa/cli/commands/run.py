@@ -1,5 +1,7 @@
 """`gpuqa run`."""
 
+import importlib
+import threading
 from pathlib import Path
 from typing import Annotated
 
@@ -55,6 +57,7 @@ def command(
                 preview_experiment(checked, out, executor=executor, backend=backend, retime=retime)
             )
             return
+        threading.Thread(target=_load_report_libraries, name="gpuqa-imports").start()
         with run_output.progress_display() as progress:
             outcome = run_experiment(
                 checked, out, executor=executor, backend=backend, retime=retime, progress=progress
@@ -63,6 +66,12 @@ def command(
     run_output.print_outcome(outcome, out)
     if outcome.failures or too_slow:
         raise Exit(1)
+
+
+def _load_report_libraries() -> None:
+    """Now, beside the encodes. Afterwards it would take seconds in which all other cores stand idle."""
+    for name in ("scipy.interpolate", "altair"):
+        importlib.import_module(name)
 
 
 def _write_results(out: Path) -> bool:
