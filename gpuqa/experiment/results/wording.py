@@ -1,6 +1,5 @@
 """Naming a run's codecs and groups in sentences."""
 
-
 from gpuqa.experiment.run_info import RunInfo
 
 
