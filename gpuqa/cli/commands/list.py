@@ -24,7 +24,8 @@ def command() -> None:
         print()
     print("encoders")
     print(textwrap.fill(printable(", ".join(sorted(encoder.name for encoder in ENCODERS))), 100))
-    for registry in (METRICS, BACKENDS, ENCODERS, *others):
+    every: list[Registry[Any]] = [METRICS, BACKENDS, ENCODERS, *others]
+    for registry in every:
         print_notes(
             (f"{registry.kind} {name}: {cause}" for name, cause in registry.failures().items()), "warning"
         )
