@@ -7,6 +7,9 @@ The work is x264's motion searches under decimation, scored by PSNR and one kind
 
 import argparse
 import itertools
+import multiprocessing
+import os
+import signal
 import subprocess
 import tempfile
 import time
@@ -26,6 +29,7 @@ from gpuqa.cli.console import print_table
 BITRATES = 100, 200, 400, 700, 1200, 2000, 3000
 LEVELS = 0, 1, 2, 4, 8
 JOBS = 2
+TURN_SECONDS = 1.0
 # FFmpeg's way to each of our SSIMs. libvmaf scores luma alone, where we score all planes.
 SSIM_FILTERS = {"ssim_ffmpeg": "ssim", "ssim": r"libvmaf=model='':feature='name=float_ssim\:scale=1'"}
 
@@ -93,21 +97,55 @@ def gpuqa_command(clip: Path, folder: Path, ssim: str, searches: list[str], *cha
     return [*GPUQA, *map(str, arguments)]
 
 
-def seconds(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
+def _lead_a_group(work: Callable[[], object]) -> None:
+    os.setpgid(0, 0)
+    os.kill(os.getpid(), signal.SIGSTOP)  # Until its first turn.
     work()
-    return time.perf_counter() - started
+
+
+def seconds_in_turns(jobs: dict[str, Callable[[], object]]) -> dict[str, float]:
+    """Each job's time. They get the whole machine in short turns, so that its drift falls on all alike."""
+    running, seconds = {}, dict.fromkeys(jobs, 0.0)
+    try:
+        for name, work in jobs.items():
+            process = multiprocessing.get_context("fork").Process(target=_lead_a_group, args=(work,))
+            process.start()
+            assert process.pid
+            os.waitpid(process.pid, os.WUNTRACED)
+            running[name] = process.pid, process
+        while running:
+            # Whichever has had the least time goes next.
+            name = min(running, key=seconds.__getitem__)
+            (group, process), started = running[name], time.perf_counter()
+            os.killpg(group, signal.SIGCONT)
+            process.join(TURN_SECONDS)
+            seconds[name] += time.perf_counter() - started
+            if process.exitcode is None:
+                os.killpg(group, signal.SIGSTOP)
+                continue
+            del running[name]
+            if process.exitcode:
+                raise SystemExit(f"{name} failed")
+    finally:
+        for group, _ in running.values():
+            os.killpg(group, signal.SIGKILL)
+    return seconds
 
 
 def compare_times(clip: Path, folder: Path, ssim: str, searches: list[str]) -> None:
     points = list(itertools.product(LEVELS, searches, BITRATES))
     keys = f"bitrates = {list(BITRATES)}", f"analyzers.decimation.levels = {list(LEVELS)}"
     command = gpuqa_command(clip, folder, ssim, searches, *keys)
-    times = {
-        f"FFmpeg commands, {JOBS} at a time": seconds(lambda: run_ffmpeg(clip, folder, ssim, points)),
-        "bare encoding and decoding": seconds(lambda: run_bare(folder, points)),
-        "gpuqa run, with its report": measure(*command).seconds,
-    }
+    (ready := folder / "ready").mkdir()
+    for level in LEVELS:
+        decimate(clip, ready, level)
+    times = seconds_in_turns(
+        {
+            f"FFmpeg commands, {JOBS} at a time": lambda: run_ffmpeg(clip, folder, ssim, points),
+            "bare encoding and decoding": lambda: run_bare(ready, points),
+            "gpuqa run, with its report": lambda: measure(*command),
+        }
+    )
     ours = times["gpuqa run, with its report"]
     rows = [(name, f"{each:.1f}", f"{ours / each:.2f}") for name, each in times.items()]
     print_table((f"{len(points)} encodes", "seconds", "gpuqa over this"), rows)

@@ -5,6 +5,7 @@
 The points are simulated: everything but the workers is the real thing. Each size runs in a new process.
 """
 
+import io
 import itertools
 import math
 import resource
@@ -17,11 +18,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from gpuqa.cli.console import print_table
 from gpuqa.experiment import Executor, load_experiment, run_experiment
 from gpuqa.experiment.executors.interface import AnyTask, Results
-from gpuqa.experiment.records import Measurement, Scores, Structure
+from gpuqa.experiment.records import Measurement, Scores, Still, Structure
 from gpuqa.experiment.results import analyse_run, write_tables
 from gpuqa.experiment.work.tasks import PointTask
 from gpuqa.modify import synthesize
@@ -48,6 +50,8 @@ class SimulatedWorkers(Executor):
         self._noise = itertools.cycle(np.random.default_rng(0).normal(0, 0.02, 10007).tolist())
         self._ones = [np.ones((2, count)) for count in range(16)]
         self._structure = Structure.of(("I" + "BBP" * 33) * 3)
+        Image.new("RGB", (96, 64)).save(picture := io.BytesIO(), "PNG")
+        self._still = Still(0, "psnr_y", 30.0, 0, 0, picture.getvalue(), picture.getvalue())
 
     def run(self, tasks: Iterable[AnyTask], *, alone: bool = False) -> Results[AnyTask]:
         waiting = iter(tasks)
@@ -64,7 +68,8 @@ class SimulatedWorkers(Executor):
         for columns in task.scoring.columns.values():
             per_frame = np.full((len(columns), FRAMES), quality, "<f4") if task.keep_frames else None
             scores.append(Scores(self._ones[len(columns)] * quality, per_frame))
-        return Measurement(task.rate, FRAMES, 1.0, 1, {"name": "simulated"}, self._structure, scores)
+        still = self._still if task.keep_still else None
+        return Measurement(task.rate, FRAMES, 1.0, 1, {"name": "simulated"}, self._structure, scores, still)
 
     def close(self) -> None:
         pass
