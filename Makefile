@@ -1,7 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+NEWEST := .venv-newest/bin
+PYTEST := pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test install
+# What touches PyAV, Numba or the commands.
+NEWEST_TESTS := tests/video tests/encoders tests/scoring tests/cli tests/released \
+	tests/kernels/test_numba.py tests/kernels/test_cache.py tests/modify/test_commands.py \
+	tests/experiment/test_points.py tests/experiment/test_as_compare.py tests/rdmodels/test_laboratory.py \
+	tests/report/inspection tests/report/study/test_folder.py
+
+# Without bytecode, every process that a test starts would compile torch again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-newest install
 
 demo: install
 	$(BIN)/python scripts/demo.py
@@ -11,12 +22,20 @@ test: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/$(PYTEST)
+
+test-newest: | $(NEWEST)/python
+	$(NEWEST)/python -m pip install --quiet --no-compile --upgrade --upgrade-strategy eager --editable '.[dev]'
+	$(NEWEST)/python -c 'import av, sys; print("Python", sys.version, "with PyAV", av.__version__)'
+	$(NEWEST)/$(PYTEST) $(NEWEST_TESTS)
 
 install: .venv/has-gpuqa
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+$(NEWEST)/python:
+	"$$($(PYTHON) scripts/newest_python.py)" -m venv .venv-newest
 
 .venv/has-gpuqa: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --editable .

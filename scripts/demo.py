@@ -21,7 +21,8 @@ def encode(source: str, output: str, crf: int) -> None:
     with av.open(source) as reader, av.open(output, "w") as writer:
         original = reader.streams.video[0]
         stream = writer.add_stream("libx264", original.average_rate, {"crf": str(crf)})
-        stream.width, stream.height = original.width, original.height
+        for side in ("width", "height"):
+            setattr(stream.codec_context, side, getattr(original.codec_context, side))
         for frame in reader.decode(original):
             frame.pict_type = av.video.frame.PictureType.NONE  # Or x264 would copy the source's all-intra.
             writer.mux(stream.encode(frame))

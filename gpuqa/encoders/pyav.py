@@ -64,7 +64,7 @@ class PyAvEncoder(Encoder):
     def encode(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
         deadline = time.monotonic() + (settings.time_limit_seconds or math.inf)
         encoder_pass = EncoderPass(self.name, clip.format, clip.fps, self._options(settings), deadline)
-        statistics = b""
+        statistics = ""
         try:
             if settings.passes == 2:
                 statistics = self._first_pass(encoder_pass, _read_frames(clip.path), output.parent)
@@ -75,7 +75,7 @@ class PyAvEncoder(Encoder):
                 raise
             raise GpuqaError(f"{self.name} failed ({error.strerror}); check its options") from error
 
-    def _first_pass(self, encoder_pass: EncoderPass, frames: Iterable[av.VideoFrame], folder: Path) -> bytes:
+    def _first_pass(self, encoder_pass: EncoderPass, frames: Iterable[av.VideoFrame], folder: Path) -> str:
         hands_back = self.name not in _STATS_FILE_OPTIONS
         statistics = self._numbered(encoder_pass, 1, folder).analyse(frames, collect=hands_back)
         if hands_back and not statistics:

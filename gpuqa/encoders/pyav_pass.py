@@ -76,9 +76,7 @@ class EncoderPass:
     options: Mapping[str, str]
     deadline: float = math.inf
 
-    def write(
-        self, frames: Iterable[av.VideoFrame], output: Path | io.BytesIO, statistics: bytes = b""
-    ) -> None:
+    def write(self, frames: Iterable[av.VideoFrame], output: Path | io.BytesIO, statistics: str = "") -> None:
         """Encode into a file; in a second pass, with the `statistics` that `analyse` gave."""
         target = str(output.absolute()) if isinstance(output, Path) else output
         with av.open(target, "w", format=_container_for(self.encoder)) as container:
@@ -90,7 +88,7 @@ class EncoderPass:
             for packet in self._packets(stream, frames):
                 container.mux(packet)
 
-    def analyse(self, frames: Iterable[av.VideoFrame], *, collect: bool) -> bytes:
+    def analyse(self, frames: Iterable[av.VideoFrame], *, collect: bool) -> str:
         """Run a first pass. With `collect`, return the statistics that the encoder hands back."""
         with av.open(io.BytesIO(), "w", format=_container_for(self.encoder)) as container:
             stream = self._add_stream(container)
@@ -99,7 +97,7 @@ class EncoderPass:
             for _ in self._packets(stream, frames):
                 if handover:
                     handover.collect()
-            return handover.finish() if handover else b""
+            return handover.finish() if handover else ""
 
     def _add_stream(self, container: av.container.OutputContainer) -> av.VideoStream:
         stream = cast(av.VideoStream, container.add_stream(self.encoder, rate=self.fps))

@@ -1,7 +1,9 @@
 """Opening a file with FFmpeg, and what its headers say."""
 
+import math
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import av
 from av.codec.hwaccel import HWAccel
@@ -20,6 +22,8 @@ _TRANSFERS = {1: "SDR", 4: "SDR", 5: "SDR", 6: "SDR", 13: "SDR", 14: "SDR", 15: 
 _INTERLACED_FIELD_ORDERS = (2, 3, 4, 5)
 # FFmpeg would draw these text files as pictures.
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
+# Tags need not be UTF-8. PyAV 19 takes any bytes, and has dropped this argument.
+_ANY_METADATA: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 _MATROSKA_SEGMENT = bytes.fromhex("18538067")
 
 
@@ -29,13 +33,8 @@ def open_container(path: str, raw: RawLayout | None = None, hwaccel: HWAccel | N
     if raw:
         options |= {"video_size": f"{raw.width}x{raw.height}", "pixel_format": raw.pix_fmt}
     try:
-        return av.open(
-            f"file:{path}",
-            format="rawvideo" if raw else None,
-            options=options,
-            metadata_errors="replace",
-            hwaccel=hwaccel,
-        )
+        demuxer = "rawvideo" if raw else None
+        return av.open(f"file:{path}", format=demuxer, options=options, hwaccel=hwaccel, **_ANY_METADATA)
     except av.FFmpegError as error:
         if hwaccel:  # The file itself has been opened before, without it.
             raise GpuqaError(f"{path}: NVDEC did not start ({error.strerror}); leave out --nvdec") from None
@@ -60,18 +59,22 @@ def choose_stream(path: str, container: InputContainer) -> tuple[av.VideoStream,
     if any(stream.disposition & Disposition.dependent for stream in decodable[:1]):
         raise GpuqaError(f"{path}: is stored as separate tiles; convert it to PNG or Y4M first")
     stream = max(decodable, key=_importance)
-    if stream.width and stream.height:
+    if all(_size(stream)):
         try:
-            check_frame_size(stream.width, stream.height)
+            check_frame_size(*_size(stream))
         except GpuqaError as error:
             raise GpuqaError(f"{path}: {error}") from None
     note = f"{path}: has {len(streams)} video streams; stream {stream.index} is scored"
     return stream, note if len(streams) > 1 else None
 
 
+def _size(stream: av.VideoStream) -> tuple[int, int]:
+    return stream.codec_context.width, stream.codec_context.height
+
+
 def _importance(stream: av.VideoStream) -> tuple[bool, bool, int]:
     """Animated AVIF has a still picture beside its video, and both are marked default."""
-    return bool(stream.disposition & Disposition.default), stream.frames != 1, stream.width * stream.height
+    return bool(stream.disposition & Disposition.default), stream.frames != 1, math.prod(_size(stream))
 
 
 def is_image(container: InputContainer) -> bool:
@@ -89,7 +92,12 @@ def stated_rate(container: InputContainer, stream: av.VideoStream) -> Fraction |
         rate = stream.guessed_rate or stream.average_rate
     else:
         rate = stream.codec_context.framerate
-    return rate if rate and rate > 0 else None
+    return _fraction(rate)
+
+
+def _fraction(ratio: Any) -> Fraction | None:
+    """PyAV 19 has a type of its own for ratios, which is 0/1 where 18 gives None."""
+    return Fraction(ratio.numerator, ratio.denominator) if ratio and ratio > 0 else None
 
 
 def traits_of(stream: av.VideoStream, frame: av.VideoFrame) -> Traits:
@@ -100,7 +108,7 @@ def traits_of(stream: av.VideoStream, frame: av.VideoFrame) -> Traits:
         matrix=_MATRICES.get(frame.colorspace),
         transfer=_TRANSFERS.get(frame.color_trc),
         interlaced=frame.interlaced_frame or context.field_order in _INTERLACED_FIELD_ORDERS,
-        pixel_aspect=stream.sample_aspect_ratio or None,
+        pixel_aspect=_fraction(stream.sample_aspect_ratio),
     )
 
 

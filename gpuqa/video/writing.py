@@ -93,12 +93,10 @@ def _encode(path: Path, batches: Iterable[FrameBatch], video_format: VideoFormat
     with av.open(f"file:{path}", "w", options={"fflags": "+bitexact"}) as container:
         stream = container.add_stream(encoder, rate, options)
         assert isinstance(stream, av.VideoStream)
-        stream.width, stream.height, stream.pix_fmt = (
-            video_format.width,
-            video_format.height,
-            video_format.pix_fmt,
-        )
-        stream.color_range = color_range(video_format.full_range)
+        context = stream.codec_context
+        context.width, context.height = video_format.width, video_format.height
+        context.pix_fmt = video_format.pix_fmt
+        context.color_range = color_range(video_format.full_range)
         for frame in itertools.chain.from_iterable(map(to_av_frames, batches)):
             frame.pts, frame.time_base = count, 1 / rate
             container.mux(stream.encode(frame))

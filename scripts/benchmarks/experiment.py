@@ -72,7 +72,8 @@ def bare_point(folder: Path, point: Point) -> None:
     decoder.thread_count = 1
     with av.open(str(folder / f"{level}.y4m")) as source:
         video = source.streams.video[0]
-        encoder.width, encoder.height, encoder.pix_fmt = video.width, video.height, "yuv420p"
+        encoder.width, encoder.height = video.codec_context.width, video.codec_context.height
+        encoder.pix_fmt = "yuv420p"
         encoder.framerate, encoder.time_base = Fraction(30), Fraction(1, 30)
         encoder.options = {"b": f"{bitrate}k", "threads": "1", "x264-params": x264_params(search)}
         packets = []

@@ -112,7 +112,9 @@ def test_several_files_share_one_decode_and_score_as_they_do_alone(encode, movin
 
     codecs, decode = [], Decoder.decode
     monkeypatch.setattr(
-        Decoder, "decode", lambda self, packet: codecs.append(self.stream.name) or decode(self, packet)
+        Decoder,
+        "decode",
+        lambda self, packet: codecs.append(self.stream.codec_context.name) or decode(self, packet),
     )
     gpuqa.compare(ref, distorted[:2])
     assert codecs.count("ffv1") == 1 + 40 + 1  # The probe, the frames, the drain.

@@ -60,7 +60,7 @@ def test_every_format_is_unpacked_or_refused_clearly():
         else:
             assert tuple(plane.shape for plane in picture.planes) == picture.format.plane_shapes, name
     # swscale cannot read these, and no decoder but that of raw video gives them.
-    unreadable = r"(bgr|rgb)4|(gbrap32|gray32|rgb96|rgba128)[bl]e|(v30x|x2bgr10|x2rgb10|xv30|y21\d)be"
+    unreadable = r"(bgr|rgb)4|(gbrap32|gray32|rgb96|rgba128|xyzp12)[bl]e|(v30x|x2bgr10|x2rgb10|xv30|y21\d)be"
     assert all(re.fullmatch(unreadable, name) for name in refused), refused
 
 
