@@ -1,37 +1,5 @@
 """GPU-accelerated video metrics, modifications and codec analysis."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.version import __version__
-
-if TYPE_CHECKING:
-    from gpuqa import analysis, encoders, experiment, metrics, modify, rdmodels, report, scoring, video
-    from gpuqa.scoring import Comparison, Result, compare
-
-__all__ = [
-    "Comparison",
-    "GpuqaError",
-    "Result",
-    "__version__",
-    "analysis",
-    "compare",
-    "encoders",
-    "experiment",
-    "metrics",
-    "modify",
-    "rdmodels",
-    "report",
-    "scoring",
-    "video",
-]
-
-
-def __getattr__(name: str) -> Any:
-    """Everything loads on first use, so `import gpuqa` costs nothing."""
-    if name in ("Comparison", "Result", "compare"):
-        return getattr(importlib.import_module("gpuqa.scoring"), name)
-    if name in __all__:
-        return importlib.import_module(f"gpuqa.{name}")
-    raise AttributeError(f"module 'gpuqa' has no attribute {name!r}")
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

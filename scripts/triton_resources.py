@@ -16,14 +16,16 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 from unittest import mock
 
-import torch
 import triton
-from gpuqa_kernels.cuda import lanes
+from gpuqa_kernels.cuda import tiling
 from triton.backends.compiler import GPUTarget
 
 from gpuqa.cli.console import print_table
 from gpuqa.core.outputs import write_json
-from gpuqa.metrics import BACKENDS, Plane
+from gpuqa.metrics import BACKENDS
+from gpuqa.metrics.catalog import OPERATIONS
+from gpuqa.metrics.frame_function import FrameFunction
+from gpuqa.metrics.runtime.verify import Case
 
 
 class Gpu(NamedTuple):
@@ -69,14 +71,15 @@ def compiled_kernels(name: str, bits: int, aligned: bool) -> Iterator[Any]:
     )
     triton.runtime.driver.set_active(driver)
     height, width = (1080, 1920) if aligned else (1079, 1919)
-    planes = torch.empty(1, height, width, dtype=torch.uint8 if bits == 8 else torch.uint16)
+    case = Case("flat", height, width, bits, frames=1)
     with (
         mock.patch.object(triton.JITFunction, "run", compile_only),
-        mock.patch.object(lanes, "WARP_LANES", GPUS[name].target.warp_size),
+        mock.patch.object(tiling, "WARP_LANES", GPUS[name].target.warp_size),
     ):
         for kernel in BACKENDS.get("triton").kernels:
-            for factor in (1, 2):
-                kernel.run(planes, planes, Plane(height, width, 2**bits - 1, {"downscale": factor}))
+            operation = OPERATIONS[kernel.operations[-1]]
+            for options in operation.cases:
+                FrameFunction.of(kernel.run).on(case.frames_for(operation, options, "cpu"))
     yield from binaries.values()
 
 

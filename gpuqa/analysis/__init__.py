@@ -1,15 +1,5 @@
 """From rate-distortion points to ratios, scores, rankings and regressions. CPU only: no torch."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from gpuqa.core.lazy import lazy_exports
-
-if TYPE_CHECKING:
-    from gpuqa.analysis.curves import Curve
-    from gpuqa.analysis.ratios import CurveComparison, compare_curves
-
-__all__ = ["Curve", "CurveComparison", "compare_curves"]
-
-__getattr__ = lazy_exports(
-    __name__, {"Curve": ".curves", "CurveComparison": ".ratios", "compare_curves": ".ratios"}
-)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

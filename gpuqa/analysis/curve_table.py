@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat, where
-from gpuqa.analysis.curves import CurveSet, Fate, ceiling_of
+from gpuqa.analysis.curves import CurveSet, PointStatus, ceiling_of
 from gpuqa.analysis.ratios import Ratios, compare_sets
 
 GROUP = ["use_case", "preset"]  # Codecs are compared within one of these.
@@ -18,12 +18,12 @@ ABSENT = -1
 
 @dataclass(frozen=True)
 class MetricCurves:
-    """All curves of a `CurveTable` under one metric column, and the `Fate` of each row of its points."""
+    """All curves of a `CurveTable` under one metric column, and the `PointStatus` of each point."""
 
     column: str
     curves: CurveSet
     caveats: np.ndarray
-    fates: np.ndarray
+    statuses: np.ndarray
 
     def pair(
         self, tested: np.ndarray, reference: np.ndarray, bitrate_ranges: np.ndarray | None
@@ -89,15 +89,15 @@ class CurveTable:
 
     def curves(self, column: str, direction: str) -> MetricCurves:
         qualities = self.by_curve(self.points[column])
-        curves, fates = CurveSet.from_rows(
+        curves, statuses = CurveSet.from_rows(
             self.bitrates, qualities, direction=direction, ceiling=ceiling_of(column)
         )
-        missing = (self.planned & (fates == Fate.MISSING)).any(1)
-        dropped = (fates > Fate.MISSING).any(1)
-        point_fates = np.empty(len(self.points), np.int8)
-        point_fates[self.positions[self.planned]] = fates[self.planned]
+        missing = (self.planned & (statuses == PointStatus.MISSING)).any(1)
+        dropped = (statuses > PointStatus.MISSING).any(1)
+        point_statuses = np.empty(len(self.points), np.int8)
+        point_statuses[self.positions[self.planned]] = statuses[self.planned]
         caveats = where(missing, Caveat.MISSING_POINTS) | where(dropped, Caveat.DROPPED_POINTS)
-        return MetricCurves(column, curves, caveats, point_fates)
+        return MetricCurves(column, curves, caveats, point_statuses)
 
 
 def row_means(values: np.ndarray) -> np.ndarray:

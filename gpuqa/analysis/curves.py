@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.metrics.catalog import BUILT_IN
 
-_CEILINGS = {"psnr": 100.0, "bi_psnr": 100.0, "vmaf": 100.0, "ssim": 1.0, "ssim_ffmpeg": 1.0, "ms_ssim": 1.0}
+_CEILINGS = {column.name: column.cap for metric in BUILT_IN for column in metric.columns}
 _PLANES = ("y", "u", "v", "yuv")
 
 
-class Fate(IntEnum):
+class PointStatus(IntEnum):
     """What became of a point."""
 
     KEPT = 0
@@ -22,10 +23,10 @@ class Fate(IntEnum):
     SATURATED = 3
 
 
-FATE_REASONS = {
-    Fate.MISSING: "it has no finite quality or no positive bitrate",
-    Fate.DOMINATED: "another point is as good or better for no more bits",
-    Fate.SATURATED: "its quality has stopped rising, or is at the metric's cap",
+DROP_REASONS = {
+    PointStatus.MISSING: "it has no finite quality or no positive bitrate",
+    PointStatus.DOMINATED: "another point is as good or better for no more bits",
+    PointStatus.SATURATED: "its quality has stopped rising, or is at the metric's cap",
 }
 
 
@@ -56,7 +57,7 @@ class CurveSet:
     def from_rows(
         cls, bitrates: np.ndarray, qualities: np.ndarray, *, direction: str, ceiling: float | None = None
     ) -> tuple[Self, np.ndarray]:
-        """The curves through each row's points (any order, NaN for none), and the `Fate` of each point."""
+        """The curves through each row's points (any order, NaN for none), and each one's `PointStatus`."""
         if direction not in ("higher", "lower"):
             raise GpuqaError(f"a curve needs a metric where higher or lower is better, not {direction!r}")
         sign = 1.0 if direction == "higher" else -1.0
@@ -65,11 +66,11 @@ class CurveSet:
         order = np.lexsort((-merits, np.where(usable, bitrates, np.inf)))
         bitrates, merits = (np.take_along_axis(array, order, 1) for array in (bitrates, merits))
 
-        sorted_fates = _fates(bitrates, merits, np.inf if ceiling is None else sign * ceiling)
-        fates = np.empty_like(sorted_fates)
-        np.put_along_axis(fates, order, sorted_fates, 1)
-        kept = sorted_fates == Fate.KEPT
-        return cls(_pack(bitrates, kept), _pack(merits, kept), sign), fates
+        sorted_statuses = _statuses(bitrates, merits, np.inf if ceiling is None else sign * ceiling)
+        statuses = np.empty_like(sorted_statuses)
+        np.put_along_axis(statuses, order, sorted_statuses, 1)
+        kept = sorted_statuses == PointStatus.KEPT
+        return cls(_pack(bitrates, kept), _pack(merits, kept), sign), statuses
 
     def __getitem__(self, rows: np.ndarray) -> Self:
         return type(self)(self.bitrates[rows], self.merits[rows], self.sign)
@@ -93,14 +94,16 @@ def segment_shares(knots: np.ndarray, position: np.ndarray) -> np.ndarray:
     return np.clip((position - knots[:, :-1]) / np.where(lengths > 0, lengths, np.inf), 0, 1)
 
 
-def _fates(bitrates: np.ndarray, merits: np.ndarray, ceiling: float) -> np.ndarray:
+def _statuses(bitrates: np.ndarray, merits: np.ndarray, ceiling: float) -> np.ndarray:
     best_before = np.full_like(merits, -np.inf)
     best_before[:, 1:] = np.maximum.accumulate(merits, axis=1)[:, :-1]
     costs_more = np.diff(bitrates, prepend=0.0) > 0
     # A point at the cap says only that the cap was reached at that rate or below, so it cannot end a segment.
     saturated = (merits >= ceiling) | ((merits == best_before) & costs_more)
     conditions = [np.isneginf(merits), saturated, merits <= best_before]
-    return np.select(conditions, [Fate.MISSING, Fate.SATURATED, Fate.DOMINATED], Fate.KEPT).astype(np.int8)
+    return np.select(
+        conditions, [PointStatus.MISSING, PointStatus.SATURATED, PointStatus.DOMINATED], PointStatus.KEPT
+    ).astype(np.int8)
 
 
 def _pack(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
@@ -142,12 +145,14 @@ class Curve:
             raise GpuqaError(
                 f"a curve needs one quality for each bitrate, not shapes {values.shape} and {rates.shape}"
             )
-        _, (fates,) = CurveSet.from_rows(rates[None], values[None], direction=direction, ceiling=ceiling)
+        _, (statuses,) = CurveSet.from_rows(rates[None], values[None], direction=direction, ceiling=ceiling)
         order = np.argsort(rates, kind="stable")
-        kept = order[fates[order] == Fate.KEPT]
+        kept = order[statuses[order] == PointStatus.KEPT]
         dropped = tuple(
-            DroppedPoint(float(rates[index]), float(values[index]), FATE_REASONS[Fate(fates[index])])
-            for index in order[fates[order] != Fate.KEPT]
+            DroppedPoint(
+                float(rates[index]), float(values[index]), DROP_REASONS[PointStatus(statuses[index])]
+            )
+            for index in order[statuses[order] != PointStatus.KEPT]
         )
         return cls(rates[kept], values[kept], direction, dropped)
 

@@ -1,11 +1,25 @@
 """The error that users see, and help with wording it."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class GpuqaError(Exception):
     """Bad input or usage. The message is one line: the file or value, the cause, and the remedy."""
+
+
+class WorkerError(GpuqaError):
+    """A worker cannot go on, through no fault of its task. It stops the run."""
+
+
+@contextmanager
+def about(place: object) -> Iterator[None]:
+    """Say, in front of any error, which file or key it is about."""
+    try:
+        yield
+    except GpuqaError as error:
+        raise GpuqaError(f"{place}: {error}") from error
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> GpuqaError:

@@ -14,10 +14,11 @@ from pathlib import Path
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
+from gpuqa.core.programs import file_digest, named_file, run_program
 from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, RawClip
 from gpuqa.encoders.options import REFUSAL
-from gpuqa.encoders.programs import file_digest, named_file, run_program
 from gpuqa.encoders.templates import fill, filled_options, literal, placeholders, rate_values
+from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.format import VideoFormat
 
 _SECONDS_FOR_VERSION = 30
@@ -75,6 +76,7 @@ class CommandEncoder(Encoder):
         self._version_command = _Template(version_command, folder) if version_command else None
         self.name, self.suffix, self.input_suffix = self._command.name, suffix, input_suffix
         self.files = tuple(self._command.files)
+        self.is_told_tags = not placeholders(self._command.arguments).isdisjoint(UNTAGGED.tag_names())
 
     def version(self) -> str:
         """What the program says, and a digest of that, of the program, and of the files that it is given."""
@@ -88,14 +90,15 @@ class CommandEncoder(Encoder):
 
     def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:
         used = placeholders(self._command.arguments)
-        facts, rate = _facts(RawClip(Path(), video_format, fps, 1), Path(), Path()), rate_values(settings)
+        clip = RawClip(Path(), video_format, fps, 1)
+        facts, rate = _facts(clip, Path(), Path()), rate_values(settings)
         for name in settings.options:
             if name in facts or name in rate:
                 raise OptionError(f"gpuqa itself fills in {{{name}}}; give the option another name")
             if name not in used:
                 raise OptionError(f"the command does not use the option {name!r}; put {{{name}}} in it")
         for argument in self._command.arguments:
-            fill(argument, {**filled_options(settings), **rate, **facts})
+            fill(argument, {**_tags(clip), **filled_options(settings), **rate, **facts})
         if (used | placeholders(settings.options.values())).isdisjoint(rate):
             raise OptionError(f"the command is the same at every rate; put {{{next(iter(rate))}}} in it")
         if (settings.passes == 2) != ("pass" in used):
@@ -103,7 +106,9 @@ class CommandEncoder(Encoder):
 
     def encode(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
         deadline = _deadline(settings)
-        values = {**filled_options(settings), **rate_values(settings), **_facts(clip, clip.path, output)}
+        values = (
+            _tags(clip) | filled_options(settings) | rate_values(settings) | _facts(clip, clip.path, output)
+        )
         for number in range(1, settings.passes + 1):
             output.unlink(missing_ok=True)  # FFmpeg would ask before it replaced the first pass's stream.
             values["pass"] = str(number)
@@ -132,6 +137,12 @@ class CommandDecoder:
 
 def _deadline(settings: EncodeSettings) -> float | None:
     return time.monotonic() + settings.time_limit_seconds if settings.time_limit_seconds else None
+
+
+def _tags(clip: RawClip) -> dict[str, str]:
+    """A user's option of the same name comes before these."""
+    levels = "pc" if clip.format.full_range else "tv"
+    return {**clip.colour.tag_names(), "color_range": levels, "field_order": clip.colour.field_order}
 
 
 def _facts(clip: RawClip, source: Path, output: Path) -> dict[str, str]:

@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
 
 
@@ -22,6 +23,8 @@ class RawClip:
     format: VideoFormat
     fps: Fraction
     frames: int
+    colour: Colour = UNTAGGED  # The file itself can hold only the field order.
+    times: tuple[float, ...] = ()  # In seconds, where the rate varies and the encoder `takes_times`.
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Encoder(ABC):
     description: str = ""
     input_suffix: str = ".y4m"
     suffix: str = ".nut"
+    takes_times: bool = False  # Otherwise a clip of variable rate is given to it as a constant one.
     files: tuple[Path, ...] = ()  # What `version` was taken from. A run stops if one changes.
 
     @abstractmethod

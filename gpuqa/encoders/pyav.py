@@ -41,6 +41,8 @@ def pyav_encoders() -> Iterator["PyAvEncoder"]:
 
 
 class PyAvEncoder(Encoder):
+    takes_times = True
+
     def __init__(self, name: str, description: str) -> None:
         self.name = name
         self.description = description
@@ -63,7 +65,8 @@ class PyAvEncoder(Encoder):
 
     def encode(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
         deadline = time.monotonic() + (settings.time_limit_seconds or math.inf)
-        encoder_pass = EncoderPass(self.name, clip.format, clip.fps, self._options(settings), deadline)
+        facts = clip.format, clip.fps, self._options(settings), deadline, clip.colour, clip.times
+        encoder_pass = EncoderPass(self.name, *facts)
         statistics = ""
         try:
             if settings.passes == 2:

@@ -6,9 +6,9 @@ import math
 import os
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import cast
@@ -22,7 +22,10 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.encoders.interface import OptionError
 from gpuqa.encoders.options import REFUSAL
 from gpuqa.encoders.pass_stats import PassStats
+from gpuqa.video.colour import UNTAGGED, Colour
+from gpuqa.video.conversion.av_frames import color_range, tag
 from gpuqa.video.format import VideoFormat
+from gpuqa.video.writing import VARIABLE_TIME_BASE
 
 PIX_FMT = "pix_fmt"
 
@@ -60,12 +63,17 @@ def _same_scheduling() -> Iterator[None]:
 
 
 @functools.cache
-def _container_for(encoder: str) -> str:
-    for name in ("nut", "matroska", "mov"):
+def _container_for(encoder: str, tagged: bool) -> str:
+    """NUT takes almost any codec, but keeps no colour tags or field order for those that cannot."""
+    for name in ("matroska", "nut", "mov") if tagged else ("nut", "matroska", "mov"):
         with suppress(ValueError), av.open(io.BytesIO(), "w", format=name) as container:
             container.add_stream(encoder)
             return name
     raise OptionError(f"FFmpeg has no container for {encoder}; use another encoder")
+
+
+def _expands(target: av.VideoFormat) -> bool:
+    return target.is_rgb or target.name.startswith("yuvj")
 
 
 @dataclass(frozen=True)
@@ -75,11 +83,21 @@ class EncoderPass:
     fps: Fraction
     options: Mapping[str, str]
     deadline: float = math.inf
+    colour: Colour = UNTAGGED
+    times: Sequence[float] = ()
+
+    @property
+    def _tagged(self) -> bool:
+        return self.colour.is_tagged or self.colour.interlaced or self.format.full_range
+
+    @property
+    def _time_base(self) -> Fraction:
+        return VARIABLE_TIME_BASE if self.times else 1 / self.fps
 
     def write(self, frames: Iterable[av.VideoFrame], output: Path | io.BytesIO, statistics: str = "") -> None:
         """Encode into a file; in a second pass, with the `statistics` that `analyse` gave."""
         target = str(output.absolute()) if isinstance(output, Path) else output
-        with av.open(target, "w", format=_container_for(self.encoder)) as container:
+        with av.open(target, "w", format=_container_for(self.encoder, self._tagged)) as container:
             stream = self._add_stream(container)
             handover = PassStats(stream.codec_context) if statistics else None
             if handover:
@@ -90,7 +108,7 @@ class EncoderPass:
 
     def analyse(self, frames: Iterable[av.VideoFrame], *, collect: bool) -> str:
         """Run a first pass. With `collect`, return the statistics that the encoder hands back."""
-        with av.open(io.BytesIO(), "w", format=_container_for(self.encoder)) as container:
+        with av.open(io.BytesIO(), "w", format=_container_for(self.encoder, self._tagged)) as container:
             stream = self._add_stream(container)
             handover = PassStats(stream.codec_context) if collect else None
             self._open(stream.codec_context)
@@ -110,7 +128,11 @@ class EncoderPass:
                 f"`convert`, to one of {', '.join(allowed)}"
             )
         context.width, context.height, context.pix_fmt = self.format.width, self.format.height, pix_fmt
-        context.time_base = 1 / self.fps
+        context.time_base = self._time_base
+        if self._tagged:
+            target = av.VideoFormat(pix_fmt)
+            tag(context, replace(self.colour, matrix=0) if target.is_rgb else self.colour)
+            context.color_range = color_range(self.format.full_range or _expands(target))
         context.bit_rate_tolerance = _FFMPEG_BIT_RATE_TOLERANCE
         context.thread_type = "AUTO"  # As in FFmpeg; PyAV's default would cut x264's frames into slices.
         return stream
@@ -135,12 +157,14 @@ class EncoderPass:
         return OptionError(f"{self.encoder} refused its settings ({cause}); correct the options")
 
     def _packets(self, stream: av.VideoStream, frames: Iterable[av.VideoFrame]) -> Iterator[av.Packet]:
-        time_base, target = 1 / self.fps, av.VideoFormat(self.options.get(PIX_FMT, self.format.pix_fmt))
+        time_base, target = self._time_base, av.VideoFormat(self.options.get(PIX_FMT, self.format.pix_fmt))
         for number, frame in enumerate(frames):
             if time.monotonic() > self.deadline:
                 raise GpuqaError(f"{self.encoder} ran out of time; raise `time_limit`")
+            tag(frame, self.colour)
             frame = self._converted(frame, target)
-            frame.pts, frame.time_base = number, time_base
+            frame.pts = round(self.times[number] / time_base) if self.times else number
+            frame.time_base = time_base
             frame.pict_type = PictureType.NONE  # A decoded frame's type would be forced on the encoder.
             yield from self._encode(stream, frame)
         yield from self._encode(stream, None)
@@ -151,9 +175,8 @@ class EncoderPass:
             return frame
         # To FFmpeg these are always full range.
         grey = self.format.chroma == "grey" or target.name.startswith("gray")
-        expands = target.is_rgb or target.name.startswith("yuvj")
-        source_range = ColorRange.JPEG if self.format.full_range or grey else ColorRange.MPEG
-        target_range = ColorRange.JPEG if expands else source_range
+        source_range = color_range(self.format.full_range or grey)
+        target_range = ColorRange.JPEG if _expands(target) else source_range
         return frame.reformat(
             format=target.name, src_color_range=source_range, dst_color_range=target_range, threads=1
         )

@@ -10,10 +10,10 @@ import pandas as pd
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath, check_outputs
+from gpuqa.core.wording import counted
+from gpuqa.core.workers.interface import Executor, Failure
 from gpuqa.experiment.config import Experiment, load_experiment
-from gpuqa.experiment.executors.interface import Executor
 from gpuqa.experiment.planning.plan import Plan, make_plan
-from gpuqa.experiment.records import Failure
 from gpuqa.experiment.store.database import STORE_NAME, has_store, open_store
 from gpuqa.experiment.store.ledger import Ledger
 
@@ -44,6 +44,11 @@ def prepare(
         plan = make_plan(experiment, frame_counts, backend)
         ledger = Ledger(connection, plan)
         missing = ledger.missing(retime=retime)
+    if count := len(ledger.outdated):
+        plan.info.notes.append(
+            f"measured again: {counted(count, 'point')} that gpuqa 0.1.0 may have got wrong, since "
+            "its runs lacked the checks of `compare`, and gave encoders no colour tags or times"
+        )
     for finished in executor.run(plan.checks(missing)):
         for task, refusal in finished:
             if isinstance(refusal, str):

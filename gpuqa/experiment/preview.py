@@ -9,11 +9,10 @@ import pandas as pd
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
-from gpuqa.experiment.executors.interface import Executor
-from gpuqa.experiment.executors.local import LocalPool
+from gpuqa.core.workers.interface import Executor, Failure
+from gpuqa.experiment.local import LocalPool
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
-from gpuqa.experiment.records import Failure
 from gpuqa.experiment.run_info import RunInfo
 from gpuqa.experiment.work.tasks import TIMED_RUNS, SampleTask
 

@@ -55,10 +55,3 @@ class Measurement(NamedTuple):
     scores: list[Scores]  # In the order of the experiment's metrics.
     still: Still | None = None
     note: str = ""
-
-
-class Failure(NamedTuple):
-    """Why a task gave no result. A fatal cause, such as a full disk, would fail every other task too."""
-
-    message: str
-    fatal: bool = False

@@ -1,10 +1,15 @@
 """What a stored run says about itself: everything that analysis and reports need besides the points."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Any
 
 ORIGINAL = "original"  # In the `analyzer` column: the unmodified sequence, which all analyzers share.
 ANY_PRESET = ""
+
+
+def keys_text(keys: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {json.dumps(value)}" for name, value in keys.items())
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,7 @@ class SequenceInfo:
     synthetic: bool = False
     sha256: str = ""  # Of the file; for synthetic video, of its generator and seed.
     start: int = 0
+    pairing: str = ""  # The keys that change how its streams are scored.
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ class CodecInfo:
     command: list[str] = field(default_factory=list)
     elsewhere: bool = False
     has_presets: bool = True  # False where it only stands under the presets of other codecs.
+    pairing: str = ""
 
 
 @dataclass(frozen=True)

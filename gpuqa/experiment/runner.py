@@ -12,11 +12,10 @@ import pandas as pd
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
-from gpuqa.experiment.executors.interface import Executor
-from gpuqa.experiment.executors.local import SCRATCH_NAME, LocalPool
+from gpuqa.core.workers.interface import Executor, Failure
+from gpuqa.experiment.local import SCRATCH_NAME, LocalPool
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
-from gpuqa.experiment.records import Failure
 from gpuqa.experiment.store.writer import Writer, open_writer
 from gpuqa.experiment.work.tasks import TIMED_RUNS
 

@@ -1,22 +1,28 @@
-"""What a metric and a backend are. The built-in ones and plug-ins use the same types."""
+"""What a metric is. Nothing here needs torch.
+
+A metric declares its columns, options and operations. An operation turns frames into a few sums for each,
+on any backend. For a given video, the metric writes a recipe: which operations to run on which planes, and
+how their sums become scores.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args
+from fractions import Fraction
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.metrics.frame_function import FrameFunction, Options
+from gpuqa.video.colour import UNTAGGED, Colour
+from gpuqa.video.format import VideoFormat
 
 if TYPE_CHECKING:
     import numpy as np
-    import torch
-
-    from gpuqa.video.batch import FrameBatch
-    from gpuqa.video.format import VideoFormat
 
 Direction = Literal["higher", "lower", "zero"]
-Options = Mapping[str, Any]
+LeastSize = int | Callable[[Options], int]
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,12 @@ class Column:
     name: str
     unit: str
     direction: Direction
+    cap: float | None = field(default=None, compare=False)
+    """The best value that it can show. A curve that reaches it has saturated."""
+    has_global: bool = field(default=False, compare=False)
+    """Whether its summary also has `global`: the score of the sums' mean over all frames."""
+    redundant: bool = field(default=False, compare=False)
+    """Whether it only restates another column, and so needs no curves."""
 
     def __post_init__(self) -> None:
         if not self.name.isidentifier() or self.name == "frame":
@@ -46,40 +58,102 @@ class Option:
     parse: Callable[[Any], Any] = str
 
 
-@dataclass(frozen=True)
-class Plane:
-    """What stays the same over all the batches of one plane."""
+class Link(NamedTuple):
+    """A built-in backend's kernel. Its module has the operation's name, and by default so has it."""
 
-    height: int
-    width: int
-    peak: float
-    options: Options = field(default_factory=dict)
-    threads: int = 1
-    """How many threads one call may use."""
-    state: dict[str, Any] = field(default_factory=dict, compare=False)
-    """For a kernel to keep buffers in between batches."""
+    backend: str
+    function: str = ""
+    also: tuple[str, ...] = ()  # Operations whose sums it gives first, from the same pass.
+    floats: bool = False  # Whether it takes float32 as well as integers.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Operation:
+    """From `Frames` to sums `[N, K]`, or `[N]`. Metrics that ask for the same one share its result."""
+
+    name: str
+    definition: FrameFunction
+    """In plain torch: the `torch` backend, and what every kernel is held to."""
+    kernels: tuple[Link, ...] = ()
+    reads: Literal["both", "ref", "dist"] = "both"
+    """One that reads only the reference runs once for all the distorted videos."""
+    with_chroma: bool = False
+    """Whether it takes all three planes at once, rather than one."""
+    earlier: int = 0
+    """How many frames before each it is given too."""
+    least_size: LeastSize = 1
+    tolerance: tuple[float, float] = (5e-6, 1e-5)
+    """Absolute and relative, between a kernel's float32 and the definition. Integer sums must be equal."""
+    cases: tuple[Options, ...] = ({},)
+    """Options that between them reach every branch of its kernels. The first are the usual ones."""
+
+    def least_side(self, options: Options) -> int:
+        return self.least_size(options) if callable(self.least_size) else self.least_size
+
+
+class Call(NamedTuple):
+    """An operation on some planes, by their index."""
+
+    operation: Operation
+    planes: tuple[int, ...] = (0,)
+    options: Options = MappingProxyType({})
 
     @property
-    def samples(self) -> int:
-        return self.height * self.width
+    def key(self) -> tuple[str, tuple[int, ...], str]:
+        return self.operation.name, self.planes, repr(sorted(self.options.items()))
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a metric is told of the video that it will score, and of how."""
+
+    format: VideoFormat
+    colour: Colour = UNTAGGED
+    fps: Fraction | None = None
+    planes: str = "yuv"
+    backend: str = "auto"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    columns: tuple[Column, ...]
+    calls: Sequence[Call] = ()
+    score: Callable[[Sequence[np.ndarray]], Mapping[str, np.ndarray]] = lambda sums: {}
+    """From each call's sums, float64 `[frames, K]`, to a value for each frame in each column."""
+    neighbours: int = 0
+    """How many frames before and after a frame its score depends on."""
+    settings: Options = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    open_stream: Callable[[int], Any] | None = None
+    """In place of calls, for outside code that keeps its own state: from a thread count to a `Stream`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Metric:
-    """What all metrics declare. Make a `PlaneMetric` or a `StreamMetric`."""
+    """What all metrics declare. A plug-in makes a `PlaneMetric` or a `StreamMetric`."""
 
     name: str
     description: str
     columns: tuple[Column, ...]
     options: Mapping[str, Option] = field(default_factory=dict)
-    least_size: int | Callable[[Options], int] = 1
+    least_size: LeastSize = 1
     """The least width and height of a plane."""
     version: int = 1
     """Raise it when the scores change, so that experiments do not reuse stored ones."""
+    operations: tuple[Operation, ...] = ()
+    """All that its recipes can call."""
 
     def __post_init__(self) -> None:
         if not self.columns or not all(isinstance(column, Column) for column in self.columns):
             raise GpuqaError(f"metric {self.name!r}: give `columns` as a tuple of one or more Column")
+
+    def recipe(self, setup: Setup, options: Options) -> Recipe:
+        """Raises `GpuqaError` if it cannot score such video."""
+        raise GpuqaError(f"metric {self.name!r} is neither a PlaneMetric nor a StreamMetric; repair it")
+
+    @property
+    def needs_reference(self) -> bool:
+        return not self.operations or any(each.reads != "dist" for each in self.operations)
 
     def possible_columns(self) -> tuple[Column, ...]:
         """Every column that the metric can give, under its full name."""
@@ -87,6 +161,13 @@ class Metric:
 
     def least_side(self, options: Options) -> int:
         return self.least_size(options) if callable(self.least_size) else self.least_size
+
+    def check_size(self, shape: Sequence[int], options: Options) -> None:
+        if min(shape) < (least := self.least_side(options)):
+            raise GpuqaError(
+                f"{self.name} needs at least {least}x{least} samples, but the picture is "
+                f"{shape[1]}x{shape[0]}; leave it out, or use larger video"
+            )
 
     def resolve_options(self, given: Options) -> dict[str, Any]:
         """The defaults, overridden by `given` once it is checked."""
@@ -102,83 +183,3 @@ class Metric:
                 allowed = self.options[name].description
                 raise GpuqaError(f"{self.name}: {name} cannot be {value!r}; give {allowed}") from None
         return resolved
-
-
-def _one_column_for_each_sum(sums: torch.Tensor, plane: Plane) -> Sequence[torch.Tensor]:
-    return sums.unbind(1)
-
-
-@dataclass(frozen=True, kw_only=True)
-class PlaneMetric(Metric):
-    """A metric of one plane of one frame. Its columns get the plane's suffix: `psnr` becomes `psnr_y`."""
-
-    measure: Callable[[torch.Tensor, torch.Tensor, Plane], torch.Tensor]
-    """The definition: from reference and distorted `[N, H, W]` to sums `[N, K]`, or `[N]`."""
-    finish: Callable[[torch.Tensor, Plane], Sequence[torch.Tensor]] = _one_column_for_each_sum
-    """From the sums `[N, K]`, as floats, to one `[N]` tensor for each column."""
-    operation: str = ""
-    """The name that backends know `measure` by; by default the metric's. Metrics can share one."""
-    planes: tuple[str, ...] = ("y", "u", "v")
-    yuv_weights: Callable[[Sequence[int]], Sequence[float]] | None = None
-    """From the planes' sample counts to their weights in a `_yuv` mean of the first column."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        object.__setattr__(self, "operation", self.operation or self.name)
-
-    def possible_columns(self) -> tuple[Column, ...]:
-        return self.columns_of(self.planes)
-
-    def columns_of(self, planes: Sequence[str]) -> tuple[Column, ...]:
-        columns = [column.of_plane(plane) for column in self.columns for plane in planes]
-        if self.yuv_weights and len(planes) == 3:
-            columns.insert(3, self.columns[0].of_plane("yuv"))
-        return tuple(columns)
-
-
-class Stream(Protocol):
-    """The running state of a `StreamMetric`. It gets every frame once, in order, on one thread.
-
-    It may also have `backend` (text), `settings` (a dict) and `notes` (a list of text) for the results.
-    """
-
-    def update(self, ref: FrameBatch, dist: FrameBatch) -> None: ...
-
-    def finish(self) -> Mapping[str, np.ndarray]:
-        """For each column, one value for each frame."""
-
-    def close(self) -> None:
-        """Free whatever is held. Always called, whether or not `finish` was."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class StreamMetric(Metric):
-    """A metric that sees whole frames in order and keeps state. Its columns are named as declared."""
-
-    open: Callable[[VideoFormat, Options, int], Stream]
-    """Called with the format, the options, and the number of threads that it may use."""
-    neighbours: int = 0
-    """How many frames before and after a frame its score depends on."""
-
-
-@dataclass(frozen=True)
-class Kernel:
-    """A faster way to the sums of an operation, or of several in one pass."""
-
-    operations: tuple[str, ...]
-    run: Callable[[torch.Tensor, torch.Tensor, Plane], Any]
-    """Like `PlaneMetric.measure`, but may return NumPy arrays; for several operations, a tuple."""
-    dtypes: tuple[str, ...] = ("uint8", "uint16")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Backend:
-    """A set of kernels. An operation that it lacks runs on the backend that `auto` would pick."""
-
-    name: str
-    description: str
-    kernels: tuple[Kernel, ...]
-    unavailable: Callable[[torch.device], str | None] = lambda device: None
-    """Why it cannot run on a device; None if it can."""
-    concurrent: bool = False
-    """Whether its kernels may be called from several threads at once, and gain from it."""

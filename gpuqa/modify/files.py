@@ -10,8 +10,9 @@ from tqdm import tqdm
 from gpuqa.core.outputs import StrPath, check_outputs
 from gpuqa.modify.streams import modify, source_modification, synthesize
 from gpuqa.video import FrameBatch, VideoFormat, count_frames, open_video, read_batches, write_video
-from gpuqa.video.opening import files_of
 from gpuqa.video.parsing import RateLike, SizeLike, parse_rate, rate_text
+from gpuqa.video.reading.opening import files_of
+from gpuqa.video.writing import left_out
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,9 @@ def modify_file(
         batches = _counted(
             read_batches(video, device, batch_size), frame_count or video.expected_frames, progress
         )
-        frames = write_video(
-            output, modify(batches, analyzer, level, seed=seed, frame_count=frame_count), video.fps
-        )
-        notes = list(video.notes)
+        modified = modify(batches, analyzer, level, seed=seed, frame_count=frame_count)
+        frames = write_video(output, modified, video.fps, keep_times=video.has_variable_rate)
+        notes = [*video.notes, *(f"{output}: {remark}" for remark in left_out(output, video))]
         if video.stated_fps is None:
             notes.append(f"{video.path}: stores no frame rate, so {video.fps} is written; --fps sets another")
         return WrittenVideo(frames, video.format, video.fps, tuple(notes))

@@ -1,6 +1,8 @@
 """Running a modification over a stream of batches."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import torch
 
@@ -8,7 +10,10 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.modify.builtin import MODIFICATIONS
 from gpuqa.modify.interface import Modification
 from gpuqa.video import FrameBatch, VideoFormat, default_batch_size, resolve_device
+from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.limits import check_batch_size
+
+_ANY_LENGTH = 1 << 20
 
 
 def source_modification(analyzer: str) -> Modification:
@@ -30,7 +35,28 @@ def modify(
     if modification.needs_frame_count and level and frame_count is None:
         raise GpuqaError(f"{analyzer} must know the length of the video; give frame_count")
     checked = _checked(batches, modification, level, frame_count)
-    return modification.apply(checked, level, seed=seed, frame_count=frame_count) if level else checked
+    if not level:
+        return checked
+    return _described(checked, modification, level, seed, frame_count)
+
+
+def _described(
+    batches: Iterator[FrameBatch], modification: Modification, level: int, seed: int, frame_count: int | None
+) -> Iterator[FrameBatch]:
+    """Give the modified frames their numbers, the source's colour, and its times if each still has one."""
+    seconds, colour, count, length = deque[float](), UNTAGGED, 0, frame_count or _ANY_LENGTH
+
+    def watched() -> Iterator[FrameBatch]:
+        nonlocal colour
+        for batch in batches:
+            colour = batch.colour
+            seconds.extend(batch.seconds if modification.output_frames(level, length) == length else ())
+            yield batch
+
+    for batch in modification.apply(watched(), level, seed=seed, frame_count=frame_count):
+        times = [seconds.popleft() for _ in range(len(batch))] if len(seconds) >= len(batch) else []
+        yield replace(batch, colour=colour, numbers=range(count, count + len(batch)), seconds=times)
+        count += len(batch)
 
 
 def _checked(

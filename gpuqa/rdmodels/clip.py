@@ -12,7 +12,7 @@ from gpuqa.core.outputs import StrPath
 from gpuqa.rdmodels.macroblocks import MOST_MACROBLOCKS, MacroblockTable
 from gpuqa.rdmodels.mpeg2 import measure
 from gpuqa.rdmodels.mpeg2.blocks import MACROBLOCK, Planes, pad_to_macroblocks, to_planes
-from gpuqa.rdmodels.mpeg2.picture import GROUP_LENGTH, Picture
+from gpuqa.rdmodels.mpeg2.picture import GROUP_LENGTH, PreparedFrame
 from gpuqa.rdmodels.settings import Settings
 from gpuqa.video import FrameBatch, VideoFormat, open_video, read_batches, resolve_device
 from gpuqa.video.parsing import rate_text
@@ -69,7 +69,7 @@ def read_clip(path: StrPath, settings: Settings) -> tuple[Clip, list[str]]:
         notes += video.notes
         if video.stated_fps is None:
             notes.append(f"{path}: stores no frame rate, so {video.fps} is assumed; --fps sets another")
-        if video.traits.interlaced:
+        if video.colour.interlaced:
             notes.append(f"{path}: is interlaced, and is coded as whole frames")
     if not len(clip):
         raise GpuqaError(f"{path}: has no frame {settings.start}; give an earlier --start")
@@ -85,13 +85,15 @@ def measure_clip(clip: Clip, settings: Settings) -> Iterator[MacroblockTable]:
     """Each frame's macroblocks. A P-frame is predicted from the frame before, as coded at one quantiser."""
     reference = None
     for index, frame in enumerate(clip.padded_frames()):
-        picture = Picture.prepare(frame, reference if index % GROUP_LENGTH else None, settings.search_range)
+        picture = PreparedFrame.prepare(
+            frame, reference if index % GROUP_LENGTH else None, settings.search_range
+        )
         yield picture_table(picture, settings.start + index)
         quantiser = torch.tensor(settings.reference_quantiser, device=picture.source.device)
         reference = to_planes(picture.code(quantiser)[1], picture.columns)
 
 
-def picture_table(picture: Picture, frame: int, *, with_distortion: bool = True) -> MacroblockTable:
+def picture_table(picture: PreparedFrame, frame: int, *, with_distortion: bool = True) -> MacroblockTable:
     """Without the distortion, which is most of the work, its entries are zero."""
     variance, bits, rho = (
         each.cpu().numpy() for each in (measure.variances(picture), *measure.bits_and_rho(picture))

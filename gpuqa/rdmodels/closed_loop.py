@@ -1,5 +1,6 @@
 """A model steers the MPEG-2 encoder to a bitrate, and the stream is decoded and scored."""
 
+import tempfile
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import product
@@ -19,8 +20,8 @@ from gpuqa.rdmodels.mpeg2.picture import GROUP_LENGTH
 from gpuqa.rdmodels.settings import Settings
 from gpuqa.rdmodels.streams import EXACT, QUALITY_COLUMNS, stream_name
 from gpuqa.rdmodels.workers import Workers
-from gpuqa.scoring import score_batches
-from gpuqa.video import open_video, read_batches
+from gpuqa.scoring import compare
+from gpuqa.video import write_video
 
 _WEIGHTS = {"I": 3, "P": 1}  # Of a frame in its group's budget.
 _FIRST_HEADER_BITS = {"I": 6, "P": 14}  # For a macroblock, until a frame of the type has been written.
@@ -137,6 +138,9 @@ def _encode_point(
 def _scores(clip: Clip, path: Path, backend: str) -> dict[str, float]:
     roomy = min(clip.format.width, clip.format.height) >= _LEAST_SIDE_FOR_SSIM
     metrics = ["psnr", "ssim"] if roomy else ["psnr"]
-    with open_video(path) as video:
-        scores = score_batches(clip.batches, read_batches(video, clip.device), metrics, backend=backend)
-    return {column: float(scores[column].mean()) for column in QUALITY_COLUMNS if column in scores}
+    with tempfile.TemporaryDirectory() as folder:
+        write_video(source := Path(folder, "source.y4m"), clip.batches, clip.fps)
+        # By number, since MPEG-2 has only a few frame rates.
+        scored = compare(source, path, metrics, device=clip.device, backend=backend, threads=1, pair="index")
+    summary = scored.results[0].summary
+    return {column: summary[column]["mean"] for column in QUALITY_COLUMNS if column in summary}

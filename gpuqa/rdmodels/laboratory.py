@@ -21,7 +21,7 @@ from gpuqa.rdmodels.sources import is_table, read_data
 from gpuqa.rdmodels.streams import steering_combinations, summarise
 from gpuqa.rdmodels.user_table import write_user_table
 from gpuqa.rdmodels.workers import Workers
-from gpuqa.video.opening import files_of
+from gpuqa.video.reading.opening import files_of
 
 _CSV_NAMES = (*(field.name for field in fields(ModeTables)), "closed_loop", "closed_loop_summary")
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpuqa.analysis.tables import Table, TableOptions, read_table
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.errors import GpuqaError, about
 from gpuqa.core.outputs import StrPath, write_csv
 from gpuqa.rdmodels.interface import QUANTISERS
 from gpuqa.rdmodels.macroblocks import (
@@ -50,12 +50,10 @@ def read_user_table(path: StrPath, options: TableOptions | None = None) -> tuple
             problem = "differs between the quantisers of one macroblock; give all its rows the same"
             raise _error(sheet, name, order[differs][0], problem)
     del values["quantiser"]
-    try:
+    with about(path):
         table = MacroblockTable(
             **{name: array[order if name in BY_QUANTISER else order[:, 0]] for name, array in values.items()}
         )
-    except GpuqaError as error:
-        raise GpuqaError(f"{path}: {error}") from None
     sizes = table.frame_sizes()
     if sizes.min() != sizes.max():
         sheet.note(f"its frames have from {sizes.min()} to {sizes.max()} macroblocks; is some of it missing?")

@@ -1,18 +1,15 @@
 """Spreading trials and encodes over worker processes, since their loops over macroblocks hold the GIL."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from tqdm import tqdm
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.machine import core_count
-
-if TYPE_CHECKING:
-    from gpuqa.experiment.executors.local import LocalPool
+from gpuqa.core.workers.interface import Failure
+from gpuqa.core.workers.pool import ProcessPool
 
 Result = TypeVar("Result")
 
@@ -31,15 +28,13 @@ class Workers(ExitStack):
     def __init__(self, jobs: int | None, progress: bool) -> None:
         super().__init__()
         self._jobs, self._progress = jobs, progress
-        self._pool: LocalPool | None = None
+        self._pool: ProcessPool | None = None
 
     def start(self, macroblocks: int) -> None:
         """Until this is called, and for one job, the work is done in this process."""
         jobs = self._jobs or (core_count() if macroblocks >= _WORTH_A_POOL else 1)
         if jobs > 1:
-            from gpuqa.experiment.executors.local import LocalPool
-
-            self._pool = self.enter_context(LocalPool(jobs, device="cpu"))
+            self._pool = self.enter_context(ProcessPool(jobs, preload=["torch"]))
 
     def shown(self, results: Iterable[Result], label: str, total: int) -> Iterable[Result]:
         return tqdm(results, label, total, leave=False, disable=None if self._progress else True)
@@ -51,9 +46,7 @@ class Workers(ExitStack):
         return [results[number] for number in range(len(calls))]
 
 
-def _finished(pool: LocalPool, calls: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
-    from gpuqa.experiment.records import Failure
-
+def _finished(pool: ProcessPool, calls: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
     for finished in pool.run(_Call(*each) for each in enumerate(calls)):
         for call, result in finished:
             if isinstance(result, Failure):

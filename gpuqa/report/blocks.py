@@ -65,7 +65,7 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Picture:
+class Figure:
     """The bytes of a PNG or JPEG file."""
 
     data: bytes
@@ -76,7 +76,7 @@ class Picture:
 class Gallery:
     """Pictures side by side at their own size."""
 
-    pictures: Sequence[Picture]
+    pictures: Sequence[Figure]
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Choice:
     options: Mapping[str, Sequence["Block"]]
 
 
-Block = Text | Code | Table | Facts | Chart | Picture | Gallery | Row | Folded | Choice
+Block = Text | Code | Table | Facts | Chart | Figure | Gallery | Row | Folded | Choice
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,5 @@
 """Streams paired frames through metrics, and pools the scores."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from gpuqa.core.lazy import lazy_exports
-
-if TYPE_CHECKING:
-    from gpuqa.scoring.batches import score_batches
-    from gpuqa.scoring.files import compare, frame_pairs
-    from gpuqa.scoring.results import Comparison, Result
-
-__all__ = ["Comparison", "Result", "compare", "frame_pairs", "score_batches"]
-
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "Comparison": ".results",
-        "Result": ".results",
-        "compare": ".files",
-        "frame_pairs": ".files",
-        "score_batches": ".batches",
-    },
-)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

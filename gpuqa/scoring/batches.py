@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.metric_set import MetricSet
+from gpuqa.metrics.runtime.metric_set import MetricSet
+from gpuqa.scoring.engine import BatchLimit
 from gpuqa.video.batch import FrameBatch
+from gpuqa.video.limits import MAX_BATCH_FRAMES
 
 
 def score_batches(
@@ -31,8 +33,9 @@ def score_batches(
     with MetricSet(
         metrics, ref.format, device=ref.device, backend=backend, threads=threads, options=options
     ) as scorer:
+        limit = BatchLimit(MAX_BATCH_FRAMES, ref.device)
         for ref, dist in itertools.chain([first], pairs):
-            scorer.update(ref, dist)
+            limit.run(len(ref), lambda start, stop: scorer.update(ref[start:stop], dist[start:stop]))  # noqa: B023
         return scorer.finish()
 
 

@@ -1,116 +1,112 @@
 """Batching the steps of a pairing and passing them through the metrics."""
 
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
-import torch
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.failures import one_line, reported
-from gpuqa.metrics.metric_set import MetricSet
-from gpuqa.video.lane import Lane
-from gpuqa.video.pairing import Step
-from gpuqa.video.staging import Stager, make_stager
+from gpuqa.metrics.runtime.failures import is_device_full, one_line, reported
+from gpuqa.metrics.runtime.plan import Plan
+from gpuqa.metrics.runtime.scorer import Scorer
+from gpuqa.metrics.runtime.track import Scores
+from gpuqa.video.batch import FrameBatch
+from gpuqa.video.devices.batches import make_stager
+from gpuqa.video.devices.stager import Stager
+from gpuqa.video.pairing.distorted import Pair
 
 
-class _Track:
-    """One lane's metrics, and the frames that they were given."""
+class BatchLimit:
+    """The most frames that a device is given at once. It halves when the device has no room."""
 
-    def __init__(self, metrics: MetricSet, reference: Stager, distorted: Stager) -> None:
-        self.metrics, self.reference, self.distorted = metrics, reference, distorted
-        self.frames = array("q")  # -1 for a frame that was only a neighbour.
+    def __init__(self, frames: int, device: object) -> None:
+        self.frames, self._first, self._device = frames, frames, device
+
+    def run(self, count: int, score: Callable[[int, int], None], stagers: Sequence[Stager] = ()) -> None:
+        """Call `score` on runs that cover `count` frames. A call that fails must have recorded nothing."""
+        start = 0
+        while start < count:
+            stop = min(start + self.frames, count)
+            try:
+                score(start, stop)
+                start = stop
+            except RuntimeError as error:
+                if not is_device_full(error):
+                    raise
+                for stager in stagers:
+                    stager.release_device_memory()
+                if stop - start == 1:
+                    raise GpuqaError(
+                        f"{self._device} has no room for even one frame; free some of its memory, or use "
+                        "--device cpu"
+                    ) from None
+                self.frames = (stop - start) // 2
+
+    @property
+    def notes(self) -> list[str]:
+        shrunk = (
+            f"{self._device} ran out of memory, so batches shrank from {self._first} to {self.frames} frames"
+        )
+        return [shrunk] if self.frames < self._first else []
 
 
-class Engine:
-    def __init__(
-        self,
-        lanes: Sequence[Lane],
-        metric_sets: Sequence[MetricSet],
-        device: torch.device,
-        batch_size: int,
-        *,
-        recycle: bool,
-    ) -> None:
-        """`recycle` reuses the device's buffers, which is safe if no metric keeps frames."""
-        self._batch_size = self._first_size = batch_size
-        self._device = device
-        formats = {lane.version: lane.match.format for lane in lanes}
-        references = {
-            version: make_stager(one, device, batch_size, recycle) for version, one in formats.items()
-        }
-        self._tracks = [
-            _Track(
-                metrics, references[lane.version], make_stager(lane.match.format, device, batch_size, recycle)
-            )
-            for lane, metrics in zip(lanes, metric_sets, strict=True)
-        ]
-        self._active: list[_Track] = []
+class Engine(ExitStack):
+    """Scores distorted videos, each by its plan, that meet the reference in one format."""
+
+    def __init__(self, plans: Sequence[Plan], device: str, limit: BatchLimit, threads: int | None) -> None:
+        super().__init__()
+        self._scorer, self._limit = self.enter_context(Scorer(plans, device, threads)), limit
+        self.tracks = self._scorer.tracks
+        recycle = not any(track.streams for track in self.tracks)  # A stream may keep the frames.
+        stagers = [make_stager(plans[0].setup.format, device, limit.frames, recycle) for _ in (0, *plans)]
+        self._reference, *self._distorted = self._stagers = stagers
+        self._numbers = [array("q") for _ in plans]
+        self._present: dict[int, bool] = {}  # Whether each video in the batch is scored, or only a neighbour.
         self._staged = 0
 
-    def add(self, step: Step) -> None:
-        present = [(track, pair) for track, pair in zip(self._tracks, step.pairs, strict=True) if pair]
-        # Lanes share the reference's batch, so a batch ends where a lane joins or leaves.
-        if (active := [track for track, _ in present]) != self._active:
+    def add(self, pairs: Sequence[Pair | None]) -> None:
+        given = {index: pair for index, pair in enumerate(pairs) if pair}
+        # The videos share the reference's batch, so a batch ends where one joins or leaves.
+        if (present := {index: pair.scored for index, pair in given.items()}) != self._present:
             self._flush()
-            self._active = active
-        pictures = {track.reference: pair.reference for track, pair in present}
-        pictures |= {track.distorted: pair.distorted for track, pair in present}
+            self._present = present
+        if not given:
+            return
         try:
-            for stager, planes in pictures.items():
-                stager.add(planes)
+            self._reference.add(next(iter(given.values())).reference)
+            for index, pair in given.items():
+                self._distorted[index].add(pair.distorted)
+                if pair.scored:
+                    self._numbers[index].append(pair.reference.index)
         except RuntimeError as error:
             raise GpuqaError(
                 f"cannot buffer frames ({one_line(error)}); give a smaller --batch-size"
             ) from error
-        for track, pair in present:
-            track.frames.append(step.frame if pair.scored else -1)
         self._staged += 1
-        if self._staged >= self._batch_size:
+        if self._staged >= self._limit.frames:
             self._flush()
 
     def _flush(self) -> None:
-        for track in self._active:
-            done = 0
-            while done < self._staged:
-                stop = min(done + self._batch_size, self._staged)
-                done = stop if self._try_update(track, done, stop) else done
-            track.distorted.clear()
-        for track in self._active:
-            track.reference.clear()
+        self._limit.run(self._staged, self._score, self._stagers)
+        for stager in self._stagers:
+            stager.clear()
         self._staged = 0
 
-    def _try_update(self, track: _Track, start: int, stop: int) -> bool:
-        """Score a run of the staged frames, or halve the batch size if the device has no room for it."""
-        try:
-            with reported(f"moving frames to {self._device}", "try --device cpu"):
-                ref, dist = track.reference.batch(start, stop), track.distorted.batch(start, stop)
-            track.metrics.update(ref, dist)
-        except torch.OutOfMemoryError:
-            for other in self._tracks:
-                other.reference.release_device_memory()
-                other.distorted.release_device_memory()
-            if stop - start == 1:
-                raise GpuqaError(
-                    f"{self._device} has no room for even one frame of {track.reference.format}; free "
-                    "some of its memory, or use --device cpu"
-                ) from None
-            self._batch_size = (stop - start) // 2
-            return False
-        return True
-
-    def finish(self) -> None:
-        self._flush()
-
-    def notes(self, lane: int) -> list[str]:
-        sizes = f"from {self._first_size} to {self._batch_size} frames"
-        shrunk = f"{self._device} ran out of memory, so batches shrank {sizes}"
-        return self._tracks[lane].metrics.notes + ([shrunk] if self._batch_size < self._first_size else [])
-
-    def scores(self, lane: int) -> dict[str, np.ndarray]:
-        """The scored frames' numbers and values."""
-        track = self._tracks[lane]
-        frames = np.array(track.frames, np.int64)
-        return {
-            name: values[frames >= 0] for name, values in {"frame": frames, **track.metrics.finish()}.items()
+    def _score(self, start: int, stop: int) -> None:
+        dists = {
+            index: (partial(_upload, self._distorted[index], start, stop), scored)
+            for index, scored in self._present.items()
         }
+        self._scorer.update(_upload(self._reference, start, stop), dists)
+
+    def finish(self, index: int) -> tuple[np.ndarray, Scores]:
+        """The numbers of a video's scored frames, and their scores."""
+        self._flush()
+        return np.array(self._numbers[index], np.int64), self._scorer.finish(index)
+
+
+def _upload(stager: Stager, start: int, stop: int) -> FrameBatch:
+    with reported(f"moving frames to {stager.device}", "try --device cpu"):
+        return stager.batch(start, stop)

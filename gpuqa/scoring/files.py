@@ -4,35 +4,35 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import fields, replace
-from functools import partial
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.core.outputs import StrPath
+from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.metrics.catalog import METRICS
-from gpuqa.metrics.interface import Metric, StreamMetric
+from gpuqa.metrics.interface import Metric, Setup
+from gpuqa.metrics.runtime.choice import candidate_backends
+from gpuqa.metrics.runtime.plan import Plan, make_plan
+from gpuqa.scoring.engine import BatchLimit, Engine
 from gpuqa.scoring.pooling import summarise
 from gpuqa.scoring.results import Comparison, Result
+from gpuqa.video.devices.batches import default_batch_size
+from gpuqa.video.devices.choice import made_current, resolve_device
 from gpuqa.video.limits import check_batch_size, check_threads
-from gpuqa.video.opening import is_pipe
-from gpuqa.video.options import PairingOptions
-from gpuqa.video.pairing import Pairing, Step
+from gpuqa.video.pairing.distorted import DistortedInput
+from gpuqa.video.pairing.inputs import Pairing, Source, Step
+from gpuqa.video.pairing.options import PairingOptions
 
 if TYPE_CHECKING:
     import torch
 
-    from gpuqa.scoring.engine import Engine
-    from gpuqa.video.batch import FrameBatch
-    from gpuqa.video.lane import Lane
-    from gpuqa.video.nvdec import Nvdec
+    from gpuqa.video.reading.nvdec import Nvdec
 
 DEFAULT_METRICS = ("psnr", "ssim")
 
 
 def compare(
-    ref: StrPath,
-    dist: StrPath | Sequence[StrPath],
+    ref: Source,
+    dist: Source | Sequence[Source],
     metrics: str | Iterable[str] = DEFAULT_METRICS,
     *,
     metric_options: Mapping[str, Mapping[str, Any]] | None = None,
@@ -51,49 +51,55 @@ def compare(
     `offset="auto"`. `metric_options` is by metric, as in `{"vmaf": {"model": "neg"}}`. Bad input raises
     `GpuqaError`, and whatever was converted or looks wrong is in each result's `notes`.
     """
-    chosen, options = find_metrics(metrics), _pairing_options(pairing)
+    names, options = [metric.name for metric in find_metrics(metrics)], _pairing_options(pairing)
     check_threads(threads)
-    streams = [metric for metric in chosen if isinstance(metric, StreamMetric)]
+    distorted = [dist] if isinstance(dist, str | os.PathLike) or callable(dist) else list(dist)
     with ExitStack() as stack:
-        pairs = stack.enter_context(
-            Pairing(
-                ref,
-                [dist] if isinstance(dist, str | os.PathLike) else list(dist),
-                options,
-                neighbours=max((metric.neighbours for metric in streams), default=0),
-                threads=threads,
-                device=device,
-                nvdec=_nvdec_on(device) if nvdec else None,
-            )
-        )
-        # Only now, so that the decoders run while torch loads.
-        from gpuqa.metrics.metric_set import MetricSet
-        from gpuqa.scoring.engine import Engine
-        from gpuqa.video.devices import made_current
-
-        device = stack.enter_context(made_current(device))
-        open_metrics = partial(
-            MetricSet, device=device, backend=backend, threads=threads, options=metric_options, planes=planes
-        )
-        names = [metric.name for metric in chosen]
-        metric_sets = [stack.enter_context(open_metrics(names, lane.match.format)) for lane in pairs.lanes]
-        engine = Engine(
-            pairs.lanes, metric_sets, device, _batch_size(pairs, device, batch_size), recycle=not streams
-        )
-        for step in _with_progress(pairs) if progress else pairs:
-            engine.add(step)
-        engine.finish()
+        decoder = _nvdec_on(device) if nvdec else None
+        pairs = stack.enter_context(Pairing(ref, distorted, options, threads=threads, nvdec=decoder))
+        setups = (_setup(pairs, each, planes, backend) for each in pairs.inputs)
+        plans = [make_plan(names, setup, metric_options or {}) for setup in setups]
+        pairs.start(max(plan.neighbours for plan in plans))
+        device = stack.enter_context(
+            made_current(device)
+        )  # Only now, so that decoders run while torch loads.
+        limit = BatchLimit(_batch_size(pairs, device, batch_size), device)
+        groups: dict[int, list[int]] = {}  # The inputs that meet each version of the reference.
+        for index, each in enumerate(pairs.inputs):
+            groups.setdefault(each.version, []).append(index)
+        engines = {
+            stack.enter_context(Engine([plans[at] for at in members], device, limit, threads)): members
+            for members in groups.values()
+        }
+        for step in with_progress(pairs) if progress else pairs:
+            for engine, members in engines.items():
+                engine.add([step.pairs[at] for at in members])
+        results = {
+            at: _result(pairs.inputs[at], engine, place, limit)
+            for engine, members in engines.items()
+            for place, at in enumerate(members)
+        }
+        first = next(iter(engines)).tracks[0]
         return Comparison(
             reference_path=pairs.reference.path,
             reference_format=pairs.reference.format,
             reference_fps=pairs.reference.fps,
-            results=[_result(lane, engine, position) for position, lane in enumerate(pairs.lanes)],
-            columns=max((one.columns for one in metric_sets), key=len),
-            device=str(device),
-            backends=metric_sets[0].backends,
-            settings=metric_sets[0].settings,
+            results=[results[at] for at in sorted(results)],
+            columns=max((plan.columns for plan in plans), key=len),
+            device=device,
+            backends=first.backends,
+            settings=first.settings,
             pairing=options,
         )
+
+
+def check_scoring(
+    names: Iterable[str], setup: Setup, options: Mapping[str, Mapping[str, Any]], device: str | None = None
+) -> Plan:
+    """Refuse now what `compare` would refuse of these metrics on such video, and on that device."""
+    if device:
+        candidate_backends(setup.backend, device)
+    return make_plan(names, setup, options)
 
 
 def find_metrics(names: str | Iterable[str]) -> list[Metric]:
@@ -113,24 +119,26 @@ def _pairing_options(given: Mapping[str, Any]) -> PairingOptions:
 
 
 def _nvdec_on(device: "str | torch.device") -> "Nvdec":
-    from gpuqa.video.devices import resolve_device
-    from gpuqa.video.nvdec import Nvdec
+    from gpuqa.video.reading.nvdec import Nvdec
 
     return Nvdec(resolve_device(device))
 
 
-def _batch_size(pairs: Pairing, device: "torch.device", given: int | None) -> int:
-    from gpuqa.video.staging import default_batch_size
+def _setup(pairs: Pairing, each: DistortedInput, planes: str, backend: str) -> Setup:
+    colour = each.match.reference.colour_of(pairs.reference.colour)
+    return Setup(each.match.format, colour, pairs.reference.fps, planes, backend)
 
-    largest = max((lane.match.format for lane in pairs.lanes), key=lambda one: one.frame_bytes)
-    inputs = len(pairs.lanes) + len({lane.version for lane in pairs.lanes})
+
+def _batch_size(pairs: Pairing, device: str, given: int | None) -> int:
+    largest = max((each.match.format for each in pairs.inputs), key=lambda one: one.frame_bytes)
+    inputs = len(pairs.inputs) + len({each.version for each in pairs.inputs})
     if given is None:
         return default_batch_size(largest, device, inputs)
     check_batch_size(given, largest, inputs)
     return given
 
 
-def _with_progress(pairs: Pairing) -> Iterator[Step]:
+def with_progress(pairs: Pairing) -> Iterator[Step]:
     from tqdm import tqdm
 
     with tqdm(total=pairs.expected_frames, unit=" frames", leave=False, file=sys.stderr) as bar:
@@ -139,46 +147,21 @@ def _with_progress(pairs: Pairing) -> Iterator[Step]:
             bar.update(any(pair and pair.scored for pair in step.pairs))
 
 
-def _result(lane: "Lane", engine: "Engine", position: int) -> Result:
-    video = lane.video
-    try:
-        per_frame = engine.scores(position)
-    except GpuqaError as error:
-        raise GpuqaError(f"{video.path}: {error}") from error
-    scores = {name: values for name, values in per_frame.items() if name != "frame"}
+def _result(scored: DistortedInput, engine: Engine, place: int, limit: BatchLimit) -> Result:
+    video = scored.video
+    with about(video.path):
+        numbers, scores = engine.finish(place)
     return Result(
         path=video.path,
         format=video.format,
-        scored_format=lane.match.format,
-        codec=video.traits.codec,
+        scored_format=scored.match.format,
+        codec=video.codec,
         fps=video.fps,
         bitrate_kbps=video.bitrate_kbps,
-        offset=lane.offset,
-        notes=[*lane.notes, *engine.notes(position)],
-        summary=summarise(scores, lane.match.format.peak),
-        per_frame=per_frame,
+        offset=scored.offset,
+        notes=[*scored.notes, *engine.tracks[place].notes, *limit.notes],
+        summary=summarise(*scores),
+        per_frame={"frame": numbers, **scores.per_frame},
+        frame_types=video.frame_types,
+        packet_bytes=video.packet_bytes,
     )
-
-
-def frame_pairs(
-    comparison: Comparison, result: Result, frames: Iterable[int]
-) -> "Iterator[tuple[int, FrameBatch, FrameBatch]]":
-    """(number, reference, distorted) of those frames in order, paired and converted as they were scored."""
-    from gpuqa.video.staging import single_frame
-
-    numbers = sorted({int(frame) for frame in frames})
-    for path in (comparison.reference_path, result.path):
-        if is_pipe(path):
-            raise GpuqaError(f"{path}: a pipe cannot be read again for pictures; save it to a file first")
-    if not numbers:
-        return
-    options = replace(comparison.pairing, offset=result.offset, shortest=True)
-    with Pairing(comparison.reference_path, [result.path], options, only=numbers) as pairs:
-        video_format = pairs.lanes[0].match.format
-        for frame, (pair,) in pairs:
-            assert pair is not None
-            yield (
-                frame,
-                single_frame(pair.reference, video_format),
-                single_frame(pair.distorted, video_format),
-            )

@@ -11,7 +11,7 @@ from gpuqa.core.outputs import StrPath, strict_json, write_csv, write_json
 from gpuqa.core.version import __version__
 from gpuqa.metrics.interface import Column
 from gpuqa.video.format import VideoFormat
-from gpuqa.video.options import PairingOptions
+from gpuqa.video.pairing.options import PairingOptions
 
 FORMAT_VERSION = 1
 
@@ -30,6 +30,8 @@ class Result:
     notes: list[str]
     summary: dict[str, dict[str, float]]  # By column, then by statistic.
     per_frame: dict[str, np.ndarray]  # By column, and the reference's frame numbers as "frame".
+    frame_types: str = ""  # I, P or B for each frame that was decoded, in display order.
+    packet_bytes: int | None = None  # Of a compressed video.
 
     @property
     def frames(self) -> int:

@@ -31,7 +31,7 @@ class Threshold:
 
 def parse_thresholds(texts: Iterable[str], metrics: Sequence[Metric], *, is_floor: bool) -> list[Threshold]:
     """From texts such as `psnr_y=38` (the mean) or `psnr_y.min=30,vmaf=90`."""
-    columns = [column.name for metric in metrics for column in metric.possible_columns()]
+    columns = {column.name: column for metric in metrics for column in metric.possible_columns()}
     thresholds = []
     for text in (part for given in texts for part in given.split(",")):
         name, _, number = text.partition("=")
@@ -46,7 +46,7 @@ def parse_thresholds(texts: Iterable[str], metrics: Sequence[Metric], *, is_floo
             )
         if column not in columns:
             raise GpuqaError(f"{unknown_name('column', column, columns)}, or add its metric to --metrics")
-        known = (*STATISTICS, "global") if column.startswith("psnr_") else STATISTICS
+        known = (*STATISTICS, "global") if columns[column].has_global else STATISTICS
         if statistic and statistic not in known:
             raise unknown_name("statistic", statistic, known)
         thresholds.append(Threshold(column, statistic or "mean", limit, is_floor))

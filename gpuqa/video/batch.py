@@ -1,13 +1,21 @@
 """Consecutive frames as tensors."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
-import torch
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
+from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
+
+if TYPE_CHECKING:
+    import torch
 
 
 def sample_dtype(video_format: VideoFormat) -> torch.dtype:
+    import torch
+
     return torch.uint8 if video_format.bits == 8 else torch.uint16
 
 
@@ -16,21 +24,28 @@ class FrameBatch:
     """One `[frames, height, width]` tensor for each plane: uint8, or uint16 above 8 bits.
 
     Samples within a row are adjacent, but rows and frames may be padded. The planes can be views of a
-    mapped file or of a decoder's buffers, so never write to them.
+    mapped file or of a decoder's buffers, so never write to them. While files are scored on the CPU they
+    are NumPy arrays, until they reach code that needs torch.
     """
 
-    planes: tuple[torch.Tensor, ...]
+    planes: tuple[Any, ...]
     format: VideoFormat
+    colour: Colour = UNTAGGED
+    numbers: Sequence[int] = ()  # Each frame's place in its video, and its time; empty where unknown.
+    seconds: Sequence[float] = ()
 
     def __len__(self) -> int:
         return self.planes[0].shape[0]
 
-    def __getitem__(self, frames: slice) -> "FrameBatch":
-        return FrameBatch(tuple(plane[frames] for plane in self.planes), self.format)
+    def __getitem__(self, frames: slice) -> FrameBatch:
+        planes = tuple(plane[frames] for plane in self.planes)
+        return FrameBatch(planes, self.format, self.colour, self.numbers[frames], self.seconds[frames])
 
     @property
     def device(self) -> torch.device:
         return self.planes[0].device
 
-    def to(self, device: torch.device | str) -> "FrameBatch":
-        return FrameBatch(tuple(plane.to(device) for plane in self.planes), self.format)
+    def to(self, device: torch.device | str) -> FrameBatch:
+        import torch
+
+        return replace(self, planes=tuple(torch.as_tensor(plane, device=device) for plane in self.planes))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
 
 # NumPy arrays, or CUDA tensors when NVDEC decoded them.
@@ -15,7 +16,7 @@ Planes = tuple[Any, ...]
 class Picture:
     planes: Planes
     format: VideoFormat
-    rgb: bool = False  # The planes are G, B and R.
+    colour: Colour = UNTAGGED
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,35 +10,43 @@ from typing import BinaryIO
 import av
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.errors import GpuqaError, about
 from gpuqa.core.outputs import STANDARD_OUTPUT, StrPath, atomic_path
 from gpuqa.video import y4m
-from gpuqa.video.av_pictures import color_range, to_av_frame
 from gpuqa.video.batch import FrameBatch
+from gpuqa.video.conversion.av_frames import color_range, tag, to_av_frame
 from gpuqa.video.format import VideoFormat
-from gpuqa.video.parsing import RateLike, parse_rate
+from gpuqa.video.parsing import RateLike, parse_rate, rate_text
 from gpuqa.video.picture import Picture
+from gpuqa.video.reading.source import Video
 
 _FFV1 = ("ffv1", {"level": "3", "g": "1"})
 _X264 = ("libx264", {"qp": "0", "preset": "veryfast"})
 _LOSSLESS = {".mkv": _FFV1, ".nut": _FFV1, ".avi": _FFV1, ".mp4": _X264, ".mov": _X264}
+_TIMED = (".mkv", ".nut", ".mp4", ".mov")
+_TAGGED = (".mkv", ".mp4", ".mov")
+VARIABLE_TIME_BASE = Fraction(1, 60000)  # MPEG-4 takes none finer than 1/65535.
 
 
 def _pictures(batch: FrameBatch) -> Iterator[Picture]:
     for planes in zip(*(plane.cpu().numpy() for plane in batch.planes), strict=True):
-        yield Picture(planes, batch.format)
+        yield Picture(planes, batch.format, batch.colour)
 
 
 def to_av_frames(batch: FrameBatch) -> Iterator[av.VideoFrame]:
-    """Copies of the frames, ready for an encoder. Their times are not set."""
-    return map(to_av_frame, _pictures(batch))
+    """Copies of the frames with their colour tags, ready for an encoder. Their times are not set."""
+    for frame in map(to_av_frame, _pictures(batch)):
+        tag(frame, batch.colour)
+        yield frame
 
 
-def write_video(path: StrPath, batches: Iterable[FrameBatch], fps: RateLike) -> int:
+def write_video(
+    path: StrPath, batches: Iterable[FrameBatch], fps: RateLike, *, keep_times: bool = False
+) -> int:
     """Write losslessly and atomically, in the form that the suffix names, and return the number of frames.
 
     `.y4m` and `.yuv` are uncompressed; `.mkv`, `.nut` and `.avi` hold FFV1; `.mp4` and `.mov` hold H.264.
-    `-` is Y4M on standard output.
+    `-` is Y4M on standard output. `keep_times` writes the batches' own times, where the form can hold them.
     """
     suffix = ".y4m" if str(path) == STANDARD_OUTPUT else Path(path).suffix.lower()
     if suffix not in (".y4m", ".yuv", *_LOSSLESS):
@@ -49,20 +57,29 @@ def write_video(path: StrPath, batches: Iterable[FrameBatch], fps: RateLike) -> 
     first = next(remaining, None)
     if first is None:
         raise GpuqaError(f"{path}: there are no frames to write; check the input and the frame range")
-    try:
-        header = y4m.format_header(first.format, rate) if suffix == ".y4m" else b""
+    with about(path):
+        header = y4m.format_header(first.format, rate, first.colour) if suffix == ".y4m" else b""
         if suffix in _LOSSLESS:
             _check_encodable(_LOSSLESS[suffix][0], first.format)
-    except GpuqaError as error:
-        raise GpuqaError(f"{path}: {error}") from None
     everything = itertools.chain([first], remaining)
     if str(path) == STANDARD_OUTPUT:
         return _write_uncompressed(sys.stdout.buffer, header, everything)
     with atomic_path(path) as temporary:
         if suffix in _LOSSLESS:
-            return _encode(temporary, everything, first.format, rate)
+            return _encode(
+                temporary, everything, first, rate, keep_times and suffix in _TIMED and bool(first.seconds)
+            )
         with temporary.open("wb") as file:
             return _write_uncompressed(file, header, everything)
+
+
+def left_out(path: StrPath, source: Video) -> Iterator[str]:
+    """What a file of that name cannot hold of `source`."""
+    suffix = Path(path).suffix.lower()
+    if source.colour.is_tagged and suffix not in _TAGGED:
+        yield "cannot hold the source's colour tags; .mkv can"
+    if source.has_variable_rate and suffix not in _TIMED:
+        yield f"cannot hold the source's variable frame rate, so it gets {rate_text(source.fps)}; .mkv can"
 
 
 def _write_uncompressed(file: BinaryIO, y4m_header: bytes, batches: Iterable[FrameBatch]) -> int:
@@ -85,8 +102,8 @@ def _check_encodable(encoder: str, video_format: VideoFormat) -> None:
         raise GpuqaError(f"{encoder} cannot hold {video_format} without loss; use .y4m")
 
 
-def _encode(path: Path, batches: Iterable[FrameBatch], video_format: VideoFormat, rate: Fraction) -> int:
-    encoder, options = _LOSSLESS[path.suffix.lower()]
+def _encode(path: Path, batches: Iterable[FrameBatch], first: FrameBatch, rate: Fraction, timed: bool) -> int:
+    (encoder, options), video_format = _LOSSLESS[path.suffix.lower()], first.format
     if encoder == "ffv1" and min(video_format.width, video_format.height) < 16:
         options = options | {"level": "1"}  # Level 3 cuts frames into slices.
     count = 0
@@ -97,9 +114,13 @@ def _encode(path: Path, batches: Iterable[FrameBatch], video_format: VideoFormat
         context.width, context.height = video_format.width, video_format.height
         context.pix_fmt = video_format.pix_fmt
         context.color_range = color_range(video_format.full_range)
-        for frame in itertools.chain.from_iterable(map(to_av_frames, batches)):
-            frame.pts, frame.time_base = count, 1 / rate
-            container.mux(stream.encode(frame))
-            count += 1
+        tag(context, first.colour)
+        context.time_base = time_base = VARIABLE_TIME_BASE if timed else 1 / rate
+        for batch in batches:
+            for at, frame in enumerate(to_av_frames(batch)):
+                frame.pts = round((batch.seconds[at] - first.seconds[0]) / time_base) if timed else count
+                frame.time_base = time_base
+                container.mux(stream.encode(frame))
+                count += 1
         container.mux(stream.encode(None))
     return count

@@ -3,22 +3,24 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import cast
+from typing import Literal, cast
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import Chroma, VideoFormat
-from gpuqa.video.source import Traits
 
 MAGIC = b"YUV4MPEG2"
 FRAME_MARKER = b"FRAME\n"
 MAX_LINE_BYTES = 4096
+_FIELD_ORDERS: dict[str, Literal["tt", "bb"]] = {"t": "tt", "m": "tt", "b": "bb"}
 
 
 @dataclass(frozen=True)
 class Header:
     format: VideoFormat
     fps: Fraction | None
-    traits: Traits
+    colour: Colour
+    pixel_aspect: Fraction | None
     has_alpha: bool
 
 
@@ -39,12 +41,10 @@ def parse_header(line: bytes) -> Header:
         int(layout[3] or 8),
         full_range=extensions.get("COLORRANGE") == "FULL",
     )
-    traits = Traits(
-        range_stated="COLORRANGE" in extensions,
-        interlaced=fields.get("I") in ("t", "b", "m"),
-        pixel_aspect=_ratio(fields.get("A", "")),
-    )
-    return Header(video_format, _ratio(fields.get("F", "")), traits, has_alpha=bool(layout[2]))
+    order = _FIELD_ORDERS.get(fields.get("I", ""))
+    colour = Colour(range_stated="COLORRANGE" in extensions, field_order=order or "progressive")
+    fps, aspect = (_ratio(fields.get(key, "")) for key in "FA")
+    return Header(video_format, fps, colour, aspect, has_alpha=bool(layout[2]))
 
 
 def _ratio(text: str) -> Fraction | None:
@@ -52,7 +52,7 @@ def _ratio(text: str) -> Fraction | None:
     return Fraction(int(match[1]), int(match[2])) if match and int(match[1]) and int(match[2]) else None
 
 
-def format_header(video_format: VideoFormat, fps: Fraction) -> bytes:
+def format_header(video_format: VideoFormat, fps: Fraction, colour: Colour = UNTAGGED) -> bytes:
     chroma, bits = video_format.chroma, video_format.bits
     if chroma in ("440", "410") or (chroma == "411" and bits > 8):
         raise GpuqaError(f"Y4M cannot hold {video_format.pix_fmt}; use .mkv or .yuv")
@@ -62,7 +62,6 @@ def format_header(video_format: VideoFormat, fps: Fraction) -> bytes:
         tag = "420jpeg" if chroma == "420" else chroma
     else:
         tag = f"{chroma}p{bits}"
-    return (
-        f"YUV4MPEG2 W{video_format.width} H{video_format.height} F{fps.numerator}:{fps.denominator} Ip A0:0 "
-        f"C{tag} XCOLORRANGE={'FULL' if video_format.full_range else 'LIMITED'}\n"
-    ).encode()
+    size, rate = f"W{video_format.width} H{video_format.height}", f"F{fps.numerator}:{fps.denominator}"
+    levels = "FULL" if video_format.full_range else "LIMITED"
+    return f"YUV4MPEG2 {size} {rate} I{colour.field_order[0]} A0:0 C{tag} XCOLORRANGE={levels}\n".encode()

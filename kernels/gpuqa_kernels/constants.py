@@ -65,6 +65,11 @@ def halving(height: int, width: int) -> Shrinking:
     return Shrinking(2, (height + 1) // 2, (width + 1) // 2, height % 2, width % 2, mirror=False)
 
 
+def downscale_factor(asked: int | str, height: int, width: int) -> int:
+    """`auto` brings the shorter side near 256, as Wang's script and libvmaf do."""
+    return max(1, (min(height, width) + 128) // 256) if asked == "auto" else int(asked)
+
+
 def downscaling(height: int, width: int, factor: int) -> Shrinking:
     """SSIM's optional first step, with the sizes and the box positions of libvmaf's `float_ssim`."""
     sizes = height // factor + height % 2, width // factor + width % 2

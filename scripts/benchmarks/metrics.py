@@ -20,7 +20,7 @@ import gpuqa.metrics
 from gpuqa.cli.console import print_table
 from gpuqa.core.machine import core_count
 from gpuqa.metrics import MetricSet
-from gpuqa.metrics.selftest import calls_per_second, describe_machine
+from gpuqa.metrics.runtime.selftest import calls_per_second, describe_machine
 from gpuqa.video import FrameBatch, open_video, read_batches, resolve_device
 
 SETS = ("psnr", "psnr,ssim_ffmpeg", "ssim", "ms_ssim", "bi_psnr", "vqm")

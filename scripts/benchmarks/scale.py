@@ -21,8 +21,8 @@ import numpy as np
 from PIL import Image
 
 from gpuqa.cli.console import print_table
+from gpuqa.core.workers.interface import AnyTask, Results
 from gpuqa.experiment import Executor, load_experiment, run_experiment
-from gpuqa.experiment.executors.interface import AnyTask, Results
 from gpuqa.experiment.records import Measurement, Scores, Still, Structure
 from gpuqa.experiment.results import analyse_run, write_tables
 from gpuqa.experiment.work.tasks import PointTask

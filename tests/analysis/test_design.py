@@ -3,8 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from gpuqa.analysis.design import balanced_fraction, full_grid, least_size
 from gpuqa.core.errors import GpuqaError

@@ -1,8 +1,7 @@
 import bjontegaard
 import numpy as np
 import pytest
-from hypothesis import assume, given
-from hypothesis import strategies as st
+from hypothesis import assume, given, strategies as st
 
 from gpuqa.analysis import Curve, compare_curves
 from gpuqa.analysis.ratios import METHODS

@@ -19,7 +19,7 @@ def test_help_loads_nothing_heavy():
 
 def test_decoding_starts_before_torch_loads(moving_clip):
     code = (
-        "import gpuqa.scoring.files, gpuqa.video.pairing as pairing, gpuqa.video as video\n"
+        "import gpuqa.scoring.files, gpuqa.video.pairing.inputs as pairing, gpuqa.video as video\n"
         f"path = {str(moving_clip)!r}\n"
         "with pairing.Pairing(path, [path], video.PairingOptions()) as pairs:\n"
         "    assert len(list(pairs)) == 40"

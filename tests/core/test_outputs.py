@@ -4,8 +4,7 @@ import os
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from gpuqa import GpuqaError
 from gpuqa.core.outputs import atomic_path, check_outputs, write_csv, write_json, write_text

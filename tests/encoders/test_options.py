@@ -1,6 +1,5 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from gpuqa.encoders.options import flatten_options, merge_options
 from gpuqa.encoders.templates import fill, literal, number_text

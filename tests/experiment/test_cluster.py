@@ -9,8 +9,7 @@ import pytest
 from distributed import Client
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.experiment import DaskCluster
-from gpuqa.experiment.executors import cluster
+from gpuqa.experiment import DaskCluster, cluster
 from gpuqa.experiment.planning.plan import make_plan
 from gpuqa.experiment.preparing import as_experiment
 

@@ -2,8 +2,7 @@ import codecs
 import tomllib
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment import Experiment, load_experiment

@@ -125,10 +125,10 @@ def test_streams_encoded_elsewhere(keys, run, clip, ffmpeg, luma, tmp_path):
     _, points = run(keys | {"timing": True, "analyzers": {"decimation": {"levels": [1]}}})
     small, full = (row for _, row in points.query("codec == 'old'").iterrows())
     assert full.psnr_y == pytest.approx(psnr(luma(clip), luma(tmp_path / "clip_80.mkv")).mean(), abs=1e-6)
-    assert full.bitrate_kbps == pytest.approx(packet_kbps(tmp_path / "clip_80.mkv", 12))
+    assert full.bitrate_kbps == pytest.approx(packet_kbps(tmp_path / "clip_80.mkv", 12), rel=1e-3)  # In ms.
     assert np.isnan(full.encode_seconds)
     assert not full.timed
-    assert "48x32 yuv420p is converted to 96x64" in small.note
+    assert "scaled from 48x32 to the reference's 96x64" in small.note
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,9 @@ def test_a_lossless_encode_is_perfect_in_any_format(layout, keys, run, clip, ffm
     keys |= {"sequences": [{"path": source}], "bitrates": [100]}
     _, points = run(keys | {"codecs": {"inside": {"encoder": "ffv1"}, "outside": {"command": command}}})
     assert points.mse_y.tolist() == [0, 0]
-    assert points.note.tolist() == ["", ""]
+    inside, outside = points.note
+    assert inside == ""
+    assert "converted from limited range" in outside if "pc" in layout else not outside  # As FFmpeg does.
 
 
 @pytest.mark.parametrize(
@@ -197,7 +199,7 @@ def test_conversions_are_asked_for_and_noted(keys, run, clip, ffmpeg, tmp_path):
     }
     _, points = run(keys)
     assert "yuv422p10le is converted to 96x64 yuv420p" in load_run(tmp_path / "out").info.notes[0]
-    assert "RGB is converted" in points.note[1]
+    assert "converted from RGB" in points.note[1]
     assert points.psnr_y.min() > 24
 
 

@@ -77,7 +77,7 @@ def test_a_failing_or_crashing_encoder_costs_only_its_own_points(keys, run, x264
     assert "status 1: bad luck" in errors["fails"]
     assert "ran out of time" in errors["hangs"]
     assert errors["babbles"].startswith("stream.mkv: FFmpeg cannot read it")
-    assert "11 frames where the clip has 12" in errors["drops"]
+    assert "has 11 frames and the clip has 12" in errors["drops"]
     assert points.query("status == 'ok'").codec.tolist() == ["x264", "x264", "crashes"]
     assert points.query("status == 'failed'").psnr_y.isna().sum() == len(outcome.failures) == 11
 

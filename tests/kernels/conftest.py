@@ -6,10 +6,13 @@ import pytest
 import torch
 
 from gpuqa.metrics import Plane
-from gpuqa.metrics.selftest import plan_trials
-from gpuqa.metrics.sums import to_host
+from gpuqa.metrics.backends import NUMBA, TRITON
+from gpuqa.metrics.runtime.selftest import plan_trials
+from gpuqa.metrics.runtime.sums import to_host
 
-KERNELS = ["differences", "differences+ssim_ffmpeg", "ssim", "ms_ssim", "bi_psnr", "vqm"]
+# From the declarations, without those that only leave out a part of a fused kernel's result.
+_LINKED = dict.fromkeys("+".join(each.operations) for each in (*NUMBA.kernels, *TRITON.kernels))
+KERNELS = [name for name in _LINKED if not any(other.endswith(f"+{name}") for other in _LINKED)]
 
 
 @pytest.fixture(params=KERNELS)

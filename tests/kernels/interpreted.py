@@ -4,12 +4,13 @@ import json
 
 import pytest
 import torch
-from gpuqa_kernels.cuda import bi_psnr, lanes
+from gpuqa_kernels.cuda import bi_psnr, differences, tiling
 
 from gpuqa import metrics
 from gpuqa.metrics import Plane
-from gpuqa.metrics.backends import AUTOMATIC, TRITON, choice
-from gpuqa.metrics.backends.verify import CONTENTS, Case, find_fault
+from gpuqa.metrics.backends import AUTOMATIC, TRITON
+from gpuqa.metrics.runtime import choice, verify
+from gpuqa.metrics.runtime.verify import CONTENTS, Case, find_fault
 
 CPU = torch.device("cpu")
 
@@ -23,7 +24,7 @@ def test_kernels_agree_with_the_definition_on_every_content_and_depth(trial_of):
     ]
     if trial.name == "ms_ssim":  # The same kernel as ssim, five times as slow.
         cases = [Case("extremes", 161, 161, frames=1), Case("random", 170, 179, 16, padding=3)]
-    assert find_fault(trial.kernel, trial.metrics, cases, CPU, {}) is None
+    assert find_fault(trial.kernel, trial.operations, cases, CPU, {}) is None
 
 
 def test_the_tiling_for_gpus_agrees_too_and_stays_inside_the_plane(trial_of, fenced, run_kernel, monkeypatch):
@@ -31,7 +32,7 @@ def test_the_tiling_for_gpus_agrees_too_and_stays_inside_the_plane(trial_of, fen
     if trial.name == "ms_ssim":
         case = Case("similar", 163, 161, frames=1)
     else:
-        monkeypatch.setattr(lanes, "INTERPRETED", False)
+        monkeypatch.setattr(tiling, "INTERPRETED", False)
     ref, dist = case.pictures(CPU)
     found = run_kernel(trial, fenced(ref, at_end=False), fenced(dist, at_end=True), 255)
     assert found == pytest.approx(run_kernel(trial_of("numba"), ref, dist, 255), rel=0, abs=1e-6)
@@ -41,7 +42,9 @@ def test_the_tiling_for_gpus_agrees_too_and_stays_inside_the_plane(trial_of, fen
 def test_downscaling_agrees(factor):
     (kernel,) = (kernel for kernel in TRITON.kernels if kernel.operations == ("ssim",))
     cases = [Case("random", 39, 45, padding=1, as_float=factor == 3)]
-    assert find_fault(kernel, [metrics.METRICS.get("ssim")], cases, CPU, {"downscale": factor}) is None
+    assert (
+        find_fault(kernel, metrics.METRICS.get("ssim").operations, cases, CPU, {"downscale": factor}) is None
+    )
 
 
 def test_reused_tables_start_clean_even_after_samples_above_the_peak(monkeypatch):
@@ -56,7 +59,7 @@ def test_reused_tables_start_clean_even_after_samples_above_the_peak(monkeypatch
 def test_compare_gives_the_expected_values(cli, clips, monkeypatch, pair, planes):
     expected = json.loads((clips / "expected.json").read_text())[pair]
     names = ["psnr", "ssim", "ssim_ffmpeg", "ms_ssim", "bi_psnr", "sup_diff", "mean_diff"]
-    monkeypatch.setattr(choice, "_small_cases", lambda *_: [])  # The tests above do more than that check.
+    monkeypatch.setattr(verify, "small_cases", lambda *_: [])  # The tests above do more than that check.
     files = clips / expected["reference"], clips / expected["distorted"]
     settings = f"-m {','.join(names)} --backend triton --device cpu --frames 1 --planes {planes} --json -"
     document = json.loads(cli("compare", *files, *settings.split()).out)
@@ -68,13 +71,11 @@ def test_compare_gives_the_expected_values(cli, clips, monkeypatch, pair, planes
 
 @pytest.mark.parametrize("fault", ["none", "compiler", "wrong"])
 def test_auto_checks_a_kernel_on_first_use_and_falls_back_to_torch(monkeypatch, recwarn, fault):
-    from gpuqa.metrics.backends import triton
-
     monkeypatch.setattr(choice, "AUTOMATIC", AUTOMATIC[1:])  # As on a GPU, where Numba cannot run.
     monkeypatch.setattr(choice, "_faults", {})
     if fault != "none":
         broken = {"compiler": lambda *_, **__: 1 / 0, "wrong": lambda *_, **__: None}[fault]
-        monkeypatch.setattr(triton.differences_kernels, "launch", broken)
+        monkeypatch.setattr(differences, "launch", broken)
     ref, dist = Case("random", 20, 30).pictures(CPU)
     assert torch.equal(metrics.psnr(ref, dist), metrics.psnr(ref, dist, backend="torch"))
     warned = [str(one.message) for one in recwarn if one.category is RuntimeWarning]

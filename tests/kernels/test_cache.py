@@ -4,8 +4,9 @@ import sys
 
 import numpy as np
 import pytest
-from gpuqa_kernels.cpu import launchers
+from gpuqa_kernels.cpu.differences import build, differences
 from gpuqa_kernels.cpu.native import cache, compiler
+from gpuqa_kernels.frames import Frames
 
 PLANES = np.arange(64, dtype=np.uint8).reshape(1, 8, 8)
 SUM_OF_SQUARES = sum(value**2 for value in range(64))
@@ -13,7 +14,7 @@ SUM_OF_SQUARES = sum(value**2 for value in range(64))
 
 @pytest.fixture(scope="module")
 def code():
-    return cache._machine_code("differences", "uint8")
+    return cache._machine_code(build, "uint8")
 
 
 @pytest.fixture
@@ -25,7 +26,7 @@ def new_process(monkeypatch, code):
         monkeypatch.setattr(cache, "_loaded", {})
         monkeypatch.setattr(cache, "cache_folders", lambda: folders)
         monkeypatch.setattr(compiler, "compile_kernel", lambda *key: compiled.append(key) or code)
-        assert launchers.differences(PLANES, PLANES * 0, 255)[0, 0] == SUM_OF_SQUARES
+        assert differences(Frames([PLANES], [PLANES * 0], 255))[0, 0] == SUM_OF_SQUARES
         return bool(compiled)
 
     return run
@@ -64,9 +65,9 @@ def test_another_processor_does_not_reuse_the_code(new_process, monkeypatch, tmp
 def test_a_cached_kernel_runs_without_importing_numba(new_process, tmp_path):
     new_process(tmp_path / "gpuqa")
     script = (
-        "import sys, numpy as np; from gpuqa_kernels.cpu.launchers import differences as run;"
+        "import sys, numpy as np; from gpuqa_kernels.cpu.differences import Frames, differences as run;"
         "a = np.arange(64, dtype='u1').reshape(1, 8, 8);"
-        "print(run(a, a * 0, 255)[0, 0], 'numba' in sys.modules)"
+        "print(run(Frames([a], [a * 0], 255))[0, 0], 'numba' in sys.modules)"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert subprocess.check_output([sys.executable, "-c", script], env=environment).split() == [

@@ -7,8 +7,8 @@ import torch
 
 import gpuqa
 from gpuqa import metrics
-from gpuqa.metrics.backends.verify import Case
-from gpuqa.metrics.selftest import check
+from gpuqa.metrics.runtime.selftest import check
+from gpuqa.metrics.runtime.verify import Case
 from gpuqa.video import FrameBatch, VideoFormat
 
 pytestmark = pytest.mark.gpu

@@ -6,12 +6,13 @@ import sys
 import numpy as np
 import pytest
 import torch
-from gpuqa_kernels.cpu import launchers
+from gpuqa_kernels.cpu.differences import differences
 from gpuqa_kernels.cpu.native.target import has_feature
+from gpuqa_kernels.frames import Frames
 
 from gpuqa.metrics import ssim
-from gpuqa.metrics.backends.verify import Case, find_fault
-from gpuqa.metrics.selftest import check
+from gpuqa.metrics.runtime.selftest import check
+from gpuqa.metrics.runtime.verify import Case, find_fault
 
 CPU = torch.device("cpu")
 
@@ -30,7 +31,7 @@ def test_every_remainder_of_a_vector_is_handled(trial_of):
         cases = [
             Case("random", least + extra % 9, least + extra, 8 + extra % 3 * 2, frames=1) for extra in extras
         ]
-        assert find_fault(trial.kernel, trial.metrics, cases, CPU, options) is None
+        assert find_fault(trial.kernel, trial.operations, cases, CPU, options) is None
 
 
 @pytest.mark.parametrize("bits", [8, 10, 16])
@@ -81,14 +82,14 @@ def test_planes_that_do_not_match_are_refused():
     planes = np.zeros((2, 16, 16), np.uint8)
     for other in (planes[:1], planes[:, :15], planes.astype(np.uint16)):
         with pytest.raises(ValueError, match="must be alike"):
-            launchers.differences(planes, other, 255)
+            differences(Frames([planes], [other], 255))
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or not has_feature("avx512bw"), reason="is the code here")
 def test_the_code_for_processors_without_avx512_agrees_too():
     """With no features listed, it takes the portable paths that ARM takes."""
     script = (
-        "import torch; from gpuqa.metrics.selftest import check, plan_trials;"
+        "import torch; from gpuqa.metrics.runtime.selftest import check, plan_trials;"
         "print(*(check(trial, [8]) for trial in plan_trials([torch.device('cpu')], 'numba')[0]))"
     )
     environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "", "OMP_NUM_THREADS": "1"}

@@ -9,17 +9,8 @@ import pytest
 import torch
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics import (
-    Backend,
-    Column,
-    Kernel,
-    MetricSet,
-    PlaneMetric,
-    StreamMetric,
-    describe_column,
-    passes,
-    plan,
-)
+from gpuqa.metrics import Backend, Column, Kernel, MetricSet, PlaneMetric, StreamMetric, describe_column
+from gpuqa.metrics.runtime import scorer
 from gpuqa.video import VideoFormat
 
 NAMES = ["psnr", "ssim", "ssim_ffmpeg", "ms_ssim", "bi_psnr", "sup_diff", "mean_diff", "vqm"]
@@ -35,8 +26,8 @@ def test_batch_size_and_threads_change_no_score(
     """With no room for several frames in flight, the threads share out each frame instead."""
     pair = batches(VideoFormat(810, 501, bits=10), 5)
     expected = run_set(NAMES, *pair, threads=1)
-    monkeypatch.setattr(passes, "_LEAST_JOB_BYTES", 1)
-    monkeypatch.setattr(plan, "_BYTES_IN_FLIGHT", bytes_in_flight)
+    monkeypatch.setattr(scorer, "_LEAST_JOB_BYTES", 1)
+    monkeypatch.setattr(scorer, "_BYTES_IN_FLIGHT", bytes_in_flight)
     for column, values in run_set(NAMES, *pair, batch_size, threads=threads).items():
         inexact = "ssim" in column or "vqm" in column
         np.testing.assert_allclose(values, expected[column], rtol=0, atol=1e-12 * inexact, err_msg=column)
@@ -171,13 +162,14 @@ def test_update_runs_ahead_of_the_workers_but_only_so_far(batches, register):
 def test_each_frame_keeps_only_its_sums(batches):
     pair = batches(VideoFormat(16, 16, "grey"), 1)
     with MetricSet(["psnr"], pair[0].format, device="cpu", threads=2) as metrics:
-        tracemalloc.start()
-        for _ in range(2100):
+        for number in range(2300):
+            if number == 200:  # By now each thread has its scratch space.
+                tracemalloc.start()
             metrics.update(*pair)
         gc.collect()
         kept, _ = tracemalloc.get_traced_memory()
         tracemalloc.stop()
-        assert len(metrics.finish()["psnr_y"]) == 2100
+        assert len(metrics.finish()["psnr_y"]) == 2300
     assert kept / 2100 < 2 * 5 * 8
 
 

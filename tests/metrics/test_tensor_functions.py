@@ -7,7 +7,7 @@ import torch
 
 from gpuqa import metrics
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics import accumulator, functional
+from gpuqa.metrics.tensors import accumulator, functional
 
 BYTES = torch.zeros(16, 16, dtype=torch.uint8)
 

@@ -122,3 +122,15 @@ def test_another_package_adds_a_modification_by_entry_point(cli, tmp_path, monke
     outcome = cli("modify", "repeat", tmp_path / "in.y4m", tmp_path / "out.y4m", "--level", 2)
     del sys.modules["repeater"]
     assert "12 frames" in outcome.out
+
+
+def test_modified_frames_keep_their_tags_field_order_and_times(cli, moving_clip, encode, tmp_path):
+    steps = "select='lt(n,10)+gt(n,25)',setparams=colorspace=bt709:color_trc=arib-std-b67:field_mode=bff"
+    source = encode(moving_clip, "gap.mkv", f"-vf {steps} -fps_mode passthrough -c:v ffv1")
+    assert cli("modify", "noise_frames", source, tmp_path / "noisy.mkv", "--level", 2).status == 0
+    with av.open(str(tmp_path / "noisy.mkv")) as container:
+        frames, order = list(container.decode(video=0)), container.streams.video[0].codec_context.field_order
+    assert (frames[0].colorspace, frames[0].color_trc, order) == (1, 18, 3)
+    assert [frame.time for frame in frames] == pytest.approx([n / 25 for n in (*range(10), *range(26, 40))])
+    said = cli("modify", "noise_frames", source, tmp_path / "noisy.y4m", "--level", 2).err
+    assert "colour tags" in said and "variable frame rate" in said

@@ -4,8 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.modify import MODIFICATIONS, modify, noise_frame

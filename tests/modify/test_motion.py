@@ -2,8 +2,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.modify import motion, synthesize

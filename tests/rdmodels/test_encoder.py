@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 import scipy.fft
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from gpuqa.rdmodels.clip import picture_table
 from gpuqa.rdmodels.mpeg2.blocks import pad_to_macroblocks, to_macroblocks
 from gpuqa.rdmodels.mpeg2.encoder import Encoder
-from gpuqa.rdmodels.mpeg2.picture import Picture
+from gpuqa.rdmodels.mpeg2.picture import PreparedFrame
 from gpuqa.rdmodels.mpeg2.transform import forward_dct, level_sizes
 
 
@@ -101,7 +100,7 @@ def test_the_tabled_distortion_is_that_of_ffmpegs_pictures(decode, football):
 
 def test_rho_and_variance_follow_their_definitions(football):
     for reference in (None, football[0]):
-        picture = Picture.prepare(football[1], reference, 15)
+        picture = PreparedFrame.prepare(football[1], reference, 15)
         table, residual = (
             picture_table(picture, 0, with_distortion=False),
             (picture.source - picture.prediction).numpy(),

@@ -1,17 +1,15 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.rdmodels import MODELS, UPDATERS, Block
-from gpuqa.rdmodels import QUANTISERS as Q
+from gpuqa.rdmodels import MODELS, QUANTISERS as Q, UPDATERS, Block
 from gpuqa.rdmodels.catalog import combine
 from gpuqa.rdmodels.clip import picture_table
 from gpuqa.rdmodels.control import ask, running
 from gpuqa.rdmodels.models import published
 from gpuqa.rdmodels.models.fitted import solve
-from gpuqa.rdmodels.mpeg2.picture import Picture
+from gpuqa.rdmodels.mpeg2.picture import PreparedFrame
 
 
 def noise(variance, rho):
@@ -88,7 +86,10 @@ def test_each_updater_recovers_the_gains_of_the_hybrid(make_table, updater):
 
 
 def test_the_hybrid_is_near_real_p_frames_before_it_has_learnt_anything(football):
-    hybrid, table = MODELS.get("hybrid"), picture_table(Picture.prepare(football[1], football[0], 15), 0)
+    hybrid, table = (
+        MODELS.get("hybrid"),
+        picture_table(PreparedFrame.prepare(football[1], football[0], 15), 0),
+    )
     for law, real in ((hybrid.rate, table.bits), (hybrid.distortion, table.distortion)):
         predicted = np.vstack([law.terms(block) for block in table.blocks()])
         assert np.abs(predicted - real).mean() < 0.15 * real.mean()

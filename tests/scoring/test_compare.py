@@ -10,11 +10,11 @@ import torch
 
 import gpuqa
 from gpuqa import GpuqaError
-from gpuqa.metrics import MetricSet
+from gpuqa.metrics.runtime.scorer import Scorer
 from gpuqa.scoring import frame_pairs, score_batches
 from gpuqa.video import open_video, read_batches
-from gpuqa.video.decoder import Decoder
-from gpuqa.video.staging import PlainStager
+from gpuqa.video.devices.stager import PlainStager
+from gpuqa.video.reading.decoder import Decoder
 
 ALL = ["psnr", "ssim", "ssim_ffmpeg", "bi_psnr", "sup_diff", "mean_diff", "vqm"]
 TOLERANCES = {"ms_ssim": 1e-4, "ssim": 1e-5, "vmaf": 0.01, "": 1e-6}
@@ -121,14 +121,14 @@ def test_several_files_share_one_decode_and_score_as_they_do_alone(encode, movin
 
 
 def _run_out_of_memory(monkeypatch, room):
-    update = MetricSet.update
+    update = Scorer.update
 
     def limited(self, ref, dist):
         if len(ref) > room:
             raise torch.OutOfMemoryError
         update(self, ref, dist)
 
-    monkeypatch.setattr(MetricSet, "update", limited)
+    monkeypatch.setattr(Scorer, "update", limited)
 
 
 def test_batches_shrink_when_memory_runs_out(moving_clip, lossy, monkeypatch):
@@ -140,13 +140,13 @@ def test_batches_shrink_when_memory_runs_out(moving_clip, lossy, monkeypatch):
 
 
 def test_many_files_need_room_for_only_one_pair(moving_clip, lossy, monkeypatch):
-    held, gather = weakref.WeakSet(), PlainStager._gather
+    held, gather = weakref.WeakValueDictionary(), PlainStager._gather
 
     def gather_within_room(self, start, stop):
-        if sum(map(len, held)) + stop - start > 12:
+        if sum(map(len, held.values())) + stop - start > 12:
             raise RuntimeError("MPS backend out of memory")
         planes = gather(self, start, stop)
-        held.add(planes[0])
+        held[id(planes[0])] = planes[0]
         return planes
 
     monkeypatch.setattr(PlainStager, "_gather", gather_within_room)

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from gpuqa import GpuqaError
 from gpuqa.video import VideoFormat
-from gpuqa.video.convert import range_table
+from gpuqa.video.conversion.converter import range_table
 
 
 def has_note(result, words):

@@ -7,7 +7,7 @@ import pytest
 from av.video.format import names as all_formats
 
 from gpuqa import GpuqaError
-from gpuqa.video.av_pictures import Unpacker
+from gpuqa.video.conversion.av_frames import Unpacker
 
 
 @pytest.mark.parametrize(

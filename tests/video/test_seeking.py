@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from gpuqa.video import open_video
-from gpuqa.video.decoder import Decoder
-from gpuqa.video.selection import Selection
+from gpuqa.video.pairing.selection import Selection
+from gpuqa.video.reading.decoder import Decoder
 
 # Arguments, and whether packets can be skipped exactly.
 STREAMS = {

@@ -10,8 +10,10 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 from gpuqa import GpuqaError
-from gpuqa.video import VideoFormat, default_batch_size, nvdec
-from gpuqa.video.staging import CudaStager
+from gpuqa.video import VideoFormat, default_batch_size
+from gpuqa.video.devices.cuda_staging import CudaStager
+from gpuqa.video.picture import Frame, Picture
+from gpuqa.video.reading import nvdec
 
 
 class LateStream:
@@ -106,9 +108,8 @@ def test_buffers_are_reused_only_when_they_are_free(
     )
     for first in range(0, 20, 2):
         for planes in given[first : first + 2]:
-            stager.add(planes)
+            stager.add(Frame(0, 0, 0, Picture(planes, video_format)))
         batch = stager.batch(0, 2)
-        assert stager.batch(0, 2) is batch
         late_cuda.compute.work.append(
             lambda batch=batch: seen.append([plane.clone() for plane in batch.planes])
         )
@@ -130,7 +131,8 @@ def test_frames_from_nvdec_and_from_software_make_the_same_batch(late_cuda, resi
         pictures(video_format, 3),
     )
     for position, planes in enumerate(given):
-        stager.add(tuple(map(torch.from_numpy, planes)) if position < resident else planes)
+        planes = tuple(map(torch.from_numpy, planes)) if position < resident else planes
+        stager.add(Frame(0, 0, 0, Picture(planes, video_format)))
     for position, plane in enumerate(stager.batch(1, 3).planes):
         np.testing.assert_array_equal(plane.numpy(), [planes[position] for planes in given[1:]])
     assert bool(late_cuda.pinned) == (resident < 3)
@@ -141,7 +143,7 @@ def test_batches_land_on_a_fake_cuda_device(late_cuda):
     with FakeTensorMode(allow_non_fake_inputs=True):
         stager = CudaStager(video_format, device, capacity=4, recycle=True)
         for planes in pictures(video_format, 3):
-            stager.add(planes)
+            stager.add(Frame(0, 0, 0, Picture(planes, video_format)))
         planes = stager.batch(0, 3).planes
     assert [(plane.device, plane.dtype) for plane in planes] == [(device, torch.uint16)] * 3
     assert [plane.shape for plane in planes] == [(3, 5, 9), (3, 3, 5), (3, 3, 5)]
@@ -165,7 +167,7 @@ def test_nvdec_surfaces_become_planar_low_bits(late_cuda, surface, bits):
     for plane, samples in zip(frame.planes, stored, strict=True):
         torch.from_dlpack(plane.__dlpack__()).copy_(torch.from_numpy(samples << (-bits % 8)))
     on_gpu = SimpleNamespace(sw_format=frame.format, width=20, height=6, planes=frame.planes, color_range=0)
-    picture = nvdec.Nvdec(torch.device("cuda", 0)).picture(on_gpu, bits)
+    picture = nvdec.Nvdec(torch.device("cuda", 0)).picture(on_gpu, Picture((), video_format))
     assert picture.format == video_format
     for ours, theirs in zip(picture.planes, planes, strict=True):
         np.testing.assert_array_equal(ours.numpy(), theirs)

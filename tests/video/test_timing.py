@@ -5,7 +5,7 @@ from fractions import Fraction
 import av
 import pytest
 
-from gpuqa.video.timing import real_rate
+from gpuqa.video.reading.timing import real_rate
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from gpuqa import GpuqaError
-from gpuqa.video import count_frames, open_video, uncompressed
-from gpuqa.video.raw_names import raw_layout
+from gpuqa.video import count_frames, open_video
+from gpuqa.video.reading import uncompressed
+from gpuqa.video.reading.raw_names import raw_layout
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def command(
     from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs
     from gpuqa.scoring.files import compare, find_metrics
     from gpuqa.scoring.thresholds import parse_thresholds
-    from gpuqa.video.opening import files_of
+    from gpuqa.video.reading.opening import files_of
 
     chosen = find_metrics(metrics)
     thresholds = parse_thresholds(fail_below or (), chosen, is_floor=True)

@@ -13,7 +13,8 @@ from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.table_commands import print_tables, split_names
 from gpuqa.core.errors import GpuqaError
-from gpuqa.report.inspection.request import DEFAULT_GAIN, check_column, check_inputs, check_request
+from gpuqa.report.inspection.request import check_column, check_inputs, check_request
+from gpuqa.report.pictures import DEFAULT_GAIN
 
 
 def command(

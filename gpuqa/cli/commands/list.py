@@ -42,7 +42,7 @@ def _print_metrics(metrics: "Registry[Any]") -> None:
 
 
 def _print_backends(backends: "Registry[Any]") -> None:
-    from gpuqa.metrics.backends.choice import why_unavailable
+    from gpuqa.metrics.runtime.choice import why_unavailable
     from gpuqa.video import resolve_device
 
     device = resolve_device("auto")

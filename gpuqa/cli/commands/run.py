@@ -34,7 +34,7 @@ def command(
     """Encode clips with several codecs, score every encode, and report where each codec is weak."""
     from gpuqa.cli import run_output
     from gpuqa.experiment import DaskCluster, Executor, LocalPool, load_experiment
-    from gpuqa.experiment.executors.local import SCRATCH_NAME
+    from gpuqa.experiment.local import SCRATCH_NAME
 
     if out is None and not dry_run:
         raise GpuqaError("a run needs a folder for its results; give --out DIR")
@@ -83,6 +83,6 @@ def _write_results(out: Path) -> bool:
     results = analyse_run(out)
     write_tables(results, out)
     write_run_report([results], out / "report.html")
-    print_notes([*results.info.notes, *filter(None, results.points["note"].cat.categories)])
+    print_notes(results.info.notes)
     print_results(results)
     return results.too_slow

@@ -9,7 +9,7 @@ from gpuqa.cli import options
 from gpuqa.cli.console import print_notes, print_table
 
 if TYPE_CHECKING:
-    from gpuqa.metrics.selftest import Trial
+    from gpuqa.metrics.runtime.selftest import Trial
 
 
 def command(
@@ -24,7 +24,7 @@ def command(
 
     from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs, write_json
     from gpuqa.core.version import __version__
-    from gpuqa.metrics.selftest import describe_machine, local_devices, plan_trials
+    from gpuqa.metrics.runtime.selftest import describe_machine, local_devices, plan_trials
     from gpuqa.video import resolve_device
     from gpuqa.video.parsing import parse_size
 
@@ -48,7 +48,7 @@ def command(
 
 
 def _run(trial: "Trial", height: int, width: int) -> dict[str, Any]:
-    from gpuqa.metrics.selftest import check, planes_per_second
+    from gpuqa.metrics.runtime.selftest import check, planes_per_second
 
     fault = check(trial)
     return {

@@ -5,8 +5,7 @@ import json
 import re
 import shlex
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -58,15 +57,6 @@ class Experiment:
 
     def locate(self, path: str) -> Path:
         return self.folder / (Path(path).expanduser() if path.startswith("~/") else path)
-
-
-@contextmanager
-def about(place: str) -> Iterator[None]:
-    """Say, in front of any error, which file or key it is about."""
-    try:
-        yield
-    except GpuqaError as error:
-        raise GpuqaError(f"{place}: {error}") from error
 
 
 def load_experiment(path: StrPath, clips: Sequence[StrPath] = (), changes: Sequence[str] = ()) -> Experiment:

@@ -1,10 +1,13 @@
 """The keys of an experiment file. docs/experiments.md describes each."""
 
+import re
+from dataclasses import fields
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from gpuqa.core.errors import unknown_name
+from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core.wording import listed
 from gpuqa.experiment.config.values import (
     Bitrate,
     Bitrates,
@@ -23,8 +26,15 @@ from gpuqa.experiment.config.values import (
     Whole,
 )
 from gpuqa.experiment.run_info import ANY_PRESET
+from gpuqa.video.pairing.options import PairingOptions
 
 FORMAT_VERSION = 1
+
+
+def _checked_offset(value: Any) -> Any:
+    if value != "auto" and type(value) is not int:
+        raise ValueError(f'is {value!r}; give a whole number, or "auto"')
+    return value
 
 
 class Table(BaseModel):
@@ -41,7 +51,34 @@ class Table(BaseModel):
         return table
 
 
-class SequenceConfig(Table):
+class PairingKeys(Table):
+    """The options of `compare` that the whole file, a sequence or a codec can set."""
+
+    every: Count = 1
+    offset: Annotated[Literal["auto"] | int, BeforeValidator(_checked_offset)] = 0
+    shortest: bool = False
+    pair: Literal["index", "time"] | None = None
+    crop_ref: str | None = None
+    crop_dist: str | None = None
+    stretch: bool = False
+    keep_range: bool = False
+    matrix: str | None = None
+    allow_damaged: bool = False
+
+    @property
+    def pairing(self) -> dict[str, Any]:
+        return self.model_dump(include=set(PairingKeys.model_fields), exclude_unset=True)
+
+    @model_validator(mode="after")
+    def _check_pairing(self) -> Self:
+        try:
+            PairingOptions(**self.pairing)
+        except GpuqaError as error:
+            raise ValueError(str(error).replace("--", "")) from None
+        return self
+
+
+class SequenceConfig(PairingKeys):
     path: Annotated[Text, Field(min_length=1)]
     name: Name | None = None
     fps: Text | None = None
@@ -67,7 +104,7 @@ class PresetConfig(Table):
         return self
 
 
-class CodecConfig(PresetConfig):
+class CodecConfig(PresetConfig, PairingKeys):
     encoder: Name | None = None
     command: Command | None = None
     streams: Annotated[Text, Field(min_length=1)] | None = None
@@ -79,6 +116,16 @@ class CodecConfig(PresetConfig):
     input_suffix: Literal[".y4m", ".yuv"] = ".y4m"
     decoder: Command | None = None
     decoded_suffix: Literal[".y4m", ".yuv"] = ".y4m"
+    # A sequence's keys of these names are about its source. These are about the streams.
+    size: str | None = None
+    pix_fmt: str | None = None
+    fps: Text | None = None
+    start: Whole = 0
+    frames: Count | None = None
+
+    @property
+    def pairing(self) -> dict[str, Any]:
+        return self.model_dump(include={each.name for each in fields(PairingOptions)}, exclude_unset=True)
 
     @model_validator(mode="after")
     def _keys_go_together(self) -> Self:
@@ -146,7 +193,7 @@ class GridConfig(Table):
     seed: Whole = 0
 
 
-class Config(Table):
+class Config(PairingKeys):
     format_version: Count = FORMAT_VERSION
     name: Name | None = None
     reference: Name | None = None
@@ -162,3 +209,10 @@ class Config(Table):
     analyzers: dict[Name, AnalyzerConfig] = {}
     use_cases: dict[Name, UseCaseConfig] = {}
     grid: GridConfig | None = None
+
+
+def keys_for_flags(message: str) -> str:
+    """For the end of a message that advises flags of `compare`: the keys that stand for them."""
+    names = (flag.replace("-", "_") for flag in re.findall(r"--([a-z-]+)", message))
+    keys = listed(name for name in names if name in PairingOptions.__dataclass_fields__)
+    return keys and f" (as keys of the codec: {keys})"

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from gpuqa.analysis.scores import OVERALL
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.experiment.config.reading import Experiment, about
+from gpuqa.core.errors import GpuqaError, about, unknown_name
+from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import AnalyzerConfig
 from gpuqa.experiment.planning.sequences import PlannedClip
 from gpuqa.experiment.run_info import AnalyzerInfo
@@ -93,6 +93,7 @@ def _synthetic(experiment: Experiment, name: str, originals: list[PlannedClip]) 
             raise GpuqaError(f"a sequence has its video's name, {sequence}; give that one another `name`")
         bitrates = analyzer.bitrates or (model.bitrates if model else experiment.config.bitrates) or []
         clip = Clip(None, VideoFormat(width, height), parse_rate(analyzer.fps), analyzer.frames)
+        clip = replace(clip, pairing=experiment.config.pairing)
         bases.append(PlannedClip(sequence, model.use_case if model else "", bitrates, clip))
     return bases
 

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.encoders import ENCODERS, CommandDecoder, CommandEncoder, Encoder
 from gpuqa.encoders.options import merge_options
-from gpuqa.experiment.config.reading import Experiment, about
+from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import CodecConfig, Config, GridConfig, PresetConfig
 from gpuqa.experiment.planning.grid import combination_options
 from gpuqa.experiment.planning.option_files import OptionFiles
 from gpuqa.experiment.planning.use_cases import all_presets
-from gpuqa.experiment.run_info import CodecInfo, GridInfo
+from gpuqa.experiment.run_info import CodecInfo, GridInfo, keys_text
 from gpuqa.experiment.work.clips import KnownFile
 from gpuqa.experiment.work.settings import Setting
 
@@ -42,6 +42,7 @@ class PlannedCodec:
             command=setting.identity.get("command", []),
             elsewhere=setting.encoder is None,
             has_presets=self.has_presets,
+            pairing=keys_text(setting.pairing),
         )
 
 
@@ -110,5 +111,11 @@ def _base_setting(experiment: Experiment, codec: CodecConfig) -> Setting:
     files = tuple(KnownFile.of(path) for each in (encoder, decoder) if each for path in each.files)
     version = encoder.version() if encoder else ""
     return Setting(
-        encoder, version, identity, time_limit_seconds=codec.time_limit, decoder=decoder, program_files=files
+        encoder,
+        version,
+        identity,
+        time_limit_seconds=codec.time_limit,
+        decoder=decoder,
+        program_files=files,
+        pairing=codec.pairing,
     )

@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from gpuqa.core.programs import named_file
 from gpuqa.encoders.options import is_parameter_list
-from gpuqa.encoders.programs import named_file
 from gpuqa.encoders.templates import literal
 from gpuqa.experiment.work.clips import KnownFile
 from gpuqa.experiment.work.settings import Setting

@@ -11,9 +11,9 @@ import av
 import numpy as np
 import pandas as pd
 
-from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.core.version import __version__
-from gpuqa.experiment.config.reading import Experiment, about
+from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import Config
 from gpuqa.experiment.planning.analyzers import plan_analyzers
 from gpuqa.experiment.planning.codecs import PlannedCodec, plan_codecs

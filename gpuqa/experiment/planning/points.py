@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.errors import GpuqaError, about
 from gpuqa.encoders.templates import fill, number_text, placeholders
-from gpuqa.experiment.config.reading import Experiment, about
+from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.planning.codecs import PlannedCodec
 from gpuqa.experiment.planning.sequences import PlannedClip
 from gpuqa.experiment.run_info import ORIGINAL, UseCaseInfo

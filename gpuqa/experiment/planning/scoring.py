@@ -8,13 +8,14 @@ from typing import Any
 import cloudpickle
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.programs import file_digest
 from gpuqa.core.version import __version__
-from gpuqa.encoders.programs import file_digest
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.work.clips import describe
 from gpuqa.experiment.work.settings import Scoring
 from gpuqa.metrics import BACKENDS, METRICS, Column, Metric
-from gpuqa.metrics.plan import check_requests
+from gpuqa.metrics.interface import Setup
+from gpuqa.scoring.files import check_scoring
 from gpuqa.video import VideoFormat
 
 
@@ -27,9 +28,9 @@ def plan_scoring(
     options, digests = _located_options(experiment)
     found: set[Column] = set()
     for video_format in dict.fromkeys(formats):
-        requests, remarks = check_requests(names, video_format, options, "yuv")
-        found.update(column for request in requests for column in request.columns)
-        notes += remarks
+        plan = check_scoring(names, Setup(video_format, backend=backend), options)
+        found.update(plan.columns)
+        notes += plan.notes
     metrics = [METRICS.get(name) for name in names]
     columns = {each.name: [one for one in each.possible_columns() if one in found] for each in metrics}
     column_names = {name: [column.name for column in each] for name, each in columns.items()}

@@ -2,22 +2,24 @@
 
 import itertools
 import math
-from collections import Counter
 from collections.abc import MutableMapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import av
 
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.experiment.config.reading import Experiment, about
+from gpuqa.core.errors import GpuqaError, about, unknown_name
+from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import SequenceConfig
 from gpuqa.experiment.planning.use_cases import bitrates_of, choose_use_case
-from gpuqa.experiment.run_info import ORIGINAL, SequenceInfo
+from gpuqa.experiment.run_info import ORIGINAL, SequenceInfo, keys_text
 from gpuqa.experiment.work.clips import Clip, KnownFile, Source, describe
 from gpuqa.video import Video, VideoFormat, open_video
+from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.format import Chroma
 from gpuqa.video.parsing import parse_rate
+from gpuqa.video.reading.timing import DRIFT_FRAMES
 from gpuqa.video.y4m import format_header
 
 
@@ -46,6 +48,7 @@ class PlannedClip:
             synthetic=source is None,
             sha256=source.file.sha256 if source else replace(clip, level=0).digest,
             start=source.start if source else 0,
+            pairing=keys_text(clip.pairing),
         )
 
 
@@ -59,7 +62,8 @@ def plan_originals(
             name = sequence.name or Path(sequence.path).stem
             if name in originals:
                 raise GpuqaError(f"another sequence is named {name!r} too; give this one a `name`")
-            clip = _original(KnownFile.of(experiment.locate(sequence.path)), sequence, frame_counts, notes)
+            file, pairing = KnownFile.of(experiment.locate(sequence.path)), experiment.config.pairing
+            clip = _original(file, sequence, pairing | sequence.pairing, frame_counts, notes)
             use_case = choose_use_case(sequence.use_case, experiment.config, clip.format)
             bitrates = sequence.bitrates or bitrates_of(use_case, experiment.config)
             originals[name] = PlannedClip(name, use_case, bitrates, clip)
@@ -72,27 +76,35 @@ def plan_originals(
 
 
 def _original(
-    file: KnownFile, sequence: SequenceConfig, frame_counts: MutableMapping[str, int], notes: list[str]
+    file: KnownFile,
+    sequence: SequenceConfig,
+    pairing: dict[str, Any],
+    frame_counts: MutableMapping[str, int],
+    notes: list[str],
 ) -> Clip:
-    stop = sequence.start + sequence.frames if sequence.frames else None
-    with open_video(file.path, sequence.size, sequence.pix_fmt, sequence.fps) as video:
-        key = describe(sha256=file.sha256, format=video.format, stop=stop)
-        known = len(video.notes)
-        count = frame_counts[key] if key in frame_counts else _count(video, stop)
-        if len(video.notes) == known:  # Otherwise decode it next time too, to give the same notes.
+    start, stop = sequence.start, sequence.start + sequence.frames if sequence.frames else None
+    raw, allow_damaged = (sequence.size, sequence.pix_fmt, sequence.fps), pairing.get("allow_damaged", False)
+    with open_video(file.path, *raw, allow_damaged=allow_damaged) as video:
+        key, known = describe(sha256=file.sha256, format=video.format, part=(start, stop)), len(video.notes)
+        count, times = (frame_counts[key], ()) if key in frame_counts else _survey(video, start, stop)
+        if len(video.notes) == known and not times:  # Otherwise decode it next time too, to find the same.
             frame_counts[key] = count
         notes += video.notes
         fps = parse_rate(sequence.fps) if sequence.fps else video.fps
         if not (sequence.fps or video.stated_fps):
             notes.append(f"{file.path}: states no frame rate, so bitrates assume {fps}; set `fps`")
-        lossy = video.is_compressed and av.Codec(video.traits.codec).lossy
+        lossy = video.is_compressed and av.Codec(video.codec).lossy
         kbps = float(video.bitrate_kbps * fps / video.fps) if lossy else math.inf
-        source = Source(file, sequence.size, sequence.pix_fmt, video.format, sequence.start, kbps)
+        retimed = bool(sequence.fps and (times or fps != video.fps))
+        source = Source(file, raw, video.format, start, bool(start or stop), retimed, kbps)
         target = _converted(video.format, sequence.convert) if sequence.convert else video.format
-        if target != video.format or video.first_picture.rgb:
-            stored = "RGB" if video.first_picture.rgb else video.format
+        colour = Conversion(target, video.colour.conversion_matrix(pairing.get("matrix"))).colour_of(
+            video.colour
+        )
+        if target != video.format or video.colour.rgb:
+            stored = "RGB" if video.colour.rgb else video.format
             notes.append(f"{file.path}: {stored} is converted to {target} before it is encoded")
-    if count < (stop or sequence.start + 1):
+    if count < (stop or start + 1):
         raise GpuqaError(f"{file.path}: has only {count} frames; lower `start` or `frames`")
     try:
         format_header(target, fps)
@@ -100,18 +112,22 @@ def _original(
         raise GpuqaError(
             f'encoders cannot be given {target.pix_fmt}; set convert = "yuv444p" or such'
         ) from None
-    return Clip(source, target, fps, count - sequence.start)
+    return Clip(source, target, fps, count - start, colour=colour, source_times=times, pairing=pairing)
 
 
-def _count(video: Video, stop: int | None) -> int:
-    formats = Counter(
-        frame.picture.format for frame in itertools.islice(video.frames(), stop) if frame.picture
-    )
-    if others := [str(each) for each in formats if each != video.format]:
-        video.notes.append(
-            f"{video.path}: changes to {others[0]}; every frame is converted to {video.format}"
-        )
-    return formats.total()
+def _survey(video: Video, start: int, stop: int | None) -> tuple[int, tuple[float, ...]]:
+    """The number of frames; and where the part's rate varies, when each of its frames begins, and its end."""
+    times, end, other = [], 0.0, None
+    for frame in itertools.islice(video.frames(), stop):
+        times.append(frame.seconds)
+        end = frame.seconds + frame.duration
+        if frame.picture and frame.picture.format != video.format:
+            other = other or frame.picture.format
+    if other:
+        video.notes.append(f"{video.path}: changes to {other}; every frame is converted to {video.format}")
+    part, fps = [each - times[start] for each in times[start:]], float(video.fps)
+    varies = any(abs(seconds * fps - number) > DRIFT_FRAMES for number, seconds in enumerate(part))
+    return len(times), (*part, end - times[start]) if varies else ()
 
 
 def _converted(stored: VideoFormat, pix_fmt: str) -> VideoFormat:

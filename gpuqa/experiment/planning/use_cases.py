@@ -1,7 +1,6 @@
 """Use cases: groups of sequences with their own bitrates, presets and least speed."""
 
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.experiment.config.reading import about
+from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.experiment.config.schema import Config, UseCaseConfig
 from gpuqa.experiment.run_info import ANY_PRESET, UseCaseInfo
 from gpuqa.video.format import VideoFormat

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.brightness import brightness_gains
 from gpuqa.analysis.curve_table import CurveTable, MetricCurves
-from gpuqa.analysis.curves import Fate, metric_of
+from gpuqa.analysis.curves import PointStatus
 from gpuqa.analysis.final_scores import final_scores, q_by_sequence
 from gpuqa.analysis.frame_types import gop_structures
 from gpuqa.analysis.ranking import summarise
@@ -19,10 +20,12 @@ from gpuqa.experiment.results.codecs import codec_comparison, speed_tradeoff
 from gpuqa.experiment.results.grid import regress_grid
 from gpuqa.experiment.results.merge import merge_runs
 from gpuqa.experiment.results.noise_types import frame_type_shares
+from gpuqa.experiment.results.point_notes import noted_points, with_notes
 from gpuqa.experiment.results.run_results import RunResults
 from gpuqa.experiment.results.speeds import speed_verdicts
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo
 from gpuqa.experiment.store import StoredRun, load_run
+from gpuqa.metrics.catalog import BUILT_IN
 
 
 def analyse_run(directory: StrPath, *, reference: str | None = None) -> RunResults:
@@ -70,16 +73,19 @@ def _analyse(run: StoredRun) -> RunResults:
     originals = points[points["analyzer"] == ORIGINAL]
     named = originals[~originals["codec"].isin(combinations)]
     regression, option_levels = regress_grid(by_sequence, info)
+    noted = partial(with_notes, noted=noted_points(run), reference=info.reference)
     return RunResults(
         run=run,
         metrics=leading,
         points=points.assign(dropped=_dropped(metrics)),
-        levels=levels,
-        scores=scores,
-        final_scores=final_scores(by_sequence, weights, info.gamma),
-        comparison=comparison,
-        summary=summarise(comparison[~comparison["codec"].isin(combinations)]),
-        tradeoff=speed_tradeoff(table, [m for m in metrics if m.column in leading], info, combinations),
+        levels=noted(levels),
+        scores=noted(scores),
+        final_scores=noted(final_scores(by_sequence, weights, info.gamma)),
+        comparison=noted(comparison),
+        summary=noted(summarise(comparison[~comparison["codec"].isin(combinations)])),
+        tradeoff=noted(
+            speed_tradeoff(table, [m for m in metrics if m.column in leading], info, combinations)
+        ),
         speeds=speed_verdicts(named, info),
         brightness=brightness_gains(named),
         gops=gop_structures(originals if len(originals) else points, info.reference),
@@ -92,8 +98,9 @@ def _analyse(run: StoredRun) -> RunResults:
 def _scored_columns(run: StoredRun) -> tuple[list[str], list[str]]:
     """The columns that get curves, and of those the first of each metric, which stands for it in averages."""
     info = run.info
-    # MSE would only repeat PSNR, and a signed difference does not improve with bitrate.
-    columns = [name for name, better in info.columns.items() if better != "zero" and metric_of(name) != "mse"]
+    redundant = {each.name for metric in BUILT_IN for each in metric.possible_columns() if each.redundant}
+    # A signed difference does not improve with bitrate.
+    columns = [name for name, better in info.columns.items() if better != "zero" and name not in redundant]
     if not columns:
         raise GpuqaError(f"{run.directory}: no metric says whether higher or lower is better; add psnr")
     by_metric = ([name for name in names if name in columns] for names in info.metrics.values())
@@ -138,12 +145,14 @@ def _analyzer_scores(
 
 def _dropped(metrics: Sequence[MetricCurves]) -> pd.Categorical:
     """For each point, the columns whose curves drop it, and why: "psnr_u (dominated)"."""
-    codes, texts = np.zeros(len(metrics[0].fates), int), [""]
+    codes, texts = np.zeros(len(metrics[0].statuses), int), [""]
     for metric in metrics:
-        fates = np.where(metric.fates == Fate.MISSING, Fate.KEPT, metric.fates)
-        codes, pairs = pd.factorize(codes * len(Fate) + fates)
+        statuses = np.where(metric.statuses == PointStatus.MISSING, PointStatus.KEPT, metric.statuses)
+        codes, pairs = pd.factorize(codes * len(PointStatus) + statuses)
         texts = [
-            f"{texts[before]}; {metric.column} ({Fate(fate).name.lower()})" if fate else texts[before]
-            for before, fate in (divmod(pair, len(Fate)) for pair in pairs)
+            f"{texts[before]}; {metric.column} ({PointStatus(status).name.lower()})"
+            if status
+            else texts[before]
+            for before, status in (divmod(pair, len(PointStatus)) for pair in pairs)
         ]
     return pd.Categorical.from_codes(codes, [text.removeprefix("; ") for text in texts])

@@ -1,5 +1,7 @@
 """What not to trust in a run's results, in plain words. Each kind of doubt gets one sentence."""
 
+import itertools
+import re
 from collections.abc import Iterator
 
 import pandas as pd
@@ -7,15 +9,19 @@ import pandas as pd
 from gpuqa.analysis.caveats import Caveat, describe
 from gpuqa.analysis.scores import OVERALL
 from gpuqa.core.wording import counted, listed
+from gpuqa.experiment.config.schema import keys_for_flags
 from gpuqa.experiment.results.lead import lead_doubts
-from gpuqa.experiment.results.run_results import RunResults
 from gpuqa.experiment.results.speeds import OTHER_CONDITIONS
-from gpuqa.experiment.results.wording import when
+from gpuqa.experiment.results.tables import RunTables
+from gpuqa.experiment.results.wording import NOTED, when
+
+_MOST_NOTES = 8
 
 
-def cautions(results: RunResults) -> Iterator[str]:
+def cautions(results: RunTables) -> Iterator[str]:
     for kind in (
         _unfinished,
+        _noted,
         _few_sequences,
         lead_doubts,
         _ratios,
@@ -32,11 +38,11 @@ def _having(table: pd.DataFrame, caveat: Caveat) -> pd.DataFrame:
     return table[table["caveats"] & caveat.value > 0]
 
 
-def _leading(results: RunResults, table: pd.DataFrame) -> pd.DataFrame:
+def _leading(results: RunTables, table: pd.DataFrame) -> pd.DataFrame:
     return table[table["metric"].isin(results.metrics)]
 
 
-def _codecs(results: RunResults, rows: pd.DataFrame) -> str:
+def _codecs(results: RunTables, rows: pd.DataFrame) -> str:
     """The codecs in `rows`. A grid's combinations have long names, so they are only counted."""
     present = rows["codec"].drop_duplicates()
     named = present[present.isin(results.codecs)].tolist()
@@ -44,7 +50,7 @@ def _codecs(results: RunResults, rows: pd.DataFrame) -> str:
     return listed([*named, counted(combinations, "combination")] if combinations else named)
 
 
-def _unfinished(results: RunResults) -> Iterator[str]:
+def _unfinished(results: RunTables) -> Iterator[str]:
     points = results.points
     for status, words in (("failed", "failed"), ("pending", "did not run yet")):
         rows = points.loc[points["status"] == status, ["codec"]]
@@ -55,13 +61,27 @@ def _unfinished(results: RunResults) -> Iterator[str]:
             )
 
 
-def _few_sequences(results: RunResults) -> Iterator[str]:
+def _noted(results: RunTables) -> Iterator[str]:
+    """One sentence for each kind of note: notes of a kind differ only in files and numbers."""
+    notes = results.noted["note"].sort_values()
+    kinds = {text: re.sub(r"\S+[./]\w+|\d+", "", text) for text in notes.cat.categories}
+    groups = results.noted.loc[notes.index].groupby(notes.astype(object).map(kinds), sort=False)
+    for _, rows in itertools.islice(groups, _MOST_NOTES):
+        text, count = rows["note"].iloc[0], counted(len(rows), "point")
+        yield f"{NOTED} Note on {count} of {_codecs(results, rows)}: {text}{keys_for_flags(text)}."
+    if groups.ngroups > _MOST_NOTES:
+        yield f"{NOTED} points.csv has {counted(groups.ngroups - _MOST_NOTES, 'more kind')} of note."
+    if results.info.versions.get("gpuqa") == "0.1.0":
+        yield "gpuqa 0.1.0 made this run, and could score some streams wrongly. Run it again to check those."
+
+
+def _few_sequences(results: RunTables) -> Iterator[str]:
     real = [name for name, sequence in results.info.sequences.items() if not sequence.synthetic]
     if len(real) == 1 and results.points["codec"].nunique() > 1:
         yield f"There is one sequence, {real[0]}: nothing here shows whether a difference holds on others."
 
 
-def _ratios(results: RunResults) -> Iterator[str]:
+def _ratios(results: RunTables) -> Iterator[str]:
     levels = results.levels
     originals = results.comparison
     originals = originals[originals["codec"] != results.info.reference]
@@ -84,7 +104,7 @@ def _ratios(results: RunResults) -> Iterator[str]:
             )
 
 
-def dropped_points(results: RunResults) -> pd.DataFrame:
+def dropped_points(results: RunTables) -> pd.DataFrame:
     """The points that the curve of some leading column drops."""
     dropped = results.points["dropped"]
     texts = [
@@ -95,7 +115,7 @@ def dropped_points(results: RunResults) -> pd.DataFrame:
     return results.points[dropped.isin(texts)]
 
 
-def _dropped(results: RunResults) -> Iterator[str]:
+def _dropped(results: RunTables) -> Iterator[str]:
     rows = dropped_points(results)
     if len(rows):
         yield (
@@ -105,7 +125,7 @@ def _dropped(results: RunResults) -> Iterator[str]:
         )
 
 
-def _poor_fits(results: RunResults) -> Iterator[str]:
+def _poor_fits(results: RunTables) -> Iterator[str]:
     scores = _leading(results, results.scores)
     rows, fits = _having(scores, Caveat.POOR_FIT), (scores["analyzer"] != OVERALL).sum()
     if len(rows):
@@ -115,7 +135,7 @@ def _poor_fits(results: RunResults) -> Iterator[str]:
         )
 
 
-def _gops(results: RunResults) -> Iterator[str]:
+def _gops(results: RunTables) -> Iterator[str]:
     rows, info = results.gops[results.gops["differs"]], results.info
     if len(rows):
         yield (
@@ -125,7 +145,7 @@ def _gops(results: RunResults) -> Iterator[str]:
         )
 
 
-def _times(results: RunResults) -> Iterator[str]:
+def _times(results: RunTables) -> Iterator[str]:
     mixed = _having(results.comparison, Caveat.MIXED_MACHINES)
     if len(mixed):
         yield (
@@ -143,7 +163,7 @@ def _times(results: RunResults) -> Iterator[str]:
         )
 
 
-def _regressions(results: RunResults) -> Iterator[str]:
+def _regressions(results: RunTables) -> Iterator[str]:
     if results.regression.empty:
         return
     noted = results.regression[results.regression["note"] != ""]

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.caveats import describe
 from gpuqa.core.outputs import StrPath, atomic_path, csv_cell
 from gpuqa.experiment.results.run_results import RunResults
+from gpuqa.experiment.results.wording import row_note
 
 _ROWS_AT_ONCE = 20_000
 _SERIES = ["codec", "sequence", "analyzer"]
@@ -48,8 +48,11 @@ def _remove_if_stale(path: Path) -> None:
 def _with_notes(table: pd.DataFrame) -> pd.DataFrame:
     if "caveats" not in table:
         return table
-    codes, caveats = pd.factorize(table["caveats"])
-    return table.drop(columns="caveats").assign(note=pd.Categorical.from_codes(codes, map(describe, caveats)))
+    notes = table["note"].cat
+    codes, pairs = pd.factorize(table["caveats"].to_numpy(int) * len(notes.categories) + notes.codes)
+    parts = (divmod(pair, len(notes.categories)) for pair in pairs)
+    texts = [row_note(caveats, notes.categories[note]) for caveats, note in parts]
+    return table.drop(columns="caveats").assign(note=pd.Categorical(texts)[codes])
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:

@@ -8,13 +8,13 @@ import pandas as pd
 from gpuqa.analysis.curves import Curve, ceiling_of
 from gpuqa.analysis.spread import spread
 from gpuqa.core.wording import listed
-from gpuqa.experiment.results.run_results import RunResults
+from gpuqa.experiment.results.tables import RunTables
 from gpuqa.experiment.run_info import ORIGINAL
 
 _CLEAR_LEAD = 0.05
 
 
-def lead_doubts(results: RunResults) -> Iterator[str]:
+def lead_doubts(results: RunTables) -> Iterator[str]:
     summary, metric = results.summary, results.metrics[0]
     rows = summary[(summary["scope"] == "all") & (summary["metric"] == metric) & summary["bitrate_complete"]]
     if len(rows) > 1:
@@ -34,7 +34,7 @@ def _noise(comparison: pd.DataFrame, first: str, second: str) -> Iterator[str]:
         )
 
 
-def _crossings(results: RunResults, metric: str, first: str, second: str) -> Iterator[str]:
+def _crossings(results: RunTables, metric: str, first: str, second: str) -> Iterator[str]:
     points, direction = results.points, results.info.columns[metric]
     points = points[(points["analyzer"] == ORIGINAL) & points["codec"].isin([first, second])]
     crossed = []

@@ -1,56 +1,13 @@
-"""Everything that analysis makes of one run."""
+"""A run's tables, with what not to trust in them."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
-import pandas as pd
-
-from gpuqa.experiment.run_info import RunInfo
-from gpuqa.experiment.store import StoredRun
+from gpuqa.experiment.results.cautions import cautions
+from gpuqa.experiment.results.tables import RunTables
 
 
-@dataclass(frozen=True)
-class RunResults:
-    """Each table is the CSV file of the same name, and is empty where the run has nothing for it.
-
-    `metrics` names the leading column of each metric; the first decides rankings in reports. A `caveats`
-    column holds `gpuqa.analysis.caveats.Caveat` bits, which the files spell out as `note`.
-    """
-
-    run: StoredRun
-    metrics: list[str]
-    points: pd.DataFrame
-    levels: pd.DataFrame
-    scores: pd.DataFrame
-    final_scores: pd.DataFrame
-    comparison: pd.DataFrame
-    summary: pd.DataFrame
-    tradeoff: pd.DataFrame
-    speeds: pd.DataFrame
-    brightness: pd.DataFrame
-    gops: pd.DataFrame
-    frame_types: pd.DataFrame
-    regression: pd.DataFrame
-    option_levels: pd.DataFrame
-
-    @property
-    def info(self) -> RunInfo:
-        return self.run.info
-
-    @cached_property
-    def codecs(self) -> list[str]:
-        """The codecs that the experiment names, without the combinations of its grid."""
-        combinations = self.info.grid.combinations if self.info.grid else {}
-        return [name for name in self.points["codec"].unique() if name not in combinations]
-
-    @property
-    def too_slow(self) -> bool:
-        """Whether any codec failed a least-speed rule."""
-        return not self.speeds.empty and bool((self.speeds["verdict"] == "fail").any())
-
+class RunResults(RunTables):
     @cached_property
     def warnings(self) -> list[str]:
         """What not to trust, a sentence each."""
-        from gpuqa.experiment.results.cautions import cautions
-
         return list(dict.fromkeys(cautions(self)))

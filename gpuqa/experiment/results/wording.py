@@ -1,6 +1,9 @@
 """Naming a run's codecs and groups in sentences."""
 
+from gpuqa.analysis.caveats import describe
 from gpuqa.experiment.run_info import RunInfo
+
+NOTED = "\N{DAGGER}"  # Marks what rests on points with notes.
 
 
 def group_name(use_case: str, preset: str) -> str:
@@ -12,6 +15,10 @@ def entry_name(info: RunInfo, codec: str, preset: str) -> str:
     """A codec with its preset, unless it has none of its own and merely stands under each."""
     has_none = any(each.name == codec and not each.has_presets for each in info.codecs)
     return codec if has_none or not preset else f"{codec} ({preset})"
+
+
+def row_note(caveats: int, note: str) -> str:
+    return "; ".join(filter(None, (describe(caveats), note)))
 
 
 def when(condition: object, text: str) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.store.database import KEY, read_table
+from gpuqa.experiment.store.outdated import outdated_keys
 
 
 class Ledger:
@@ -29,6 +30,7 @@ class Ledger:
         # Two rows can be one encode, as when a codec stands under two presets.
         self._encode_of_row = self.keys.groupby(KEY, sort=False).ngroup()
         self.distinct_keys = int(self._encode_of_row.max()) + 1
+        self.outdated = outdated_keys(connection, plan, self.keys) if connection else self.keys[:0]
 
     def ids_of(self, descriptions: Iterable[str]) -> np.ndarray:
         return np.array([self.part_ids.setdefault(text, len(self.part_ids) + 1) for text in descriptions])
@@ -47,7 +49,7 @@ class Ledger:
         return rows[~enough]
 
     def _complete(self, connection: sqlite3.Connection) -> pd.DataFrame:
-        """The stored encodes that have all the plan's metrics."""
+        """The stored encodes that have all the plan's metrics, and can be trusted."""
         marks = ", ".join("?" * len(self.metric_ids))
         query = (
             "SELECT input, setting, rate, timed, min(per_frame IS NOT NULL) AS keep_frames, "
@@ -57,4 +59,5 @@ class Ledger:
             f"WHERE metric IN ({marks}) GROUP BY input, setting, rate HAVING count(*) = ?"
         )
         table = read_table(connection, query, [*self.metric_ids, len(self.metric_ids)])
-        return table.astype({"input": int, "setting": int, "rate": float})
+        table = table.astype({"input": int, "setting": int, "rate": float})
+        return table[~pd.MultiIndex.from_frame(table[KEY]).isin(pd.MultiIndex.from_frame(self.outdated))]

@@ -10,12 +10,14 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.workers.interface import Failure
 from gpuqa.experiment.planning.plan import Plan
-from gpuqa.experiment.records import Failure, Measurement, Structure
+from gpuqa.experiment.records import Measurement, Structure
 from gpuqa.experiment.store.database import open_store
 from gpuqa.experiment.store.ledger import Ledger
 
 _PLAN_TABLES = "run", "plan", "plan_metrics", "plan_codecs", "plan_clips", "failures"
+_LISTED = "SELECT " + ", ".join(f"json_extract(value, '$[{at}]')" for at in range(3)) + " FROM json_each(?)"
 
 # A careful time outlives a later encode of the same stream, as when a metric is added.
 _KEEPS_TIME = "timed AND NOT excluded.timed AND stream_bytes = excluded.stream_bytes"
@@ -65,9 +67,16 @@ class Writer:
         clips = (
             (each.use_case, each.sequence, each.analyzer, each.clip.level, each.axis) for each in plan.clips
         )
+        outdated = json.dumps(list(ledger.outdated.itertuples(index=False, name=None)))
         with self._connection:
             for table in _PLAN_TABLES:
                 self._connection.execute(f"DELETE FROM {table}")
+            for table in (
+                ("encodes", "scores", "stills") if len(ledger.outdated) else ()
+            ):  # With their scores under other metrics.
+                self._connection.execute(
+                    f"DELETE FROM {table} WHERE (input, setting, rate) IN ({_LISTED})", (outdated,)
+                )
             self._insert("parts", 2, ((part, text) for text, part in ledger.part_ids.items()))
             self._insert("frame_counts", 2, frame_counts.items())
             self._insert("run", 1, [(json.dumps(plan.info, default=vars),)])

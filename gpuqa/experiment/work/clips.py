@@ -4,25 +4,29 @@ import hashlib
 import json
 import socket
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
-import torch
-
-from gpuqa.core.errors import GpuqaError
-from gpuqa.encoders.programs import file_digest
+from gpuqa.core.errors import GpuqaError, WorkerError
+from gpuqa.core.programs import file_digest
 from gpuqa.modify import Modification
-from gpuqa.video import FrameBatch, VideoFormat, default_batch_size, open_video, read_batches
+from gpuqa.video import (
+    FrameBatch,
+    Video,
+    VideoFormat,
+    default_batch_size,
+    open_video,
+    read_batches,
+    resolve_device,
+)
+from gpuqa.video.colour import UNTAGGED, Colour
+from gpuqa.video.reading.excerpt import Excerpt
 
 # Raise it when reading or preparing gives other samples, so that stored points are not reused.
 _PREPARATION_VERSION = 1
-
-
-class WorkerError(GpuqaError):
-    """A worker cannot go on, through no fault of an encoder. It stops the run."""
 
 
 def describe(**facts: Any) -> str:
@@ -75,10 +79,11 @@ class KnownFile:
 @dataclass(frozen=True)
 class Source:
     file: KnownFile
-    size: str | None
-    pix_fmt: str | None
+    raw: tuple[str | None, str | None, str | None]  # The keys size, pix_fmt and fps.
     stored_format: VideoFormat
     start: int
+    is_part: bool
+    retimed: bool  # Whether `fps` replaces the file's own times.
     lossy_kbps: float  # Infinite if it is stored without loss.
 
 
@@ -94,6 +99,9 @@ class Clip:
     level: int = 0
     seed: int = 0
     cut_after: int | None = None  # For a quick sample: keep only so many of the resulting frames.
+    colour: Colour = UNTAGGED
+    source_times: tuple[float, ...] = ()  # Where the rate varies: when each frame begins, and the end.
+    pairing: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def output_frames(self) -> int:
@@ -102,19 +110,31 @@ class Clip:
         )
         return min(frames, self.cut_after or frames)
 
+    @property
+    def times(self) -> tuple[float, ...]:
+        """Frames keep the source's times unless some are added or taken out."""
+        kept = self.source and not self.source.retimed and self.output_frames == self.frames
+        return self.source_times if kept else ()
+
+    @property
+    def seconds(self) -> float:
+        return self.times[-1] if self.times else float(self.output_frames / self.fps)
+
     @cached_property
     def pixels(self) -> int:
         return self.output_frames * self.format.width * self.format.height
 
     @cached_property
     def description(self) -> str:
-        """All that determines the frames. The source's path does not, so it can be moved."""
+        """All that determines the frames and their scores. The source's path does not, so it can be moved."""
         facts: dict[str, Any] = {"format": self.format, "fps": self.fps, "frames": self.frames}
         if source := self.source:
             facts |= {"sha256": source.file.sha256, "stored": source.stored_format, "start": source.start}
-            facts |= {"pix_fmt": source.pix_fmt and source.pix_fmt.lower()}
+            facts |= {"pix_fmt": source.raw[1] and source.raw[1].lower()}
+            facts |= {"retimed": True} if source.retimed and self.source_times else {}
         if modification := self.modification:
             facts |= {"modification": [modification.name, modification.version, self.level, self.seed]}
+        facts |= {"pairing": self.pairing} if self.pairing else {}
         return describe(**facts, kept=self.output_frames, version=_PREPARATION_VERSION)
 
     @property
@@ -123,44 +143,64 @@ class Clip:
 
     @property
     def original(self) -> "Clip":
-        return Clip(self.source, self.format, self.fps, self.frames)
+        return replace(self, modification=None, level=0, seed=0, cut_after=None)
 
-    def batches(self, device: torch.device, decoded: Path | None = None) -> Iterator[FrameBatch]:
-        """The frames, never marked as full range: some encoders would then rescale their samples.
+    @property
+    def is_its_source(self) -> bool:
+        return bool(self.source and not self.modification and self.format == self.source.stored_format)
 
-        `decoded` is a file of the original's frames, to read in place of the source.
-        """
-        unmarked, given = replace(self.format, full_range=False), 0
+    def open_source(self) -> Video:
+        source = self.source
+        assert source is not None
+        source.file.verify()
+        video = open_video(
+            source.file.path, *source.raw, allow_damaged=self.pairing.get("allow_damaged", False)
+        )
+        if not (source.is_part or source.retimed):
+            return video
+        return Excerpt(video, source.start, self.frames, self.fps, self.original.times)
+
+    def open_written(self, path: Path, *, with_times: bool = True) -> Video:
+        """A raw file of these frames, with all that it could not hold."""
+        video = open_video(path, (self.format.width, self.format.height), self.format.pix_fmt, self.fps)
+        return Excerpt(
+            video,
+            0,
+            self.output_frames,
+            self.fps,
+            self.times if with_times else (),
+            self.colour,
+            self.format.full_range,
+        )
+
+    def batches(self, device: str, decoded: Path | None = None) -> Iterator[FrameBatch]:
+        """`decoded` is a file of the original's frames, to read in place of the source."""
+        given = 0
         for batch in self._modified(device, decoded):
             kept = batch[: self.cut_after - given] if self.cut_after else batch
-            yield FrameBatch(kept.planes, unmarked)
+            yield FrameBatch(kept.planes, self.format, self.colour)
             given += len(kept)
             if given == self.cut_after:
                 return
 
-    def _modified(self, device: torch.device, decoded: Path | None) -> Iterator[FrameBatch]:
+    def _modified(self, device: str, decoded: Path | None) -> Iterator[FrameBatch]:
         modification, level, seed = self.modification, self.level, self.seed
         if modification and not self.source:
-            size = default_batch_size(self.format, device)
+            size, target = default_batch_size(self.format, device), resolve_device(device)
             return modification.generate(
-                self.format, level, frames=self.frames, seed=seed, device=device, batch_size=size
+                self.format, level, frames=self.frames, seed=seed, device=target, batch_size=size
             )
-        batches = self._read_decoded(decoded, device) if decoded else self._read_source(device)
+        batches = self._read(device, decoded)
         return (
             modification.apply(batches, level, seed=seed, frame_count=self.frames)
             if modification
             else batches
         )
 
-    def _read_decoded(self, path: Path, device: torch.device) -> Iterator[FrameBatch]:
-        with open_video(path) as video:
-            for batch in read_batches(video, device, threads=1):
-                yield FrameBatch(batch.planes, self.format)
-
-    def _read_source(self, device: torch.device) -> Iterator[FrameBatch]:
-        source = self.source
-        assert source is not None
-        source.file.verify()
-        with open_video(source.file.path, source.size, source.pix_fmt, self.fps) as video:
-            yield from read_batches(video, device, None, source.start, self.frames, self.format, threads=1)
-        source.file.verify()  # It may have been edited meanwhile.
+    def _read(self, device: str, decoded: Path | None) -> Iterator[FrameBatch]:
+        with self.original.open_written(decoded) if decoded else self.open_source() as video:
+            yield from read_batches(
+                video, device, format=self.format, threads=1, matrix=self.colour.matrix_name
+            )
+        if self.source:
+            self.source.file.verify()  # It may have been edited meanwhile.

@@ -8,13 +8,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import torch
-
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.errors import GpuqaError, WorkerError
 from gpuqa.encoders import CommandDecoder, Encoder, EncodeSettings
-from gpuqa.experiment.work.clips import KnownFile, WorkerError, describe
-from gpuqa.metrics import METRICS, MetricSet
-from gpuqa.video import VideoFormat
+from gpuqa.experiment.work.clips import KnownFile, describe
+from gpuqa.metrics import METRICS
 
 
 @dataclass(frozen=True)
@@ -32,12 +29,14 @@ class Setting:
     stream: KnownFile | None = None
     program_files: tuple[KnownFile, ...] = ()  # The versions cover these.
     option_files: tuple[KnownFile, ...] = ()
+    pairing: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def description(self) -> str:
         return describe(
             **self.identity,
             **{f"file {index}": file.sha256 for index, file in enumerate(self.option_files)},
+            **({"pairing": self.pairing} if self.pairing else {}),
             version=self.version,
             options=self.options,
             passes=self.passes,
@@ -65,19 +64,7 @@ class Scoring:
     backend: str = "auto"
     pickled: dict[str, bytes] = field(default_factory=dict)  # For workers that lack a metric.
 
-    def open(self, video_format: VideoFormat, device: torch.device) -> MetricSet:
-        names = {name: self._name_here(name) for name in self.columns}
-        options = {names[name]: given for name, given in self.options.items()}
-        try:
-            metrics = MetricSet(
-                names.values(), video_format, device=device, backend=self.backend, threads=1, options=options
-            )
-        except GpuqaError as error:  # The plan has checked all that does not depend on the worker.
-            raise WorkerError(str(error)) from error
-        metrics.backends = {name: metrics.backends[alias] for name, alias in names.items()}
-        return metrics
-
-    def _name_here(self, name: str) -> str:
+    def name_here(self, name: str) -> str:
         """A metric that was sent is registered under a name of its own, as a later run may send another."""
         try:
             installed = METRICS.get(name).version

@@ -1,50 +1,22 @@
 """The tasks that executors run."""
 
-import errno
-import pickle
-import socket
 import statistics
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
-import torch
+from typing import NamedTuple
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.version import __version__
 from gpuqa.encoders import OptionError, RawClip
-from gpuqa.experiment.executors.interface import Task
-from gpuqa.experiment.records import Failure, Measurement, Scores, Structure
-from gpuqa.experiment.work.clips import Clip, WorkerError
-from gpuqa.experiment.work.decoding import banner_notes, open_pair, packet_bytes
+from gpuqa.experiment.records import Measurement, Structure
+from gpuqa.experiment.work.clips import Clip
+from gpuqa.experiment.work.measuring import EncodedClip
 from gpuqa.experiment.work.settings import Scoring, Setting, other_version
-from gpuqa.experiment.work.stills import worst_still
 from gpuqa.experiment.work.workspace import Workspace
-from gpuqa.metrics import MetricSet
-from gpuqa.video import FrameBatch
 
 TIMED_RUNS = 3
-
-
-def execute(pickled_task: bytes, workspace: Workspace) -> Any:
-    """The task's result, or a `Failure`."""
-    try:
-        task: Task = pickle.loads(pickled_task)
-    except (ImportError, AttributeError) as error:
-        where = f"the worker at {socket.gethostname()}"
-        return Failure(f"{where} lacks a part of the run ({error}); install the same everywhere", fatal=True)
-    try:
-        return task.run(workspace)
-    except GpuqaError as error:
-        return Failure(str(error), fatal=isinstance(error, WorkerError))
-    except Exception as error:  # A plug-in can fail in any way; that costs only this task.
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            where = f"the scratch folder at {socket.gethostname()}"
-            return Failure(f"{where}: {error.strerror}; free some space, and run again", fatal=True)
-        return Failure(" ".join(f"{type(error).__name__}: {error}".split()))
 
 
 @dataclass(frozen=True)
@@ -81,21 +53,32 @@ class PointTask(NamedTuple):
     def run(self, workspace: Workspace) -> Measurement:
         self.setting.verify_files()
         self._check_worker(workspace)
-        encoder = self.setting.encoder
-        clip = workspace.prepare(self.clip, encoder.input_suffix if encoder else ".y4m")
-        times = []
+        clip, encoder, written = self.clip, self.setting.encoder, None
+        if encoder or not clip.is_its_source:
+            written = workspace.prepare(clip, encoder.input_suffix if encoder else ".y4m")
+        times = clip.times[:-1] if encoder and encoder.takes_times else ()
+        raw = RawClip(written or Path(), clip.format, clip.fps, clip.output_frames, clip.colour, times)
+        timings = []
         for _ in range(TIMED_RUNS - 1 if self.timed else 0):
             with workspace.job_folder() as folder:
-                times.append(self._stream(clip, folder)[1])
+                timings.append(self._stream(raw, folder)[1])
         with workspace.job_folder() as folder:
-            stream, seconds = self._stream(clip, folder)
+            stream, seconds = self._stream(raw, folder)
+
+            def plain(text: str) -> str:  # So that one cause reads the same at every point.
+                return (text.replace(str(written), "the clip") if written else text).replace(f"{folder}/", "")
+
             try:
-                median = statistics.median([*times, seconds]) if encoder else None
-                measurement = self._measure(workspace, clip, stream, folder, median)
+                decoder = self.setting.decoder or encoder
+                decoded = (
+                    decoder.decode(stream, folder, raw, self.setting.at(self.rate)) if decoder else stream
+                )
+                measured = self._measure(EncodedClip(clip, self.setting, written, stream, decoded), workspace)
             except GpuqaError as error:
-                raise type(error)(_without_scratch_paths(str(error), folder)) from error
+                raise type(error)(plain(str(error))) from error
+        median = statistics.median([*timings, seconds]) if encoder else None
         self.setting.verify_files()  # One may have been edited meanwhile.
-        return measurement
+        return measured._replace(encode_seconds=median, note=plain(measured.note))
 
     def _check_worker(self, workspace: Workspace) -> None:
         """A point must be what its key says, whichever machine makes it."""
@@ -116,45 +99,23 @@ class PointTask(NamedTuple):
         encoder.encode(clip, stream, self.setting.at(self.rate))
         return stream, time.perf_counter() - started
 
-    def _measure(
-        self, workspace: Workspace, clip: RawClip, stream: Path, folder: Path, seconds: float | None
-    ) -> Measurement:
-        scoring = self.scoring
-        decoder = self.setting.decoder or self.setting.encoder
-        decoded = decoder.decode(stream, folder, clip, self.setting.at(self.rate)) if decoder else stream
-        with (
-            scoring.open(clip.format, workspace.device) as metrics,
-            open_pair(clip, decoded, workspace.device) as pair,
-        ):
-            for reference, distorted in pair.batches():
-                _update(metrics, reference, distorted)
-            values = metrics.finish()
-            notes, types = list(pair.video.notes), pair.video.frame_types
-            size = pair.video.packet_bytes if decoded == stream else packet_bytes(stream)
-        if not size:
-            size = stream.stat().st_size
-            notes.append("FFmpeg finds no video packets in the stream, so the bitrate is of the whole file")
-        notes += banner_notes(stream, size)
-        still = None
-        if self.keep_still and (column := scoring.worst_by[0]) in values:
-            still = worst_still(clip, decoded, values[column], *scoring.worst_by)
+    def _measure(self, encoded: EncodedClip, workspace: Workspace) -> Measurement:
+        comparison = encoded.compare(self.scoring, workspace.device)
+        (result,) = comparison.results
+        size, kbps, bitrate_notes = encoded.bitrate(result)
+        # The analysis counts frame types by their place in the clip.
+        typed = encoded.decoded == encoded.stream and len(result.frame_types) == self.clip.output_frames
         return Measurement(
-            bitrate_kbps=float(size * 8 * clip.fps / clip.frames / 1000),
-            frames=clip.frames,
-            encode_seconds=seconds,
+            bitrate_kbps=kbps,
+            frames=result.frames,
+            encode_seconds=None,
             stream_bytes=size,
-            machine={**workspace.machine, "backends": metrics.backends},
-            structure=Structure.of(types if decoded == stream else ""),
-            scores=[self._scores(values, columns, clip.frames) for columns in scoring.columns.values()],
-            still=still,
-            note=_without_scratch_paths("; ".join(notes), folder),
+            machine={**workspace.machine, "backends": comparison.backends},
+            structure=Structure.of(result.frame_types if typed and "?" not in result.frame_types else ""),
+            scores=[encoded.scores(result, each, self.keep_frames) for each in self.scoring.columns.values()],
+            still=encoded.worst_still(comparison, *self.scoring.worst_by) if self.keep_still else None,
+            note="; ".join([*result.notes, *bitrate_notes, *encoded.untold()]),
         )
-
-    def _scores(self, values: dict[str, np.ndarray], columns: list[str], frames: int) -> Scores:
-        absent = np.full(frames, np.nan)  # A grey sequence has no chroma columns.
-        table = np.array([values.get(column, absent) for column in columns], dtype="<f8")
-        summary = np.array([table.mean(axis=1), table.var(axis=1)])
-        return Scores(summary, table.astype("<f4") if self.keep_frames else None)
 
 
 @dataclass(frozen=True)
@@ -172,20 +133,3 @@ class SampleTask:
         started = time.perf_counter()
         encoding = self.point.run(workspace).encode_seconds or 0.0
         return encoding, time.perf_counter() - started - encoding
-
-
-def _update(metrics: MetricSet, reference: FrameBatch, distorted: FrameBatch) -> None:
-    """In halves if need be, since other workers share the device's memory."""
-    try:
-        metrics.update(reference, distorted)
-        return
-    except torch.OutOfMemoryError:
-        if len(reference) == 1:
-            raise
-    for half in (slice(len(reference) // 2), slice(len(reference) // 2, None)):
-        _update(metrics, reference[half], distorted[half])
-
-
-def _without_scratch_paths(text: str, folder: Path) -> str:
-    """So that one cause reads the same at every point."""
-    return text.replace(f"{folder}/", "")

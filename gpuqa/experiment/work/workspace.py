@@ -14,11 +14,13 @@ from typing import Any
 import torch
 from filelock import FileLock
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.errors import GpuqaError, WorkerError
 from gpuqa.core.machine import core_count, processor_name
-from gpuqa.encoders import Encoder, RawClip
-from gpuqa.experiment.work.clips import Clip, WorkerError
-from gpuqa.video import resolve_device, write_video
+from gpuqa.core.version import __version__
+from gpuqa.encoders import Encoder
+from gpuqa.experiment.work.clips import Clip
+from gpuqa.video import write_video
+from gpuqa.video.devices.choice import device_name
 
 _WORKERS_PER_GPU = 8  # Each holds a CUDA context of some hundreds of megabytes.
 
@@ -39,12 +41,12 @@ class Workspace:
         self._versions: dict[tuple[str, str], str] = {}
 
     @cached_property
-    def device(self) -> torch.device:
+    def device(self) -> str:
         try:
-            device = resolve_device(device_for_worker(self._device, self._index, torch.cuda.device_count()))
+            device = device_name(device_for_worker(self._device, self._index, torch.cuda.device_count()))
         except GpuqaError as error:
             raise WorkerError(str(error)) from error
-        if device.type == "cuda":
+        if device.startswith("cuda"):
             torch.cuda.set_device(device)  # Triton launches on the current device.
         return device
 
@@ -57,7 +59,8 @@ class Workspace:
             "cpu": cpu,
             "cores": os.cpu_count() or core_count(),
             "system": platform.platform(),
-            "device": torch.cuda.get_device_name(device) if device.type == "cuda" else device.type,
+            "device": torch.cuda.get_device_name(device) if device.startswith("cuda") else device,
+            "gpuqa": __version__,
         }
 
     def version_of(self, encoder: Encoder, planned: str) -> str:
@@ -71,7 +74,7 @@ class Workspace:
                 ) from error
         return self._versions[encoder.name, planned]
 
-    def prepare(self, clip: Clip, suffix: str) -> RawClip:
+    def prepare(self, clip: Clip, suffix: str) -> Path:
         path = self._path_of(clip, suffix)
         # Its original is kept beside it, so that the source is decoded once for all levels.
         original = clip.original if clip.source and not clip.cut_after else None
@@ -80,7 +83,7 @@ class Workspace:
             stale.unlink(missing_ok=True)
         self._clips = kept
         self._provide(clip, path, original)
-        return RawClip(path, clip.format, clip.fps, clip.output_frames)
+        return path
 
     def _path_of(self, clip: Clip, suffix: str) -> Path:
         return self._folder / f"{clip.digest[:32]}{suffix}"

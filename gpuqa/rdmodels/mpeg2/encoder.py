@@ -8,7 +8,7 @@ import torch
 
 from gpuqa.rdmodels.mpeg2 import headers
 from gpuqa.rdmodels.mpeg2.blocks import Planes, to_planes
-from gpuqa.rdmodels.mpeg2.picture import GROUP_LENGTH, Picture
+from gpuqa.rdmodels.mpeg2.picture import GROUP_LENGTH, PreparedFrame
 from gpuqa.rdmodels.mpeg2.slices import CodedPicture, f_code_for, write_slices
 
 
@@ -31,11 +31,11 @@ class Encoder:
         self._frames = 0
         self._reference: Planes | None = None
 
-    def prepare(self, frame: Planes) -> Picture:
+    def prepare(self, frame: Planes) -> PreparedFrame:
         reference = self._reference if self._frames % GROUP_LENGTH else None
-        return Picture.prepare(frame, reference, self._search_range)
+        return PreparedFrame.prepare(frame, reference, self._search_range)
 
-    def encode(self, picture: Picture, quantisers: np.ndarray) -> EncodedFrame:
+    def encode(self, picture: PreparedFrame, quantisers: np.ndarray) -> EncodedFrame:
         levels, decoded = picture.code(torch.tensor(quantisers, device=picture.source.device))
         f_code = f_code_for(self._search_range)
         arrays = (picture.vectors.cpu().numpy(), levels.cpu().numpy())

@@ -7,14 +7,14 @@ import torch
 
 from gpuqa.rdmodels.interface import QUANTISERS, SAMPLES
 from gpuqa.rdmodels.mpeg2 import codes
-from gpuqa.rdmodels.mpeg2.picture import Picture
+from gpuqa.rdmodels.mpeg2.picture import PreparedFrame
 from gpuqa.rdmodels.mpeg2.transform import LARGEST_COEFFICIENT, dc_levels, level_sizes, weighted_sizes
 
 _LEVELS = 42  # From level 41 up, every code is an escape of the same length.
 _ONE_COEFFICIENT = 1 << 16  # A tally keeps bits in its low half, and counts coefficients in its high half.
 
 
-def _bands(picture: Picture) -> list[Picture]:
+def _bands(picture: PreparedFrame) -> list[PreparedFrame]:
     """Small enough for the cache on a CPU, and large enough to be worth a launch on a GPU."""
     return picture.bands(512 if picture.source.is_cpu else 16384)
 
@@ -23,7 +23,7 @@ def _quantisers(device: torch.device) -> torch.Tensor:
     return torch.arange(1, len(QUANTISERS) + 1, dtype=torch.int32, device=device)
 
 
-def variances(picture: Picture) -> torch.Tensor:
+def variances(picture: PreparedFrame) -> torch.Tensor:
     """The mean square of the samples less their prediction, or in an I-frame less their block's mean."""
     residual = (picture.source - picture.prediction).double()
     if picture.intra:
@@ -31,18 +31,18 @@ def variances(picture: Picture) -> torch.Tensor:
     return residual.square_().mean((1, 2))
 
 
-def distortions(picture: Picture) -> torch.Tensor:
+def distortions(picture: PreparedFrame) -> torch.Tensor:
     """[macroblocks, 31]: the mean squared error of the decoded samples of Y, U and V."""
     quantisers = _quantisers(picture.source.device).unbind()
 
-    def squared_errors(band: Picture) -> torch.Tensor:
+    def squared_errors(band: PreparedFrame) -> torch.Tensor:
         errors = (band.code(quantiser)[1].sub_(band.source) for quantiser in quantisers)
         return torch.stack([error.mul_(error).sum((1, 2), dtype=torch.int32) for error in errors], dim=1)
 
     return torch.cat([squared_errors(band) for band in _bands(picture)]).double() / SAMPLES
 
 
-def bits_and_rho(picture: Picture) -> tuple[torch.Tensor, torch.Tensor]:
+def bits_and_rho(picture: PreparedFrame) -> tuple[torch.Tensor, torch.Tensor]:
     """[macroblocks, 31] each: the coefficients' bits, intra DC and end-of-block codes included, and rho."""
     tallies = torch.cat([_tally(band) for band in _bands(picture)])
     return tallies % _ONE_COEFFICIENT, 1 - (tallies // _ONE_COEFFICIENT).double() / SAMPLES
@@ -60,7 +60,7 @@ def _coefficient_tallies() -> np.ndarray:
     )
 
 
-def _tally(picture: Picture) -> torch.Tensor:
+def _tally(picture: PreparedFrame) -> torch.Tensor:
     """Walk the zigzag once, for all blocks and quantisers together."""
     device = picture.source.device
     every_size = torch.arange(LARGEST_COEFFICIENT + 1, dtype=torch.int32, device=device).unsqueeze(1)
@@ -91,7 +91,7 @@ def _dc_lengths(chroma: bool) -> np.ndarray:
     return np.array([len(codes.dc_difference(size, chroma)) for size in range(256)])
 
 
-def _dc_tallies(picture: Picture) -> torch.Tensor:
+def _dc_tallies(picture: PreparedFrame) -> torch.Tensor:
     """[rows, columns, 6]. Each plane's DC is predicted from the last in its slice, and at first from 128."""
     levels = dc_levels(picture.coefficients).view(-1, picture.columns, 6)
     lengths = []

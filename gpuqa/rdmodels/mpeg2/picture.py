@@ -12,7 +12,7 @@ GROUP_LENGTH = 9  # One I-frame, then eight P-frames.
 
 
 @dataclass(frozen=True)
-class Picture:
+class PreparedFrame:
     """Tensors are [macroblocks, 6, 64] in raster order, but for the vectors. Every macroblock of an I-frame
     is intra, with no prediction, and every macroblock of a P-frame is predicted.
     """
@@ -25,7 +25,7 @@ class Picture:
     coefficients: torch.Tensor
 
     @classmethod
-    def prepare(cls, frame: Planes, reference: Planes | None, search_range: int) -> "Picture":
+    def prepare(cls, frame: Planes, reference: Planes | None, search_range: int) -> "PreparedFrame":
         """An I-frame if there is no `reference`."""
         source = to_macroblocks(frame)
         if reference is None:
@@ -39,13 +39,13 @@ class Picture:
     def __len__(self) -> int:
         return len(self.source)
 
-    def bands(self, most_macroblocks: int) -> list["Picture"]:
+    def bands(self, most_macroblocks: int) -> list["PreparedFrame"]:
         """The picture in bands of whole rows, which are coded independently of one another."""
         size = max(1, most_macroblocks // self.columns) * self.columns
         parts = (
             tensor.split(size) for tensor in (self.source, self.prediction, self.vectors, self.coefficients)
         )
-        return [Picture(self.intra, self.columns, *band) for band in zip(*parts, strict=True)]
+        return [PreparedFrame(self.intra, self.columns, *band) for band in zip(*parts, strict=True)]
 
     def code(self, quantisers: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """The levels, and the samples that a decoder makes of them, for one quantiser or one a macroblock."""

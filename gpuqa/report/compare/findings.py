@@ -5,8 +5,9 @@ import numpy as np
 from gpuqa.analysis.curves import ceiling_of
 from gpuqa.core.wording import counted
 from gpuqa.report.blocks import Finding
-from gpuqa.report.compare.view import ComparisonView, badness, value_text, with_unit, worst_positions
+from gpuqa.report.compare.view import ComparisonView, value_text, with_unit, worst_positions
 from gpuqa.report.wording import cautions
+from gpuqa.scoring.pooling import badness
 
 _SAME_BITRATE = 1.05
 _BRIGHTNESS_LEVELS = 1.0  # On the 8-bit scale.
@@ -29,7 +30,7 @@ def _ranking(view: ComparisonView) -> list[str]:
     if not ranked:
         return []
     (best, top), (second, next_best), (last, bottom) = ranked[0], ranked[1], ranked[-1]
-    gap = float(badness(column, next_best) - badness(column, top))
+    gap = float(badness(column.direction, next_best) - badness(column.direction, top))
     lead = f"{with_unit(column, gap)} ahead of" if gap else "level with"
     text = f"{best} is best by {column.name}, at {with_unit(column, top)}: {lead} {second}."
     return [text if last == second else f"{text} {last} is last, at {with_unit(column, bottom)}."]
@@ -60,7 +61,7 @@ def _worst_frame(view: ComparisonView) -> list[str]:
             worst[name] = scores["frame"][position], scores[column.name][position]
     if not worst:
         return []
-    name = max(worst, key=lambda name: float(badness(column, worst[name][1])))
+    name = max(worst, key=lambda name: float(badness(column.direction, worst[name][1])))
     (frame, value), mean = worst[name], view.means(column)[name]
     return [
         f"The worst frame is frame {frame} of {name}: {column.name} is {with_unit(column, value)} there, "

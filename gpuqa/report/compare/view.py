@@ -11,6 +11,7 @@ from gpuqa.report.charts import Axis
 from gpuqa.report.file_names import short_names
 from gpuqa.report.theme import Palette
 from gpuqa.report.wording import number
+from gpuqa.scoring.pooling import badness
 from gpuqa.scoring.results import Comparison, Result
 
 
@@ -40,7 +41,8 @@ class ComparisonView:
         }
         finite = [name for name, mean in means.items() if np.isfinite(mean)]
         return {
-            name: means[name] for name in sorted(finite, key=lambda name: float(badness(column, means[name])))
+            name: means[name]
+            for name in sorted(finite, key=lambda name: float(badness(column.direction, means[name])))
         }
 
     @property
@@ -53,20 +55,13 @@ class ComparisonView:
         }
 
 
-def badness(column: Column, values: np.ndarray | float) -> np.ndarray:
-    """The values, turned so that higher is worse."""
-    if column.direction == "zero":
-        return np.abs(values)
-    return np.multiply(values, -1.0 if column.direction == "higher" else 1.0)
-
-
 def worst_positions(result: Result, column: Column, count: int) -> np.ndarray:
     """The places in `per_frame` of the worst frames, worst first; of equals, the earliest."""
-    return np.argsort(-badness(column, result.per_frame[column.name]), kind="stable")[:count]
+    return np.argsort(-badness(column.direction, result.per_frame[column.name]), kind="stable")[:count]
 
 
 def value_format(column: Column) -> str:
-    return ".2f" if column.unit or column.name == "vmaf" else ".4f"
+    return ".2f" if column.unit or (column.cap or 0) > 1 else ".4f"
 
 
 def value_text(column: Column, value: float | None) -> str:

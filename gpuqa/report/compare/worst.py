@@ -2,7 +2,8 @@
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.report.blocks import Block, Choice, Section, Table, Text
-from gpuqa.report.compare.view import ComparisonView, badness, column_axis, value_text, worst_positions
+from gpuqa.report.compare.view import ComparisonView, column_axis, value_text, worst_positions
+from gpuqa.scoring.pooling import badness
 from gpuqa.scoring.results import Result
 
 FRAMES_LISTED = 5
@@ -16,7 +17,7 @@ def worst_section(view: ComparisonView, *, pictures: bool) -> Section:
     }
 
     def depth(name: str) -> float:
-        return -float(badness(column, view.files[name].per_frame[column.name][positions[name][0]]))
+        return -float(badness(column.direction, view.files[name].per_frame[column.name][positions[name][0]]))
 
     options: dict[str, list[Block]] = {}
     room = _PICTURE_BYTES if pictures else 0
@@ -37,8 +38,8 @@ def worst_section(view: ComparisonView, *, pictures: bool) -> Section:
 
 
 def _pictures(view: ComparisonView, result: Result, frame: int) -> tuple[list[Block], int]:
-    from gpuqa.report.inspection.pictures import read_frames
-    from gpuqa.report.inspection.previews import close_up
+    from gpuqa.report.pictures.frame import read_frames
+    from gpuqa.report.pictures.previews import close_up
 
     try:
         (pictures,) = read_frames(view.comparison, result, [frame])

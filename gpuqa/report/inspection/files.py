@@ -16,12 +16,13 @@ from gpuqa.report.compare.view import ComparisonView, column_axis, value_text, w
 from gpuqa.report.export import render_chart
 from gpuqa.report.html import write_page
 from gpuqa.report.inspection.histograms import histogram_chart
-from gpuqa.report.inspection.pictures import FramePictures, encode, read_frames
-from gpuqa.report.inspection.previews import close_up
-from gpuqa.report.inspection.request import DEFAULT_GAIN, check_column, check_request
-from gpuqa.report.inspection.sheets import contact_sheet, sheet_row
+from gpuqa.report.inspection.request import check_column, check_request
+from gpuqa.report.pictures import DEFAULT_GAIN
+from gpuqa.report.pictures.frame import FramePictures, encode, read_frames
+from gpuqa.report.pictures.previews import close_up
+from gpuqa.report.pictures.sheets import contact_sheet, sheet_row
 from gpuqa.scoring import Comparison, Result
-from gpuqa.video.opening import files_of
+from gpuqa.video.reading.opening import files_of
 
 _PICTURES = ("reference", "distorted", "difference", "ssim", "histograms")
 

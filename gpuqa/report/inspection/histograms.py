@@ -5,14 +5,14 @@ import pandas as pd
 
 from gpuqa.report.blocks import Chart
 from gpuqa.report.charts import Axis, text_tooltip
-from gpuqa.report.inspection.pictures import FramePictures
+from gpuqa.report.pictures.frame import FramePictures
 from gpuqa.report.theme import Palette
 
 _PALETTE = Palette(["reference", "distorted"], "Frame")
 
 
 def histogram_chart(pictures: FramePictures) -> Chart:
-    bin_width = 1 << pictures.pair[0].format.bits - 8
+    bin_width = 1 << pictures.format.bits - 8
     data = pd.DataFrame(
         (side, index * bin_width, count)
         for side, counts in zip(_PALETTE.names, pictures.histograms().tolist(), strict=True)

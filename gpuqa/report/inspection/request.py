@@ -7,7 +7,6 @@ from pathlib import Path
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.core.outputs import check_outputs
 
-DEFAULT_GAIN = 4.0
 MOST_FRAMES = 100
 
 
@@ -26,7 +25,7 @@ def check_column(by: str | None, columns: Collection[str]) -> None:
 
 
 def check_inputs(inputs: Sequence[str], folder: Path) -> None:
-    from gpuqa.video.opening import is_pipe
+    from gpuqa.video.reading.opening import is_pipe
 
     check_outputs([folder / "report.html"], inputs)
     for path in inputs:

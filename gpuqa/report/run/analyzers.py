@@ -5,13 +5,12 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from gpuqa.analysis.caveats import describe
 from gpuqa.analysis.final_scores import FINAL
 from gpuqa.analysis.scores import OVERALL
-from gpuqa.experiment.results.wording import when
+from gpuqa.experiment.results.wording import row_note, when
 from gpuqa.report.blocks import Block, Chart, Folded, Row, Section, Table, Text
 from gpuqa.report.charts import Axis, bar_chart, line_chart
-from gpuqa.report.run.ranking import WHISKERS, gap_note, marked
+from gpuqa.report.run.ranking import WHISKERS, codec_cell, gap_note, marked, notes_caption
 from gpuqa.report.run.view import (
     HALF_WIDTH,
     Cells,
@@ -84,9 +83,9 @@ def _score_table(view: View, rows: pd.DataFrame) -> Table:
             for row in own
         ]
         interval = "" if final.codec == view.reference else span((final.q_low, final.q_high), ".3f")
-        cells.append([view.palette.cell(final.codec), *values, interval])
+        cells.append([codec_cell(view, final), *values, interval])
     caption = titled(f"Q by {rows['metric'].iloc[0]}", rows["group"].iloc[0]) + "; lower is better."
-    caption += gap_note(cells)
+    caption += gap_note(cells) + notes_caption(finals)
     return without_empty_columns(Table(["Codec", *analyzers, "95% interval"], cells, caption=caption))
 
 
@@ -152,7 +151,13 @@ def _slope_table(view: View, scores: pd.DataFrame) -> Table:
         ["Codec", "Analyzer", "Sequence", "Metric", "Note", "Slope", "R²", "Ratio", "Q", "Q absolute"],
         scores.sort_values(["metric", "analyzer", "scene", "codec"]),
         lambda row: [
-            *(view.palette.cell(row.codec), row.analyzer, row.scene, row.metric, describe(row.caveats)),
+            *(
+                view.palette.cell(row.codec),
+                row.analyzer,
+                row.scene,
+                row.metric,
+                row_note(row.caveats, row.note),
+            ),
             *(number(row.slope, ".4f"), number(row.r_squared, ".2f")),
             *(number(value, ".4f") for value in (row.bitrate_ratio, row.q, row.q_absolute)),
         ],

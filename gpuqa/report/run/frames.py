@@ -6,7 +6,7 @@ import pandas as pd
 from gpuqa.experiment.results.wording import entry_name
 from gpuqa.experiment.run_info import ORIGINAL
 from gpuqa.experiment.store import WorstFrame
-from gpuqa.report.blocks import Block, Chart, Choice, Gallery, Picture, Section, Table, Text
+from gpuqa.report.blocks import Block, Chart, Choice, Figure, Gallery, Section, Table, Text
 from gpuqa.report.charts import FRAMES_DRAWN, per_frame_chart
 from gpuqa.report.run.curves import baseline_points
 from gpuqa.report.run.view import Cells, View, panels, titled
@@ -44,7 +44,8 @@ def _per_frame(view: View, points: pd.DataFrame, metric: str, scene: str) -> lis
         values = view.results.run.per_frame(row).get(metric)
         if values is None or not np.isfinite(values).any():
             continue
-        series[point["codec"]] = np.arange(len(values)), values
+        scored = np.flatnonzero(np.isfinite(values))
+        series[point["codec"]] = scored, values[scored]
         worst = worst_of(values)
         numbers = point[metric], point[f"{metric}_variance"], values[worst]
         rates = number(point["target_kbps"], ",.0f"), number(point["bitrate_kbps"], ",.1f")
@@ -99,6 +100,6 @@ def _worst_first(view: View, frames: dict[str, WorstFrame]) -> list[str]:
 
 def _pictures(frame: WorstFrame, point: pd.Series) -> Gallery:
     place = f", from ({frame.left}, {frame.top})" if frame.left or frame.top else ""
-    original = Picture(frame.reference_png, f"Frame {frame.frame:,} of {point['sequence']}{place}")
+    original = Figure(frame.reference_png, f"Frame {frame.frame:,} of {point['sequence']}{place}")
     caption = f"{point['codec']} at {point['bitrate_kbps']:,.0f} kbit/s: {frame.column} {frame.value:.4g}"
-    return Gallery([original, Picture(frame.decoded_png, caption)])
+    return Gallery([original, Figure(frame.decoded_png, caption)])

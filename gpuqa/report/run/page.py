@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import pandas as pd
 from altair.utils.schemapi import debug_mode
 
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.wording import counted, listed
 from gpuqa.experiment.results import RunResults, label_runs, side_by_side
+from gpuqa.experiment.results.wording import NOTED, when
+from gpuqa.experiment.run_info import ORIGINAL
 from gpuqa.report.blocks import Block, Finding, Folded, Page, Section, Table, Text
 from gpuqa.report.html import write_page
 from gpuqa.report.run.analyzer_findings import analyzer_findings, grid_findings
@@ -21,6 +24,7 @@ from gpuqa.report.run.record import checks_section, repeat_blocks
 from gpuqa.report.run.scene_changes import scene_changes_section
 from gpuqa.report.run.speed import least_speed_tables, speed_section
 from gpuqa.report.run.view import View
+from gpuqa.video.pairing.alignment import OUT_OF_STEP
 
 _SECTIONS = (
     *(options_section, ranking_section, curves_section, speed_section, scores_section, slopes_section),
@@ -98,8 +102,26 @@ def _subtitle(view: View) -> str:
     )
 
 
+def _doubt(view: View, finding: str, noted: pd.DataFrame, rests_on_all: bool) -> str:
+    """A mark for a finding that rests on points with notes, and a warning if those are out of step."""
+    if not rests_on_all:
+        noted = noted[noted["codec"].isin([name for name in view.codecs if name in finding])]
+    grave = [text for text in noted["note"].cat.categories if OUT_OF_STEP in text]
+    late = listed(noted.loc[noted["note"].isin(grave), "codec"].unique(), most=3)
+    return when(late, f" But streams of {late} are out of step with their source.") + when(
+        len(noted), f" {NOTED}"
+    )
+
+
 def _findings(view: View) -> list[Finding]:
-    results = [*grid_findings(view), *winner_findings(view), *analyzer_findings(view), *cost_findings(view)]
+    noted = view.results.noted
+    on_originals, on_all = noted[noted["analyzer"] == ORIGINAL], noted
+    kinds = (grid_findings, on_all), (winner_findings, on_originals), (analyzer_findings, on_all)
+    results = [
+        text + _doubt(view, text, points, kind is not cost_findings)
+        for kind, points in (*kinds, (cost_findings, on_originals))
+        for text in kind(view)
+    ]
     doubts = [*view.results.warnings, *(f"{note.removesuffix('.')}." for note in view.info.notes)]
     if len(view.codecs) < len(view.results.codecs):
         doubts.append(f"This page shows the best {len(view.codecs)} codecs; the CSV files hold all.")

@@ -1,9 +1,12 @@
 """The ranking of codecs by bitrate, with the summary tables."""
 
+from dataclasses import replace
+from typing import Any
+
 import pandas as pd
 
-from gpuqa.analysis.caveats import describe
-from gpuqa.experiment.results.wording import when
+from gpuqa.core.wording import listed
+from gpuqa.experiment.results.wording import NOTED, row_note, when
 from gpuqa.report.blocks import Block, Cell, Chart, Choice, Folded, Row, Section, Table
 from gpuqa.report.charts import Axis, bar_chart
 from gpuqa.report.run.view import (
@@ -16,6 +19,7 @@ from gpuqa.report.run.view import (
     without_empty_columns,
 )
 from gpuqa.report.wording import number, span
+from gpuqa.video.pairing.alignment import OUT_OF_STEP
 
 WHISKERS = "Whiskers span the results on single sequences."
 
@@ -29,6 +33,19 @@ def gap_note(cells: Cells) -> str:
     """What the star means, for the caption of a table that has one."""
     starred = any(getattr(cell, "text", "").endswith("*") for row in cells for cell in row[1:])
     return when(starred, " A value marked * has gaps, so it is not ranked with the others.")
+
+
+def codec_cell(view: View, row: Any) -> Cell:
+    return replace(view.palette.cell(row.codec), text=row.codec + when(row.note, f" {NOTED}"))
+
+
+def notes_caption(rows: pd.DataFrame) -> str:
+    """The notes of the points under a table's rows: at most three, the gravest first."""
+    own = {row.codec: row.note for row in rows.itertuples() if row.note}
+    codecs: dict[str, list[str]] = {}
+    for codec in sorted(own, key=lambda codec: OUT_OF_STEP not in own[codec]):
+        codecs.setdefault(own[codec], []).append(codec)
+    return "".join(f" {NOTED} {listed(names)}: {note}." for note, names in list(codecs.items())[:3])
 
 
 def ranked(view: View, metric: str) -> pd.DataFrame:
@@ -83,7 +100,7 @@ def ranking_tables(view: View, metric: str) -> list[Table]:
         return []
     cells: Cells = [
         [
-            view.palette.cell(row.codec),
+            codec_cell(view, row),
             number(row.rank, ".0f"),
             marked(row.relative_bitrate, row.bitrate_complete, percent_format(rows), strong=row.rank == 1),
             ""
@@ -96,7 +113,7 @@ def ranking_tables(view: View, metric: str) -> list[Table]:
     caption = (
         f"Bitrate for the same {metric}, and encoding time, relative to {view.reference}; lower is better."
     )
-    caption += gap_note(cells)
+    caption += gap_note(cells) + notes_caption(rows)
     header = ["Codec", "Rank", "Bitrate", "95% interval", "Time" if view.info.timing else "Rough time"]
     ranking = without_empty_columns(Table(header, cells, caption=caption))
 
@@ -147,7 +164,7 @@ def _sequence_table(view: View) -> Table:
         header,
         rows[rows["codec"] != view.reference].sort_values(["metric", "scene", "codec"]),
         lambda row: [
-            *(view.palette.cell(row.codec), row.scene, row.metric, describe(row.caveats)),
+            *(view.palette.cell(row.codec), row.scene, row.metric, row_note(row.caveats, row.note)),
             *(number(row.relative_bitrate, ".1%"), number(row.bd_rate_percent / 100, "+.1%")),
             *(number(row.bd_quality, "+.3g"), span((row.quality_low, row.quality_high), ".4g")),
             number(row.overlap, ".0%"),

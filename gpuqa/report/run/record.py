@@ -104,6 +104,7 @@ def _sequence_cells(name: str, sequence: SequenceInfo) -> list[str]:
     source = "synthetic" if sequence.synthetic else sequence.path
     size = f"{sequence.width}x{sequence.height}"
     frames = f"{sequence.start:,} to {sequence.start + sequence.frames - 1:,}"
+    source += when(sequence.pairing, f" ({sequence.pairing})")
     return [name, source, sequence.sha256[:12], sequence.pix_fmt, size, frames, f"{sequence.fps:.5g}"]
 
 
@@ -118,6 +119,6 @@ def _described(facts: dict) -> str:
 
 def _settings(codec: CodecInfo) -> str:
     if codec.elsewhere:
-        return "encoded elsewhere"
+        return "encoded elsewhere" + when(codec.pairing, f", {codec.pairing}")
     parts = [shlex.join(codec.command), *(f"{name}={value}" for name, value in codec.options.items())]
-    return ", ".join(filter(None, [*parts, when(codec.passes > 1, f"{codec.passes} passes")]))
+    return ", ".join(filter(None, [*parts, when(codec.passes > 1, f"{codec.passes} passes"), codec.pairing]))

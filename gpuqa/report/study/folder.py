@@ -4,14 +4,12 @@ import math
 import os
 import secrets
 import shutil
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 
 import av
-from tqdm import tqdm
 
 from gpuqa.analysis.opinion.key import (
     FORMAT_VERSION,
@@ -24,14 +22,12 @@ from gpuqa.analysis.opinion.key import (
 )
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.core.outputs import StrPath, check_outputs, write_text
-from gpuqa.report.display import display_matrix
 from gpuqa.report.file_names import short_names
 from gpuqa.report.study.clips import ClipWriter
 from gpuqa.report.study.remarks import clip_notes, duration_text, length_notes, session_seconds
 from gpuqa.report.templating import templates
-from gpuqa.video.options import PairingOptions
-from gpuqa.video.pairing import Pairing
-from gpuqa.video.picture import Picture
+from gpuqa.scoring.frames import CommonFrames
+from gpuqa.video import PairingOptions
 
 VIEWERS, PAGE = "viewers", "index.html"
 
@@ -56,12 +52,10 @@ def write_study(
         )
     paths = [os.path.abspath(path) for path in (reference, *distorted)]  # noqa: PTH100 - links keep their names
     stimuli = [Stimulus(_blind_name(), *named) for named in zip(short_names(paths), paths, strict=True)]
-    with Pairing(reference, distorted, options) as pairs, _building(folder) as viewers:
+    with CommonFrames(reference, distorted, options) as pairs, _building(folder) as viewers:
         clips = [viewers / "clips" / f"{stimulus.blind}.webm" for stimulus in stimuli]
         # In sscqe nobody sees the reference.
-        frames = _write_clips(
-            pairs, [None if protocol == "sscqe" else clips[0], *clips[1:]], options, progress
-        )
+        frames = _write_clips(pairs, [None if protocol == "sscqe" else clips[0], *clips[1:]], progress)
         seconds = frames / pairs.reference.fps
         session = session_seconds(protocol, len(distorted), float(seconds))
         key = StudyKey(_blind_name(), protocol, stimuli, clip_notes(pairs) + length_notes(session))
@@ -96,42 +90,27 @@ def _building(folder: Path) -> Iterator[Path]:
                 folder.rmdir()  # Succeeds only if nothing was written.
 
 
-def _write_clips(
-    pairs: Pairing, paths: Sequence[Path | None], options: PairingOptions, progress: bool
-) -> int:
+def _write_clips(pairs: CommonFrames, paths: Sequence[Path | None], progress: bool) -> int:
     """Write the frames that all inputs have, the reference's first, and return their number."""
-    formats = [lane.match.format for lane in pairs.lanes]
-    formats.insert(0, formats[0])
-    matrix, frames = display_matrix(pairs.reference, options.matrix), 0
+    formats, frames = [each.match.format for each in (pairs.inputs[0], *pairs.inputs)], 0
     with ExitStack() as stack:
         writers = {
-            index: stack.enter_context(ClipWriter(path, formats[index], pairs.reference.fps, matrix))
+            index: stack.enter_context(ClipWriter(path, formats[index], pairs.reference.fps, pairs.matrix))
             for index, path in enumerate(paths)
             if path
         }
-        bar = tqdm(
-            pairs,
-            total=pairs.expected_frames,
-            unit=" frames",
-            leave=False,
-            disable=not progress,
-            file=sys.stderr,
-        )
-        for step in bar:
-            present = [pair for pair in step.pairs if pair]
-            if len(present) == len(step.pairs):
-                planes = [present[0].reference, *(pair.distorted for pair in present)]
-                for index, writer in writers.items():
-                    writer.write(Picture(planes[index], formats[index]))
-                frames += 1
+        for pictures in pairs.pictures(progress):
+            for index, writer in writers.items():
+                writer.write(pictures[index])
+            frames += 1
         if not frames:
             raise GpuqaError(f"{pairs.reference.path}: no frame of it is in every encode; check --offset")
     return frames
 
 
-def _page(key: StudyKey, pairs: Pairing, seconds: Fraction, duration: str) -> str:
+def _page(key: StudyKey, pairs: CommonFrames, seconds: Fraction, duration: str) -> str:
     reference, *encodes = (stimulus.blind for stimulus in key.stimuli)
-    shape = pairs.lanes[0].match.format
+    shape = pairs.inputs[0].match.format
     study = {
         "format_version": FORMAT_VERSION,
         "id": key.study,

@@ -1,25 +1,31 @@
 """What the person who runs a study should know about its clips and its length."""
 
 from gpuqa.core.wording import counted
-from gpuqa.video.pairing import Pairing
+from gpuqa.scoring.frames import CommonFrames
 
 _GREY_SECONDS, _ANSWER_SECONDS = 1, 3
 _LONGEST_SESSION_SECONDS = 30 * 60
 _HDR_TRANSFERS = ("PQ", "HLG")
 
 
-def clip_notes(pairs: Pairing) -> list[str]:
-    reference, notes = pairs.reference, [note for lane in pairs.lanes for note in lane.notes]
-    for video in (reference, *(lane.video for lane in pairs.lanes)):
+def clip_notes(pairs: CommonFrames) -> list[str]:
+    reference, notes = pairs.reference, [note for each in pairs.inputs for note in each.notes]
+    for video in (reference, *(each.video for each in pairs.inputs)):
         if video.format.bits > 8 or video.format.chroma not in ("420", "grey"):
             change = f"{video.format.pix_fmt} is converted to the 8-bit 4:2:0 that browsers play"
             notes.append(f"{video.path}: {change}, so its clip is not exact")
-    traits = reference.traits
+    colour = reference.colour
     remarks = (
         (not reference.stated_fps, f"states no frame rate; the clips get {reference.fps} a second (--fps)"),
-        (traits.transfer in _HDR_TRANSFERS, "is HDR, and its clips, not tone-mapped, will look washed out"),
-        (traits.interlaced, "is interlaced, and the clips are not deinterlaced"),
-        (traits.pixel_aspect not in (None, 1), "has pixels that are not square, but they are shown square"),
+        (
+            colour.dynamic_range in _HDR_TRANSFERS,
+            "is HDR, and its clips, not tone-mapped, will look washed out",
+        ),
+        (colour.interlaced, "is interlaced, and the clips are not deinterlaced"),
+        (
+            reference.pixel_aspect not in (None, 1),
+            "has pixels that are not square, but they are shown square",
+        ),
     )
     notes += [f"{reference.path}: {remark}" for applies, remark in remarks if applies]
     return list(dict.fromkeys(notes))

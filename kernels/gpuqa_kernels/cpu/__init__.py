@@ -1,5 +1,6 @@
-"""Numba kernels, one operation a file, with the functions that call them in `launchers`.
+"""Numba kernels, one operation a file: the kernel, then its launcher.
 
-The two are apart because importing Numba takes most of a second, and running a compiled kernel needs none
-of it.
+Launchers take NumPy planes of uint8, uint16 or (for SSIM) float32, whose rows and frames may be padded,
+unaligned or read-only. They release the GIL. Samples above the peak are safe to pass, but then only the
+highest sample of `differences` is right.
 """

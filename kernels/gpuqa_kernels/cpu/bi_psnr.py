@@ -4,13 +4,14 @@ A level seen n times, over reference samples that add up to S, becomes m = round
 2 m S - n m^2 off the sum of the reference's squares.
 """
 
-from collections.abc import Callable
+from typing import Any
 
-from numba import types
+import numpy as np
 
-from gpuqa_kernels.cpu.native.job import Job, Picture, Pointer, Samples, inlined, row
-from gpuqa_kernels.cpu.native.lanes import convert, dot_pairs, spread, total
-from gpuqa_kernels.cpu.native.memory import load_first, moved, pointer, prefetch
+from gpuqa_kernels.cpu.native import simd
+from gpuqa_kernels.cpu.native.launch import kernel_for, run_in_bands
+from gpuqa_kernels.cpu.native.simd import Job, Pointer, Raster, Samples, inlined
+from gpuqa_kernels.frames import Frames
 
 # One addition updates both: the count sits above the sum. A cell has room for 2^23 samples.
 _COUNT_SHIFT = 40
@@ -54,32 +55,42 @@ def _gain(totals: Pointer, levels: int) -> int:
     return gain
 
 
-def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
+def build(samples: Samples) -> Any:
     short, long, lanes = samples.short, samples.long, samples.short.lanes
-    is_bytes = samples.stored == types.uint8
+    is_bytes = samples.stored.bitwidth == 8
     copies = _BYTE_COPIES if is_bytes else _DEEP_COPIES
 
     @inlined
-    def bi_psnr(ref: Picture, dist: Picture, job: Job) -> None:
+    def kernel(ref: Raster, dist: Raster, job: Job) -> None:
         levels = 256 if is_bytes else int(job.settings[0])
         pitch = levels + 8  # Copies exactly 4 kB apart would seem to the processor to overlap.
-        totals = pointer(job.scratch, types.int64)
-        packed = moved(totals, 16 * levels)
+        totals = simd.pointer(job.scratch, simd.int64)
+        packed = simd.moved(totals, 16 * levels)
         for at in range(2 * levels + copies * pitch):
             totals[at] = 0
-        squares, pending = convert(spread(0, long), types.int64), 0
+        squares, pending = simd.convert(simd.spread(0, long), simd.int64), 0
         for y in range(job.height):
             for x in range(0, job.width, lanes):
-                r = load_first(row(ref, y), x, short, job.width - x)
-                squares += convert(dot_pairs(r, r), types.int64)
-                prefetch(row(ref, y + 2), x)
-                prefetch(row(dist, y + 2), x)
+                r = simd.load_first(simd.row(ref, y), x, short, job.width - x)
+                squares += simd.convert(simd.dot_pairs(r, r), simd.int64)
+                simd.prefetch(simd.row(ref, y + 2), x)
+                simd.prefetch(simd.row(dist, y + 2), x)
             # The mask keeps a sample above the peak inside the table.
-            _count_row(packed, copies, pitch, row(ref, y), row(dist, y), job.width, levels - 1)
+            _count_row(packed, copies, pitch, simd.row(ref, y), simd.row(dist, y), job.width, levels - 1)
             pending += job.width
             if pending >= _SAMPLES_BETWEEN_FLUSHES or y == job.height - 1:
                 _flush(packed, copies, pitch, totals, levels)
                 pending = 0
-        pointer(job.out, types.int64)[0] = total(squares) - _gain(totals, levels)
+        simd.pointer(job.out, simd.int64)[0] = simd.total(squares) - _gain(totals, levels)
 
-    return bi_psnr
+    return kernel
+
+
+def bi_psnr(frames: Frames) -> np.ndarray:
+    """int64 `[N, 1]`: the squared error left after the best remapping of the distorted levels."""
+    ref, dist = frames.planes(least=1)
+    levels, height = max(256, 1 << int(frames.peak).bit_length()), ref.shape[1]
+    return run_in_bands(
+        kernel_for(build, ref, frames.peak), ref, dist, frames.threads,
+        rows=height, grain=height, results=1, settings=(levels,), scratch_bytes=49 * levels,
+    )[0].view(np.int64)  # fmt: skip

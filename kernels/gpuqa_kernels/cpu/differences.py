@@ -1,22 +1,14 @@
 """The exact sums behind PSNR and the differences."""
 
-from collections.abc import Callable
+from typing import Any
 
-from numba import types
+import numpy as np
 
-from gpuqa_kernels.constants import ABSOLUTE, HIGHEST_SAMPLE, LARGEST, SIGNED, SQUARED
-from gpuqa_kernels.cpu.native.job import Job, Lanes, Picture, Samples, inlined, row
-from gpuqa_kernels.cpu.native.lanes import (
-    absolute,
-    convert,
-    dot_pairs,
-    largest,
-    maximum,
-    spread,
-    total,
-    unsigned,
-)
-from gpuqa_kernels.cpu.native.memory import load_first, pointer, prefetch
+from gpuqa_kernels.constants import ABSOLUTE, DIFFERENCE_SUMS, HIGHEST_SAMPLE, LARGEST, SIGNED, SQUARED
+from gpuqa_kernels.cpu.native import simd
+from gpuqa_kernels.cpu.native.launch import kernel_for, run_in_bands
+from gpuqa_kernels.cpu.native.simd import Job, Lanes, Raster, Samples, inlined
+from gpuqa_kernels.frames import Frames
 
 ROWS = 4
 # A 32-bit lane gains eight squares of 10-bit errors in each step, so it can take 256 of them.
@@ -25,54 +17,54 @@ STEPS_BETWEEN_FLUSHES = 256
 
 @inlined
 def no_totals(short: Lanes, long: Lanes) -> Lanes:
-    zero = spread(0, long)
-    return zero, zero, zero, spread(0, short), unsigned(spread(0, short))
+    zero = simd.spread(0, long)
+    return zero, zero, zero, simd.spread(0, short), simd.unsigned(simd.spread(0, short))
 
 
 @inlined
-def add_rows(totals: Lanes, ref: Picture, dist: Picture, job: Job, y: int, x: int) -> Lanes:
+def add_rows(totals: Lanes, ref: Raster, dist: Raster, job: Job, y: int, x: int) -> Lanes:
     """Add a vector from each of four rows to `totals`. Outside the plane, samples count as zero.
 
     Also returns, for each pair of columns, the sums of s, e, s^2 and e^2, where s = r + d and e = r - d.
     """
     squared, signed, sizes, worst, highest = totals
-    s = e = size = spread(0, worst)
-    ss = ee = spread(0, squared)
+    s = e = size = simd.spread(0, worst)
+    ss = ee = simd.spread(0, squared)
     for line in range(ROWS):
         count = job.width - x if y + line < job.height else 0
-        r = load_first(row(ref, y + line), x, worst, count)
-        d = load_first(row(dist, y + line), x, worst, count)
-        prefetch(row(ref, y + line + ROWS), x)
-        prefetch(row(dist, y + line + ROWS), x)
+        r = simd.load_first(simd.row(ref, y + line), x, worst, count)
+        d = simd.load_first(simd.row(dist, y + line), x, worst, count)
+        simd.prefetch(simd.row(ref, y + line + ROWS), x)
+        simd.prefetch(simd.row(dist, y + line + ROWS), x)
         s += r + d
         e += r - d
-        ss += dot_pairs(r + d, r + d)
-        ee += dot_pairs(r - d, r - d)
-        size += absolute(r - d)
-        worst = maximum(worst, absolute(r - d))
-        highest = maximum(highest, maximum(unsigned(r), unsigned(d)))
-    pair_e = dot_pairs(e, 1)
-    totals = squared + ee, signed + pair_e, sizes + dot_pairs(size, 1), worst, highest
-    return totals, (dot_pairs(s, 1), pair_e, ss, ee)
+        ss += simd.dot_pairs(r + d, r + d)
+        ee += simd.dot_pairs(r - d, r - d)
+        size += simd.absolute(r - d)
+        worst = simd.maximum(worst, simd.absolute(r - d))
+        highest = simd.maximum(highest, simd.maximum(simd.unsigned(r), simd.unsigned(d)))
+    pair_e = simd.dot_pairs(e, 1)
+    totals = squared + ee, signed + pair_e, sizes + simd.dot_pairs(size, 1), worst, highest
+    return totals, (simd.dot_pairs(s, 1), pair_e, ss, ee)
 
 
 @inlined
 def flush(totals: Lanes, job: Job) -> Lanes:
     squared, signed, sizes, worst, highest = totals
-    out = pointer(job.out, types.int64)
-    out[SQUARED] += total(convert(squared, types.int64))
-    out[SIGNED] += total(convert(signed, types.int64))
-    out[ABSOLUTE] += total(convert(sizes, types.int64))
-    out[LARGEST] = max(out[LARGEST], types.int64(largest(worst)))
-    out[HIGHEST_SAMPLE] = max(out[HIGHEST_SAMPLE], types.int64(largest(highest)))
+    out = simd.pointer(job.out, simd.int64)
+    out[SQUARED] += simd.total(simd.convert(squared, simd.int64))
+    out[SIGNED] += simd.total(simd.convert(signed, simd.int64))
+    out[ABSOLUTE] += simd.total(simd.convert(sizes, simd.int64))
+    out[LARGEST] = max(out[LARGEST], simd.int64(simd.largest(worst)))
+    out[HIGHEST_SAMPLE] = max(out[HIGHEST_SAMPLE], simd.int64(simd.largest(highest)))
     return no_totals(worst, squared)
 
 
-def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
+def build(samples: Samples) -> Any:
     short, long, lanes = samples.short, samples.long, samples.short.lanes
 
     @inlined
-    def differences(ref: Picture, dist: Picture, job: Job) -> None:
+    def kernel(ref: Raster, dist: Raster, job: Job) -> None:
         totals, steps = no_totals(short, long), 0
         for y in range(job.top, job.bottom, ROWS):
             for x in range(0, job.width, lanes):
@@ -82,4 +74,19 @@ def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
                     totals = flush(totals, job)
         flush(totals, job)
 
-    return differences
+    return kernel
+
+
+def differences(frames: Frames) -> np.ndarray:
+    """int64 `[N, 5]`: the sums of e^2, e and |e|, the largest |e|, and the highest sample."""
+    ref, dist = frames.planes(least=1)
+    kernel, rows = kernel_for(build, ref, frames.peak), ref.shape[1]
+    bands = run_in_bands(kernel, ref, dist, frames.threads, rows=rows, grain=ROWS, results=DIFFERENCE_SUMS)
+    return join_bands(bands)
+
+
+def join_bands(bands: np.ndarray) -> np.ndarray:
+    bands = bands.view(np.int64)
+    if len(bands) == 1:
+        return bands[0]
+    return np.concatenate([bands[..., :LARGEST].sum(0), bands[..., LARGEST:].max(0)], axis=1)

@@ -1,52 +1,53 @@
 """FFmpeg's SSIM, and the sums of `differences` from the same pass."""
 
-from collections.abc import Callable
+from typing import Any
 
-from numba import types
+import numpy as np
 
-from gpuqa_kernels.constants import DIFFERENCE_SUMS
-from gpuqa_kernels.cpu.differences import ROWS, STEPS_BETWEEN_FLUSHES, add_rows, flush, no_totals
-from gpuqa_kernels.cpu.native.job import Job, Lanes, Picture, Pointer, Samples, inlined
-from gpuqa_kernels.cpu.native.lanes import convert, evens, keep_first, odds, spread, total, unsigned
-from gpuqa_kernels.cpu.native.memory import load, moved, pointer, store
+from gpuqa_kernels.constants import DIFFERENCE_SUMS, ssim_ffmpeg_constants
+from gpuqa_kernels.cpu.differences import ROWS, STEPS_BETWEEN_FLUSHES, add_rows, flush, join_bands, no_totals
+from gpuqa_kernels.cpu.native import simd
+from gpuqa_kernels.cpu.native.launch import kernel_for, run_in_bands
+from gpuqa_kernels.cpu.native.simd import Job, Lanes, Pointer, Raster, Samples, inlined
 from gpuqa_kernels.cpu.ssim import losses
+from gpuqa_kernels.frames import Frames
 
 
 @inlined
 def _stack(above: Pointer, tall: Pointer, at: int, left: Lanes, right: Lanes) -> None:
     """Finish the sums of 4x4 blocks, and add those of the blocks above to give 4x8 sums."""
-    blocks = evens(left, right) + odds(left, right)
-    store(tall, at, load(above, at, blocks) + blocks)
-    store(above, at, blocks)
+    blocks = simd.evens(left, right) + simd.odds(left, right)
+    simd.store(tall, at, simd.load(above, at, blocks) + blocks)
+    simd.store(above, at, blocks)
 
 
 @inlined
 def _row_loss(tall: Pointer, pitch: int, windows: int, job: Job, long: Lanes, lanes: int) -> float:
     """The sum of 1 - SSIM over a row of windows."""
-    loss = convert(spread(0, long), types.float64)
+    loss = simd.convert(simd.spread(0, long), simd.float64)
     for x in range(0, windows, lanes):
-        s = load(tall, x, long) + load(tall, x + 1, long)
-        e = load(tall, x + pitch, long) + load(tall, x + pitch + 1, long)
-        ss = load(tall, x + 2 * pitch, long) + load(tall, x + 2 * pitch + 1, long)
-        ee = load(tall, x + 3 * pitch, long) + load(tall, x + 3 * pitch + 1, long)
+        s = simd.load(tall, x, long) + simd.load(tall, x + 1, long)
+        e = simd.load(tall, x + pitch, long) + simd.load(tall, x + pitch + 1, long)
+        ss = simd.load(tall, x + 2 * pitch, long) + simd.load(tall, x + 2 * pitch + 1, long)
+        ee = simd.load(tall, x + 3 * pitch, long) + simd.load(tall, x + 3 * pitch + 1, long)
         # At 10 bits the products wrap, but their difference fits 32 unsigned bits and so is exact.
-        spread_s = convert(unsigned(ss * 64 - s * s), types.float32)
-        spread_e = convert(unsigned(ee * 64 - e * e), types.float32)
-        mean_s, mean_e = convert(s, types.float32), convert(e, types.float32)
+        spread_s = simd.convert(simd.unsigned(ss * 64 - s * s), simd.float32)
+        spread_e = simd.convert(simd.unsigned(ee * 64 - e * e), simd.float32)
+        mean_s, mean_e = simd.convert(s, simd.float32), simd.convert(e, simd.float32)
         window_loss, _ = losses(mean_s, mean_e, spread_s, spread_e, job.settings[0], job.settings[1])
-        loss += convert(keep_first(window_loss, windows - x), types.float64)
-    return total(loss)
+        loss += simd.convert(simd.keep_first(window_loss, windows - x), simd.float64)
+    return simd.total(loss)
 
 
-def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
+def build(samples: Samples) -> Any:
     short, long = samples.short, samples.long
     lanes, long_type, long_bytes = long.lanes, long.dtype, long.dtype.bitwidth // 8
 
     @inlined
-    def ssim_ffmpeg(ref: Picture, dist: Picture, job: Job) -> None:
+    def kernel(ref: Raster, dist: Raster, job: Job) -> None:
         pitch = (job.width // 4 + 2 * lanes) & -lanes
-        above = pointer(job.scratch, long_type)
-        tall = moved(above, 4 * pitch * long_bytes)
+        above = simd.pointer(job.scratch, long_type)
+        tall = simd.moved(above, 4 * pitch * long_bytes)
         totals, steps, loss = no_totals(short, long), 0, 0.0
         # A band starts a row of blocks early, for the windows that straddle its top.
         for y in range(max(job.top - ROWS, 0), job.bottom, ROWS):
@@ -66,6 +67,23 @@ def build(samples: Samples) -> Callable[[Picture, Picture, Job], None]:
                 loss += _row_loss(tall, pitch, job.width // 4 - 1, job, long, lanes)
         flush(totals, job)
         windows = (job.height // 4 - 1) * (job.width // 4 - 1)
-        pointer(job.out, types.float64)[DIFFERENCE_SUMS] = (job.top == 0) - loss / windows  # Bands add up.
+        simd.pointer(job.out, simd.float64)[DIFFERENCE_SUMS] = (
+            job.top == 0
+        ) - loss / windows  # Bands add up.
 
-    return ssim_ffmpeg
+    return kernel
+
+
+def with_differences(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
+    """The result of `differences`, and the mean SSIM `[N, 1]`."""
+    ref, dist = frames.planes(least=8)
+    bands = run_in_bands(
+        kernel_for(build, ref, frames.peak), ref, dist, frames.threads,
+        rows=ref.shape[1], grain=ROWS, results=DIFFERENCE_SUMS + 1,
+        settings=ssim_ffmpeg_constants(frames.peak), scratch_bytes=64 * (ref.shape[2] // 4 + 64),
+    )  # fmt: skip
+    return join_bands(bands[..., :-1]), bands[..., -1:].sum(0)
+
+
+def ssim_ffmpeg(frames: Frames) -> np.ndarray:
+    return with_differences(frames)[1]

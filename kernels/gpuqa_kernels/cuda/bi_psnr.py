@@ -10,9 +10,9 @@ import torch
 import triton
 import triton.language as tl
 
-from gpuqa_kernels.cuda.lanes import UNSPECIALISED, launch, locate, run_on
+from gpuqa_kernels.cuda.tiling import UNSPECIALISED, launch, locate, run_on
 from gpuqa_kernels.cuda.workspace import Workspace
-from gpuqa_kernels.planes import check_planes
+from gpuqa_kernels.frames import Frames
 
 # One atomic addition updates both: the count sits above the sum. A cell has room for 2^23 samples.
 _COUNT_SHIFT = tl.constexpr(40)
@@ -65,17 +65,17 @@ def remap_kernel(tables: tl.tensor, levels: int, copies: int, out: tl.tensor) ->
     tl.atomic_add(out + first // levels, tl.sum(best * (counts * best - 2 * sums)), sem="relaxed")
 
 
-def bi_psnr(ref: torch.Tensor, dist: torch.Tensor, peak: int, workspace: Workspace) -> torch.Tensor:
-    """int64 `[N, 1]`: the squared error left after the best remapping of the levels of `dist`."""
-    check_planes(ref, dist, least=1)
-    frames, height, width = ref.shape
-    levels = max(_LEVELS_IN_A_PROGRAM.value, 1 << peak.bit_length())
+def bi_psnr(frames: Frames) -> torch.Tensor:
+    """int64 `[N, 1]`: the squared error left after the best remapping of the distorted levels."""
+    (ref, dist), workspace = frames.planes(least=1), Workspace.of(frames)
+    count, height, width = ref.shape
+    levels = max(_LEVELS_IN_A_PROGRAM.value, 1 << int(frames.peak).bit_length())
     copies = max(_CELLS_FOR_A_FRAME // levels, triton.cdiv(height * width, _SAMPLES_FOR_A_COPY))
-    at_once = max(1, min(frames, _MOST_CELLS // (levels * copies)))
+    at_once = max(1, min(count, _MOST_CELLS // (levels * copies)))
     tables = workspace.buffer(at_once, (levels, copies), torch.int64)
-    out = workspace.results(frames, 1, torch.int64)
+    out = workspace.results(count, 1, torch.int64)
     bands = {"rows": height, "across": triton.cdiv(width, _COLUMNS.value), "band_rows": 16}
-    for first in range(0, frames, at_once):
+    for first in range(0, count, at_once):
         some = slice(first, first + at_once)
         shared: dict[str, Any] = {"tables": tables, "levels": levels, "copies": copies, "out": out[some]}
         launch(level_sums_kernel, ref[some], dist[some], **bands, **shared)

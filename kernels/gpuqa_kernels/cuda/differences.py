@@ -5,9 +5,9 @@ import triton
 import triton.language as tl
 
 from gpuqa_kernels.constants import DIFFERENCE_SUMS
-from gpuqa_kernels.cuda.lanes import UNSPECIALISED, launch, locate
+from gpuqa_kernels.cuda.tiling import UNSPECIALISED, launch, locate
 from gpuqa_kernels.cuda.workspace import Workspace
-from gpuqa_kernels.planes import check_planes
+from gpuqa_kernels.frames import Frames
 
 _SUMS = tl.constexpr(DIFFERENCE_SUMS)
 _COLUMNS = tl.constexpr(8)
@@ -63,11 +63,11 @@ def differences_kernel(
     write_totals(out, frame, totals)
 
 
-def differences(ref: torch.Tensor, dist: torch.Tensor, workspace: Workspace) -> torch.Tensor:
+def differences(frames: Frames) -> torch.Tensor:
     """int64 `[N, 5]`: the sums of e^2, e and |e|, the largest |e|, and the highest sample."""
-    check_planes(ref, dist, least=1)
-    frames, height, width = ref.shape
-    out = workspace.results(frames, DIFFERENCE_SUMS, torch.int64)
+    ref, dist = frames.planes(least=1)
+    count, height, width = ref.shape
+    out = Workspace.of(frames).results(count, DIFFERENCE_SUMS, torch.int64)
     across = triton.cdiv(width, _COLUMNS.value)
     launch(differences_kernel, ref, dist, rows=height, across=across, band_rows=16, out=out)
     return out

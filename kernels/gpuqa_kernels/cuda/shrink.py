@@ -5,7 +5,7 @@ import triton
 import triton.language as tl
 
 from gpuqa_kernels.constants import Shrinking
-from gpuqa_kernels.cuda.lanes import UNSPECIALISED, launch, locate
+from gpuqa_kernels.cuda.tiling import UNSPECIALISED, launch, locate
 from gpuqa_kernels.cuda.workspace import Workspace
 
 

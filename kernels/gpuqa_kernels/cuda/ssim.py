@@ -1,4 +1,4 @@
-"""Gaussian SSIM and MS-SSIM. A lane walks down two adjacent columns of windows, all in registers.
+"""Gaussian SSIM. A lane walks down two adjacent columns of windows, all in registers.
 
 It filters four maps, not the paper's five: s = r + d, e = r - d and their squares. The s and e at the
 centre of the lane's first window are taken off all the others, so that float32 variances do not cancel.
@@ -10,17 +10,15 @@ import triton.language as tl
 
 from gpuqa_kernels.constants import (
     GAUSSIAN_FLOAT32,
-    MS_SSIM_LEAST_SIDE,
-    MS_SSIM_WEIGHTS,
     SSIM_WINDOW,
+    downscale_factor,
     downscaling,
-    halving,
     ssim_constants,
 )
-from gpuqa_kernels.cuda.lanes import STRIDES, UNSPECIALISED, add_to_mean, launch, locate
-from gpuqa_kernels.cuda.shrink import box_means, downscale, small_pictures
+from gpuqa_kernels.cuda.shrink import box_means, downscale
+from gpuqa_kernels.cuda.tiling import STRIDES, UNSPECIALISED, add_to_mean, launch, locate
 from gpuqa_kernels.cuda.workspace import Workspace
-from gpuqa_kernels.planes import check_planes
+from gpuqa_kernels.frames import Frames
 
 _WEIGHTS = tl.constexpr(GAUSSIAN_FLOAT32)
 _MARGIN = tl.constexpr(SSIM_WINDOW - 1)
@@ -122,31 +120,19 @@ def ssim_kernel(
             tl.store(at, box_means(dist, dist_row, height, width, box[0], box[1], kept, 2, False), kept)
 
 
-def ssim(
-    ref: torch.Tensor, dist: torch.Tensor, peak: float, factor: int, workspace: Workspace
-) -> torch.Tensor:
-    """The mean SSIM `[N, 1]`, after downscaling by `factor`."""
-    check_planes(ref, dist, least=SSIM_WINDOW * factor)
+def ssim(frames: Frames) -> torch.Tensor:
+    """The mean SSIM `[N, 1]`."""
+    _, height, width = frames.ref[0].shape
+    factor = downscale_factor(frames.options.get("downscale", 1), height, width)
+    (ref, dist), workspace = frames.planes(least=SSIM_WINDOW * factor), Workspace.of(frames)
     out = workspace.results(len(ref), 1)
     if factor > 1:
-        ref, dist = downscale(ref, dist, downscaling(ref.shape[1], ref.shape[2], factor), workspace).unbind(1)
-    _one_scale(ref, dist, peak, out, None)
+        ref, dist = downscale(ref, dist, downscaling(height, width, factor), workspace).unbind(1)
+    one_scale(ref, dist, frames.peak, out, None)
     return out
 
 
-def ms_ssim(ref: torch.Tensor, dist: torch.Tensor, peak: float, workspace: Workspace) -> torch.Tensor:
-    """`[N, 5]`: the mean contrast-structure term at four scales, and the mean SSIM at the fifth."""
-    check_planes(ref, dist, least=MS_SSIM_LEAST_SIDE)
-    out = workspace.results(len(ref), len(MS_SSIM_WEIGHTS))
-    for scale in range(len(MS_SSIM_WEIGHTS) - 1):
-        halves = small_pictures(len(ref), halving(ref.shape[1], ref.shape[2]), workspace)
-        _one_scale(ref, dist, peak, out[:, scale], halves)
-        ref, dist = halves.unbind(1)
-    _one_scale(ref, dist, peak, out[:, -1], None)
-    return out
-
-
-def _one_scale(
+def one_scale(
     ref: torch.Tensor, dist: torch.Tensor, peak: float, out: torch.Tensor, halves: torch.Tensor | None
 ) -> None:
     _, height, width = ref.shape

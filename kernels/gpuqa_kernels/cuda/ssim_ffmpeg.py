@@ -6,10 +6,10 @@ import triton.language as tl
 
 from gpuqa_kernels.constants import DIFFERENCE_SUMS, ssim_ffmpeg_constants
 from gpuqa_kernels.cuda.differences import add_samples, no_totals, write_totals
-from gpuqa_kernels.cuda.lanes import UNSPECIALISED, add_to_mean, launch, locate
 from gpuqa_kernels.cuda.ssim import losses
+from gpuqa_kernels.cuda.tiling import UNSPECIALISED, add_to_mean, launch, locate
 from gpuqa_kernels.cuda.workspace import Workspace
-from gpuqa_kernels.planes import check_planes
+from gpuqa_kernels.frames import Frames
 
 
 @triton.jit(do_not_specialize=UNSPECIALISED, do_not_specialize_on_alignment=("sums_out", "ssim_out"))
@@ -54,14 +54,16 @@ def ssim_ffmpeg_kernel(
     )
 
 
-def ssim_ffmpeg(
-    ref: torch.Tensor, dist: torch.Tensor, peak: int, workspace: Workspace
-) -> tuple[torch.Tensor, torch.Tensor]:
+def with_differences(frames: Frames) -> tuple[torch.Tensor, torch.Tensor]:
     """The result of `differences`, and the mean SSIM `[N, 1]`."""
-    check_planes(ref, dist, least=8)
-    frames, height, width = ref.shape
-    sums, means = workspace.results(frames, DIFFERENCE_SUMS, torch.int64), workspace.results(frames, 1)
-    c1, c2 = map(float, ssim_ffmpeg_constants(peak))
+    (ref, dist), workspace = frames.planes(least=8), Workspace.of(frames)
+    count, height, width = ref.shape
+    sums, means = workspace.results(count, DIFFERENCE_SUMS, torch.int64), workspace.results(count, 1)
+    c1, c2 = map(float, ssim_ffmpeg_constants(frames.peak))
     blocks = {"rows": triton.cdiv(height, 4), "across": triton.cdiv(width, 4), "band_rows": 12}
     launch(ssim_ffmpeg_kernel, ref, dist, **blocks, sums_out=sums, ssim_out=means, c1=c1, c2=c2)
     return sums, means
+
+
+def ssim_ffmpeg(frames: Frames) -> torch.Tensor:
+    return with_differences(frames)[1]

@@ -8,9 +8,9 @@ import triton
 import triton.language as tl
 
 from gpuqa_kernels.constants import DCT_BASIS, MPEG2_INTRA_MATRIX, VQM_EXPONENT, VQM_MID_GREY_DC
-from gpuqa_kernels.cuda.lanes import UNSPECIALISED, add_to_mean, launch, locate
+from gpuqa_kernels.cuda.tiling import UNSPECIALISED, add_to_mean, launch, locate
 from gpuqa_kernels.cuda.workspace import Workspace
-from gpuqa_kernels.planes import check_planes
+from gpuqa_kernels.frames import Frames
 
 _BASIS = tl.constexpr(sum(DCT_BASIS, ()))
 _SENSITIVITY = tl.constexpr(tuple(1 / threshold for row in MPEG2_INTRA_MATRIX for threshold in row))
@@ -88,10 +88,10 @@ def vqm_kernel(
     tl.atomic_max(out + 2 * frame + 1, tl.max(worst).to(tl.float64), sem="relaxed")
 
 
-def vqm(ref: torch.Tensor, dist: torch.Tensor, peak: int, workspace: Workspace) -> torch.Tensor:
+def vqm(frames: Frames) -> torch.Tensor:
     """`[N, 2]`: the mean and the largest difference in visible contrast."""
-    check_planes(ref, dist, least=8)
-    frames, height, width = ref.shape
-    out, scale = workspace.results(frames, 2), 255 / peak / VQM_MID_GREY_DC
+    ref, dist = frames.planes(least=8)
+    count, height, width = ref.shape
+    out, scale = Workspace.of(frames).results(count, 2), 255 / frames.peak / VQM_MID_GREY_DC
     launch(vqm_kernel, ref, dist, rows=height // 8, across=width // 8, band_rows=1, out=out, scale=scale)
     return out

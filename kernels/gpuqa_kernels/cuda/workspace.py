@@ -2,6 +2,8 @@
 
 import torch
 
+from gpuqa_kernels.frames import Frames
+
 _ROWS_IN_A_CHUNK = 4096
 
 
@@ -12,6 +14,12 @@ class Workspace:
         self._device = device
         self._unused: dict[tuple[int, torch.dtype], torch.Tensor] = {}
         self._buffers: dict[object, torch.Tensor] = {}
+
+    @classmethod
+    def of(cls, frames: Frames) -> "Workspace":
+        if "workspace" not in frames.state:
+            frames.state["workspace"] = cls(frames.dist[0].device)
+        return frames.state["workspace"]
 
     def results(self, frames: int, columns: int, dtype: torch.dtype = torch.float64) -> torch.Tensor:
         """Zeros `[frames, columns]` to add into, which are the caller's to keep."""

@@ -3,8 +3,7 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from gpuqa.analysis.tables import TableOptions, column_key, read_table
 from gpuqa.core.errors import GpuqaError

@@ -39,7 +39,7 @@ def with_scores(comparison, **files):
         per_frame = {"frame": np.arange(count), **scores}
         results.append(
             replace(
-                model, path=name, bitrate_kbps=bitrate, per_frame=per_frame, summary=summarise(scores, 255)
+                model, path=name, bitrate_kbps=bitrate, per_frame=per_frame, summary=summarise(scores, {})
             )
         )
     return replace(comparison, results=results)

@@ -6,7 +6,7 @@ from PIL import Image
 from skimage.metrics import structural_similarity
 
 import gpuqa
-from gpuqa.report.inspection.pictures import read_frames
+from gpuqa.report.pictures.frame import read_frames
 
 BOX = "drawbox=8:8:40:30:black:fill"
 

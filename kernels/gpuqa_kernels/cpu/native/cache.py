@@ -18,9 +18,8 @@ from pathlib import Path
 import llvmlite
 import llvmlite.binding as llvm
 
-from gpuqa_kernels.cpu.native.target import processor, target_machine
-
-ENTRY_POINT = "gpuqa_kernel"
+from gpuqa_kernels.cpu.native.simd import Build
+from gpuqa_kernels.cpu.native.target import ENTRY_POINT, processor, target_machine
 
 NativeFunction = Callable[[bytes, bytes], None]
 
@@ -29,16 +28,16 @@ _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_char_p)  # Calls r
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 _lock = threading.Lock()
-_loaded: dict[tuple[str, str], tuple[NativeFunction, llvm.ExecutionEngine]] = {}
+_loaded: dict[tuple[Build, str], tuple[NativeFunction, llvm.ExecutionEngine]] = {}
 
 
-def native_function(operation: str, variant: str) -> NativeFunction:
-    """The kernel in the module `operation`, for one kind of sample. Compiled if no cache has it."""
-    key = operation, variant
+def native_function(build: Build, variant: str) -> NativeFunction:
+    """The kernel that `build` gives for one kind of sample. Compiled if no cache has it."""
+    key = build, variant
     if key not in _loaded:
         with _lock:
             if key not in _loaded:
-                _loaded[key] = _link(_machine_code(operation, variant))
+                _loaded[key] = _link(_machine_code(build, variant))
     return _loaded[key][0]
 
 
@@ -53,14 +52,14 @@ def cache_folders() -> list[Path]:
     return folders
 
 
-def _machine_code(operation: str, variant: str) -> bytes:
-    name = f"{operation}-{variant}-{_fingerprint()}.kernel"
+def _machine_code(build: Build, variant: str) -> bytes:
+    name = f"{build.__module__.rpartition('.')[2]}-{build.__name__}-{variant}-{_fingerprint()}.kernel"
     for folder in cache_folders():
         if code := _read(folder / name):
             return code
     from gpuqa_kernels.cpu.native.compiler import compile_kernel
 
-    code = compile_kernel(operation, variant)
+    code = compile_kernel(build, variant)
     for folder in cache_folders():
         with contextlib.suppress(OSError):
             _write(folder / name, code)

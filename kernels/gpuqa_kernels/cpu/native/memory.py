@@ -7,8 +7,8 @@ from numba import types
 from numba.core.cgutils import alloca_once, pack_array, raw_memcpy
 
 from gpuqa_kernels.cpu.native.lanes import first_lanes
-from gpuqa_kernels.cpu.native.target import has_feature
-from gpuqa_kernels.cpu.native.vector import FLOATS, LANES, Vector, call, converted, operation, shuffled
+from gpuqa_kernels.cpu.native.target import LANES, has_feature
+from gpuqa_kernels.cpu.native.vector import FLOATS, Vector, call, converted, operation, shuffled
 
 _BYTES = ir.IntType(8).as_pointer()
 _INT32 = ir.IntType(32)
@@ -25,6 +25,18 @@ def moved(start: types.CPointer, byte_count: types.Type) -> Any:
     return start, lambda builder, value, count: builder.bitcast(
         builder.gep(builder.bitcast(value, _BYTES), [count]), value.type
     )
+
+
+@operation
+def row(raster: types.NamedTuple, y: types.Type) -> Any:
+    """The start of a row of a `Raster`."""
+
+    def generate(builder: ir.IRBuilder, fields: ir.Value, y: ir.Value) -> ir.Value:
+        origin, row_bytes = (builder.extract_value(fields, at) for at in range(2))
+        start = builder.gep(builder.bitcast(origin, _BYTES), [builder.mul(y, row_bytes)])
+        return builder.bitcast(start, origin.type)
+
+    return raster[0], generate
 
 
 def _address(builder: ir.IRBuilder, start: ir.Value, index: ir.Value, stored: Vector) -> ir.Value:
@@ -81,30 +93,26 @@ def _load_part(builder: ir.IRBuilder, address: ir.Value, count: ir.Value, stored
     return builder.load(copy)
 
 
-def sliding_loads(count: int) -> Any:
-    """An operation that gives `count` float vectors, from `start[index]`, `start[index + 1]` and so on.
+@operation
+def load_sliding(start: types.CPointer, index: types.Type, weights: types.UniTuple) -> Any:
+    """A float vector for each of a filter's `weights`: from `start[index]`, `start[index + 1]` and so on.
 
     `start[index]` must be aligned, and two whole vectors must be readable there.
     """
+    count = len(weights)
 
-    @operation
-    def load_sliding(start: types.CPointer, index: types.Type) -> Any:
-        def generate(builder: ir.IRBuilder, start: ir.Value, index: ir.Value) -> ir.Value:
-            def at(offset: int) -> ir.Value:
-                where = builder.add(index, index.type(offset))
-                return builder.load(_address(builder, start, where, FLOATS), align=4)
+    def generate(builder: ir.IRBuilder, start: ir.Value, index: ir.Value, _: ir.Value) -> ir.Value:
+        def at(offset: int) -> ir.Value:
+            where = builder.add(index, index.type(offset))
+            return builder.load(_address(builder, start, where, FLOATS), align=4)
 
-            if not has_feature("avx512bw"):
-                return pack_array(builder, [at(offset) for offset in range(count)])
-            # Every unaligned 64-byte load straddles two cache lines, which costs more than a shuffle.
-            low, high = at(0), at(LANES)
-            return pack_array(
-                builder, [shuffled(builder, low, high, range(k, k + LANES)) for k in range(count)]
-            )
+        if not has_feature("avx512bw"):
+            return pack_array(builder, [at(offset) for offset in range(count)])
+        # Every unaligned 64-byte load straddles two cache lines, which costs more than a shuffle.
+        low, high = at(0), at(LANES)
+        return pack_array(builder, [shuffled(builder, low, high, range(k, k + LANES)) for k in range(count)])
 
-        return types.UniTuple(FLOATS, count), generate
-
-    return load_sliding
+    return types.UniTuple(FLOATS, count), generate
 
 
 @operation

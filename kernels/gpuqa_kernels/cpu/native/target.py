@@ -22,6 +22,11 @@ def has_feature(name: str) -> bool:
     return f"+{name}" in processor()[1].split(",")
 
 
+ENTRY_POINT = "gpuqa_kernel"
+LANES = 16 if has_feature("avx512bw") else 8
+"""32-bit values in a register, or in two on processors with 128-bit registers."""
+
+
 def target_machine() -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()

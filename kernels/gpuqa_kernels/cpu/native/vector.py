@@ -13,10 +13,7 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from gpuqa_kernels.cpu.native.target import has_feature
-
-LANES = 16 if has_feature("avx512bw") else 8
-"""32-bit values in a register, or in two on processors with 128-bit registers."""
+from gpuqa_kernels.cpu.native.target import LANES
 
 
 class Vector(types.Type):

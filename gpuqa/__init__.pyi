@@ -1,0 +1,14 @@
+from . import (
+    analysis as analysis,
+    encoders as encoders,
+    experiment as experiment,
+    metrics as metrics,
+    modify as modify,
+    rdmodels as rdmodels,
+    report as report,
+    scoring as scoring,
+    video as video,
+)
+from .core.errors import GpuqaError as GpuqaError
+from .core.version import __version__ as __version__
+from .scoring import Comparison as Comparison, Result as Result, compare as compare

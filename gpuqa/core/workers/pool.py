@@ -1,0 +1,148 @@
+"""A pool of long-lived worker processes on this machine.
+
+The standard library's pools cannot serve: one crashed worker breaks the whole of `ProcessPoolExecutor`, and
+hangs `multiprocessing.Pool`.
+"""
+
+import multiprocessing
+import os
+import secrets
+import shutil
+import signal
+import sys
+import tempfile
+import time
+import types
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
+from typing import Any, cast
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.machine import core_count
+from gpuqa.core.outputs import StrPath
+from gpuqa.core.programs import describe_exit
+from gpuqa.core.workers.interface import AnyTask, Executor, Failure, Results, pickled
+from gpuqa.core.workers.process import serve
+
+_MAX_JOBS = 1024
+_SECONDS_TO_STOP = 2
+
+
+def _start_context(preload: Sequence[str]) -> Any:
+    """Starts the fork server at once, so that it loads those modules while the coordinator plans."""
+    if sys.platform != "linux":  # Elsewhere it is unsafe to fork once torch is loaded.
+        return multiprocessing.get_context("spawn")
+    from multiprocessing import forkserver, resource_tracker
+
+    forkserver.set_forkserver_preload([serve.__module__, *preload])
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # Or Ctrl-C would print its traceback.
+    try:
+        with _without_main():
+            forkserver.ensure_running()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    return multiprocessing.get_context("forkserver")
+
+
+@contextmanager
+def _without_main() -> Iterator[None]:
+    """Or each worker would run the user's script again. What tasks need of it goes by cloudpickle."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+class _Worker:
+    def __init__(self, context: Any, folder: Path, *setup: Any) -> None:
+        self.folder = folder
+        self.connection, theirs = context.Pipe()
+        arguments = theirs, folder, *setup, dict(os.environ)
+        self.process = context.Process(target=serve, args=arguments, daemon=True)
+        with _without_main(), theirs:
+            self.process.start()
+
+
+class ProcessPool(Executor):
+    """`jobs` workers, by default one for each core. They start when needed, with the modules of `preload`."""
+
+    def __init__(self, jobs: int | None, preload: Sequence[str], scratch: StrPath | None = None) -> None:
+        if jobs is not None and not 1 <= jobs <= _MAX_JOBS:
+            raise GpuqaError(f"--jobs {jobs} is out of range; give 1 to {_MAX_JOBS}")
+        self._jobs, self._preload = jobs or core_count(), preload
+        self._scratch = Path(scratch or tempfile.gettempdir()).absolute() / f"gpuqa-{secrets.token_hex(6)}"
+        self._workers: dict[int, _Worker] = {}
+        self._context = _start_context(preload)
+
+    @property
+    def workers(self) -> int:
+        return self._jobs
+
+    def run(self, tasks: Iterable[AnyTask], *, alone: bool = False) -> Results[AnyTask]:
+        waiting, busy = iter(tasks), dict[int, AnyTask]()
+
+        def fill() -> None:
+            for index in range(1 if alone else self._jobs):
+                if index not in busy and (task := next(waiting, None)) is not None:
+                    busy[index] = task
+                    self._send(index, task)
+
+        try:
+            fill()
+            while busy:
+                indexes = {self._workers[index].connection: index for index in busy}
+                ready = [indexes[cast(Connection, each)] for each in wait(list(indexes))]
+                results = [self._receive(index) for index in ready]
+                finished = list(zip(map(busy.pop, ready), results, strict=True))
+                if not alone:  # No worker waits while the results are stored.
+                    fill()
+                yield finished
+                fill()
+        finally:
+            self._stop(list(busy))
+
+    def _workspace(self, folder: Path, index: int) -> Callable[[], Any]:
+        """What a worker calls to make the object that its tasks are given."""
+        return object
+
+    def _send(self, index: int, task: AnyTask) -> None:
+        if index in self._workers and not self._workers[index].process.is_alive():
+            self._stop([index])
+        if index not in self._workers:
+            folder = self._scratch / str(index)
+            self._workers[index] = _Worker(
+                self._context, folder, self._preload, self._workspace(folder, index)
+            )
+        message = pickled(task)
+        with suppress(ConnectionError):  # Receiving will tell how the worker ended.
+            self._workers[index].connection.send_bytes(message)
+
+    def _receive(self, index: int) -> Any:
+        worker = self._workers[index]
+        try:
+            return worker.connection.recv()
+        except (EOFError, OSError):
+            worker.process.join(_SECONDS_TO_STOP)
+            status = worker.process.exitcode or 0
+            self._stop([index])
+            return Failure(f"its worker {describe_exit(status)}: the encoder crashed, or memory ran out")
+
+    def _stop(self, indexes: list[int]) -> None:
+        stopping = [self._workers.pop(index) for index in indexes if index in self._workers]
+        for worker in stopping:
+            worker.process.terminate()
+        deadline = time.monotonic() + _SECONDS_TO_STOP
+        for worker in stopping:
+            worker.process.join(max(deadline - time.monotonic(), 0))
+            worker.process.kill()
+            worker.process.join()
+            worker.connection.close()
+            shutil.rmtree(worker.folder, ignore_errors=True)
+
+    def close(self) -> None:
+        self._stop(list(self._workers))
+        shutil.rmtree(self._scratch, ignore_errors=True)

@@ -1,0 +1,66 @@
+"""The life of a local worker process."""
+
+import importlib
+import multiprocessing
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from gpuqa.core.programs import likely_cause
+from gpuqa.core.workers.interface import Failure, execute
+
+
+def serve(
+    connection: Connection,
+    folder: Path,
+    preload: Sequence[str],
+    make_workspace: Callable[[], Any],
+    environment: dict[str, str],
+) -> None:
+    os.environ.clear()  # The fork server's is that of the first run in this program.
+    os.environ.update(environment)
+    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches the coordinator too, which stops us.
+    signal.signal(signal.SIGTERM, _unwind)
+    threading.Thread(target=_stop_when_orphaned, daemon=True).start()
+    for name in preload:  # The fork server may have been started for another pool.
+        importlib.import_module(name)
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(1)  # The workers between them fill the cores.
+    workspace = make_workspace()
+    try:
+        with tempfile.TemporaryFile() as log, suppress(EOFError, ConnectionError):
+            for descriptor in (1, 2):  # Encoder libraries print there, over the results and the progress bar.
+                os.dup2(log.fileno(), descriptor)
+            while True:
+                result = execute(connection.recv_bytes(), workspace)
+                log.seek(0)
+                if isinstance(result, Failure) and (
+                    said := likely_cause(log.read(1 << 16).decode(errors="replace"))
+                ):
+                    result = result._replace(message=f"{result.message} [{said}]")
+                log.seek(0)
+                log.truncate()
+                connection.send(result)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _unwind(*_: object) -> None:
+    """Exit by an exception, so that an external encoder is ended and scratch files are removed."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    sys.exit(0)
+
+
+def _stop_when_orphaned() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os.kill(os.getpid(), signal.SIGTERM)

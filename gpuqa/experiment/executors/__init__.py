@@ -1,1 +1,0 @@
-"""Where tasks run: in local worker processes, or on a Dask cluster."""

@@ -1,0 +1,61 @@
+"""Carrying the notes of points to the results that rest on them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from gpuqa.analysis.curve_table import CURVE
+from gpuqa.analysis.final_scores import FINAL
+from gpuqa.experiment.run_info import ORIGINAL
+from gpuqa.experiment.store import StoredRun
+from gpuqa.video.pairing.alignment import OUT_OF_STEP
+
+
+def noted_points(run: StoredRun) -> pd.DataFrame:
+    """The points with notes other than the whole run's. Their notes are categories, the gravest first."""
+    notes, general = run.points["note"].astype("category"), [re.escape(each) for each in run.info.notes]
+    own = {
+        text: re.sub("|".join(f"{each}(; )?" for each in general), "", text) for text in notes.cat.categories
+    }
+    own = {text: rest.removesuffix("; ") for text, rest in own.items() if rest}
+    order = sorted(set(own.values()), key=lambda text: (OUT_OF_STEP not in text, -len(text), text))
+    rows = run.points.loc[notes.isin(list(own)), CURVE]
+    return rows.assign(note=pd.Categorical(notes[rows.index].astype(object).map(own), order))
+
+
+def with_notes(table: pd.DataFrame, noted: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """`table` with the gravest note under each row: of the codec's points, then of the reference's."""
+    texts, codes = [*noted["note"].cat.categories, ""], np.zeros(len(table), int)
+    if noted.empty or table.empty:
+        return table.assign(note=pd.Categorical.from_codes(codes, [""]))
+    theirs = _gravest(table.assign(codec=reference), noted)
+    theirs[(table["codec"] == reference).to_numpy()] = len(texts) - 1
+    codes, pairs = pd.factorize(_gravest(table, noted) * len(texts) + theirs)
+    joined = [
+        "; ".join(filter(None, (texts[own], texts[other] and f"in the reference, {texts[other]}")))
+        for own, other in (divmod(pair, len(texts)) for pair in pairs)
+    ]
+    return table.assign(note=pd.Categorical(joined)[codes])
+
+
+def _gravest(table: pd.DataFrame, noted: pd.DataFrame) -> np.ndarray:
+    """Every row rests on the originals, and an analyzer's on its levels too. A key that is NaN means any."""
+    rows = table[[key for key in CURVE[:-1] if key in table]].astype(object)
+    points = noted.astype(dict.fromkeys(CURVE[:-1], object)).assign(code=noted["note"].cat.codes)
+    lookups = [(rows.drop(columns="analyzer", errors="ignore"), points[points["analyzer"] == ORIGINAL])]
+    if "analyzer" in rows:  # A subset of levels is named as "decimation (1, 2)".
+        names = {
+            name: None if name == FINAL else name.partition(" (")[0] for name in rows["analyzer"].unique()
+        }
+        lookups.append((rows.assign(analyzer=rows["analyzer"].map(names)), points))
+    gravest = np.full(len(table), len(noted["note"].cat.categories))
+    for keyed, candidates in lookups:
+        known = keyed.notna()
+        for pattern, members in known.groupby(list(known)).indices.items():
+            keys = list(known.columns[list(pattern)])
+            least = candidates.groupby(keys)["code"].min().reset_index()
+            gravest[members] = np.fmin(
+                gravest[members], keyed.iloc[members].merge(least, "left", keys)["code"]
+            )
+    return gravest

@@ -1,0 +1,135 @@
+"""Scoring one stream: `compare` does it, and this gives it the inputs and keeps what the store needs."""
+
+import io
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from gpuqa.core.errors import GpuqaError, WorkerError
+from gpuqa.core.wording import listed
+from gpuqa.encoders import CommandEncoder
+from gpuqa.experiment.config.schema import keys_for_flags
+from gpuqa.experiment.records import Scores, Still
+from gpuqa.experiment.work.clips import Clip
+from gpuqa.experiment.work.settings import Scoring, Setting
+from gpuqa.experiment.work.streams import banner_notes, packet_bytes
+from gpuqa.metrics.interface import Setup
+from gpuqa.scoring import Comparison, Result, compare
+from gpuqa.scoring.files import check_scoring
+from gpuqa.scoring.frames import picture_pairs
+from gpuqa.scoring.pooling import badness
+from gpuqa.video import PairingOptions, Video, open_video
+
+_STILL_SIZE = 640, 360
+_ANY_LENGTH = ("shortest", "offset", "frames")  # With these, a stream need not be as long as its clip.
+
+
+@dataclass(frozen=True)
+class EncodedClip:
+    """A clip and its stream. `written` is the raw file of the clip; without one, its source stands for it."""
+
+    clip: Clip
+    setting: Setting
+    written: Path | None
+    stream: Path
+    decoded: Path
+
+    @cached_property
+    def pairing(self) -> dict[str, Any]:
+        return self.clip.pairing | self.setting.pairing
+
+    def open_reference(self) -> Video:
+        if self.written is None:
+            return self.clip.open_source()
+        encoder = self.setting.encoder
+        return self.clip.open_written(self.written, with_times=not encoder or encoder.takes_times)
+
+    def open_decoded(self) -> Video:
+        clip, given = self.clip, PairingOptions(**self.pairing)
+        is_as_compare = clip.source and self.written is None and self.decoded == self.stream
+        fps = given.fps or (clip.source.raw[2] if clip.source and is_as_compare else clip.fps)
+        size, pix_fmt = (
+            given.size or (clip.format.width, clip.format.height),
+            given.pix_fmt or clip.format.pix_fmt,
+        )
+        video = open_video(self.decoded, size, pix_fmt, fps, allow_damaged=given.allow_damaged)
+        if self.setting.encoder:  # MPEG-2, for one, says limited range whatever it was given.
+            unstated = replace(video.colour, range_stated=False)
+            video.first_picture = replace(video.first_picture, colour=unstated)
+        return video
+
+    def compare(self, scoring: Scoring, device: str) -> Comparison:
+        names = {name: scoring.name_here(name) for name in scoring.columns}
+        options = {names[name]: given for name, given in scoring.options.items()}
+        try:  # The plan has checked all that does not depend on the worker.
+            check_scoring(names.values(), Setup(self.clip.format, backend=scoring.backend), options, device)
+        except GpuqaError as error:
+            raise WorkerError(str(error)) from error
+        how = {"metric_options": options, "backend": scoring.backend, "threads": 1, **self.pairing}
+        try:
+            comparison = compare(self.open_reference, self.open_decoded, names.values(), device=device, **how)
+        except GpuqaError as error:
+            raise type(error)(f"{error}{keys_for_flags(str(error))}") from error
+        for column, values in comparison.results[0].per_frame.items():
+            if not np.isfinite(values).all():
+                raise GpuqaError(f"{column} is not finite on some frames; leave it out, or tell its author")
+        return replace(
+            comparison, backends={name: comparison.backends[alias] for name, alias in names.items()}
+        )
+
+    def bitrate(self, result: Result) -> tuple[int, float, list[str]]:
+        """The stream's bytes and kbit/s, and notes on them."""
+        clip, is_decoded_here = self.clip, self.decoded == self.stream
+        size, notes = result.packet_bytes if is_decoded_here else packet_bytes(self.stream), []
+        if not size:
+            size = self.stream.stat().st_size
+            notes.append("FFmpeg finds no video packets in the stream, so the bitrate is of the whole file")
+        kbps = result.bitrate_kbps
+        # A stream made here has the clip's length, whatever rate its encoder wrote into it.
+        if self.setting.encoder or not is_decoded_here or (clip.source and clip.source.retimed):
+            seconds = clip.seconds
+            if self.pairing.get("pair") != "time" and not self.pairing.keys().isdisjoint(_ANY_LENGTH):
+                with self.open_decoded() as video:
+                    seconds *= sum(1 for _ in video.frames(lambda _: False)) / clip.output_frames
+            kbps = size * 8 / seconds / 1000
+        return size, kbps, notes + (banner_notes(self.stream, size) if self.setting.encoder else [])
+
+    def untold(self) -> list[str]:
+        """Notes on what the encoder was not told of the clip."""
+        encoder, clip, notes = self.setting.encoder, self.clip, []
+        if isinstance(encoder, CommandEncoder) and clip.colour.is_tagged and not encoder.is_told_tags:
+            tags = listed(f"{{{name}}} = {value}" for name, value in clip.colour.tag_names().items())
+            notes.append(
+                f"{{input}} cannot hold the source's colour tags, so {encoder.name} may have converted or "
+                f"misjudged its colours; tell it with the placeholders {tags}"
+            )
+        if encoder and clip.times and not encoder.takes_times:
+            notes.append(
+                f"{encoder.name} was given the source's variable frame rate as a constant one, so it may "
+                "miss its target; the bitrate is over the source's real length"
+            )
+        return notes
+
+    def scores(self, result: Result, columns: list[str], keep_frames: bool) -> Scores:
+        absent = np.full(result.frames, np.nan)  # A grey sequence has no chroma columns.
+        table = np.array([result.per_frame.get(column, absent) for column in columns], dtype="<f8")
+        by_frame = np.full((len(columns), self.clip.output_frames), np.nan, "<f4")
+        by_frame[:, result.per_frame["frame"]] = table
+        return Scores(np.array([table.mean(axis=1), table.var(axis=1)]), by_frame if keep_frames else None)
+
+    def worst_still(self, comparison: Comparison, column: str, direction: str) -> Still | None:
+        (result,) = comparison.results
+        if column not in result.per_frame:
+            return None
+        worst = int(np.argmax(badness(direction, result.per_frame[column])))
+        frame, sources = result.per_frame["frame"][worst], (self.open_reference, self.open_decoded)
+        (pair,) = picture_pairs(comparison, result, [frame], sources)
+        area, pngs = pair.worst_area(*_STILL_SIZE), [io.BytesIO(), io.BytesIO()]
+        for picture, png in zip(pair.rgb(), pngs, strict=True):
+            Image.fromarray(picture).crop(area).save(png, "PNG", compress_level=3)
+        value = float(result.per_frame[column][worst])
+        return Still(pair.number, column, value, *area[:2], pngs[0].getvalue(), pngs[1].getvalue())

@@ -1,0 +1,22 @@
+"""Brightness-independent PSNR."""
+
+from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
+from gpuqa.metrics.frame_function import FrameFunction, Options as Options, Plane as Plane
+from gpuqa.metrics.interface import Column, Link, Operation, Option as Option
+from gpuqa.metrics.per_plane import PerPlaneMetric
+
+_OPERATION = Operation(
+    name="bi_psnr",
+    definition=FrameFunction(f"{__name__}.definition:measure"),
+    kernels=(Link("numba"), Link("triton")),
+)
+
+METRICS = (
+    PerPlaneMetric(
+        name="bi_psnr",
+        description="Brightness-independent PSNR: PSNR after the best remapping of the distorted levels",
+        columns=(Column("bi_psnr", "dB", "higher", cap=PSNR_CAP_DB),),
+        operations=(_OPERATION,),
+        finish=lambda sums, plane: (decibels(sums[:, 0] / plane.samples, plane.peak),),
+    ),
+)

@@ -1,0 +1,58 @@
+"""PSNR and the plain differences, which share one pass."""
+
+from typing import Any
+
+import numpy as np
+from gpuqa_kernels.constants import ABSOLUTE, LARGEST, SIGNED, SQUARED
+
+from gpuqa.metrics.frame_function import FrameFunction, Options as Options, Plane
+from gpuqa.metrics.interface import Column, Link, Operation, Option as Option
+from gpuqa.metrics.per_plane import PerPlaneMetric
+
+PSNR_CAP_DB = 100.0
+
+DIFFERENCES = Operation(
+    name="differences",
+    definition=FrameFunction(f"{__name__}.definition:measure"),
+    kernels=(Link("numba"), Link("triton")),
+)
+
+
+def decibels(mse: Any, peak: float) -> Any:
+    """10 log10(peak^2 / MSE), capped. The inner clamp keeps the gradient finite for equal pictures."""
+    ratio = 1 / (mse / peak**2).clip(min=10 ** (-PSNR_CAP_DB / 10 - 1))
+    return (10 * (np.log10(ratio) if isinstance(ratio, np.ndarray) else ratio.log10())).clip(max=PSNR_CAP_DB)
+
+
+def _psnr(sums: Any, plane: Plane) -> tuple[Any, Any]:
+    mse = sums[:, SQUARED] / plane.samples
+    return decibels(mse, plane.peak), mse
+
+
+METRICS = (
+    PerPlaneMetric(
+        name="psnr",
+        description="Peak signal-to-noise ratio, capped at 100 dB, and the mean squared error",
+        columns=(
+            Column("psnr", "dB", "higher", cap=PSNR_CAP_DB, has_global=True),
+            Column("mse", "squared levels", "lower", redundant=True),
+        ),
+        operations=(DIFFERENCES,),
+        finish=_psnr,
+        yuv_weights=lambda samples: (6, 1, 1),
+    ),
+    PerPlaneMetric(
+        name="sup_diff",
+        description="The largest absolute difference",
+        columns=(Column("sup_diff", "levels", "lower"),),
+        operations=(DIFFERENCES,),
+        finish=lambda sums, plane: (sums[:, LARGEST],),
+    ),
+    PerPlaneMetric(
+        name="mean_diff",
+        description="The mean of reference minus distorted, and of its absolute value",
+        columns=(Column("mean_diff", "levels", "zero"), Column("mean_abs_diff", "levels", "lower")),
+        operations=(DIFFERENCES,),
+        finish=lambda sums, plane: (sums[:, SIGNED] / plane.samples, sums[:, ABSOLUTE] / plane.samples),
+    ),
+)

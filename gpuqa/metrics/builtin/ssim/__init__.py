@@ -1,0 +1,41 @@
+"""Structural similarity, after Wang, Bovik, Sheikh and Simoncelli (2004)."""
+
+import operator
+from typing import Any
+
+from gpuqa_kernels.constants import SSIM_WINDOW
+
+from gpuqa.metrics.frame_function import FrameFunction, Options as Options, Plane as Plane
+from gpuqa.metrics.interface import Column, Link, Operation, Option
+from gpuqa.metrics.per_plane import PerPlaneMetric
+
+_MOST_DOWNSCALE = 64
+
+
+def _parse_downscale(value: Any) -> int | str:
+    if value == "auto":
+        return "auto"
+    factor = int(value) if isinstance(value, str) else operator.index(value)
+    if isinstance(value, bool) or not 1 <= factor <= _MOST_DOWNSCALE:
+        raise ValueError(value)
+    return factor
+
+
+_OPERATION = Operation(
+    name="ssim",
+    definition=FrameFunction(f"{__name__}.definition:measure"),
+    kernels=(Link("numba", floats=True), Link("triton", floats=True)),
+    least_size=lambda options: SSIM_WINDOW * (1 if options["downscale"] == "auto" else options["downscale"]),
+    cases=({"downscale": 1}, {"downscale": 2}, {"downscale": 3}),
+)
+_DOWNSCALE = Option(1, f"auto, or a whole factor from 1 to {_MOST_DOWNSCALE}", _parse_downscale)
+
+METRICS = (
+    PerPlaneMetric(
+        name="ssim",
+        description="Structural similarity with an 11x11 Gaussian window (Wang et al. 2004)",
+        columns=(Column("ssim", "", "higher", cap=1.0),),
+        operations=(_OPERATION,),
+        options={"downscale": _DOWNSCALE},
+    ),
+)

@@ -1,0 +1,23 @@
+"""The SSIM of FFmpeg's filter and x264."""
+
+from gpuqa.metrics.frame_function import FrameFunction, Options as Options, Plane as Plane
+from gpuqa.metrics.interface import Column, Link, Operation, Option as Option
+from gpuqa.metrics.per_plane import PerPlaneMetric
+
+_FUSED = (Link(backend, "with_differences", also=("differences",)) for backend in ("numba", "triton"))
+_OPERATION = Operation(
+    name="ssim_ffmpeg",
+    definition=FrameFunction(f"{__name__}.definition:measure"),
+    kernels=(*_FUSED, Link("numba"), Link("triton")),
+    least_size=8,
+)
+
+METRICS = (
+    PerPlaneMetric(
+        name="ssim_ffmpeg",
+        description="The SSIM that FFmpeg's filter prints: 8x8 box windows every 4 samples",
+        columns=(Column("ssim_ffmpeg", "", "higher", cap=1.0),),
+        operations=(_OPERATION,),
+        yuv_weights=lambda samples: samples,
+    ),
+)

@@ -1,0 +1,23 @@
+"""The DCT-based video quality metric of Xiao (2000)."""
+
+from gpuqa.metrics.frame_function import FrameFunction, Options as Options, Plane as Plane
+from gpuqa.metrics.interface import Column, Link, Operation, Option as Option
+from gpuqa.metrics.per_plane import PerPlaneMetric
+
+_OPERATION = Operation(
+    name="vqm",
+    definition=FrameFunction(f"{__name__}.definition:measure"),
+    kernels=(Link("numba"), Link("triton")),
+    least_size=8,
+)
+
+METRICS = (
+    PerPlaneMetric(
+        name="vqm",
+        description="Xiao's DCT-based video quality metric, on luma",
+        columns=(Column("vqm", "", "lower"),),
+        operations=(_OPERATION,),
+        finish=lambda errors, plane: (1000 * errors[:, 0] + 5 * errors[:, 1],),
+        planes=("y",),
+    ),
+)

@@ -1,0 +1,1 @@
+"""Running metrics: planning, choosing and checking kernels, and scoring batches."""

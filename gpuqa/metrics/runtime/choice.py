@@ -1,0 +1,151 @@
+"""Choosing the kernel for each call: the fastest that works."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from gpuqa_kernels.frames import Frames
+
+from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.metrics.backends import AUTOMATIC, BACKENDS, NUMBA, TORCH, Backend, Kernel
+from gpuqa.metrics.catalog import OPERATIONS
+from gpuqa.metrics.frame_function import FrameFunction, Options, map_planes
+from gpuqa.metrics.interface import Call, Operation
+from gpuqa.metrics.runtime.failures import explained, one_line
+from gpuqa.metrics.runtime.sums import Sums, as_table
+
+# A definition keeps a dozen float copies of its input, so it gets about one 1080p frame at a time.
+_DEFINITION_SAMPLES = 1 << 21
+
+_faults: dict[tuple[Any, ...], str | None] = {}
+
+
+class Samples(NamedTuple):
+    """The kind of input that a kernel is chosen for."""
+
+    device: str
+    dtype: str
+    bits: int
+
+
+class Choice:
+    """A kernel, or a definition, and the calls that it serves in one pass."""
+
+    def __init__(self, backend: Backend, function: FrameFunction, calls: Sequence[Call]) -> None:
+        self.backend, self._function, self.calls = backend, function, calls
+        self.options = {name: value for call in calls for name, value in call.options.items()}
+
+    def run(self, frames: Frames) -> list[Sums]:
+        """The sums `[N, K]` of each call."""
+        try:  # Not `reported`, which costs too much for each plane of each frame.
+            result = self._define(frames) if self.backend is TORCH else self._function.on(frames)
+            count = frames.dist[0].shape[0]
+            return [as_table(sums, count) for sums in (result if len(self.calls) > 1 else [result])]
+        except Exception as error:
+            what = f"{self.calls[-1].operation.name} on {self.backend.name}"
+            raise explained(error, what, "try another backend, or leave it out")  # noqa: B904
+
+    def _define(self, frames: Frames) -> Sums:
+        import torch
+
+        count, height, width = frames.dist[0].shape
+        # Tiny pictures count as large as a table of their levels.
+        step = max(1, _DEFINITION_SAMPLES // max(height * width, int(frames.peak)))
+        if count <= step:
+            return self._function.on(frames)
+        return torch.cat(
+            [self._function.on(_part(frames, slice(at, at + step))) for at in range(0, count, step)]
+        )
+
+
+def _part(frames: Frames, some: slice) -> Frames:
+    part = map_planes(frames, lambda plane: plane[some])
+    return replace(part, numbers=frames.numbers[some], seconds=frames.seconds[some])
+
+
+def why_unavailable(backend: Backend, device: Any) -> str | None:
+    if backend is not NUMBA:  # Which alone can be asked without loading torch.
+        import torch
+
+        device = torch.device(device)
+    try:
+        return backend.unavailable(device)
+    except Exception as error:  # A plug-in can fail in any way.
+        return f"it failed ({one_line(error)})"
+
+
+def candidate_backends(name: str, device: str) -> list[Backend]:
+    """The backends to try in order before the definition. A backend that is named must be available."""
+    if name == TORCH.name:
+        return []
+    automatic = next(([each] for each in AUTOMATIC if not why_unavailable(each, device)), [])
+    if name == "auto":
+        return automatic
+    try:
+        named = BACKENDS.get(name)
+    except GpuqaError:
+        if name in BACKENDS.failures():
+            raise
+        raise unknown_name("backend", name, ["auto", *(backend.name for backend in BACKENDS)]) from None
+    if reason := why_unavailable(named, device):
+        raise GpuqaError(f"backend {name} cannot run on {device}: {reason}; use the backend auto")
+    return [named, *(backend for backend in automatic if backend is not named)]
+
+
+def choose_kernels(calls: Sequence[Call], backends: Sequence[Backend], samples: Samples) -> Iterator[Choice]:
+    """Kernels that between them serve each distinct call once, fused ones first."""
+    for operation in (call.operation for call in calls):
+        if OPERATIONS.get(operation.name, operation).definition != operation.definition:
+            raise GpuqaError(
+                f"a plug-in has its own definition of the built-in operation {operation.name!r}; give its "
+                "operation another name"
+            )
+    left = list({call.key: call for call in calls}.values())
+    for backend in backends:
+        for kernel in sorted(backend.kernels, key=lambda kernel: -len(kernel.operations)):
+            while samples.dtype in kernel.dtypes and (served := _served_by(kernel, left)):
+                choice = Choice(backend, FrameFunction.of(kernel.run), served)
+                if not _passes_first_use(backend, kernel, choice, samples):
+                    break
+                left = [call for call in left if all(call is not each for each in served)]
+                yield choice
+    yield from (Choice(TORCH, call.operation.definition, [call]) for call in left)
+
+
+def _served_by(kernel: Kernel, calls: Sequence[Call]) -> list[Call]:
+    """A call for each of the kernel's operations, all on the same planes; or none."""
+    for planes in (call.planes for call in calls):
+        found = {call.operation.name: call for call in calls if call.planes == planes}
+        if all(name in found for name in kernel.operations):
+            return [found[name] for name in kernel.operations]
+    return []
+
+
+def _passes_first_use(backend: Backend, kernel: Kernel, choice: Choice, samples: Samples) -> bool:
+    """Check a kernel on small pictures, once in each process, and warn if it cannot be trusted."""
+    operations = [call.operation for call in choice.calls]
+    key = (kernel, *(each.definition for each in operations), samples, repr(choice.options))
+    if key not in _faults:
+        _faults[key] = _first_fault(kernel, operations, choice.options, samples)
+        if _faults[key]:
+            warnings.warn(
+                f"the {backend.name} kernel for {' and '.join(kernel.operations)} is not used on "
+                f"{samples.device}, since it failed its check {_faults[key]}; the scores stay right but "
+                "come slower, and `gpuqa selftest` tells more",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+    return _faults[key] is None
+
+
+def _first_fault(kernel: Kernel, operations: list[Operation], given: Options, samples: Samples) -> str | None:
+    from gpuqa.metrics.runtime.verify import find_fault, small_cases
+
+    # Other options, such as an automatic size, may not take on small pictures the way they will on large.
+    declared = operations[-1].cases
+    for options in [given] if given in declared else [given, *declared]:
+        cases = small_cases(max(each.least_side(options) for each in operations), *samples)
+        if fault := find_fault(kernel, operations, cases, samples.device, options):
+            return fault
+    return None

@@ -1,0 +1,153 @@
+"""Checking and timing every backend that this machine can run."""
+
+import contextlib
+import importlib.metadata
+import itertools
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import torch
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.machine import processor_name
+from gpuqa.metrics.backends import BACKENDS, TORCH, TRITON, Backend, Kernel
+from gpuqa.metrics.catalog import METRICS
+from gpuqa.metrics.frame_function import FrameFunction, Options, map_planes
+from gpuqa.metrics.interface import Operation
+from gpuqa.metrics.runtime.choice import why_unavailable
+from gpuqa.metrics.runtime.failures import reported
+from gpuqa.metrics.runtime.verify import CONTENTS, Case, find_fault
+
+_DEPTHS = (8, 10, 12, 16)
+_SECONDS_FOR_A_RATE = 0.2
+_SAMPLES_IN_A_TIMED_BATCH = 1 << 24
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One kernel on one device, with its operations."""
+
+    device: torch.device
+    backend: Backend
+    kernel: Kernel
+    operations: tuple[Operation, ...]
+
+    @property
+    def name(self) -> str:
+        return "+".join(self.kernel.operations)
+
+    @property
+    def interpreted(self) -> bool:
+        return self.backend is TRITON and self.device.type == "cpu"
+
+    def option_sets(self) -> Sequence[Options]:
+        return self.operations[-1].cases
+
+    def least_side(self, options: Options) -> int:
+        return max(each.least_side(options) for each in self.operations)
+
+
+def local_devices() -> list[torch.device]:
+    names = ["cpu", *(f"cuda:{index}" for index in range(torch.cuda.device_count()))]
+    return [torch.device(name) for name in names + ["mps"] * torch.backends.mps.is_available()]
+
+
+def describe_machine(devices: Sequence[torch.device]) -> dict[str, str]:
+    """What a report of a failure needs: the processors, and the versions of the compilers."""
+    facts = {"cpu": processor_name()}
+    facts |= {str(gpu): torch.cuda.get_device_name(gpu) for gpu in devices if gpu.type == "cuda"}
+    for package in ("torch", "triton", "numba"):
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            facts[package] = importlib.metadata.version(package)
+    return facts
+
+
+def plan_trials(
+    devices: Sequence[torch.device], backend: str | None = None, names: Sequence[str] = ()
+) -> tuple[list[Trial], list[str]]:
+    """The trials of one backend or all, for the named metrics or all; and notes on what is left out."""
+    metrics = [METRICS.get(name) for name in names] or list(METRICS)
+    defining = {each.name: each for metric in metrics for each in metric.operations}
+    notes = [f"{name}: {why}" for kind in (METRICS, BACKENDS) for name, why in kind.failures().items()]
+    trials = []
+    for each in BACKENDS if backend in (None, "auto") else [BACKENDS.get(str(backend))]:
+        reasons = {device: why_unavailable(each, device) for device in devices}
+        if all(reasons.values()):
+            notes.append(f"{each.name} is not checked: {reasons[devices[-1]]}")
+        kernels = (
+            [Kernel((name,), one.definition) for name, one in defining.items()]
+            if each is TORCH
+            else each.kernels
+        )
+        trials += [
+            Trial(device, each, kernel, tuple(defining[operation] for operation in kernel.operations))
+            for device in devices
+            for kernel in kernels
+            if not reasons[device] and defining.keys() >= set(kernel.operations)
+        ]
+    if not trials:
+        cause = notes[-1] if notes else "no kernel computes those metrics"
+        raise GpuqaError(f"nothing to check ({cause}); name other metrics, backends or devices")
+    return trials, notes
+
+
+def check(trial: Trial, depths: Sequence[int] = _DEPTHS) -> str | None:
+    """The first way in which the kernel fails or departs from the definition; None if there is none."""
+    for options in trial.option_sets():
+        cases = _cases(trial, trial.least_side(options), depths)
+        if fault := find_fault(trial.kernel, trial.operations, cases, trial.device, options):
+            return fault
+    return None
+
+
+def _cases(trial: Trial, least: int, depths: Sequence[int]) -> Iterator[Case]:
+    """Every content at every depth, in sizes that take turns: the least, odd and padded, and round."""
+    round_side = -(-least // 16) * 16
+    shapes = [(least + 26, least + 140, 3), (least, least, 0), (round_side + 16, round_side + 128, 16)]
+    kinds = [(bits, False) for bits in depths] + [(8, True)] * ("float32" in trial.kernel.dtypes)
+    for turn, (bits, as_float) in enumerate(kinds):
+        contents: Sequence[str] = CONTENTS
+        if trial.interpreted or (trial.backend is TORCH and trial.device.type == "cpu"):
+            # One case is enough for the slow interpreter, and for the definition against itself.
+            contents = [CONTENTS[turn % len(CONTENTS)]]
+        for content, (height, width, padding) in zip(contents, itertools.cycle(shapes[turn % 3 :] + shapes)):
+            case = Case(content, height, width, bits, padding, as_float=as_float)
+            if case.dtype in trial.kernel.dtypes:
+                yield case
+
+
+def planes_per_second(trial: Trial, height: int, width: int) -> float | None:
+    """The rate on 8-bit planes that are already on the device; None where a rate would mean nothing."""
+    options = trial.option_sets()[0]
+    if (
+        trial.interpreted
+        or min(height, width) < trial.least_side(options)
+        or "uint8" not in trial.kernel.dtypes
+    ):
+        return None
+    frames = 1 if trial.backend is TORCH else max(1, _SAMPLES_IN_A_TIMED_BATCH // (height * width))
+    one = Case("similar", height, width, frames=1).frames_for(trial.operations[-1], options, trial.device)
+    batch, run = map_planes(one, lambda plane: plane.repeat(frames, 1, 1)), FrameFunction.of(trial.kernel.run)
+    batch.threads = torch.get_num_threads()
+    with reported(f"{trial.name} on {trial.backend.name}", "try a smaller size"), torch.no_grad():
+        return frames * calls_per_second(lambda: run.on(batch), trial.device)
+
+
+def calls_per_second(
+    work: Callable[[], object], device: torch.device, seconds: float = _SECONDS_FOR_A_RATE
+) -> float:
+    """The steady rate of `work`, after one call to warm up. Work queued on a GPU is waited for."""
+    wait = torch.get_device_module(device).synchronize
+    arguments = [device] if device.type == "cuda" else []
+    work()
+    calls = 1
+    while True:
+        wait(*arguments)
+        start = time.perf_counter()
+        for _ in range(calls):
+            work()
+        wait(*arguments)
+        if (elapsed := time.perf_counter() - start) >= seconds:
+            return calls / elapsed
+        calls = max(2 * calls, min(100 * calls, int(1.1 * calls * seconds / max(elapsed, 1e-9))))

@@ -1,0 +1,3 @@
+"""Pictures of scored frames."""
+
+DEFAULT_GAIN = 4.0  # Of the difference between two.

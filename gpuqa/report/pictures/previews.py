@@ -1,0 +1,34 @@
+"""Pictures of a frame that are small enough for a page."""
+
+from torch import Tensor
+
+from gpuqa.report.blocks import Figure, Gallery
+from gpuqa.report.pictures.frame import FramePictures, encode
+
+_OVERVIEW_SIDE = 704
+
+
+def close_up(pictures: FramePictures, *, similarity: bool = False) -> list[Gallery]:
+    """The worst area at its own size, since shrinking hides artefacts; and where that area lies."""
+    left, top, right, bottom = pictures.worst_area
+    views = {
+        f"Frame {pictures.number}, reference": pictures.reference,
+        "Distorted": pictures.distorted,
+        f"Luma difference times {pictures.gain:g}; mid-grey is none": pictures.difference,
+    }
+    if similarity and pictures.similarity is not None:
+        views["SSIM map; darker is worse"] = pictures.similarity
+    crops = [_jpeg(picture[:, top:bottom, left:right], caption) for caption, picture in views.items()]
+    details = [Gallery(crops[:2]), Gallery(crops[2:])] if len(crops) == 4 else [Gallery(crops)]
+    if pictures.is_close_up:
+        return details
+    from gpuqa.report.pictures.sheets import marked
+
+    caption = (
+        f"Frame {pictures.number}, distorted. The box, at x = {left} and y = {top}, holds the most error."
+    )
+    return [Gallery([_jpeg(marked(pictures, _OVERVIEW_SIDE), caption)]), *details]
+
+
+def _jpeg(picture: Tensor, caption: str) -> Figure:
+    return Figure(encode(picture, "jpeg", quality=95, subsampling=0), caption)

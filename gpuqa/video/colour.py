@@ -1,0 +1,66 @@
+"""What a video says about the meaning of its samples."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+UNSPECIFIED = 2
+
+# By the code points of ITU-T H.273: FFmpeg's names, which x264 and x265 share.
+_SHARED_NAMES = {1: "bt709", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m"}
+_TAG_NAMES = {
+    "colorspace": _SHARED_NAMES | {4: "fcc", 8: "ycgco", 9: "bt2020nc", 10: "bt2020c", 14: "ictcp"},
+    "color_primaries": _SHARED_NAMES | {4: "bt470m", 8: "film", 9: "bt2020", 11: "smpte431", 12: "smpte432"},
+    "color_trc": _SHARED_NAMES
+    | {4: "bt470m", 8: "linear", 13: "iec61966-2-1", 14: "bt2020-10", 15: "bt2020-12"}
+    | {16: "smpte2084", 18: "arib-std-b67"},
+}
+# The matrices that gpuqa converts by, under the names that --matrix takes.
+MATRIX_CODES = {"bt601": 6, "bt709": 1, "bt2020": 9, "fcc": 4, "smpte240m": 7}
+_MATRICES = {5: "bt601", 10: "bt2020"} | {code: name for name, code in MATRIX_CODES.items()}
+_DYNAMIC_RANGES = {16: "PQ", 18: "HLG"} | dict.fromkeys((1, 4, 5, 6, 13, 14, 15), "SDR")
+_SD_LINES = 576
+
+
+@dataclass(frozen=True)
+class Colour:
+    """The tags are H.273 code points. The range itself is in `VideoFormat`, which every video has."""
+
+    matrix: int = UNSPECIFIED
+    primaries: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
+    range_stated: bool = False
+    field_order: Literal["progressive", "tt", "bb"] = "progressive"  # Top or bottom field first.
+    rgb: bool = False  # The planes are G, B and R.
+
+    @property
+    def is_tagged(self) -> bool:
+        return any(code != UNSPECIFIED for code in (self.matrix, self.primaries, self.transfer))
+
+    @property
+    def interlaced(self) -> bool:
+        return self.field_order != "progressive"
+
+    @property
+    def matrix_name(self) -> str | None:
+        return _MATRICES.get(self.matrix)
+
+    @property
+    def dynamic_range(self) -> str | None:
+        return _DYNAMIC_RANGES.get(self.transfer)
+
+    def conversion_matrix(self, given: str | None = None) -> str:
+        """The matrix between these samples and RGB. Untagged video of any size is BT.601, as in FFmpeg."""
+        return given or self.matrix_name or "bt601"
+
+    def display_matrix(self, height: int, given: str | None = None) -> str:
+        """The matrix to show these samples with. As in players, untagged HD is BT.709."""
+        is_untagged_hd = height > _SD_LINES and not self.matrix_name
+        return self.conversion_matrix(given or ("bt709" if is_untagged_hd else None))
+
+    def tag_names(self) -> dict[str, str]:
+        """The three tags as FFmpeg's options and their values."""
+        codes = zip(_TAG_NAMES, (self.matrix, self.primaries, self.transfer), strict=True)
+        return {tag: {UNSPECIFIED: "unknown", **_TAG_NAMES[tag]}.get(code, str(code)) for tag, code in codes}
+
+
+UNTAGGED = Colour()

@@ -1,0 +1,1 @@
+"""Between pixel formats, sizes, ranges and depths."""

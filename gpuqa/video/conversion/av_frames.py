@@ -1,0 +1,153 @@
+"""Between PyAV's frames, in any pixel format, and planar pictures."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import cast
+
+import av
+import numpy as np
+from av.video.format import names as ffmpeg_formats
+from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.colour import UNSPECIFIED, Colour
+from gpuqa.video.format import CHROMA_SHIFTS, Chroma, VideoFormat
+from gpuqa.video.picture import Picture, Planes, on_host
+
+# The same bytes on every processor.
+BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
+MATRICES = {
+    "bt601": Colorspace.ITU601,
+    "bt709": Colorspace.ITU709,
+    "bt2020": Colorspace.BT2020,
+    "fcc": Colorspace.FCC,
+    "smpte240m": Colorspace.SMPTE240M,
+}
+
+_PLANAR = re.compile(r"(?:yuv(j?)(4\d\d)p|gray)(?:(9|1[0-6])le)?")
+_PLANAR_DEPTHS = (8, 9, 10, 12, 14, 16)
+_colour: Callable[..., Colour] = lru_cache(maxsize=64)(Colour)
+
+
+def color_range(full_range: bool) -> ColorRange:
+    return ColorRange.JPEG if full_range else ColorRange.MPEG
+
+
+def planar_format(pix_fmt: str, width: int, height: int, full_range: bool = False) -> VideoFormat | None:
+    """The format of that name, if its planes can be used as they are."""
+    match = _PLANAR.fullmatch(pix_fmt)
+    if not match:
+        return None
+    chroma = cast(Chroma, match[2] or "grey")
+    return VideoFormat(width, height, chroma, int(match[3] or 8), full_range or bool(match[1]))
+
+
+def rgb_pix_fmt(bits: int) -> str:
+    return "gbrp" if bits == 8 else f"gbrp{bits}le"
+
+
+@lru_cache(maxsize=64)
+def _planar_equivalent(pix_fmt: str, width: int, height: int, full_range: bool) -> tuple[VideoFormat, bool]:
+    """The planar format that holds the same samples, and whether they are RGB."""
+    if planar := planar_format(pix_fmt, width, height, full_range):
+        return planar, False
+    stored = av.VideoFormat(pix_fmt)
+    colours = [component for component in stored.components if not component.is_alpha]
+    deepest = max(component.bits for component in colours)
+    bits = next((depth for depth in _PLANAR_DEPTHS if depth >= deepest), 16)
+    if stored.is_rgb or stored.has_palette or pix_fmt.startswith("xyz"):
+        return VideoFormat(width, height, "444", 16 if "16" in pix_fmt else bits, full_range=True), True
+    if len(colours) == 1:
+        return VideoFormat(width, height, "grey", bits, full_range), False
+    shift = tuple(
+        (16 // side).bit_length() - 1 for side in (stored.chroma_width(16), stored.chroma_height(16))
+    )
+    chroma = next(name for name, shifts in CHROMA_SHIFTS.items() if shifts == shift)
+    return VideoFormat(width, height, chroma, bits, full_range), False
+
+
+def losses(stored: av.VideoFormat) -> Iterator[str]:
+    """What unpacking this format leaves out."""
+    if any(component.is_alpha for component in stored.components):
+        yield "its alpha plane is not scored"
+    if re.search(r"f(16|32)", stored.name):
+        yield "its floating-point samples are clipped to between 0 and 1, and rounded to 16 bits"
+
+
+def plane_views(frame: av.VideoFrame, video_format: VideoFormat) -> Planes:
+    """The frame's planes with no copy: their rows may be padded."""
+    dtype = video_format.dtype
+    views = []
+    for plane, shape in zip(frame.planes, video_format.plane_shapes, strict=False):
+        view = np.ndarray(shape, dtype, plane, strides=(abs(plane.line_size), dtype.itemsize))  # type: ignore[arg-type]
+        views.append(view if plane.line_size > 0 else view[::-1].copy())
+    return tuple(views)
+
+
+def _from_packed_floats(frame: av.VideoFrame, rgb: bool) -> Planes:
+    plane, channels = frame.planes[0], len(frame.format.components)
+    rows = np.frombuffer(plane, ">f4" if frame.format.is_big_endian else "<f4").reshape(frame.height, -1)  # type: ignore[call-overload]
+    levels = np.rint(np.nan_to_num(rows[:, : frame.width * channels]).clip(0, 1) * 65535).astype(np.uint16)
+    return tuple(levels[:, channel::channels].copy() for channel in ((1, 2, 0) if rgb else (0,)))
+
+
+class Unpacker:
+    """Turns decoded frames into planar pictures with the same samples."""
+
+    def __init__(self, field_order: str = "progressive") -> None:
+        self._field_order = field_order
+        self._reformatter = VideoReformatter()
+
+    def __call__(self, frame: av.VideoFrame) -> Picture:
+        name = frame.format.name
+        full_range = frame.color_range == ColorRange.JPEG
+        video_format, rgb = _planar_equivalent(name, frame.width, frame.height, full_range)
+        tags = UNSPECIFIED if rgb else frame.colorspace, frame.color_primaries, frame.color_trc
+        colour = _colour(*tags, frame.color_range != ColorRange.UNSPECIFIED, self._field_order, rgb)
+        if name.startswith(("yaf32", "rgbaf32")):  # swscale aborts on the first, and cannot read the second.
+            return Picture(_from_packed_floats(frame, rgb), video_format, colour)
+        planar = rgb_pix_fmt(video_format.bits) if rgb else video_format.pix_fmt
+        if name.replace("yuvj", "yuv").replace("yuva", "yuv") != planar:
+            same_range = color_range(video_format.full_range)
+            try:
+                frame = self._reformatter.reformat(
+                    frame,
+                    format=planar,
+                    interpolation=BICUBIC,
+                    src_color_range=same_range,
+                    dst_color_range=same_range,
+                    threads=1,
+                )
+            except av.FFmpegError:
+                raise GpuqaError(f"FFmpeg cannot unpack the pixel format {name}; convert it to YUV") from None
+        return Picture(plane_views(frame, video_format), video_format, colour)
+
+
+def to_av_frame(picture: Picture) -> av.VideoFrame:
+    video_format = picture.format
+    pix_fmt = rgb_pix_fmt(video_format.bits) if picture.colour.rgb else video_format.pix_fmt
+    if pix_fmt not in ffmpeg_formats:
+        raise GpuqaError(
+            f"FFmpeg has no pixel format {pix_fmt}; use 8, 10, 12 or 16 bits, and 4:2:0 to 4:4:4"
+        )
+    frame = av.VideoFrame(video_format.width, video_format.height, pix_fmt)
+    for view, plane in zip(plane_views(frame, video_format), picture.planes, strict=True):
+        view[...] = on_host(plane)
+    frame.color_range = color_range(video_format.full_range)
+    return frame
+
+
+def tag(target: av.VideoFrame | av.VideoCodecContext, colour: Colour) -> None:
+    """Give a frame or an encoder the tags of `colour`."""
+    target.colorspace, target.color_primaries = colour.matrix, colour.primaries
+    target.color_trc = colour.transfer
+    if colour.interlaced and isinstance(target, av.VideoCodecContext):
+        target.field_order = 2 if colour.field_order == "tt" else 3
+
+
+def to_rgb(picture: Picture, matrix: str) -> np.ndarray:
+    """8-bit `[height, width, 3]`, to look at."""
+    frame = to_av_frame(picture)
+    levels = {"src_colorspace": MATRICES[matrix], "src_color_range": frame.color_range}
+    return frame.reformat(format="rgb24", interpolation=BICUBIC, threads=1, **levels).to_ndarray()

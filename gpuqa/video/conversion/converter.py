@@ -1,0 +1,131 @@
+"""Bringing pictures to the format in which they are compared."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from av.video.format import names as ffmpeg_formats
+from av.video.reformatter import VideoReformatter
+
+from gpuqa.video.colour import MATRIX_CODES, Colour
+from gpuqa.video.conversion.av_frames import BICUBIC, MATRICES, color_range, plane_views, to_av_frame
+from gpuqa.video.format import VideoFormat
+from gpuqa.video.parsing import Rectangle
+from gpuqa.video.picture import Picture, on_host
+
+
+class Conversion(NamedTuple):
+    """All that decides what a video's pictures become."""
+
+    target: VideoFormat
+    matrix: str  # For RGB.
+    crop: Rectangle | None = None
+    keep_range: bool = False
+
+    def colour_of(self, stored: Colour) -> Colour:
+        if not stored.rgb:
+            return stored
+        return replace(stored, matrix=MATRIX_CODES[self.matrix], range_stated=True, rgb=False)
+
+
+class Converter:
+    """Crops pictures and converts them to the target, whatever format each arrives in."""
+
+    def __init__(self, conversion: Conversion) -> None:
+        self._conversion = conversion
+        self.target, self._matrix, self._crop, self._keep_range = conversion
+        self._reformatters = [VideoReformatter() for _ in range(3)]  # For RGB, luma and chroma.
+
+    def __call__(self, picture: Picture) -> Picture:
+        if self._crop:
+            picture = _cropped(picture, self._crop)
+        if picture.colour.rgb:
+            picture = self._from_rgb(picture)
+        if picture.format == self.target:
+            return picture
+        if len(picture.planes) < len(self.target.plane_names):
+            picture = _with_neutral_chroma(picture)
+        sized = enumerate(zip(picture.planes, self.target.plane_shapes, strict=False))
+        planes = tuple(self._plane(plane, picture.format, shape, at > 0) for at, (plane, shape) in sized)
+        return Picture(planes, self.target, picture.colour)
+
+    def _from_rgb(self, picture: Picture) -> Picture:
+        yuv = replace(self.target, width=picture.format.width, height=picture.format.height)
+        if yuv.chroma == "grey" or yuv.pix_fmt not in ffmpeg_formats:
+            yuv = replace(yuv, chroma="444")
+        frame = self._reformatters[0].reformat(
+            to_av_frame(picture),
+            format=yuv.pix_fmt,
+            dst_colorspace=MATRICES[self._matrix],
+            dst_color_range=color_range(yuv.full_range),
+            interpolation=BICUBIC,
+            threads=1,
+        )
+        return Picture(plane_views(frame, yuv), yuv, self._conversion.colour_of(picture.colour))
+
+    def _plane(
+        self, plane: np.ndarray, stored: VideoFormat, shape: tuple[int, int], is_chroma: bool
+    ) -> np.ndarray:
+        target = self.target
+        if stored.full_range != target.full_range and not self._keep_range:
+            plane = range_table(stored, target, is_chroma).take(on_host(plane), mode="clip")
+        elif stored.bits != target.bits:
+            plane = _change_depth(on_host(plane), stored, target, is_chroma)
+        if tuple(plane.shape) == shape:
+            return plane
+        # Each plane is scaled alone, so that resampling chroma leaves luma untouched.
+        before, after = (
+            VideoFormat(width, height, "grey", target.bits) for height, width in (plane.shape, shape)
+        )
+        frame = self._reformatters[1 + is_chroma].reformat(
+            to_av_frame(Picture((plane,), before)),
+            after.width,
+            after.height,
+            interpolation=BICUBIC,
+            threads=1,
+        )
+        return plane_views(frame, after)[0]
+
+
+def _cropped(picture: Picture, crop: Rectangle) -> Picture:
+    kept = replace(picture.format, width=crop.width, height=crop.height)
+    across, down = kept.chroma_shift
+    corners = ((crop.y, crop.x), *[(crop.y >> down, crop.x >> across)] * 2)
+    placed = zip(picture.planes, corners, kept.plane_shapes, strict=False)
+    planes = tuple(plane[y : y + height, x : x + width] for plane, (y, x), (height, width) in placed)
+    return Picture(planes, kept, picture.colour)
+
+
+def _with_neutral_chroma(picture: Picture) -> Picture:
+    full = replace(picture.format, chroma="444")
+    neutral = np.full(full.plane_shapes[1], 1 << full.bits - 1, full.dtype)
+    return Picture((picture.planes[0], neutral, neutral), full, picture.colour)
+
+
+def _change_depth(plane: np.ndarray, stored: VideoFormat, target: VideoFormat, is_chroma: bool) -> np.ndarray:
+    if target.bits < stored.bits:
+        return range_table(stored, replace(target, full_range=stored.full_range), is_chroma).take(
+            plane, mode="clip"
+        )
+    shift = target.bits - stored.bits
+    deeper = np.left_shift(plane, shift, dtype=target.dtype)
+    if stored.full_range and not is_chroma:  # White must stay white: repeat the top bits, as FFmpeg does.
+        deeper |= plane >> (stored.bits - shift)
+    return deeper
+
+
+@lru_cache(maxsize=16)
+def range_table(stored: VideoFormat, target: VideoFormat, is_chroma: bool) -> np.ndarray:
+    """The nearest level in `target`'s range and depth for each level of `stored`."""
+    (zero, span), (new_zero, new_span) = (nominal_levels(side, is_chroma) for side in (stored, target))
+    levels = (np.arange(stored.peak + 1) - zero) * new_span / span + new_zero
+    return np.floor(levels + 0.5).clip(0, target.peak).astype(target.dtype)
+
+
+def nominal_levels(video_format: VideoFormat, is_chroma: bool) -> tuple[int, int]:
+    """The level of black or of no colour, and the nominal span."""
+    scale = 1 << video_format.bits - 8
+    if video_format.full_range:
+        return 128 * scale if is_chroma else 0, video_format.peak
+    return (128 * scale, 224 * scale) if is_chroma else (16 * scale, 219 * scale)

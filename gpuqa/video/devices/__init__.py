@@ -1,0 +1,1 @@
+"""Choosing a device, and gathering frames into batches on it."""

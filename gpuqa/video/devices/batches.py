@@ -1,0 +1,100 @@
+"""Batches of frames on a device: their size, and one video as a stream of them."""
+
+from __future__ import annotations
+
+import itertools
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.batch import FrameBatch
+from gpuqa.video.conversion.converter import Conversion
+from gpuqa.video.devices.choice import device_name
+from gpuqa.video.devices.stager import PINNED_SLOTS, PlainStager, Stager
+from gpuqa.video.format import VideoFormat
+from gpuqa.video.limits import check_batch_size
+from gpuqa.video.reading.converted import FrameConverter
+from gpuqa.video.reading.prefetch import in_background
+from gpuqa.video.reading.source import Video
+
+if TYPE_CHECKING:
+    import torch
+
+# On the CPU a batch only has to hide Python's overhead; a frame that fills one alone is not copied.
+_CPU_BATCH_PIXELS = 1 << 20
+_GPU_BATCH_PIXELS = 16 * 1920 * 1080
+_MAX_BATCH_FRAMES = 256
+_PINNED_BYTES = 1 << 30  # torch rounds each buffer up to a power of two, so it can take twice this.
+# The torch backend's float maps take about this many times a frame's own bytes.
+_WORKING_SET = 64
+
+
+def default_batch_size(video_format: VideoFormat, device: torch.device | str, inputs: int = 2) -> int:
+    """Frames in a batch: by pixel count, and on CUDA within the free memory."""
+    pixels = _CPU_BATCH_PIXELS if str(device).startswith("cpu") else _GPU_BATCH_PIXELS
+    frames = min(pixels // (video_format.width * video_format.height), _MAX_BATCH_FRAMES)
+    if str(device).startswith("cuda"):
+        import torch
+
+        in_flight = video_format.frame_bytes * inputs * PINNED_SLOTS
+        free, _ = torch.cuda.mem_get_info(device)
+        frames = min(
+            frames, _PINNED_BYTES // in_flight, free // (in_flight + _WORKING_SET * video_format.frame_bytes)
+        )
+    return max(frames, 1)
+
+
+def make_stager(video_format: VideoFormat, device: str, capacity: int, recycle: bool = False) -> Stager:
+    if not device.startswith("cuda"):
+        return PlainStager(video_format, device)
+    from gpuqa.video.devices.cuda_staging import CudaStager
+
+    return CudaStager(video_format, device, capacity, recycle)
+
+
+def read_batches(
+    video: Video,
+    device: torch.device | str = "cpu",
+    batch_size: int | None = None,
+    start: int = 0,
+    frames: int | None = None,
+    format: VideoFormat | None = None,
+    threads: int | None = None,
+    matrix: str | None = None,
+) -> Iterator[FrameBatch]:
+    """Stream `frames` frames from `start`, converted to `format` if one is given.
+
+    Decoding runs on a background thread, unless `threads` is 1. Conversions are added to `video.notes`.
+    """
+    if start < 0 or (frames is not None and frames < 1):
+        raise GpuqaError(
+            f"{video.path}: cannot read {frames} frames from frame {start}; give positive numbers"
+        )
+    device, target = device_name(device), format or video.format
+    capacity = default_batch_size(target, device) if batch_size is None else batch_size
+    check_batch_size(capacity, target, inputs=1)
+    conversion = Conversion(target, video.colour.conversion_matrix(matrix))
+    if video.colour.rgb:
+        remark = f"RGB is converted to {target.pix_fmt} with the {conversion.matrix} matrix"
+        video.notes.append(f"{video.path}: {remark}")
+    elif target != video.format:
+        video.notes.append(f"{video.path}: {video.format} is converted to {target}")
+    video.threads = threads
+    convert, stager = FrameConverter(video, conversion), make_stager(target, device, capacity)
+    stop = sys.maxsize if frames is None else start + frames
+    source = itertools.islice(video.frames((lambda index: index >= start) if start else None), stop)
+    pictures = (convert(frame) for frame in source if frame.picture)
+    queue = in_background(video, pictures, capacity, costly=convert.is_costly)
+    while not video.is_closed:
+        count = 0
+        for frame in itertools.islice(queue, capacity):
+            stager.add(frame)
+            count += 1
+        if not count:
+            return
+        yield stager.batch(0, count).to(device)
+        stager.clear()
+    raise GpuqaError(
+        f"{video.path}: was closed before all its batches were read; read them inside the `with`"
+    )

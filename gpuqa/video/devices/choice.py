@@ -1,0 +1,54 @@
+"""Choosing the device that frames go to. Naming the CPU loads no torch."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from gpuqa.core.errors import GpuqaError
+
+if TYPE_CHECKING:
+    import torch
+
+
+def resolve_device(device: str | torch.device = "auto") -> torch.device:
+    """The device of that name, checked to exist. `auto` is CUDA where there is one, else the CPU."""
+    import torch
+
+    return torch.device(device_name(device))
+
+
+def device_name(device: str | torch.device) -> str:
+    name = str(device)
+    if not re.fullmatch(r"auto|cpu|mps(:0)?|cuda(:\d{1,3})?", name):
+        raise GpuqaError(f"unknown device {name!r}; choose from auto, cpu, cuda, cuda:N, mps")
+    if name == "cpu":
+        return name
+    import torch
+
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    if name.startswith("mps") and not torch.backends.mps.is_available():
+        raise GpuqaError(f"device {name}: torch finds no Apple GPU on this machine; use --device cpu")
+    if not name.startswith("cuda"):
+        return name
+    if not torch.cuda.is_available():
+        raise GpuqaError(f"device {name}: torch finds no CUDA device; check the driver, or use --device cpu")
+    index = int(name[5:]) if ":" in name else torch.cuda.current_device()
+    if index >= (count := torch.cuda.device_count()):
+        raise GpuqaError(f"device {name}: this machine has {count}; choose from cuda:0 to cuda:{count - 1}")
+    return f"cuda:{index}"
+
+
+@contextmanager
+def made_current(device: str | torch.device) -> Iterator[str]:
+    """Resolve a device and make it current for the block, so that no context is started on another GPU."""
+    if not (name := device_name(device)).startswith("cuda"):
+        yield name
+        return
+    import torch
+
+    with torch.cuda.device(name):
+        yield name

@@ -1,0 +1,171 @@
+"""Reading a reference once, in step with any number of distorted videos."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath
+from gpuqa.video.conversion.converter import Conversion
+from gpuqa.video.limits import check_distorted_count
+from gpuqa.video.pairing.alignment import SEARCH_FRAMES, find_offset, thumbnails
+from gpuqa.video.pairing.distorted import DistortedInput, Pair
+from gpuqa.video.pairing.feed import start_feed
+from gpuqa.video.pairing.matching import Match, match_formats
+from gpuqa.video.pairing.options import PairingOptions
+from gpuqa.video.pairing.partners import length_refusal
+from gpuqa.video.pairing.selection import Selection
+from gpuqa.video.reading.compressed import decoder_threads
+from gpuqa.video.reading.opening import STANDARD_INPUT, open_video
+from gpuqa.video.reading.source import Video
+
+if TYPE_CHECKING:
+    from gpuqa.video.reading.nvdec import Nvdec
+
+Source = StrPath | Callable[[], Video]  # A path, or a way to open a video, as often as is needed.
+
+# What the decoders may queue between them while torch loads.
+_HEAD_START_BYTES = 256 << 20
+
+
+class Step(NamedTuple):
+    frame: int
+    pairs: list[Pair | None]  # One for each distorted video.
+
+
+class Pairing:
+    """Opens and checks the inputs. Use it in a `with` block: call `start`, then iterate over it.
+
+    `only` picks frames by number, in place of the options' start, frames and every.
+    """
+
+    def __init__(
+        self,
+        reference: Source,
+        distorted: Sequence[Source],
+        options: PairingOptions,
+        *,
+        only: Sequence[int] | None = None,
+        threads: int | None = None,
+        nvdec: "Nvdec | None" = None,
+    ) -> None:
+        check_distorted_count(len(distorted))
+        sources = [each if callable(each) else os.fspath(each) for each in (reference, *distorted)]
+        if sources.count(STANDARD_INPUT) > 1:
+            raise GpuqaError("-: standard input can carry only one video; name the others as files")
+        self._options, self._threads = options, threads
+        self._searched: dict[tuple[Video, Conversion], np.ndarray] = {}
+        with ExitStack() as stack:
+            self._sources = {stack.enter_context(self._open(each, nvdec)): each for each in sources}
+            self.reference, *videos = self._sources
+            self.inputs = [self._make_input(video, only) for video in videos]
+            self._cleanup = stack.pop_all()
+
+    def _open(self, source: Source, nvdec: "Nvdec | None" = None) -> Video:
+        given = self._options
+        if callable(source):
+            video = source()
+        else:
+            raw = given.size, given.pix_fmt, given.fps
+            video = open_video(source, *raw, allow_damaged=given.allow_damaged, nvdec=nvdec)
+        video.threads = self._threads
+        return video
+
+    def _reopen(self, video: Video) -> Video:
+        return self._open(self._sources[video])
+
+    def _make_input(self, video: Video, only: Sequence[int] | None) -> DistortedInput:
+        match = match_formats(self.reference, video, self._options, self._reopen)
+        offset = self._search_offset(video, match) if self._options.offset == "auto" else self._options.offset
+        selection = Selection(only, only[-1] + 1) if only else Selection.of(self._options, offset)
+        made = DistortedInput(self.reference, video, match, self._options, offset, selection)
+        self._refuse_unequal_lengths_early(video, offset)
+        return made
+
+    def _refuse_unequal_lengths_early(self, video: Video, offset: int) -> None:
+        """Where the headers disagree, count the frames now rather than refuse after scoring them all."""
+        options, ref = self._options, self.reference
+        if options.shortest or options.frames or options.pair == "time":
+            return
+        if not (ref.expected_frames and video.expected_frames):
+            return
+        if ref.expected_frames - offset != video.expected_frames:
+            ours, theirs = self._count(ref), self._count(video)
+            if ours - offset != theirs:
+                raise length_refusal(ref, video, ours, theirs, offset)
+
+    def _count(self, video: Video) -> int:
+        with self._reopen(video) as again:
+            return sum(1 for _ in again.frames(lambda _: False))
+
+    def _search_offset(self, video: Video, match: Match) -> int:
+        ours = self._thumbnails(self.reference, match.reference)
+        offset, is_clear = find_offset(ours, self._thumbnails(video, match.distorted))
+        doubt = "" if is_clear else f", but others fit the {SEARCH_FRAMES} frames searched almost as well"
+        match.notes.append(
+            f"{video.path}: found offset {offset} (its frame {max(-offset, 0)} is the reference's frame "
+            f"{max(offset, 0)}){doubt}"
+        )
+        return offset
+
+    def _thumbnails(self, video: Video, conversion: Conversion) -> np.ndarray:
+        start = self._options.start
+        if video.is_pipe:
+            raise GpuqaError(f"{video.path}: --offset auto cannot read a pipe twice; give --offset N")
+        if (video, conversion) not in self._searched:
+            with self._reopen(video) as again:
+                self._searched[video, conversion] = np.array(list(thumbnails(again, conversion, start)))
+        if not len(found := self._searched[video, conversion]):
+            raise GpuqaError(
+                f"{video.path}: --offset auto finds no frames from {start} on; give a smaller --start"
+            )
+        return found
+
+    def start(self, neighbours: int = 0) -> None:
+        """Begin decoding. `neighbours` frames on each side of a scored frame are paired too."""
+        decoders = max(1, sum(video.is_compressed for video in self._sources))
+        budget = _HEAD_START_BYTES // decoders
+        for video in self._sources:
+            video.threads = self._threads or decoder_threads(decoders)
+        versions = list(dict.fromkeys(each.match.reference for each in self.inputs))
+        for each in self.inputs:
+            each.start(versions.index(each.match.reference), neighbours, budget)
+        skips = all(each.selection.has_gaps for each in self.inputs)
+        self._frames = start_feed(self.reference, versions, self._is_wanted if skips else None, budget)
+
+    def _is_wanted(self, index: int) -> bool:
+        return any(each.wants_reference(index) for each in self.inputs)
+
+    @property
+    def expected_frames(self) -> int | None:
+        """How many frames the headers suggest will be scored, for a progress bar."""
+        counts = []
+        for each in self.inputs:
+            theirs = each.video.expected_frames
+            lengths = [self.reference.expected_frames, theirs + each.offset if theirs else None]
+            known = [length for length in lengths if length]
+            if not known and not self._options.frames:
+                return None
+            counts.append(each.selection.count_below(min(known, default=each.selection.stop)))
+        return max(counts)
+
+    def __iter__(self) -> Iterator[Step]:
+        last = None
+        for last in self._frames:
+            pairs = [each.pair(last) for each in self.inputs]
+            if any(pairs):
+                yield Step(last.number, pairs)
+            if all(each.is_done(last.number) for each in self.inputs):
+                break
+        assert last is not None, "an open video has a first frame"
+        for each in self.inputs:
+            each.finish(last)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()

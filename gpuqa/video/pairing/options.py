@@ -1,0 +1,65 @@
+"""How two videos are read and paired."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Literal
+
+from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.video.colour import MATRIX_CODES
+from gpuqa.video.parsing import RateLike, SizeLike, parse_rate, parse_rectangle, parse_size
+
+MAX_FRAME = 1 << 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairingOptions:
+    """Each field is the flag of the same name. Frame numbers are the reference's, from 0."""
+
+    size: SizeLike | None = None
+    pix_fmt: str | None = None
+    fps: RateLike | None = None
+    start: int = 0
+    frames: int | None = None  # The length of the part, of which every `every`-th frame is scored.
+    every: int = 1
+    offset: int | Literal["auto"] = 0  # The reference frame that the first distorted frame shows.
+    shortest: bool = False
+    pair: Literal["index", "time"] | None = None  # None is by index, unless the frame rates speak against it.
+    crop_ref: str | None = None
+    crop_dist: str | None = None
+    stretch: bool = False
+    keep_range: bool = False
+    matrix: str | None = None
+    allow_damaged: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("start", "frames", "every", "offset"):
+            if isinstance(getattr(self, name), Integral):  # NumPy's integers too.
+                object.__setattr__(self, name, int(getattr(self, name)))
+        _check_whole("start", self.start, 0)
+        _check_whole("every", self.every, 1)
+        if self.frames is not None:
+            _check_whole("frames", self.frames, 1)
+        if self.offset != "auto" and not (isinstance(self.offset, int) and abs(self.offset) < MAX_FRAME):
+            raise GpuqaError(
+                f"--offset {self.offset} is not a number of frames; give a whole number, or auto"
+            )
+        if self.pair not in (None, "index", "time"):
+            raise unknown_name("pairing", str(self.pair), ("index", "time"))
+        if self.pair == "time" and self.offset == "auto":
+            raise GpuqaError(
+                "--offset auto compares frame by frame, not by time; give --offset N with --pair time"
+            )
+        if self.matrix not in (None, *MATRIX_CODES):
+            raise unknown_name("matrix", str(self.matrix), MATRIX_CODES)
+        if self.size is not None:
+            parse_size(self.size)
+        if self.fps is not None:
+            parse_rate(self.fps)
+        for crop in (self.crop_ref, self.crop_dist):
+            if crop is not None:
+                parse_rectangle(crop)
+
+
+def _check_whole(flag: str, value: int, least: int) -> None:
+    if not (isinstance(value, int) and least <= value < MAX_FRAME):
+        raise GpuqaError(f"--{flag} {value} is out of range; give a whole number from {least}")

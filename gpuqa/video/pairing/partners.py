@@ -1,0 +1,173 @@
+"""Finding the distorted frame that belongs to each reference frame: by number, or by time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.pairing.feed import ReadyFrame
+from gpuqa.video.parsing import rate_text
+from gpuqa.video.reading.source import Video
+from gpuqa.video.reading.timing import DRIFT_FRAMES
+
+_SAME_RATE = 0.005  # 29.97 and 30 frames/s are the same for pairing.
+_LENGTH_SLACK_FRAMES = (
+    2.1  # What FFmpeg's rate conversion can add to a length, in frames of the slower video.
+)
+
+
+def rates_differ(ref: Video, dist: Video) -> bool:
+    return bool(ref.stated_fps and dist.stated_fps and abs(dist.fps / ref.fps - 1) > _SAME_RATE)
+
+
+def length_refusal(ref: Video, dist: Video, ref_count: int, dist_count: int, offset: int) -> GpuqaError:
+    theirs = f"{dist.path}: has {dist_count} frame{'s' * (dist_count != 1)}"
+    if rates_differ(ref, dist):
+        return GpuqaError(
+            f"{theirs} at {rate_text(dist.fps)} frames/s, and {ref.path} has {ref_count} at "
+            f"{rate_text(ref.fps)}; use --pair time, or --pair index with --shortest"
+        )
+    shifted = f", which an offset of {offset} does not make up for" if offset else ""
+    return GpuqaError(
+        f"{theirs} and {ref.path} has {ref_count}{shifted}; use --shortest if one ends early, "
+        "--offset auto if one starts late, or --pair time if frames were dropped or repeated"
+    )
+
+
+class Partners(ABC):
+    """`partner` is called for each reference frame from the offset on, until it gives None."""
+
+    def __init__(self, ref: Video, dist: Video, frames: Iterator[ReadyFrame], offset: int) -> None:
+        self._ref, self._dist, self._frames, self._offset = ref, dist, frames, offset
+        self._origins: tuple[float, float] | None = None
+        self._latest: ReadyFrame | None = None
+
+    @abstractmethod
+    def partner(self, frame: ReadyFrame) -> ReadyFrame | None: ...
+
+    @abstractmethod
+    def outlasts(self, last: ReadyFrame) -> bool:
+        """Whether the distorted video goes on after the reference's last frame."""
+
+    @abstractmethod
+    def falls_short_of(self, last: ReadyFrame) -> bool:
+        """Whether, having run out, it did so before the reference's last frame by enough to matter."""
+
+    @abstractmethod
+    def refusal(self, last: ReadyFrame) -> GpuqaError: ...
+
+    @abstractmethod
+    def remarks(self) -> list[str]: ...
+
+    def _read_to_end(self) -> ReadyFrame | None:
+        for frame in self._frames:
+            self._latest = frame
+        return self._latest
+
+
+class ByIndex(Partners):
+    _drift_from: int | None = None
+
+    def partner(self, frame: ReadyFrame) -> ReadyFrame | None:
+        other = next(self._frames, None)
+        if other is None:
+            return None
+        self._latest = other
+        if self._origins is None:
+            self._origins = frame.seconds, other.seconds
+            self._intervals = float(1 / self._ref.fps), float(1 / self._dist.fps)
+        ours, theirs = frame.seconds - self._origins[0], other.seconds - self._origins[1]
+        # Apart both in seconds and in frames of each one's own rate: a gap or a repeat, not a new label.
+        apart = min(abs(ours / self._intervals[0] - theirs / interval) for interval in self._intervals)
+        if self._drift_from is None and apart > DRIFT_FRAMES:
+            self._drift_from = frame.number
+        return other
+
+    def outlasts(self, last: ReadyFrame) -> bool:
+        following = next(self._frames, None)
+        self._latest = following or self._latest
+        return following is not None
+
+    def falls_short_of(self, last: ReadyFrame) -> bool:
+        return True
+
+    def refusal(self, last: ReadyFrame) -> GpuqaError:
+        final = self._read_to_end()
+        return length_refusal(
+            self._ref, self._dist, last.number + 1, final.number + 1 if final else 0, self._offset
+        )
+
+    def remarks(self) -> list[str]:
+        if self._drift_from is None:
+            return []
+        return [f"its timestamps leave the reference's at frame {self._drift_from}; --pair time follows them"]
+
+
+def _look_ahead(ref_interval: float, dist_interval: float) -> float:
+    """How long after a reference frame's time a distorted frame may begin and still be its partner."""
+    ratio = ref_interval / dist_interval
+    if ratio < 1 - _SAME_RATE:
+        return 0.49 * ref_interval
+    # A rate converter puts each frame in the nearest slot, and rounds a half up. Where the next reference
+    # frame leaves room, look a little further, since containers round times too.
+    return dist_interval * min(max(ratio / 2, 0.5001), 0.6)
+
+
+class ByTime(Partners):
+    """Each reference frame meets the distorted frame that is on screen at its time."""
+
+    def __init__(self, ref: Video, dist: Video, frames: Iterator[ReadyFrame], offset: int) -> None:
+        super().__init__(ref, dist, frames, offset)
+        self._tolerance = _look_ahead(float(1 / ref.fps), float(1 / dist.fps))
+        self._slack = _LENGTH_SLACK_FRAMES / float(min(ref.fps, dist.fps))
+        self._upcoming: ReadyFrame | None = None
+        self._repeated = self._passed_over = 0
+
+    def partner(self, frame: ReadyFrame) -> ReadyFrame | None:
+        if self._origins is None:
+            self._upcoming = next(self._frames, None)
+            self._origins = frame.seconds, self._upcoming.seconds if self._upcoming else 0.0
+        now, steps = self._on_their_clock(frame) + self._tolerance, 0
+        while self._upcoming and self._upcoming.seconds <= now:
+            self._latest, self._upcoming = self._upcoming, next(self._frames, None)
+            steps += 1
+        if not self._latest or (not self._upcoming and now >= self._latest.seconds + self._latest.duration):
+            return None
+        self._repeated += steps == 0
+        self._passed_over += max(steps - 1, 0)
+        # A held frame is bound to resemble an earlier reference frame, which is no sign of misalignment.
+        return self._latest if steps else self._latest._replace(thumbnail=None)
+
+    def _on_their_clock(self, frame: ReadyFrame) -> float:
+        ours, theirs = self._origins or (0.0, 0.0)
+        return frame.seconds - ours + theirs
+
+    def _ends(self, last: ReadyFrame) -> tuple[float, float]:
+        theirs = self._latest.seconds + self._latest.duration if self._latest else 0.0
+        return self._on_their_clock(last) + last.duration, theirs
+
+    def outlasts(self, last: ReadyFrame) -> bool:
+        while self._upcoming:
+            self._latest, self._upcoming = self._upcoming, next(self._frames, None)
+            ours, theirs = self._ends(last)
+            if theirs > ours + self._slack:
+                return True
+        return False
+
+    def falls_short_of(self, last: ReadyFrame) -> bool:
+        ours, theirs = self._ends(last)
+        return ours > theirs + self._slack
+
+    def refusal(self, last: ReadyFrame) -> GpuqaError:
+        self._latest = self._upcoming or self._latest
+        self._read_to_end()
+        ours, theirs = (end - (self._origins or (0.0, 0.0))[1] for end in self._ends(last))
+        return GpuqaError(
+            f"{self._dist.path}: lasts {theirs:.3f} s and {self._ref.path} lasts {ours:.3f} s; use "
+            "--shortest if one ends early, or --offset N if one starts late"
+        )
+
+    def remarks(self) -> list[str]:
+        return [
+            f"paired by time (reference frames scored against a held picture: {self._repeated}; distorted "
+            f"frames passed over: {self._passed_over})"
+        ]

@@ -1,0 +1,1 @@
+"""From a path to upright pictures, with their times and colour description."""

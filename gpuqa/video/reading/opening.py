@@ -1,0 +1,127 @@
+"""Telling what kind of input a path is."""
+
+import os
+import sys
+from fractions import Fraction
+from io import FileIO
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath
+from gpuqa.video import y4m
+from gpuqa.video.parsing import RateLike, SizeLike, parse_rate
+from gpuqa.video.reading.compressed import CompressedVideo
+from gpuqa.video.reading.images import ImageSequence, find_images
+from gpuqa.video.reading.raw_names import RAW_SUFFIXES, RawLayout, raw_layout
+from gpuqa.video.reading.source import Video
+from gpuqa.video.reading.uncompressed import MappedVideo, PipedVideo, mappable_format
+
+if TYPE_CHECKING:
+    from gpuqa.video.reading.nvdec import Nvdec
+
+STANDARD_INPUT = "-"
+
+
+def open_video(
+    path: StrPath,
+    size: SizeLike | None = None,
+    pix_fmt: str | None = None,
+    fps: RateLike | None = None,
+    *,
+    allow_damaged: bool = False,
+    nvdec: "Nvdec | None" = None,
+) -> Video:
+    """Open a video file, an image, a folder or pattern of images, or `-` for Y4M on standard input.
+
+    `size` and `pix_fmt` describe raw video. `fps` is the rate of an input that stores no timestamps.
+    """
+    name = os.fspath(path)
+    rate = None if fps is None else parse_rate(fps)
+    try:
+        if name != STANDARD_INPUT and (Path(name).is_dir() or not Path(name).exists()):
+            return _open_images(name, rate, allow_damaged)
+        file = FileIO(sys.stdin.fileno(), closefd=False) if name == STANDARD_INPUT else FileIO(name)
+        try:
+            return _open_file(name, file, size, pix_fmt, rate, allow_damaged, nvdec)
+        except BaseException:
+            file.close()
+            raise
+    except OSError as error:
+        raise GpuqaError(
+            f"{name}: cannot be read ({error.strerror}); check the path and its permissions"
+        ) from None
+
+
+def is_pipe(path: str) -> bool:
+    return path == STANDARD_INPUT or Path(path).is_fifo() or Path(path).is_char_device()
+
+
+def files_of(path: str) -> list[Path]:
+    """The files that an input stands for, which no output may replace."""
+    return [Path(path)] if Path(path).is_file() else find_images(path)
+
+
+def _open_images(name: str, rate: Fraction | None, allow_damaged: bool) -> Video:
+    if files := find_images(name) if name else []:
+        return ImageSequence(name, files, rate, allow_damaged=allow_damaged)
+    if name and Path(name).is_dir():
+        raise GpuqaError(f"{name}: is a folder with no images; give a video file")
+    raise GpuqaError(f"{name}: no such file; check the path")
+
+
+def _open_file(
+    name: str,
+    file: FileIO,
+    size: SizeLike | None,
+    pix_fmt: str | None,
+    rate: Fraction | None,
+    allow_damaged: bool,
+    nvdec: "Nvdec | None",
+) -> Video:
+    if file.isatty():
+        raise GpuqaError(f"{name}: is a terminal; pipe Y4M into it, or name a file")
+    head = b""
+    while len(head) < len(y4m.MAGIC) and (more := file.read(len(y4m.MAGIC) - len(head))):
+        head += more
+    if not head:
+        raise GpuqaError(f"{name}: is empty; check the step that wrote it")
+    piped = is_pipe(name)
+    layout: RawLayout | None = None
+    if head != y4m.MAGIC and (Path(name).suffix.lower() in RAW_SUFFIXES or (piped and size)):
+        layout = raw_layout(name, size, pix_fmt, rate)
+
+    video: Video
+    if head != y4m.MAGIC and not (layout and mappable_format(layout)):
+        if piped:
+            raise GpuqaError(
+                f"{name}: a pipe must carry Y4M, or planar raw video with --size; write it with "
+                "ffmpeg -f yuv4mpegpipe"
+            )
+        file.close()
+        rate = layout.fps if layout else rate
+        video = CompressedVideo(name, layout, rate, allow_damaged=allow_damaged, nvdec=nvdec)
+    elif piped:
+        video = PipedVideo(name, file, layout, rate, allow_damaged=allow_damaged, already_read=head)
+    else:
+        video = MappedVideo(name, file, layout, rate, allow_damaged=allow_damaged)
+    if layout and layout.note:
+        video.notes.insert(0, layout.note)
+    return video
+
+
+def count_frames(
+    path: StrPath,
+    size: SizeLike | None = None,
+    pix_fmt: str | None = None,
+    fps: RateLike | None = None,
+    *,
+    allow_damaged: bool = False,
+) -> int:
+    """The number of frames that really decode."""
+    with open_video(path, size, pix_fmt, fps, allow_damaged=allow_damaged) as video:
+        if video.is_pipe:
+            raise GpuqaError(
+                f"{video.path}: a pipe can be read only once, and this needs two passes; save it first"
+            )
+        return sum(1 for _ in video.frames())

@@ -1,0 +1,98 @@
+"""What every kind of input offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from fractions import Fraction
+from typing import Self
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.colour import Colour
+from gpuqa.video.format import VideoFormat
+from gpuqa.video.picture import Frame, Picture
+
+ASSUMED_FPS = Fraction(25)
+
+Wanted = Callable[[int], bool]
+
+
+class Video(ABC):
+    """An open input, upright. Its frames can be read once."""
+
+    first_picture: Picture
+    expected_frames: int | None = None  # What a header claims: good for a progress bar, never for a score.
+    codec = "rawvideo"
+    pixel_aspect: Fraction | None = None
+    is_pipe = False
+    is_compressed = False
+    threads: int | None = None  # For the decoder; by default, by the number of cores.
+
+    def __init__(self, path: str, *, allow_damaged: bool) -> None:
+        self.path = path
+        self.notes: list[str] = []
+        self.stated_fps: Fraction | None = None
+        self.stop_reading: Callable[[], None] = lambda: None
+        self._allow_damaged = allow_damaged
+        self.is_damaged = self.is_closed = False
+
+    @property
+    def format(self) -> VideoFormat:
+        return self.first_picture.format
+
+    @property
+    def colour(self) -> Colour:
+        return self.first_picture.colour
+
+    @property
+    def has_variable_rate(self) -> bool:
+        return False
+
+    @property
+    def fps(self) -> Fraction:
+        return self.stated_fps or ASSUMED_FPS
+
+    @property
+    def frame_types(self) -> str:
+        """I, P or B for each frame decoded so far, in display order. Empty for uncompressed video."""
+        return ""
+
+    @property
+    def packet_count(self) -> int | None:
+        """The frames that are stored, counted without decoding them. Unknown for a pipe."""
+        return self.expected_frames
+
+    @property
+    def packet_bytes(self) -> int | None:
+        """The size of the video packets of a compressed stream."""
+        return None
+
+    @property
+    def bitrate_kbps(self) -> float:
+        """The rate of the video alone, over the whole file."""
+        return float(self.format.frame_bytes * 8 * self.fps / 1000)
+
+    @abstractmethod
+    def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
+        """Every frame in display order. One that is not `wanted` has no picture, and may cost nothing."""
+
+    @abstractmethod
+    def _release(self) -> None: ...
+
+    def close(self) -> None:
+        self.is_closed = True
+        self.stop_reading()  # A background thread must leave the file before it is closed.
+        self._release()
+
+    def report_damage(self, cause: str) -> None:
+        if not self._allow_damaged:
+            raise GpuqaError(
+                f"{self.path}: {cause}; get an intact copy, or score what decodes with --allow-damaged"
+            )
+        if not self.is_damaged:
+            self.is_damaged = True
+            self.notes.append(f"{self.path}: {cause}; the scores are of what could be decoded")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,196 @@
+"""Y4M and planar raw video: mapped from a file with no copy, or read from a pipe."""
+
+import itertools
+import mmap
+import os
+from collections.abc import Generator, Sequence
+from fractions import Fraction
+from io import FileIO
+
+import numpy as np
+
+from gpuqa.core.errors import GpuqaError, about
+from gpuqa.video import y4m
+from gpuqa.video.colour import UNTAGGED
+from gpuqa.video.conversion.av_frames import planar_format
+from gpuqa.video.format import VideoFormat
+from gpuqa.video.picture import Frame, Picture, split_planes
+from gpuqa.video.reading.raw_names import V_BEFORE_U, RawLayout
+from gpuqa.video.reading.source import Video, Wanted
+
+# Mapped pages count as memory in use, so the file is mapped a window at a time.
+_WINDOW_BYTES = 32 << 20
+
+
+def mappable_format(layout: RawLayout) -> VideoFormat | None:
+    return planar_format(V_BEFORE_U.get(layout.pix_fmt, layout.pix_fmt), layout.width, layout.height)
+
+
+class UncompressedVideo(Video):
+    """Frames of one size, end to end. With no `layout`, `file` is Y4M and its magic word has been read."""
+
+    def __init__(
+        self, path: str, file: FileIO, layout: RawLayout | None, fps: Fraction | None, *, allow_damaged: bool
+    ) -> None:
+        super().__init__(path, allow_damaged=allow_damaged)
+        self._file, self._colour = file, UNTAGGED
+        self._is_y4m = layout is None
+        self._v_before_u = layout is not None and layout.pix_fmt in V_BEFORE_U
+        if layout is None:
+            self._read_header(fps)
+        else:
+            video_format = mappable_format(layout)
+            assert video_format is not None
+            self._format, self._frame_bytes = video_format, video_format.frame_bytes
+            self.stated_fps = layout.fps
+
+    def _read_header(self, fps: Fraction | None) -> None:
+        with about(self.path):
+            header = y4m.parse_header(y4m.MAGIC + self._file.readline(y4m.MAX_LINE_BYTES))
+        self._format, self._frame_bytes = header.format, header.format.frame_bytes
+        self.stated_fps, self.pixel_aspect = header.fps or fps, header.pixel_aspect
+        self._colour = header.colour
+        if header.has_alpha:
+            self._frame_bytes += header.format.width * header.format.height
+            self.notes.append(f"{self.path}: its alpha plane is not scored")
+
+    def _picture(self, data: np.ndarray) -> Picture:
+        planes = split_planes(data.view(self._format.dtype), self._format)
+        planes = (planes[0], planes[2], planes[1]) if self._v_before_u else planes
+        return Picture(planes, self._format, self._colour)
+
+    def _set_first_picture(self, picture: Picture | None) -> None:
+        if picture is None:
+            raise GpuqaError(
+                f"{self.path}: holds no whole frame of {self._format}; check the file and its size"
+            )
+        self.first_picture = picture
+        if (highest := max(int(plane.max()) for plane in picture.planes)) > self._format.peak:
+            raise GpuqaError(
+                f"{self.path}: holds the sample value {highest}, too large for {self._format.bits} bits; "
+                + ("write the file again" if self._is_y4m else "give its real format with --pix-fmt")
+            )
+
+    def _check_marker(self, marker: bytes, index: int) -> None:
+        if not (marker.startswith(b"FRAME") and marker.endswith(b"\n")):
+            raise GpuqaError(
+                f"{self.path}: frame {index} does not begin with FRAME, so the file is damaged or its header "
+                "is wrong; write it again"
+            )
+
+    def _report_partial_frame(self, index: int) -> None:
+        hint = "" if self._is_y4m else f", or is not {self._format} (see --size and --pix-fmt)"
+        self.report_damage(f"is cut off within frame {index}{hint}")
+
+    def _release(self) -> None:
+        self._file.close()
+
+
+class MappedVideo(UncompressedVideo):
+    def __init__(
+        self, path: str, file: FileIO, layout: RawLayout | None, fps: Fraction | None, *, allow_damaged: bool
+    ) -> None:
+        super().__init__(path, file, layout, fps, allow_damaged=allow_damaged)
+        self._file_bytes = os.fstat(file.fileno()).st_size
+        self._window = np.empty(0, np.uint8)
+        self._window_start = 0
+        self._offsets = self._find_frames(file.tell() if self._is_y4m else 0)
+        self.expected_frames = len(self._offsets)
+        self._set_first_picture(self._load(0) if self._offsets else None)
+
+    def _find_frames(self, start: int) -> Sequence[int]:
+        marker_bytes = len(y4m.FRAME_MARKER) if self._is_y4m else 0
+        stride = marker_bytes + self._frame_bytes
+        count, left_over = divmod(self._file_bytes - start, stride)
+        self._plain_markers = self._is_y4m and not left_over
+        if left_over and self._is_y4m:
+            return self._walk_markers(start)
+        if left_over:
+            self._report_partial_frame(count)
+        return range(start + marker_bytes, start + count * stride, stride)
+
+    def _walk_markers(self, position: int) -> list[int]:
+        """Markers may carry parameters, and then differ in length."""
+        offsets: list[int] = []
+        while position < self._file_bytes:
+            self._file.seek(position)
+            marker = b"".join(self._file.read(y4m.MAX_LINE_BYTES).partition(b"\n")[:2])
+            if position + len(marker) + self._frame_bytes > self._file_bytes:
+                self._report_partial_frame(len(offsets))
+                break
+            self._check_marker(marker, len(offsets))
+            offsets.append(position + len(marker))
+            position = offsets[-1] + self._frame_bytes
+        return offsets
+
+    def _load(self, index: int) -> Picture:
+        marker_bytes = len(y4m.FRAME_MARKER) if self._plain_markers else 0
+        start, stop = self._offsets[index] - marker_bytes, self._offsets[index] + self._frame_bytes
+        if not self._window_start <= start < stop <= self._window_start + len(self._window):
+            self._map_window(start, stop)
+        data = self._window[start - self._window_start : stop - self._window_start]
+        if marker_bytes:
+            self._check_marker(data[:marker_bytes].tobytes(), index)
+        return self._picture(data[marker_bytes:])
+
+    def _map_window(self, start: int, stop: int) -> None:
+        self._window_start = start - start % mmap.ALLOCATIONGRANULARITY
+        length = min(max(stop, start + _WINDOW_BYTES), self._file_bytes) - self._window_start
+        try:
+            # Copy-on-write, because torch has no read-only tensors. It is unmapped with its last view.
+            window = mmap.mmap(
+                self._file.fileno(), length, access=mmap.ACCESS_COPY, offset=self._window_start
+            )
+        except ValueError:
+            raise GpuqaError(
+                f"{self.path}: shrank while it was being read; run again when it is whole"
+            ) from None
+        self._window = np.frombuffer(window, np.uint8)
+
+    def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
+        interval = float(1 / self.fps)
+        for index in range(len(self._offsets)):
+            yield Frame(
+                index, index * interval, interval, self._load(index) if not wanted or wanted(index) else None
+            )
+
+
+class PipedVideo(UncompressedVideo):
+    is_pipe = True
+
+    def __init__(
+        self,
+        path: str,
+        file: FileIO,
+        layout: RawLayout | None,
+        fps: Fraction | None,
+        *,
+        allow_damaged: bool,
+        already_read: bytes,
+    ) -> None:
+        super().__init__(path, file, layout, fps, allow_damaged=allow_damaged)
+        self._unread = b"" if self._is_y4m else already_read
+        self._set_first_picture(self._read(0))
+
+    def _read(self, index: int) -> Picture | None:
+        marker = self._file.readline(y4m.MAX_LINE_BYTES) if self._is_y4m else b""
+        data = np.empty(self._frame_bytes, np.uint8)
+        filled = min(len(self._unread), len(data))
+        data[:filled], self._unread = list(self._unread[:filled]), self._unread[filled:]
+        while filled < len(data) and (count := self._file.readinto(data.data[filled:])):
+            filled += count
+        if filled < len(data):
+            if filled or marker:
+                self._report_partial_frame(index)
+            return None
+        if self._is_y4m:
+            self._check_marker(marker, index)
+        return self._picture(data)
+
+    def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
+        interval = float(1 / self.fps)
+        for index in itertools.count():
+            picture = self._read(index) if index else self.first_picture
+            if picture is None:
+                return
+            yield Frame(index, index * interval, interval, picture if not wanted or wanted(index) else None)

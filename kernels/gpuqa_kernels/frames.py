@@ -1,0 +1,45 @@
+"""What every operation is given, and the check that stands between it and kernels that trust it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+# The widths of the kernels' counters and sums are chosen for these.
+_MOST_SIDE = 1 << 15
+_MOST_SAMPLES = 1 << 28
+
+
+@dataclass(slots=True)
+class Frames:
+    """N consecutive frames of both videos: the planes that an operation asked for, each `[N, H, W]`."""
+
+    ref: Sequence[Any]
+    dist: Sequence[Any]
+    peak: float
+    options: Mapping[str, Any] = field(default_factory=dict)
+    threads: int = 1
+    earlier: Sequence["Frames"] = ()
+    """For each frame, the one before it, the one before that, and so on. Before the first, they are zeros."""
+    state: dict[str, Any] = field(default_factory=dict)
+    """Lasts from batch to batch, for buffers."""
+    shared: dict[Any, Any] | None = None
+    """Where other videos meet these reference frames too: a place for work on the reference alone."""
+    numbers: Sequence[int] = ()
+    seconds: Sequence[float] = ()
+    colour: Any = None
+
+    def planes(self, least: int = 1) -> tuple[Any, Any]:
+        """The first plane of each, unless a kernel would read out of bounds on them, or overflow."""
+        ref, dist = self.ref[0], self.dist[0]
+        shape = ref.shape
+        alike = len(shape) == 3 and shape == dist.shape and ref.dtype == dist.dtype
+        if not alike or min(shape[1:]) < least or not within_limits(*shape[1:]):
+            raise ValueError(
+                f"planes must be alike and [N, H, W], of {least} to {_MOST_SIDE} a side, not {ref.dtype} "
+                f"{list(shape)} and {dist.dtype} {list(dist.shape)}"
+            )
+        return ref, dist
+
+
+def within_limits(height: int, width: int) -> bool:
+    return max(height, width) <= _MOST_SIDE and height * width <= _MOST_SAMPLES
