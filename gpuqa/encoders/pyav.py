@@ -41,11 +41,10 @@ def pyav_encoders() -> Iterator["PyAvEncoder"]:
 
 
 class PyAvEncoder(Encoder):
-    takes_times = True
-
     def __init__(self, name: str, description: str) -> None:
         self.name = name
         self.description = description
+        self.takes_times = name not in ("mpeg1video", "mpeg2video")  # They have only fixed rates.
 
     def version(self) -> str:
         libraries = _library_version(self.name), f"FFmpeg {av.ffmpeg_version_info}", f"PyAV {av.__version__}"
