@@ -89,7 +89,7 @@ def usage(binary: Any, name: str) -> Usage:
     warps = gpu.registers_for_each_lane // (triton.cdiv(registers, _REGISTER_GRAIN) * _REGISTER_GRAIN)
     signature = binary.src.signature
     kernel = binary.name.removesuffix("_kernel") + (
-        " with halving" if signature.get("halves") == "*fp32" else ""
+        " with halving" if binary.name == "ssim_kernel" and signature["halves"] == "*fp32" else ""
     )
     samples = signature.get("ref", "*").removeprefix("*")
     return Usage(kernel, samples, name, registers, spilled, min(1.0, warps / gpu.most_warps), widest)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _RAW = "of raw YUV, over what the file's name says"
 
 Device = Annotated[str, Option(metavar="NAME", help="auto, cpu, cuda, cuda:N or mps.")]
-Backend = Annotated[str, Option(metavar="NAME", help="auto, torch, triton, numba or a plug-in.")]
+Backend = Annotated[str, Option(metavar="NAME", help="auto, torch, triton, numba, libvmaf or a plug-in.")]
 BatchSize = Annotated[int | None, Option(metavar="N", help="Frames in a batch. Default: by size and device.")]
 Threads = Annotated[int | None, Option(metavar="N", help="Threads to work with. Default: one for each core.")]
 Metrics = Annotated[str, Option("--metrics", "-m", metavar="A,B", help="Metrics; `gpuqa list` shows them.")]
@@ -44,6 +44,7 @@ Pair = Annotated[
 CropRef = Annotated[str | None, Option(metavar="W:H:X:Y", help="Crop the reference first.")]
 CropDist = Annotated[str | None, Option(metavar="W:H:X:Y", help="Crop the distorted files first.")]
 Stretch = Annotated[bool, Option("--stretch", help="Scale to the reference even if the shapes differ.")]
+Scale = Annotated[str | None, Option(metavar="WxH", help="Scale both inputs to a display's size first.")]
 KeepRange = Annotated[bool, Option("--keep-range", help="Ignore tags for full or limited range.")]
 Matrix = Annotated[str | None, Option(metavar="M", help="For RGB inputs: bt601, bt709 or bt2020.")]
 AllowDamaged = Annotated[bool, Option("--allow-damaged", help="Score what decodes from a damaged file.")]

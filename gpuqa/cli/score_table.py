@@ -5,13 +5,14 @@ from gpuqa.core.wording import counted
 from gpuqa.metrics.interface import Column
 from gpuqa.scoring.results import Comparison, Result
 
-_STATISTICS = ("mean", "min", "p5", "median", "max", "std", "global")
+_STATISTICS = ("mean", "harmonic_mean", "min", "p5", "median", "max", "std", "global")
 _BETTER = {"higher": "higher", "lower": "lower", "zero": "nearer 0"}
 
 
-def print_scores(comparison: Comparison) -> None:
+def print_scores(comparison: Comparison, is_alone: bool = False) -> None:
     """Every column for one distorted video; for several, a row of means for each."""
-    print(f"reference  {printable(comparison.reference_path)} ({comparison.reference_format})")
+    if not is_alone:
+        print(f"reference  {printable(comparison.reference_path)} ({comparison.reference_format})")
     if len(comparison.results) == 1:
         _print_details(comparison.results[0], comparison.columns)
     else:
@@ -32,17 +33,17 @@ def _print_details(result: Result, columns: tuple[Column, ...]) -> None:
         f"distorted  {printable(result.path)} ({result.codec}, {result.bitrate_kbps:,.1f} kbit/s), {frames}\n"
     )
     shown = [name for name in _STATISTICS if any(name in pooled for pooled in result.summary.values())]
+    if not any(column.name.startswith("vmaf") for column in columns):  # Where people quote it.
+        shown = [name for name in shown if name != "harmonic_mean"]
     rows = (
         [_title(column), _BETTER[column.direction], *(_number(result, column, name) for name in shown)]
         for column in columns
     )
-    print_table(["column", "better", *shown], rows, text_columns=2)
+    print_table(["column", "better", *(name.removesuffix("_mean") for name in shown)], rows, text_columns=2)
 
 
 def _print_means(comparison: Comparison) -> None:
-    brief = [
-        one for one in comparison.columns if not (one.name.endswith(("_u", "_v")) or one.name == "mse_y")
-    ]
+    brief = [one for one in comparison.columns if not (one.name.endswith(("_u", "_v")) or one.redundant)]
     columns = brief or comparison.columns
     rows = (
         [

@@ -6,6 +6,7 @@ from .frame_function import Plane as Plane
 from .interface import Column as Column, Metric as Metric, Option as Option
 from .runtime.metric_set import MetricSet as MetricSet
 from .tensors.accumulator import Accumulator as Accumulator
+from .tensors.clips import vmaf as vmaf
 from .tensors.functional import (
     bi_psnr as bi_psnr,
     mean_diff as mean_diff,

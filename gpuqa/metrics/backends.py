@@ -91,6 +91,9 @@ TRITON = BACKENDS.register(
         unavailable=_triton_unavailable,
     )
 )
+LIBVMAF = BACKENDS.register(
+    Backend(name="libvmaf", description="Netflix's own code for VMAF, through PyAV, on the CPU", kernels=())
+)
 
 # What `auto` tries, in order. Plug-ins run only when named, so that installing one changes no result.
 AUTOMATIC = (NUMBA, TRITON)

@@ -6,7 +6,7 @@ from gpuqa.core.registry import Registry
 from gpuqa.metrics.interface import Column, Metric
 
 # Each is a folder of `builtin` that lists its metrics as `METRICS`.
-_FOLDERS = ("differences", "ssim", "ssim_ffmpeg", "ms_ssim", "bi_psnr", "vqm", "vmaf")
+_FOLDERS = ("differences", "ssim", "ssim_ffmpeg", "ms_ssim", "bi_psnr", "vqm", "vmaf", "cambi")
 
 METRICS: Registry[Metric] = Registry("metric", "gpuqa.metrics", Metric)
 BUILT_IN: tuple[Metric, ...] = tuple(

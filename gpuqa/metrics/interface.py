@@ -19,10 +19,10 @@ from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
 
 if TYPE_CHECKING:
-    import numpy as np
+    pass
 
 Direction = Literal["higher", "lower", "zero"]
-LeastSize = int | Callable[[Options], int]
+ByOptions = int | Callable[[Options], int]
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,8 @@ class Option:
     default: Any
     description: str
     parse: Callable[[Any], Any] = str
+    is_addition: bool = False
+    """Whether it is newer than the metric. At its default, stored scores from before it stay valid."""
 
 
 class Link(NamedTuple):
@@ -79,13 +81,18 @@ class Operation:
     """One that reads only the reference runs once for all the distorted videos."""
     with_chroma: bool = False
     """Whether it takes all three planes at once, rather than one."""
-    earlier: int = 0
+    earlier: ByOptions = 0
     """How many frames before each it is given too."""
-    least_size: LeastSize = 1
+    least_size: ByOptions = 1
     tolerance: tuple[float, float] = (5e-6, 1e-5)
     """Absolute and relative, between a kernel's float32 and the definition. Integer sums must be equal."""
     cases: tuple[Options, ...] = ({},)
     """Options that between them reach every branch of its kernels. The first are the usual ones."""
+    content: str = "similar"
+    """The test picture that gives it most to do."""
+
+    def earlier_frames(self, options: Options) -> int:
+        return self.earlier(options) if callable(self.earlier) else self.earlier
 
     def least_side(self, options: Options) -> int:
         return self.least_size(options) if callable(self.least_size) else self.least_size
@@ -112,13 +119,14 @@ class Setup:
     fps: Fraction | None = None
     planes: str = "yuv"
     backend: str = "auto"
+    encoded: VideoFormat | None = None  # The distorted video, before it was brought to `format`.
 
 
 @dataclass(frozen=True)
 class Recipe:
     columns: tuple[Column, ...]
     calls: Sequence[Call] = ()
-    score: Callable[[Sequence[np.ndarray]], Mapping[str, np.ndarray]] = lambda sums: {}
+    score: Callable[[Sequence[Any]], Mapping[str, Any]] = lambda sums: {}
     """From each call's sums, float64 `[frames, K]`, to a value for each frame in each column."""
     neighbours: int = 0
     """How many frames before and after a frame its score depends on."""
@@ -136,7 +144,7 @@ class Metric:
     description: str
     columns: tuple[Column, ...]
     options: Mapping[str, Option] = field(default_factory=dict)
-    least_size: LeastSize = 1
+    least_size: ByOptions = 1
     """The least width and height of a plane."""
     version: int = 1
     """Raise it when the scores change, so that experiments do not reuse stored ones."""

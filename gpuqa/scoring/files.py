@@ -32,7 +32,7 @@ DEFAULT_METRICS = ("psnr", "ssim")
 
 def compare(
     ref: Source,
-    dist: Source | Sequence[Source],
+    dist: Source | Sequence[Source] | None = None,
     metrics: str | Iterable[str] = DEFAULT_METRICS,
     *,
     metric_options: Mapping[str, Mapping[str, Any]] | None = None,
@@ -49,11 +49,21 @@ def compare(
 
     The keywords are the flags of `gpuqa compare`; `pairing` takes the fields of `PairingOptions`, such as
     `offset="auto"`. `metric_options` is by metric, as in `{"vmaf": {"model": "neg"}}`. Bad input raises
-    `GpuqaError`, and whatever was converted or looks wrong is in each result's `notes`.
+    `GpuqaError`, and whatever was converted or looks wrong is in each result's `notes`. One video is enough
+    for metrics that need no reference.
     """
-    names, options = [metric.name for metric in find_metrics(metrics)], _pairing_options(pairing)
+    chosen, options = find_metrics(metrics), _pairing_options(pairing)
+    names = [metric.name for metric in chosen]
     check_threads(threads)
-    distorted = [dist] if isinstance(dist, str | os.PathLike) or callable(dist) else list(dist)
+    if dist is None and (needy := [metric.name for metric in chosen if metric.needs_reference]):
+        raise GpuqaError(f"{ref}: {needy[0]} compares two videos; name the reference, then the distorted one")
+    distorted = (
+        None
+        if dist is None
+        else [dist]
+        if isinstance(dist, str | os.PathLike) or callable(dist)
+        else list(dist)
+    )
     with ExitStack() as stack:
         decoder = _nvdec_on(device) if nvdec else None
         pairs = stack.enter_context(Pairing(ref, distorted, options, threads=threads, nvdec=decoder))
@@ -126,7 +136,7 @@ def _nvdec_on(device: "str | torch.device") -> "Nvdec":
 
 def _setup(pairs: Pairing, each: DistortedInput, planes: str, backend: str) -> Setup:
     colour = each.match.reference.colour_of(pairs.reference.colour)
-    return Setup(each.match.format, colour, pairs.reference.fps, planes, backend)
+    return Setup(each.match.format, colour, pairs.reference.fps, planes, backend, each.match.encoded)
 
 
 def _batch_size(pairs: Pairing, device: str, given: int | None) -> int:

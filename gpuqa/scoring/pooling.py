@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-STATISTICS = ("mean", "min", "max", "std", "median", "p1", "p5")
+STATISTICS = ("mean", "min", "max", "std", "median", "p1", "p5", "harmonic_mean")
 
 
 def summarise(scores: Mapping[str, np.ndarray], pooled: Mapping[str, float]) -> dict[str, dict[str, float]]:
@@ -16,7 +16,9 @@ def summarise(scores: Mapping[str, np.ndarray], pooled: Mapping[str, float]) -> 
 
 def _statistics(values: np.ndarray) -> dict[str, float]:
     pooled = (values.mean(), values.min(), values.max(), values.std(), *np.percentile(values, (50, 1, 5)))
-    return dict(zip(STATISTICS, map(float, pooled), strict=True))
+    # libvmaf's, whose 1 keeps a frame that scores 0 from deciding it alone.
+    harmonic = [1 / np.mean(1 / (values + 1)) - 1] if values.min() > -1 else []
+    return dict(zip(STATISTICS, map(float, (*pooled, *harmonic)), strict=False))
 
 
 def badness(direction: str, values: np.ndarray | float) -> np.ndarray:

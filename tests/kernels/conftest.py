@@ -1,12 +1,14 @@
 import ctypes
 import mmap
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
+from gpuqa_kernels.frames import Frames
 
-from gpuqa.metrics import Plane
 from gpuqa.metrics.backends import NUMBA, TRITON
+from gpuqa.metrics.frame_function import map_planes
 from gpuqa.metrics.runtime.selftest import plan_trials
 from gpuqa.metrics.runtime.sums import to_host
 
@@ -46,20 +48,24 @@ def fenced():
     return place
 
 
+def _flat(result):
+    tables = result if isinstance(result, tuple) else [result]
+    return [value for table in tables for value in to_host(table).ravel().tolist()]
+
+
 @pytest.fixture
 def run_kernel():
-    """All of a kernel's sums as one flat list."""
+    """All of a kernel's sums on a case, as one flat list. `place` may move each plane first."""
 
-    def run(trial, ref, dist, peak, options=None, threads=1):
-        result = trial.kernel.run(ref, dist, Plane(*ref.shape[1:], peak, options or {}, threads))
-        tables = result if isinstance(result, tuple) else [result]
-        return [value for table in tables for value in to_host(table).ravel().tolist()]
+    def run(trial, case, options=None, threads=1, place=lambda plane: plane):
+        frames = case.frames_for(trial.operations[-1], options or trial.option_sets()[0], trial.device)
+        return _flat(trial.kernel.run.on(replace(map_planes(frames, place), threads=threads)))
 
     return run
 
 
 @pytest.fixture
-def check_8k(run_kernel):
+def check_8k():
     """White against black at 8K gives the largest sums that there can be, and they have closed forms."""
 
     def check(trial, bits):
@@ -77,8 +83,19 @@ def check_8k(run_kernel):
             "ssim": [ssim],
             "ms_ssim": [1, 1, 1, 1, ssim],
             "bi_psnr": [4320],
+            "vif": pytest.approx([1] * 12, abs=1e-5),
+            "adm": [0] * 36,
+            "motion": pytest.approx([256 * peak / (peak + 1)], abs=0.002),
+            "cambi": [0] * 5,
+            "speed": [0] * 4,
             "vqm": pytest.approx([dc_error / 64, dc_error], rel=1e-5),
         }
-        assert run_kernel(trial, ref, dist, peak) == expected[trial.name]
+        frames = Frames(
+            [ref] * 3, [dist] * 3, peak, trial.option_sets()[0], earlier=[Frames([dist], [dist], peak)]
+        )
+        found = _flat(trial.kernel.run.on(frames))
+        assert found == (
+            pytest.approx(expected["adm"], abs=1e-9) if trial.name == "adm" else expected[trial.name]
+        )
 
     return check

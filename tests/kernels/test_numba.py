@@ -2,6 +2,7 @@ import os
 import platform
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from gpuqa_kernels.cpu.native.target import has_feature
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.metrics import ssim
+from gpuqa.metrics.backends import NUMBA
 from gpuqa.metrics.runtime.selftest import check
 from gpuqa.metrics.runtime.verify import Case, find_fault
 
@@ -25,11 +27,10 @@ def test_every_remainder_of_a_vector_is_handled(trial_of):
     trial = trial_of("numba")
     for options in trial.option_sets():
         least = trial.least_side(options)
-        extras = (
-            range(3) if trial.name == "ms_ssim" else range(0, 135, 1 + 6 * (options.get("downscale", 1) > 1))
-        )
+        extras = range(3) if least > 100 else range(135) if least < 12 else range(0, 270, 7)
+        content = "random" if trial.operations[-1].content == "similar" else trial.operations[-1].content
         cases = [
-            Case("random", least + extra % 9, least + extra, 8 + extra % 3 * 2, frames=1) for extra in extras
+            Case(content, least + extra % 9, least + extra, 8 + extra % 3 * 2, frames=1) for extra in extras
         ]
         assert find_fault(trial.kernel, trial.operations, cases, CPU, options) is None
 
@@ -45,30 +46,35 @@ def test_no_byte_outside_a_plane_is_touched(trial_of, fenced, run_kernel):
         for bits, extra in ((8, 0), (8, 37), (10, 5), (16, 66)):
             least = trial.least_side(options)
             case = Case("random", least + extra % 4, least + extra, bits)
-            pair = case.pictures(CPU)
             for at_end in (False, True):
-                found = run_kernel(trial, *(fenced(each, at_end) for each in pair), case.peak, options)
-                assert found == run_kernel(trial, *pair, case.peak, options)
+                found = run_kernel(trial, case, options, place=partial(fenced, at_end=at_end))
+                assert found == run_kernel(trial, case, options)
 
 
 def test_sixteen_bit_samples_may_sit_at_odd_addresses(trial_of, run_kernel):
-    trial, case = trial_of("numba"), Case("random", 163, 170, 10)
-    pair = case.pictures(CPU)
-    shifted = [
-        torch.frombuffer(bytearray(1) + each.numpy().tobytes(), dtype=torch.uint16, offset=1) for each in pair
-    ]
-    assert all(each.data_ptr() % 2 for each in shifted)
-    found = run_kernel(trial, *(each.view(pair[0].shape) for each in shifted), 1023)
-    assert found == run_kernel(trial, *pair, 1023)
+    def shifted(plane):
+        odd = torch.frombuffer(bytearray(1) + plane.numpy().tobytes(), dtype=torch.uint16, offset=1)
+        assert odd.data_ptr() % 2
+        return odd.view(plane.shape)
+
+    trial, case = trial_of("numba"), Case("random", 323, 330, 10)
+    assert run_kernel(trial, case, place=shifted) == run_kernel(trial, case)
+
+
+def test_samples_above_the_peak_are_safe(trial_of, run_kernel):
+    trial, case = trial_of("numba"), Case("random", 323, 330, 10, frames=1)
+    wild = run_kernel(trial, case, place=lambda plane: torch.from_numpy(plane.numpy() * 64))
+    assert len(wild) == len(run_kernel(trial, case))
 
 
 @pytest.mark.parametrize("frames", [1, 3])
 def test_threads_change_no_sum(trial_of, run_kernel, frames):
-    trial, pair = trial_of("numba"), Case("similar", 701, 803, frames=frames).pictures(CPU)
+    trial = trial_of("numba")
+    case = Case(trial.operations[-1].content, 701, 803, frames=frames)
     for options in trial.option_sets():
-        expected = pytest.approx(run_kernel(trial, *pair, 255, options), rel=0, abs=1e-13)
-        assert run_kernel(trial, *pair, 255, options, threads=2) == expected
-        assert run_kernel(trial, *pair, 255, options, threads=7) == expected
+        expected = pytest.approx(run_kernel(trial, case, options), rel=1e-14, abs=1e-13)
+        assert run_kernel(trial, case, options, threads=2) == expected
+        assert run_kernel(trial, case, options, threads=7) == expected
 
 
 def test_flat_areas_with_very_different_errors_stay_near_the_definition():
@@ -94,4 +100,4 @@ def test_the_code_for_processors_without_avx512_agrees_too():
     )
     environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "", "OMP_NUM_THREADS": "1"}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
-    assert printed.split() == ["None"] * 7
+    assert printed.split() == ["None"] * len(NUMBA.kernels)

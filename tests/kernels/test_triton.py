@@ -2,16 +2,19 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 import torch
+from gpuqa_kernels.frames import Frames
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from gpuqa.metrics import BACKENDS, Plane
+from gpuqa.metrics import BACKENDS
+from gpuqa.metrics.catalog import OPERATIONS
 
 triton = pytest.importorskip("triton")
 
@@ -38,6 +41,8 @@ def test_kernels_compile_for_real_gpus_without_spills(tmp_path):
         "level_sums",
         "remap",
         "vqm",
+        *("vif", "vif_halving", "adm", "motion", "speed"),
+        *("cambi_levels", "cambi_modes", "cambi_contrasts", "cambi_pooling"),
     }
     for target in ("sm_80", "sm_89", "sm_120", "gfx942"):
         assert {row["kernel"] for row in rows if row["target"] == target} == kernels
@@ -48,7 +53,8 @@ def test_kernels_compile_for_real_gpus_without_spills(tmp_path):
     "kernel", BACKENDS.get("triton").kernels, ids=lambda kernel: "+".join(kernel.operations)
 )
 def test_a_later_batch_only_launches_on_its_own_device(kernel, monkeypatch):
-    """No allocation, copy, sync or torch kernel: every torch operation is a view."""
+    """No allocation, copy, sync or torch kernel: every torch operation is a view. SpEED's small steps are
+    torch's, and must only not wait: fake tensors refuse to give the host any value."""
     current, launches, operations = [], [], []
 
     class Recording(TorchDispatchMode):
@@ -65,12 +71,18 @@ def test_a_later_batch_only_launches_on_its_own_device(kernel, monkeypatch):
     monkeypatch.setattr(torch.cuda, "_maybe_exchange_device", lambda index: current.pop())
     with FakeTensorMode():
         planes = torch.empty(4, 1080, 1920, dtype=torch.uint16, device="cuda:1")
-        plane = Plane(1080, 1920, 1023, {"downscale": "auto"})
+        options = (
+            {"downscale": "auto"}
+            if "ssim" in kernel.operations
+            else OPERATIONS[kernel.operations[-1]].cases[0]
+        )
+        frames = Frames([planes] * 3, [planes] * 3, 1023, options, earlier=[Frames([planes], [planes], 1023)])
         for _ in range(2):
-            kernel.run(planes, planes, plane)
+            kernel.run.on(frames)
         with Recording():
-            kernel.run(planes, planes, plane)
+            kernel.run.on(frames)
     assert launches and all(devices == {1} for devices in launches)
-    assert [
-        function for function in operations if function.namespace == "aten" and not function.is_view
-    ] == []
+    work = [str(function) for function in operations if function.namespace == "aten" and not function.is_view]
+    if kernel.operations == ("speed",):
+        work = [name for name in work if re.search("check_errors|eig|_to_copy|scalar_dense|nonzero", name)]
+    assert work == []

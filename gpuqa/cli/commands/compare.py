@@ -19,10 +19,17 @@ def command(
     reference: Annotated[
         str, Argument(metavar="REF", help="A video, an image or folder, or - for piped Y4M.")
     ],
-    distorted: Annotated[list[str], Argument(metavar="DIST...", help="The videos to score against it.")],
+    distorted: Annotated[
+        list[str] | None,
+        Argument(metavar="[DIST]...", help="The videos to score against it. cambi needs none."),
+    ] = None,
     metrics: options.Metrics = "psnr,ssim",
     planes: Annotated[str, Option(metavar="yuv|y", help="The planes to score.")] = "yuv",
-    vmaf_model: Annotated[str | None, Option(metavar="M", help="default, neg, 4k or a model file.")] = None,
+    vmaf_model: Annotated[
+        str | None,
+        Option(metavar="M", help="default, neg, 4k, phone, v1, one of Netflix's names, or a file."),
+    ] = None,
+    vmaf_features: Annotated[bool, Option("--vmaf-features", help="Add VMAF's features as columns.")] = False,
     ssim_downscale: Annotated[
         str | None, Option(metavar="N|auto", help="Shrink before ssim, as libvmaf.")
     ] = None,
@@ -57,6 +64,7 @@ def command(
     crop_ref: options.CropRef = None,
     crop_dist: options.CropDist = None,
     stretch: options.Stretch = False,
+    scale: options.Scale = None,
     keep_range: options.KeepRange = False,
     matrix: options.Matrix = None,
     allow_damaged: options.AllowDamaged = False,
@@ -73,9 +81,15 @@ def command(
     thresholds += parse_thresholds(fail_above or (), chosen, is_floor=False)
     shorthands = {"vmaf.model": vmaf_model, "ssim.downscale": ssim_downscale}
     settings = [f"{name}={value}" for name, value in shorthands.items() if value is not None]
+    if vmaf_features:
+        settings += [
+            f"{name}.features=true"
+            for name in [one.name for one in chosen if one.name.startswith("vmaf")] or ["vmaf"]
+        ]
     outputs = (json_path, csv_path, report)
-    inputs = [file for path in (reference, *distorted) for file in files_of(path)]
-    check_outputs(outputs, [*inputs, *filter(None, [vmaf_model])])
+    inputs = [file for path in (reference, *(distorted or ())) for file in files_of(path)]
+    by_metric = options.metric_options([*settings, *(metric_option or ())])
+    check_outputs(outputs, [*inputs, *filter(None, (given.get("model") for given in by_metric.values()))])
     if charts:
         from gpuqa.report.export import check_chart_output
 
@@ -83,9 +97,9 @@ def command(
 
     comparison = compare(
         reference,
-        distorted,
+        distorted or None,
         metrics,
-        metric_options=options.metric_options([*settings, *(metric_option or ())]),
+        metric_options=by_metric,
         planes=planes,
         device=device,
         backend=backend,
@@ -102,7 +116,7 @@ def command(
     if csv_path:
         comparison.write_csv(csv_path)
     if Path(STANDARD_OUTPUT) not in outputs:
-        print_scores(comparison)
+        print_scores(comparison, is_alone=not distorted)
     if report or charts:
         from gpuqa.report import write_compare_report
 

@@ -28,6 +28,7 @@ def command(
     crop_ref: options.CropRef = None,
     crop_dist: options.CropDist = None,
     stretch: options.Stretch = False,
+    scale: options.Scale = None,
     keep_range: options.KeepRange = False,
     matrix: options.Matrix = None,
     allow_damaged: options.AllowDamaged = False,

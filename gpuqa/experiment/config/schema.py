@@ -61,6 +61,7 @@ class PairingKeys(Table):
     crop_ref: str | None = None
     crop_dist: str | None = None
     stretch: bool = False
+    scale: str | None = None
     keep_range: bool = False
     matrix: str | None = None
     allow_damaged: bool = False
@@ -131,6 +132,10 @@ class CodecConfig(PresetConfig, PairingKeys):
     def _keys_go_together(self) -> Self:
         if sum(kind is not None for kind in (self.encoder, self.command, self.streams)) != 1:
             raise ValueError("needs exactly one of `encoder`, `command` and `streams`")
+        if self.scale:
+            raise ValueError(
+                "`scale` would put one codec on a scale of its own; give it for a sequence, or for all"
+            )
         needs = dict.fromkeys(("suffix", "input_suffix", "version_command"), "command")
         for key, needed in {**needs, "decoded_suffix": "decoder"}.items():
             if key in self.model_fields_set and getattr(self, needed) is None:

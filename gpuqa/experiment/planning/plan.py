@@ -72,7 +72,9 @@ def make_plan(experiment: Experiment, frame_counts: MutableMapping[str, int], ba
         originals = plan_originals(experiment, frame_counts, notes)
         use_cases = resolve_use_cases(config, [each.use_case for each in originals], notes)
         analyzers, clips = plan_analyzers(experiment, originals, notes)
-        scoring, columns = plan_scoring(experiment, (each.clip.format for each in clips), backend, notes)
+        scoring, columns = plan_scoring(
+            experiment, (each.clip.shown_format for each in clips), backend, notes
+        )
         points, settings = plan_points(experiment, clips, codecs, use_cases)
         reference = _reference(config, codecs, points)
     timing = bool(use_cases) if config.timing is None else config.timing

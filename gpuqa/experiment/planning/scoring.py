@@ -39,7 +39,7 @@ def plan_scoring(
             metric=each.name,
             version=each.version,
             columns=column_names[each.name],
-            options=each.resolve_options(options.get(each.name, {})) | digests.get(each.name, {}),
+            options=_deciding(each, options.get(each.name, {})) | digests.get(each.name, {}),
         )
         for each in metrics
     ]
@@ -56,6 +56,13 @@ def plan_scoring(
         _pickled(metrics),
     )
     return scoring, [column for each in columns.values() for column in each]
+
+
+def _deciding(metric: Metric, given: dict[str, Any]) -> dict[str, Any]:
+    known, resolved = metric.options, metric.resolve_options(given).items()
+    return {
+        key: value for key, value in resolved if not known[key].is_addition or value != known[key].default
+    }
 
 
 def _pickled(metrics: list[Metric]) -> dict[str, bytes]:

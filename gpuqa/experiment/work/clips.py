@@ -15,6 +15,7 @@ from gpuqa.core.programs import file_digest
 from gpuqa.modify import Modification
 from gpuqa.video import (
     FrameBatch,
+    PairingOptions,
     Video,
     VideoFormat,
     default_batch_size,
@@ -115,6 +116,10 @@ class Clip:
         """Frames keep the source's times unless some are added or taken out."""
         kept = self.source and not self.source.retimed and self.output_frames == self.frames
         return self.source_times if kept else ()
+
+    @property
+    def shown_format(self) -> VideoFormat:
+        return PairingOptions(scale=self.pairing.get("scale")).scaled(self.format)
 
     @property
     def seconds(self) -> float:

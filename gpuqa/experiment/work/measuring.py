@@ -66,7 +66,9 @@ class EncodedClip:
         names = {name: scoring.name_here(name) for name in scoring.columns}
         options = {names[name]: given for name, given in scoring.options.items()}
         try:  # The plan has checked all that does not depend on the worker.
-            check_scoring(names.values(), Setup(self.clip.format, backend=scoring.backend), options, device)
+            check_scoring(
+                names.values(), Setup(self.clip.shown_format, backend=scoring.backend), options, device
+            )
         except GpuqaError as error:
             raise WorkerError(str(error)) from error
         how = {"metric_options": options, "backend": scoring.backend, "threads": 1, **self.pairing}

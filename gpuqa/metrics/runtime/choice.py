@@ -145,7 +145,8 @@ def _first_fault(kernel: Kernel, operations: list[Operation], given: Options, sa
     # Other options, such as an automatic size, may not take on small pictures the way they will on large.
     declared = operations[-1].cases
     for options in [given] if given in declared else [given, *declared]:
-        cases = small_cases(max(each.least_side(options) for each in operations), *samples)
+        least = max(each.least_side(options) for each in operations)
+        cases = small_cases(operations[-1].content, least, *samples)
         if fault := find_fault(kernel, operations, cases, samples.device, options):
             return fault
     return None

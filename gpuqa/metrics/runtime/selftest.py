@@ -127,7 +127,8 @@ def planes_per_second(trial: Trial, height: int, width: int) -> float | None:
     ):
         return None
     frames = 1 if trial.backend is TORCH else max(1, _SAMPLES_IN_A_TIMED_BATCH // (height * width))
-    one = Case("similar", height, width, frames=1).frames_for(trial.operations[-1], options, trial.device)
+    operation = trial.operations[-1]
+    one = Case(operation.content, height, width, frames=1).frames_for(operation, options, trial.device)
     batch, run = map_planes(one, lambda plane: plane.repeat(frames, 1, 1)), FrameFunction.of(trial.kernel.run)
     batch.threads = torch.get_num_threads()
     with reported(f"{trial.name} on {trial.backend.name}", "try a smaller size"), torch.no_grad():

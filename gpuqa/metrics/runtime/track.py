@@ -38,7 +38,7 @@ class _Pass:
 
     def __init__(self, choice: Choice) -> None:
         self.choice, self.logs = choice, [SumsLog() for _ in choice.calls]
-        self.earlier = max(call.operation.earlier for call in choice.calls)
+        self.earlier = max(call.operation.earlier_frames(call.options) for call in choice.calls)
         self.reference_only = all(call.operation.reads == "ref" for call in choice.calls)
         self.key = tuple(call.key for call in choice.calls)
         self._state: dict[str, Any] = {}

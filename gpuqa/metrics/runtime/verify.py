@@ -15,7 +15,7 @@ from gpuqa.metrics.interface import Operation
 from gpuqa.metrics.runtime.failures import one_line
 from gpuqa.metrics.runtime.sums import as_table, to_host
 
-CONTENTS = ("random", "similar", "flat", "near-black", "near-peak", "extremes", "identical")
+CONTENTS = ("random", "similar", "flat", "near-black", "near-peak", "extremes", "identical", "banded")
 
 # Above this, torch would start its threads just for the check.
 _SAMPLES_ON_ONE_THREAD = 1 << 15
@@ -61,7 +61,9 @@ class Case:
             ref, dist = zip(*pairs, strict=True)
             return Frames(ref, dist, self.peak, options)
 
-        return replace(frames(0), earlier=[frames(age + 1) for age in range(operation.earlier)])
+        return replace(
+            frames(0), earlier=[frames(age + 1) for age in range(operation.earlier_frames(options))]
+        )
 
     def _samples(self) -> tuple[np.ndarray, np.ndarray]:
         peak, shape = self.peak, (self.frames, self.height, self.width)
@@ -79,6 +81,12 @@ class Case:
         if self.content == "similar":
             ramp = np.add.outer(np.arange(self.height), np.arange(self.width)) % 200 * peak // 255
             ref, dist = ramp + ref // 8, ramp + ref // 8 + dist // 16
+        if self.content == "banded":  # Shallow slopes from below black, with a patch of noise.
+            y, x = np.indices(shape[1:])
+            ramp = (56 + (x + 2 * y) // 9 % 23 + (x // 24 + y // 16) % 4 * 130) * (peak + 1) // 1024
+            ref, dist = (
+                np.where((x % 40 < 7) & (y % 30 < 9), ramp + each // 16, ramp) for each in (ref, dist)
+            )
         return ref, ref if self.content == "identical" else dist
 
     def _stored(self, samples: np.ndarray, padding: int, device: torch.device | str) -> torch.Tensor:
@@ -86,14 +94,14 @@ class Case:
         return torch.from_numpy(padded.astype(self.dtype)).to(device)[:, : self.height, : self.width]
 
 
-def small_cases(least: int, device: str, dtype: str, bits: int) -> list[Case]:
+def small_cases(content: str, least: int, device: str, dtype: str, bits: int) -> list[Case]:
     """For a kernel's first use."""
     height, width, as_float = least + 3, max(least + 18, 81), dtype == "float32"
     frames = 2 if 2 * height * width < _SAMPLES_ON_ONE_THREAD else 1
-    cases = [Case("similar", height, width, bits, padding=3, frames=frames, as_float=as_float)]
+    cases = [Case(content, height, width, bits, padding=3, frames=frames, as_float=as_float)]
     if device != "cpu":  # Triton compiles other code for sizes that are multiples of 16.
         side = -(-least // 16) * 16 + 32
-        cases.append(Case("similar", side, side, bits, as_float=as_float))
+        cases.append(Case(content, side, side, bits, as_float=as_float))
     return cases
 
 

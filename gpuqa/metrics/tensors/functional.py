@@ -5,11 +5,13 @@ Results are float64 for integers (float32 on MPS), and at least float32 for floa
 gradient, the differentiable torch backend runs.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
 import torch
 from gpuqa_kernels.constants import HIGHEST_SAMPLE
-from gpuqa_kernels.frames import within_limits
+from gpuqa_kernels.frames import Frames, within_limits
 from torch import Tensor
 
 from gpuqa.core.errors import GpuqaError
@@ -100,7 +102,7 @@ def ssim_map(
     """The SSIM of each window, `[..., H - 10, W - 10]` unless downscaled. Its mean is `ssim`."""
     pictures = check_pair(plane_metric("ssim"), ref, dist, bits, data_range, {"downscale": downscale})
     values = similarity_map(pictures.frames(pictures.plane.options))
-    return _guarded("ssim", values, pictures, {}).reshape(*pictures.leading_shape, *values.shape[1:])
+    return guarded("ssim", values, pictures, {}).reshape(*pictures.leading_shape, *values.shape[1:])
 
 
 def score(
@@ -117,34 +119,38 @@ def score(
     metric = plane_metric(name)
     pictures = check_pair(metric, ref, dist, bits, data_range, options)
     ref, dist, plane = pictures.ref, pictures.dist, pictures.plane
-    backends = _usable_backends(backend, ref, dist)
+    backends = usable_backends(backend, ref, dist)
     if not len(ref):
         return to_float(ref.new_empty(pictures.leading_shape))
 
     calls = [Call(metric.operations[0], options=plane.options)]
     if _can_exceed_peak(pictures) and not ref.dtype.is_signed:
         calls.append(Call(DIFFERENCES))
-    dtype = str(ref.dtype).removeprefix("torch.")
-    depth = 8 if dtype != "uint16" else max(9, int(plane.peak).bit_length())
-    sums = {
-        call.operation.name: torch.as_tensor(table, device=ref.device)
-        for choice in choose_kernels(calls, backends, Samples(str(ref.device), dtype, depth))
-        for call, table in zip(choice.calls, choice.run(pictures.frames(choice.options)), strict=True)
-    }
+    sums = {call.operation.name: table for call, table in run_calls(calls, backends, pictures.frames({}))}
     with reported(name):
         values = metric.finish_plane(to_float(sums[calls[0].operation.name]), plane)[0]
     values = values.to(ref.dtype) if ref.is_floating_point() else values
-    return _guarded(name, values, pictures, sums).reshape(pictures.leading_shape)
+    return guarded(name, values, pictures, sums).reshape(pictures.leading_shape)
+
+
+def run_calls(calls: list[Call], backends: list[Backend], frames: Frames) -> Iterator[tuple[Call, Tensor]]:
+    dtype, device = str(frames.ref[0].dtype).removeprefix("torch."), frames.ref[0].device
+    depth = 8 if dtype != "uint16" else max(9, int(frames.peak).bit_length())
+    for choice in choose_kernels(calls, backends, Samples(str(device), dtype, depth)):
+        tables = choice.run(replace(frames, options=choice.options, state={}))
+        yield from zip(choice.calls, (torch.as_tensor(table, device=device) for table in tables), strict=True)
 
 
 def plane_metric(name: str) -> PerPlaneMetric:
     metric = METRICS.get(name)
     if not isinstance(metric, PerPlaneMetric):
-        raise GpuqaError(f"{name} needs whole frames in order, not single pictures; use gpuqa.compare")
+        raise GpuqaError(
+            f"{name} needs whole frames in order, not single pictures; use gpuqa.compare or MetricSet"
+        )
     return metric
 
 
-def _usable_backends(name: str, ref: Tensor, dist: Tensor) -> list[Backend]:
+def usable_backends(name: str, ref: Tensor, dist: Tensor) -> list[Backend]:
     """Kernels read memory directly, so autograd, tracing and tensor subclasses need the definition."""
     if torch.compiler.is_compiling():
         return []
@@ -175,7 +181,7 @@ def _can_exceed_peak(pictures: TensorPair) -> bool:
     return not dtype.is_floating_point and (dtype.is_signed or pictures.plane.peak < torch.iinfo(dtype).max)
 
 
-def _guarded(name: str, values: Tensor, pictures: TensorPair, sums: dict[str, Tensor]) -> Tensor:
+def guarded(name: str, values: Tensor, pictures: TensorPair, sums: dict[str, Tensor]) -> Tensor:
     """Refuse integers outside their range. On a GPU that would take a sync, so there they score NaN."""
     if not _can_exceed_peak(pictures):
         return values

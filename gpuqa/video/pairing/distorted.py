@@ -7,7 +7,7 @@ from gpuqa.video.pairing.alignment import OUT_OF_STEP, AlignmentCheck
 from gpuqa.video.pairing.feed import ReadyFrame, start_feed
 from gpuqa.video.pairing.matching import Match
 from gpuqa.video.pairing.options import PairingOptions
-from gpuqa.video.pairing.partners import ByIndex, ByTime, Partners, length_refusal, rates_differ
+from gpuqa.video.pairing.partners import ByIndex, ByTime, Itself, Partners, length_refusal, rates_differ
 from gpuqa.video.pairing.selection import Selection
 from gpuqa.video.parsing import rate_text
 from gpuqa.video.picture import Frame
@@ -71,14 +71,15 @@ class DistortedInput:
         """Begin decoding. `version` is the place of this input's format among the reference's versions."""
         self.version, self._neighbours = version, neighbours
         self._last_needed = max(self.selection.frames[-1] + neighbours, self.selection.stop - 1)
+        if self.video is self._ref:
+            self._partners: Partners = Itself(self._ref, self.video, iter(()), 0)
+            return
         by_time = self._options.pair == "time"
         wanted = (
             self._wants_distorted if (self.selection.has_gaps or self.offset < 0) and not by_time else None
         )
         frames = start_feed(self.video, [self.match.distorted], wanted, budget_bytes, max(-self.offset, 0))
-        self._partners: Partners = (ByTime if by_time else ByIndex)(
-            self._ref, self.video, frames, self.offset
-        )
+        self._partners = (ByTime if by_time else ByIndex)(self._ref, self.video, frames, self.offset)
 
     def _wants_distorted(self, index: int) -> bool:
         return self.selection.near(index + self.offset, self._neighbours)

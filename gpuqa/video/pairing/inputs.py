@@ -39,21 +39,25 @@ class Step(NamedTuple):
 class Pairing:
     """Opens and checks the inputs. Use it in a `with` block: call `start`, then iterate over it.
 
-    `only` picks frames by number, in place of the options' start, frames and every.
+    `only` picks frames by number, in place of the options' start, frames and every. Without `distorted`, the
+    reference is decoded once and stands for both.
     """
 
     def __init__(
         self,
         reference: Source,
-        distorted: Sequence[Source],
+        distorted: Sequence[Source] | None,
         options: PairingOptions,
         *,
         only: Sequence[int] | None = None,
         threads: int | None = None,
         nvdec: "Nvdec | None" = None,
     ) -> None:
-        check_distorted_count(len(distorted))
-        sources = [each if callable(each) else os.fspath(each) for each in (reference, *distorted)]
+        if distorted is None:
+            options = options.for_one_video()
+        else:
+            check_distorted_count(len(distorted))
+        sources = [each if callable(each) else os.fspath(each) for each in (reference, *(distorted or ()))]
         if sources.count(STANDARD_INPUT) > 1:
             raise GpuqaError("-: standard input can carry only one video; name the others as files")
         self._options, self._threads = options, threads
@@ -61,7 +65,7 @@ class Pairing:
         with ExitStack() as stack:
             self._sources = {stack.enter_context(self._open(each, nvdec)): each for each in sources}
             self.reference, *videos = self._sources
-            self.inputs = [self._make_input(video, only) for video in videos]
+            self.inputs = [self._make_input(video, only) for video in videos or [self.reference]]
             self._cleanup = stack.pop_all()
 
     def _open(self, source: Source, nvdec: "Nvdec | None" = None) -> Video:

@@ -20,6 +20,7 @@ class Match:
     reference: Conversion
     distorted: Conversion
     notes: list[str]
+    encoded: VideoFormat  # The distorted video as it is stored, after any crop.
 
     @property
     def format(self) -> VideoFormat:
@@ -27,7 +28,7 @@ class Match:
 
 
 def match_formats(ref: Video, dist: Video, options: PairingOptions, reopen: Reopen) -> Match:
-    """The reference's size, chroma and range at the greater of the two depths."""
+    """The reference's size, or `scale`, and its chroma and range, at the greater of the two depths."""
     crop_ref, crop_dist = (
         parse_rectangle(crop) if crop else None for crop in (options.crop_ref, options.crop_dist)
     )
@@ -36,7 +37,7 @@ def match_formats(ref: Video, dist: Video, options: PairingOptions, reopen: Reop
     model = dist if ref.colour.rgb else ref
     ref_full, dist_full, range_notes = real_ranges(ref, dist, options.keep_range, reopen)
     target = replace(
-        ours,
+        options.scaled(ours),
         chroma="grey" if "grey" in (ours.chroma, theirs.chroma) else model.format.chroma,
         bits=max(ours.bits, theirs.bits),
         full_range=dist_full if ref.colour.rgb else ref_full,
@@ -46,8 +47,11 @@ def match_formats(ref: Video, dist: Video, options: PairingOptions, reopen: Reop
         Conversion(target, matrix, crop_ref, options.keep_range or ref_full != ours.full_range),
         Conversion(target, matrix, crop_dist, options.keep_range or dist_full != theirs.full_range),
         [],
+        theirs,
     )
-    _check_size(match, ref, dist, theirs, options.stretch)
+    _check_shapes(match, ref, dist, ours, options.stretch)
+    for video, before in ((ref, ours), (dist, theirs)):
+        match.notes += [f"{video.path}: {remark}" for remark in _scaling(before, target, options)]
     match.notes += range_notes
     for video in (ref, dist):
         match.notes += [f"{video.path}: {remark}" for remark in _conversions(video, match)]
@@ -70,8 +74,8 @@ def _cropped_format(video: Video, crop: Rectangle | None) -> VideoFormat:
     return replace(stored, width=crop.width, height=crop.height)
 
 
-def _check_size(match: Match, ref: Video, dist: Video, theirs: VideoFormat, stretch: bool) -> None:
-    ours = match.format
+def _check_shapes(match: Match, ref: Video, dist: Video, ours: VideoFormat, stretch: bool) -> None:
+    theirs = match.encoded
     ref_aspect, dist_aspect = ref.pixel_aspect, dist.pixel_aspect
     if (theirs.width, theirs.height) == (ours.width, ours.height):
         if ref_aspect and dist_aspect and abs(ref_aspect / dist_aspect - 1) > 0.01:
@@ -90,9 +94,16 @@ def _check_size(match: Match, ref: Video, dist: Video, theirs: VideoFormat, stre
             f"{dist.path}: is {sizes[0]} and {ref.path} is {sizes[1]}, a different aspect ratio; cut off "
             "what only one shows with --crop-ref or --crop-dist W:H:X:Y, or scale anyway with --stretch"
         )
-    match.notes.append(
-        f"{dist.path}: scaled from {sizes[0]} to the reference's {sizes[1]} (swscale, bicubic)"
-    )
+
+
+def _scaling(before: VideoFormat, target: VideoFormat, options: PairingOptions) -> list[str]:
+    sizes = [f"{each.width}x{each.height}" for each in (before, target)]
+    if sizes[0] == sizes[1]:
+        return []
+    if options.scale is None:
+        return [f"scaled from {sizes[0]} to the reference's {sizes[1]} (swscale, bicubic)"]
+    shape = "" if _same_shape(target, Fraction(before.width), before.height) else ", another shape"
+    return [f"scaled from {sizes[0]} to {sizes[1]}{shape} (swscale, bicubic)"]
 
 
 def _same_shape(ours: VideoFormat, width: Fraction, height: int) -> bool:

@@ -1,11 +1,12 @@
 """How two videos are read and paired."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Literal
 
-from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.video.colour import MATRIX_CODES
+from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import RateLike, SizeLike, parse_rate, parse_rectangle, parse_size
 
 MAX_FRAME = 1 << 40
@@ -30,6 +31,7 @@ class PairingOptions:
     keep_range: bool = False
     matrix: str | None = None
     allow_damaged: bool = False
+    scale: SizeLike | None = None  # The size at which both are scored.
 
     def __post_init__(self) -> None:
         for name in ("start", "frames", "every", "offset"):
@@ -51,13 +53,27 @@ class PairingOptions:
             )
         if self.matrix not in (None, *MATRIX_CODES):
             raise unknown_name("matrix", str(self.matrix), MATRIX_CODES)
-        if self.size is not None:
-            parse_size(self.size)
+        for size in (self.size, self.scale):
+            if size is not None:
+                parse_size(size)
         if self.fps is not None:
             parse_rate(self.fps)
         for crop in (self.crop_ref, self.crop_dist):
             if crop is not None:
                 parse_rectangle(crop)
+
+    def for_one_video(self) -> "PairingOptions":
+        if self.offset or self.pair or (self.crop_ref and self.crop_dist and self.crop_ref != self.crop_dist):
+            raise GpuqaError("--offset, --pair and a second crop need two videos; leave them out")
+        crop = self.crop_ref or self.crop_dist
+        return replace(self, crop_ref=crop, crop_dist=crop)
+
+    def scaled(self, video_format: VideoFormat) -> VideoFormat:
+        if self.scale is None:
+            return video_format
+        width, height = parse_size(self.scale)
+        with about(f"--scale {width}x{height}"):
+            return replace(video_format, width=width, height=height)
 
 
 def _check_whole(flag: str, value: int, least: int) -> None:

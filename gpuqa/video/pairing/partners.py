@@ -112,6 +112,16 @@ def _look_ahead(ref_interval: float, dist_interval: float) -> float:
     return dist_interval * min(max(ratio / 2, 0.5001), 0.6)
 
 
+class Itself(ByIndex):
+    """For a video that is scored alone."""
+
+    def partner(self, frame: ReadyFrame) -> ReadyFrame:
+        return frame
+
+    def outlasts(self, last: ReadyFrame) -> bool:
+        return False
+
+
 class ByTime(Partners):
     """Each reference frame meets the distorted frame that is on screen at its time."""
 

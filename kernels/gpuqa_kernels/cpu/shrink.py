@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuqa_kernels.constants import Shrinking
 from gpuqa_kernels.cpu.native import simd
-from gpuqa_kernels.cpu.native.launch import kernel_for, run_kernel, share_out
+from gpuqa_kernels.cpu.native.launch import kernel_for, run_on_rows
 from gpuqa_kernels.cpu.native.simd import LANES, Job, Pointer, Raster, Samples, inlined
 from gpuqa_kernels.frames import Frames
 
@@ -69,11 +69,13 @@ def build(samples: Samples) -> Any:
 
 def shrink(ref: np.ndarray, dist: np.ndarray, step: Shrinking, threads: int) -> tuple[np.ndarray, np.ndarray]:
     pitch = -(-step.width // 16) * 16  # The kernel writes whole vectors.
-    small = np.empty((1, len(ref), 2, step.height, pitch), np.float32)
-    parts = [part._replace(band=0) for part in share_out(ref.shape, step.height, 1, threads)]
+    small = np.empty((len(ref), 2, step.height, pitch), np.float32)
     scratch_bytes = 4 * (ref.shape[2] + 2 * step.factor + 128)
-    run_kernel(kernel_for(build, ref), ref, dist, small, parts, (*step, pitch), scratch_bytes, threads)
-    return small[0, :, 0, :, : step.width], small[0, :, 1, :, : step.width]
+    run_on_rows(
+        kernel_for(build, ref), ref, dist, small, threads,
+        rows=step.height, settings=(*step, pitch), scratch_bytes=scratch_bytes,
+    )  # fmt: skip
+    return small[:, 0, :, : step.width], small[:, 1, :, : step.width]
 
 
 def few_frames_at_a_time(frames: Frames) -> list[slice]:

@@ -16,7 +16,7 @@ from gpuqa_kernels.constants import (
     ssim_constants,
 )
 from gpuqa_kernels.cuda.shrink import box_means, downscale
-from gpuqa_kernels.cuda.tiling import STRIDES, UNSPECIALISED, add_to_mean, launch, locate
+from gpuqa_kernels.cuda.tiling import add_to_mean, for_any_layout, launch, locate
 from gpuqa_kernels.cuda.workspace import Workspace
 from gpuqa_kernels.frames import Frames
 
@@ -75,11 +75,7 @@ def _blur(maps: tl.tuple, pending: tl.tuple) -> tl.tuple:
     return done, still_pending
 
 
-# It loads one sample at a time, so one binary serves every size and alignment.
-@triton.jit(
-    do_not_specialize=(*UNSPECIALISED, *STRIDES, "width", "out_stride"),
-    do_not_specialize_on_alignment=("ref", "dist", "out"),
-)
+@for_any_layout("out_stride")
 def ssim_kernel(
     ref: tl.tensor, ref_frame: tl.int64, ref_row: tl.int64,
     dist: tl.tensor, dist_frame: tl.int64, dist_row: tl.int64,

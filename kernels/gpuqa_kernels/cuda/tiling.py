@@ -26,6 +26,14 @@ UNSPECIALISED = ("height", "programs", "across", "band_rows")
 STRIDES = ("ref_frame", "ref_row", "dist_frame", "dist_row")
 
 
+def for_any_layout(*others: str) -> Any:
+    """`triton.jit` for a kernel that loads one sample at a time: one binary serves every layout."""
+    return triton.jit(
+        do_not_specialize=(*UNSPECIALISED, *STRIDES, "width", *others),
+        do_not_specialize_on_alignment=("ref", "dist", "out"),
+    )
+
+
 def tiling(rows: int, across: int, band_rows: int) -> tuple[int, int, int]:
     """The programs for a frame, the rows in a band, and the lanes in a program."""
     band_rows = min(band_rows, _INTERPRETED_BAND_ROWS) if INTERPRETED else band_rows
@@ -79,8 +87,10 @@ def locate(programs: int, across: int, band_rows: int, LANES: tl.constexpr) -> t
 
 
 @triton.jit
-def add_to_mean(out: tl.tensor, values: tl.tensor, count: tl.tensor, start: tl.tensor) -> None:
+def add_to_mean(
+    out: tl.tensor, values: tl.tensor, count: tl.tensor, start: tl.tensor, UNIT: tl.constexpr = 1.0
+) -> None:
     """Add the lanes' share of a mean of `count` values, and `start`, to `out`."""
     share = tl.sum(values.to(tl.float64)) / count.to(tl.float64) + start
-    # Adding 6 rounds to a multiple of 2^-50. Sums of those are exact, so the order of programs is immaterial.
-    tl.atomic_add(out, (share + 6.0) - 6.0, sem="relaxed")
+    # Adding 6 units rounds to a multiple of 2^-50 of one. Up to 8, sums of those are exact in any order.
+    tl.atomic_add(out, (share + 6.0 * UNIT) - 6.0 * UNIT, sem="relaxed")

@@ -1,5 +1,8 @@
 """Device memory that launchers reuse from batch to batch."""
 
+from collections.abc import Callable
+from typing import Any
+
 import torch
 
 from gpuqa_kernels.frames import Frames
@@ -30,9 +33,19 @@ class Workspace:
         self._unused[columns, dtype] = unused[frames:]
         return unused[:frames]
 
-    def buffer(self, frames: int, shape: tuple[int, ...], dtype: torch.dtype) -> torch.Tensor:
+    def buffer(
+        self, frames: int, shape: tuple[int, ...], dtype: torch.dtype, name: object = None
+    ) -> torch.Tensor:
         """The same `[frames, *shape]` on every call: zeros at first, and then as the last user left it."""
-        kept = self._buffers.get((shape, dtype))
+        kept = self._buffers.get((shape, dtype, name))
         if kept is None or len(kept) < frames:
-            kept = self._buffers[shape, dtype] = torch.zeros(frames, *shape, dtype=dtype, device=self._device)
+            kept = self._buffers[shape, dtype, name] = torch.zeros(
+                frames, *shape, dtype=dtype, device=self._device
+            )
         return kept[:frames]
+
+    def table(self, name: object, make: Callable[[], Any]) -> torch.Tensor:
+        """Constants, which go to the device only once."""
+        if name not in self._buffers:
+            self._buffers[name] = torch.as_tensor(make()).to(self._device, non_blocking=True)
+        return self._buffers[name]

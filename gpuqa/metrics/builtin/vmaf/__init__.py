@@ -1,18 +1,154 @@
-"""Netflix's VMAF."""
+"""Netflix's VMAF: features of both pictures, and a trained model that turns them into a score."""
 
+import math
+import os
 import pkgutil
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from gpuqa.metrics.adapters import StreamMetric
-from gpuqa.metrics.interface import Column, Option
+from gpuqa_kernels.vmaf.vif import LEAST_SIDE
 
+from gpuqa.core.errors import GpuqaError
+from gpuqa.metrics.builtin.cambi import CAMBI, ENCODE_OPTIONS
+from gpuqa.metrics.builtin.cambi.settings import told_of_encode
+from gpuqa.metrics.builtin.vmaf.features import DIRECTIONS, Feature, LackingError, make_feature, short_name
+from gpuqa.metrics.builtin.vmaf.model_files import ModelFile, read_model
+from gpuqa.metrics.builtin.vmaf.operations import ADM, MOTION, SPEED, VIF
+from gpuqa.metrics.builtin.vmaf.regression import Regression
+from gpuqa.metrics.frame_function import Options
+from gpuqa.metrics.interface import Column, Metric, Option, Recipe, Setup
+
+_FAR_FROM_DISPLAY = 1.4  # As 720 lines are from 1080.
+_MOST_NEIGHBOURS = 4  # Of any of libvmaf's features.
+_TRUTHS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+
+
+def _parse_truth(value: Any) -> bool:
+    if str(value).lower() not in _TRUTHS:
+        raise ValueError(value)
+    return _TRUTHS[str(value).lower()]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Vmaf(Metric):
+    model: str
+
+    def possible_columns(self) -> tuple[Column, ...]:
+        return (*self.columns, *map(self._feature_column, DIRECTIONS))
+
+    def _feature_column(self, name: str) -> Column:
+        return Column(f"{self.name}_{name}", "", DIRECTIONS[name], redundant=True)
+
+    def recipe(self, setup: Setup, options: Options) -> Recipe:
+        self.check_size(setup.format.plane_shapes[0], options)
+        file = read_model(options.get("model", self.model))
+        recipe = Recipe(self.columns, settings=file.settings, notes=self._size_notes(file, setup))
+        try:
+            if file.content is None:
+                raise LackingError("float features")
+            if "Cambi_feature_cambi_score" in str(file.content.get("feature_names")):
+                recipe = self._tell_of_encode(recipe, file.content, setup, options)
+            regression = Regression.of(file.content)
+            given = zip(regression.names, regression.options, strict=True)
+            features = [make_feature(self.name, name, each, setup) for name, each in given]
+        except GpuqaError:
+            raise
+        except ValueError as error:
+            raise file.refusal(str(error)) from None
+        except LackingError as lacking:
+            if options["features"]:
+                raise GpuqaError(
+                    f"{file.name}: gpuqa lacks {lacking}; leave out the option features"
+                ) from None
+            note = f"{self.name} runs on libvmaf, since gpuqa lacks {lacking}"
+            notes = [*recipe.notes, *[note] * (setup.backend != "libvmaf")]
+            return self._on_libvmaf(replace(recipe, notes=notes, neighbours=_MOST_NEIGHBOURS), file, setup)
+        recipe = self._described(recipe, regression, features, options["features"])
+        if setup.backend == "libvmaf":
+            return self._on_libvmaf(recipe, file, setup)
+        return self._computed(recipe, regression, features)
+
+    def _size_notes(self, file: ModelFile, setup: Setup) -> list[str]:
+        sides = setup.format.width, setup.format.height
+        if not file.display:
+            return []
+        fill = max(max(sides) / file.display[0], min(sides) / file.display[1])
+        display = "x".join(map(str, file.display))
+        note = (
+            f"{self.name}: its model was made for video shown at {display}, so scores at "
+            f"{sides[0]}x{sides[1]} compare only with others of that size; --scale gives the display's"
+        )
+        return [note] * (abs(math.log(fill)) > math.log(_FAR_FROM_DISPLAY))
+
+    def _tell_of_encode(
+        self, recipe: Recipe, content: dict[str, Any], setup: Setup, options: Options
+    ) -> Recipe:
+        told, notes = told_of_encode(self.name, setup, dict.fromkeys(ENCODE_OPTIONS) | dict(options))
+        regression = Regression.of(content)
+        content["feature_opts_dicts"] = [
+            told | given if short_name(name) == "cambi" else given
+            for name, given in zip(regression.names, regression.options, strict=True)
+        ]
+        if setup.format.chroma == "grey":
+            notes.append(f"{self.name}: there is no chroma, so the model guesses its loss from that of luma")
+        return replace(recipe, settings={**recipe.settings, **told}, notes=[*recipe.notes, *notes])
+
+    def _described(
+        self, recipe: Recipe, regression: Regression, features: list[Feature], shown: bool
+    ) -> Recipe:
+        cap = regression.limits[1] if math.isfinite(regression.limits[1]) else None
+        columns = [self._feature_column(str(short_name(name))) for name in regression.names if shown]
+        if len(set(columns)) < len(columns):
+            raise GpuqaError(f"{self.name}: the model uses a feature twice; leave out the option features")
+        neighbours = max(feature.neighbours for feature in features)
+        return replace(recipe, columns=(replace(self.columns[0], cap=cap), *columns), neighbours=neighbours)
+
+    def _computed(self, recipe: Recipe, regression: Regression, features: list[Feature]) -> Recipe:
+        calls = {feature.call.key: feature.call for feature in features if feature.call}
+        if not calls:
+            raise GpuqaError(f"{self.name}: none of the model's features can vary here; use another model")
+
+        def score(sums: Sequence[Any]) -> dict[str, Any]:
+            tables, zeros = dict(zip(calls, sums, strict=True)), 0 * sums[0][..., 0]
+            values = [each.value(tables[each.call.key]) if each.call else zeros for each in features]
+            names = (column.name for column in recipe.columns)
+            return dict(zip(names, [regression.predict(values), *values], strict=False))
+
+        return replace(recipe, calls=list(calls.values()), score=score)
+
+    def _on_libvmaf(self, recipe: Recipe, file: ModelFile, setup: Setup) -> Recipe:
+        def open_stream(threads: int) -> Any:
+            stream = pkgutil.resolve_name(f"{__name__}.libvmaf:VmafStream")
+            return stream(setup.format, file, [column.name for column in recipe.columns], threads)
+
+        return replace(recipe, open_stream=open_stream)
+
+
+def _metric(name: str, description: str, model: str, /, **options: Option) -> _Vmaf:
+    features = Option(
+        False, "true or false: whether the model's features get columns too", _parse_truth, True
+    )
+    return _Vmaf(
+        name=name,
+        description=description,
+        columns=(Column(name, "", "higher", cap=100.0),),
+        options={**options, "features": features},
+        least_size=LEAST_SIDE,
+        operations=(VIF, ADM, MOTION, *[CAMBI, SPEED] * bool(options)),
+        model=model,
+    )
+
+
+_MODEL = Option("default", "default, neg, 4k, phone, v1, one of Netflix's names, or a model file", os.fspath)
 METRICS = (
-    StreamMetric(
-        name="vmaf",
-        description="Netflix's VMAF, computed by libvmaf on the CPU",
-        columns=(Column("vmaf", "", "higher", cap=100.0),),
-        open=lambda *given: pkgutil.resolve_name(f"{__name__}.libvmaf:VmafStream")(*given),
-        options={"model": Option("default", "default, neg, 4k, or the path of a model file")},
-        neighbours=1,
-        least_size=32,
+    _metric("vmaf", "Netflix's VMAF: v0.6.1, or any model", "default", model=_MODEL, **ENCODE_OPTIONS),
+    _metric("vmaf_neg", "VMAF v0.6.1 with no gain from sharpening or contrast", "neg"),
+    _metric("vmaf_4k", "VMAF v0.6.1 for a 4K display at 1.5 heights", "4k"),
+    _metric(
+        "vmaf_v1",
+        "VMAF v1 for 1080p at 3 heights, which also sees banding and chroma",
+        "v1",
+        **ENCODE_OPTIONS,
     ),
 )

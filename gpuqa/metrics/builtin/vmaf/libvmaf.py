@@ -2,7 +2,7 @@
 
 import csv
 import gc
-import hashlib
+import json
 import re
 import tempfile
 from dataclasses import replace
@@ -14,25 +14,25 @@ import av.filter
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.interface import Options
+from gpuqa.metrics.builtin.vmaf.model_files import ModelFile
 from gpuqa.video.batch import FrameBatch
 from gpuqa.video.conversion.av_frames import to_av_frame
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Picture
 
-_BUILT_IN_MODELS = {"default": "vmaf_v0.6.1", "neg": "vmaf_v0.6.1neg", "4k": "vmaf_4k_v0.6.1"}
 _FILTER_DEPTHS = (8, 10, 12, 16)
 _TIME_BASE = Fraction(1, 25)  # Any will do: the filter only matches equal times.
-_MAX_MODEL_BYTES = 64 << 20
 
 
 class VmafStream:
     backend = "libvmaf"
 
-    def __init__(self, video_format: VideoFormat, options: Options, threads: int) -> None:
+    def __init__(self, video_format: VideoFormat, model: ModelFile, columns: list[str], threads: int) -> None:
+        """`columns` are the metric's name, then that name joined to each feature that is wanted."""
+        self._columns, self._model, name = columns, model, columns[0]
         if "libvmaf" not in av.filter.filters_available:
             raise GpuqaError(
-                "vmaf: this build of PyAV has no libvmaf; install its wheel with "
+                f"{name}: this build of PyAV has no libvmaf; install its wheel with "
                 "`pip install --force-reinstall --only-binary av av`, or build it against an FFmpeg "
                 "configured with --enable-libvmaf"
             )
@@ -40,38 +40,28 @@ class VmafStream:
         self._frames = 0
         self.notes = []
         if self._format.chroma != video_format.chroma:
-            self.notes.append(f"vmaf: libvmaf does not take {video_format.pix_fmt}, so it gets luma alone")
+            self.notes.append(f"{name}: libvmaf does not take {video_format.pix_fmt}, so it gets luma alone")
         self._folder = tempfile.TemporaryDirectory(prefix="gpuqa-vmaf-")
         self._log = Path(self._folder.name, "scores.csv")
         self._graph: av.filter.Graph | None = None
         try:
-            self._build_graph(self._model_argument(options["model"]), threads)
+            self._build_graph(self._model_argument(model), threads)
         except av.FFmpegError as error:
             self.close()
-            raise GpuqaError(
-                f"{options['model']}: libvmaf cannot load this model ({error.strerror}); give a JSON model "
-                "file, or default, neg or 4k"
-            ) from None
+            raise self._refusal(error.strerror) from None
         except BaseException:
             self.close()
             raise
 
-    def _model_argument(self, model: str) -> str:
-        version = _BUILT_IN_MODELS.get(model.lower(), model)
-        if version in _BUILT_IN_MODELS.values():
-            self.settings = {"model": version}
-            return f"version={version}"
-        try:
-            with Path(model).open("rb") as file:
-                content = file.read(_MAX_MODEL_BYTES)
-        except OSError as error:
-            raise GpuqaError(
-                f"{model}: cannot read this model ({error.strerror}); give a JSON file, default, neg or 4k"
-            ) from None
-        self.settings = {"model": model, "sha256": hashlib.sha256(content).hexdigest()}
+    def _refusal(self, cause: str | None) -> GpuqaError:
+        return GpuqaError(f"{self._model.name}: PyAV's libvmaf cannot use this model ({cause}); give another")
+
+    def _model_argument(self, model: ModelFile) -> str:
+        if model.content is None:
+            return f"version={model.name}"
         # The filter splits this option at | and :, so the user's own path never goes into it.
         copy = Path(self._folder.name, "model.json")
-        copy.write_bytes(content)
+        copy.write_text(json.dumps({"model_dict": model.content}))
         return "path=" + re.sub(r"([^\w/.-])", r"\\\1", str(copy))
 
     def _build_graph(self, model: str, threads: int) -> None:
@@ -128,7 +118,15 @@ class VmafStream:
         self._pull()
         self._free_graph()  # libvmaf writes its scores only now.
         with self._log.open(newline="") as file:
-            return {"vmaf": np.array([float(row["vmaf"]) for row in csv.DictReader(file)])}
+            rows = list(csv.DictReader(file))
+        if not rows or "vmaf" not in rows[0]:
+            raise self._refusal("it gave no scores")
+        scores = {}
+        for column in self._columns:  # libvmaf adds a feature's options to its name.
+            name = column.removeprefix(self._columns[0]).lstrip("_") or "vmaf"
+            key = next(key for key in rows[0] if re.match(f"(integer_)?{name}(_|$)", key))
+            scores[column] = np.array([float(row[key]) for row in rows])
+        return scores
 
     def _free_graph(self) -> None:
         if self._graph is None:

@@ -9,6 +9,7 @@ import ctypes
 import functools
 import hashlib
 import os
+import re
 import sys
 import tempfile
 import threading
@@ -53,7 +54,8 @@ def cache_folders() -> list[Path]:
 
 
 def _machine_code(build: Build, variant: str) -> bytes:
-    name = f"{build.__module__.rpartition('.')[2]}-{build.__name__}-{variant}-{_fingerprint()}.kernel"
+    module = build.__module__
+    name = f"{module.rpartition('.')[2]}-{build.__name__}-{variant}-{_fingerprint(module)}.kernel"
     for folder in cache_folders():
         if code := _read(folder / name):
             return code
@@ -68,11 +70,15 @@ def _machine_code(build: Build, variant: str) -> bytes:
 
 
 @functools.cache
-def _fingerprint() -> str:
-    """Changes with anything that changes the machine code."""
+def _fingerprint(module: str) -> str:
+    """Changes with anything that changes the machine code of a module's kernels."""
     digest = hashlib.sha256(repr((llvmlite.__version__, llvm.get_process_triple(), processor())).encode())
-    for source in [_PACKAGE / "constants.py", *sorted((_PACKAGE / "cpu").rglob("*.py"))]:
-        digest.update(source.read_bytes())
+    sources = [*sorted((_PACKAGE / "cpu" / "native").glob("*.py")), Path(sys.modules[module].__file__ or "")]
+    for source in sources:  # The list grows by what each file imports.
+        digest.update(text := source.read_bytes())
+        names = re.findall(rb"from gpuqa_kernels\.([\w.]+) import", text)
+        paths = (_PACKAGE / f"{name.decode().replace('.', '/')}.py" for name in names)
+        sources.extend(path for path in paths if path not in sources and path.is_file())
     return digest.hexdigest()[:20]
 
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from types import FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -38,7 +38,9 @@ def _jitted(part: Inlined) -> Any:
     named = {name: source.__globals__.get(name) for name in source.__code__.co_names}
     used = {name: _jitted(value) for name, value in named.items() if isinstance(value, Inlined)}
     names = source.__globals__ | used | {"simd": _SIMD}
-    function = FunctionType(source.__code__, names, closure=source.__closure__)
+    cells = [cell.cell_contents for cell in source.__closure__ or ()]
+    closure = tuple(CellType(_jitted(value) if isinstance(value, Inlined) else value) for value in cells)
+    function = FunctionType(source.__code__, names, closure=closure)
     return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 
 from gpuqa_kernels.cpu.native.target import has_feature
-from gpuqa_kernels.cpu.native.vector import Vector, call, converted, operation, shuffled
+from gpuqa_kernels.cpu.native.vector import Vector, call, compared, converted, operation, shuffled
 
 _MULTIPLY_ADD = {
     "v32i16": has_feature("avx512bw") and "llvm.x86.avx512.pmaddw.d.512",
@@ -46,15 +46,56 @@ def absolute(vector: Vector) -> Any:
     )
 
 
-@operation
-def maximum(vector: Vector, other: types.Type) -> Any:
+def _picked(symbol: str, vector: Vector, other: types.Type) -> Any:
     def generate(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
         right = converted(builder, right, other, vector)
-        integers = builder.icmp_signed if vector.is_float or vector.dtype.signed else builder.icmp_unsigned
-        compare = builder.fcmp_ordered if vector.is_float else integers
-        return builder.select(compare(">", left, right), left, right)
+        return builder.select(compared(builder, symbol, vector, left, right), left, right)
 
     return vector, generate
+
+
+@operation
+def maximum(vector: Vector, other: types.Type) -> Any:
+    return _picked(">", vector, other)
+
+
+@operation
+def minimum(vector: Vector, other: types.Type) -> Any:
+    return _picked("<", vector, other)
+
+
+@operation
+def floor(vector: Vector) -> Any:
+    return vector, lambda builder, value: call(builder, f"llvm.floor.{vector.suffix}", vector.llvm, value)
+
+
+@operation
+def where(mask: Vector, vector: Vector, other: types.Type) -> Any:
+    """The vector where a comparison holds, and elsewhere `other`."""
+    return vector, lambda builder, mask, value, otherwise: builder.select(
+        mask, value, converted(builder, otherwise, other, vector)
+    )
+
+
+@operation
+def lane_bits(mask: Vector, count: types.Type) -> Any:
+    """A comparison's first `count` lanes as the bits of a number."""
+
+    def generate(builder: ir.IRBuilder, lanes: ir.Value, count: ir.Value) -> ir.Value:
+        lanes = builder.and_(lanes, first_lanes(builder, count, mask.lanes))
+        return builder.zext(builder.bitcast(lanes, ir.IntType(mask.lanes)), ir.IntType(64))
+
+    return types.int64, generate
+
+
+@operation
+def lowest_bit(bits: types.Type) -> Any:
+    return bits, lambda builder, value: builder.cttz(value, ir.IntType(1)(1))
+
+
+@operation
+def reverse(vector: Vector) -> Any:
+    return vector, lambda builder, value: shuffled(builder, value, value, reversed(range(vector.lanes)))
 
 
 @operation

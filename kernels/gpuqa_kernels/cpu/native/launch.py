@@ -51,6 +51,20 @@ def run_in_bands(
     return out
 
 
+def run_on_rows(
+    kernel: NativeFunction, ref: np.ndarray, dist: np.ndarray, out: np.ndarray, threads: int,
+    *, rows: int, grain: int = 1, settings: Sequence[float] | np.ndarray, scratch_bytes: int,
+) -> None:  # fmt: skip
+    """Run a kernel that writes to its own rows of `out[frame]`."""
+    parts = [part._replace(band=0) for part in share_out(ref.shape, rows, grain, threads)]
+    run_kernel(kernel, ref, dist, out[None], parts, settings, scratch_bytes, threads)
+
+
+def pitch_for(width: int) -> int:
+    """The length of a row that kernels write and read in whole vectors."""
+    return (width // 32 + 2) * 32
+
+
 def share_out(shape: tuple[int, ...], rows: int, grain: int, threads: int) -> list[Part]:
     """Divide `rows` of each frame of a batch between threads: by frames, or at multiples of `grain`."""
     frames, grains = shape[0], -(-rows // grain)
@@ -77,7 +91,7 @@ def run_kernel(
     dist: np.ndarray,
     out: np.ndarray,
     parts: Sequence[Part],
-    settings: Sequence[float],
+    settings: Sequence[float] | np.ndarray,
     scratch_bytes: int,
     threads: int,
 ) -> None:
@@ -85,7 +99,7 @@ def run_kernel(
     if ref.strides[2] != ref.itemsize or dist.strides[2] != dist.itemsize:
         ref, dist = np.ascontiguousarray(ref), np.ascontiguousarray(dist)
     inputs = ref.ctypes.data, *ref.strides[:2], dist.ctypes.data, *dist.strides[:2]
-    packed, waiting = struct.pack(f"{len(settings)}d", *settings), iter(parts)
+    packed, waiting = np.asarray(settings, np.float64).tobytes(), iter(parts)
 
     def work() -> None:
         for band, *extent in waiting:

@@ -116,6 +116,36 @@ def load_sliding(start: types.CPointer, index: types.Type, weights: types.UniTup
 
 
 @operation
+def filtered(start: types.CPointer, index: types.Type, weights: types.UniTuple) -> Any:
+    """Floats through a symmetric filter of up to 17 taps, the first of which is at `start[index]`.
+
+    That must be aligned, and 16 more values than a vector has must be readable there.
+    """
+    count = len(weights)
+
+    def generate(builder: ir.IRBuilder, start: ir.Value, index: ir.Value, given: ir.Value) -> ir.Value:
+        def at(offset: int) -> ir.Value:
+            where = builder.add(index, index.type(offset))
+            return builder.load(_address(builder, start, where, FLOATS), align=4)
+
+        # A load that straddles two cache lines and a shuffle cost about the same, on different ports.
+        ends = (at(0), at(LANES)) if has_feature("avx512bw") else ()
+        taps = [
+            shuffled(builder, *ends, range(tap, tap + LANES)) if ends and tap % 3 == 1 else at(tap)
+            for tap in range(count)
+        ]
+        total = None
+        for tap in range(count // 2, -1, -1):
+            weight = converted(builder, builder.extract_value(given, tap), weights.dtype, FLOATS)
+            both = taps[tap] if total is None else builder.fadd(taps[tap], taps[-1 - tap])
+            term = builder.fmul(both, weight, flags=["contract"])
+            total = term if total is None else builder.fadd(total, term, flags=["contract"])
+        return total
+
+    return FLOATS, generate
+
+
+@operation
 def store(start: types.CPointer, index: types.Type, vector: Vector) -> Any:
     stored = Vector(start.dtype, vector.lanes)
     return types.none, lambda builder, start, index, value: builder.store(

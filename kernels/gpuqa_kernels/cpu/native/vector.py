@@ -42,6 +42,12 @@ class _VectorModel(models.PrimitiveModel):
 
 FLOATS = Vector(types.float32, LANES)
 INTS = Vector(types.int32, LANES)
+SHORTS = Vector(types.int16, 2 * LANES)
+WORDS = Vector(types.uint16, 2 * LANES)
+DOUBLES = Vector(types.float64, LANES // 2)
+QUAD = Vector(types.float32, 4)
+COUNTS = Vector(types.int16, 32)
+BIT = types.Integer("bit", bitwidth=1, signed=False)  # The lanes of a comparison's result.
 
 
 def operation(define: Callable[..., tuple[types.Type, Callable[..., ir.Value]]]) -> Any:
@@ -80,6 +86,8 @@ def converted(builder: ir.IRBuilder, value: ir.Value, source: types.Type, target
         source = Vector(types.unliteral(source), target.lanes)
         first = builder.insert_element(source.llvm(ir.Undefined), value, ir.IntType(32)(0))
         value = shuffled(builder, first, first, [0] * target.lanes)
+    if source.dtype == target.dtype:
+        return value
     grows = target.dtype.bitwidth > source.dtype.bitwidth
     if source.is_float:
         convert = (builder.fpext if grows else builder.fptrunc) if target.is_float else builder.fptosi
@@ -88,6 +96,12 @@ def converted(builder: ir.IRBuilder, value: ir.Value, source: types.Type, target
     else:
         convert = (builder.sext if source.dtype.signed else builder.zext) if grows else builder.trunc
     return convert(value, target.llvm)
+
+
+def compared(builder: ir.IRBuilder, symbol: str, vector: Vector, left: ir.Value, right: ir.Value) -> ir.Value:
+    if vector.is_float:
+        return builder.fcmp_ordered(symbol, left, right)
+    return (builder.icmp_signed if vector.dtype.signed else builder.icmp_unsigned)(symbol, left, right)
 
 
 def _define_operator(functions: Iterable[Any], for_floats: str | None, for_integers: str | None) -> None:
@@ -99,6 +113,7 @@ def _define_operator(functions: Iterable[Any], for_floats: str | None, for_integ
         result = signature.return_type
         sides = [converted(builder, *side, result) for side in zip(values, signature.args, strict=True)]
         name = for_floats if result.is_float else for_integers
+        name = "lshr" if name == "ashr" and not result.dtype.signed else name
         return getattr(builder, str(name))(*sides, flags=["contract"] if result.is_float else [])
 
     for function in functions:
@@ -107,6 +122,23 @@ def _define_operator(functions: Iterable[Any], for_floats: str | None, for_integ
             lower_builtin(function, *sides)(lower)
 
 
+def _define_comparison(function: Any, symbol: str) -> None:
+    def typer(left: types.Type, right: types.Type) -> Vector | None:
+        return Vector(BIT, left.lanes) if isinstance(left, Vector) else None
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        left, right = signature.args
+        return compared(builder, symbol, left, values[0], converted(builder, values[1], right, left))
+
+    type_callable(function)(lambda context: typer)
+    for sides in ((Vector, Vector), (Vector, types.Number)):
+        lower_builtin(function, *sides)(lower)
+
+
+for _name, _symbol in {"lt": "<", "le": "<=", "eq": "==", "ne": "!=", "ge": ">=", "gt": ">"}.items():
+    _define_comparison(getattr(operator, _name), _symbol)
+_define_operator((operator.and_,), None, "and_")
+_define_operator((operator.or_,), None, "or_")
 _define_operator((operator.add, operator.iadd), "fadd", "add")
 _define_operator((operator.sub, operator.isub), "fsub", "sub")
 _define_operator((operator.mul, operator.imul), "fmul", "mul")

@@ -1,0 +1,83 @@
+"""Netflix's banding index, which needs no reference."""
+
+import operator
+from typing import Any
+
+from gpuqa_kernels.vmaf.cambi import SCALE_WEIGHTS
+
+from gpuqa.metrics.builtin.cambi.settings import DEFAULTS, EOTFS, cambi_settings, told_of_encode
+from gpuqa.metrics.frame_function import FrameFunction, Options
+from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Option, Recipe, Setup
+
+CAMBI = Operation(
+    name="cambi",
+    definition=FrameFunction(f"{__name__}.definition:measure"),
+    kernels=(Link("numba"), Link("triton")),
+    reads="dist",
+    least_size=32,
+    tolerance=(2e-5, 0),
+    content="banded",
+    cases=(
+        cambi_settings(DEFAULTS, 640, 360, 8)._asdict(),
+        cambi_settings(DEFAULTS | {"cambi_vis_lum_threshold": 0.06}, 352, 288, 10)
+        ._replace(size=(29, 31), halved=True, share=0.1)
+        ._asdict(),
+    ),
+)
+
+
+def _whole_from(least: int, most: int) -> Any:
+    def parse(value: Any) -> int:
+        number = int(value) if isinstance(value, str) else operator.index(value)
+        if isinstance(value, bool) or not least <= number <= most:
+            raise ValueError(value)
+        return number
+
+    return parse
+
+
+def _parse_eotf(value: Any) -> str:
+    if value not in EOTFS:
+        raise ValueError(value)
+    return str(value)
+
+
+_SIDE = _whole_from(1, 1 << 15)
+ENCODE_OPTIONS = {
+    "enc_width": Option(None, "the width before any scaling that gpuqa did not do", _SIDE, True),
+    "enc_height": Option(None, "the height before any such scaling", _SIDE, True),
+    "enc_bitdepth": Option(None, "the depth before any such shift, from 6 to 16", _whole_from(6, 16), True),
+}
+
+
+def cambi_call(name: str, given: Options, setup: Setup) -> Call:
+    """`given` has libvmaf's options."""
+    video = setup.format
+    return Call(CAMBI, options=cambi_settings(given, video.width, video.height, video.bits, name)._asdict())
+
+
+def cambi_score(scales: Any) -> Any:
+    return sum(weight * scales[..., scale] for scale, weight in enumerate(SCALE_WEIGHTS))
+
+
+class _Cambi(Metric):
+    def recipe(self, setup: Setup, options: Options) -> Recipe:
+        told, notes = told_of_encode(self.name, setup, options)
+        if setup.colour.dynamic_range == "PQ" and options["eotf"] != "pq":
+            notes.append(
+                "cambi: judges this PQ video as SDR, as libvmaf does; its option eotf=pq changes that"
+            )
+        settings = {"eotf": options["eotf"], **told}
+        call = cambi_call(self.name, DEFAULTS | settings, setup)
+        return Recipe(self.columns, [call], lambda sums: {"cambi": cambi_score(sums[0])}, 0, settings, notes)
+
+
+METRICS = (
+    _Cambi(
+        name="cambi",
+        description="Netflix's banding index; 5 is slightly annoying. It needs no reference",
+        columns=(Column("cambi", "", "lower", cap=0.0),),
+        options={"eotf": Option("bt1886", "bt1886 or pq", _parse_eotf), **ENCODE_OPTIONS},
+        operations=(CAMBI,),
+    ),
+)

@@ -1,0 +1,70 @@
+"""The contrast-aware multiscale banding index (Tandon, Afonso, Sole and Krasula, 2021)."""
+
+import torch
+from gpuqa_kernels.frames import Frames
+from gpuqa_kernels.vmaf.cambi import MASK_SIDE, STEPS, TEXTURED, Settings
+from torch import Tensor
+from torch.nn.functional import pad
+
+from gpuqa.metrics.builtin.samples import to_integer, widest_float
+
+_SAMPLES_AT_ONCE = 1 << 21
+
+
+def measure(frames: Frames) -> Tensor:
+    """`[N, 5]`: at each scale, the mean of the highest contrasts, as a share of the window."""
+    settings, picture = Settings(**frames.options), to_integer(frames.dist[0])
+    if nearest := settings.encode_samples(*picture.shape[1:]):
+        picture = picture[:, nearest[0]][:, :, nearest[1]]
+    picture = (picture * 2048 // (int(frames.peak) + 1) + 1) // 2
+    if settings.dithered:
+        picture = picture + _next(picture, -2)
+        picture = (picture + _next(picture, -1)) // 4
+    flat, reach = (picture == _next(picture, -1)) & (picture == _next(picture, -2)), MASK_SIDE // 2
+    counts = pad(flat.long(), [reach] * 4).unfold(1, MASK_SIDE, 1).sum(-1).unfold(2, MASK_SIDE, 1).sum(-1)
+    smooth, columns = counts >= settings.least_flat, []
+    for stride in settings.strides():
+        picture, smooth = _mode_filtered(picture[:, ::stride, ::stride]), smooth[:, ::stride, ::stride]
+        contrasts = _contrasts(torch.where(smooth, picture, TEXTURED), settings).flatten(1)
+        columns.append(contrasts.topk(settings.worst_count(*picture.shape[1:]), sorted=False).values.mean(1))
+    return torch.stack(columns, 1)
+
+
+def _next(picture: Tensor, axis: int) -> Tensor:
+    """Each sample's neighbour. The last is its own."""
+    side = picture.shape[axis]
+    return torch.cat([picture.narrow(axis, 1, side - 1), picture.narrow(axis, side - 1, 1)], axis)
+
+
+def _mode_filtered(picture: Tensor) -> Tensor:
+    """The commonest of three samples, or else the least: across, then down. The outer rows are kept."""
+
+    def mode(a: Tensor, b: Tensor, c: Tensor) -> Tensor:
+        return torch.where((a == b) | (a == c), a, torch.where(b == c, b, a.minimum(b).minimum(c)))
+
+    across, result = picture.clone(), picture.clone()
+    across[..., 1:-1] = mode(picture[..., :-2], picture[..., 1:-1], picture[..., 2:])
+    result[:, 1:-1] = mode(across[:, :-2], across[:, 1:-1], across[:, 2:])
+    return result
+
+
+def _contrasts(picture: Tensor, settings: Settings) -> Tensor:
+    """The most, over the visible steps d, of d p q / (p + q).
+
+    p is the share of a sample's window that has its level, and q the greater share that is d above or below.
+    """
+    side, (lowest, highest) = settings.window, picture.new_tensor(settings.visible).T
+    padded = pad(picture.int(), [side // 2] * 4, value=TEXTURED)
+    windows = padded.unfold(1, side, 1).unfold(2, side, 1)
+    contrasts = torch.zeros_like(picture, dtype=widest_float(picture.device))
+    steps = torch.arange(1, STEPS + 1, device=picture.device)
+    for some in (picture <= highest.max()).nonzero().split(_SAMPLES_AT_ONCE // side**2):
+        where, beyond = some.unbind(1), STEPS + 1
+        level = picture[where][:, None]
+        bins = (windows[where].flatten(1) - level).clamp(-beyond, beyond) + beyond
+        shares = contrasts.new_zeros(len(some), 2 * beyond + 1)
+        shares = shares.scatter_add(1, bins, contrasts.new_ones(1).expand(bins.shape)) / side**2
+        own, other = shares[:, beyond, None], shares[:, beyond + steps].maximum(shares[:, beyond - steps])
+        visible = (lowest <= level) & (level <= highest)
+        contrasts[where] = (visible * steps * own * other / (own + other)).amax(1)
+    return contrasts

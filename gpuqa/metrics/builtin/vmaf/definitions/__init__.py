@@ -1,0 +1,1 @@
+"""VMAF's features in plain torch. Roundings pass gradients straight through."""
