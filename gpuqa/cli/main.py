@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import logging
 import os
 import signal
 import sys
@@ -75,6 +76,10 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main() -> None:
     warnings.showwarning = _show_warning
+    if sys.stderr.isatty():  # Which kernel is being compiled.
+        kernels = logging.getLogger("gpuqa_kernels")
+        kernels.setLevel(logging.INFO)
+        kernels.addHandler(logging.StreamHandler())
     # Unwind on SIGTERM as on Ctrl-C, so that partial files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Scanning all that torch and pandas import, again and again and once more at exit, takes about a second.

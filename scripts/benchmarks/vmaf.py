@@ -110,7 +110,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         footage = Footage(given.clip, Path(name), "1920x1080", "yuv420p", most_frames=60, crf=28)
         if given.only != "commands":
-            print_table(["metric", "stage", "backend", "ms a frame"], list(stage_rows(footage, device)), 3)
+            print_table(
+                ["metric", "stage", "backend", "ms a frame"],
+                list(stage_rows(footage, device)),
+                text_columns=3,
+            )
         if given.only != "stages":
             print(f"\nH.264 against Y4M, {footage.length(given.frames)} frames", flush=True)
             header = ["metrics", "encodes", "gpuqa, s", "FFmpeg, s", "gpuqa is x", "means differ by"]

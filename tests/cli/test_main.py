@@ -27,6 +27,14 @@ def test_decoding_starts_before_torch_loads(moving_clip):
     assert "torch" not in modules_after(code)
 
 
+def test_scoring_on_the_cpu_needs_torch_only_to_check_new_kernels(encode, moving_clip):
+    clip = encode(moving_clip, "large.y4m", "-s 352x288 -frames:v 2")
+    line = ["compare", str(clip), str(clip), "-m", "psnr,ssim,vmaf,vmaf_v1", "--device", "cpu"]
+    code = f"from gpuqa.cli.main import run; assert run({line}) == 0"
+    modules_after(code)
+    assert not modules_after(code) & {"torch", "numba"}
+
+
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_has_help(cli, name):
     status, out, _ = cli(name, "--help")

@@ -8,6 +8,9 @@ from gpuqa_kernels.cpu.differences import build, differences
 from gpuqa_kernels.cpu.native import cache, compiler
 from gpuqa_kernels.frames import Frames
 
+from gpuqa.metrics import psnr
+from gpuqa.metrics.runtime import choice, verify
+
 PLANES = np.arange(64, dtype=np.uint8).reshape(1, 8, 8)
 SUM_OF_SQUARES = sum(value**2 for value in range(64))
 
@@ -60,6 +63,23 @@ def test_another_processor_does_not_reuse_the_code(new_process, monkeypatch, tmp
     assert not new_process(tmp_path)
     monkeypatch.setattr(cache, "processor", lambda: ("other", ""))
     assert new_process(tmp_path)
+
+
+def test_only_a_passed_check_is_remembered_and_only_for_this_processor(monkeypatch, tmp_path, new_process):
+    def checks_run(fault=None):
+        calls = []
+        monkeypatch.setattr(choice, "_faults", {})
+        monkeypatch.setattr(verify, "find_fault", lambda *given: calls.append(given) or fault)
+        assert psnr(PLANES, PLANES * 0).item() == pytest.approx(10 * np.log10(255**2 * 64 / SUM_OF_SQUARES))
+        return len(calls)
+
+    new_process(tmp_path)
+    with pytest.warns(RuntimeWarning, match="failed its check"):
+        assert checks_run("wrong") == 1
+    assert [checks_run(), checks_run()] == [1, 0]
+    monkeypatch.setattr(cache, "_fingerprint", cache._fingerprint.__wrapped__)
+    monkeypatch.setattr(cache, "processor", lambda: ("other", ""))
+    assert checks_run() == 1
 
 
 def test_a_cached_kernel_runs_without_importing_numba(new_process, tmp_path):

@@ -127,7 +127,7 @@ def _passes_first_use(backend: Backend, kernel: Kernel, choice: Choice, samples:
     operations = [call.operation for call in choice.calls]
     key = (kernel, *(each.definition for each in operations), samples, repr(choice.options))
     if key not in _faults:
-        _faults[key] = _first_fault(kernel, operations, choice.options, samples)
+        _faults[key] = _first_fault(backend, kernel, operations, choice.options, samples)
         if _faults[key]:
             warnings.warn(
                 f"the {backend.name} kernel for {' and '.join(kernel.operations)} is not used on "
@@ -139,14 +139,32 @@ def _passes_first_use(backend: Backend, kernel: Kernel, choice: Choice, samples:
     return _faults[key] is None
 
 
-def _first_fault(kernel: Kernel, operations: list[Operation], given: Options, samples: Samples) -> str | None:
+def _first_fault(
+    backend: Backend, kernel: Kernel, operations: list[Operation], given: Options, samples: Samples
+) -> str | None:
+    # Other options, such as an automatic size, may not take on small pictures the way they will on large.
+    cases = [given] if given in operations[-1].cases else [given, *operations[-1].cases]
+    if backend is not NUMBA:
+        return _fault_in(kernel, operations, cases, samples)
+    # The check needs torch, which takes longer to load than most clips take to score.
+    from gpuqa_kernels.cpu.native.cache import Verdict
+
+    verdict = Verdict(str(FrameFunction.of(kernel.run).target), repr((samples, cases[1:] or cases)))
+    if verdict.has_passed():
+        return None
+    if not (fault := _fault_in(kernel, operations, cases, samples)):
+        verdict.record_pass()
+    return fault
+
+
+def _fault_in(
+    kernel: Kernel, operations: list[Operation], cases: list[Options], samples: Samples
+) -> str | None:
     from gpuqa.metrics.runtime.verify import find_fault, small_cases
 
-    # Other options, such as an automatic size, may not take on small pictures the way they will on large.
-    declared = operations[-1].cases
-    for options in [given] if given in declared else [given, *declared]:
+    for options in cases:
         least = max(each.least_side(options) for each in operations)
-        cases = small_cases(operations[-1].content, least, *samples)
-        if fault := find_fault(kernel, operations, cases, samples.device, options):
+        pictures = small_cases(operations[-1].content, least, *samples)
+        if fault := find_fault(kernel, operations, pictures, samples.device, options):
             return fault
     return None

@@ -1,8 +1,11 @@
-"""Choosing the device that frames go to. Naming the CPU loads no torch."""
+"""Choosing the device that frames go to. The CPU needs no torch."""
 
 from __future__ import annotations
 
+import ctypes
+import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -24,8 +27,8 @@ def device_name(device: str | torch.device) -> str:
     name = str(device)
     if not re.fullmatch(r"auto|cpu|mps(:0)?|cuda(:\d{1,3})?", name):
         raise GpuqaError(f"unknown device {name!r}; choose from auto, cpu, cuda, cuda:N, mps")
-    if name == "cpu":
-        return name
+    if name == "cpu" or (name == "auto" and "torch" not in sys.modules and not _has_gpu_driver()):
+        return "cpu"
     import torch
 
     if name == "auto":
@@ -40,6 +43,17 @@ def device_name(device: str | torch.device) -> str:
     if index >= (count := torch.cuda.device_count()):
         raise GpuqaError(f"device {name}: this machine has {count}; choose from cuda:0 to cuda:{count - 1}")
     return f"cuda:{index}"
+
+
+def _has_gpu_driver() -> bool:
+    """Without one, torch need not take seconds to load and find no GPU."""
+    if sys.platform != "linux":
+        return sys.platform != "darwin"
+    try:
+        ctypes.CDLL("libcuda.so.1")
+    except OSError:
+        return any(map(os.path.exists, ("/dev/kfd", "/dev/dxg")))  # AMD's, and any under WSL.
+    return True
 
 
 @contextmanager

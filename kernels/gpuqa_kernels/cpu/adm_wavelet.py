@@ -23,6 +23,8 @@ def inside(index: int, size: int) -> int:
 @inlined
 def _four_rows(picture: Raster, job: Job, y: int, x: int, like: Lanes) -> Lanes:
     height, count = job.height, job.width - x
+    simd.prefetch(simd.row(picture, 2 * y + 5), x)
+    simd.prefetch(simd.row(picture, 2 * y + 6), x)
     return (
         simd.load_first(simd.row(picture, inside(2 * y - 1, height)), x, like, count),
         simd.load_first(simd.row(picture, 2 * y), x, like, count),

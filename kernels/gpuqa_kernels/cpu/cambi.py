@@ -22,7 +22,9 @@ _STRIP = 256
 _BINS = 1088  # For a column. Level v is at v + STEPS.
 _NEAR = 32
 _RECORDS = (_STRIP + MOST_WINDOW) * _BINS  # Where the scratch goes on after the histograms.
-_SCRATCH_BYTES = _RECORDS + _STRIP * (2 * _NEAR + 8)
+_PLACES = _RECORDS + _STRIP * 2 * _NEAR
+_PACKED = _PLACES + _STRIP * 8
+_SCRATCH_BYTES = _PACKED + _STRIP * 32
 # The places of the settings. The last three have a value for each step.
 _WINDOW, _MOST_LEVEL, _WEIGHTS, _LOWEST, _HIGHEST = 0, 1, 2, 2 + STEPS, 2 + 2 * STEPS
 
@@ -57,10 +59,10 @@ def _move_down(bins: Pointer, picture: Raster, job: Job, y: int, span: Lanes, is
 
 @inlined
 def _count_windows(bins: Pointer, row: Pointer, job: Job, left: int, right: int) -> int:
-    """Record, for each sample that can show a band, its window's counts and its place among them."""
+    """Record, for each sample that can show a band, its window's counts, its place in them, and its level."""
     window, most = int(job.settings[_WINDOW]), int(job.settings[_MOST_LEVEL])
     records = simd.pointer(job.scratch + _RECORDS, simd.int16)
-    places = simd.pointer(job.scratch + _RECORDS + 2 * _NEAR * _STRIP, simd.int32)
+    places = simd.pointer(job.scratch + _PLACES, simd.int32)
     counts, at, base, found = simd.spread(0, simd.COUNTS), left - window, 0, 0
     for start in range(left, right, _WORDS):
         wanted = simd.lane_bits(simd.load(row, start, simd.WORDS) <= most, right - start)
@@ -76,31 +78,54 @@ def _count_windows(bins: Pointer, row: Pointer, job: Job, left: int, right: int)
                 for column in range(x - window // 2, x + window // 2 + 1):
                     counts += simd.load(bins, column * _BINS + base, counts)
             simd.store(records, found * _NEAR, counts)
-            places[2 * found], places[2 * found + 1] = found * _NEAR + level - base + STEPS, level
+            places[found], places[_STRIP + found] = found * _NEAR + level - base, level
             at, found = x, found + 1
     return found
 
 
 @inlined
+def _deal(pairs: Pointer, at: int) -> Lanes:
+    """Four vectors of pairs, dealt into four by their places."""
+    a, b = simd.load(pairs, at, simd.INTS), simd.load(pairs, at + LANES, simd.INTS)
+    c, d = simd.load(pairs, at + 2 * LANES, simd.INTS), simd.load(pairs, at + 3 * LANES, simd.INTS)
+    a, b, c, d = simd.evens(a, b), simd.odds(a, b), simd.evens(c, d), simd.odds(c, d)
+    return simd.evens(a, c), simd.evens(b, d), simd.odds(a, c), simd.odds(b, d)
+
+
+@inlined
+def _contrast(job: Job, step: int, level: Lanes, own: Lanes, below: Lanes, above: Lanes) -> Lanes:
+    given, other = (
+        simd.moved(job.settings, 8 * (step - 1)),
+        simd.convert(simd.maximum(below, above), simd.float32),
+    )
+    shows = (level >= int(given[_LOWEST])) & (level <= int(given[_HIGHEST]))
+    return simd.where(shows, own * other / (own + other) * given[_WEIGHTS], 0)
+
+
+@inlined
 def _add_contrasts(out: Pointer, job: Job, found: int) -> None:
-    """`out` is a count, then that many contrasts. Zeros are left out."""
-    records, quad = simd.pointer(job.scratch + _RECORDS, simd.int16), simd.QUAD
-    places, count = simd.pointer(job.scratch + _RECORDS + 2 * _NEAR * _STRIP, simd.int32), int(out[0])
-    weights = simd.load(job.settings, _WEIGHTS, quad)
-    lowest, highest = simd.load(job.settings, _LOWEST, quad), simd.load(job.settings, _HIGHEST, quad)
+    """`out` is a count, then that many contrasts. Each record's nine counts are packed first."""
+    records, places = (
+        simd.pointer(job.scratch + _RECORDS, simd.int16),
+        simd.pointer(job.scratch + _PLACES, simd.int32),
+    )
+    packed, pairs = (
+        simd.pointer(job.scratch + _PACKED, simd.int16),
+        simd.pointer(job.scratch + _PACKED, simd.int32),
+    )
     for record in range(found):
-        at, level = int(places[2 * record]), simd.spread(places[2 * record + 1], quad)
-        own = simd.spread(records[at], quad)
-        other = simd.maximum(
-            simd.load(records, at + 1, quad), simd.reverse(simd.load(records, at - STEPS, quad))
-        )
-        contrasts = simd.where(
-            (level >= lowest) & (level <= highest), weights * own * other / (own + other), 0
-        )
-        contrast = int(simd.largest(contrasts) + simd.float32(0.5))
-        out[count + 1] = contrast
-        count += contrast != 0
-    out[0] = count
+        simd.store(packed, 16 * record, simd.load(records, int(places[record]), simd.SIXTEEN_COUNTS))
+    for first in range(0, found, LANES):
+        low, high = _deal(pairs, 8 * first), _deal(pairs, 8 * first + 4 * LANES)
+        a, b, c = simd.evens(low[0], high[0]), simd.evens(low[1], high[1]), simd.evens(low[2], high[2])
+        d, e = simd.evens(low[3], high[3]), simd.odds(low[0], high[0])
+        own, level = simd.convert(c & 0xFFFF, simd.float32), simd.load(places, _STRIP + first, simd.INTS)
+        best = _contrast(job, 1, level, own, b >> 16, c >> 16)
+        best = simd.maximum(best, _contrast(job, 2, level, own, b & 0xFFFF, d & 0xFFFF))
+        best = simd.maximum(best, _contrast(job, 3, level, own, a >> 16, d >> 16))
+        best = simd.maximum(best, _contrast(job, 4, level, own, a & 0xFFFF, e & 0xFFFF))
+        simd.store(out, 1 + int(out[0]) + first, best + 0.5)
+    out[0] += found
 
 
 @inlined
@@ -136,7 +161,7 @@ def _worst(picture: np.ndarray, settings: Settings, threads: int) -> list[float]
     (count, height, width), (lowest, highest) = picture.shape, zip(*settings.visible, strict=True)
     parts = share_out(picture.shape, height, settings.window, threads)
     most_rows = max(part.bottom - part.top for part in parts)
-    out = np.empty((parts[-1].band + 1, count, most_rows * width + 2), np.int32)
+    out = np.empty((parts[-1].band + 1, count, most_rows * width + 2 * LANES), np.int32)
     weights = [step * FULL_CONTRAST / settings.window**2 for step in range(1, STEPS + 1)]
     packed = settings.window, max(highest), *weights, *lowest, *highest
     run_kernel(kernel_for(build, picture), picture, picture, out, parts, packed, _SCRATCH_BYTES, threads)

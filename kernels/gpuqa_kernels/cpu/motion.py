@@ -7,48 +7,47 @@ import numpy as np
 from gpuqa_kernels.cpu.lines import cleared, mirror_ends, mirrored, rounded
 from gpuqa_kernels.cpu.native import simd
 from gpuqa_kernels.cpu.native.launch import kernel_for, pitch_for, run_in_bands
-from gpuqa_kernels.cpu.native.simd import LANES, Job, Lanes, Raster, Samples, inlined
+from gpuqa_kernels.cpu.native.simd import LANES, Job, Raster, Samples, inlined
 from gpuqa_kernels.frames import Frames
 from gpuqa_kernels.vmaf.vif import LEAST_SIDE, MOTION_WEIGHTS, STEPS, level_size
 
+_OUTER, _INNER, _MIDDLE = MOTION_WEIGHTS[:3]
+
 
 @inlined
-def _change(now: Raster, before: Raster, job: Job, y: int, x: int, like: Lanes) -> Lanes:
-    row, count = mirrored(y, job.height), job.width - x
-    return simd.load_first(simd.row(before, row), x, like, count) - simd.load_first(
-        simd.row(now, row), x, like, count
-    )
+def _motion(now: Raster, before: Raster, job: Job) -> None:
+    width, scale, pitch, floats = job.width, job.settings[0], int(job.settings[1]), simd.FLOATS
+    line, out = cleared(job, 5 * pitch), simd.pointer(job.out, simd.float64)
+    a, b = simd.moved(line, 4 * pitch), simd.moved(line, 8 * pitch)
+    rows = a, b, simd.moved(a, 8 * pitch), simd.moved(b, 8 * pitch)  # Of the difference, the oldest first.
+    for y in range(job.top - 4, job.bottom):
+        ours, theirs = (
+            simd.row(now, mirrored(y + 2, job.height)),
+            simd.row(before, mirrored(y + 2, job.height)),
+        )
+        for x in range(0, width, LANES):
+            change = simd.load_first(theirs, x, simd.INTS, width - x) - simd.load_first(
+                ours, x, simd.INTS, width - x
+            )
+            simd.prefetch(simd.row(now, y + 4), x)
+            simd.prefetch(simd.row(before, y + 4), x)
+            newest = simd.convert(change, simd.float32)
+            down = simd.load(rows[2], x, floats) * (scale * _MIDDLE) + 0.5
+            down += (simd.load(rows[1], x, floats) + simd.load(rows[3], x, floats)) * (scale * _INNER)
+            down += (simd.load(rows[0], x, floats) + newest) * (scale * _OUTER)
+            simd.store(rows[0], x, newest)
+            simd.store(line, x + 2, simd.floor(down))
+        rows, total = rows[1:] + rows[:1], simd.spread(0, floats)
+        mirror_ends(simd.moved(line, 8), width, 2)
+        for x in range(0, width if y >= job.top else 0, LANES):
+            total += simd.keep_first(
+                simd.absolute(rounded(simd.filtered(line, x, MOTION_WEIGHTS))), width - x
+            )
+        out[0] += simd.total(simd.convert(total, simd.float64))  # Whole numbers, so any order is exact.
 
 
 def build(samples: Samples) -> Any:
-    short, lanes = samples.short, samples.short.lanes
-
-    @inlined
-    def kernel(now: Raster, before: Raster, job: Job) -> None:
-        line, scale = cleared(job, job.width + 64), job.settings[0]
-        out = simd.pointer(job.out, simd.float64)
-        for y in range(job.top, job.bottom):
-            for x in range(0, job.width, lanes):
-                outer = _change(now, before, job, y - 2, x, short) + _change(
-                    now, before, job, y + 2, x, short
-                )
-                inner = _change(now, before, job, y - 1, x, short) + _change(
-                    now, before, job, y + 1, x, short
-                )
-                down = simd.convert(_change(now, before, job, y, x, short), simd.float32) * (
-                    scale * MOTION_WEIGHTS[2]
-                )
-                down += simd.convert(inner, simd.float32) * (scale * MOTION_WEIGHTS[1])
-                down += simd.convert(outer, simd.float32) * (scale * MOTION_WEIGHTS[0])
-                simd.store(line, x + 2, rounded(down))
-            mirror_ends(simd.moved(line, 8), job.width, 2)
-            total = simd.spread(0, simd.FLOATS)
-            for x in range(0, job.width, LANES):
-                change = simd.absolute(rounded(simd.filtered(line, x, MOTION_WEIGHTS)))
-                total += simd.keep_first(change, job.width - x)
-            out[0] += simd.total(simd.convert(total, simd.float64))  # Whole numbers, so any order is exact.
-
-    return kernel
+    return _motion
 
 
 def motion(frames: Frames) -> np.ndarray:
@@ -57,7 +56,7 @@ def motion(frames: Frames) -> np.ndarray:
     now, before = Frames(frames.ref, before, frames.peak).planes(LEAST_SIDE)
     _, height, width = now.shape
     bands = run_in_bands(
-        kernel_for(build, now, frames.peak), now, before, frames.threads, rows=height, grain=1, results=1,
-        settings=[STEPS * level_size(frames.peak)], scratch_bytes=4 * pitch_for(width + 64),
+        kernel_for(build, now), now, before, frames.threads, rows=height, grain=1, results=1,
+        settings=(STEPS * level_size(frames.peak), pitch_for(width)), scratch_bytes=20 * pitch_for(width),
     )  # fmt: skip
     return bands.sum(0) / (STEPS * height * width)

@@ -140,7 +140,7 @@ def cambi_contrasts_kernel(
 def cambi_pooling_kernel(bins: tl.tensor, out: tl.tensor, worst: int) -> None:
     """The mean of a frame's `worst` contrasts. It leaves the histogram empty."""
     frame = tl.program_id(0).to(tl.int64)
-    left, total = worst.to(tl.int64), tl.zeros((_BINS_AT_ONCE,), tl.float64)
+    left, total = tl.cast(worst, tl.int64), tl.zeros((_BINS_AT_ONCE,), tl.float64)
     for start in range(0, _BINS, _BINS_AT_ONCE):
         index = _BINS - 1 - start - tl.arange(0, _BINS_AT_ONCE)
         entries = tl.atomic_xchg(bins + frame * _BINS + index, 0, sem="relaxed")
@@ -148,7 +148,7 @@ def cambi_pooling_kernel(bins: tl.tensor, out: tl.tensor, worst: int) -> None:
         taken = tl.maximum(tl.minimum(counts, left - tl.cumsum(counts) + counts), 0)
         total += taken.to(tl.float64) * (index * _BIN + rest / tl.maximum(counts, 1).to(tl.float64))
         left -= tl.sum(counts)
-    tl.store(out + frame * _SCALES, tl.sum(total) / worst.to(tl.float64) / _FULL)
+    tl.store(out + frame * _SCALES, tl.sum(total) / tl.cast(worst, tl.float64) / _FULL)
 
 
 def cambi(frames: Frames) -> torch.Tensor:

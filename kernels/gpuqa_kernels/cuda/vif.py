@@ -39,12 +39,16 @@ def _filter_down(
     ref: tl.tensor, ref_row: tl.tensor, dist: tl.tensor, dist_row: tl.tensor, y: tl.tensor, height: tl.tensor,
     read: tl.tuple, taps: tl.tensor, shift: tl.tensor, centre: tl.tensor, REACH: tl.constexpr,
 ) -> tl.tuple:  # fmt: skip
-    """Five maps, each at the lane's four columns: the means of r, e, r r, r e and e e."""
+    """Five maps, each at the lane's four columns: the means of r, e, r r, r e and e e.
+
+    Then, for `_are_flat`, the reference's mean and mean square as integers.
+    """
     half, zero = tl.full(y.shape, 0x8000, tl.uint32), tl.zeros(y.shape, tl.float32)
-    sums = ((half, half, zero, zero, zero),) * COLUMNS
+    sums = ((half, half, zero, zero, zero, half.to(tl.uint64)),) * COLUMNS
     for at in range(2 * REACH + 1):  # Unrolled, its loads would take all the registers.
         row, tap = mirrored(y + at - REACH, height), tl.load(taps + at).to(tl.uint32)
-        weight, grown = tap.to(tl.float32) * (1 / 65536), ()
+        weight = tap.to(tl.float32) * (1 / 65536)
+        grown: tl.tuple = ()
         starts = ref + row * ref_row, dist + row * dist_row
         for column in tl.static_range(COLUMNS):
             ours = tl.load(starts[0] + read[column]).to(tl.uint32) << shift
@@ -55,18 +59,37 @@ def _filter_down(
                 sums[column],
             )
             products = old[2] + r * weight * r, old[3] + r * weight * e, old[4] + e * weight * e
-            grown += ((old[0] + ours * tap, old[1] + theirs * tap, products[0], products[1], products[2]),)
+            exact = old[5] + (ours * ours).to(tl.uint64) * tap
+            grown += (
+                (old[0] + ours * tap, old[1] + theirs * tap, products[0], products[1], products[2], exact),
+            )
         sums = grown
-    maps = ((), (), (), (), ())
+    maps: tl.tuple = ((), (), (), (), ())
+    means: tl.tuple = ()
+    squares: tl.tuple = ()
     for column in tl.static_range(COLUMNS):
         # libvmaf rounds both means here and squares them uncentred, which the products must make up for.
-        ours, theirs, rr, re, ee = sums[column]
+        ours, theirs, rr, re, ee, exact = sums[column]
         r, lost = (ours >> 16).to(tl.float32), (ours & 0xFFFF).to(tl.float32)
         e = r - (theirs >> 16).to(tl.float32)
         rr -= (0x8000 - lost) * (centre / 32768)
         re -= ((theirs & 0xFFFF).to(tl.float32) - lost) * (centre / 65536)
         maps = maps[0] + (r - centre,), maps[1] + (e,), maps[2] + (rr,), maps[3] + (re,), maps[4] + (ee,)
-    return maps
+        means += (ours >> 16,)
+        squares += (exact >> 16,)
+    return maps, means, squares
+
+
+@triton.jit
+def _are_flat(means: tl.tuple, squares: tl.tuple, SCALE: tl.constexpr) -> tl.tuple:
+    """Exactly: information jumps where a window turns flat, and on a small scale that shows."""
+    means = filter_across(means, _TAPS[SCALE], 8 >> SCALE)
+    squares = filter_across(squares, _TAPS[SCALE], 8 >> SCALE)
+    flat: tl.tuple = ()
+    for at in tl.static_range(COLUMNS):
+        mean = means[at].to(tl.uint64)
+        flat += (((squares[at] + 0x8000 >> 16) - (mean * mean + 0x80000000 >> 32)).to(tl.int32) < _NOISE,)
+    return flat
 
 
 @triton.jit
@@ -79,11 +102,11 @@ def _log2(values: tl.tensor) -> tl.tensor:
 
 @triton.jit
 def _information(
-    r: tl.tensor, e: tl.tensor, rr: tl.tensor, re: tl.tensor, ee: tl.tensor, limit: float
+    r: tl.tensor, e: tl.tensor, rr: tl.tensor, re: tl.tensor, ee: tl.tensor, flat: tl.tensor, limit: float
 ) -> tl.tuple:
     variance, both, error = rr - r * r, re - r * e, ee - e * e
     distorted = variance - both - both + error
-    flat, variance = variance < _NOISE, tl.maximum(variance, _NOISE)
+    variance = tl.maximum(variance, _NOISE)
     loss = both / variance
     gain = tl.where(distorted > (rr + ee) * _FLOAT32_NOISE + _LEAST_VARIANCE, tl.maximum(1 - loss, 0.0), 0.0)
     noise = tl.maximum(error - loss * both, 0.0) + _NOISE
@@ -113,12 +136,16 @@ def vif_kernel(
     for step in range(band_rows):
         y = top.to(tl.int32) + step
         centre = (tl.load(ref + mirrored(y, height) * ref_row + middle).to(tl.int32) << shift).to(tl.float32)
-        down = _filter_down(ref, ref_row, dist, dist_row, y, height, read, taps, shift, centre, REACH)
+        down, means, squares = _filter_down(
+            ref, ref_row, dist, dist_row, y, height, read, taps, shift, centre, REACH
+        )
         maps: tl.tuple = ()
         for which in tl.static_range(5):
             maps += (filter_across(down[which], _WEIGHTS[SCALE], REACH),)
+        flats = _are_flat(means, squares, SCALE) if SCALE > 0 else ()
         for at in tl.static_range(COLUMNS):
-            found = _information(maps[0][at], maps[1][at], maps[2][at], maps[3][at], maps[4][at], limit)
+            flat = flats[at] if SCALE > 0 else maps[2][at] - maps[0][at] * maps[0][at] < _NOISE
+            found = _information(maps[0][at], maps[1][at], maps[2][at], maps[3][at], maps[4][at], flat, limit)
             counts = gives & (y < height) & (x + at < width)
             reference += tl.where(counts, found[0], 0.0)
             kept += tl.where(counts, found[1], 0.0)
@@ -144,13 +171,14 @@ def vif_halving_kernel(
         y = top.to(tl.int32) + step
         totals = (tl.zeros((LANES,), tl.uint32) + (1 << bits - 1),) * COLUMNS
         for tap in tl.static_range(2 * REACH + 1):
-            row, grown = ref + frame * ref_frame + mirrored(2 * y + tap - REACH, height) * ref_row, ()
+            row = ref + frame * ref_frame + mirrored(2 * y + tap - REACH, height) * ref_row
+            grown: tl.tuple = ()
             for column in tl.static_range(COLUMNS):
                 grown += (totals[column] + tl.load(row + read[column]).to(tl.uint32) * _TAPS[SCALE][tap],)
             totals = grown
         down: tl.tuple = ()
         for column in tl.static_range(COLUMNS):
-            down += (totals[column] >> bits.to(tl.uint32),)
+            down += (totals[column] >> tl.cast(bits, tl.uint32),)
         results = filter_across(down, _TAPS[SCALE], REACH)
         half = out + (frame * (height // 2) + y) * (width // 2) + x // 2
         for at in tl.static_range(2):

@@ -1,5 +1,6 @@
 """ADM, the detail-loss measure. Coefficients are in 8-bit levels, through an orthonormal wavelet."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -46,6 +47,7 @@ def pooled_spans(side: int) -> Iterator[range]:
         yield range(border, side - border)
 
 
+@functools.cache
 def needed_part(side: int) -> tuple[slice, list[range]]:
     """The samples that any pooled coefficient depends on, and the pooled spans within them."""
     spans, block = list(enumerate(pooled_spans(side), 1)), 1 << SCALES

@@ -14,8 +14,6 @@ STRIDE = 16
 BLOCK = 5
 LEAST_EIGENVALUE = 1e-6  # Below this, a covariance is singular and the plane has no score.
 ENTROPY_OFFSET = BLOCK**2 * math.log2(2 * math.pi * math.e)
-LEAST_SCORE = 1e-9
-"""Of a plane with visible blocks. Exactly 0 makes VMAF guess, and libvmaf's rounding never gives it there."""
 
 
 def _gaussian(taps: int, sigma: float) -> tuple[float, ...]:
@@ -41,6 +39,11 @@ class Settings(NamedTuple):
         """For each sample after the bilinear prescaling: the two that it lies between, and how far along."""
         places = (np.arange(self.scaled(side)) + 0.5) * (side / self.scaled(side)) - 0.5
         return np.floor(places).astype(int), np.ceil(places).astype(int), places % 1
+
+    @property
+    def least_loss(self) -> float:
+        """Of a visible block. Exactly 0 makes VMAF guess; under these mixes libvmaf's rounding avoids it."""
+        return 1e-9 if self.mix[0] == 0 < self.mix[1] < 1 else 0.0
 
     @property
     def least_entropy(self) -> float:
@@ -89,9 +92,11 @@ def covariances(xp: ModuleType, small: Any) -> tuple[Any, Any]:
     detail, shape = small - mean, (*small.shape[:-2], BLOCK**2, -1)
     down, across = (side // BLOCK * BLOCK - BLOCK + 1 for side in small.shape[-2:])
     shifted = [detail[..., y : y + down, x : x + across] for y in range(BLOCK) for x in range(BLOCK)]
-    windows = xp.stack(shifted, -3)
-    centred = windows.reshape(shape) - windows.reshape(shape).mean(-1)[..., None]
-    return centred @ centred.swapaxes(-1, -2) / (down * across), windows[..., ::BLOCK, ::BLOCK].reshape(shape)
+    windows, count = xp.stack(shifted, -3), down * across
+    flat = windows.reshape(shape)
+    means = flat.mean(-1)[..., None]  # Near zero, so taking them off afterwards costs no digits.
+    covariance = flat @ flat.swapaxes(-1, -2) / count - means * means.swapaxes(-1, -2)
+    return covariance, windows[..., ::BLOCK, ::BLOCK].reshape(shape)
 
 
 def scores(xp: ModuleType, frames: Frames, blocks_of: Callable[[list[Any], Settings], Blocks]) -> Any:
@@ -105,5 +110,8 @@ def scores(xp: ModuleType, frames: Frames, blocks_of: Callable[[list[Any], Setti
         for side, share in zip((ref, dist), settings.mix, strict=True)
     )
     visible = xp.maximum(ref.entropies, dist.entropies) >= settings.least_entropy
-    regular, losses = ref.regular & dist.regular, xp.where(visible, abs(ours - theirs) + LEAST_SCORE, 0.0)
+    regular, losses = (
+        ref.regular & dist.regular,
+        xp.where(visible, abs(ours - theirs) + settings.least_loss, 0.0),
+    )
     return xp.concatenate([xp.where(regular, losses.mean(-1), 0.0), regular], -1)

@@ -47,7 +47,7 @@ def told_of_encode(name: str, setup: Setup, options: Options) -> tuple[dict[str,
     if (options["enc_width"] is None) != (options["enc_height"] is None):
         raise GpuqaError(f"{name}: enc_width and enc_height make one size; give both, or neither")
     width, height = options["enc_width"] or encoded.width, options["enc_height"] or encoded.height
-    bits, told, facts = options["enc_bitdepth"] or encoded.bits, {}, []
+    bits, told, facts = options["enc_bitdepth"] or encoded.bits, dict[str, int](), []
     if (width, height) != (scored.width, scored.height) and width <= scored.width and height <= scored.height:
         told |= {"enc_width": width, "enc_height": height}
         facts.append(f"{width}x{height}")

@@ -8,6 +8,7 @@ import contextlib
 import ctypes
 import functools
 import hashlib
+import logging
 import os
 import re
 import sys
@@ -53,33 +54,60 @@ def cache_folders() -> list[Path]:
     return folders
 
 
+class Verdict:
+    """That a launcher, named as "module:function", passed a check with this very code on this processor."""
+
+    def __init__(self, launcher: str, check: str) -> None:
+        module, digest = launcher.partition(":")[0], hashlib.sha256((launcher + check).encode()).hexdigest()
+        self._name = f"{module.rpartition('.')[2]}-{digest[:16]}-{_fingerprint(module)}.passed"
+
+    def has_passed(self) -> bool:
+        return bool(_kept(self._name))
+
+    def record_pass(self) -> None:
+        _keep(self._name, b"passed")
+
+
 def _machine_code(build: Build, variant: str) -> bytes:
     module = build.__module__
     name = f"{module.rpartition('.')[2]}-{build.__name__}-{variant}-{_fingerprint(module)}.kernel"
-    for folder in cache_folders():
-        if code := _read(folder / name):
-            return code
-    from gpuqa_kernels.cpu.native.compiler import compile_kernel
+    if not (code := _kept(name)):
+        logging.getLogger("gpuqa_kernels").info(
+            "compiling %s for this processor, once", name.partition("-")[0]
+        )
+        from gpuqa_kernels.cpu.native.compiler import compile_kernel
 
-    code = compile_kernel(build, variant)
+        _keep(name, code := compile_kernel(build, variant))
+    return code
+
+
+def _kept(name: str) -> bytes | None:
+    return next(filter(None, (_read(folder / name) for folder in cache_folders())), None)
+
+
+def _keep(name: str, content: bytes) -> None:
     for folder in cache_folders():
         with contextlib.suppress(OSError):
-            _write(folder / name, code)
-            break
-    return code
+            _write(folder / name, content)
+            return
 
 
 @functools.cache
 def _fingerprint(module: str) -> str:
     """Changes with anything that changes the machine code of a module's kernels."""
     digest = hashlib.sha256(repr((llvmlite.__version__, llvm.get_process_triple(), processor())).encode())
-    sources = [*sorted((_PACKAGE / "cpu" / "native").glob("*.py")), Path(sys.modules[module].__file__ or "")]
+    sources = [*sorted((_PACKAGE / "cpu" / "native").glob("*.py")), _source_of(module)]
     for source in sources:  # The list grows by what each file imports.
         digest.update(text := source.read_bytes())
-        names = re.findall(rb"from gpuqa_kernels\.([\w.]+) import", text)
-        paths = (_PACKAGE / f"{name.decode().replace('.', '/')}.py" for name in names)
+        paths = (
+            _source_of(name.decode()) for name in re.findall(rb"from (gpuqa_kernels[\w.]+) import", text)
+        )
         sources.extend(path for path in paths if path not in sources and path.is_file())
     return digest.hexdigest()[:20]
+
+
+def _source_of(module: str) -> Path:
+    return _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
 
 
 def _read(path: Path) -> bytes | None:

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 
 from gpuqa_kernels.cpu.native.target import has_feature
-from gpuqa_kernels.cpu.native.vector import Vector, call, compared, converted, operation, shuffled
+from gpuqa_kernels.cpu.native.vector import BIT, Vector, call, compared, converted, operation, shuffled
 
 _MULTIPLY_ADD = {
     "v32i16": has_feature("avx512bw") and "llvm.x86.avx512.pmaddw.d.512",
@@ -94,11 +94,6 @@ def lowest_bit(bits: types.Type) -> Any:
 
 
 @operation
-def reverse(vector: Vector) -> Any:
-    return vector, lambda builder, value: shuffled(builder, value, value, reversed(range(vector.lanes)))
-
-
-@operation
 def total(vector: Vector) -> Any:
     name, start = ("fadd", [vector.llvm.element(0)]) if vector.is_float else ("add", [])
     flags = {"fastmath": ("reassoc",)} if vector.is_float else {}
@@ -120,6 +115,11 @@ def first_lanes(builder: ir.IRBuilder, count: ir.Value, lanes: int) -> ir.Value:
     indexes = Vector(types.int32, lanes)
     limit = converted(builder, count, types.int64, indexes)
     return builder.icmp_signed("<", indexes.llvm(list(range(lanes))), limit)
+
+
+@operation
+def lanes_before(count: types.Type, like: Vector) -> Any:
+    return Vector(BIT, like.lanes), lambda builder, count, _: first_lanes(builder, count, like.lanes)
 
 
 @operation

@@ -131,7 +131,7 @@ def filtered(start: types.CPointer, index: types.Type, weights: types.UniTuple) 
         # A load that straddles two cache lines and a shuffle cost about the same, on different ports.
         ends = (at(0), at(LANES)) if has_feature("avx512bw") else ()
         taps = [
-            shuffled(builder, *ends, range(tap, tap + LANES)) if ends and tap % 3 == 1 else at(tap)
+            shuffled(builder, *ends, range(tap, tap + LANES)) if ends and tap % 2 else at(tap)
             for tap in range(count)
         ]
         total = None

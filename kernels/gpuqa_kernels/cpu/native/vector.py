@@ -45,8 +45,7 @@ INTS = Vector(types.int32, LANES)
 SHORTS = Vector(types.int16, 2 * LANES)
 WORDS = Vector(types.uint16, 2 * LANES)
 DOUBLES = Vector(types.float64, LANES // 2)
-QUAD = Vector(types.float32, 4)
-COUNTS = Vector(types.int16, 32)
+SIXTEEN_COUNTS, COUNTS = Vector(types.int16, 16), Vector(types.int16, 32)
 BIT = types.Integer("bit", bitwidth=1, signed=False)  # The lanes of a comparison's result.
 
 

@@ -31,7 +31,6 @@ def filtered(picture: Tensor, weights: Sequence[float], axis: int, stride: int =
 
 
 def weighted_windows(padded: Tensor, weights: Sequence[float], axis: int, stride: int = 1) -> Tensor:
-    span, after = padded.shape[axis] - len(weights) + 1, (slice(None),) * (-1 - axis)
-    return weighted_sum(
-        [padded[..., tap : tap + span : stride, *after] for tap in range(len(weights))], weights
-    )
+    span, turned = padded.shape[axis] - len(weights) + 1, padded.movedim(axis, -1)
+    taps = [turned[..., tap : tap + span : stride] for tap in range(len(weights))]
+    return weighted_sum(taps, weights).movedim(-1, axis)

@@ -7,7 +7,6 @@ from gpuqa_kernels.vmaf.speed import (
     BLOCK,
     ENTROPY_OFFSET,
     LEAST_EIGENVALUE,
-    LEAST_SCORE,
     LOCAL_MEAN,
     STRIDE,
     Settings,
@@ -32,7 +31,7 @@ def measure(frames: Frames) -> Tensor:
         entropy * torch.log2(1 + torch.lerp(variances[0], variances[1], share))
         for entropy, share in zip(entropies, settings.mix, strict=True)
     )
-    losses = ((ours - theirs).abs() + LEAST_SCORE) * (entropies.amax(0) >= settings.least_entropy)
+    losses = ((ours - theirs).abs() + settings.least_loss) * (entropies.amax(0) >= settings.least_entropy)
     scores = torch.where(regular.all(0), losses.mean(-1), 0)
     return torch.cat([scores, regular.all(0)], 1).to(widest_float(device)).to(device)
 
