@@ -11,15 +11,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.metrics.frame_function import FrameFunction, Options
 from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
-
-if TYPE_CHECKING:
-    pass
 
 Direction = Literal["higher", "lower", "zero"]
 ByOptions = int | Callable[[Options], int]

@@ -11,15 +11,17 @@ from gpuqa_kernels.cpu.native.launch import kernel_for, pitch_for, run_on_rows
 from gpuqa_kernels.cpu.native.simd import LANES, Job, Lanes, Pointer, Raster, Samples, inlined
 from gpuqa_kernels.cpu.shrink import few_frames_at_a_time
 from gpuqa_kernels.frames import Frames
-from gpuqa_kernels.vmaf.adm import MASKING, ROUNDINGS, SAME_DIRECTION, SUMS, needed_part
+from gpuqa_kernels.vmaf.adm import LEAST_COSINE_SQUARED, MASKING, ROUNDINGS, SUMS, fixed_point, needed_part
 from gpuqa_kernels.vmaf.vif import LEAST_SIDE
 
 # The lines that are kept of a row: three bands each of the reference, the restored and the added, and the
 # sums of the last two over their bands.
 _RESTORED, _ADDED, _RESTORED_SUM, _ADDED_SUM, _LINES = 3, 6, 9, 10, 11
-# The places of the settings. The last four are a `Rounding`.
-_BITS, _PITCH, _TOP, _BOTTOM, _LEFT, _RIGHT, _STRAIGHT, _DIAGONAL, _GAIN_LIMIT, _WITH_ADDED = range(10)
-_REFERENCE_SQUARE, _SQUARE, _SLACK, _GAIN = range(10, 14)
+# The places of the settings, which end with a `Rounding` and a `FixedPoint`.
+_PITCH, _TOP, _BOTTOM, _LEFT, _RIGHT, _STRAIGHT, _DIAGONAL, _GAIN_LIMIT, _WITH_ADDED = range(9)
+_REFERENCE_SQUARE, _SQUARE, _SLACK, _GAIN, _SHIFT_DOWN, _SHIFT_ACROSS, _UNIT = range(9, 16)
+_MOST_TANGENT_SQUARED = 1 / LEAST_COSINE_SQUARED - 1
+_CLOSE_CALL = 1e-3  # How far rounding the cosine's products can move that, relatively.
 _WHOLE = 2.0**23  # From here on, float32 holds only whole numbers.
 
 
@@ -36,23 +38,51 @@ def _keep_band(
     return restored, added
 
 
+@inlined
+def _product(first: Lanes, second: Lanes) -> Lanes:
+    """The dot product of two edges, rounded once to float32."""
+    exact = simd.convert(first[0], simd.float64) * simd.convert(second[0], simd.float64)
+    exact += simd.convert(first[1], simd.float64) * simd.convert(second[1], simd.float64)
+    return simd.convert(simd.convert(exact, simd.float32), simd.float64)
+
+
+@inlined
+def _scaled(values: Lanes, unit: float) -> Lanes:
+    return simd.convert(values, simd.float32) * unit
+
+
 def _decoupler(split_across: Any) -> Any:
+    @inlined
+    def same_direction(lines: Pointer, x: int, pitch: int, shift: int) -> Lanes:
+        """The exact test, for the few edges that turned by very nearly one degree."""
+        ref = split_across(lines, x + pitch, shift)[0], split_across(lines, x, shift)[1]
+        dist = split_across(lines, x + 3 * pitch, shift)[0], split_across(lines, x + 2 * pitch, shift)[1]
+        dot = _product(ref, dist)
+        return dot * simd.absolute(dot) >= _product(ref, ref) * LEAST_COSINE_SQUARED * _product(dist, dist)
+
     @inlined
     def decouple(kept: Pointer, lines: Pointer, job: Job, y: int) -> None:
         """From both pictures' low and high lines to the next scale's row, and to the lines that are kept."""
         settings, pitch, width = job.settings, int(job.settings[_PITCH]), (job.width + 1) // 2
         straight, diagonal = settings[_STRAIGHT], settings[_DIAGONAL]
         limit, gain = settings[_GAIN_LIMIT], settings[_GAIN]
-        out, one = simd.pointer(job.out + 8 * pitch * y, simd.float32), simd.spread(1, simd.FLOATS)
+        shift, unit = int(settings[_SHIFT_ACROSS]), settings[_UNIT]
+        out, one = simd.pointer(job.out + 8 * pitch * y, simd.int32), simd.spread(1, simd.FLOATS)
         for x in range(0, width, LANES):
-            ref, ref_v = split_across(lines, x)
-            ref_h, ref_d = split_across(lines, x + pitch)
-            dist, dist_v = split_across(lines, x + 2 * pitch)
-            dist_h, dist_d = split_across(lines, x + 3 * pitch)
+            ref, ref_v = split_across(lines, x, shift)
+            ref_h, ref_d = split_across(lines, x + pitch, shift)
+            dist, dist_v = split_across(lines, x + 2 * pitch, shift)
+            dist_h, dist_d = split_across(lines, x + 3 * pitch, shift)
             simd.store(out, x, ref)
             simd.store(out, x + pitch, dist)
+            ref_h, ref_v, ref_d = _scaled(ref_h, unit), _scaled(ref_v, unit), _scaled(ref_d, unit)
+            dist_h, dist_v, dist_d = _scaled(dist_h, unit), _scaled(dist_v, unit), _scaled(dist_d, unit)
             dot, cross = ref_h * dist_h + ref_v * dist_v, ref_h * dist_v - ref_v * dist_h
-            same = cross * cross <= dot * simd.absolute(dot) * SAME_DIRECTION
+            most = dot * simd.absolute(dot) * _MOST_TANGENT_SQUARED
+            margin = most - cross * cross
+            same = margin >= 0
+            if simd.lane_bits(simd.absolute(margin) < most * _CLOSE_CALL, LANES):
+                same = same_direction(lines, x, pitch, shift)
             gains = simd.where(same, one * limit, 1), simd.where(same, one * (1 if limit > 1 else gain), gain)
             h = _keep_band(kept, x, pitch, ref_h, dist_h, gains, straight)
             v = _keep_band(kept, x + pitch, pitch, ref_v, dist_v, gains, straight)
@@ -114,14 +144,14 @@ def build(samples: Samples) -> Any:
     @inlined
     def kernel(ref: Raster, dist: Raster, job: Job) -> None:
         """Each row of `out` has a row of both next pictures. The sums are at the end of the first."""
-        pitch = int(job.settings[_PITCH])
+        pitch, shift = int(job.settings[_PITCH]), int(job.settings[_SHIFT_DOWN])
         kept = simd.moved(cleared(job, (8 + 3 * _LINES) * pitch + 16), 64 + 4 * 8 * pitch)
         lines, size = simd.pointer(job.scratch + 64, line_type), 4 * _LINES * pitch
         rows = kept, simd.moved(kept, size), simd.moved(kept, 2 * size)
         for y in range(job.top - 1, job.bottom + 1):
             row, rows = inside(y, (job.height + 1) // 2), rows[1:] + rows[:1]
             for side in range(2):
-                split_down(lines, 4 * pitch * side, 2 * pitch, dist if side else ref, job, row)
+                split_down(lines, 4 * pitch * side, 2 * pitch, dist if side else ref, job, row, shift)
             decouple(rows[2], lines, job, row)
             if max(job.top, job.settings[_TOP]) <= y - 1 < job.settings[_BOTTOM]:
                 out = simd.pointer(job.out + 8 * pitch * (y - 1) + 4 * (pitch - SUMS), simd.float32)
@@ -148,16 +178,19 @@ def _all_scales(ref: np.ndarray, dist: np.ndarray, frames: Frames) -> np.ndarray
     for scale, (rows, columns) in enumerate(zip(pooled_rows, pooled_columns, strict=True)):
         height, width = ((side + 1) // 2 for side in ref.shape[1:])
         pitch, (straight, diagonal) = pitch_for(width), options["weights"][scale]
-        out = np.empty((len(ref), height, 2, pitch), np.float32)
+        out = np.empty((len(ref), height, 2, pitch), np.int32)
         settings = (
-            int(frames.peak).bit_length(), pitch, rows.start, rows.stop, columns.start, columns.stop,
+            pitch, rows.start, rows.stop, columns.start, columns.stop,
             straight, diagonal, options["gain_limit"], options["added"], *ROUNDINGS[scale],
+            *fixed_point(scale, int(frames.peak).bit_length()),
         )  # fmt: skip
         run_on_rows(
             kernel_for(build, ref), ref, dist, out, frames.threads,
             rows=height, settings=settings, scratch_bytes=4 * ((8 + 3 * _LINES) * pitch + 32),
         )  # fmt: skip
-        sums = out[:, rows.start : rows.stop, 0, -SUMS:][..., :kinds].sum(1, dtype=np.float64)
+        sums = out.view(np.float32)[:, rows.start : rows.stop, 0, -SUMS:][..., :kinds].sum(
+            1, dtype=np.float64
+        )
         means[:, scale, :kinds] = sums / (len(rows) * len(columns))
         means[:, scale, :_RESTORED] *= np.power([straight, straight, diagonal], 3)
         ref, dist = out[:, :, 0, :width], out[:, :, 1, :width]

@@ -1,13 +1,10 @@
-"""ADM's wavelet, a row at a time: down into a low and a high line, then across each.
-
-The first scale is in exact integers, since one step there can turn an edge by the degree that matters.
-"""
+"""ADM's wavelet in exact integers, a row at a time: down into a low and a high line, then across each."""
 
 from typing import Any
 
 from gpuqa_kernels.cpu.native import simd
 from gpuqa_kernels.cpu.native.simd import LANES, Job, Lanes, Pointer, Raster, Samples, inlined
-from gpuqa_kernels.vmaf.adm import HIGH_PASS, HIGH_TAPS, LOW_PASS, LOW_TAPS, STEPS_ACROSS
+from gpuqa_kernels.vmaf.adm import HIGH_TAPS, LOW_TAPS
 
 _LOW_PAIRS, _HIGH_PAIRS = (
     tuple(taps[at] & 0xFFFF | taps[at + 1] << 16 for at in (0, 2)) for taps in (LOW_TAPS, HIGH_TAPS)
@@ -21,8 +18,8 @@ def inside(index: int, size: int) -> int:
 
 
 @inlined
-def _four_rows(picture: Raster, job: Job, y: int, x: int, like: Lanes) -> Lanes:
-    height, count = job.height, job.width - x
+def _four_rows(picture: Raster, job: Job, y: int, x: int) -> Lanes:
+    height, count, like = job.height, job.width - x, simd.INTS
     simd.prefetch(simd.row(picture, 2 * y + 5), x)
     simd.prefetch(simd.row(picture, 2 * y + 6), x)
     return (
@@ -40,60 +37,68 @@ def _extend(lines: Pointer, start: int, width: int) -> None:
 
 
 @inlined
-def _rounded_dot(first: Lanes, second: Lanes, pairs: Lanes, shift: int) -> Lanes:
+def _dot(first: Lanes, second: Lanes, pairs: Lanes) -> Lanes:
     total = simd.dot_pairs(first, simd.reinterpret(simd.spread(pairs[0], simd.INTS), first))
-    total += simd.dot_pairs(second, simd.reinterpret(simd.spread(pairs[1], simd.INTS), first))
-    return total + (1 << shift - 1) >> shift
+    return total + simd.dot_pairs(second, simd.reinterpret(simd.spread(pairs[1], simd.INTS), first))
 
 
 @inlined
-def _integers_down(lines: Pointer, low: int, gap: int, picture: Raster, job: Job, y: int) -> None:
-    """The first setting is the depth."""
-    bits = int(job.settings[0])
-    for x in range(0, job.width, LANES):
-        a, b, c, d = _four_rows(picture, job, y, x, simd.INTS)
-        first = simd.reinterpret(a | b << 16, simd.SHORTS) - (1 << bits - 1)
-        second = simd.reinterpret(c | d << 16, simd.SHORTS) - (1 << bits - 1)
-        simd.store(lines, low + x, _rounded_dot(first, second, _LOW_PAIRS, bits))
-        simd.store(lines, low + gap + x, _rounded_dot(first, second, _HIGH_PAIRS, bits))
-    _extend(lines, low, job.width)
-    _extend(lines, low + gap, job.width)
+def _rounded_dot(first: Lanes, second: Lanes, pairs: Lanes, shift: int) -> Lanes:
+    return _dot(first, second, pairs) + (1 << shift >> 1) >> shift
 
 
 @inlined
-def _integers_across(line: Pointer, x: int) -> Lanes:
+def _split_samples(a: Lanes, b: Lanes, c: Lanes, d: Lanes, bits: int) -> Lanes:
+    first = simd.reinterpret(a | b << 16, simd.SHORTS) - (1 << bits - 1)
+    second = simd.reinterpret(c | d << 16, simd.SHORTS) - (1 << bits - 1)
+    return _rounded_dot(first, second, _LOW_PAIRS, bits), _rounded_dot(first, second, _HIGH_PAIRS, bits)
+
+
+@inlined
+def _shorts_across(line: Pointer, x: int, shift: int) -> Lanes:
     first, second = simd.load(line, 2 * x - 1, simd.SHORTS), simd.load(line, 2 * x + 1, simd.SHORTS)
-    low = simd.convert(_rounded_dot(first, second, _LOW_PAIRS, 16), simd.float32)
-    high = simd.convert(_rounded_dot(first, second, _HIGH_PAIRS, 16), simd.float32)
-    return low * (1 / STEPS_ACROSS), high * (1 / STEPS_ACROSS)
+    return _rounded_dot(first, second, _LOW_PAIRS, 16), _rounded_dot(first, second, _HIGH_PAIRS, 16)
 
 
 @inlined
-def _split(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
-    low = a * LOW_PASS[0] + b * LOW_PASS[1] + c * LOW_PASS[2] + d * LOW_PASS[3]
-    return low, (b - a) * HIGH_PASS[0] + (c - b) * HIGH_PASS[1] + (d - c) * HIGH_PASS[2]
+def _digits(a: Lanes, b: Lanes) -> Lanes:
+    """Each number as two signed 16-bit digits, which multiply fast: pairs of the upper, and of the lower."""
+    upper = (a + 0x8000 >> 16) & 0xFFFF | (b + 0x8000) & -0x10000
+    return simd.reinterpret(upper, simd.SHORTS), simd.reinterpret(a & 0xFFFF | b << 16, simd.SHORTS)
 
 
 @inlined
-def _floats_down(lines: Pointer, low: int, gap: int, picture: Raster, job: Job, y: int) -> None:
-    for x in range(0, job.width, LANES):
-        a, b, c, d = _four_rows(picture, job, y, x, simd.FLOATS)
-        smooth, detail = _split(a, b, c, d)
-        simd.store(lines, low + x, smooth)
-        simd.store(lines, low + gap + x, detail)
-    _extend(lines, low, job.width)
-    _extend(lines, low + gap, job.width)
+def _split_ints(a: Lanes, b: Lanes, c: Lanes, d: Lanes, shift: int) -> Lanes:
+    (upper, lower), (next_upper, next_lower) = _digits(a, b), _digits(c, d)
+    low, high = _dot(upper, next_upper, _LOW_PAIRS), _dot(upper, next_upper, _HIGH_PAIRS)
+    return (
+        (low << 16 - shift) + _rounded_dot(lower, next_lower, _LOW_PAIRS, shift),
+        (high << 16 - shift) + _rounded_dot(lower, next_lower, _HIGH_PAIRS, shift),
+    )
 
 
 @inlined
-def _floats_across(line: Pointer, x: int) -> Lanes:
-    a, b = simd.load(line, 2 * x - 1, simd.FLOATS), simd.load(line, 2 * x - 1 + LANES, simd.FLOATS)
-    c, d = simd.load(line, 2 * x + 1, simd.FLOATS), simd.load(line, 2 * x + 1 + LANES, simd.FLOATS)
-    return _split(simd.evens(a, b), simd.odds(a, b), simd.evens(c, d), simd.odds(c, d))
+def _ints_across(line: Pointer, x: int, shift: int) -> Lanes:
+    a, b = simd.load(line, 2 * x - 1, simd.INTS), simd.load(line, 2 * x - 1 + LANES, simd.INTS)
+    c, d = simd.load(line, 2 * x + 1, simd.INTS), simd.load(line, 2 * x + 1 + LANES, simd.INTS)
+    return _split_ints(simd.evens(a, b), simd.odds(a, b), simd.evens(c, d), simd.odds(c, d), shift)
 
 
 def wavelet_for(samples: Samples) -> tuple[Any, Any, Any]:
     """The pass down, the pass across, and the type of the lines between them."""
-    if str(samples.stored) == "float32":
-        return _floats_down, _floats_across, samples.stored
-    return _integers_down, _integers_across, samples.stored.from_bitwidth(16)
+    is_first = str(samples.stored) != "int32"
+    split = _split_samples if is_first else _split_ints
+
+    @inlined
+    def down(lines: Pointer, low: int, gap: int, picture: Raster, job: Job, y: int, shift: int) -> None:
+        for x in range(0, job.width, LANES):
+            a, b, c, d = _four_rows(picture, job, y, x)
+            smooth, detail = split(a, b, c, d, shift)
+            simd.store(lines, low + x, smooth)
+            simd.store(lines, low + gap + x, detail)
+        _extend(lines, low, job.width)
+        _extend(lines, low + gap, job.width)
+
+    if is_first:
+        return down, _shorts_across, samples.stored.from_bitwidth(16)
+    return down, _ints_across, samples.stored

@@ -13,22 +13,19 @@ from gpuqa_kernels.cuda.tiling import add_to_mean, for_any_layout, launch, locat
 from gpuqa_kernels.cuda.workspace import Workspace
 from gpuqa_kernels.frames import Frames
 from gpuqa_kernels.vmaf.adm import (
-    HIGH_PASS,
     HIGH_TAPS,
-    LOW_PASS,
+    LEAST_COSINE_SQUARED,
     LOW_TAPS,
     MASKING,
     ROUNDINGS,
-    SAME_DIRECTION,
-    STEPS_ACROSS,
     SUMS,
+    fixed_point,
     needed_part,
 )
 from gpuqa_kernels.vmaf.vif import LEAST_SIDE
 
-_LOW, _HIGH, _MASKING = tl.constexpr(LOW_PASS), tl.constexpr(HIGH_PASS), tl.constexpr(MASKING)
-_LOW_TAPS, _HIGH_TAPS = tl.constexpr(LOW_TAPS), tl.constexpr(HIGH_TAPS)
-_STEP, _SAME_DIRECTION = tl.constexpr(1 / STEPS_ACROSS), tl.constexpr(SAME_DIRECTION)
+_LOW, _HIGH, _MASKING = tl.constexpr(LOW_TAPS), tl.constexpr(HIGH_TAPS), tl.constexpr(MASKING)
+_LEAST_COSINE_SQUARED = tl.constexpr(LEAST_COSINE_SQUARED)
 _COLUMNS_OUT = tl.constexpr(SUMS * len(ROUNDINGS))
 _WHOLE = tl.constexpr(2.0**23)  # From here on, float32 holds only whole numbers.
 _SPANS = "first_row", "end_row", "first_column", "end_column"
@@ -41,17 +38,11 @@ def _inside(index: tl.tensor, size: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
-def _split(taps: tl.tuple, shift: tl.tensor) -> tl.tuple:
-    """Integers are rounded by `shift`, exactly: a step there can turn an edge by the degree that matters."""
-    a, b, c, d = taps
-    if a.dtype == tl.float32:
-        low = a * _LOW[0] + b * _LOW[1] + c * _LOW[2] + d * _LOW[3]
-        high = (b - a) * _HIGH[0] + (c - b) * _HIGH[1] + (d - c) * _HIGH[2]
-    else:
-        half = 1 << shift - 1
-        low = a * _LOW_TAPS[0] + b * _LOW_TAPS[1] + c * _LOW_TAPS[2] + d * _LOW_TAPS[3] + half >> shift
-        high = a * _HIGH_TAPS[0] + b * _HIGH_TAPS[1] + c * _HIGH_TAPS[2] + d * _HIGH_TAPS[3] + half >> shift
-    return low, high
+def _filtered(taps: tl.tuple, WEIGHTS: tl.constexpr, shift: tl.tensor, SUM: tl.constexpr) -> tl.tensor:
+    total = tl.zeros(taps[0].shape, SUM) + (1 << shift >> 1)
+    for tap in tl.static_range(4):
+        total += taps[tap].to(SUM) * WEIGHTS[tap]
+    return (total >> shift).to(tl.int32)
 
 
 @triton.jit
@@ -62,9 +53,12 @@ def _sources(index: tl.tensor, size: tl.tensor) -> tl.tuple:
 
 
 @triton.jit
-def _wavelet(picture: tl.tensor, row: tl.tensor, rows: tl.tuple, columns: tl.tuple, bits: int) -> tl.tuple:
+def _wavelet(
+    picture: tl.tensor, row: tl.tensor, rows: tl.tuple, columns: tl.tuple, shifts: tl.tuple
+) -> tl.tuple:
     """The next scale's sample, and the horizontal, vertical and diagonal coefficients."""
-    IS_FIRST: tl.constexpr = picture.dtype.element_ty != tl.float32
+    IS_FIRST: tl.constexpr = picture.dtype.element_ty != tl.int32
+    SUM: tl.constexpr = tl.int32 if IS_FIRST else tl.int64
     starts = (
         picture + rows[0] * row,
         picture + rows[1] * row,
@@ -77,22 +71,37 @@ def _wavelet(picture: tl.tensor, row: tl.tensor, rows: tl.tuple, columns: tl.tup
         taps: tl.tuple = ()
         for tap in tl.static_range(4):
             sample = tl.load(starts[tap] + columns[column])
-            taps += (sample.to(tl.int32) - (1 << bits - 1) if IS_FIRST else sample,)
-        low, high = _split(taps, bits)
-        lows += (low,)
-        highs += (high,)
-    smooth, vertical = _split(lows, 16)
-    horizontal, diagonal = _split(highs, 16)
-    unit: tl.constexpr = _STEP if IS_FIRST else 1.0
-    return smooth * unit, (horizontal * unit, vertical * unit, diagonal * unit)
+            taps += (sample.to(tl.int32) - (1 << shifts[0] - 1) if IS_FIRST else sample,)
+        lows += (_filtered(taps, _LOW, shifts[0], SUM),)
+        highs += (_filtered(taps, _HIGH, shifts[0], SUM),)
+    horizontal, diagonal = _filtered(highs, _LOW, shifts[1], SUM), _filtered(highs, _HIGH, shifts[1], SUM)
+    smooth, vertical = _filtered(lows, _LOW, shifts[1], SUM), _filtered(lows, _HIGH, shifts[1], SUM)
+    return smooth, (horizontal, vertical, diagonal)
 
 
 @triton.jit
-def _decouple(ref: tl.tuple, dist: tl.tuple, weights: tl.tuple, limit: float, gain: float) -> tl.tuple:
+def _product(first: tl.tuple, second: tl.tuple) -> tl.tensor:
+    """The dot product of two edges, rounded once to float32."""
+    exact = first[0].to(tl.int64) * second[0] + first[1].to(tl.int64) * second[1]
+    return exact.to(tl.float32).to(tl.float64)
+
+
+@triton.jit
+def _same_direction(ref: tl.tuple, dist: tl.tuple) -> tl.tensor:
+    dot = _product(ref, dist)
+    return dot * tl.abs(dot) >= _product(ref, ref) * _LEAST_COSINE_SQUARED * _product(dist, dist)
+
+
+@triton.jit
+def _scaled(bands: tl.tuple, unit: float) -> tl.tuple:
+    return bands[0].to(tl.float32) * unit, bands[1].to(tl.float32) * unit, bands[2].to(tl.float32) * unit
+
+
+@triton.jit
+def _decouple(
+    ref: tl.tuple, dist: tl.tuple, sharpened: tl.tensor, weights: tl.tuple, limit: float, gain: float
+) -> tl.tuple:
     """The weighted sizes of the restored and the added coefficients."""
-    dot = ref[0] * dist[0] + ref[1] * dist[1]
-    cross = ref[0] * dist[1] - ref[1] * dist[0]
-    sharpened = (cross * cross <= dot * tl.abs(dot) * _SAME_DIRECTION) & (limit > 1)
     restored: tl.tuple = ()
     added: tl.tuple = ()
     for band in tl.static_range(3):
@@ -127,13 +136,13 @@ def _mask(
     return grown, bands, above + across + centre, across
 
 
-@for_any_layout(*_SPANS, "halves", "bits")
+@for_any_layout(*_SPANS, "halves", "shift_down", "shift_across")
 def adm_kernel(
     ref: tl.tensor, ref_frame: tl.int64, ref_row: tl.int64,
     dist: tl.tensor, dist_frame: tl.int64, dist_row: tl.int64,
     height: int, width: int, programs: int, across: int, band_rows: int,
     out: tl.tensor, halves: tl.tensor, first_row: int, end_row: int, first_column: int, end_column: int,
-    bits: int, straight: float, diagonal: float, limit: float,
+    shift_down: int, shift_across: int, unit: float, straight: float, diagonal: float, limit: float,
     reference_square: float, square: float, slack: float, gain: float,
     WITH_ADDED: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
@@ -142,7 +151,7 @@ def adm_kernel(
     half_height, half_width = (height + 1) // 2, (width + 1) // 2
     x = place // GROUP * (GROUP - 2) + place % GROUP - 1
     gives = (place % GROUP > 0) & (place % GROUP < GROUP - 1) & (x < half_width)
-    offset = 0.0 if ref.dtype.element_ty != tl.float32 else reference_square / 2
+    offset = 0.0 if ref.dtype.element_ty != tl.int32 else reference_square / 2
     zeros = (tl.zeros((LANES,), tl.float32),) * 3
     reference, counted = zeros, gives & False
     restored_state = zeros, zeros, zeros[0], zeros[0]
@@ -150,13 +159,15 @@ def adm_kernel(
     for step in range(-1, band_rows + 1):
         y = top.to(tl.int32) + step
         rows = _sources(y, height)
-        smooth, ours = _wavelet(ref, ref_row, rows, columns, bits)
-        distorted, theirs = _wavelet(dist, dist_row, rows, columns, bits)
+        smooth, ours = _wavelet(ref, ref_row, rows, columns, (shift_down, shift_across))
+        distorted, theirs = _wavelet(dist, dist_row, rows, columns, (shift_down, shift_across))
         is_own = gives & (step >= 0) & (step < band_rows) & (y < half_height)
         at = halves + (2 * frame * half_height + y) * half_width + x
         tl.store(at, smooth, is_own)
         tl.store(at + half_height * half_width, distorted, is_own)
-        restored, added = _decouple(ours, theirs, weights, limit, gain)
+        sharpened = _same_direction(ours, theirs) & (limit > 1)
+        ours, theirs = _scaled(ours, unit), _scaled(theirs, unit)
+        restored, added = _decouple(ours, theirs, sharpened, weights, limit, gain)
         restored_state = _mask(restored_state, restored, added, counted, slack, square)
         if WITH_ADDED:
             added_state = _mask(added_state, added, restored, counted, slack, square)
@@ -189,12 +200,13 @@ def adm(frames: Frames) -> torch.Tensor:
     for scale, (rows, columns) in enumerate(zip(pooled_rows, pooled_columns, strict=True)):
         height, width = ((side + 1) // 2 for side in ref.shape[1:])
         halves, weights = (
-            workspace.buffer(len(ref), (2, height, width), torch.float32),
+            workspace.buffer(len(ref), (2, height, width), torch.int32),
             options["weights"][scale],
         )
         launch(
             adm_kernel, ref, dist, rows=height, across=triton.cdiv(width, GROUP.value - 2) * GROUP.value,
-            band_rows=16, out=out[:, scale * SUMS :], halves=halves, bits=int(frames.peak).bit_length(),
+            band_rows=16, out=out[:, scale * SUMS :], halves=halves,
+            **fixed_point(scale, int(frames.peak).bit_length())._asdict(),
             straight=weights[0], diagonal=weights[1], limit=options["gain_limit"],
             WITH_ADDED=options["added"], **ROUNDINGS[scale]._asdict(),
             **dict(zip(_SPANS, (rows.start, rows.stop, columns.start, columns.stop), strict=True)),

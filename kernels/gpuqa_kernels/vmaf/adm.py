@@ -10,11 +10,11 @@ import numpy as np
 SCALES = 4
 LOW_TAPS = 15826, 27411, 7345, -4240  # Daubechies 2, in 1/32768.
 HIGH_TAPS = LOW_TAPS[3], -LOW_TAPS[2], LOW_TAPS[1], -LOW_TAPS[0]
-LOW_PASS = tuple(tap / 32768 for tap in LOW_TAPS)
-HIGH_PASS = tuple(-sum(HIGH_TAPS[: at + 1]) / 32768 for at in range(3))
-"""On the differences of neighbours, so that a flat picture gives exactly 0 in floats too."""
-STEPS_DOWN, STEPS_ACROSS = 128, 64  # For each level: what the first scale's two passes are rounded to.
-SAME_DIRECTION = 1 / float(np.float32(math.cos(math.radians(1)) ** 2)) - 1  # The squared tangent of 1 degree.
+UNIT_BITS = (7, 6), (21, 21), (20, 19), (18, 18)
+"""The fractional bits of each scale's pass down and pass across. Every backend keeps to them exactly, since
+the last bit can decide whether an edge kept its direction, and that can move a frame's VMAF by 0.03."""
+LEAST_COSINE_SQUARED = float(np.float32(math.cos(math.radians(1)) ** 2))
+"""Of the angle between edges with the same direction. It is tested on products rounded to float32."""
 MASKING = 1 / 30
 
 REFERENCE, RESTORED, ADDED = range(3)
@@ -37,6 +37,17 @@ ROUNDINGS = (
     Rounding(2.0**-8, 2.0**-16, 27 * 2.0**-23, 1 - 1.1e-5),
     Rounding(2.0**-5, 2.0**-14, 27 * 2.0**-22, 1 - 1.1e-5),
 )
+
+
+class FixedPoint(NamedTuple):
+    shift_down: int
+    shift_across: int
+    unit: float  # Of the coefficients.
+
+
+def fixed_point(scale: int, depth: int) -> FixedPoint:
+    before, (down, across) = UNIT_BITS[scale - 1][1] if scale else depth - 8, UNIT_BITS[scale]
+    return FixedPoint(before + 15 - down, down + 15 - across, 2.0**-across)
 
 
 def pooled_spans(side: int) -> Iterator[range]:

@@ -22,6 +22,7 @@ _VARIANTS = {
     "uint8": Samples(types.uint8, *_SHORT),
     "uint10": Samples(types.uint16, *_SHORT),
     "uint16": Samples(types.uint16, *_WIDE),
+    "int32": Samples(types.int32, *_WIDE),
     "float32": Samples(types.float32, *_WIDE),
 }
 

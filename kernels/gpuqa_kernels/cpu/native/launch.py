@@ -17,7 +17,7 @@ from gpuqa_kernels.cpu.native.simd import Build
 
 _CALL = struct.Struct("15q")
 _CACHE_LINE = 64
-_VARIANTS = {np.dtype(name): name for name in ("uint8", "uint16", "float32")}
+_VARIANTS = {np.dtype(name): name for name in ("uint8", "uint16", "int32", "float32")}
 _MOST_SHORT_PEAK = 1023
 _PARTS_PER_THREAD = 4
 _SAMPLES_WORTH_A_PART = 250_000
