@@ -41,8 +41,14 @@ Shortest = Annotated[bool, Option("--shortest", help="Stop where the shorter inp
 Pair = Annotated[
     str | None, Option(metavar="index|time", help="Pair frames by number (the default) or by time.")
 ]
+Crop = Annotated[
+    str | None, Option(metavar="auto|W:H:X:Y", help="Crop all inputs; auto cuts off black bars.")
+]
 CropRef = Annotated[str | None, Option(metavar="W:H:X:Y", help="Crop the reference first.")]
 CropDist = Annotated[str | None, Option(metavar="W:H:X:Y", help="Crop the distorted files first.")]
+FilterRef = Annotated[str | None, Option(metavar="CHAIN", help="FFmpeg filters for the reference, as yadif.")]
+FilterDist = Annotated[str | None, Option(metavar="CHAIN", help="FFmpeg filters for the distorted files.")]
+NoFilmGrain = Annotated[bool, Option("--no-film-grain", help="Decode without adding AV1's film grain.")]
 Stretch = Annotated[bool, Option("--stretch", help="Scale to the reference even if the shapes differ.")]
 Scale = Annotated[str | None, Option(metavar="WxH", help="Scale both inputs to a display's size first.")]
 KeepRange = Annotated[bool, Option("--keep-range", help="Ignore tags for full or limited range.")]

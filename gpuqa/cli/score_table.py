@@ -29,9 +29,9 @@ def _how(comparison: Comparison, metric: str) -> str:
 
 def _print_details(result: Result, columns: tuple[Column, ...]) -> None:
     frames = f"{counted(result.frames, 'frame')} scored"
-    print(
-        f"distorted  {printable(result.path)} ({result.codec}, {result.bitrate_kbps:,.1f} kbit/s), {frames}\n"
-    )
+    size = f", {result.bits_per_pixel:.3f} bits/pixel" if result.bits_per_pixel else ""
+    stream = f"{result.codec}, {result.bitrate_kbps:,.1f} kbit/s{size}"
+    print(f"distorted  {printable(result.path)} ({stream}), {frames}\n")
     shown = [name for name in _STATISTICS if any(name in pooled for pooled in result.summary.values())]
     if not any(column.name.startswith("vmaf") for column in columns):  # Where people quote it.
         shown = [name for name in shown if name != "harmonic_mean"]
@@ -45,17 +45,19 @@ def _print_details(result: Result, columns: tuple[Column, ...]) -> None:
 def _print_means(comparison: Comparison) -> None:
     brief = [one for one in comparison.columns if not (one.name.endswith(("_u", "_v")) or one.redundant)]
     columns = brief or comparison.columns
+    sizes = ["bits/pixel"] * any(one.bits_per_pixel for one in comparison.results)
     rows = (
         [
             one.path,
             f"{one.frames:,}",
             f"{one.bitrate_kbps:,.1f}",
+            *(f"{one.bits_per_pixel:.3f}" if one.bits_per_pixel else "" for _ in sizes),
             *(_number(one, column, "mean") for column in columns),
         ]
         for one in comparison.results
     )
     print("means over frames; --json and --csv have every column\n")
-    print_table(["distorted", "frames", "kbit/s", *map(_title, columns)], rows)
+    print_table(["distorted", "frames", "kbit/s", *sizes, *map(_title, columns)], rows)
 
 
 def _title(column: Column) -> str:

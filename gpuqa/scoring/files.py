@@ -159,6 +159,7 @@ def with_progress(pairs: Pairing) -> Iterator[Step]:
 
 def _result(scored: DistortedInput, engine: Engine, place: int, limit: BatchLimit) -> Result:
     video = scored.video
+    pixels = video.stored_format.width * video.stored_format.height
     with about(video.path):
         numbers, scores = engine.finish(place)
     return Result(
@@ -174,4 +175,5 @@ def _result(scored: DistortedInput, engine: Engine, place: int, limit: BatchLimi
         per_frame={"frame": numbers, **scores.per_frame},
         frame_types=video.frame_types,
         packet_bytes=video.packet_bytes,
+        bits_per_pixel=video.bitrate_kbps * 1000 / float(video.fps) / pixels if video.is_still else None,
     )

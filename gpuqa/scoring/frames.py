@@ -14,7 +14,7 @@ from gpuqa.video.conversion.av_frames import to_rgb
 from gpuqa.video.pairing.inputs import Pairing, Source
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.picture import Picture
-from gpuqa.video.reading.opening import is_pipe
+from gpuqa.video.reading.pipes import is_pipe
 
 _CELL = 16
 

@@ -21,7 +21,7 @@ class Result:
     """The scores of one distorted video."""
 
     path: str
-    format: VideoFormat  # As stored, after any display rotation.
+    format: VideoFormat  # As a player shows it, after any filters.
     scored_format: VideoFormat
     codec: str
     fps: Fraction
@@ -32,6 +32,7 @@ class Result:
     per_frame: dict[str, np.ndarray]  # By column, and the reference's frame numbers as "frame".
     frame_types: str = ""  # I, P or B for each frame that was decoded, in display order.
     packet_bytes: int | None = None  # Of a compressed video.
+    bits_per_pixel: float | None = None  # Of a still, by its file's size.
 
     @property
     def frames(self) -> int:
@@ -105,6 +106,7 @@ def _describe(path: str, video_format: VideoFormat, fps: Fraction) -> dict[str, 
 
 def _describe_result(result: Result) -> dict[str, Any]:
     stream = {"codec": result.codec, "bitrate_kbps": result.bitrate_kbps}
+    stream |= {"bits_per_pixel": result.bits_per_pixel} if result.bits_per_pixel else {}
     return {
         "distorted": _describe(result.path, result.format, result.fps) | stream,
         "scored_as": _describe_format(result.scored_format),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-UNSPECIFIED = 2
+UNSPECIFIED, _RESERVED = 2, 3
 
 # By the code points of ITU-T H.273: FFmpeg's names, which x264 and x265 share.
 _SHARED_NAMES = {1: "bt709", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m"}
@@ -16,8 +16,8 @@ _TAG_NAMES = {
 }
 # The matrices that gpuqa converts by, under the names that --matrix takes.
 MATRIX_CODES = {"bt601": 6, "bt709": 1, "bt2020": 9, "fcc": 4, "smpte240m": 7}
-_MATRICES = {5: "bt601", 10: "bt2020"} | {code: name for name, code in MATRIX_CODES.items()}
-_DYNAMIC_RANGES = {16: "PQ", 18: "HLG"} | dict.fromkeys((1, 4, 5, 6, 13, 14, 15), "SDR")
+_MATRICES = {5: "bt601"} | {code: name for name, code in MATRIX_CODES.items()}
+_DYNAMIC_RANGES = {16: "PQ", 18: "HLG"} | dict.fromkeys((1, 4, 5, 6, 7, 11, 12, 13, 14, 15), "SDR")
 _SD_LINES = 576
 
 
@@ -45,6 +45,22 @@ class Colour:
         return _MATRICES.get(self.matrix)
 
     @property
+    def has_other_matrix(self) -> bool:
+        """Whether it is tagged with one that swscale lacks, such as YCgCo or ICtCp."""
+        return self.matrix not in (UNSPECIFIED, _RESERVED, *_MATRICES)
+
+    def meanings(self) -> tuple[str | None, ...]:
+        """The matrix, transfer and primaries in words, where tagged. Tags that mean the same get the same."""
+        names = self.tag_names()
+        matrix, transfer = names["colorspace"], names["color_trc"]
+        primaries = names["color_primaries"].replace("smpte240m", "smpte170m")
+        return (
+            matrix if self.has_other_matrix else self.matrix_name,
+            self.dynamic_range or (transfer if self.transfer > _RESERVED else None),
+            None if self.primaries in (0, UNSPECIFIED, _RESERVED) else f"with {primaries} primaries",
+        )
+
+    @property
     def dynamic_range(self) -> str | None:
         return _DYNAMIC_RANGES.get(self.transfer)
 
@@ -55,7 +71,8 @@ class Colour:
     def display_matrix(self, height: int, given: str | None = None) -> str:
         """The matrix to show these samples with. As in players, untagged HD is BT.709."""
         is_untagged_hd = height > _SD_LINES and not self.matrix_name
-        return self.conversion_matrix(given or ("bt709" if is_untagged_hd else None))
+        nearest = "bt2020" if self.matrix in (10, 14) else "bt709" if is_untagged_hd else None
+        return self.conversion_matrix(given or nearest)
 
     def tag_names(self) -> dict[str, str]:
         """The three tags as FFmpeg's options and their values."""

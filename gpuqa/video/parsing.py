@@ -1,11 +1,11 @@
-"""Sizes, rates and rectangles as people type them."""
+"""Sizes, rates, rectangles and filter chains as people type them."""
 
 import re
 from fractions import Fraction
 from typing import NamedTuple
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.video.format import check_frame_size
+from gpuqa.video.format import VideoFormat, check_frame_size
 
 NAMED_SIZES = {
     "sqcif": (128, 96),
@@ -25,6 +25,18 @@ NAMED_SIZES = {
     "4320p": (7680, 4320),
 }
 
+# These write or open files by themselves, or take frames from elsewhere.
+_REFUSED_FILTERS = {
+    "movie",
+    "amovie",
+    "metadata",
+    "deshake",
+    "vmafmotion",
+    "signature",
+    "libvmaf",
+    "removelogo",
+}
+
 SizeLike = str | tuple[int, int]
 RateLike = str | float | Fraction
 
@@ -34,6 +46,16 @@ class Rectangle(NamedTuple):
     height: int
     x: int
     y: int
+
+    def __str__(self) -> str:
+        return ":".join(map(str, self))
+
+    def fits(self, whole: VideoFormat) -> bool:
+        is_inside = self.x + self.width <= whole.width and self.y + self.height <= whole.height
+        return is_inside and min(self.width, self.height) > 0 and min(self.x, self.y) >= 0
+
+    def is_part_of(self, whole: VideoFormat) -> bool:
+        return self.fits(whole) and (self.width, self.height) != (whole.width, whole.height)
 
 
 def parse_size(size: SizeLike) -> tuple[int, int]:
@@ -71,6 +93,28 @@ def parse_rectangle(text: str) -> Rectangle:
     if not re.fullmatch(r"\d{1,9}(:\d{1,9}){3}", str(text).strip()):
         raise GpuqaError(f"crop {text!r} is not W:H:X:Y; write it as 1920:800:0:140")
     return Rectangle(*map(int, text.split(":")))
+
+
+def parse_filters(chain: str) -> list[tuple[str, str]]:
+    """Each filter's name and options, from a chain as `ffmpeg -vf` takes it."""
+    from av.filter import filters_available
+
+    quoted = r"\\.|'[^']*'"
+    one = rf"\s*(\w+)\s*(?:=((?:{quoted}|[^\\',;\[\]])*))?"
+    if not re.fullmatch(rf"{one}(?:,{one})*", chain):
+        raise GpuqaError(
+            f"{chain!r} is not one chain of filters; write it as yadif,scale=1920:1080, with no labels"
+        )
+    filters = []
+    for name, options in re.findall(one, chain):
+        if name not in filters_available or name in _REFUSED_FILTERS:
+            cause = "cannot be used here" if name in _REFUSED_FILTERS else "is not in PyAV's FFmpeg"
+            raise GpuqaError(f"the filter {name} {cause}; run your own ffmpeg, and pipe its Y4M to gpuqa")
+        unquoted = re.sub(
+            quoted, lambda found: found[0][1 : -1 if found[0][0] == "'" else 2], options.strip()
+        )
+        filters.append((name, unquoted))
+    return filters
 
 
 def rate_text(rate: Fraction) -> str:

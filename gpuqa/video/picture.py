@@ -1,12 +1,13 @@
 """Single frames, as they come from a file and before they are batched."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
+from gpuqa.video.parsing import Rectangle
 
 # NumPy arrays, or CUDA tensors when NVDEC decoded them.
 Planes = tuple[Any, ...]
@@ -29,6 +30,15 @@ class Frame:
 
 def on_host(plane: Any) -> np.ndarray:
     return plane if isinstance(plane, np.ndarray) else plane.cpu().numpy()
+
+
+def cropped(picture: Picture, crop: Rectangle) -> Picture:
+    kept = replace(picture.format, width=crop.width, height=crop.height)
+    across, down = kept.chroma_shift
+    corners = ((crop.y, crop.x), *[(crop.y >> down, crop.x >> across)] * 2)
+    placed = zip(picture.planes, corners, kept.plane_shapes, strict=False)
+    planes = tuple(plane[y : y + height, x : x + width] for plane, (y, x), (height, width) in placed)
+    return Picture(planes, kept, picture.colour)
 
 
 def split_planes(samples: Any, video_format: VideoFormat) -> Planes:

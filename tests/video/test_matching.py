@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
+from PIL import Image, ImageCms
 
 from gpuqa import GpuqaError
 from gpuqa.video import VideoFormat
@@ -30,8 +31,7 @@ def test_a_pixel_aspect_tag_alone_scales_nothing(encode, moving_clip, identical)
 def test_padding_to_whole_macroblocks_is_not_taken_for_scaling(encode, identical, psnr):
     ref = encode("testsrc2=size=1920x1080", "ref.y4m", "-frames:v 1 -pix_fmt yuv420p", before="-f lavfi")
     padded = encode(ref, "padded.y4m", "-vf pad=1920:1088")
-    with pytest.raises(GpuqaError, match="--crop-dist"):
-        psnr(ref, padded)
+    assert has_note(identical(ref, padded), "cropped to 1920:1080:0:0")
     identical(ref, padded, crop_dist="1920:1080:0:0")
     assert has_note(psnr(ref, padded, stretch=True), "scaled from 1920x1088")
     assert has_note(psnr(ref, encode(ref, "480p.y4m", "-vf scale=854:480,setsar=1")), "scaled from 854x480")
@@ -56,6 +56,37 @@ def test_different_tags_on_both_sides_are_noted_and_not_converted(encode, moving
     result = identical(sdr, hdr)
     assert has_note(result, "bt2020 and the reference bt709")
     assert has_note(result, "PQ and the reference SDR")
+
+
+@pytest.mark.parametrize(
+    ("tags", "words"),
+    [
+        ("color_primaries=bt2020", "with bt2020 primaries and the reference with bt709"),
+        ("colorspace=ycgco", "ycgco and the reference bt709"),
+        ("color_trc=linear", "linear and the reference SDR"),
+    ],
+)
+def test_any_other_gamut_matrix_or_transfer_is_noted(encode, moving_clip, identical, tags, words):
+    usual = "-frames:v 2 -qp 0 -vf setparams=colorspace=bt709:color_trc=bt709:color_primaries=bt709"
+    files = encode(moving_clip, "a.mp4", usual), encode(moving_clip, "b.mp4", f"{usual},setparams={tags}")
+    assert has_note(identical(*files), words)
+
+
+@pytest.mark.parametrize("matrix", ["ycgco", "bt2020c", "ictcp"])
+def test_rgb_is_never_converted_by_another_matrix_than_the_tagged(encode, moving_clip, psnr, matrix):
+    rgb = encode(moving_clip, "rgb.png", "-frames:v 1")
+    yuv = encode(moving_clip, "yuv.mp4", f"-frames:v 1 -qp 0 -vf setparams=colorspace={matrix}")
+    with pytest.raises(GpuqaError, match=f"yuv.mp4: its matrix is {matrix}.*--matrix"):
+        psnr(rgb, yuv)
+    assert psnr(rgb, yuv, matrix="bt601").summary["psnr_y"]["min"] > 25
+
+
+def test_an_icc_profile_other_than_srgb_is_noted(encode, moving_clip, identical, tmp_path):
+    plain = encode(moving_clip, "plain.png", "-frames:v 1")
+    for name in ("sRGB", "LAB"):
+        profile = ImageCms.ImageCmsProfile(ImageCms.createProfile(name)).tobytes()
+        Image.open(plain).save(tmp_path / "tagged.png", icc_profile=profile)
+        assert has_note(identical(plain, tmp_path / "tagged.png"), "ICC") == (name != "sRGB")
 
 
 def test_resampling_chroma_leaves_luma_alone(encode, moving_clip, psnr):

@@ -1,5 +1,6 @@
 """Frame rates, times and bitrates of streams whose headers or timestamps mislead."""
 
+import subprocess
 from fractions import Fraction
 
 import av
@@ -59,6 +60,45 @@ def test_b_frames_in_avi_keep_time(encode, film, psnr):
     by_index, by_time = psnr(film, avi), psnr(film, avi, pair="time")
     assert by_index.notes == []
     assert by_time.per_frame["psnr_y"].tolist() == by_index.per_frame["psnr_y"].tolist()
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
+def test_a_container_that_was_given_decode_order(encode, film, psnr, name):
+    right = encode(film, "b.mp4", "-crf 18 -bf 5 -x264-params b-adapt=0")
+    wrong = encode(right, name, "-c copy -bsf:v setts=pts=DTS-STARTDTS:dts=DTS-STARTDTS")
+    expected = psnr(film, right).per_frame["psnr_y"].tolist()
+    assert psnr(film, wrong).notes == []
+    assert psnr(film, wrong, pair="time").per_frame["psnr_y"].tolist() == expected
+    assert psnr(film, wrong, start=21).per_frame["psnr_y"].tolist() == expected[21:]
+
+
+@pytest.mark.parametrize("pulldown", ["32", "double", "euro"])
+def test_pulldown_flags_change_no_rate_or_score(encode, program, film, psnr, tmp_path, pulldown):
+    files = [tmp_path / "a.264", tmp_path / "a.mkv"]
+    for path in files:
+        command = [program("x264"), "--pulldown", pulldown, "--crf", "28", "-o", path, film]
+        subprocess.run(command, check=True, capture_output=True)
+    expected = psnr(film, encode(files[0], "a.yuv", "-fps_mode passthrough"), size="96x64").summary
+    for path in (*files, encode(files[1], "a.mp4", "-c copy"), encode(files[1], "a.ts", "-c copy")):
+        result, part = psnr(film, path), psnr(film, path, frames=5)
+        assert (result.notes, result.summary, psnr(film, path, pair="time").summary) == (
+            [],
+            expected,
+            expected,
+        )
+        assert float(result.fps) == pytest.approx(24000 / 1001, rel=1e-4)
+        assert result.bitrate_kbps == pytest.approx(payload_kilobits(path) * 0.6 / 1.001, rel=0.001)
+        assert part.bitrate_kbps == pytest.approx(result.bitrate_kbps, rel=0.02)
+
+
+def test_a_deinterlaced_copy_is_in_step(encode, psnr):
+    source = "testsrc2=size=320x240:rate=50:duration=1"
+    woven = encode(
+        source, "woven.mkv", "-vf tinterlace=interleave_top,setfield=tff -c ffv1", before="-f lavfi"
+    )
+    for parity in ("tff", "bff"):
+        result = psnr(woven, encode(woven, "whole.mkv", f"-vf yadif=0:{parity} -c ffv1"), offset="auto")
+        assert result.offset == 0 and not any("out of step" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(

@@ -125,3 +125,20 @@ def test_y4m_on_standard_input(moving_clip):
     command = [sys.executable, "-m", "gpuqa", "compare", moving_clip, "-", "-m", "psnr", "--csv", "-"]
     done = subprocess.run(command, input=moving_clip.read_bytes(), capture_output=True, check=True)
     assert [line.split(",")[2] for line in done.stdout.decode().splitlines()] == ["psnr_y", *["100.0"] * 40]
+
+
+@pytest.mark.parametrize("name", ["a_96x64.yuv", "a_96x64_yuv420p.yuv", "a_96x64.yuv420{}le.yuv"])
+@pytest.mark.parametrize("bits", [10, 12])
+def test_the_samples_settle_a_depth_that_the_name_does_not(encode, moving_clip, identical, name, bits):
+    deep = encode(moving_clip, "deep.y4m", f"-pix_fmt yuv420p{bits}le -vf noise=alls=3 -strict -1")
+    raw = encode(deep, name.format(bits))
+    assert str(bits) in identical(deep, raw).notes[0].removeprefix(str(raw))
+
+
+def test_a_depth_that_the_samples_speak_against_is_refused_or_noted(encode, moving_clip, psnr):
+    for pix_fmt in ("p010le", "yuv420p16le"):
+        with pytest.raises(GpuqaError, match="does not look like yuv420p; give its format with --pix-fmt"):
+            psnr(moving_clip, encode(moving_clip, "a_96x64.yuv", f"-pix_fmt {pix_fmt}"))
+    raw = encode(moving_clip, "a_96x64.yuv", "-pix_fmt yuv420p10le")
+    assert any("two bytes each" in note for note in psnr(raw, raw, pix_fmt="yuv420p").notes)
+    assert any("depth may be less" in note for note in psnr(raw, raw, pix_fmt="yuv420p12le").notes)

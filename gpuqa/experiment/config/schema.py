@@ -58,8 +58,12 @@ class PairingKeys(Table):
     offset: Annotated[Literal["auto"] | int, BeforeValidator(_checked_offset)] = 0
     shortest: bool = False
     pair: Literal["index", "time"] | None = None
+    crop: str | None = None
     crop_ref: str | None = None
     crop_dist: str | None = None
+    filter_ref: str | None = None
+    filter_dist: str | None = None
+    no_film_grain: bool = False
     stretch: bool = False
     scale: str | None = None
     keep_range: bool = False

@@ -25,7 +25,7 @@ def check_column(by: str | None, columns: Collection[str]) -> None:
 
 
 def check_inputs(inputs: Sequence[str], folder: Path) -> None:
-    from gpuqa.video.reading.opening import is_pipe
+    from gpuqa.video.reading.pipes import is_pipe
 
     check_outputs([folder / "report.html"], inputs)
     for path in inputs:

@@ -73,6 +73,10 @@ def losses(stored: av.VideoFormat) -> Iterator[str]:
         yield "its alpha plane is not scored"
     if re.search(r"f(16|32)", stored.name):
         yield "its floating-point samples are clipped to between 0 and 1, and rounded to 16 bits"
+    elif any(component.bits > 16 for component in stored.components):
+        yield "its samples are rounded to 16 bits"
+    if stored.name.startswith("xyz"):
+        yield "its XYZ samples are converted to sRGB, which clips a wider gamut"
 
 
 def plane_views(frame: av.VideoFrame, video_format: VideoFormat) -> Planes:

@@ -12,7 +12,7 @@ from gpuqa.video.colour import MATRIX_CODES, Colour
 from gpuqa.video.conversion.av_frames import BICUBIC, MATRICES, color_range, plane_views, to_av_frame
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import Rectangle
-from gpuqa.video.picture import Picture, on_host
+from gpuqa.video.picture import Picture, cropped, on_host
 
 
 class Conversion(NamedTuple):
@@ -22,6 +22,12 @@ class Conversion(NamedTuple):
     matrix: str  # For RGB.
     crop: Rectangle | None = None
     keep_range: bool = False
+    window: Rectangle | None = None  # The part of the target that is kept.
+
+    @property
+    def result(self) -> VideoFormat:
+        window = self.window
+        return replace(self.target, width=window.width, height=window.height) if window else self.target
 
     def colour_of(self, stored: Colour) -> Colour:
         if not stored.rgb:
@@ -34,12 +40,14 @@ class Converter:
 
     def __init__(self, conversion: Conversion) -> None:
         self._conversion = conversion
-        self.target, self._matrix, self._crop, self._keep_range = conversion
+        self.target, self._matrix, self._crop, self._keep_range, self._window = conversion
         self._reformatters = [VideoReformatter() for _ in range(3)]  # For RGB, luma and chroma.
 
     def __call__(self, picture: Picture) -> Picture:
-        if self._crop:
-            picture = _cropped(picture, self._crop)
+        picture = self._converted(cropped(picture, self._crop) if self._crop else picture)
+        return cropped(picture, self._window) if self._window else picture
+
+    def _converted(self, picture: Picture) -> Picture:
         if picture.colour.rgb:
             picture = self._from_rgb(picture)
         if picture.format == self.target:
@@ -86,15 +94,6 @@ class Converter:
             threads=1,
         )
         return plane_views(frame, after)[0]
-
-
-def _cropped(picture: Picture, crop: Rectangle) -> Picture:
-    kept = replace(picture.format, width=crop.width, height=crop.height)
-    across, down = kept.chroma_shift
-    corners = ((crop.y, crop.x), *[(crop.y >> down, crop.x >> across)] * 2)
-    placed = zip(picture.planes, corners, kept.plane_shapes, strict=False)
-    planes = tuple(plane[y : y + height, x : x + width] for plane, (y, x), (height, width) in placed)
-    return Picture(planes, kept, picture.colour)
 
 
 def _with_neutral_chroma(picture: Picture) -> Picture:

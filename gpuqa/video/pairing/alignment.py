@@ -26,6 +26,7 @@ Thumbnail = np.ndarray
 def thumbnail(luma: Any, peak: int) -> Thumbnail:
     """A grid of luma samples on a 0-255 scale: enough to estimate a frame's error, at almost no cost."""
     down, across = -(-luma.shape[0] // _THUMBNAIL_ROWS), -(-luma.shape[1] // _THUMBNAIL_COLUMNS)
+    down |= 1  # Both fields: the second alone can look like a deinterlacer's next frame.
     return np.multiply(
         on_host(luma[down // 2 :: down, across // 2 :: across]), 255 / peak, dtype=np.float32
     ).ravel()

@@ -19,7 +19,9 @@ from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.partners import length_refusal
 from gpuqa.video.pairing.selection import Selection
 from gpuqa.video.reading.compressed import decoder_threads
-from gpuqa.video.reading.opening import STANDARD_INPUT, open_video
+from gpuqa.video.reading.filtered import FilteredVideo
+from gpuqa.video.reading.opening import open_input
+from gpuqa.video.reading.pipes import open_pipes
 from gpuqa.video.reading.source import Video
 
 if TYPE_CHECKING:
@@ -58,28 +60,37 @@ class Pairing:
         else:
             check_distorted_count(len(distorted))
         sources = [each if callable(each) else os.fspath(each) for each in (reference, *(distorted or ()))]
-        if sources.count(STANDARD_INPUT) > 1:
-            raise GpuqaError("-: standard input can carry only one video; name the others as files")
         self._options, self._threads = options, threads
         self._searched: dict[tuple[Video, Conversion], np.ndarray] = {}
+        chains = [options.filter_ref, *[options.filter_dist] * len(distorted or ())]
         with ExitStack() as stack:
-            self._sources = {stack.enter_context(self._open(each, nvdec)): each for each in sources}
+            self._pipes = open_pipes(each for each in sources if isinstance(each, str))
+            for pipe in self._pipes.values():
+                stack.enter_context(pipe)
+            inputs = zip(sources, chains, strict=True)
+            self._sources = {stack.enter_context(self._open(*each, nvdec)): each for each in inputs}
             self.reference, *videos = self._sources
             self.inputs = [self._make_input(video, only) for video in videos or [self.reference]]
             self._cleanup = stack.pop_all()
 
-    def _open(self, source: Source, nvdec: "Nvdec | None" = None) -> Video:
+    def _open(
+        self, source: str | Callable[[], Video], chain: str | None, nvdec: "Nvdec | None" = None
+    ) -> Video:
         given = self._options
         if callable(source):
             video = source()
         else:
             raw = given.size, given.pix_fmt, given.fps
-            video = open_video(source, *raw, allow_damaged=given.allow_damaged, nvdec=nvdec)
-        video.threads = self._threads
+            video = open_input(source, self._pipes.get(source), *raw, given.allow_damaged, nvdec)
+        video.threads, video.film_grain = self._threads, not given.no_film_grain
+        with ExitStack() as stack:
+            stack.enter_context(video)
+            video = FilteredVideo(video, chain) if chain else video
+            stack.pop_all()
         return video
 
     def _reopen(self, video: Video) -> Video:
-        return self._open(self._sources[video])
+        return self._open(*self._sources[video])
 
     def _make_input(self, video: Video, only: Sequence[int] | None) -> DistortedInput:
         match = match_formats(self.reference, video, self._options, self._reopen)

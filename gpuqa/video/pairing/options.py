@@ -7,7 +7,7 @@ from typing import Literal
 from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.video.colour import MATRIX_CODES
 from gpuqa.video.format import VideoFormat
-from gpuqa.video.parsing import RateLike, SizeLike, parse_rate, parse_rectangle, parse_size
+from gpuqa.video.parsing import RateLike, SizeLike, parse_filters, parse_rate, parse_rectangle, parse_size
 
 MAX_FRAME = 1 << 40
 
@@ -32,6 +32,10 @@ class PairingOptions:
     matrix: str | None = None
     allow_damaged: bool = False
     scale: SizeLike | None = None  # The size at which both are scored.
+    crop: str | None = None  # For each input that has no crop of its own. "auto" cuts off black bars.
+    filter_ref: str | None = None  # A chain of FFmpeg's filters, applied before anything else.
+    filter_dist: str | None = None
+    no_film_grain: bool = False
 
     def __post_init__(self) -> None:
         for name in ("start", "frames", "every", "offset"):
@@ -58,15 +62,19 @@ class PairingOptions:
                 parse_size(size)
         if self.fps is not None:
             parse_rate(self.fps)
-        for crop in (self.crop_ref, self.crop_dist):
-            if crop is not None:
-                parse_rectangle(crop)
+        for crop in (self.crop, self.crop_ref, self.crop_dist):
+            if crop not in (None, "auto"):
+                parse_rectangle(str(crop))
+        for chain in (self.filter_ref, self.filter_dist):
+            if chain is not None:
+                parse_filters(str(chain))
 
     def for_one_video(self) -> "PairingOptions":
-        if self.offset or self.pair or (self.crop_ref and self.crop_dist and self.crop_ref != self.crop_dist):
-            raise GpuqaError("--offset, --pair and a second crop need two videos; leave them out")
+        crops, chains = {self.crop_ref, self.crop_dist} - {None}, {self.filter_ref, self.filter_dist} - {None}
+        if self.offset or self.pair or len(crops) > 1 or len(chains) > 1:
+            raise GpuqaError("--offset, --pair and a second crop or filter need two videos; leave them out")
         crop = self.crop_ref or self.crop_dist
-        return replace(self, crop_ref=crop, crop_dist=crop)
+        return replace(self, crop_ref=crop, crop_dist=crop, filter_ref=self.filter_ref or self.filter_dist)
 
     def scaled(self, video_format: VideoFormat) -> VideoFormat:
         if self.scale is None:

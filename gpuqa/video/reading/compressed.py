@@ -13,28 +13,24 @@ from av.video.reformatter import ColorRange
 
 from gpuqa.core.errors import GpuqaError, about
 from gpuqa.core.machine import core_count
+from gpuqa.core.wording import counted
 from gpuqa.video.conversion.av_frames import Unpacker, losses
-from gpuqa.video.picture import Frame, Picture
+from gpuqa.video.picture import Frame, Picture, cropped
 from gpuqa.video.reading import containers
+from gpuqa.video.reading.aperture import video_aperture
+from gpuqa.video.reading.cadence import Cadence, find_cadence
 from gpuqa.video.reading.decoder import Decoder
 from gpuqa.video.reading.orientation import Orientation
 from gpuqa.video.reading.raw_names import RawLayout
 from gpuqa.video.reading.seeking import InexactSeek, Timed, can_skip, frames_with_skips
+from gpuqa.video.reading.side_data import SideData, film_grain_note
 from gpuqa.video.reading.source import Video, Wanted
-from gpuqa.video.reading.timing import (
-    DRIFT_FRAMES,
-    RATE_SAMPLE_PACKETS,
-    Clock,
-    PacketTally,
-    real_rate,
-    shown_for,
-)
+from gpuqa.video.reading.timing import DRIFT_FRAMES, Clock, PacketTally, shown_for, with_stamps_sorted
 
 if TYPE_CHECKING:
     from gpuqa.video.reading.nvdec import Nvdec
 
 _MAX_DECODER_THREADS = 16
-_RATE_SAMPLE_BYTES = 32 << 20
 _TYPE_LETTERS = "?IPBPIPB"  # By AVPictureType; S, SI, SP and BI count as their plain kind.
 
 
@@ -59,12 +55,15 @@ class CompressedVideo(Video):
         self._raw = raw
         self._nvdec = nvdec
         self._decoder: Decoder | None = None
-        self._frame_count: int | None = None
+        self._first_pts: int | None = None
+        self._decoded: tuple[int, float] | None = None  # The frames and the seconds of a whole pass.
         self._picture_types = bytearray()
-        with closing(self._open_decoder(threads=1)) as decoder:
+        with closing(self._open_decoder()) as decoder:
             self._probe(decoder, fps)
 
-    def _open_decoder(self, *, threads: int, nvdec: "Nvdec | None" = None) -> Decoder:
+    def _open_decoder(
+        self, *, threads: int = 1, nvdec: "Nvdec | None" = None, film_grain: bool = True
+    ) -> Decoder:
         with nvdec.opening() if nvdec else nullcontext() as hwaccel:
             return Decoder(
                 self.path,
@@ -73,6 +72,8 @@ class CompressedVideo(Video):
                 threads=threads,
                 conceal=self._allow_damaged,
                 hwaccel=hwaccel,
+                film_grain=film_grain and self.film_grain,
+                first_pts=self._first_pts,
             )
 
     def _probe(self, decoder: Decoder, fps: Fraction | None) -> None:
@@ -83,28 +84,32 @@ class CompressedVideo(Video):
         first = next(decoder.frames(), None)
         if first is None:
             raise GpuqaError(f"{self.path}: no frame could be decoded from it; get an intact copy")
-        self._orientation = Orientation.of(first)
-        self.codec, aspect = stream.codec_context.codec.canonical_name, containers.pixel_aspect(stream)
+        self._first_pts, self._timed, tally = first.pts, decoder.is_timed, decoder.tally
+        self._cadence = Cadence(None) if self._raw else find_cadence(decoder, self._open_decoder)
+        self.stated_fps = (self._cadence.rate or fps) if self._timed else (fps or self._cadence.rate)
+        side_data = SideData.of(first, decoder.codec, self.path)
+        self._orientation, self.icc_profile = Orientation.of(side_data.display_matrix), side_data.icc_profile
+        self.codec, aspect = decoder.codec, containers.pixel_aspect(stream)
         self.pixel_aspect = 1 / aspect if aspect and self._orientation.transpose else aspect
-        self._unpack = Unpacker(containers.field_order(stream, first))
-        self._is_image = containers.is_image(container)
-        self.first_picture = self._picture(first)
-        self._timed = containers.has_timestamps(container)
-        tally = decoder.tally
-        for _ in () if tally.complete or self._raw else decoder.packets():
-            if tally.count >= RATE_SAMPLE_PACKETS or tally.bytes > _RATE_SAMPLE_BYTES:
-                break
-        stated = (
-            None if self._raw else real_rate(containers.stated_rate(container, stream), tally.first_stamps)
-        )
-        self.stated_fps = (stated or fps) if self._timed else (fps or stated)
-        self._can_splice = tally.can_splice
+        fields = "progressive" if self._cadence.has_pulldown else containers.field_order(stream, first)
+        self._unpack, self._is_image = Unpacker(fields), containers.is_image(container)
+        with about(self.path):
+            self._stored = self._unpack(first).format
+        self.aperture = video_aperture(self.path, stream, self._stored)
+        self.first_picture, self._can_splice = self._picture(first), tally.can_splice
         self.expected_frames = tally.count if self._is_image and tally.complete else stream.frames or None
+        self.is_still = self._is_image and self.expected_frames == 1
         if self._raw:
             self._check_whole_frames(tally.bytes // tally.count)
-        remarks = (self._orientation.note, *losses(first.format))
+        crop = self.aperture and f"cropped to {self.aperture}, as its container says"
+        remarks = (crop, self._orientation.note, *losses(first.format))
         self.notes += [f"{self.path}: {remark}" for remark in remarks if remark]
         self.notes += [decoder.note] if decoder.note else []
+
+    def _note_film_grain(self) -> None:
+        with closing(self._open_decoder(film_grain=False)) as decoder:
+            if SideData.of(next(decoder.frames()), self.codec, self.path).has_film_grain:
+                self.notes.append(film_grain_note(self.path, self.film_grain))
 
     def _check_whole_frames(self, frame_bytes: int) -> None:
         self.expected_frames, left_over = divmod(Path(self.path).stat().st_size, frame_bytes)
@@ -118,25 +123,41 @@ class CompressedVideo(Video):
             frame.color_range = ColorRange.JPEG  # Grey pictures use every level, though few formats say so.
         with about(self.path):
             if self._nvdec and frame.format.name == "cuda":
-                return self._orientation.apply(self._nvdec.picture(frame, self.first_picture))
-            return self._orientation.apply(self._unpack(frame))
+                picture = self._nvdec.picture(frame, self.first_picture)
+            else:
+                picture = self._unpack(frame)
+        if self.aperture and picture.format.plane_shapes[0] == self._stored.plane_shapes[0]:
+            picture = cropped(picture, self.aperture)
+        return self._orientation.apply(picture)
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
-        interval = float(1 / self.fps)
-        clock, decoder, index = Clock(interval, self._can_splice), self._restart(), -1
-        for index, (pts, decoded) in enumerate(self._decode(decoder, wanted)):
+        if self.codec == "av1":
+            self._note_film_grain()
+        interval, cadence, decoder = float(1 / self.fps), self._cadence, self._restart()
+        clock, frame = Clock(interval, self._can_splice, cadence.has_pulldown), None
+        stamped = (
+            (decoder.seconds(pts) if each is None else decoder.stamp(each) if self._timed else None, each)
+            for pts, each in self._decode(decoder, wanted)
+        )
+        for index, (stamp, decoded) in enumerate(
+            with_stamps_sorted(stamped) if cadence.in_decode_order else stamped
+        ):
             self._picture_types.append(decoded.pict_type if decoded is not None else 0)
-            if decoded is not None and decoded.is_corrupt:
-                self.report_damage(f"frame {index} is damaged")
-            if decoded is None:
-                yield Frame(index, clock.advance(decoder.seconds(pts)), interval, None)
-                continue
-            stated = decoder.seconds(decoded.duration) if self._timed else None
-            picture = self._picture(decoded) if not wanted or wanted(index) else None
-            yield Frame(
-                index, clock.advance(decoder.stamp(decoded)), shown_for(stated or 0, interval), picture
-            )
-        self._frame_count = index + 1
+            stated, picture = None, None
+            if decoded is not None:
+                if decoded.is_corrupt:
+                    self.report_damage(f"frame {index} is damaged")
+                stated = (
+                    decoder.seconds(decoded.duration) if self._timed and not cadence.has_pulldown else None
+                )
+                picture = self._picture(decoded) if not wanted or wanted(index) else None
+            frame = Frame(index, clock.advance(stamp), shown_for(stated or 0, interval), picture)
+            yield frame
+        if frame and not wanted:
+            self._decoded = frame.index + 1, frame.seconds + frame.duration
+        if decoder.left_out:
+            lost = counted(decoder.left_out, "frame")
+            self.notes.append(f"{self.path}: begins inside a GOP, so {lost} at its start cannot be decoded")
         if decoder.discontinuity is not None:
             self.notes.append(
                 f"{self.path}: packets are lost or segments joined near frame {decoder.discontinuity}, "
@@ -146,7 +167,8 @@ class CompressedVideo(Video):
     def _decode(self, decoder: Decoder, wanted: Wanted | None) -> Iterator[Timed]:
         given = 0
         # Field pictures can be two packets to a frame, and lost frames would go uncounted.
-        if wanted and can_skip(decoder) and not (self.colour.interlaced or self._allow_damaged):
+        is_safe = not (self.colour.interlaced or self._allow_damaged or self._cadence.in_decode_order)
+        if wanted and can_skip(decoder) and is_safe:
             try:
                 for timed in frames_with_skips(decoder, wanted):
                     yield self._watch_hardware(timed)
@@ -157,7 +179,7 @@ class CompressedVideo(Video):
         for frame in itertools.islice(decoder.frames(), given, None):
             yield self._watch_hardware((frame.pts, frame))
         if decoder.may_have_hidden_an_error and not self.colour.interlaced:
-            with closing(self._open_decoder(threads=1)) as careful:
+            with closing(self._open_decoder()) as careful:
                 for _ in careful.frames():
                     if self.is_closed:
                         return
@@ -184,14 +206,17 @@ class CompressedVideo(Video):
     def _whole_tally(self) -> PacketTally:
         if self._decoder and self._decoder.tally.complete:
             return self._decoder.tally
-        with closing(Decoder(self.path, on_damage=lambda _: None, raw=self._raw)) as reader:
+        with closing(Decoder(self.path, lambda _: None, raw=self._raw, first_pts=self._first_pts)) as reader:
             for _ in reader.packets():
                 pass
         return reader.tally
 
     @property
     def packet_count(self) -> int:
-        return self._whole_tally.count
+        if not self._cadence.has_field_packets:
+            return self._whole_tally.count
+        with closing(self._open_decoder(threads=_MAX_DECODER_THREADS)) as decoder:
+            return sum(1 for _ in decoder.frames())
 
     @property
     def packet_bytes(self) -> int:
@@ -200,14 +225,23 @@ class CompressedVideo(Video):
     @property
     def has_variable_rate(self) -> bool:
         tally, interval = self._whole_tally, float(1 / self.fps)
-        return self._timed and abs(tally.seconds(interval) / interval - tally.count) > DRIFT_FRAMES
+        return (
+            self._timed
+            and not self._cadence.has_pulldown
+            and abs(tally.seconds(interval) / interval - self.packet_count) > DRIFT_FRAMES
+        )
 
     @property
     def bitrate_kbps(self) -> float:
-        tally = self._whole_tally
-        interval = float(1 / self.fps)
-        seconds = tally.seconds(interval) if self._timed else (self._frame_count or tally.count) * interval
-        return tally.bytes * 8 / 1000 / seconds
+        tally, interval = self._whole_tally, float(1 / self.fps)
+        if self._decoded:
+            seconds = self._decoded[1] if self._timed else self._decoded[0] * interval
+        elif self._timed:
+            seconds = tally.seconds(interval)
+        else:
+            rate = self._cadence.rate
+            seconds = (tally.seconds(float(1 / rate)) * float(rate) if rate else tally.count) * interval
+        return (Path(self.path).stat().st_size if self.is_still else tally.bytes) * 8 / 1000 / seconds
 
     def _release(self) -> None:
         if self._decoder:

@@ -1,6 +1,8 @@
 """Opening a file with FFmpeg, and what its headers say."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
@@ -14,6 +16,8 @@ from av.stream import Disposition
 
 from gpuqa.core.errors import GpuqaError, about
 from gpuqa.video.format import MAX_PIXELS, check_frame_size
+from gpuqa.video.reading.boxes import matroska_segment
+from gpuqa.video.reading.playlists import playlist_arguments
 from gpuqa.video.reading.raw_names import RawLayout
 
 _FIELD_ORDERS: dict[int, Literal["tt", "bb"]] = {2: "tt", 3: "bb", 4: "tt", 5: "bb"}  # By AVFieldOrder.
@@ -21,7 +25,6 @@ _FIELD_ORDERS: dict[int, Literal["tt", "bb"]] = {2: "tt", 3: "bb", 4: "tt", 5: "
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
 # Tags need not be UTF-8. PyAV 19 takes any bytes, and has dropped this argument.
 _ANY_METADATA: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
-_MATROSKA_SEGMENT = bytes.fromhex("18538067")
 
 
 def open_container(path: str, raw: RawLayout | None = None, hwaccel: HWAccel | None = None) -> InputContainer:
@@ -30,8 +33,8 @@ def open_container(path: str, raw: RawLayout | None = None, hwaccel: HWAccel | N
     if raw:
         options |= {"video_size": f"{raw.width}x{raw.height}", "pixel_format": raw.pix_fmt}
     try:
-        demuxer = "rawvideo" if raw else None
-        return av.open(f"file:{path}", format=demuxer, options=options, hwaccel=hwaccel, **_ANY_METADATA)
+        demuxer = {"format": "rawvideo"} if raw else playlist_arguments(path)
+        return av.open(f"file:{path}", options=options, hwaccel=hwaccel, **demuxer, **_ANY_METADATA)
     except av.FFmpegError as error:
         if hwaccel:  # The file itself has been opened before, without it.
             raise GpuqaError(f"{path}: NVDEC did not start ({error.strerror}); leave out --nvdec") from None
@@ -41,10 +44,14 @@ def open_container(path: str, raw: RawLayout | None = None, hwaccel: HWAccel | N
         ) from None
 
 
-def choose_stream(path: str, container: InputContainer) -> tuple[av.VideoStream, str | None]:
+def choose_stream(
+    path: str, container: InputContainer, item: int | None = None
+) -> tuple[av.VideoStream, str | None]:
     """The main video stream, with a note if there was a choice. Cover art and thumbnails do not count."""
     stills = Disposition.attached_pic | Disposition.timed_thumbnails
     streams = [stream for stream in container.streams.video if not stream.disposition & stills]
+    if item is not None:  # Of a HEIF file.
+        streams = [stream for stream in container.streams.video if stream.id == item]
     if not streams or container.format.name in _TEXT_FORMATS:
         raise GpuqaError(f"{path}: has no video stream; give a video or image file")
     decodable = [stream for stream in streams if stream.codec_context is not None]
@@ -53,14 +60,20 @@ def choose_stream(path: str, container: InputContainer) -> tuple[av.VideoStream,
             f"{path}: has no decodable video (it is cut off, or this FFmpeg lacks its codec); get an intact "
             "copy, or decode it to Y4M first"
         )
-    if any(stream.disposition & Disposition.dependent for stream in decodable[:1]):
-        raise GpuqaError(f"{path}: is stored as separate tiles; convert it to PNG or Y4M first")
+    if container.format.name == "webp_pipe" and _is_animated_webp(path):
+        raise GpuqaError(f"{path}: animated WebP is not supported by this FFmpeg; convert it to PNG images")
     stream = max(decodable, key=_importance)
     if all(_size(stream)):
         with about(path):
             check_frame_size(*_size(stream))
     note = f"{path}: has {len(streams)} video streams; stream {stream.index} is scored"
     return stream, note if len(streams) > 1 else None
+
+
+def _is_animated_webp(path: str) -> bool:
+    with Path(path).open("rb") as file:
+        head = file.read(21)
+    return head[12:16] == b"VP8X" and bool(head[-1] & 2)
 
 
 def _size(stream: av.VideoStream) -> tuple[int, int]:
@@ -84,10 +97,12 @@ def has_timestamps(container: InputContainer) -> bool:
 
 def stated_rate(container: InputContainer, stream: av.VideoStream) -> Fraction | None:
     if has_timestamps(container):
-        rate = stream.guessed_rate or stream.average_rate
-    else:
-        rate = stream.codec_context.framerate
-    return _fraction(rate)
+        return _fraction(stream.guessed_rate or stream.average_rate)
+    return coded_rate(stream)
+
+
+def coded_rate(stream: av.VideoStream) -> Fraction | None:
+    return _fraction(stream.codec_context.framerate)
 
 
 def _fraction(ratio: Any) -> Fraction | None:
@@ -103,17 +118,35 @@ def field_order(stream: av.VideoStream, frame: av.VideoFrame) -> Literal["progre
     if not frame.interlaced_frame:
         return _FIELD_ORDERS.get(stream.codec_context.field_order, "progressive")
     # PyAV does not show a frame's own flag, but a filter can test it.
-    graph = av.filter.Graph()
-    source = graph.add_buffer(
-        width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1)
-    )
-    graph.link_nodes(source, graph.add("select", "eq(interlace_type,BOTTOMFIRST)"), graph.add("buffersink"))
+    graph = filter_graph(frame, ("select", "eq(interlace_type,BOTTOMFIRST)"))
     graph.push(frame)
-    try:
-        graph.pull()
-    except av.BlockingIOError:
-        return "tt"
-    return "bb"
+    return "bb" if list(pulled(graph)) else "tt"
+
+
+def filter_graph(
+    frame: av.VideoFrame, *filters: tuple[str, str], threads: int | None = 1, **stream: Any
+) -> av.filter.Graph:
+    """A chain of (name, options) for frames like this one."""
+    graph = av.filter.Graph()
+    graph.threads = threads or 0
+    stream |= {"width": frame.width, "height": frame.height, "pix_fmt": frame.format.name}
+    stream |= {
+        "time_base": _fraction(frame.time_base) or 1,
+        "colorspace": int(frame.colorspace),
+        "range": int(frame.color_range),
+    }
+    source = graph.add("buffer", None, **{name: str(value) for name, value in stream.items()})
+    graph.link_nodes(
+        source, *(graph.add(name, given or None) for name, given in filters), graph.add("buffersink")
+    )
+    graph.configure()
+    return graph
+
+
+def pulled(graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
+    with suppress(av.BlockingIOError):
+        while True:
+            yield graph.vpull()
 
 
 def missing_bytes(path: str, container: InputContainer, stream: av.VideoStream) -> int:
@@ -124,8 +157,8 @@ def missing_bytes(path: str, container: InputContainer, stream: av.VideoStream) 
         promised = max((entry.pos + entry.size for entry in entries[-1:]), default=0)
     elif name == "avi" or name.startswith("matroska"):
         with Path(path).open("rb") as file:
-            head = file.read(256)
-        promised = _riff_end(head) if name == "avi" else _segment_end(head)
+            segment = None if name == "avi" else matroska_segment(file)
+            promised = segment.end if segment else _riff_end(file.read(8))
     else:
         promised = 0
     return max(0, promised - Path(path).stat().st_size)
@@ -134,13 +167,3 @@ def missing_bytes(path: str, container: InputContainer, stream: av.VideoStream) 
 def _riff_end(head: bytes) -> int:
     size = int.from_bytes(head[4:8], "little")
     return 0 if size == 0xFFFFFFFF else 8 + size
-
-
-def _segment_end(head: bytes) -> int:
-    start = head.find(_MATROSKA_SEGMENT) + len(_MATROSKA_SEGMENT)
-    if not len(_MATROSKA_SEGMENT) <= start < len(head):
-        return 0
-    length = 9 - head[start].bit_length()
-    unknown = (1 << 7 * length) - 1  # All ones: written as a live stream.
-    size = int.from_bytes(head[start : start + length], "big") & unknown
-    return 0 if size == unknown else start + length + size

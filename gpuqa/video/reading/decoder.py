@@ -1,26 +1,33 @@
 """One pass of a decoder over a file, which lets no damage go unreported."""
 
-import zlib
+import errno
+import itertools
+import math
 from collections.abc import Callable, Iterator
 
 import av
 from av.codec.hwaccel import HWAccel
 
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.wording import counted
 from gpuqa.video.format import MAX_PIXELS
-from gpuqa.video.reading.containers import choose_stream, has_timestamps, open_container
+from gpuqa.video.reading import bitstream
+from gpuqa.video.reading.containers import (
+    choose_stream,
+    coded_rate,
+    has_timestamps,
+    open_container,
+    stated_rate,
+)
 from gpuqa.video.reading.raw_names import RawLayout
-from gpuqa.video.reading.timing import PacketTally
+from gpuqa.video.reading.timing import HiddenSlots, PacketTally
 
-_BROADCAST_FORMATS = ("mpegts", "mpeg")
+_BROADCAST_FORMATS = ("mpegts", "mpeg", "hls")
 # These store only decoding times; FFmpeg's guesses at display times are wrong when there are B-frames.
 _FORMATS_WITHOUT_PTS = ("avi", "asf")
-_MPEG4_END_CODE = b"\x00\x00\x01\xb1"  # FFmpeg makes a packet of it, and then fails to decode that.
-_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-
-
-def _ffv1_checksums_hold(packet: av.Packet) -> bool:
-    """Each slice ends in bytes that bring its CRC-32 to zero. zlib has that CRC with the bits reversed."""
-    return zlib.crc32(bytes(packet).translate(_REVERSED_BITS), 0xFFFFFFFF) == 0xFFFFFFFF
+_FORMATS_WITH_DURATIONS = ("mpegvideo", "h264")  # No times, but durations that show pulldown and fields.
+# Given packets from before the first key frame, these make up pictures or fail. Others wait by themselves.
+_CODECS_THAT_NEED_A_KEY = ("mpeg1video", "mpeg2video", "mpeg4", "vp8", "vp9", "av1")
 
 
 class Decoder:
@@ -33,29 +40,43 @@ class Decoder:
         threads: int = 1,
         conceal: bool = False,
         hwaccel: HWAccel | None = None,
+        film_grain: bool = True,
+        first_pts: int | None = None,
+        item: int | None = None,
     ) -> None:
+        """Packets before `first_pts`, which is that of the first frame that decodes, are not counted."""
         self.container = open_container(path, raw, hwaccel)
         try:
-            self.stream, self.note = choose_stream(path, self.container)
+            self.stream, self.note = choose_stream(path, self.container, item)
         except BaseException:
             self.container.close()
             raise
         name = self.container.format.name
         self.tally = PacketTally(can_splice=name in _BROADCAST_FORMATS)
         self.discontinuity: int | None = None  # The first packet that the transport stream marks as bad.
+        self.is_timed = has_timestamps(self.container)
+        self.has_display_times = self.is_timed and name not in _FORMATS_WITHOUT_PTS
+        self.starts_mid_gop: bool | None = None
+        self.left_out = 0  # Packets before the first picture.
+        self._path, self._on_damage = path, on_damage
         self._seconds_per_tick = float(self.stream.time_base or 0)
         self._in_coded_order = name in _FORMATS_WITHOUT_PTS
-        self._elapsed = 0.0 if name == "mpegvideo" else None  # Its packets' durations show soft telecine.
-        self._on_damage = on_damage
-        self._timed = has_timestamps(self.container)
+        self._adds_durations = name in _FORMATS_WITH_DURATIONS and bool(coded_rate(self.stream))
+        self._first_pts, self._elapsed, self._has_begun = first_pts, 0, False
+        rate = stated_rate(self.container, self.stream)
+        self._hidden_slots = HiddenSlots(
+            1 / float(rate) / self._seconds_per_tick if rate and self._seconds_per_tick else math.inf
+        )
         self._awaited_pts: set[int] = set()
         self._latest_pts: int | None = None
         self._checksum_verdicts: set[bool] = set()
         self._context = context = self.stream.codec_context
-        context.options = {"max_pixels": str(MAX_PIXELS)}
-        # By default FFmpeg patches over errors and says nothing. But TIFF would fail on any unknown tag.
-        if not conceal and context.name != "tiff":
-            context.options |= {"err_detect": "crccheck+explode"}
+        self.codec = context.codec.canonical_name
+        # Without "unaligned", FFmpeg rounds a crop on the left down to a multiple of 32 or more.
+        context.options = {"max_pixels": str(MAX_PIXELS), "flags": "+unaligned"}
+        if not film_grain:
+            context.options |= {"export_side_data": "film_grain"}
+        self._is_strict = not conceal and context.name != "tiff"  # TIFF would fail on any unknown tag.
         # Concealment depends on the timing of threads.
         context.thread_count = 1 if conceal or hwaccel else threads
         context.thread_type = "AUTO"
@@ -64,16 +85,29 @@ class Decoder:
         tally = self.tally
         try:
             for packet in self.container.demux(self.stream):
-                if not packet.size or (packet.size == 4 and bytes(packet) == _MPEG4_END_CODE):
+                if bitstream.is_empty(packet):
                     continue
                 if (
-                    packet.is_corrupt and tally.can_splice
-                ):  # Joined segments look the same; the decoder judges.
+                    self.starts_mid_gop is None
+                    and self.codec in _CODECS_THAT_NEED_A_KEY
+                    and not packet.is_keyframe
+                ):
+                    self.left_out += not packet.is_discard
+                    continue
+                if self.starts_mid_gop is None:
+                    self._begin(packet)
+                # Joined segments look the same as lost packets; the decoder judges.
+                if packet.is_corrupt and tally.can_splice:
                     self.discontinuity = tally.count if self.discontinuity is None else self.discontinuity
                 elif packet.is_corrupt or self._fails_checksum(packet):
                     self._on_damage(f"is damaged or cut off near frame {tally.count}")
-                if not self._timed:
-                    packet.pts = tally.count  # Only to recognise its frame by.
+                if not self.is_timed:
+                    packet.pts = self._elapsed
+                    self._elapsed += max(packet.duration or 0, 1) if self._adds_durations else 1
+                elif packet.pts is not None and self.codec in ("vp8", "vp9"):
+                    packet.pts = packet.dts = self._hidden_slots.close_up(
+                        packet.pts, bitstream.is_hidden(packet, self.codec)
+                    )
                 if not packet.is_discard:
                     self._count(packet)
                 yield packet
@@ -81,47 +115,84 @@ class Decoder:
             self._on_damage(f"cannot be read past frame {tally.count} ({error.strerror})")
         tally.complete = True
 
+    def _begin(self, first: av.Packet) -> None:
+        """By default FFmpeg patches over errors and says nothing. Told to stop at them, it also stops at the
+        references that a cut took away; so in a cut stream, patched and lost frames show the damage."""
+        self.starts_mid_gop = bitstream.starts_mid_gop(first, self._context)
+        if self._is_strict:
+            lenient = self.starts_mid_gop and self.codec == "h264"
+            self._context.options |= {"err_detect": "crccheck" if lenient else "crccheck+explode"}
+
+    def is_shown(self, packet: av.Packet) -> bool:
+        return not (packet.is_discard or bitstream.is_hidden(packet, self.codec))
+
     def _count(self, packet: av.Packet) -> None:
-        stamp, duration = self.stamp(packet), self.seconds(packet.duration) or 0.0
-        if self._elapsed is not None:
-            stamp, self._elapsed = self._elapsed, self._elapsed + duration
-        self.tally.add(packet.size, stamp, self.seconds(packet.dts), duration)
+        first_pts, is_early = self._first_pts, self.tally.count < 2 and not self._in_coded_order
+        if is_early and first_pts is not None and packet.pts is not None and packet.pts < first_pts:
+            if not (self.starts_mid_gop or self.tally.count):
+                self._on_damage("is damaged in its first frame")
+            self.left_out += 1
+        elif self.is_shown(packet):
+            duration = self.seconds(packet.duration) or 0.0
+            self.tally.add(packet.size, self.stamp(packet), self.seconds(packet.dts), duration)
+        else:
+            self.tally.bytes += packet.size
 
     def seconds(self, ticks: int | None) -> float | None:
         return None if ticks is None else ticks * self._seconds_per_tick
 
     def stamp(self, item: av.Packet | av.VideoFrame) -> float | None:
         """When it is shown, if the file says."""
-        return self.seconds(item.dts if self._in_coded_order else item.pts) if self._timed else None
+        has_times = self.is_timed or self._adds_durations
+        return self.seconds(item.dts if self._in_coded_order else item.pts) if has_times else None
 
     def _fails_checksum(self, packet: av.Packet) -> bool:
         """FFmpeg fills a bad FFV1 slice from the frame before, and only logs it."""
-        if self._context.name == "ffv1":  # Checksums are optional, so all packets have them or none does.
-            self._checksum_verdicts.add(_ffv1_checksums_hold(packet))
+        if self.codec == "ffv1":  # Checksums are optional, so all packets have them or none does.
+            self._checksum_verdicts.add(bitstream.ffv1_checksums_hold(packet))
         return len(self._checksum_verdicts) > 1
 
     def decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
         """The frames that this packet completes. None drains the decoder and readies it for a key frame."""
-        if packet is not None and packet.pts is not None and not packet.is_discard:
+        if packet is not None and packet.pts is not None and self.is_shown(packet):
             self._awaited_pts.add(packet.pts)
             self._latest_pts = packet.pts if self._latest_pts is None else max(self._latest_pts, packet.pts)
         try:
             frames = self._context.decode(packet)
         except av.FFmpegError as error:
-            self._on_damage(
-                f"has a decoding error near frame {max(self.tally.count - 1, 0)} ({error.strerror})"
-            )
             frames = []
+            if self._has_begun or not self.starts_mid_gop:
+                self._report(error)
         for frame in frames:
             self._awaited_pts.discard(frame.pts)
+        self._has_begun |= bool(frames)
         if packet is None:
             self._context.flush_buffers()
         return frames
 
+    def _report(self, error: av.FFmpegError) -> None:
+        if isinstance(error, av.error.PatchWelcomeError) or error.errno == errno.ENOSYS:
+            raise GpuqaError(
+                f"{self._path}: this kind of {self.codec} is not supported by FFmpeg; decode it to Y4M first"
+            )
+        self._on_damage(f"has a decoding error near frame {max(self.tally.count - 1, 0)} ({error.strerror})")
+
     def frames(self) -> Iterator[av.VideoFrame]:
-        for packet in self.packets():
-            yield from self.decode(packet)
-        yield from self.decode(None)
+        first_pts, has_fields = None, False
+        for packet in itertools.chain(self.packets(), [None]):
+            for frame in self.decode(packet):
+                first_pts = frame.pts if first_pts is None else first_pts
+                has_fields |= frame.interlaced_frame
+                yield frame
+        lost = sum(pts > first_pts for pts in self._awaited_pts) if first_pts is not None else 0
+        if (
+            lost
+            and self.starts_mid_gop
+            and self.codec == "h264"
+            and self.has_display_times
+            and not has_fields
+        ):
+            self._on_damage(f"has {counted(lost, 'frame')} that cannot be decoded")
 
     @property
     def may_have_hidden_an_error(self) -> bool:

@@ -33,7 +33,7 @@ class Excerpt(Video):
         def is_wanted(index: int) -> bool:
             return index >= start and (not wanted or wanted(index - start))
 
-        self._whole.threads = self.threads
+        self._whole.threads, self._whole.film_grain = self.threads, self.film_grain
         frames = self._whole.frames(is_wanted if wanted or start else None)
         for index, frame in enumerate(itertools.islice(frames, start, start + self._count)):
             picture = frame.picture and self._tagged(frame.picture)

@@ -1,9 +1,8 @@
 """Telling what kind of input a path is."""
 
 import os
-import sys
 from fractions import Fraction
-from io import FileIO
+from io import FileIO, RawIOBase
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,15 +11,16 @@ from gpuqa.core.outputs import StrPath
 from gpuqa.video import y4m
 from gpuqa.video.parsing import RateLike, SizeLike, parse_rate
 from gpuqa.video.reading.compressed import CompressedVideo
-from gpuqa.video.reading.images import ImageSequence, find_images
+from gpuqa.video.reading.heif import is_heif_still
+from gpuqa.video.reading.images import HeifImage, ImageSequence, find_images
+from gpuqa.video.reading.pipes import STANDARD_INPUT, is_pipe, open_pipes
+from gpuqa.video.reading.raw_depth import with_real_depth
 from gpuqa.video.reading.raw_names import RAW_SUFFIXES, RawLayout, raw_layout
 from gpuqa.video.reading.source import Video
 from gpuqa.video.reading.uncompressed import MappedVideo, PipedVideo, mappable_format
 
 if TYPE_CHECKING:
     from gpuqa.video.reading.nvdec import Nvdec
-
-STANDARD_INPUT = "-"
 
 
 def open_video(
@@ -37,11 +37,19 @@ def open_video(
     `size` and `pix_fmt` describe raw video. `fps` is the rate of an input that stores no timestamps.
     """
     name = os.fspath(path)
+    return open_input(name, open_pipes([name]).get(name), size, pix_fmt, fps, allow_damaged, nvdec)
+
+
+def open_input(
+    name: str, pipe: RawIOBase | None, size: SizeLike | None, pix_fmt: str | None, fps: RateLike | None,
+    allow_damaged: bool, nvdec: "Nvdec | None",
+) -> Video:  # fmt: skip
+    """As `open_video`, for one of several inputs whose pipes were opened together."""
     rate = None if fps is None else parse_rate(fps)
     try:
         if name != STANDARD_INPUT and (Path(name).is_dir() or not Path(name).exists()):
             return _open_images(name, rate, allow_damaged)
-        file = FileIO(sys.stdin.fileno(), closefd=False) if name == STANDARD_INPUT else FileIO(name)
+        file = pipe or FileIO(name)
         try:
             return _open_file(name, file, size, pix_fmt, rate, allow_damaged, nvdec)
         except BaseException:
@@ -51,10 +59,6 @@ def open_video(
         raise GpuqaError(
             f"{name}: cannot be read ({error.strerror}); check the path and its permissions"
         ) from None
-
-
-def is_pipe(path: str) -> bool:
-    return path == STANDARD_INPUT or Path(path).is_fifo() or Path(path).is_char_device()
 
 
 def files_of(path: str) -> list[Path]:
@@ -72,15 +76,13 @@ def _open_images(name: str, rate: Fraction | None, allow_damaged: bool) -> Video
 
 def _open_file(
     name: str,
-    file: FileIO,
+    file: RawIOBase,
     size: SizeLike | None,
     pix_fmt: str | None,
     rate: Fraction | None,
     allow_damaged: bool,
     nvdec: "Nvdec | None",
 ) -> Video:
-    if file.isatty():
-        raise GpuqaError(f"{name}: is a terminal; pipe Y4M into it, or name a file")
     head = b""
     while len(head) < len(y4m.MAGIC) and (more := file.read(len(y4m.MAGIC) - len(head))):
         head += more
@@ -90,6 +92,8 @@ def _open_file(
     layout: RawLayout | None = None
     if head != y4m.MAGIC and (Path(name).suffix.lower() in RAW_SUFFIXES or (piped and size)):
         layout = raw_layout(name, size, pix_fmt, rate)
+        if not (piped or pix_fmt) and (named := mappable_format(layout)):
+            layout = with_real_depth(name, layout, named)
 
     video: Video
     if head != y4m.MAGIC and not (layout and mappable_format(layout)):
@@ -99,6 +103,8 @@ def _open_file(
                 "ffmpeg -f yuv4mpegpipe"
             )
         file.close()
+        if not layout and is_heif_still(name):
+            return HeifImage(name, rate, allow_damaged=allow_damaged)
         rate = layout.fps if layout else rate
         video = CompressedVideo(name, layout, rate, allow_damaged=allow_damaged, nvdec=nvdec)
     elif piped:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import av
 import numpy as np
 
 from gpuqa.video.format import Chroma
@@ -31,12 +30,11 @@ class Orientation:
     oblique: bool = False  # By an angle that would need resampling, so not applied.
 
     @classmethod
-    def of(cls, frame: av.VideoFrame) -> "Orientation":
-        side_data = frame.side_data.get("DISPLAYMATRIX")
-        if side_data is None:
+    def of(cls, display_matrix: bytes) -> "Orientation":
+        if not display_matrix:
             return cls()
         # The matrix maps (x, y) to (a x + c y, b x + d y).
-        a, b, _, c, d = np.frombuffer(bytes(side_data), np.int32)[:5].tolist()
+        a, b, _, c, d = np.frombuffer(display_matrix, np.int32)[:5].tolist()
         straight, crossed = abs(a) + abs(d), abs(b) + abs(c)
         if crossed <= straight / 100:
             return cls(False, a < 0, d < 0)

@@ -71,7 +71,7 @@ def _size_in(name: str) -> tuple[int, int] | None:
 
 
 def _format_in(name: str) -> str | None:
-    name = re.sub(r"(?<=bit)(?=\d)", "_", name)
+    name = re.sub(r"(?<=bit)(?=\d)|(?<=4[024][024])(?=1[0246](?:[lb]e|b))", "_", name)
     depth = _word(r"(8|9|10|12|14|16)[-_ ]?(?:b(?:its?|pp)?|le)", name) or re.search(
         r"(?<!\d)4[024][024]p(8|9|10|12|14|16)(?!\d)", name
     )

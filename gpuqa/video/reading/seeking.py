@@ -38,8 +38,7 @@ class InexactSeek(Exception):
 
 
 def can_skip(decoder: Decoder) -> bool:
-    codec = decoder.stream.codec_context.codec.canonical_name
-    return codec in _CODECS and decoder.container.format.name.startswith(_CONTAINERS)
+    return decoder.codec in _CODECS and decoder.container.format.name.startswith(_CONTAINERS)
 
 
 def frames_with_skips(decoder: Decoder, wanted: Wanted) -> Iterator[Timed]:
@@ -47,7 +46,7 @@ def frames_with_skips(decoder: Decoder, wanted: Wanted) -> Iterator[Timed]:
     owed: deque[tuple[int, bool]] = deque()  # (pts, wanted) of the frames that the decoder has yet to give
     skipped: list[av.Packet] = []
     count, running = 0, False
-    for group, shown in _groups(decoder.packets()):
+    for group, shown in _groups(decoder):
         needed = [wanted(count + position) for position in range(len(shown))]
         # The first group is always decoded, to show that packets and frames agree from the start.
         if count and not any(needed):
@@ -71,11 +70,11 @@ def frames_with_skips(decoder: Decoder, wanted: Wanted) -> Iterator[Timed]:
         yield from _drain(decoder, owed)
 
 
-def _groups(packets: Iterable[av.Packet]) -> Iterator[tuple[list[av.Packet], list[int]]]:
+def _groups(decoder: Decoder) -> Iterator[tuple[list[av.Packet], list[int]]]:
     """The packets from each key frame to the next, and their times in display order."""
     latest = None
-    for group in _split_at_key_frames(packets):
-        shown = sorted(packet.pts for packet in group if packet.pts is not None and not packet.is_discard)
+    for group in _split_at_key_frames(decoder.packets()):
+        shown = sorted(packet.pts for packet in group if packet.pts is not None and decoder.is_shown(packet))
         if len(set(shown)) < len(shown) or (shown and latest is not None and shown[0] <= latest):
             raise InexactSeek
         latest = shown[-1] if shown else latest

@@ -8,6 +8,7 @@ from typing import Self
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.colour import Colour
 from gpuqa.video.format import VideoFormat
+from gpuqa.video.parsing import Rectangle
 from gpuqa.video.picture import Frame, Picture
 
 ASSUMED_FPS = Fraction(25)
@@ -24,6 +25,10 @@ class Video(ABC):
     pixel_aspect: Fraction | None = None
     is_pipe = False
     is_compressed = False
+    is_still = False
+    aperture: Rectangle | None = None  # What its container cropped it to.
+    icc_profile: bytes | None = None  # Unless it is sRGB's.
+    film_grain = True  # Whether the decoder adds the grain that the stream describes.
     threads: int | None = None  # For the decoder; by default, by the number of cores.
 
     def __init__(self, path: str, *, allow_damaged: bool) -> None:
@@ -37,6 +42,11 @@ class Video(ABC):
     @property
     def format(self) -> VideoFormat:
         return self.first_picture.format
+
+    @property
+    def stored_format(self) -> VideoFormat:
+        """Before any filters."""
+        return self.format
 
     @property
     def colour(self) -> Colour:
@@ -57,7 +67,7 @@ class Video(ABC):
 
     @property
     def packet_count(self) -> int | None:
-        """The frames that are stored, counted without decoding them. Unknown for a pipe."""
+        """The stored frames, counted without decoding them where that is safe. Unknown for a pipe."""
         return self.expected_frames
 
     @property

@@ -1,16 +1,24 @@
 """A stream's real frame rate and length, from its timestamps: headers often give neither."""
 
+import heapq
 import itertools
+import math
 import statistics
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import TypeVar
 
 from gpuqa.video.parsing import parse_rate
 
 RATE_SAMPLE_PACKETS = 49
 DRIFT_FRAMES = 0.75  # Times that are further apart than this differ by more than a container's rounding.
 _LEAST_SAMPLE_STEPS = 8
+_MOST_REORDERED = 16
 _SPLICE_SECONDS = 10  # A longer gap in a broadcast stream is a new clock, as FFmpeg also takes it.
+
+Item = TypeVar("Item")
 
 
 def shown_for(stated_seconds: float, interval: float) -> float:
@@ -64,9 +72,13 @@ class PacketTally:
         )
 
 
+def steps_between(stamps: Iterable[float]) -> list[float]:
+    return [later - earlier for earlier, later in itertools.pairwise(sorted(set(stamps)))]
+
+
 def real_rate(stated: Fraction | None, stamps: list[float]) -> Fraction | None:
     """The stated rate, unless the first timestamps contradict it, as with phones and soft telecine."""
-    steps = [later - earlier for earlier, later in itertools.pairwise(sorted(set(stamps)))]
+    steps = steps_between(stamps)
     if len(steps) < _LEAST_SAMPLE_STEPS:
         return stated
     usual = statistics.median(steps)
@@ -79,21 +91,54 @@ def real_rate(stated: Fraction | None, stamps: list[float]) -> Fraction | None:
     return parse_rate(round(measured, 3))
 
 
+def with_stamps_sorted(stamped: Iterable[tuple[float | None, Item]]) -> Iterator[tuple[float | None, Item]]:
+    """For frames in display order whose stamps are those of decoding."""
+    waiting: deque[tuple[bool, Item]] = deque()
+    stamps: list[float] = []
+    for each in itertools.chain(stamped, [None] * _MOST_REORDERED):
+        if each:
+            waiting.append((each[0] is not None, each[1]))
+            if each[0] is not None:
+                heapq.heappush(stamps, each[0])
+        if len(waiting) > (_MOST_REORDERED if each else 0):
+            is_stamped, item = waiting.popleft()
+            yield heapq.heappop(stamps) if is_stamped else None, item
+
+
+class HiddenSlots:
+    """Where stamps count whole frames, a frame that is never shown has pushed all later ones back."""
+
+    def __init__(self, ticks_a_frame: float) -> None:
+        self._slot, self._lost = ticks_a_frame, 0
+        self._shown, self._hidden = -math.inf, -math.inf
+
+    def close_up(self, pts: int, is_hidden: bool) -> int:
+        pts -= self._lost
+        if is_hidden:
+            self._hidden = pts
+            return pts
+        if all(
+            abs(step / self._slot - 1) < 0.25 for step in (self._hidden - self._shown, pts - self._hidden)
+        ):
+            self._lost, pts = self._lost + pts - int(self._hidden), int(self._hidden)
+        self._shown = pts
+        return pts
+
+
 class Clock:
     """The time of each frame since the first. It goes on at the frame rate where stamps fail or jump."""
 
-    def __init__(self, interval: float, can_splice: bool) -> None:
-        self._interval = interval
+    def __init__(self, interval: float, can_splice: bool, has_pulldown: bool = False) -> None:
+        self._interval, self._jitter = interval, 0.95 * interval * has_pulldown
         self._longest_step = _SPLICE_SECONDS if can_splice else float("inf")
         self._seconds = -interval
         self._origin: float | None = None
 
     def advance(self, stamp: float | None) -> float:
-        if (
-            stamp is not None
-            and self._origin is not None
-            and 0 < stamp - self._origin - self._seconds < self._longest_step
-        ):
+        step = -1.0 if stamp is None or self._origin is None else stamp - self._origin - self._seconds
+        if step >= 0 and abs(step - self._interval) < self._jitter:
+            self._seconds += self._interval
+        elif stamp is not None and self._origin is not None and 0 < step < self._longest_step:
             self._seconds = stamp - self._origin
         else:
             self._seconds += self._interval

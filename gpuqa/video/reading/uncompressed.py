@@ -5,7 +5,7 @@ import mmap
 import os
 from collections.abc import Generator, Sequence
 from fractions import Fraction
-from io import FileIO
+from io import RawIOBase
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.conversion.av_frames import planar_format
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Frame, Picture, split_planes
+from gpuqa.video.reading.raw_depth import depth_remark
 from gpuqa.video.reading.raw_names import V_BEFORE_U, RawLayout
 from gpuqa.video.reading.source import Video, Wanted
 
@@ -30,7 +31,13 @@ class UncompressedVideo(Video):
     """Frames of one size, end to end. With no `layout`, `file` is Y4M and its magic word has been read."""
 
     def __init__(
-        self, path: str, file: FileIO, layout: RawLayout | None, fps: Fraction | None, *, allow_damaged: bool
+        self,
+        path: str,
+        file: RawIOBase,
+        layout: RawLayout | None,
+        fps: Fraction | None,
+        *,
+        allow_damaged: bool,
     ) -> None:
         super().__init__(path, allow_damaged=allow_damaged)
         self._file, self._colour = file, UNTAGGED
@@ -70,6 +77,8 @@ class UncompressedVideo(Video):
                 f"{self.path}: holds the sample value {highest}, too large for {self._format.bits} bits; "
                 + ("write the file again" if self._is_y4m else "give its real format with --pix-fmt")
             )
+        if remark := depth_remark(picture):
+            self.notes.append(f"{self.path}: {remark}{'' if self._is_y4m else ' (see --pix-fmt)'}")
 
     def _check_marker(self, marker: bytes, index: int) -> None:
         if not (marker.startswith(b"FRAME") and marker.endswith(b"\n")):
@@ -88,7 +97,13 @@ class UncompressedVideo(Video):
 
 class MappedVideo(UncompressedVideo):
     def __init__(
-        self, path: str, file: FileIO, layout: RawLayout | None, fps: Fraction | None, *, allow_damaged: bool
+        self,
+        path: str,
+        file: RawIOBase,
+        layout: RawLayout | None,
+        fps: Fraction | None,
+        *,
+        allow_damaged: bool,
     ) -> None:
         super().__init__(path, file, layout, fps, allow_damaged=allow_damaged)
         self._file_bytes = os.fstat(file.fileno()).st_size
@@ -161,7 +176,7 @@ class PipedVideo(UncompressedVideo):
     def __init__(
         self,
         path: str,
-        file: FileIO,
+        file: RawIOBase,
         layout: RawLayout | None,
         fps: Fraction | None,
         *,

@@ -1,0 +1,145 @@
+"""Where the picture lies in a frame, by its content: inside black bars, or a few samples of padding."""
+
+import itertools
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.conversion.converter import Conversion, Converter, nominal_levels
+from gpuqa.video.format import VideoFormat
+from gpuqa.video.pairing.ranges import Reopen
+from gpuqa.video.parsing import Rectangle
+from gpuqa.video.picture import Picture, on_host
+from gpuqa.video.reading.source import Video
+
+_BAR_SAMPLE_FRAMES = 24
+_BAR_MEAN, _BAR_MOST = 2.5 / 219, 24 / 219  # Above black, of the way to white.
+_PROBED_FRAMES = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512)
+_TELLING_FRAMES = 4
+_GRIDS = 48, 512  # Samples along each side.
+_CLEAR_LEAD = 1.5
+
+
+def find_picture(video: Video, reopen: Reopen) -> Rectangle | None:
+    """What lies inside the black bars that frames from all over the video share, if there are any."""
+    if video.is_pipe:
+        raise GpuqaError(f"{video.path}: --crop auto cannot read a pipe twice; give --crop W:H:X:Y")
+    stored = video.format
+    grey = replace(stored, chroma="grey")
+    convert, (black, span) = Converter(Conversion(grey, "bt601")), nominal_levels(grey, is_chroma=False)
+    is_lit = [np.zeros(side, bool) for side in (stored.width, stored.height)]
+    step = max(1, (video.expected_frames or video.packet_count or 0) // _BAR_SAMPLE_FRAMES)
+    with reopen(video) as again:
+        for picture in filter(
+            None, (frame.picture for frame in again.frames(lambda index: index % step == 0))
+        ):
+            luma = convert(picture).planes[0]
+            for axis, lines in enumerate(is_lit):
+                lines |= (luma.mean(axis) > black + _BAR_MEAN * span) | (
+                    luma.max(axis) > black + _BAR_MOST * span
+                )
+    if not all(lines.any() for lines in is_lit):
+        return None
+    (x, right), (y, bottom) = (np.flatnonzero(lines)[[0, -1]].tolist() for lines in is_lit)
+    return inner_rectangle(x, y, right + 1, bottom + 1, stored)
+
+
+def inner_rectangle(
+    left: float, top: float, right: float, bottom: float, whole: VideoFormat
+) -> Rectangle | None:
+    """The whole chroma samples within those edges, unless that is all of the picture or nothing."""
+    across, down = (1 << shift for shift in whole.chroma_shift)
+    x, y = int(-(-left // across) * across), int(-(-top // down) * down)
+    width = (whole.width if right == whole.width else int(right // across * across)) - x
+    height = (whole.height if bottom == whole.height else int(bottom // down * down)) - y
+    return found if (found := Rectangle(width, height, x, y)).is_part_of(whole) else None
+
+
+def are_near(ours: VideoFormat, theirs: VideoFormat) -> bool:
+    """Whether the sizes differ by no more than a clean aperture or padding to whole blocks would explain."""
+    sides = [sorted(pair) for pair in zip(ours.plane_shapes[0], theirs.plane_shapes[0], strict=True)]
+    return any(small < large for small, large in sides) and all(
+        large - small <= min(small / 4, max(16, large / 40))
+        or (large == -(-small // 64) * 64 and large - small <= small / 10)
+        for small, large in sides
+    )
+
+
+class Placement:
+    """Tries every place where the smaller picture can lie in the larger, and scaling one to the other."""
+
+    def __init__(self, ref: Video, dist: Video, sides: tuple[Conversion, Conversion], reopen: Reopen) -> None:
+        """`sides` give each video at its own size."""
+        self._shapes = np.array([each.target.plane_shapes[0] for each in sides])
+        self._common = self._shapes.min(0)
+        ours, theirs = self._shapes - self._common
+        self._shifts = np.array([*itertools.product(*map(range, -theirs, ours + 1))])
+        self._aligned, self.is_telling = np.zeros(len(self._shifts)), False
+        self.lead = 1.0  # How many times better the best place fits than scaling does.
+        sides = tuple(each._replace(target=replace(each.target, chroma="grey")) for each in sides)  # type: ignore[assignment]
+        converters = [*map(Converter, sides), Converter(sides[1]._replace(target=sides[0].target))]
+        with closing(_probed(ref, reopen)) as first, closing(_probed(dist, reopen)) as second:
+            pairs = zip(first, second, strict=False)
+            lumas = (
+                [on_host(each(one).planes[0]) for each, one in zip(converters, (a, b, b), strict=True)]
+                for a, b in pairs
+            )
+            self._weigh(lumas)
+
+    def _weigh(self, lumas: Iterator[list[np.ndarray]]) -> None:
+        """A coarse grid finds the best place, and a fine one sets it against scaling."""
+        coarse, fine = (
+            [np.unique(np.linspace(0, side - 1, count).astype(int)) for side in self._common]
+            for count in _GRIDS
+        )
+        our_corners, their_corners = self._shifts.clip(0), (-self._shifts).clip(0)
+        misfits = np.full(2, 1e-9)
+        for ours, theirs, scaled in itertools.islice(
+            (each for each in lumas if np.ptp(each[0])), _TELLING_FRAMES
+        ):
+            self._aligned += _misfit(
+                _samples(ours, coarse, our_corners), _samples(theirs, coarse, their_corners)
+            )
+            best = [self._aligned.argmin()]
+            rivals = _samples(theirs, fine, their_corners[best]), _samples(scaled, fine, our_corners[best])
+            misfits += _misfit(_samples(ours, fine, our_corners[best]), np.concatenate(rivals))
+            self.lead, self.is_telling = float(misfits[1] / misfits[0]), True
+            if not 1 / _CLEAR_LEAD**2 < self.lead < _CLEAR_LEAD**2:
+                return
+
+    @property
+    def is_clear(self) -> bool:
+        return not 1 / _CLEAR_LEAD < self.lead < _CLEAR_LEAD
+
+    @property
+    def common_parts(self) -> list[Rectangle]:
+        """Of the reference and the distorted video. Of places that fit alike, the nearest to the corner."""
+        fitting = self._shifts[self._aligned <= self._aligned.min() + 1e-12]
+        shift = fitting[np.abs(fitting).sum(1).argmin()]
+        return [
+            Rectangle(*self._common[::-1].tolist(), *(sign * shift).clip(0)[::-1].tolist())
+            for sign in (1, -1)
+        ]
+
+
+def _samples(luma: np.ndarray, grid: list[np.ndarray], corners: np.ndarray) -> np.ndarray:
+    rows, columns = corners[:, 0, None, None] + grid[0][:, None], corners[:, 1, None, None] + grid[1]
+    return luma[rows, columns].reshape(len(corners), -1).astype(np.float32)
+
+
+def _misfit(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """Of samples brought to one mean and variance, so that range and brightness play no part."""
+    ours, theirs = ((each - each.mean(1)[:, None]) / (each.std(1)[:, None] + 1e-6) for each in (ours, theirs))
+    return np.square(ours - theirs).mean(1)
+
+
+def _probed(video: Video, reopen: Reopen) -> Generator[Picture, None, None]:
+    """Ever further apart, to get past a black opening."""
+    yield video.first_picture
+    if not video.is_pipe:
+        with reopen(video) as again:
+            frames = itertools.islice(again.frames(_PROBED_FRAMES.__contains__), 1, _PROBED_FRAMES[-1] + 1)
+            yield from (frame.picture for frame in frames if frame.picture)

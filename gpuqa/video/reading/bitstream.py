@@ -1,0 +1,51 @@
+"""The few facts about a packet that only its own bytes tell."""
+
+import re
+import zlib
+from collections.abc import Iterator
+
+import av
+
+_MPEG4_END_CODE = b"\x00\x00\x01\xb1"  # FFmpeg makes a packet of it, and then fails to decode that.
+_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_H264_SLICE, _H264_IDR_SLICE = 1, 5
+
+
+def is_empty(packet: av.Packet) -> bool:
+    return not packet.size or (packet.size == len(_MPEG4_END_CODE) and bytes(packet) == _MPEG4_END_CODE)
+
+
+def ffv1_checksums_hold(packet: av.Packet) -> bool:
+    """Each slice ends in bytes that bring its CRC-32 to zero. zlib has that CRC with the bits reversed."""
+    return zlib.crc32(bytes(packet).translate(_REVERSED_BITS), 0xFFFFFFFF) == 0xFFFFFFFF
+
+
+def is_hidden(packet: av.Packet, codec: str) -> bool:
+    """Whether it is a VP8 or VP9 frame that is only predicted from, and never shown."""
+    if codec not in ("vp8", "vp9"):
+        return False
+    data = memoryview(packet)
+    if codec == "vp8":
+        return not data[0] & 0x10
+    is_superframe = data[-1] >> 5 == 0b110
+    flags = data[0] << (data[0] >> 4 == 0b1011)  # Profile 3 has one more bit before them.
+    return not (is_superframe or flags & 0b1010)  # show_existing_frame and show_frame.
+
+
+def starts_mid_gop(first: av.Packet, context: av.VideoCodecContext) -> bool:
+    """Whether a stream with this first packet may refer to pictures from before it."""
+    if (codec := context.codec.canonical_name) != "h264":
+        return not first.is_keyframe and codec in ("hevc", "vvc")
+    data, extradata = bytes(first), context.extradata or b""
+    if extradata[:1] != b"\1" or len(extradata) < 5:  # With start codes, it can be cut at any byte.
+        return not re.search(rb"\x00\x00\x01[\x25\x45\x65]", data)
+    kinds = set(_h264_unit_types(data, (extradata[4] & 3) + 1))
+    return _H264_IDR_SLICE not in kinds and _H264_SLICE in kinds
+
+
+def _h264_unit_types(data: bytes, size: int) -> Iterator[int]:
+    """Of units that each begin with their length, in `size` bytes."""
+    at = 0
+    while at + size < len(data):
+        yield data[at + size] & 0x1F
+        at += size + int.from_bytes(data[at : at + size])

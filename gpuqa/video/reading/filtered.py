@@ -1,0 +1,119 @@
+"""A video seen through a chain of FFmpeg's filters."""
+
+import itertools
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import av
+import numpy as np
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.conversion.av_frames import Unpacker, losses, tag, to_av_frame
+from gpuqa.video.format import VideoFormat
+from gpuqa.video.parsing import parse_filters, parse_rate
+from gpuqa.video.picture import Frame
+from gpuqa.video.reading.containers import filter_graph, pulled
+from gpuqa.video.reading.source import Video, Wanted
+from gpuqa.video.reading.timing import shown_for
+
+_TICKS = 1200  # For each frame at the nominal rate.
+_RATE_SAMPLE_FRAMES = 6
+_FIELDS = {"progressive": "prog", "tt": "tff", "bb": "bff"}
+
+
+class FilteredVideo(Video):
+    """The filters may change the size, the format, and the number and times of the frames."""
+
+    def __init__(self, source: Video, chain: str) -> None:
+        super().__init__(source.path, allow_damaged=False)
+        self._source, self._chain, self.notes = source, chain, source.notes
+        self.codec, self.is_pipe, self.is_compressed = source.codec, source.is_pipe, source.is_compressed
+        self.is_still = source.is_still
+        self.notes.append(f"{self.path}: filtered by {chain}")
+        self._given = self._taken = 0
+        self._first_times: list[float] = []
+        self._frames = self._filtered()
+        self._first = list(itertools.islice(self._frames, _RATE_SAMPLE_FRAMES))
+        if not self._first or not self._first[0].picture:
+            raise GpuqaError(f"{self.path}: no frame comes out of the filters {chain}; change them")
+        self.first_picture, self.stated_fps = self._first[0].picture, source.stated_fps
+        if (self.format.width, self.format.height) == (source.format.width, source.format.height):
+            self.pixel_aspect = source.pixel_aspect
+        times = [frame.seconds for frame in self._first]
+        if times[-1] > 0 and not np.allclose(times, np.resize(self._first_times, len(times)), atol=1e-3):
+            self.stated_fps = parse_rate(round((len(times) - 1) / times[-1], 3))
+
+    def _through_the_graph(self) -> Iterator[av.VideoFrame]:
+        source, graph = self._source, None
+        tick = 1 / (source.fps * _TICKS)
+        for each in source.frames():
+            assert each.picture
+            if graph and each.picture.format != source.format:
+                raise GpuqaError(
+                    f"{self.path}: changes format at frame {each.index}; filter each part by itself"
+                )
+            frame = to_av_frame(each.picture)
+            tag(frame, replace(source.colour, matrix=0) if source.colour.rgb else source.colour)
+            frame.pts, frame.duration = round(each.seconds / tick), round(each.duration / tick)
+            frame.time_base, self._given = tick, self._given + 1
+            self._first_times += [each.seconds][: _RATE_SAMPLE_FRAMES - len(self._first_times)]
+            if graph is None:
+                fields, aspect = ("setfield", _FIELDS[source.colour.field_order]), source.pixel_aspect or 1
+                stream = {"frame_rate": source.fps, "pixel_aspect": aspect}
+                graph = filter_graph(
+                    frame, fields, *parse_filters(self._chain), threads=source.threads, **stream
+                )
+            graph.push(frame)
+            yield from pulled(graph)
+        if graph:
+            graph.push(None)
+            yield from pulled(graph)
+
+    def _filtered(self) -> Iterator[Frame]:
+        order, unpack, origin = self._source.colour.field_order, None, 0.0
+        try:
+            for index, frame in enumerate(self._through_the_graph()):
+                if unpack is None:
+                    fields = (
+                        "progressive" if not frame.interlaced_frame else order.replace("progressive", "tt")
+                    )
+                    unpack, origin = Unpacker(fields), frame.time or 0.0
+                    self.notes += [f"{self.path}: {remark}" for remark in losses(frame.format)]
+                duration = float(frame.duration * (frame.time_base or Fraction(0)))
+                self._taken = index + 1
+                yield Frame(index, (frame.time or 0.0) - origin, duration, unpack(frame))
+        except av.EOFError:  # The end, or a filter such as trim wants no more.
+            return
+        except av.FFmpegError as error:
+            raise GpuqaError(
+                f"{self.path}: FFmpeg refuses the filters {self._chain} ({error.strerror}); check their "
+                "options, and that each takes one video and gives one"
+            ) from None
+
+    def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
+        interval, first, self._first = float(1 / self.fps), self._first, []
+        for frame in itertools.chain(first, self._frames):
+            picture = frame.picture if not wanted or wanted(frame.index) else None
+            yield Frame(frame.index, frame.seconds, shown_for(frame.duration, interval), picture)
+
+    @property
+    def stored_format(self) -> VideoFormat:
+        return self._source.format
+
+    @property
+    def frame_types(self) -> str:
+        is_one_for_one = self.fps == self._source.fps and self._given == self._taken
+        return self._source.frame_types if is_one_for_one else ""
+
+    @property
+    def packet_bytes(self) -> int | None:
+        return self._source.packet_bytes
+
+    @property
+    def bitrate_kbps(self) -> float:
+        self._source.stated_fps = self._source.stated_fps or self.stated_fps
+        return self._source.bitrate_kbps
+
+    def _release(self) -> None:
+        self._source.close()

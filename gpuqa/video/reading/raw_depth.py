@@ -1,0 +1,54 @@
+"""The depth of raw video, where its samples leave no doubt."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.video.format import VideoFormat
+from gpuqa.video.picture import Picture, split_planes
+from gpuqa.video.reading.raw_names import V_BEFORE_U, RawLayout
+
+_LEAST_SAMPLES = 256
+
+
+def _alternates(samples: np.ndarray) -> bool:
+    """Whether these bytes come in pairs, of which one changes far less than from byte to byte."""
+    values = samples.ravel()[: 1 << 18].astype(np.int16)
+    if len(values) < _LEAST_SAMPLES:
+        return False
+    near, *far = (np.abs(np.diff(each)).mean() for each in (values, values[::2], values[1::2]))
+    return bool(near > 4 * min(far) + 1)
+
+
+def depth_remark(picture: Picture) -> str | None:
+    bits = picture.format.bits
+    if bits == 8 and all(map(_alternates, picture.planes)):
+        return "its samples look like two bytes each, though it is read as 8 bits"
+    if bits > 8 and picture.planes[1:] and 0 < max(plane.max() for plane in picture.planes) < 1 << bits - 2:
+        return f"even its chroma starts in the lowest quarter of {bits} bits, so its real depth may be less"
+    return None
+
+
+def with_real_depth(path: str, layout: RawLayout, named: VideoFormat) -> RawLayout:
+    """For a file whose name alone gave its format. Deeper samples need chroma about their middle."""
+    wide = replace(named, bits=16)
+    data = np.fromfile(path, np.uint8, wide.frame_bytes)
+    if named.bits > 8 or len(data) < wide.frame_bytes:
+        return layout
+    planes = split_planes(data.view("<u2"), wide)
+    if not all(_alternates(plane.view(np.uint8)) for plane in planes):
+        return layout
+    middle, highest = sum(plane.mean() for plane in planes[1:]) / 2, max(plane.max() for plane in planes)
+    for bits in (10, 12):
+        if 0.3 < middle / 2**bits < 0.7 and highest < 2**bits and layout.pix_fmt not in V_BEFORE_U:
+            pix_fmt = replace(named, bits=bits).pix_fmt
+            note = (layout.note or "").replace("8-bit 4:2:0 assumed", "4:2:0 assumed")
+            return replace(
+                layout,
+                pix_fmt=pix_fmt,
+                note=note.replace(" (--size", f"; {bits} bits, by its samples (--size"),
+            )
+    raise GpuqaError(
+        f"{path}: does not look like {named.pix_fmt}; give its format with --pix-fmt, such as yuv420p10le"
+    )

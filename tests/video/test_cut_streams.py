@@ -1,0 +1,77 @@
+"""Streams that begin inside a GOP, and packets that are not pictures."""
+
+import av
+import pytest
+
+from gpuqa import GpuqaError
+from gpuqa.video import count_frames
+
+X26X = "keyint=12:open-gop=1:bframes=3:b-adapt=0:scenecut=0:repeat-headers=1"
+OPEN_GOPS = {
+    "h264": f"libx264 -coder vlc -x264-params {X26X}",
+    "hevc": f"libx265 -x265-params {X26X}",
+    "mpeg2video": "mpeg2video -g 12 -bf 2 -sc_threshold 1e9",
+    "mpeg4": "mpeg4 -g 12 -bf 2 -sc_threshold 1e9 -bsf:v dump_extra",
+}
+BARE = {"h264": "264", "hevc": "265", "mpeg2video": "m2v"}
+
+
+@pytest.fixture(scope="module", params=OPEN_GOPS)
+def whole(request, encode, moving_clip):
+    return request.param, encode(moving_clip, "whole.ts", f"-c:v {OPEN_GOPS[request.param]}")
+
+
+def packets_of(path):
+    with av.open(str(path)) as container:
+        return [(bytes(each), each.is_keyframe) for each in container.demux(video=0) if each.size]
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+@pytest.mark.parametrize("at_key_frame", [False, True])
+def test_a_cut_stream_gives_the_pictures_that_are_whole(encode, identical, whole, at_key_frame, threads):
+    codec, path = whole
+    dropped = [at for at, (_, is_key) in enumerate(packets_of(path)) if is_key][1] if at_key_frame else 4
+    for suffix in filter(None, ["ts", "mkv", BARE.get(codec)]):
+        cut = encode(path, f"cut.{suffix}", f"-c copy -copyinkf -bsf:v noise=drop=lt(n\\,{dropped})")
+        result = identical(path, cut, offset=12, threads=threads)
+        kilobits = sum(len(data) for data, _ in packets_of(cut)[-28:]) * 8 / 1000
+        assert (result.frames, result.bitrate_kbps) == (28, pytest.approx(kilobits * 25 / 28, rel=0.35))
+
+
+def test_a_copy_from_the_middle_with_an_edit_list(encode, moving_clip, identical):
+    whole = encode(moving_clip, "whole.mp4", f"-c:v {OPEN_GOPS['h264']}")
+    assert identical(whole, encode(whole, "cut.mp4", "-c copy", before="-ss 0.6"), offset=15).notes == []
+
+
+@pytest.mark.parametrize(("packet", "part"), [(0, 0.4), (9, 0), (9, 0.4), (-1, 0), (-1, 0.4)])
+def test_damage_in_a_cut_stream_is_still_refused(encode, moving_clip, packet, part):
+    whole = encode(moving_clip, "whole.mp4", f"-c:v {OPEN_GOPS['h264']} -qp 10")
+    cut = encode(whole, "cut.mkv", "-c copy", before="-ss 0.6")
+    count_frames(cut)
+    payload = packets_of(cut)[packet][0]
+    start = 5 + int(len(payload) * part)
+    cut.write_bytes(
+        cut.read_bytes().replace(payload, payload[:start] + (b"\0\1" * 9999)[start : len(payload)])
+    )
+    with pytest.raises(GpuqaError, match="intact copy"):
+        count_frames(cut)
+
+
+@pytest.mark.parametrize(("codec", "split"), [("libvpx", "null"), ("libvpx-vp9", "vp9_superframe_split")])
+def test_hidden_frames_are_not_counted(encode, moving_clip, psnr, tmp_path, codec, split):
+    still = encode(
+        moving_clip, "slow.y4m", "-vf trim=end_frame=1,loop=39:1,scroll=h=0.005,noise=alls=9:allf=t"
+    )
+    settings = f"-c:v {codec} -b:v 60k -g 18 -auto-alt-ref 1 -passlogfile {tmp_path}/log -pass"
+    encode(still, "first.ivf", f"{settings} 1")
+    path = encode(still, "hidden.ivf", f"{settings} 2")
+    payload = [data for data, _ in packets_of(path)]
+    assert len(payload) > 40 or split != "null"
+    whole = psnr(still, path)
+    for each in (path, encode(path, "hidden.mkv", "-c copy")):
+        result, part = psnr(still, each, pair="time"), psnr(still, each, start=30, frames=5)
+        assert (result.fps, result.summary) == (25, whole.summary)
+        assert part.per_frame["psnr_y"].tolist() == whole.per_frame["psnr_y"][30:35].tolist()
+        assert [result.bitrate_kbps, part.bitrate_kbps] == pytest.approx(
+            [sum(map(len, payload)) / 200] * 2, 0.01
+        )
