@@ -9,6 +9,7 @@ from . import (
     scoring as scoring,
     video as video,
 )
+from .batching.runner import batch as batch
 from .core.errors import GpuqaError as GpuqaError
 from .core.version import __version__ as __version__
 from .scoring import Comparison as Comparison, Result as Result, compare as compare

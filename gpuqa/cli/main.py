@@ -17,7 +17,7 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.version import __version__
 
 COMMANDS = (
-    *("compare", "inspect", "modify", "synth", "run", "report", "bdrate"),
+    *("compare", "batch", "inspect", "modify", "synth", "run", "report", "bdrate"),
     *("rdmodels", "study", "mos", "list", "selftest"),
 )
 BAD_INPUT = 2

@@ -1,8 +1,10 @@
 """Options that several commands share."""
 
 import dataclasses
+import functools
+import inspect
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,6 +22,8 @@ Backend = Annotated[str, Option(metavar="NAME", help="auto, torch, triton, numba
 BatchSize = Annotated[int | None, Option(metavar="N", help="Frames in a batch. Default: by size and device.")]
 Threads = Annotated[int | None, Option(metavar="N", help="Threads to work with. Default: one for each core.")]
 Metrics = Annotated[str, Option("--metrics", "-m", metavar="A,B", help="Metrics; `gpuqa list` shows them.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Local workers. Default: one for each core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same result.")]
 
 JsonPath = Annotated[Path | None, Option("--json", metavar="FILE", help="Write the results as JSON.")]
@@ -54,6 +58,40 @@ Scale = Annotated[str | None, Option(metavar="WxH", help="Scale both inputs to a
 KeepRange = Annotated[bool, Option("--keep-range", help="Ignore tags for full or limited range.")]
 Matrix = Annotated[str | None, Option(metavar="M", help="For RGB inputs: bt601, bt709 or bt2020.")]
 AllowDamaged = Annotated[bool, Option("--allow-damaged", help="Score what decodes from a damaged file.")]
+
+
+Command = Callable[..., None]
+
+
+def pairing_flags(
+    size: Size = None, pix_fmt: PixFmt = None, fps: Fps = None,
+    start: Start = 0, frames: Frames = None, every: Every = 1,
+    offset: Offset = "0", shortest: Shortest = False, pair: Pair = None,
+    crop: Crop = None, crop_ref: CropRef = None, crop_dist: CropDist = None,
+    filter_ref: FilterRef = None, filter_dist: FilterDist = None, no_film_grain: NoFilmGrain = False,
+    stretch: Stretch = False, scale: Scale = None, keep_range: KeepRange = False, matrix: Matrix = None,
+    allow_damaged: AllowDamaged = False,
+) -> None:  # fmt: skip
+    """The flags that `pairing_options` reads."""
+
+
+def with_flags_of(*groups: Command, without: str = "") -> Callable[[Command], Command]:
+    """Give a command the parameters of those functions too. It finds their values in `context.params`."""
+
+    def decorate(command: Command) -> Command:
+        own = inspect.signature(command)
+        shared = [each for group in groups for each in inspect.signature(group).parameters.values()]
+        every = [*own.parameters.values(), *(each for each in shared if each.name != without)]
+
+        @functools.wraps(command)
+        def wrapper(**given: Any) -> None:
+            command(**{name: given[name] for name in own.parameters})
+
+        wrapper.__signature__ = own.replace(parameters=every)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {each.name: each.annotation for each in every}
+        return wrapper
+
+    return decorate
 
 
 def metric_options(settings: Iterable[str]) -> dict[str, dict[str, str]]:

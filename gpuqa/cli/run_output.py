@@ -1,64 +1,19 @@
-"""What `gpuqa run` prints of its own: the plan, progress, and the points that failed."""
+"""What `gpuqa run` prints of its own: the plan, and the points that failed."""
 
 from __future__ import annotations
 
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tqdm import tqdm
-
 from gpuqa.cli.console import print_notes, print_table, printable
+from gpuqa.cli.progress import duration_text
 
 if TYPE_CHECKING:
     from gpuqa.experiment.preview import Preview
-    from gpuqa.experiment.runner import FailedPoint, Progress, RunOutcome
+    from gpuqa.experiment.runner import FailedPoint, RunOutcome
 
-_SECONDS_BETWEEN_LOG_LINES = 30
 _CAUSES_SHOWN = 20
 _POINTS_SHOWN = 3
-
-
-def duration_text(seconds: float) -> str:
-    for unit, length, least in (("days", 86400, 2), ("hours", 3600, 1.5), ("minutes", 60, 1.5)):
-        if seconds >= least * length:
-            return f"{seconds / length:.1f} {unit}"
-    return f"{seconds:.0f} s"
-
-
-@contextmanager
-def progress_display() -> Iterator[Callable[[Progress], None]]:
-    """A bar on a terminal; elsewhere, as in a batch job's log, a line now and then."""
-    bars: list[tqdm] = []
-    logged = time.monotonic()
-
-    def show(progress: Progress) -> None:
-        nonlocal logged
-        state = f"{progress.done:,} of {progress.total:,} encodes"
-        state += f", {progress.failed:,} failed" if progress.failed else ""
-        state += (
-            "" if progress.seconds_left is None else f", about {duration_text(progress.seconds_left)} left"
-        )
-        if sys.stderr.isatty():
-            if not bars:
-                layout = "{percentage:3.0f}%|{bar}| {desc}"
-                bars.append(
-                    tqdm(total=progress.total, desc=state, bar_format=layout, leave=False, miniters=1)
-                )
-            bars[0].set_description_str(state, refresh=False)
-            bars[0].update(progress.done - bars[0].n)
-        elif time.monotonic() - logged >= _SECONDS_BETWEEN_LOG_LINES:
-            logged = time.monotonic()
-            print_notes([state], "progress")
-
-    try:
-        yield show
-    finally:
-        for bar in bars:
-            bar.close()
 
 
 def print_preview(preview: Preview) -> None:

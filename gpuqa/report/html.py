@@ -8,13 +8,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import vl_convert
-
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath, write_text
 from gpuqa.core.version import __version__
 from gpuqa.report.blocks import Page
-from gpuqa.report.specs import VEGA_LITE_VERSION, chart_spec
 from gpuqa.report.templating import templates
 
 
@@ -29,9 +26,15 @@ def _data_url(picture: bytes) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(picture).decode()}"
 
 
+def _chart_spec(chart: Any) -> Any:
+    from gpuqa.report.specs import chart_spec  # Altair takes a second to load, and some pages have no chart.
+
+    return chart_spec(chart)
+
+
 _HELPERS: dict[str, Any] = {
     "kind": lambda block: type(block).__name__,
-    "chart_spec": chart_spec,
+    "chart_spec": _chart_spec,
     "data_url": _data_url,
 }
 
@@ -39,6 +42,10 @@ _HELPERS: dict[str, Any] = {
 @functools.cache
 def _vega_script() -> str:
     """The chart libraries as one script. Bundling them takes two seconds, so a copy is kept on disk."""
+    import vl_convert
+
+    from gpuqa.report.specs import VEGA_LITE_VERSION
+
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 - never raises
     kept = cache / "gpuqa" / f"vega-{version('vl-convert-python')}-{VEGA_LITE_VERSION}.js"
     with contextlib.suppress(OSError, UnicodeError):

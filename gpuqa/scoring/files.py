@@ -52,27 +52,23 @@ def compare(
     `GpuqaError`, and whatever was converted or looks wrong is in each result's `notes`. One video is enough
     for metrics that need no reference.
     """
-    chosen, options = find_metrics(metrics), _pairing_options(pairing)
+    chosen, options = find_metrics(metrics), check_pairing(pairing)
     names = [metric.name for metric in chosen]
     check_threads(threads)
     if dist is None and (needy := [metric.name for metric in chosen if metric.needs_reference]):
         raise GpuqaError(f"{ref}: {needy[0]} compares two videos; name the reference, then the distorted one")
-    distorted = (
-        None
-        if dist is None
-        else [dist]
-        if isinstance(dist, str | os.PathLike) or callable(dist)
-        else list(dist)
-    )
+    distorted = [dist] if isinstance(dist, str | os.PathLike) or callable(dist) else dist
     with ExitStack() as stack:
         decoder = _nvdec_on(device) if nvdec else None
-        pairs = stack.enter_context(Pairing(ref, distorted, options, threads=threads, nvdec=decoder))
+        pairs = stack.enter_context(
+            Pairing(
+                ref, None if distorted is None else list(distorted), options, threads=threads, nvdec=decoder
+            )
+        )
         setups = (_setup(pairs, each, planes, backend) for each in pairs.inputs)
         plans = [make_plan(names, setup, metric_options or {}) for setup in setups]
         pairs.start(max(plan.neighbours for plan in plans))
-        device = stack.enter_context(
-            made_current(device)
-        )  # Only now, so that decoders run while torch loads.
+        device = stack.enter_context(made_current(device))  # Only now: decoders run while torch loads.
         limit = BatchLimit(_batch_size(pairs, device, batch_size), device)
         groups: dict[int, list[int]] = {}  # The inputs that meet each version of the reference.
         for index, each in enumerate(pairs.inputs):
@@ -108,8 +104,12 @@ def check_scoring(
 ) -> Plan:
     """Refuse now what `compare` would refuse of these metrics on such video, and on that device."""
     if device:
-        candidate_backends(setup.backend, device)
+        check_backend(setup.backend, device)
     return make_plan(names, setup, options)
+
+
+def check_backend(backend: str, device: str) -> None:
+    candidate_backends(backend, device)
 
 
 def find_metrics(names: str | Iterable[str]) -> list[Metric]:
@@ -120,7 +120,7 @@ def find_metrics(names: str | Iterable[str]) -> list[Metric]:
     return [METRICS.get(name) for name in dict.fromkeys(listed) if name]
 
 
-def _pairing_options(given: Mapping[str, Any]) -> PairingOptions:
+def check_pairing(given: Mapping[str, Any]) -> PairingOptions:
     known = [field.name for field in fields(PairingOptions)]
     for name in given:
         if name not in known:

@@ -1,13 +1,12 @@
 """Limits that a comparison's scores must keep, for use as a gate."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.metrics.interface import Metric
 from gpuqa.scoring.pooling import STATISTICS
-from gpuqa.scoring.results import Result
 
 
 @dataclass(frozen=True)
@@ -17,15 +16,15 @@ class Threshold:
     limit: float
     is_floor: bool
 
-    def failure(self, result: Result) -> str | None:
-        """Why the result fails. A score that is absent, or not a number, never passes."""
+    def failure(self, path: str, summary: Mapping[str, Mapping[str, float]]) -> str | None:
+        """Why a video fails. A score that is absent, or not a number, never passes."""
         name = f"{self.statistic} {self.column}"
-        value = result.summary.get(self.column, {}).get(self.statistic, math.nan)
+        value = summary.get(self.column, {}).get(self.statistic, math.nan)
         if math.isnan(value):
-            return f"{result.path}: has no {name} to check"
+            return f"{path}: has no {name} to check"
         if value < self.limit if self.is_floor else value > self.limit:
             side = "below" if self.is_floor else "above"
-            return f"{result.path}: {name} is {value:.7g}, {side} {self.limit:.7g}"
+            return f"{path}: {name} is {value:.7g}, {side} {self.limit:.7g}"
         return None
 
 

@@ -29,7 +29,16 @@ def test_the_table_json_and_csv_agree(cli, files, tmp_path):
     assert document["reference"]["path"] == "ref.y4m"
     (result,) = document["results"]
     assert (result["distorted"]["path"], result["frames"], result["notes"]) == ("dist.mp4", 40, [])
-    assert list(result["summary"]["ssim_v"]) == ["mean", "min", "max", "std", "median", "p1", "p5"]
+    assert list(result["summary"]["ssim_v"]) == [
+        "mean",
+        "min",
+        "max",
+        "std",
+        "median",
+        "p1",
+        "p5",
+        "harmonic_mean",
+    ]
     rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
     for name, values in result["per_frame"].items():
         assert [float(row[name]) for row in rows] == values

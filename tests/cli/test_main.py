@@ -22,6 +22,7 @@ def test_decoding_starts_before_torch_loads(moving_clip):
         "import gpuqa.scoring.files, gpuqa.video.pairing.inputs as pairing, gpuqa.video as video\n"
         f"path = {str(moving_clip)!r}\n"
         "with pairing.Pairing(path, [path], video.PairingOptions()) as pairs:\n"
+        "    pairs.start()\n"
         "    assert len(list(pairs)) == 40"
     )
     assert "torch" not in modules_after(code)

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from gpuqa.cli import run_output
+from gpuqa.cli import progress
 from gpuqa.experiment.runner import Progress
 
 EXPERIMENT = """
@@ -98,7 +98,7 @@ def test_the_folder_is_needed_and_cannot_be_a_file(run, tmp_path):
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_tells_the_time_left(terminal, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    monkeypatch.setattr(run_output, "_SECONDS_BETWEEN_LOG_LINES", 0)
-    with run_output.progress_display() as show:
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LOG_LINES", 0)
+    with progress.progress_display("encodes") as show:
         show(Progress(1200, 5000, 2, 3 * 3600))
     assert "1,200 of 5,000 encodes, 2 failed, about 3.0 hours left" in capsys.readouterr().err

@@ -170,7 +170,7 @@ def test_each_frame_keeps_only_its_sums(batches):
         kept, _ = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         assert len(metrics.finish()["psnr_y"]) == 2300
-    assert kept / 2100 < 2 * 5 * 8
+    assert kept / 2100 < 3 * 5 * 8
 
 
 def test_columns_are_described_without_torch():

@@ -26,6 +26,8 @@ def assert_holds(now, before, skip=(), place=""):
     if isinstance(before, dict):
         for key in before.keys() - {"gpuqa_version", *skip}:
             assert_holds(now[key], before[key], skip, f"{place}.{key}")
+    elif place.endswith(".notes"):
+        assert set(before) <= set(now)
     elif isinstance(before, list):
         for ours, theirs in zip(now, before, strict=True):
             assert_holds(ours, theirs, skip, place)

@@ -20,6 +20,9 @@ def takes_all(now, before):
     """Whether every call that `before` allowed means the same `now`."""
     if before is None:
         return True
+    now = [
+        each.partition("=")[0] if each.partition("=")[0] in before else each for each in now
+    ]  # Now optional.
     positional = [each for each in before if not each.startswith("*")]
     added = [each for each in now if each not in before]
     kept = now[: len(positional)] == positional and set(before) <= set(now)

@@ -1,5 +1,6 @@
 import json
 import re
+import statistics
 import subprocess
 import threading
 import weakref
@@ -66,6 +67,7 @@ def test_the_summary_has_its_closed_form(tmp_path):
     np.arange(101, dtype="u1").repeat(64).tofile(tmp_path / "dist.gray")
     (result,) = gpuqa.compare(tmp_path / "ref.gray", tmp_path / "dist.gray", "sup_diff", size="8x8").results
     uniform = {"mean": 50, "min": 0, "max": 100, "std": 850**0.5, "median": 50, "p1": 1, "p5": 5}
+    uniform["harmonic_mean"] = statistics.harmonic_mean(range(1, 102)) - 1
     assert result.summary["sup_diff_y"] == pytest.approx(uniform)
 
 

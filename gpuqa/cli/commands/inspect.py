@@ -17,6 +17,7 @@ from gpuqa.report.inspection.request import check_column, check_inputs, check_re
 from gpuqa.report.pictures import DEFAULT_GAIN
 
 
+@options.with_flags_of(options.pairing_flags)
 def command(
     context: typer.Context,
     reference: Annotated[str, Argument(metavar="REF", help="The reference video.")],
@@ -32,26 +33,6 @@ def command(
     device: options.Device = "auto",
     backend: options.Backend = "auto",
     threads: options.Threads = None,
-    size: options.Size = None,
-    pix_fmt: options.PixFmt = None,
-    fps: options.Fps = None,
-    start: options.Start = 0,
-    frames: options.Frames = None,
-    every: options.Every = 1,
-    offset: options.Offset = "0",
-    shortest: options.Shortest = False,
-    pair: options.Pair = None,
-    crop: options.Crop = None,
-    crop_ref: options.CropRef = None,
-    crop_dist: options.CropDist = None,
-    filter_ref: options.FilterRef = None,
-    filter_dist: options.FilterDist = None,
-    no_film_grain: options.NoFilmGrain = False,
-    stretch: options.Stretch = False,
-    scale: options.Scale = None,
-    keep_range: options.KeepRange = False,
-    matrix: options.Matrix = None,
-    allow_damaged: options.AllowDamaged = False,
 ) -> None:
     """Show chosen or worst frames: both pictures, their difference, the SSIM map and histograms."""
     from gpuqa.scoring.files import compare, find_metrics

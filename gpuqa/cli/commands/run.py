@@ -8,7 +8,8 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.options import Backend, Device
+from gpuqa.cli.options import Backend, Device, Jobs, Scheduler
+from gpuqa.cli.progress import progress_display
 from gpuqa.core.errors import GpuqaError
 
 
@@ -18,10 +19,8 @@ def command(
         list[Path] | None, Argument(metavar="[CLIP]...", help="Videos to use in place of the file's.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where results go. Run again to go on.")] = None,
-    jobs: Annotated[
-        int | None, Option(metavar="N", help="Local workers. Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Show the plan and its time; store nothing.")] = False,
     changes: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key, as sequences.frames=60.")
@@ -58,7 +57,7 @@ def command(
             )
             return
         threading.Thread(target=_load_report_libraries, name="gpuqa-imports").start()
-        with run_output.progress_display() as progress:
+        with progress_display("encodes") as progress:
             outcome = run_experiment(
                 checked, out, executor=executor, backend=backend, retime=retime, progress=progress
             )

@@ -11,31 +11,13 @@ from gpuqa.cli import options
 from gpuqa.cli.console import print_notes, print_table
 
 
+@options.with_flags_of(options.pairing_flags, without="every")
 def command(
     context: typer.Context,
     reference: Annotated[str, Argument(metavar="REF", help="The original video.")],
     distorted: Annotated[list[str], Argument(metavar="DIST...", help="Its encodes.")],
     out: Annotated[Path, Option(metavar="DIR", help="A folder for the study.")],
     protocol: Annotated[str, Option(metavar="NAME", help="dsis, sscqe or pairs.")] = "dsis",
-    size: options.Size = None,
-    pix_fmt: options.PixFmt = None,
-    fps: options.Fps = None,
-    start: options.Start = 0,
-    frames: options.Frames = None,
-    offset: options.Offset = "0",
-    shortest: options.Shortest = False,
-    pair: options.Pair = None,
-    crop: options.Crop = None,
-    crop_ref: options.CropRef = None,
-    crop_dist: options.CropDist = None,
-    filter_ref: options.FilterRef = None,
-    filter_dist: options.FilterDist = None,
-    no_film_grain: options.NoFilmGrain = False,
-    stretch: options.Stretch = False,
-    scale: options.Scale = None,
-    keep_range: options.KeepRange = False,
-    matrix: options.Matrix = None,
-    allow_damaged: options.AllowDamaged = False,
 ) -> None:
     """Make a blind viewing test that runs in a browser, with no server."""
     from gpuqa.analysis.opinion.key import KEY_NAME, RATINGS

@@ -1,7 +1,7 @@
 """Choosing the kernel for each call: the fastest that works."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -93,7 +93,7 @@ def candidate_backends(name: str, device: str) -> list[Backend]:
     return [named, *(backend for backend in automatic if backend is not named)]
 
 
-def choose_kernels(calls: Sequence[Call], backends: Sequence[Backend], samples: Samples) -> Iterator[Choice]:
+def choose_kernels(calls: Sequence[Call], backends: Sequence[Backend], samples: Samples) -> list[Choice]:
     """Kernels that between them serve each distinct call once, fused ones first."""
     for operation in (call.operation for call in calls):
         if OPERATIONS.get(operation.name, operation).definition != operation.definition:
@@ -102,6 +102,7 @@ def choose_kernels(calls: Sequence[Call], backends: Sequence[Backend], samples: 
                 "operation another name"
             )
     left = list({call.key: call for call in calls}.values())
+    chosen = []
     for backend in backends:
         for kernel in sorted(backend.kernels, key=lambda kernel: -len(kernel.operations)):
             while samples.dtype in kernel.dtypes and (served := _served_by(kernel, left)):
@@ -109,8 +110,8 @@ def choose_kernels(calls: Sequence[Call], backends: Sequence[Backend], samples: 
                 if not _passes_first_use(backend, kernel, choice, samples):
                     break
                 left = [call for call in left if all(call is not each for each in served)]
-                yield choice
-    yield from (Choice(TORCH, call.operation.definition, [call]) for call in left)
+                chosen.append(choice)
+    return chosen + [Choice(TORCH, call.operation.definition, [call]) for call in left]
 
 
 def _served_by(kernel: Kernel, calls: Sequence[Call]) -> list[Call]:

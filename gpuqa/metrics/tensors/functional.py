@@ -5,7 +5,6 @@ Results are float64 for integers (float32 on MPS), and at least float32 for floa
 gradient, the differentiable torch backend runs.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
@@ -133,12 +132,14 @@ def score(
     return guarded(name, values, pictures, sums).reshape(pictures.leading_shape)
 
 
-def run_calls(calls: list[Call], backends: list[Backend], frames: Frames) -> Iterator[tuple[Call, Tensor]]:
+def run_calls(calls: list[Call], backends: list[Backend], frames: Frames) -> list[tuple[Call, Tensor]]:
     dtype, device = str(frames.ref[0].dtype).removeprefix("torch."), frames.ref[0].device
     depth = 8 if dtype != "uint16" else max(9, int(frames.peak).bit_length())
+    found = []
     for choice in choose_kernels(calls, backends, Samples(str(device), dtype, depth)):
         tables = choice.run(replace(frames, options=choice.options, state={}))
-        yield from zip(choice.calls, (torch.as_tensor(table, device=device) for table in tables), strict=True)
+        found += [(call, torch.as_tensor(tables[at], device=device)) for at, call in enumerate(choice.calls)]
+    return found
 
 
 def plane_metric(name: str) -> PerPlaneMetric:

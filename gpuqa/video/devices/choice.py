@@ -27,7 +27,7 @@ def device_name(device: str | torch.device) -> str:
     name = str(device)
     if not re.fullmatch(r"auto|cpu|mps(:0)?|cuda(:\d{1,3})?", name):
         raise GpuqaError(f"unknown device {name!r}; choose from auto, cpu, cuda, cuda:N, mps")
-    if name == "cpu" or (name == "auto" and "torch" not in sys.modules and not _has_gpu_driver()):
+    if not may_use_gpu(name):
         return "cpu"
     import torch
 
@@ -43,6 +43,12 @@ def device_name(device: str | torch.device) -> str:
     if index >= (count := torch.cuda.device_count()):
         raise GpuqaError(f"device {name}: this machine has {count}; choose from cuda:0 to cuda:{count - 1}")
     return f"cuda:{index}"
+
+
+def may_use_gpu(device: str | torch.device) -> bool:
+    """False where it is certain, without loading torch, that the device is the CPU."""
+    name = str(device)
+    return name != "cpu" and (name != "auto" or "torch" in sys.modules or _has_gpu_driver())
 
 
 def _has_gpu_driver() -> bool:

@@ -14,6 +14,7 @@ from gpuqa.video.reading.compressed import CompressedVideo
 from gpuqa.video.reading.heif import is_heif_still
 from gpuqa.video.reading.images import HeifImage, ImageSequence, find_images
 from gpuqa.video.reading.pipes import STANDARD_INPUT, is_pipe, open_pipes
+from gpuqa.video.reading.playlists import listed_files
 from gpuqa.video.reading.raw_depth import with_real_depth
 from gpuqa.video.reading.raw_names import RAW_SUFFIXES, RawLayout, raw_layout
 from gpuqa.video.reading.source import Video
@@ -63,7 +64,7 @@ def open_input(
 
 def files_of(path: str) -> list[Path]:
     """The files that an input stands for, which no output may replace."""
-    return [Path(path)] if Path(path).is_file() else find_images(path)
+    return [Path(path), *listed_files(Path(path))] if Path(path).is_file() else find_images(path)
 
 
 def _open_images(name: str, rate: Fraction | None, allow_damaged: bool) -> Video:

@@ -19,8 +19,7 @@ def playlist_arguments(path: str) -> dict[str, Any]:
         raise GpuqaError(
             f"{path}: is a live DASH manifest; let the stream end, or join its segments in a file"
         )
-    if head.startswith((_HLS, _CONCAT)):
-        _check_entries(Path(path), may_nest=head.startswith(_HLS))
+    listed_files(Path(path))
     return {"io_open": _open_entry, "format": "hls"} if head.startswith(_HLS) else {}
 
 
@@ -43,17 +42,20 @@ def _entries(playlist: Path) -> list[str]:
         raise GpuqaError(f"{playlist}: has a quote that is not closed; repair it") from None
 
 
-def _check_entries(playlist: Path, may_nest: bool) -> None:
-    for entry in dict.fromkeys(_entries(playlist)):
+def listed_files(playlist: Path, may_nest: bool = True) -> list[Path]:
+    """None unless it is a playlist. Only a master playlist of HLS may list others."""
+    head, files = _head(playlist), []
+    for entry in dict.fromkeys(_entries(playlist) if head.startswith((_HLS, _CONCAT)) else ()):
         path = playlist.parent / entry
         if re.match(r"[a-zA-Z][\w+.-]+:", entry) or "\0" in entry or not path.is_file():
             raise GpuqaError(
                 f"{playlist}: lists {entry}, which is not a local file; put every segment on this machine"
             )
-        if (head := _head(path)).startswith((_HLS, _CONCAT)) or b"<MPD" in head:
-            if not (may_nest and head.startswith(_HLS)):
-                raise GpuqaError(f"{playlist}: lists another playlist, {entry}; score that one")
-            _check_entries(path, may_nest=False)
+        is_nested = (inner := _head(path)).startswith((_HLS, _CONCAT)) or b"<MPD" in inner
+        if is_nested and not (may_nest and head.startswith(_HLS) and inner.startswith(_HLS)):
+            raise GpuqaError(f"{playlist}: lists another playlist, {entry}; score that one")
+        files += [path, *(listed_files(path, may_nest=False) if is_nested else ())]
+    return files
 
 
 def _open_entry(url: str, flags: int, options: dict[str, str]) -> BinaryIO:

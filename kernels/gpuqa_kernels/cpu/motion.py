@@ -26,9 +26,8 @@ def _motion(now: Raster, before: Raster, job: Job) -> None:
             simd.row(before, mirrored(y + 2, job.height)),
         )
         for x in range(0, width, LANES):
-            change = simd.load_first(theirs, x, simd.INTS, width - x) - simd.load_first(
-                ours, x, simd.INTS, width - x
-            )
+            change = simd.load_first(theirs, x, simd.INTS, width - x)
+            change -= simd.load_first(ours, x, simd.INTS, width - x)
             simd.prefetch(simd.row(now, y + 4), x)
             simd.prefetch(simd.row(before, y + 4), x)
             newest = simd.convert(change, simd.float32)
@@ -37,12 +36,11 @@ def _motion(now: Raster, before: Raster, job: Job) -> None:
             down += (simd.load(rows[0], x, floats) + newest) * (scale * _OUTER)
             simd.store(rows[0], x, newest)
             simd.store(line, x + 2, simd.floor(down))
-        rows, total = rows[1:] + rows[:1], simd.spread(0, floats)
+        rows, total = rows[1:] + rows[:1], simd.spread(0, simd.INTS)
         mirror_ends(simd.moved(line, 8), width, 2)
         for x in range(0, width if y >= job.top else 0, LANES):
-            total += simd.keep_first(
-                simd.absolute(rounded(simd.filtered(line, x, MOTION_WEIGHTS))), width - x
-            )
+            smooth = simd.convert(rounded(simd.filtered(line, x, MOTION_WEIGHTS)), simd.int32)
+            total += simd.keep_first(simd.absolute(smooth), width - x)
         out[0] += simd.total(simd.convert(total, simd.float64))  # Whole numbers, so any order is exact.
 
 

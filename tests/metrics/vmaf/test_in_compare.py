@@ -13,7 +13,7 @@ from gpuqa.metrics.interface import Setup
 from gpuqa.metrics.runtime.plan import make_plan
 from gpuqa.video import VideoFormat
 
-SIZE = VideoFormat(336, 322, "444")
+SIZE = VideoFormat(352, 322, "444")
 ALL = ["vmaf", "vmaf_neg", "vmaf_v1", "cambi"]
 HIGH_RATE = {"vmaf": {"model": "vmaf_v1.0.16_hfr_3d0h"}}
 V1 = "version=vmaf_v1.0.16_3d0h"

@@ -95,7 +95,7 @@ def test_the_definitions_on_generated_clips(generated, libvmaf, kind):
 @pytest.mark.parametrize(
     ("video_format", "frames"),
     [
-        (VideoFormat(353, 331, "420", 12), 2),
+        (VideoFormat(352, 331, "420", 12), 2),  # At width 353, libvmaf's AVX2 and AVX-512 are 0.01 apart.
         (VideoFormat(400, 200, "422", 16), 2),
         (VideoFormat(352, 288), 1),
         (VideoFormat(97, 65), 3),

@@ -11,7 +11,7 @@ from gpuqa.metrics.interface import Setup
 from gpuqa.metrics.runtime.plan import make_plan
 from gpuqa.video import VideoFormat
 
-SIZE = VideoFormat(336, 322, "444")
+SIZE = VideoFormat(352, 322, "444")
 
 
 @pytest.fixture

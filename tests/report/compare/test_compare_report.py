@@ -39,7 +39,11 @@ def with_scores(comparison, **files):
         per_frame = {"frame": np.arange(count), **scores}
         results.append(
             replace(
-                model, path=name, bitrate_kbps=bitrate, per_frame=per_frame, summary=summarise(scores, {})
+                model,
+                path=name,
+                bitrate_kbps=bitrate,
+                per_frame=per_frame,
+                summary=summarise(scores, {"psnr_y": 30.0}),
             )
         )
     return replace(comparison, results=results)

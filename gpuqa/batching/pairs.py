@@ -1,0 +1,105 @@
+"""The pairs to score: the rows of a table, or the files of two folders that share a name."""
+
+import os
+import unicodedata
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath
+
+_REFERENCE = ("reference", "ref", "source", "src", "original")
+_DISTORTED = ("distorted", "dist", "dis", "encode", "encoded")
+_NOT_VIDEO = {
+    *(".txt", ".md", ".log", ".json", ".csv", ".xlsx", ".xml", ".html", ".toml", ".cfg", ".ini", ".db"),
+    *(".srt", ".vtt", ".md5", ".sha256", ".wav", ".py", ".sh"),
+}
+
+
+class FilePair(NamedTuple):
+    reference: str
+    distorted: str
+
+
+@dataclass
+class PairList:
+    pairs: list[FilePair] = field(default_factory=list)
+    unpaired: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def read_pairs(path: StrPath) -> PairList:
+    """Paths start from the table's folder, unless none of them is found there."""
+    from gpuqa.analysis.tables import read_table
+
+    if Path(path).is_dir():
+        raise GpuqaError(f"{path}: is a folder; name the folder of the distorted files too, or give a table")
+    table = read_table(path, (*_REFERENCE, *_DISTORTED))
+    columns = table.require(_REFERENCE), table.require(_DISTORTED)
+    sides = [table.cells(column) for column in columns]
+    for column, cells in zip(columns, sides, strict=True):
+        if "" in cells:
+            raise table.error(cells.index(""), column, "is empty; name both files in every row")
+    for column, name in enumerate(table.names):
+        if column not in columns:
+            table.note(f"the column {name!r} is not used; options are the same for every pair")
+    relative = [cell for cells in sides for cell in cells if not Path(cell).is_absolute()]
+    folders = table.path.parent, Path()
+    found = (each for each in folders if any(os.path.lexists(_located(cell, each)) for cell in relative))
+    folder = next(found, folders[0])
+    pairs = [FilePair(*(_located(cell, folder) for cell in row)) for row in zip(*sides, strict=True)]
+    return PairList(pairs, notes=table.notes)
+
+
+def _located(cell: str, folder: Path) -> str:
+    """A table from Windows has backslashes, and a file from a Mac has its accents apart."""
+    spellings = cell, cell.replace("\\", "/"), unicodedata.normalize("NFD", cell)
+    paths = [str(folder / each) for each in spellings]
+    return next(filter(os.path.lexists, paths), paths[0])
+
+
+def match_folders(references: StrPath, distorted: StrPath, out: Path) -> PairList:
+    """By name without the suffix: in the same subfolder, or else in the nearest one above it."""
+    folders = ours, theirs = Path(references), Path(distorted)
+    for folder in folders:
+        if not folder.is_dir():
+            raise GpuqaError(f"{folder}: is not a folder; give two folders, or one table of pairs")
+    if ours.samefile(theirs):
+        raise GpuqaError(f"{theirs}: is the folder of the references too; list the pairs in a table")
+    by_name: dict[Path, list[Path]] = defaultdict(list)
+    for file in _videos(ours, {theirs.resolve(), out.resolve()}):
+        by_name[_name(file)].append(file)
+    found, used = PairList(), set()
+    for file in _videos(theirs, {ours.resolve(), out.resolve()}):
+        name = _name(file)
+        places = (folder / name.name for folder in name.parents)
+        rivals = next((by_name[place] for place in places if place in by_name), [])
+        rivals = [each for each in rivals if each.suffix == file.suffix][:1] or rivals
+        if len(rivals) > 1:
+            names = " and ".join(str(ours / each) for each in rivals)
+            raise GpuqaError(f"{theirs / file}: matches both {names}; move one, or list the pairs in a table")
+        found.pairs += [FilePair(str(ours / each), str(theirs / file)) for each in rivals]
+        found.unpaired += [] if rivals else [str(theirs / file)]
+        used.update(rivals)
+    if not found.pairs:
+        raise GpuqaError(
+            f"{theirs}: none of its files has the name of one in {ours}; list the pairs in a table"
+        )
+    found.unpaired += [str(ours / each) for files in by_name.values() for each in files if each not in used]
+    return found
+
+
+def _name(file: Path) -> Path:
+    return Path(unicodedata.normalize("NFC", str(file.with_suffix(""))))
+
+
+def _videos(folder: Path, left_out: set[Path]) -> list[Path]:
+    files = []
+    for root, folders, names in os.walk(folder):
+        folders[:] = [
+            name for name in folders if name[0] != "." and Path(root, name).resolve() not in left_out
+        ]
+        files += [Path(root, name).relative_to(folder) for name in names if name[0] != "."]
+    return sorted(file for file in files if file.suffix.lower() not in _NOT_VIDEO)

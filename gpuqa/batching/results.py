@@ -1,0 +1,55 @@
+"""What a batch found, and `summary.csv`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gpuqa.core.outputs import write_csv
+from gpuqa.metrics.interface import Column
+
+SUMMARY_NAME = "summary.csv"
+
+
+@dataclass(frozen=True)
+class PairResult:
+    """The scores of one pair, or else its `error`."""
+
+    reference: str
+    distorted: str
+    frames: int | None = None
+    bitrate_kbps: float | None = None
+    summary: dict[str, dict[str, float]] = field(default_factory=dict)  # By column, then by statistic.
+    notes: list[str] = field(default_factory=list)
+    error: str = ""
+    frames_file: str = ""  # Its per-frame scores, within the batch's folder.
+
+
+@dataclass(frozen=True, repr=False)
+class Batch:
+    """A result for each pair, in the order given. `reused` of them were in the folder already."""
+
+    results: list[PairResult]
+    columns: tuple[Column, ...]
+    reused: int
+    unpaired: list[str]
+    notes: list[str]
+
+    @property
+    def failures(self) -> list[PairResult]:
+        return [each for each in self.results if each.error]
+
+    def __repr__(self) -> str:
+        return f"Batch(pairs={len(self.results)}, failed={len(self.failures)}, reused={self.reused})"
+
+
+def write_summary(found: Batch, folder: Path) -> None:
+    names = [column.name for column in found.columns]
+    rows = (
+        [
+            *(each.reference, each.distorted, each.frames, each.bitrate_kbps),
+            *(each.summary.get(name, {}).get("mean") for name in names),
+            *("; ".join(each.notes), each.error),
+        ]
+        for each in found.results
+    )
+    header = ["reference", "distorted", "frames", "bitrate_kbps", *names, "notes", "error"]
+    write_csv(folder / SUMMARY_NAME, header, rows)

@@ -1,0 +1,41 @@
+"""What a worker does for a batch."""
+
+import pickle
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from gpuqa.core.errors import GpuqaError, WorkerError
+from gpuqa.metrics.catalog import METRICS
+from gpuqa.scoring.files import check_backend, compare
+from gpuqa.scoring.results import Comparison
+from gpuqa.video.devices.worker import WorkerDevice
+from gpuqa.video.reading.pipes import is_pipe
+
+
+class CompareTask(NamedTuple):
+    """Gives a `Comparison` for each distorted file, from one decode of the reference."""
+
+    reference: str
+    distorted: list[str]
+    metrics: Mapping[str, bytes]  # Each pickled, for workers that lack one that a call registered.
+    options: Mapping[str, Any]  # The keywords of `compare`.
+
+    def run(self, workspace: WorkerDevice) -> list[Comparison]:
+        try:
+            check_backend(self.options["backend"], workspace.device)
+        except GpuqaError as error:
+            raise WorkerError(str(error)) from error
+        for path in filter(is_pipe, (self.reference, *self.distorted)):
+            raise GpuqaError(f"{path}: is a pipe, which a batch cannot read; save it to a file")
+        for name, pickled in self.metrics.items():
+            try:
+                METRICS.get(name)
+            except GpuqaError as error:
+                if not pickled:
+                    raise WorkerError(f"{error}; install its package on every worker") from error
+                METRICS.register(pickle.loads(pickled))
+        found = compare(
+            self.reference, self.distorted, list(self.metrics), device=workspace.device, **self.options
+        )
+        return [replace(found, results=[each]) for each in found.results]

@@ -1,0 +1,85 @@
+"""`gpuqa batch`."""
+
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from gpuqa.cli import options
+from gpuqa.cli.console import print_notes, print_table
+from gpuqa.cli.scoring_flags import scoring_flags, scoring_keywords, thresholds
+from gpuqa.core.wording import counted
+
+if TYPE_CHECKING:
+    from gpuqa.batching.results import Batch
+
+_WORST_SHOWN, _NOTES_SHOWN = 10, 10
+
+
+@options.with_flags_of(scoring_flags, options.pairing_flags)
+def command(
+    context: typer.Context,
+    pairs: Annotated[
+        Path, Argument(metavar="PAIRS.csv|REF_DIR", help="A table with reference and distorted, or a folder.")
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="Where results go. Run again to go on.")],
+    distorted: Annotated[
+        Path | None, Argument(metavar="[DIST_DIR]", help="Files with the names of those in REF_DIR.")
+    ] = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Score many pairs of videos, on all cores and GPUs."""
+    from gpuqa.batching.runner import batch
+    from gpuqa.cli.progress import progress_display
+
+    limits, keywords = thresholds(context.params), scoring_keywords(context.params)
+    with progress_display("pairs") as show:
+        started = time.monotonic()
+
+        def progress(done: int, total: int) -> None:
+            show((done, total, 0, (time.monotonic() - started) * (total - done) / done if done else None))
+
+        found = batch(
+            pairs, distorted, out=out, jobs=jobs, scheduler=scheduler, progress=progress, **keywords
+        )
+    from gpuqa.report.batch import write_batch_report
+
+    scored = [each for each in found.results if not each.error]
+    failed = list(
+        filter(None, (limit.failure(each.distorted, each.summary) for each in scored for limit in limits))
+    )
+    typed = shlex.join(["gpuqa", *sys.argv[1:]]) if sys.argv[1:2] == ["batch"] else ""
+    write_batch_report(found, out / "report.html", failed, typed)
+    _print_results(found, out)
+    print_notes(failed, "failed")
+    raise typer.Exit(1 if failed or found.failures else 0)
+
+
+def _print_results(found: "Batch", out: Path) -> None:
+    from gpuqa.report.batch import main_columns, score_text, worst_first
+
+    notes = list(dict.fromkeys(note for each in found.results for note in each.notes))
+    more = [f"{len(notes) - _NOTES_SHOWN:,} more are in summary.csv"] * (len(notes) > _NOTES_SHOWN)
+    print_notes([*found.notes, *notes[:_NOTES_SHOWN], *more])
+    print_notes(found.unpaired, "no partner")
+    print_notes(dict.fromkeys(each.error for each in found.failures), "error")
+    if columns := main_columns(found):
+        rows = (
+            [
+                each.distorted,
+                *(score_text(one, each.summary.get(one.name, {}).get("mean")) for one in columns),
+            ]
+            for each in worst_first(found, columns[0])[:_WORST_SHOWN]
+        )
+        print_table([f"worst by {columns[0].name}", *(one.name for one in columns)], rows)
+        print()
+    failed = len(found.failures)
+    counts = (
+        f"{len(found.results) - found.reused - failed:,} scored, {found.reused:,} reused, {failed:,} failed"
+    )
+    print(f"{counted(len(found.results), 'pair')}: {counts}; see summary.csv and report.html in {out}")

@@ -1,0 +1,119 @@
+"""The page of `gpuqa batch`. It has no charts, whose libraries load slower than many pairs are scored."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpuqa.batching.results import SUMMARY_NAME, Batch, PairResult
+from gpuqa.core.outputs import StrPath
+from gpuqa.core.wording import counted
+from gpuqa.metrics.interface import Column
+from gpuqa.report.blocks import Block, Cell, Choice, Code, Finding, Page, Section, Table
+from gpuqa.report.html import write_page
+from gpuqa.report.wording import number
+from gpuqa.scoring.pooling import badness
+
+_WORST_ROWS, _MOST_ROWS = 20, 200
+_WORST_FRAME = {"higher": "min", "lower": "max"}
+
+
+def main_columns(found: Batch) -> list[Column]:
+    """Without the separate chroma planes."""
+    brief = [one for one in found.columns if not (one.name.endswith(("_u", "_v")) or one.redundant)]
+    return brief or list(found.columns)
+
+
+def worst_first(found: Batch, column: Column) -> list[PairResult]:
+    scored = [each for each in found.results if column.name in each.summary]
+    return sorted(
+        scored, key=lambda each: -float(badness(column.direction, each.summary[column.name]["mean"]))
+    )
+
+
+def score_text(column: Column, value: float | None) -> str:
+    return number(value, ".5f" if value is not None and not column.unit and abs(value) <= 1 else ".3f")
+
+
+def write_batch_report(
+    found: Batch, path: StrPath, failed_limits: Sequence[str] = (), command: str = ""
+) -> None:
+    columns, errors = main_columns(found), found.failures
+    noted = [[each.distorted, note] for each in found.results for note in each.notes]
+    counts = {
+        "could not be scored": (len(errors), "pair"),
+        "failed": (len(failed_limits), "threshold check"),
+        "had no partner": (len(found.unpaired), "file"),
+        "had a conversion or a doubt: see the notes": (
+            sum(bool(each.notes) for each in found.results),
+            "pair",
+        ),
+    }
+    findings = [_lead(found, column) for column in columns[:1]]
+    findings += [
+        Finding(f"{counted(*count)} {what}.", caution=True) for what, count in counts.items() if count[0]
+    ]
+    rankings = {column.name: [_worst_table(found, column, columns)] for column in columns}
+    sections = [
+        Section("Worst files", [Choice("Worst by", rankings)] if columns else []),
+        Section(
+            "Errors", _listing(["Distorted", "Error"], [[each.distorted, each.error] for each in errors])
+        ),
+        Section("Failed thresholds", _listing(["Check"], [[each] for each in failed_limits])),
+        Section("No partner", _listing(["File"], [[each] for each in found.unpaired])),
+        Section("Spread over files", [_spread_table(found)] if columns else []),
+        Section("Notes", _listing(["Distorted", "Note"], noted)),
+        Section("How to repeat this", [Code(command)] if command else []),
+    ]
+    subtitle = f"{SUMMARY_NAME} has every pair, and the folder frames has each one's per-frame scores."
+    write_page(Page(f"Batch of {counted(len(found.results), 'pair')}", subtitle, findings, sections), path)
+
+
+def _lead(found: Batch, column: Column) -> Finding:
+    ranked = worst_first(found, column)
+    means = [each.summary[column.name]["mean"] for each in ranked]
+    worst, median = (
+        f"{score_text(column, value)} {column.unit}".strip() for value in (means[0], np.median(means))
+    )
+    return Finding(
+        f"By {column.name}, the worst file is {ranked[0].distorted}, at {worst}; the median is {median}."
+    )
+
+
+def _worst_table(found: Batch, by: Column, columns: list[Column]) -> Table:
+    ranked, extreme = worst_first(found, by), _WORST_FRAME.get(by.direction)
+    rows: list[list[str | Cell]] = [
+        [
+            each.distorted + " \u2020" * bool(each.notes),
+            each.reference,
+            number(each.frames, ","),
+            number(each.bitrate_kbps, ",.1f"),
+            *(
+                Cell(score_text(one, each.summary.get(one.name, {}).get("mean")), one is by)
+                for one in columns
+            ),
+            *([score_text(by, each.summary[by.name][extreme])] if extreme else []),
+        ]
+        for each in ranked[:_WORST_ROWS]
+    ]
+    header = ["Distorted", "Reference", "Frames", "kbit/s", *(one.name for one in columns)]
+    caption = (
+        f"Means over frames, for the worst {len(rows)} of {len(ranked):,}. \u2020 marks a pair with notes."
+    )
+    return Table(
+        [*header, *[f"Worst frame, {by.name}"] * bool(extreme)], rows, text_columns=2, caption=caption
+    )
+
+
+def _spread_table(found: Batch) -> Table:
+    rows = []
+    for column in found.columns:
+        means = [each.summary[column.name]["mean"] for each in found.results if column.name in each.summary]
+        values = np.mean(means), *np.percentile(means, (0, 5, 50, 95, 100))
+        rows.append([column.name, f"{len(means):,}", *(score_text(column, float(value)) for value in values)])
+    header = ["Column", "Files", "Mean", "Least", "5th percentile", "Median", "95th percentile", "Greatest"]
+    return Table(header, rows, caption="Of the files' means. Each file counts once, whatever its length.")
+
+
+def _listing(header: list[str], rows: list[list[str]]) -> list[Block]:
+    caption = f"The first {_MOST_ROWS} of {len(rows):,}." if len(rows) > _MOST_ROWS else ""
+    return [Table(header, rows[:_MOST_ROWS], text_columns=len(header), caption=caption)] if rows else []
