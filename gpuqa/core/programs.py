@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import signal
 import subprocess
 import tempfile
@@ -14,6 +15,10 @@ from pathlib import Path
 from gpuqa.core.errors import GpuqaError
 
 _LOG_BYTES = 16384
+_CAUSES = (
+    r"(width|height|w/h).* (divisible|multiple of|must be even)|picture size of .* not valid",
+    r"error|unrecognized|unknown",
+)
 
 
 def file_digest(path: Path) -> str:
@@ -36,9 +41,9 @@ def describe_exit(status: int) -> str:
 
 
 def likely_cause(log: str) -> str:
-    """The first line that speaks of an error, or else the last."""
+    """The first line that refuses a frame size, or else that speaks of an error, or else the last."""
     lines = [line.strip() for line in log.splitlines() if line.strip()]
-    causes = (line for line in lines if any(w in line.lower() for w in ("error", "unrecognized", "unknown")))
+    causes = (line for words in _CAUSES for line in lines if re.search(words, line, re.IGNORECASE))
     return next(causes, lines[-1] if lines else "")[:300]
 
 

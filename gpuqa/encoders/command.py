@@ -1,10 +1,11 @@
 """External programs as encoders and decoders, from templates of their arguments.
 
 A template reads `{input}` and writes `{output}`; where it lacks either, standard input or output stands in.
-Relative paths in it start from `folder`.
+Relative paths in it start from `folder`, and it is given copies of those files.
 """
 
 import hashlib
+import re
 import shutil
 import tempfile
 import time
@@ -15,17 +16,31 @@ from pathlib import Path
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.programs import file_digest, named_file, run_program
+from gpuqa.encoders.file_copies import copy_into
+from gpuqa.encoders.ignored import ignored_option
 from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, RawClip
-from gpuqa.encoders.options import REFUSAL
 from gpuqa.encoders.templates import fill, filled_options, literal, placeholders, rate_values
 from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.format import VideoFormat
 
 _SECONDS_FOR_VERSION = 30
+# A name and its value, in `--name value`, `--name=value` or a list of `name=value`.
+_OPTION = re.compile(r"(?: -+|[ :](?=[\w-]+=))([\w-]+)(?=(?:[ =]([^ :]*))?)")
+_LAUNCHER = re.compile(
+    r"(python[\d.]*|(ba|da|z)?sh|perl|ruby|node|java|wine(64)?|env|nice|taskset|timeout)(\.exe)?"
+)
+_LAUNCHER_ARGUMENT = re.compile(r"-[a-zA-Z]|-jar|[\d,-]+|\w+=.*")
+
+
+def _only_launch(arguments: Sequence[str]) -> bool:
+    """Whether the next argument is the program itself, as after `python -u`. It needs its own folder."""
+    launchers = [bool(_LAUNCHER.fullmatch(Path(each).name)) for each in arguments]
+    others = (each for each, launches in zip(arguments, launchers, strict=True) if not launches)
+    return launchers[0] and all(map(_LAUNCHER_ARGUMENT.fullmatch, others))
 
 
 class _Template:
-    """It runs in a scratch folder, so the program and the files that it is given get their full paths."""
+    """It runs in a scratch folder, on copies of the files that it names by relative paths."""
 
     def __init__(self, arguments: Sequence[str], folder: StrPath) -> None:
         if not arguments or isinstance(arguments, str):
@@ -36,14 +51,22 @@ class _Template:
             raise GpuqaError(f"{arguments[0]}: no such program; install it, or give its path")
         self.name = named.name
         self.files = [Path(program).absolute()]
-        self.arguments = [literal(self.files[0]), *(self._located(each, base) for each in arguments[1:])]
+        self.arguments = [literal(self.files[0]), *arguments[1:]]
+        self._to_copy: dict[int, tuple[str, Path]] = {}
+        for place, argument in enumerate(arguments[1:], 1):
+            option, equals, value = argument.rpartition("=")
+            if (file := named_file(value, base)) is None:
+                continue
+            self.files.append(file)
+            self.arguments[place] = f"{option}{equals}{literal(file)}"
+            if not Path(value).is_absolute() and (equals or not _only_launch(arguments[:place])):
+                self._to_copy[place] = option + equals, file
 
-    def _located(self, argument: str, base: Path) -> str:
-        option, equals, value = argument.rpartition("=")
-        if (file := named_file(value, base)) is None:
-            return argument
-        self.files.append(file)
-        return f"{option}{equals}{literal(file)}"
+    def arguments_in(self, folder: Path) -> list[str]:
+        arguments = self.arguments.copy()
+        for place, (option, file) in self._to_copy.items():
+            arguments[place] = option + literal(copy_into(folder, file))
+        return arguments
 
     def digest(self, more: str = "") -> str:
         return hashlib.sha256("".join((*map(file_digest, self.files), more)).encode()).hexdigest()[:16]
@@ -51,7 +74,7 @@ class _Template:
     def run(self, values: dict[str, str], deadline: float | None, *, wants_output: bool = True) -> str:
         used, output = placeholders(self.arguments), Path(values["output"])
         printed = run_program(
-            [fill(argument, values) for argument in self.arguments],
+            [fill(argument, values) for argument in self.arguments_in(output.parent)],
             output.parent,
             deadline=deadline,
             stdin=None if "input" in used else Path(values["input"]),
@@ -82,8 +105,8 @@ class CommandEncoder(Encoder):
         """What the program says, and a digest of that, of the program, and of the files that it is given."""
         said = ""
         if self._version_command:
-            arguments = [fill(argument, {}) for argument in self._version_command.arguments]
             with tempfile.TemporaryDirectory() as folder:
+                arguments = [fill(each, {}) for each in self._version_command.arguments_in(Path(folder))]
                 said = run_program(arguments, Path(folder), deadline=time.monotonic() + _SECONDS_FOR_VERSION)
         first_line = said.strip().partition("\n")[0].strip()
         return f"{first_line or self.name} (digest {self._command.digest(said)})"
@@ -104,17 +127,22 @@ class CommandEncoder(Encoder):
         if (settings.passes == 2) != ("pass" in used):
             raise OptionError("{pass} in the command and passes = 2 go together; give both or neither")
 
+    def copy_files(self, folder: Path) -> None:
+        """`encode` does this too, but then it would count in the encoding time."""
+        self._command.arguments_in(folder)
+
     def encode(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
         deadline = _deadline(settings)
         values = (
             _tags(clip) | filled_options(settings) | rate_values(settings) | _facts(clip, clip.path, output)
         )
+        given = dict(_OPTION.findall(fill(" ".join(self._command.arguments), values)))
         for number in range(1, settings.passes + 1):
             output.unlink(missing_ok=True)  # FFmpeg would ask before it replaced the first pass's stream.
             values["pass"] = str(number)
             printed = self._command.run(values, deadline, wants_output=number == settings.passes)
-            if refused := next(filter(REFUSAL.search, printed.splitlines()), None):
-                raise OptionError(f"{self.name} ignored an option ({refused.strip()}); correct the command")
+            if refused := ignored_option(printed.splitlines(), given):
+                raise OptionError(f"{self.name} ignored an option ({refused}); correct the command")
 
 
 class CommandDecoder:
@@ -131,6 +159,8 @@ class CommandDecoder:
 
     def decode(self, stream: Path, folder: Path, clip: RawClip, settings: EncodeSettings) -> Path:
         decoded = folder / f"decoded{self._suffix}"
+        if stream.parent != folder and "input" in placeholders(self._command.arguments):
+            stream = copy_into(folder, stream)  # It was encoded elsewhere, and is the user's.
         self._command.run(_facts(clip, stream, decoded), _deadline(settings))
         return decoded
 

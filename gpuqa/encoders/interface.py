@@ -60,7 +60,7 @@ class Encoder(ABC):
 
     @abstractmethod
     def encode(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
-        """Write the stream to `output`. Its folder is empty, and may take temporary files."""
+        """Write the stream to `output`. Its folder is this encode's own, and may take temporary files."""
 
     def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:
         """Raise `OptionError`, quickly, if `encode` would refuse or ignore any of this."""

@@ -1,14 +1,10 @@
 """FFmpeg's encoder options: layering them, and the ones that gpuqa sets or refuses."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 
 from gpuqa.encoders.interface import OptionError
-
-# How FFmpeg's wrappers say, without failing, that the library refused an option.
-REFUSAL = re.compile(
-    r"Error parsing option|Unknown option:|Invalid value for |has not been used for any stream|bad option '"
-)
 
 # One thread each: streams are then the same on any machine, and times compare. Users' options go on top.
 DEFAULTS = {
@@ -23,6 +19,13 @@ _RATE_OPTIONS = {
     "libx265": ("b", "bitrate", "crf", "qp"),
     "libsvtav1": ("b", "tbr", "crf", "qp"),
 }
+# x264 and x265 write the files that these name, starting from the current folder.
+_OUTPUT_OPTIONS = re.compile(
+    r"-*(dump.yuv|(x265.)?stats|passlogfile|opencl.clbin|csv|recon|analysis.(save|reuse.file))"
+)
+# These keep the first pass's statistics in a file, which the option names. The others hand them back.
+STATS_FILE_OPTIONS = {"libx264": "stats", "libx265": "x265-stats"}
+_LIST_ITEM = re.compile(r"([^:=]+)=((?:\\.|'[^']*'|[^:])*)")
 _X264_PARTITIONS = ("none", "all", "p8x8", "p4x4", "b8x8", "i8x8", "i4x4")
 
 
@@ -52,6 +55,39 @@ def flatten_options(options: Mapping[str, str]) -> dict[str, str]:
         else:
             flat[name] = value
     return flat
+
+
+def replace_values(options: Mapping[str, str], new: Callable[[str, str], str | None]) -> dict[str, str]:
+    """Each value, those inside lists included, becomes `new(name, value)` unless that is None."""
+
+    def item(found: re.Match[str]) -> str:
+        value = new(found[1], re.sub(r"\\(.)|'", r"\1", found[2]))
+        return found[0] if value is None else f"{found[1]}={_escaped(value)}"
+
+    return {
+        name: _LIST_ITEM.sub(item, value) if is_parameter_list(name) else new(name, value) or value
+        for name, value in options.items()
+    }
+
+
+def _escaped(value: str) -> str:
+    return re.sub(r"[:'\\]", r"\\\g<0>", value)
+
+
+def with_outputs_in(folder: Path, encoder: str, options: Mapping[str, str]) -> dict[str, str]:
+    """The files that the encoder writes go to `folder`, but for those given by their full paths."""
+
+    def moved(name: str, value: str) -> str | None:
+        is_output = _OUTPUT_OPTIONS.fullmatch(name.strip()) and not Path(value).is_absolute()
+        return str(folder.absolute() / f"output-{Path(value).name}") if is_output else None
+
+    names = {name.replace("_", "-") for name in flatten_options(options)}
+    unnamed = {}
+    if encoder in STATS_FILE_OPTIONS and "passlogfile" not in names:
+        unnamed[STATS_FILE_OPTIONS[encoder]] = "pass.log"
+    if encoder == "libx265" and any(name.startswith("multi-pass-opt") for name in names):
+        unnamed["x265-params"] = "analysis-reuse-file=analysis.dat"
+    return replace_values(merge_options(unnamed, options), moved)
 
 
 def with_defaults(encoder: str, options: Mapping[str, str]) -> dict[str, str]:

@@ -15,20 +15,21 @@ from pathlib import Path
 
 import av
 import av.logging
-from av.codec.context import OptionFlags
+from av.codec.context import OptionFlags, OptionType
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, RawClip
-from gpuqa.encoders.options import DEFAULTS, merge_options, with_defaults
-from gpuqa.encoders.pyav_pass import PIX_FMT, EncoderPass, captured_log
+from gpuqa.encoders.log import captured_log
+from gpuqa.encoders.options import DEFAULTS, STATS_FILE_OPTIONS, merge_options, with_defaults, with_outputs_in
+from gpuqa.encoders.pyav_pass import PIX_FMT, CannotOpenError, EncoderPass
 from gpuqa.encoders.templates import filled_options, number_text, rate_values
 from gpuqa.video.format import VideoFormat
 
-# These keep the first pass's statistics in a file, which the option names. The others hand them back.
-_STATS_FILE_OPTIONS = {"libx264": "stats", "libx265": "x265-stats"}
 _QUALITY_OPTIONS = ("crf", "cq", "qp")
 _LEAST_QUALITY = {"libsvtav1": 1}
 _LAMBDA_PER_QUANTISER = 118
+_NEED_COLOUR = frozenset({"hdr10-opt", "hdr-opt"})  # Only an encode knows the tags that these depend on.
+_CIF = 352, 288
 _BANNER = re.compile(r"x264 - core \d+(?: r\w+)?|x265 \(build \d+\) - [\w.+-]+")
 
 
@@ -53,56 +54,86 @@ class PyAvEncoder(Encoder):
 
     def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:
         self._check_names(settings.options)
-        encoder_pass = EncoderPass(self.name, video_format, fps, self._options(settings))
-        if settings.passes == 1:
+        with tempfile.TemporaryDirectory() as folder:
+            options = self._options(settings, video_format, Path(folder))
+            encoder_pass = EncoderPass(self.name, video_format, fps, options, unjudged=_NEED_COLOUR)
+            try:
+                self._try(encoder_pass, settings.passes)
+            except CannotOpenError as error:
+                raise self._blame_size(encoder_pass, settings.passes, error) from error
+
+    def _try(self, encoder_pass: EncoderPass, passes: int) -> None:
+        if passes == 1:
             encoder_pass.analyse((), collect=False)
-            return
-        with (
-            tempfile.TemporaryDirectory() as folder
-        ):  # Only a real first pass shows that the encoder has one.
-            self._first_pass(encoder_pass, _blank_frames(video_format), Path(folder))
+        else:  # Only a real first pass shows that the encoder has one.
+            self._first_pass(encoder_pass, _blank_frames(encoder_pass.format))
+
+    def _blame_size(self, encoder_pass: EncoderPass, passes: int, error: CannotOpenError) -> OptionError:
+        """The size is the cause if the same settings work at another."""
+        given = encoder_pass.format
+        even = given.width - given.width % 2, given.height - given.height % 2
+        for width, height in dict.fromkeys((even, _CIF)):
+            with suppress(GpuqaError, av.FFmpegError):
+                self._try(replace(encoder_pass, format=replace(given, width=width, height=height)), passes)
+                what = "the odd size" if (width, height) == even else "the size"
+                return OptionError(
+                    f"{self.name} cannot encode {what} {given.width}x{given.height} with these settings "
+                    f"({error.cause}); crop or scale the source, as to {width}x{height}"
+                )
+        return OptionError(str(error))
 
     def encode(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
         deadline = time.monotonic() + (settings.time_limit_seconds or math.inf)
-        facts = clip.format, clip.fps, self._options(settings), deadline, clip.colour, clip.times
-        encoder_pass = EncoderPass(self.name, *facts)
+        options = self._options(settings, clip.format, output.parent)
+        encoder_pass = EncoderPass(
+            self.name, clip.format, clip.fps, options, deadline, clip.colour, clip.times
+        )
         statistics = ""
         try:
             if settings.passes == 2:
-                statistics = self._first_pass(encoder_pass, _read_frames(clip.path), output.parent)
-                encoder_pass = self._numbered(encoder_pass, 2, output.parent)
+                statistics = self._first_pass(encoder_pass, _read_frames(clip.path))
+                encoder_pass = _numbered(encoder_pass, 2)
             encoder_pass.write(_read_frames(clip.path), output, statistics)
         except av.FFmpegError as error:
             if isinstance(error, OSError):
                 raise
             raise GpuqaError(f"{self.name} failed ({error.strerror}); check its options") from error
 
-    def _first_pass(self, encoder_pass: EncoderPass, frames: Iterable[av.VideoFrame], folder: Path) -> str:
-        hands_back = self.name not in _STATS_FILE_OPTIONS
-        statistics = self._numbered(encoder_pass, 1, folder).analyse(frames, collect=hands_back)
+    def _first_pass(self, encoder_pass: EncoderPass, frames: Iterable[av.VideoFrame]) -> str:
+        hands_back = self.name not in STATS_FILE_OPTIONS
+        statistics = _numbered(encoder_pass, 1).analyse(frames, collect=hands_back)
         if hands_back and not statistics:
             raise OptionError(f"{self.name} has no two-pass mode in this FFmpeg; set passes = 1")
         return statistics
 
-    def _numbered(self, encoder_pass: EncoderPass, number: int, folder: Path) -> EncoderPass:
-        options = {"flags": f"+pass{number}"}
-        if self.name in _STATS_FILE_OPTIONS:
-            options[_STATS_FILE_OPTIONS[self.name]] = str(folder.absolute() / "pass.log")
-        return replace(encoder_pass, options=merge_options(encoder_pass.options, options))
-
-    def _options(self, settings: EncodeSettings) -> dict[str, str]:
-        options = with_defaults(self.name, filled_options(settings))
+    def _options(self, settings: EncodeSettings, video_format: VideoFormat, folder: Path) -> dict[str, str]:
+        options = with_outputs_in(folder, self.name, with_defaults(self.name, filled_options(settings)))
+        for name, value in options.items():
+            if re.fullmatch(r"-?\d*\.\d*[1-9]\d*", value) and _is_whole(self.name, name):
+                raise OptionError(f"{self.name} would round {name} = {value}; give a whole number")
         if settings.quality is None:
             return {**options, "b": rate_values(settings)["bitrate_bps"]}
-        if settings.quality < (least := _LEAST_QUALITY.get(self.name, 0)):
-            raise OptionError(f"{self.name} takes a quality below {least} as not given; raise it")
         fixed = self._constant_quality(settings.quality)
+        self._check_quality(settings.quality, next(iter(fixed)), video_format.bits)
         for name in sorted(fixed.keys() & options.keys()):
             raise OptionError(f"`qualities` would overrule the option {name!r}; remove one of them")
         return {**options, **fixed}
 
+    def _check_quality(self, quality: float, option: str, bits: int) -> None:
+        """FFmpeg rounds, and the encoders clamp, without a word."""
+        if quality < (least := _LEAST_QUALITY.get(self.name, 0)):
+            raise OptionError(f"{self.name} takes a quality below {least} as not given; raise it")
+        said = f"the quality {number_text(quality)}"
+        if quality % 1 and _is_whole(self.name, option):
+            raise OptionError(f"{self.name} would round {said}; give whole numbers")
+        is_x264 = self.name.startswith("libx264")
+        if quality > (most := 51 if is_x264 else 31 if option == "qmin" else math.inf):
+            raise OptionError(f"{self.name} has no setting for {said}; give at most {most}")
+        if is_x264 and bits == 8 and 0 < quality < 1:
+            raise OptionError(f"{self.name} would round {said} to 0, which is lossless; give 0, or 1 up")
+
     def _constant_quality(self, quality: float) -> dict[str, str]:
-        known = _option_names(self.name)
+        known = _option_types(self.name)
         for name in _QUALITY_OPTIONS:
             if name in known:
                 return {name: number_text(quality)}
@@ -118,7 +149,7 @@ class PyAvEncoder(Encoder):
         }
 
     def _check_names(self, names: Iterable[str]) -> None:
-        known = _option_names(self.name)
+        known = _option_types(self.name)
         for name in names:
             if name not in known:
                 nearest = difflib.get_close_matches(name, known, n=1)
@@ -129,12 +160,20 @@ class PyAvEncoder(Encoder):
 
 
 @functools.cache
-def _option_names(encoder: str) -> list[str]:
+def _option_types(encoder: str) -> dict[str, OptionType | int]:
     """FFmpeg also accepts, and ignores, its options for audio and for decoding: those are left out."""
     wanted = OptionFlags.ENCODING_PARAM | OptionFlags.VIDEO_PARAM
     options = av.CodecContext.create(encoder, "w").supported_options
-    generic = [each.name for each in options.generic if wanted in each.flags]
-    return [PIX_FMT, *(each.name for each in options.private), *generic]
+    generic = [each for each in options.generic if wanted in each.flags]
+    return {PIX_FMT: OptionType.STRING, **{each.name: each.type for each in (*generic, *options.private)}}
+
+
+def _is_whole(encoder: str, option: str) -> bool:
+    return _option_types(encoder).get(option) in (OptionType.INT, OptionType.INT64)
+
+
+def _numbered(encoder_pass: EncoderPass, number: int) -> EncoderPass:
+    return replace(encoder_pass, options=merge_options(encoder_pass.options, {"flags": f"+pass{number}"}))
 
 
 def _read_frames(path: Path) -> Iterator[av.VideoFrame]:

@@ -4,7 +4,6 @@ import functools
 import io
 import math
 import os
-import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -19,8 +18,10 @@ from av.video.frame import PictureType
 from av.video.reformatter import ColorRange
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.encoders.ignored import ignored_option
 from gpuqa.encoders.interface import OptionError
-from gpuqa.encoders.options import REFUSAL
+from gpuqa.encoders.log import captured_log
+from gpuqa.encoders.options import flatten_options, merge_options
 from gpuqa.encoders.pass_stats import PassStats
 from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.conversion.av_frames import color_range, tag
@@ -29,23 +30,13 @@ from gpuqa.video.writing import VARIABLE_TIME_BASE
 
 PIX_FMT = "pix_fmt"
 
-_LOG_LOCK = threading.Lock()  # The log level belongs to the whole process.
 _FFMPEG_BIT_RATE_TOLERANCE = 4_000_000  # PyAV's default is far lower, which changes MPEG rate control.
 
 
-@contextmanager
-def captured_log(level: int) -> Iterator[list[tuple[int, str, str]]]:
-    """FFmpeg's messages from this thread, as (level, source, text). PyAV discards them otherwise."""
-    with _LOG_LOCK:
-        previous = av.logging.get_level(), av.logging.get_skip_repeated()
-        av.logging.set_level(level)
-        av.logging.set_skip_repeated(False)
-        try:
-            with av.logging.Capture() as messages:
-                yield messages
-        finally:
-            av.logging.set_level(previous[0])
-            av.logging.set_skip_repeated(previous[1])
+class CannotOpenError(OptionError):
+    def __init__(self, encoder: str, cause: str) -> None:
+        self.cause = " ".join(cause.split()).rstrip(".") or "no reason given"
+        super().__init__(f"{encoder} refused its settings ({self.cause}); correct the options")
 
 
 @contextmanager
@@ -85,6 +76,7 @@ class EncoderPass:
     deadline: float = math.inf
     colour: Colour = UNTAGGED
     times: Sequence[float] = ()
+    unjudged: frozenset[str] = frozenset()  # Options that it may drop.
 
     @property
     def _tagged(self) -> bool:
@@ -138,23 +130,26 @@ class EncoderPass:
         return stream
 
     def _open(self, context: av.VideoCodecContext) -> None:
-        os.environ.setdefault("SVT_LOG", "1")  # SVT-AV1 would print its whole configuration.
-        context.options = {name: value for name, value in self.options.items() if name != PIX_FMT}
+        # Both libraries must print their warnings, and need print no more.
+        os.environ["SVT_LOG"] = "2"
+        os.environ.pop("SVT_LOG_FILE", None)
+        warnings = {"x265-params": "log-level=warning"} if self.encoder == "libx265" else {}
+        options = merge_options(self.options, warnings)
+        context.options = {name: value for name, value in options.items() if name != PIX_FMT}
+        failure: av.FFmpegError | None = None
         with captured_log(av.logging.WARNING) as messages, _same_scheduling():
             try:
                 context.open()
             except av.FFmpegError as error:
-                errors = [text for level, _, text in messages if level <= av.logging.ERROR]
-                raise self._refusal(errors[0] if errors else error.strerror or "no reason given") from error
-        for _, _, text in messages:
-            if REFUSAL.search(text):
-                raise self._refusal(text)
+                failure = error
+        if failure:
+            errors = (text for level, _, text in messages if level <= av.logging.ERROR)
+            raise CannotOpenError(self.encoder, next(errors, failure.strerror or "")) from failure
+        given = {name: value for name, value in flatten_options(options).items() if name not in self.unjudged}
+        if ignored := ignored_option((text for _, _, text in messages), given):
+            raise OptionError(f"{self.encoder} ignored an option ({ignored}); correct the options")
         if context.options:  # FFmpeg leaves here what no one took.
-            raise self._refusal(f"it has no option {next(iter(context.options))!r}")
-
-    def _refusal(self, cause: str) -> OptionError:
-        cause = " ".join(cause.split()).rstrip(".")
-        return OptionError(f"{self.encoder} refused its settings ({cause}); correct the options")
+            raise CannotOpenError(self.encoder, f"it has no option {next(iter(context.options))!r}")
 
     def _packets(self, stream: av.VideoStream, frames: Iterable[av.VideoFrame]) -> Iterator[av.Packet]:
         time_base, target = self._time_base, av.VideoFormat(self.options.get(PIX_FMT, self.format.pix_fmt))

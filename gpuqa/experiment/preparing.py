@@ -49,7 +49,7 @@ def prepare(
             f"measured again: {counted(count, 'point')} that gpuqa 0.1.0 may have got wrong, since "
             "its runs lacked the checks of `compare`, and gave encoders no colour tags or times"
         )
-    for finished in executor.run(plan.checks(missing)):
+    for finished in executor.run(plan.checks(plan.points if ledger.holds_unchecked_points else missing)):
         for task, refusal in finished:
             if isinstance(refusal, str):
                 raise GpuqaError(f"{experiment.label}: codec {task.codec}: {refusal}")

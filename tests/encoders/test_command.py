@@ -85,6 +85,62 @@ def test_an_option_that_ffmpeg_only_warns_of_is_an_error(flags, ffmpeg_path, str
         stream_of(CommandEncoder(command), 100)
 
 
+def test_x264_s_warning_counts_only_for_an_option_that_it_was_given(x264, stream_of):
+    stream_of(CommandEncoder([*x264, "--tff"]), 100)
+    for flags in (["--tff", "--weightp=2"], ["--vbv-maxrate", "300"]):
+        with pytest.raises(OptionError, match="ignored an option"):
+            stream_of(CommandEncoder([*x264, *flags]), 100)
+
+
+def test_an_odd_size_is_given_as_the_cause(ffmpeg_path, stream_of):
+    command = [
+        ffmpeg_path,
+        "-i",
+        "{input}",
+        "-s",
+        "65x65",
+        "-c:v",
+        "libx264",
+        "-b:v",
+        "{bitrate}k",
+        "{output}",
+    ]
+    with pytest.raises(GpuqaError, match="width not divisible by 2"):
+        stream_of(CommandEncoder(command), 100)
+
+
+def test_a_script_finds_its_module_and_a_configuration_its_includes(tmp_path, stream_of):
+    (tmp_path / "cfg").mkdir()
+    files = {
+        "wrap.py": "import helper",
+        "helper.py": "import pathlib, sys\nmain = pathlib.Path(sys.argv[1])\n"
+        "other = main.parent / main.read_text().split()[1]\n"
+        "print(other.read_text()); main.write_text(''); other.write_text('')",
+        "cfg/main.cfg": "include ../common.cfg",
+        "common.cfg": "qp 3",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    encoder = CommandEncoder([sys.executable, "-S", "wrap.py", "cfg/main.cfg", "{bitrate}"], folder=tmp_path)
+    assert stream_of(encoder, 100).read_text() == "qp 3\n"
+    assert {name: (tmp_path / name).read_text() for name in files} == files
+
+
+def test_only_a_path_in_full_reaches_the_user_s_file(tmp_path, stream_of, raw_clip):
+    mine = tmp_path / "rec.yuv"
+    mine.write_text("precious")
+    code = "import sys; open(sys.argv[1].split('=')[-1], 'w').write('lost'); print(1)"
+    for name in ("rec.yuv", "--out=./rec.yuv", f"../{tmp_path.name}/rec.yuv"):
+        command = python(code, name, "{bitrate}")
+        encoder = CommandEncoder(command, version_command=command[:-1], folder=tmp_path)
+        encoder.version()
+        job = stream_of(encoder, 100).parent
+    CommandDecoder(python(code, "{input}")).decode(mine, job, raw_clip, EncodeSettings(100))
+    assert mine.read_text() == "precious"
+    stream_of(CommandEncoder(python(code, str(mine), "{bitrate}")), 100)
+    assert mine.read_text() == "lost"
+
+
 @pytest.mark.parametrize(
     ("code", "said"),
     [

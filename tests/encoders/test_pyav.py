@@ -1,12 +1,13 @@
 import ctypes
 import os
 from dataclasses import replace
+from types import SimpleNamespace
 
 import av
 import pytest
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.encoders import ENCODERS, EncodeSettings, OptionError
+from gpuqa.encoders import ENCODERS, EncodeSettings, OptionError, pass_stats
 from gpuqa.video import VideoFormat
 
 M_PERTURB = -6
@@ -127,6 +128,21 @@ def test_the_encoder_chooses_frame_types(stream_of):
         ("libsvtav1", {"svtav1-params": "tun=0"}, "tun"),
         ("libvpx-vp9", {"cpu-used": "44"}, "out of range"),
         ("mpeg4", {"preset": "fast"}, "no option 'preset'"),
+        ("libx264", {"bf": "2.5"}, "would round bf"),
+        ("libx264", {"maxrate": "50k", "bufsize": "100k"}, "less than average"),
+        ("libx264", {"x264-params": "interlaced=1:weightp=2"}, "weightp is not implemented"),
+        ("libx264", {"x264-params": "nal-hrd=cbr"}, "require VBV"),
+        ("libx264", {"tune": "film,psnr"}, "ignoring tune psnr"),
+        ("libx265", {"maxrate": "300k", "x265-params": "log-level=none"}, "no bufsize, ignored"),
+        ("libx265", {"x265-params": "rd=2:tskip=1"}, "tskip disabled"),
+        ("libx265", {"x265-params": "ref=1:intra-refresh=1:b_pyramid=1"}, "Disabling B pyramid"),
+        ("libx265", {"x265-params": "wpp=1"}, "wpp disabled"),
+        ("libsvtav1", {"svtav1-params": "film-grain-denoise=1"}, "going to be ignored"),
+        ("libsvtav1", {"preset": "10", "svtav1-params": "scm=1"}, "Screen-content"),
+        ("libsvtav1", {"maxrate": "200k"}, "only supported with CRF"),
+        ("libvpx-vp9", {"arnr-maxframes": "99"}, "Failed to set"),
+        ("mpeg4", {"g": "1000"}, "reducing it from 1000 to 600"),
+        ("mpeg2video", {"bt": "10"}, "too small"),
     ],
 )
 def test_an_option_that_was_not_taken_is_an_error(name, options, said, raw_clip):
@@ -139,7 +155,16 @@ def test_an_option_that_was_not_taken_is_an_error(name, options, said, raw_clip)
     ("name", "video_format", "settings", "said"),
     [
         ("mpeg4", VideoFormat(64, 64, bits=10), EncodeSettings(100), "cannot encode yuv420p10le"),
-        ("libx264", VideoFormat(65, 65), EncodeSettings(100), "divisible by 2"),
+        ("libx264", VideoFormat(65, 65), EncodeSettings(100), "odd size 65x65.*to 64x64"),
+        ("libx265", VideoFormat(64, 65), EncodeSettings(100, passes=2), "odd size 64x65"),
+        ("h263", VideoFormat(64, 64), EncodeSettings(100), "the size 64x64"),
+        ("libx264", VideoFormat(64, 64), EncodeSettings(quality=23, options={"maxrate": "30k"}), "ignored"),
+        ("libx264", VideoFormat(64, 64), EncodeSettings(quality=52), "at most 51"),
+        ("libx264", VideoFormat(64, 64), EncodeSettings(quality=0.5), "lossless"),
+        ("libsvtav1", VideoFormat(64, 64), EncodeSettings(quality=30.5), "would round the quality 30.5"),
+        ("libvpx-vp9", VideoFormat(64, 64), EncodeSettings(quality=30.5), "would round"),
+        ("mpeg2video", VideoFormat(64, 64), EncodeSettings(quality=2.5), "would round"),
+        ("mpeg4", VideoFormat(64, 64), EncodeSettings(quality=32), "at most 31"),
         ("prores", VideoFormat(64, 64, "422", 10), EncodeSettings(100, passes=2), "no two-pass mode"),
         ("libsvtav1", VideoFormat(64, 64), EncodeSettings(quality=0), "as not given"),
         ("libvpx-vp9", VideoFormat(64, 64), EncodeSettings(quality=20, options={"crf": "50"}), "overrule"),
@@ -149,6 +174,52 @@ def test_an_option_that_was_not_taken_is_an_error(name, options, said, raw_clip)
 def test_what_an_encoder_cannot_do_is_refused(name, video_format, settings, said, raw_clip):
     with pytest.raises(OptionError, match=said):
         ENCODERS.get(name).check(video_format, raw_clip.fps, settings)
+
+
+@pytest.mark.parametrize(
+    ("name", "quality", "options"),
+    [
+        ("libx264", 23.5, {"maxrate": "300k", "bufsize": "300k"}),
+        ("libx264", 0, {"x264-params": "interlaced=1"}),
+        ("libx264", None, {"bufsize": "300k", "x264-params": "intra-refresh=1:psnr=1"}),
+        ("libx265", 23.5, {"preset": "veryslow", "x265-params": "intra-refresh=1:wpp=0:rd=2"}),
+        ("libsvtav1", 30, {"preset": "12", "svtav1-params": "scm=0:aq-mode=0:film-grain=8"}),
+        ("libsvtav1", None, {"maxrate": "{bitrate}k", "svtav1-params": "pred-struct=1"}),
+        ("libvpx-vp9", 63, {"deadline": "realtime", "cpu-used": "8"}),
+        ("mpeg2video", None, {"maxrate": "200k", "g": "600"}),
+    ],
+)
+def test_warnings_about_what_the_user_did_not_set_are_no_error(name, quality, options, raw_clip, capfd):
+    settings = EncodeSettings(100 if quality is None else None, quality, options)
+    ENCODERS.get(name).check(raw_clip.format, raw_clip.fps, settings)
+    assert capfd.readouterr().err == ""
+
+
+def test_an_option_that_needs_colour_tags_is_judged_by_the_encode(stream_of):
+    with pytest.raises(OptionError, match="Disabling hdr10-opt"):
+        stream_of(ENCODERS.get("libx265"), 100, options={"x265-params": "hdr10-opt=1"})
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("libx264", {"x264-params": "dump_yuv='rec':stats=log"}),
+        ("libx264", {"passlogfile": "rec"}),
+        ("libx265", {"preset": "ultrafast", "x265-params": "csv=rec:multi-pass-opt-analysis=1"}),
+    ],
+)
+def test_an_encoder_writes_nothing_in_the_current_folder(name, options, stream_of, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rec").write_text("precious")
+    stream_of(ENCODERS.get(name), 100, options=options, passes=2)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"rec": "precious"}
+
+
+def test_no_memory_is_read_under_a_pyav_of_unknown_layout(monkeypatch):
+    monkeypatch.setattr(av, "__version__", "17.0.0")
+    monkeypatch.setattr(pass_stats, "ctypes", None)
+    with pytest.raises(OptionError, match="cannot run mpeg4 in two passes"):
+        pass_stats.PassStats(SimpleNamespace(name="mpeg4"))
 
 
 def test_deep_samples_reach_the_encoder_unchanged(stream_of, raw_clip, ffmpeg, pictures, tmp_path):

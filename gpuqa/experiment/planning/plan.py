@@ -53,9 +53,11 @@ class Plan:
         ]
         rows = rows[np.array(wanted)[rows["codec"]]]
         kinds = pd.factorize(pd.Series([(each.clip.format, each.clip.fps) for each in self.clips]))[0]
-        for row in rows.assign(kind=kinds[rows["clip"]]).drop_duplicates(["codec", "kind"]).itertuples():
-            codec = self.codecs[row.codec]
-            yield CheckTask(codec.label, codec.setting, self.clips[row.clip].clip, row.rate)
+        for (index, _), own in rows.assign(kind=kinds[rows["clip"]]).groupby(["codec", "kind"], sort=False):
+            codec, rates = self.codecs[index], sorted(own["rate"].unique().tolist())
+            # A limit shows at the ends of the range, and rounding at a fraction.
+            rates = [rate for rate in rates if rate in (rates[0], rates[-1]) or rate % 1]
+            yield CheckTask(codec.label, codec.setting, self.clips[own["clip"].iloc[0]].clip, rates)
 
     def pixels(self, rows: pd.DataFrame) -> np.ndarray:
         """A measure of each row's work."""

@@ -154,7 +154,13 @@ def _times(results: RunTables) -> Iterator[str]:
         )
     rough = _having(results.comparison, Caveat.ROUGH_TIME)
     if (rough["codec"] != results.info.reference).any():
-        yield "Times are rough: each is one run beside other jobs. Set timing = true to compare speeds."
+        if results.info.timing and results.info.grid:
+            yield (
+                "The times of the grid's combinations are rough: each is one run beside other jobs. "
+                "To compare the speeds of a few, make each a codec or a preset."
+            )
+        else:
+            yield "Times are rough: each is one run beside other jobs. Set timing = true to compare speeds."
     mismatched = results.speeds[results.speeds["note"].str.contains(OTHER_CONDITIONS)]
     if len(mismatched):
         yield (

@@ -32,6 +32,11 @@ class Ledger:
         self.distinct_keys = int(self._encode_of_row.max()) + 1
         self.outdated = outdated_keys(connection, plan, self.keys) if connection else self.keys[:0]
 
+    @property
+    def holds_unchecked_points(self) -> bool:
+        """gpuqa 0.1.0, whose machines name no version, stored points whose options were ignored."""
+        return any(part.startswith('{"backends": ') and '"gpuqa": ' not in part for part in self.part_ids)
+
     def ids_of(self, descriptions: Iterable[str]) -> np.ndarray:
         return np.array([self.part_ids.setdefault(text, len(self.part_ids) + 1) for text in descriptions])
 

@@ -6,10 +6,14 @@ import socket
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from gpuqa.core.errors import GpuqaError, WorkerError
 from gpuqa.encoders import CommandDecoder, Encoder, EncodeSettings
+from gpuqa.encoders.file_copies import copy_into
+from gpuqa.encoders.options import replace_values
+from gpuqa.encoders.templates import literal
 from gpuqa.experiment.work.clips import KnownFile, describe
 from gpuqa.metrics import METRICS
 
@@ -29,6 +33,7 @@ class Setting:
     stream: KnownFile | None = None
     program_files: tuple[KnownFile, ...] = ()  # The versions cover these.
     option_files: tuple[KnownFile, ...] = ()
+    files_to_copy: tuple[Path, ...] = ()  # Those of `option_files` that were not given by their full paths.
     pairing: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
@@ -48,9 +53,12 @@ class Setting:
         for file in filter(None, (self.stream, *self.program_files, *self.option_files)):
             file.verify()
 
-    def at(self, rate: float) -> EncodeSettings:
+    def at(self, rate: float, folder: Path) -> EncodeSettings:
+        """Its options name copies, in `folder`, of the user's files."""
+        copies = {literal(file): literal(copy_into(folder, file)) for file in self.files_to_copy}
+        options = replace_values(self.options, lambda _, value: copies.get(value))
         bitrate, quality = (None, rate) if self.by_quality else (rate, None)
-        return EncodeSettings(bitrate, quality, self.options, self.passes, self.time_limit_seconds)
+        return EncodeSettings(bitrate, quality, options, self.passes, self.time_limit_seconds)
 
 
 @dataclass(frozen=True)

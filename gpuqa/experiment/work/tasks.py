@@ -1,6 +1,7 @@
 """The tasks that executors run."""
 
 import statistics
+import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,10 +10,11 @@ from typing import NamedTuple
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.version import __version__
-from gpuqa.encoders import OptionError, RawClip
+from gpuqa.encoders import CommandEncoder, OptionError, RawClip
 from gpuqa.experiment.records import Measurement, Structure
 from gpuqa.experiment.work.clips import Clip
 from gpuqa.experiment.work.measuring import EncodedClip
+from gpuqa.experiment.work.raw_depth import check_raw_depth
 from gpuqa.experiment.work.settings import Scoring, Setting, other_version
 from gpuqa.experiment.work.workspace import Workspace
 
@@ -26,13 +28,16 @@ class CheckTask:
     codec: str
     setting: Setting
     clip: Clip
-    rate: float
+    rates: list[float]
 
     def run(self, workspace: Workspace) -> str | None:
         assert self.setting.encoder is not None
         _ = workspace.device  # An absent device stops the run here, before the folder is touched.
         try:
-            self.setting.encoder.check(self.clip.format, self.clip.fps, self.setting.at(self.rate))
+            with tempfile.TemporaryDirectory() as folder:
+                for rate in self.rates:
+                    settings = self.setting.at(rate, Path(folder))
+                    self.setting.encoder.check(self.clip.format, self.clip.fps, settings)
         except OptionError as error:
             return str(error)
         return None
@@ -69,10 +74,10 @@ class PointTask(NamedTuple):
                 return (text.replace(str(written), "the clip") if written else text).replace(f"{folder}/", "")
 
             try:
-                decoder = self.setting.decoder or encoder
-                decoded = (
-                    decoder.decode(stream, folder, raw, self.setting.at(self.rate)) if decoder else stream
-                )
+                decoder, settings = self.setting.decoder or encoder, self.setting.at(self.rate, folder)
+                decoded = decoder.decode(stream, folder, raw, settings) if decoder else stream
+                if decoded != stream and decoded.suffix == ".yuv" and "pix_fmt" not in self.setting.pairing:
+                    check_raw_depth(decoded, clip.format, clip.output_frames)
                 measured = self._measure(EncodedClip(clip, self.setting, written, stream, decoded), workspace)
             except GpuqaError as error:
                 raise type(error)(plain(str(error))) from error
@@ -95,8 +100,11 @@ class PointTask(NamedTuple):
             return ready.path, 0.0
         encoder = self.setting.encoder
         assert encoder is not None
+        settings = self.setting.at(self.rate, folder)
+        if isinstance(encoder, CommandEncoder):
+            encoder.copy_files(folder)
         stream, started = folder / f"stream{encoder.suffix}", time.perf_counter()
-        encoder.encode(clip, stream, self.setting.at(self.rate))
+        encoder.encode(clip, stream, settings)
         return stream, time.perf_counter() - started
 
     def _measure(self, encoded: EncodedClip, workspace: Workspace) -> Measurement:

@@ -86,13 +86,15 @@ def repeat_blocks(info: RunInfo) -> list[Block]:
 
 def _facts(info: RunInfo) -> Facts:
     weights = ", ".join(f"{name} {analyzer.weight:g}" for name, analyzer in info.analyzers.items())
+    rough = "one run, beside other jobs"
+    careful = "the median of three runs, alone" + when(info.grid, f"; for the grid's combinations, {rough}")
     facts = {
         "Started": info.created,
         "Reference": info.reference,
         "Scores": f"gamma {info.gamma:g}; weights: {weights}; seed {info.seed}",
         "Metrics": ", ".join(info.metrics),
         "Metric options": _described(info.metric_settings),
-        "Times": "the median of three runs, alone" if info.timing else "one run, beside other jobs",
+        "Times": careful if info.timing else rough,
         "Versions": _described(info.versions),
     }
     for index, machine in enumerate(islice(info.machines.values(), MOST_ROWS), 1):
