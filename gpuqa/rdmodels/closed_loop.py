@@ -10,19 +10,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpuqa.core.outputs import StrPath, atomic_path, check_outputs
+from gpuqa.core.outputs import atomic_path
+from gpuqa.core.programs import file_digest
 from gpuqa.rdmodels.catalog import Combination
 from gpuqa.rdmodels.clip import Clip, picture_table
-from gpuqa.rdmodels.control import FrameBudget, ask, nearest_quantisers, running
+from gpuqa.rdmodels.control import running
+from gpuqa.rdmodels.controllers import Controller, EvenSpending, OneLambda
 from gpuqa.rdmodels.macroblocks import MacroblockTable
 from gpuqa.rdmodels.mpeg2.encoder import EncodedFrame, Encoder
 from gpuqa.rdmodels.mpeg2.picture import GROUP_LENGTH
 from gpuqa.rdmodels.settings import Settings
-from gpuqa.rdmodels.streams import EXACT, QUALITY_COLUMNS, stream_name
+from gpuqa.rdmodels.streams import EXACT, QUALITY_COLUMNS, STREAM_FOLDERS, stream_name
 from gpuqa.rdmodels.workers import Workers
 from gpuqa.scoring import compare
 from gpuqa.video import write_video
 
+_CONTROLLERS: dict[str, type[Controller]] = {"lambda_loop": OneLambda, "closed_loop": EvenSpending}
 _WEIGHTS = {"I": 3, "P": 1}  # Of a frame in its group's budget.
 _FIRST_HEADER_BITS = {"I": 6, "P": 14}  # For a macroblock, until a frame of the type has been written.
 _LEAST_FRAME_SHARE = 1 / 8  # Of the mean frame's bits, as in Test Model 5.
@@ -45,14 +48,20 @@ def suitable_bitrates(table: MacroblockTable, clip: Clip) -> list[float]:
 
 
 def steer(
-    clip: Clip, combination: Combination | None, kbps: float, search_range: int
+    clip: Clip,
+    combination: Combination | None,
+    kbps: float,
+    search_range: int,
+    controller: type[Controller] = EvenSpending,
 ) -> Iterator[SteeredFrame]:
-    """Encode under `cbr`. With no combination the real bits stand in for a prediction.
+    """Encode at a bitrate. With no combination the real values stand in for a prediction.
 
     A group's bits are shared out by weight, and what a frame saves or overspends falls to those after it.
     """
     encoder = Encoder(clip.format.width, clip.format.height, clip.fps, search_range)
-    choosers = {kind: _Chooser(combination) for kind in _WEIGHTS}
+    name = combination.name if combination else EXACT
+    with running(name):
+        controllers = {kind: controller(combination) for kind in _WEIGHTS}
     header_bits: dict[str, float] = dict(_FIRST_HEADER_BITS)
     mean_frame_bits, bits_left = 1000 * kbps / float(clip.fps), 0.0
     for index, frame in enumerate(clip.padded_frames()):
@@ -64,63 +73,50 @@ def steer(
         share = _WEIGHTS[kind] / (_WEIGHTS[kind] + later_frames * _WEIGHTS["P"])
         budget = max(bits_left * share, mean_frame_bits * _LEAST_FRAME_SHARE)
 
-        table = picture_table(picture, index, with_distortion=False)
-        quantisers = choosers[kind].choose(table, budget - header_bits[kind] * len(table))
+        table = picture_table(picture, index, with_distortion=controller.needs_distortion)
+        with running(name):
+            quantisers = controllers[kind].choose(table, budget - header_bits[kind] * len(table))
         encoded = encoder.encode(picture, quantisers)
         bits_left -= 8 * len(encoded.data)
         header_bits[kind] = (8 * len(encoded.data) - encoded.coefficient_bits.sum()) / len(table)
         yield SteeredFrame(encoded, budget, quantisers, table.bits[np.arange(len(table)), quantisers - 1])
 
 
-class _Chooser:
-    """Picks the quantisers of one frame type."""
-
-    def __init__(self, combination: Combination | None) -> None:
-        self._name = combination.name if combination else EXACT
-        self._predictor = combination.model.rate_predictor(1, combination.updater) if combination else None
-
-    def choose(self, table: MacroblockTable, coefficient_bits: float) -> np.ndarray:
-        budget, chosen = FrameBudget(np.array([coefficient_bits]), len(table)), []
-        with running(self._name):
-            for block, real_bits in zip(table.blocks(), table.bits, strict=True):
-                bits = ask(self._predictor, block, 1) if self._predictor else real_bits[None]
-                quantiser = nearest_quantisers(bits, budget.targets())
-                spent = real_bits[quantiser - 1]
-                budget.spend(spent)
-                if self._predictor:
-                    self._predictor.learn(quantiser, spent)
-                chosen.append(quantiser)
-        return np.concatenate(chosen)
-
-
 def close_loop(
-    source: StrPath,
     clip: Clip,
     steering: Sequence[Combination],
     bitrates: Sequence[float],
     folder: Path,
     settings: Settings,
     workers: Workers,
-) -> pd.DataFrame:
-    """One row for each stream written into `folder`, starting with those that no model steers."""
+) -> dict[str, pd.DataFrame]:
+    """For each loop, a row for each stream written below `folder`, first those that no model steers."""
     rows, calls = [], []
-    for combination, kbps in product([None, *steering], bitrates):
+    for loop, combination, kbps in product(STREAM_FOLDERS, [None, *steering], bitrates):
         labels = combination.labels() if combination else {"name": EXACT, "model": EXACT, "updater": ""}
-        stream = f"streams/{stream_name(labels['name'], kbps)}"
-        rows.append(labels | {"stream": stream})
-        calls.append(partial(_encode_point, clip, combination, kbps, folder / stream, settings))
-    check_outputs([folder / row["stream"] for row in rows], [source])
+        stream = f"{STREAM_FOLDERS[loop]}/{stream_name(labels['name'], kbps)}"
+        rows.append(labels | {"loop": loop, "stream": stream})
+        calls.append(
+            partial(_encode_point, clip, combination, kbps, _CONTROLLERS[loop], folder / stream, settings)
+        )
     points = workers.map(calls, "closed loop", here=clip.device.type != "cpu")
-    return pd.DataFrame([row | point for row, point in zip(rows, points, strict=True)])
+    table = pd.DataFrame([row | point for row, point in zip(rows, points, strict=True)])
+    loops = table.pop("loop")
+    return {loop: table[loops == loop].reset_index(drop=True) for loop in STREAM_FOLDERS}
 
 
 def _encode_point(
-    clip: Clip, combination: Combination | None, kbps: float, path: Path, settings: Settings
-) -> dict[str, float]:
+    clip: Clip,
+    combination: Combination | None,
+    kbps: float,
+    controller: type[Controller],
+    path: Path,
+    settings: Settings,
+) -> dict[str, float | str]:
     """Write one stream, and measure it as FFmpeg decodes it."""
     sizes, budgets, quantisers = [], [], []
     with atomic_path(path) as temporary, temporary.open("wb") as file:
-        for frame in steer(clip, combination, kbps, settings.search_range):
+        for frame in steer(clip, combination, kbps, settings.search_range, controller):
             sizes.append(8 * file.write(frame.encoded.data))
             budgets.append(frame.budget)
             quantisers.append(frame.quantisers.mean())
@@ -132,6 +128,7 @@ def _encode_point(
         "frame_error": np.abs(np.subtract(sizes, budgets)).sum() / sum(budgets),
         "mean_quantiser": float(np.mean(quantisers)),
         **_scores(clip, path, settings.backend),
+        "sha256": file_digest(path),
     }
 
 

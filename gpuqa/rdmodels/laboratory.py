@@ -1,9 +1,10 @@
 """One run: the data, every combination in every mode, the closed loop, and the files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -18,12 +19,15 @@ from gpuqa.rdmodels.mpeg2.headers import LARGEST_SIZE
 from gpuqa.rdmodels.ranking import ModeTables
 from gpuqa.rdmodels.settings import Settings
 from gpuqa.rdmodels.sources import is_table, read_data
+from gpuqa.rdmodels.stream_files import replace_streams
 from gpuqa.rdmodels.streams import steering_combinations, summarise
 from gpuqa.rdmodels.user_table import write_user_table
 from gpuqa.rdmodels.workers import Workers
 from gpuqa.video.reading.opening import files_of
 
-_CSV_NAMES = (*(field.name for field in fields(ModeTables)), "closed_loop", "closed_loop_summary")
+_LOOPS = {"lambda_loop": "closed loop by one lambda", "closed_loop": "closed loop by even spending"}
+_LOOP_TABLES = [name + part for name in _LOOPS for part in ("", "_summary")]
+_CSV_NAMES = (*(each.name for each in fields(ModeTables)), *_LOOP_TABLES)
 
 
 @dataclass(frozen=True)
@@ -34,9 +38,11 @@ class Results:
     macroblocks: MacroblockTable
     combinations: Sequence[Combination]
     modes: ModeTables
-    closed_loop: pd.DataFrame  # One row for each stream. Empty when the loop did not run, as is the next.
+    closed_loop: pd.DataFrame  # A row for each stream of even spending. The loops' tables may be empty.
     closed_loop_summary: pd.DataFrame
     notes: Sequence[str]
+    lambda_loop: pd.DataFrame = field(default_factory=pd.DataFrame)  # The same, for one lambda.
+    lambda_loop_summary: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **options: Any) -> Results:
@@ -57,7 +63,7 @@ def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **o
         [*saved, *exported, *(folder / f"{name}.csv" for name in _CSV_NAMES)], files_of(str(source))
     )
 
-    points = summary = pd.DataFrame()
+    loops: dict[str, pd.DataFrame] = {}
     with Workers(settings.jobs, progress) as workers:
         table, clip, notes = read_data(source, settings, workers)
         for path in saved:
@@ -66,6 +72,8 @@ def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **o
             write_user_table(table, path)
         modes = try_models(table, combinations, workers)
         _write_tables(folder, vars(modes))
+        # The streams wait here until all are made, so that a stopped run leaves none that no table lists.
+        staging = Path(workers.enter_context(TemporaryDirectory(prefix=".partial-", dir=folder)))
         if (
             clip
             and steering
@@ -76,14 +84,15 @@ def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **o
             from gpuqa.rdmodels.closed_loop import close_loop, suitable_bitrates
 
             bitrates = sorted(set(settings.bitrates)) or suitable_bitrates(table, clip)
-            points = close_loop(source, clip, steering, bitrates, folder, settings, workers)
-            summary, cautions = summarise(points)
-            notes += cautions
-            _write_tables(folder, {"closed_loop": points, "closed_loop_summary": summary})
-    if points.empty and (folder / "closed_loop.csv").exists():
-        notes.append(f"{folder}: its closed-loop tables and streams are from an earlier run")
+            loops = close_loop(clip, steering, bitrates, staging, settings, workers)
+            for name, label in _LOOPS.items():
+                loops[f"{name}_summary"], cautions = summarise(loops[name], label)
+                notes += cautions
+        notes += replace_streams(folder, staging, files_of(str(source)))
+        _write_tables(folder, loops)
     notes += [f"{name}: {why}" for each in (MODELS, UPDATERS) for name, why in each.failures().items()]
-    return Results(str(source), settings, str(clip or ""), table, combinations, modes, points, summary, notes)
+    loops = {name: loops.get(name, pd.DataFrame()) for name in _LOOP_TABLES}
+    return Results(str(source), settings, str(clip or ""), table, combinations, modes, notes=notes, **loops)
 
 
 def try_models(table: MacroblockTable, combinations: Sequence[Combination], workers: Workers) -> ModeTables:

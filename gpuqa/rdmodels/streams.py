@@ -10,8 +10,10 @@ from gpuqa.analysis.ratios import compare_curves
 from gpuqa.core.errors import unknown_name
 from gpuqa.rdmodels.catalog import Combination
 
-EXACT = "exact bits"  # The same control with no model: it is told what each quantiser would really cost.
+EXACT = "exact bits"  # The same control with no model: it is told what each quantiser really gives.
 QUALITY_COLUMNS = ("psnr_y", "psnr_yuv", "ssim_y")
+# By the name of each controller's table: one lambda, then even spending.
+STREAM_FOLDERS = {"lambda_loop": "lambda_streams", "closed_loop": "streams"}
 
 
 def steering_combinations(names: Sequence[str], available: Sequence[Combination]) -> list[Combination]:
@@ -34,7 +36,17 @@ def stream_name(name: str, kbps: float) -> str:
     return f"{stem or 'model'}-{kbps:.10g}k.m2v"
 
 
-def summarise(points: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _curve(points: pd.DataFrame, column: str) -> Curve:
+    return Curve.from_points(points["bitrate_kbps"], points[column], ceiling=ceiling_of(column))
+
+
+def even_spending_ratio(by_lambda: pd.DataFrame, even: pd.DataFrame) -> float | None:
+    """The bitrate that even spending needs for the psnr_y of one lambda, when both know the real values."""
+    tested, anchor = (_curve(each[each["name"] == EXACT], "psnr_y") for each in (even, by_lambda))
+    return compare_curves(tested, anchor).bitrate_ratio
+
+
+def summarise(points: pd.DataFrame, label: str) -> tuple[pd.DataFrame, list[str]]:
     """Each name's mean rate errors and bitrate ratios to the exact control; and what not to trust."""
     columns = [column for column in QUALITY_COLUMNS if column in points]
     groups = dict(iter(points.groupby("name", sort=False)))
@@ -46,19 +58,15 @@ def summarise(points: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             "frame_error": own["frame_error"].mean(),
         }
         for column in columns:
-            tested, exact = (
-                Curve.from_points(each["bitrate_kbps"], each[column], ceiling=ceiling_of(column))
-                for each in (own, groups[EXACT])
-            )
-            comparison = compare_curves(tested, exact)
+            comparison = compare_curves(_curve(own, column), _curve(groups[EXACT], column))
             row[f"ratio_{column}"] = comparison.bitrate_ratio or float("nan")
             if column == columns[0] and name != EXACT:
                 problems = [comparison.reason] if comparison.reason else comparison.warnings
-                cautions += [f"closed loop, {name}, {column}: {problem}" for problem in problems]
+                cautions += [f"{label}, {name}, {column}: {problem}" for problem in problems]
         rows.append(row)
     unreachable = groups[EXACT].query("abs(bitrate_error) > 0.1")
     cautions += [
-        f"closed loop: even with exact bits the encoder gives {point.bitrate_kbps:,.0f} kbit/s for a "
+        f"{label}: even with exact bits the encoder gives {point.bitrate_kbps:,.0f} kbit/s for a "
         f"target of {point.target_kbps:,g}, so rate errors there say little about the models"
         for point in unreachable.itertuples()
     ]

@@ -1,4 +1,7 @@
+import os
 import re
+import shutil
+import time
 
 import numpy as np
 import pandas as pd
@@ -47,14 +50,49 @@ def test_every_combination_is_ranked_for_each_frame_type_and_saved(run):
     np.testing.assert_equal(vars(MacroblockTable.load(out / "macroblocks.npz")), vars(results.macroblocks))
 
 
-def test_every_stream_decodes_and_has_the_rate_that_is_reported(run, decode):
-    points = pd.read_csv(run[1] / "closed_loop.csv")
-    assert len(points) == 2 * 8 == len(list((run[1] / "streams").iterdir()))
+@pytest.mark.parametrize(("table", "folder"), [("closed_loop", "streams"), ("lambda_loop", "lambda_streams")])
+def test_every_stream_decodes_and_has_the_rate_that_is_reported(table, folder, run, decode):
+    points = pd.read_csv(run[1] / f"{table}.csv")
+    assert len(points) == 2 * 8 == len(list((run[1] / folder).iterdir()))
     for point in points.itertuples():
         data = (run[1] / point.stream).read_bytes()
         assert len(decode(data)) == 4
         assert point.bitrate_kbps == pytest.approx(len(data) * 8 * 30 / 4 / 1000)
     assert points[points["model"].isin(["exact bits", "rho", "hybrid"])]["bitrate_error"].abs().max() < 0.02
+
+
+def test_by_one_lambda_better_prediction_gives_better_pictures(run):
+    by_lambda, even = (
+        each.groupby("model")["psnr_yuv"].mean() for each in (run[0].lambda_loop, run[0].closed_loop)
+    )
+    assert (
+        by_lambda["exact bits"] > by_lambda["hybrid"] > by_lambda[["classic", "inverse", "quadratic"]].max()
+    )
+    assert by_lambda["hybrid"] > even.max()
+
+
+@pytest.mark.parametrize("with_digests", [True, False])
+def test_a_rerun_removes_the_old_streams_and_nothing_else(with_digests, run, source, tmp_path):
+    out = shutil.copytree(run[1], tmp_path / "out")
+    table = pd.read_csv(out / "closed_loop.csv")
+    table.loc[len(table)] = table.iloc[0].to_dict() | {"stream": "streams/../mine.m2v"}
+    table.drop(columns=[] if with_digests else "sha256").to_csv(out / "closed_loop.csv", index=False)
+    mine = {"mine.m2v", "streams/mine-150k.m2v", "streams/table-150k.m2v"}
+    for name in mine:
+        (out / name).write_text("mine")
+    os.utime(out / "streams/table-150k.m2v", (0, time.time() + 60))
+
+    def streams_after(**options):
+        notes = compare_models(source, out, frames=1, models="table", **options, **QUICK).notes
+        assert any("also holds 2 streams" in note for note in notes)
+        return {str(path.relative_to(out)) for path in out.rglob("*.m2v")} - mine
+
+    names = "exact-bits-400k.m2v", "table-400k.m2v"
+    assert streams_after(bitrates=[400]) == {
+        f"{kind}streams/{name}" for kind in ("", "lambda_") for name in names
+    }
+    assert streams_after(closed_loop="none") == set() == set(out.glob("*loop*"))
+    assert {(out / name).read_text() for name in mine} == {"mine"}
 
 
 def test_the_reported_quality_is_what_ffmpeg_measures(run, source, ffmpeg):

@@ -61,7 +61,7 @@ def command(
     from gpuqa.rdmodels import compare_models
     from gpuqa.report.export import check_chart_output, publish
     from gpuqa.report.rdmodels.page import build_rdmodels_page
-    from gpuqa.report.rdmodels.tables import closed_loop_table, ranking_table
+    from gpuqa.report.rdmodels.tables import EVEN_SPENDING, ONE_LAMBDA, closed_loop_table, ranking_table
 
     check_outputs([out / "report.html"], [source])
     check_chart_output(charts, chart_format)
@@ -72,7 +72,8 @@ def command(
     print_notes(results.notes)
     tables = [ranking_table(rows) for _, rows in results.modes.ranking.groupby("frame_type")]
     if not results.closed_loop.empty:
-        tables.append(closed_loop_table(results.closed_loop_summary))
+        tables.insert(0, closed_loop_table(results.lambda_loop_summary, ONE_LAMBDA))
+        tables.append(closed_loop_table(results.closed_loop_summary, EVEN_SPENDING))
     print_tables(*tables)
     publish(build_rdmodels_page(results), out / "report.html", charts, chart_format)
     print_notes([str(out / "report.html")], "report")

@@ -47,20 +47,21 @@ class FittedModel(Model):
 
     def distortion_predictor(self, lanes: int, updater: Updater | None, rate: Predictor) -> "LawPredictor":
         assert updater is not None and isinstance(rate, LawPredictor)
-        return LawPredictor(self.distortion, lanes, updater.memory(), rate.parameters)
+        return LawPredictor(self.distortion, lanes, updater.memory(), rate)
 
 
 class LawPredictor(Predictor):
-    def __init__(self, law: Law, lanes: int, memory: Memory, rate: Parameters | None = None) -> None:
-        self._law, self._memory, self._rate = law, memory, rate or {}
+    def __init__(self, law: Law, lanes: int, memory: Memory, rate: "LawPredictor | None" = None) -> None:
+        self._law, self._memory, self._rate = law, memory, rate
         self._lanes = np.arange(lanes)
         self._start = np.array(list(law.start.values()), float)
         self._values = np.repeat(self._start[:, None], lanes, axis=1)
         self._terms = np.empty((len(law.start), len(QUANTISERS)))
         self._offset = np.empty((lanes, len(QUANTISERS)))
-        self.parameters = dict(
-            zip(law.start, self._values[:, :, None], strict=True)
-        )  # Views: always current.
+
+    @property
+    def parameters(self) -> Parameters:
+        return dict(zip(self._law.start, self._values[:, :, None], strict=True))
 
     def predict(self, block: Block) -> np.ndarray:
         self._block = block
@@ -69,7 +70,7 @@ class LawPredictor(Predictor):
             np.copyto(self._values, self._start[:, None] + change, where=informed)
         for row, term in zip(self._terms, self._law.terms(block), strict=True):
             row[:] = term
-        self._offset[:] = self._law.offset(block, self._rate)
+        self._offset[:] = self._law.offset(block, self._rate.parameters if self._rate else {})
         linear = self._values.T @ self._terms + self._offset
         return np.exp(linear) if self._law.logarithmic else linear
 

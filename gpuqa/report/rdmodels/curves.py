@@ -101,7 +101,7 @@ def rho_chart(table: MacroblockTable, fits: pd.DataFrame, title: str) -> Any:
     return alt.layer(cloud, fitted, title=title).properties(width=_HALF_WIDTH + 110)
 
 
-def closed_loop_charts(points: pd.DataFrame, palette: Palette, label: str) -> list[Block]:
+def closed_loop_charts(points: pd.DataFrame, palette: Palette, name: str, label: str) -> list[Block]:
     target = Axis("target_kbps", "Target", "kbit/s", format=",.6~r", log=True)
     error = Axis("bitrate_error", "Real bitrate off the target", better="zero", format="+.2%")
     frames = Axis("frame_error", "Frames off their budgets", better="lower", format=".1%", zero=True)
@@ -110,15 +110,15 @@ def closed_loop_charts(points: pd.DataFrame, palette: Palette, label: str) -> li
         chart = _lines(
             points, BITRATE, metric_axis(column, column), palette, f"Real streams: {label}", target
         )
-        curves[column] = [Chart(f"closed loop {column} {label}", chart.properties(width=WIDTH))]
+        curves[column] = [Chart(f"{name} {column} {label}", chart.properties(width=WIDTH))]
     accuracy = _lines(points, target, error, palette, f"Whole stream: {label}") + rule(y=0)
     steadiness = _lines(points, target, frames, palette, f"Frame by frame: {label}")
     return [
         Choice("Metric", curves),
         Row(
             [
-                Chart(f"closed loop bitrate {label}", accuracy),
-                Chart(f"closed loop frames {label}", steadiness),
+                Chart(f"{name} bitrate {label}", accuracy),
+                Chart(f"{name} frames {label}", steadiness),
             ]
         ),
     ]

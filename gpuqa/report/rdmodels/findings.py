@@ -8,9 +8,12 @@ import pandas as pd
 from gpuqa.core.wording import counted
 from gpuqa.rdmodels import Results
 from gpuqa.rdmodels.ranking import MEASURES
+from gpuqa.rdmodels.streams import even_spending_ratio
 from gpuqa.report.blocks import Finding
 from gpuqa.report.wording import cautions
 
+_FEWEST_TO_CORRELATE = 4
+_CLEAR_CORRELATION = 0.6
 _ERRORS = (
     "At a constant quantiser it is off by {:.1%} in bits and {:.1%} in distortion; under cbr by {:.1%} of "
     "the target; under lagrange it costs {:.1%} more than the best choices."
@@ -19,8 +22,8 @@ _ERRORS = (
 
 def findings(results: Results) -> list[Finding]:
     ranking = results.modes.ranking
-    sentences = [_winner(kind, own) for kind, own in ranking.groupby("frame_type")][::-1]
-    sentences += [*_neighbours(ranking), *_closed_loop(results.closed_loop_summary)]
+    winners = [_winner(kind, own) for kind, own in ranking.groupby("frame_type")][::-1]
+    sentences = [*_closed_loop(results), *winners, *_neighbours(ranking)]
     frames = counted(len(results.macroblocks.frame_sizes()), "frame")
     doubts = [f"All of this rests on {frames} of one source; close places can swap on another"]
     if np.ptp(results.macroblocks.bits, axis=1).max() == 0:
@@ -55,20 +58,27 @@ def _neighbours(ranking: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _closed_loop(summary: pd.DataFrame) -> Iterator[str]:
-    if summary.empty:
+def _closed_loop(results: Results) -> Iterator[str]:
+    if results.lambda_loop_summary.empty:
         return
-    models = summary.iloc[1:]
-    steady, loose = (models.loc[pick(models["frame_error"])] for pick in (pd.Series.idxmin, pd.Series.idxmax))
-    sentence = (
-        f"Steering the real encoder, {steady['name']} keeps frames within {steady['frame_error']:.1%} of "
-        "their budgets on average"
-    )
-    yield sentence + (f", and {loose['name']} within {loose['frame_error']:.1%}." if len(models) > 1 else ".")
-    ratios = models.set_index("name")["ratio_psnr_y"].dropna()
-    if len(ratios) > 1:
+    models = results.lambda_loop_summary.iloc[1:].set_index("name")
+    ratios = models["ratio_psnr_y"].dropna().sort_values()
+    if len(ratios):
         yield (
-            f"For the same psnr_y, {ratios.idxmin()} needs the fewest bits and {ratios.idxmax()} the most: "
-            f"{ratios.min():.1%} and {ratios.max():.1%} of what a controller that knows the real bits needs. "
-            "Even spending is not the best spending, so a worse prediction can win here."
+            f"Steering the real encoder by one lambda, {ratios.index[0]} needs {ratios.iloc[0]:.1%} of the "
+            "bitrate that a perfect prediction needs for the same psnr_y"
+            + (f"; the worst, {ratios.index[-1]}, needs {ratios.iloc[-1]:.1%}." if len(ratios) > 1 else ".")
         )
+    places = results.modes.ranking.groupby("name")["mean_place"].mean()[ratios.index]
+    if min(ratios.nunique(), places.nunique()) >= _FEWEST_TO_CORRELATE:
+        agreement = ratios.rank().corr(places.rank())
+        verdict = "pays" if agreement >= _CLEAR_CORRELATION else "does not clearly pay"
+        yield (
+            f"Better prediction {verdict} here: over {len(ratios)} combinations, the order by that bitrate "
+            f"and the order of the ranking have a rank correlation of {agreement:.2f}."
+        )
+    miss = models["frame_error"].max()
+    sentence = f"Under every model, frames are within {miss:.1%} of their budgets on average."
+    if even := even_spending_ratio(results.lambda_loop, results.closed_loop):
+        sentence += f" With perfect prediction, even spending needs {even:.1%} of one lambda's bitrate."
+    yield sentence

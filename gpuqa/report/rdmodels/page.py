@@ -1,4 +1,4 @@
-"""The page: the ranking first, then each mode, the closed loop, and how to repeat the run."""
+"""The page: the real encodes first, then the ranking, each mode, and how to repeat the run."""
 
 from collections.abc import Callable
 
@@ -19,7 +19,13 @@ from gpuqa.report.rdmodels.curves import (
 )
 from gpuqa.report.rdmodels.findings import findings
 from gpuqa.report.rdmodels.surfaces import UNITS, best_model_map, error_surfaces
-from gpuqa.report.rdmodels.tables import closed_loop_table, ranking_table, stream_table
+from gpuqa.report.rdmodels.tables import (
+    EVEN_SPENDING,
+    ONE_LAMBDA,
+    closed_loop_table,
+    ranking_table,
+    stream_table,
+)
 from gpuqa.report.theme import Palette
 from gpuqa.report.wording import number
 
@@ -39,9 +45,14 @@ _CBR = (
 _LAGRANGE = (
     "Each model picks the quantiser with the least predicted D + lambda R, and learns only from that choice."
 )
-_CLOSED_LOOP = (
-    "Each model steers an MPEG-2 encoder under cbr; the streams are decoded by FFmpeg and scored. "
-    f'"{EXACT}" is the same control with the real bits in place of a prediction.'
+_ONE_LAMBDA = (
+    "Each model steers an MPEG-2 encoder; the streams are decoded by FFmpeg and scored. Every macroblock "
+    "takes its least predicted D + lambda R, at the one lambda that fits the rest of the frame into its "
+    f'budget. "{EXACT}" is the same control with the real bits and distortion in place of a prediction.'
+)
+_EVEN_SPENDING = (
+    "The same encoder under cbr, where every macroblock aims at the same bits. That is a poor way to spend "
+    "them, so a model that misses can give better pictures. Do not choose a model by these bitrates."
 )
 
 Draw = Callable[[pd.DataFrame, str], list[Block]]
@@ -54,6 +65,7 @@ def build_rdmodels_page(results: Results) -> Page:
     cbr = _by_type_and_updater(modes.cbr, lambda rows, label: cbr_charts(rows, palette, label))
     lagrange = _by_type_and_updater(modes.lagrange, lambda rows, label: lagrange_charts(rows, palette, label))
     sections = [
+        _closed_loop(results, palette, ONE_LAMBDA),
         Section("Ranking", [Text(_RANKING), ranking]),
         Section(
             "Best model at a constant quantiser", [Text(_CONSTANT_Q), _best_model_maps(results, palette)]
@@ -62,7 +74,7 @@ def build_rdmodels_page(results: Results) -> Page:
         Section("Constant bitrate", [Text(_CBR), cbr]),
         Section("Lagrangian choice", [Text(_LAGRANGE), lagrange]),
         Section("Bits against rho", [_rho_charts(results)]),
-        Section("Closed loop", _closed_loop(results, palette)),
+        _closed_loop(results, palette, EVEN_SPENDING),
         Section("To repeat this", _record(results)),
     ]
     size = f"{counted(len(table.frame_sizes()), 'frame')}, {counted(len(table), 'macroblock')}"
@@ -137,16 +149,17 @@ def _rho_charts(results: Results) -> Row:
     return Row(charts)
 
 
-def _closed_loop(results: Results, palette: Palette) -> list[Block]:
-    points = results.closed_loop
+def _closed_loop(results: Results, palette: Palette, controller: str) -> Section:
+    text, name, points, summary = {
+        ONE_LAMBDA: (_ONE_LAMBDA, "lambda loop", results.lambda_loop, results.lambda_loop_summary),
+        EVEN_SPENDING: (_EVEN_SPENDING, "closed loop", results.closed_loop, results.closed_loop_summary),
+    }[controller]
+    title = f"Closed loop by {controller}"
     if points.empty:
-        return []
-    return [
-        Text(_CLOSED_LOOP),
-        closed_loop_table(results.closed_loop_summary),
-        _by_updater(points, lambda rows, name: closed_loop_charts(rows, palette, name)),
-        Folded(counted(len(points), "stream"), [stream_table(points)]),
-    ]
+        return Section(title, [])
+    charts = _by_updater(points, lambda rows, updater: closed_loop_charts(rows, palette, name, updater))
+    streams = Folded(counted(len(points), "stream"), [stream_table(points)])
+    return Section(title, [Text(text), closed_loop_table(summary, controller), charts, streams])
 
 
 def _record(results: Results) -> list[Block]:

@@ -6,6 +6,8 @@ from gpuqa.rdmodels.ranking import MEASURES
 from gpuqa.report.blocks import Cell, Table
 from gpuqa.report.wording import number
 
+ONE_LAMBDA, EVEN_SPENDING = "one lambda", "even spending"
+
 _MEASURE_TITLES = ("constant_q bits", "constant_q distortion", "cbr", "lagrange")
 
 
@@ -29,7 +31,7 @@ def ranking_table(own: pd.DataFrame) -> Table:
     )
 
 
-def closed_loop_table(summary: pd.DataFrame) -> Table:
+def closed_loop_table(summary: pd.DataFrame, controller: str) -> Table:
     models = pd.Series(summary.index > 0)  # The first row is the yardstick.
     columns = {
         "Bitrate error": _column(summary["bitrate_error"], ".2%", models),
@@ -40,7 +42,7 @@ def closed_loop_table(summary: pd.DataFrame) -> Table:
     return Table(
         ["Model/updater", *columns],
         list(zip(summary["name"], *columns.values(), strict=True)),
-        caption="Closed loop: means over the target bitrates (lower is better)",
+        caption=f"Closed loop by {controller}: means over the target bitrates (lower is better)",
     )
 
 
