@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 
 from gpuqa.core.errors import GpuqaError
@@ -23,20 +24,24 @@ from gpuqa.encoders.templates import fill, filled_options, literal, placeholders
 from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.format import VideoFormat
 
-_SECONDS_FOR_VERSION = 30
+_SECONDS_TO_ANSWER = 30
 # A name and its value, in `--name value`, `--name=value` or a list of `name=value`.
 _OPTION = re.compile(r"(?: -+|[ :](?=[\w-]+=))([\w-]+)(?=(?:[ =]([^ :]*))?)")
-_LAUNCHER = re.compile(
-    r"(python[\d.]*|(ba|da|z)?sh|perl|ruby|node|java|wine(64)?|env|nice|taskset|timeout)(\.exe)?"
-)
-_LAUNCHER_ARGUMENT = re.compile(r"-[a-zA-Z]|-jar|[\d,-]+|\w+=.*")
+_INTERPRETER = re.compile(r"(python[\d.]*|(ba|da|z)?sh|perl|ruby|node|java|wine(64)?)(\.exe)?")
+_WRAPPERS = ("env", "nice", "taskset", "timeout")
 
 
 def _only_launch(arguments: Sequence[str]) -> bool:
     """Whether the next argument is the program itself, as after `python -u`. It needs its own folder."""
-    launchers = [bool(_LAUNCHER.fullmatch(Path(each).name)) for each in arguments]
-    others = (each for each, launches in zip(arguments, launchers, strict=True) if not launches)
-    return launchers[0] and all(map(_LAUNCHER_ARGUMENT.fullmatch, others))
+    allowed = None
+    for argument in arguments:
+        if Path(argument).name in _WRAPPERS:
+            allowed = r"-[a-z]|[\d,-]+|\w+=.*"
+        elif _INTERPRETER.fullmatch(Path(argument).name):
+            allowed = r"-[a-zA-Z]|-jar"
+        elif not (allowed and re.fullmatch(allowed, argument)):
+            return False
+    return True
 
 
 class _Template:
@@ -107,7 +112,7 @@ class CommandEncoder(Encoder):
         if self._version_command:
             with tempfile.TemporaryDirectory() as folder:
                 arguments = [fill(each, {}) for each in self._version_command.arguments_in(Path(folder))]
-                said = run_program(arguments, Path(folder), deadline=time.monotonic() + _SECONDS_FOR_VERSION)
+                said = run_program(arguments, Path(folder), deadline=time.monotonic() + _SECONDS_TO_ANSWER)
         first_line = said.strip().partition("\n")[0].strip()
         return f"{first_line or self.name} (digest {self._command.digest(said)})"
 
@@ -126,6 +131,20 @@ class CommandEncoder(Encoder):
             raise OptionError(f"the command is the same at every rate; put {{{next(iter(rate))}}} in it")
         if (settings.passes == 2) != ("pass" in used):
             raise OptionError("{pass} in the command and passes = 2 go together; give both or neither")
+        if (settings.quality or 0) % 1 and self.name.startswith("ffmpeg") and self._rounds_quality():
+            raise OptionError(f"{self.name} would round the quality {rate['quality']}; give whole numbers")
+
+    def _rounds_quality(self) -> bool:
+        """FFmpeg rounds for an option of whole numbers without a word, but its help gives the type."""
+        pairs = list(pairwise(self._command.arguments))
+        names = [name for flag, name in pairs if re.fullmatch(r"-(c|codec|vcodec)(:v\S*)?", flag)]
+        flags = [flag.partition(":")[0] for flag, value in pairs if value == "{quality}"]
+        if not (names and flags):
+            return False
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = [str(self.files[0]), "-h", f"encoder={names[-1]}"]
+            said = run_program(arguments, Path(folder), deadline=time.monotonic() + _SECONDS_TO_ANSWER)
+        return any(re.search(rf"^ *{re.escape(flag)} +<int", said, re.MULTILINE) for flag in flags)
 
     def copy_files(self, folder: Path) -> None:
         """`encode` does this too, but then it would count in the encoding time."""

@@ -74,10 +74,15 @@ def _escaped(value: str) -> str:
     return re.sub(r"[:'\\]", r"\\\g<0>", value)
 
 
-def with_outputs_in(folder: Path, encoder: str, options: Mapping[str, str]) -> dict[str, str]:
-    """The files that the encoder writes go to `folder`, but for those given by their full paths."""
+def with_outputs_in(folder: Path, encoder: str, options: Mapping[str, str], passes: int) -> dict[str, str]:
+    """The files that the encoder writes go to `folder`, but for those given by their full paths.
+
+    The statistics of two passes always do, or encodes that run together would read each other's.
+    """
 
     def moved(name: str, value: str) -> str | None:
+        if passes == 2 and name in ("stats", "x265-stats", "passlogfile"):
+            return str(folder.absolute() / "pass.log")
         is_output = _OUTPUT_OPTIONS.fullmatch(name.strip()) and not Path(value).is_absolute()
         return str(folder.absolute() / f"output-{Path(value).name}") if is_output else None
 

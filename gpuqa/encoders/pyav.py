@@ -107,7 +107,8 @@ class PyAvEncoder(Encoder):
         return statistics
 
     def _options(self, settings: EncodeSettings, video_format: VideoFormat, folder: Path) -> dict[str, str]:
-        options = with_outputs_in(folder, self.name, with_defaults(self.name, filled_options(settings)))
+        options = with_defaults(self.name, filled_options(settings))
+        options = with_outputs_in(folder, self.name, options, settings.passes)
         for name, value in options.items():
             if re.fullmatch(r"-?\d*\.\d*[1-9]\d*", value) and _is_whole(self.name, name):
                 raise OptionError(f"{self.name} would round {name} = {value}; give a whole number")

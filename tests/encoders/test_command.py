@@ -92,6 +92,16 @@ def test_x264_s_warning_counts_only_for_an_option_that_it_was_given(x264, stream
             stream_of(CommandEncoder([*x264, *flags]), 100)
 
 
+def test_a_quality_that_ffmpeg_would_round_is_refused(ffmpeg_path, raw_clip):
+    def check(name):
+        command = [ffmpeg_path, "-i", "{input}", "-c:v", name, "-crf", "{quality}", "{output}"]
+        CommandEncoder(command).check(raw_clip.format, raw_clip.fps, EncodeSettings(quality=30.5))
+
+    check("libx264")
+    with pytest.raises(OptionError, match="would round"):
+        check("libvpx-vp9")
+
+
 def test_an_odd_size_is_given_as_the_cause(ffmpeg_path, stream_of):
     command = [
         ffmpeg_path,
@@ -129,7 +139,7 @@ def test_a_script_finds_its_module_and_a_configuration_its_includes(tmp_path, st
 def test_only_a_path_in_full_reaches_the_user_s_file(tmp_path, stream_of, raw_clip):
     mine = tmp_path / "rec.yuv"
     mine.write_text("precious")
-    code = "import sys; open(sys.argv[1].split('=')[-1], 'w').write('lost'); print(1)"
+    code = "s=__import__('sys'); open(s.argv[1].split('=')[-1], 'w').write('lost'); print(1)"
     for name in ("rec.yuv", "--out=./rec.yuv", f"../{tmp_path.name}/rec.yuv"):
         command = python(code, name, "{bitrate}")
         encoder = CommandEncoder(command, version_command=command[:-1], folder=tmp_path)
