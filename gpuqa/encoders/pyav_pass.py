@@ -147,7 +147,7 @@ class EncoderPass:
             raise CannotOpenError(self.encoder, next(errors, failure.strerror or "")) from failure
         given = {name: value for name, value in flatten_options(options).items() if name not in self.unjudged}
         if ignored := ignored_option((text for _, _, text in messages), given):
-            raise OptionError(f"{self.encoder} ignored an option ({ignored}); correct the options")
+            raise OptionError(f"{self.encoder} refused or ignored an option ({ignored}); correct the options")
         if context.options:  # FFmpeg leaves here what no one took.
             raise CannotOpenError(self.encoder, f"it has no option {next(iter(context.options))!r}")
 
