@@ -1,8 +1,9 @@
 """What encoders say, without failing, when they drop a setting.
 
-The wording is that of x264 core 165, x265 4, SVT-AV1 4, libvpx 1.15 and FFmpeg 8.
+The wording is that of x264 core 165, x265 4, SVT-AV1 4 and FFmpeg 8.
 """
 
+import functools
 import re
 from collections.abc import Iterable, Mapping
 
@@ -14,11 +15,10 @@ _ALWAYS = re.compile(
     r"|ignoring (tune|unknown frame packing)|Ignoring ref-frame-config|-qscale is ignored"
     r"|Failed to set \S+ codec control|keyframe interval too large|Too many B-frames requested"
     r"|extra unused command arguments|unable to parse mastering display|Tune \d is not applicable"
-    r"|Warning: option \S+ ignored"
 )
 # Presets and defaults draw the rest too, so they count only if the user set the option that was dropped.
-_NAMED_AS_DROPPED = re.compile(
-    r"(?:disabling|turning off) (?P<after>[^,.:;]+)|(?P<before>[^,.:;]+?) (?:is |will be )?disabled", re.I
+_NAMED_AS_DROPPED = re.compile(  # "Disabling B pyramid" is about `b-pyramid`.
+    r"(?:disabling|turning off) ([^,.:;]+)|(?:^|[,.:;])([^,.:;]+?) (?:is |will be )?disabled", re.I
 )
 _DROPPED_OPTIONS = {
     r"interlace \+ me=esa": "me me_method motion-est",
@@ -64,23 +64,14 @@ def ignored_option(messages: Iterable[str], options: Mapping[str, str]) -> str |
     given = {_letters(name) for name, value in options.items() if value not in ("0", "false")} - {""}
     if {"maxrate", "crf"} <= given:  # At a bitrate, SVT-AV1 takes `maxrate` as the wish for CBR, and no cap.
         given.add("mbr")
+    watched = [said for said, names in _DROPPED_OPTIONS.items() if given & set(map(_letters, names.split()))]
     for message in messages:
-        if _ALWAYS.search(message) or not given.isdisjoint(_dropped(message)):
+        named = {_letters(after or before) for after, before in _NAMED_AS_DROPPED.findall(message)}
+        if _ALWAYS.search(message) or given & named or any(re.search(it, message, re.I) for it in watched):
             return " ".join(message.split()).rstrip(".")
     return None
 
 
-def _dropped(message: str) -> set[str]:
-    """The names that the dropped option may have: "Disabling B pyramid" is about `b-pyramid`."""
-    names = [
-        name
-        for said, options in _DROPPED_OPTIONS.items()
-        if re.search(said, message, re.I)
-        for name in options.split()
-    ]
-    names += [found["after"] or found["before"] for found in _NAMED_AS_DROPPED.finditer(message)]
-    return {_letters(name) for name in names}
-
-
+@functools.cache
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower()).removeprefix("enable")

@@ -24,7 +24,7 @@ _OUTPUT_OPTIONS = re.compile(
     r"-*(dump.yuv|(x265.)?stats|passlogfile|opencl.clbin|csv|recon|analysis.(save|reuse.file))"
 )
 # These keep the first pass's statistics in a file, which the option names. The others hand them back.
-STATS_FILE_OPTIONS = {"libx264": "stats", "libx265": "x265-stats"}
+STATS_FILE_OPTIONS = {"libx264": "stats", "libx264rgb": "stats", "libx265": "x265-stats"}
 _LIST_ITEM = re.compile(r"([^:=]+)=((?:\\.|'[^']*'|[^:])*)")
 _X264_PARTITIONS = ("none", "all", "p8x8", "p4x4", "b8x8", "i8x8", "i4x4")
 

@@ -34,9 +34,7 @@ _FFMPEG_BIT_RATE_TOLERANCE = 4_000_000  # PyAV's default is far lower, which cha
 
 
 class CannotOpenError(OptionError):
-    def __init__(self, encoder: str, cause: str) -> None:
-        self.cause = " ".join(cause.split()).rstrip(".") or "no reason given"
-        super().__init__(f"{encoder} refused its settings ({self.cause}); correct the options")
+    cause = ""
 
 
 @contextmanager
@@ -144,12 +142,18 @@ class EncoderPass:
                 failure = error
         if failure:
             errors = (text for level, _, text in messages if level <= av.logging.ERROR)
-            raise CannotOpenError(self.encoder, next(errors, failure.strerror or "")) from failure
+            raise self._refusal(next(errors, failure.strerror or "no reason given")) from failure
         given = {name: value for name, value in flatten_options(options).items() if name not in self.unjudged}
         if ignored := ignored_option((text for _, _, text in messages), given):
             raise OptionError(f"{self.encoder} refused or ignored an option ({ignored}); correct the options")
         if context.options:  # FFmpeg leaves here what no one took.
-            raise CannotOpenError(self.encoder, f"it has no option {next(iter(context.options))!r}")
+            raise self._refusal(f"it has no option {next(iter(context.options))!r}")
+
+    def _refusal(self, cause: str) -> CannotOpenError:
+        cause = " ".join(cause.split()).rstrip(".")
+        error = CannotOpenError(f"{self.encoder} refused its settings ({cause}); correct the options")
+        error.cause = cause
+        return error
 
     def _packets(self, stream: av.VideoStream, frames: Iterable[av.VideoFrame]) -> Iterator[av.Packet]:
         time_base, target = self._time_base, av.VideoFormat(self.options.get(PIX_FMT, self.format.pix_fmt))
