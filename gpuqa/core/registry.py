@@ -43,6 +43,9 @@ class Registry(Generic[Item]):
             raise GpuqaError(f"{self.kind} {name!r}: {self._failures[name]}; repair or uninstall it")
         raise unknown_name(self.kind, name, self._items)
 
+    def is_loaded(self, name: str) -> bool:
+        return name in self._items
+
     def __iter__(self) -> Iterator[Item]:
         self._discover()
         return iter(list(self._items.values()))

@@ -13,7 +13,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.workers.interface import AnyTask, Executor, Failure, Results, Task, execute, pickled
+from gpuqa.core.workers.interface import (
+    AnyTask,
+    Executor,
+    Failure,
+    Results,
+    Task,
+    execute,
+    pickled,
+    use_one_thread,
+)
 
 if TYPE_CHECKING:
     from gpuqa.experiment.work.workspace import Workspace
@@ -35,7 +44,6 @@ class _Job:
         self._task, self._run, self._device = pickled(task), run, device
 
     def __call__(self) -> Any:
-        import torch
         from distributed import get_worker
 
         from gpuqa.experiment.work.workspace import Workspace
@@ -45,9 +53,9 @@ class _Job:
         if workspace is None or run != self._run:
             if workspace:
                 workspace.clear()
-            torch.set_num_threads(1)
             workspace = Workspace(_scratch(get_worker(), self._run) / str(thread), self._device)
             _WORKSPACES[thread] = self._run, workspace
+        use_one_thread()
         return execute(self._task, workspace)
 
 

@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.workers.interface import Executor as Executor
 from gpuqa.core.workers.pool import ProcessPool
+
+if TYPE_CHECKING:
+    from gpuqa.experiment.config.schema import Config
 
 SCRATCH_NAME = ".gpuqa-scratch"  # In a run's folder.
 
@@ -15,13 +18,35 @@ SCRATCH_NAME = ".gpuqa-scratch"  # In a run's folder.
 class LocalPool(ProcessPool):
     """`jobs` workers, by default one for each core. They start when needed, and share out the GPUs."""
 
+    _preloaded: tuple[str, ...] = ("torch", "gpuqa.experiment.work.tasks")  # Once, for all workers.
+
     def __init__(
         self, jobs: int | None = None, *, device: str = "auto", scratch: StrPath | None = None
     ) -> None:
-        super().__init__(jobs, ["torch", "gpuqa.experiment.work.tasks"], scratch)
+        super().__init__(jobs, self._preloaded, scratch)
         self._device = device
 
     def _workspace(self, folder: Path, index: int) -> Callable[[], Any]:
         from gpuqa.experiment.work.workspace import Workspace
 
         return partial(Workspace, folder, self._device, index)
+
+
+class _PoolWithoutTorch(LocalPool):
+    _preloaded = LocalPool._preloaded[1:]
+
+
+def pool_for(
+    config: "Config",
+    backend: str,
+    jobs: int | None = None,
+    device: str = "auto",
+    scratch: StrPath | None = None,
+) -> LocalPool:
+    """Its workers start without torch if nothing is modified and the CPU kernels score everything."""
+    from gpuqa.metrics.catalog import METRICS
+    from gpuqa.video.devices.choice import may_use_gpu
+
+    is_plain = config.analyzers.keys() <= {"overall"} and all(map(METRICS.is_loaded, config.metrics))
+    needs_torch = not is_plain or backend not in ("auto", "numba") or may_use_gpu(device)
+    return (LocalPool if needs_torch else _PoolWithoutTorch)(jobs, device=device, scratch=scratch)

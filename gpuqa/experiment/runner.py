@@ -13,7 +13,7 @@ import pandas as pd
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.workers.interface import Executor, Failure
-from gpuqa.experiment.local import SCRATCH_NAME, LocalPool
+from gpuqa.experiment.local import SCRATCH_NAME, pool_for
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
 from gpuqa.experiment.store.writer import Writer, open_writer
@@ -59,7 +59,8 @@ def run_experiment(
     The default `executor` is a local pool with a worker for each core. `retime` takes all times afresh.
     """
     checked, directory = as_experiment(experiment), Path(out)
-    with nullcontext(executor) if executor else LocalPool(scratch=directory / SCRATCH_NAME) as pool:
+    scratch = directory / SCRATCH_NAME
+    with nullcontext(executor) if executor else pool_for(checked.config, backend, scratch=scratch) as pool:
         plan, _, encodes, frame_counts = prepare(checked, directory, pool, backend, retime)
         with open_writer(directory, plan) as writer, _clean_scratch(directory):
             missing = writer.ledger.missing(retime=retime)  # Again: another run may have added to the store.

@@ -7,6 +7,7 @@ how their sums become scores.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -87,6 +88,8 @@ class Operation:
     """Options that between them reach every branch of its kernels. The first are the usual ones."""
     content: str = "similar"
     """The test picture that gives it most to do."""
+    cpu_nanoseconds: float = math.inf
+    """Roughly what its CPU kernel takes for a sample on one core, which tells if a GPU is worth starting."""
 
     def earlier_frames(self, options: Options) -> int:
         return self.earlier(options) if callable(self.earlier) else self.earlier

@@ -1,5 +1,6 @@
 """Scoring video files."""
 
+import math
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,6 +9,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.errors import GpuqaError, about, unknown_name
+from gpuqa.core.machine import core_count
 from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.interface import Metric, Setup
 from gpuqa.metrics.runtime.choice import candidate_backends
@@ -16,7 +18,7 @@ from gpuqa.scoring.engine import BatchLimit, Engine
 from gpuqa.scoring.pooling import summarise
 from gpuqa.scoring.results import Comparison, Result
 from gpuqa.video.devices.batches import default_batch_size
-from gpuqa.video.devices.choice import made_current, resolve_device
+from gpuqa.video.devices.choice import is_gpu_running, made_current, may_use_gpu, resolve_device
 from gpuqa.video.limits import check_batch_size, check_threads
 from gpuqa.video.pairing.distorted import DistortedInput
 from gpuqa.video.pairing.inputs import Pairing, Source, Step
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from gpuqa.video.reading.nvdec import Nvdec
 
 DEFAULT_METRICS = ("psnr", "ssim")
+_GPU_START_SECONDS = 3  # Loading torch alone takes 2 to 4.
 
 
 def compare(
@@ -67,7 +70,9 @@ def compare(
         )
         setups = (_setup(pairs, each, planes, backend) for each in pairs.inputs)
         plans = [make_plan(names, setup, metric_options or {}) for setup in setups]
-        pairs.start(max(plan.neighbours for plan in plans))
+        if device == "auto" and not nvdec and _is_short(pairs, plans, threads):
+            device = "cpu"
+        pairs.start(max(plan.neighbours for plan in plans), head_start=may_use_gpu(device))
         device = stack.enter_context(made_current(device))  # Only now: decoders run while torch loads.
         limit = BatchLimit(_batch_size(pairs, device, batch_size), device)
         groups: dict[int, list[int]] = {}  # The inputs that meet each version of the reference.
@@ -137,6 +142,12 @@ def _nvdec_on(device: "str | torch.device") -> "Nvdec":
 def _setup(pairs: Pairing, each: DistortedInput, planes: str, backend: str) -> Setup:
     colour = each.match.reference.colour_of(pairs.reference.colour)
     return Setup(each.match.format, colour, pairs.reference.fps, planes, backend, each.match.encoded)
+
+
+def _is_short(pairs: Pairing, plans: Sequence[Plan], threads: int | None) -> bool:
+    """Whether the CPU would be done before a GPU had started. Decoding takes the same time for either."""
+    seconds = (pairs.expected_frames or math.inf) * sum(plan.cpu_seconds for plan in plans)
+    return seconds / (threads or core_count()) < _GPU_START_SECONDS and not is_gpu_running()
 
 
 def _batch_size(pairs: Pairing, device: str, given: int | None) -> int:

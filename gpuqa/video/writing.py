@@ -17,7 +17,7 @@ from gpuqa.video.batch import FrameBatch
 from gpuqa.video.conversion.av_frames import color_range, tag, to_av_frame
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import RateLike, parse_rate, rate_text
-from gpuqa.video.picture import Picture
+from gpuqa.video.picture import Picture, on_host
 from gpuqa.video.reading.source import Video
 
 _FFV1 = ("ffv1", {"level": "3", "g": "1"})
@@ -29,7 +29,7 @@ VARIABLE_TIME_BASE = Fraction(1, 60000)  # MPEG-4 takes none finer than 1/65535.
 
 
 def _pictures(batch: FrameBatch) -> Iterator[Picture]:
-    for planes in zip(*(plane.cpu().numpy() for plane in batch.planes), strict=True):
+    for planes in zip(*(on_host(plane) for plane in batch.planes), strict=True):
         yield Picture(planes, batch.format, batch.colour)
 
 

@@ -17,7 +17,6 @@ import gpuqa
 from gpuqa import GpuqaError
 from gpuqa.batching import runner
 from gpuqa.batching.pairs import match_folders, read_pairs
-from gpuqa.batching.task import CompareTask
 from gpuqa.core.workers.interface import Executor, execute, pickled
 from gpuqa.metrics import METRICS, Column, PlaneMetric
 from gpuqa.video.devices.worker import WorkerDevice
@@ -166,14 +165,6 @@ def test_after_a_kill_it_goes_on(files):
     assert len({repr(each.summary) for each in found.results}) == 4
 
 
-def test_on_a_dask_cluster(files):
-    from distributed import LocalCluster
-
-    settings = {"processes": False, "dashboard_address": None, "protocol": "inproc://", "host": "127.0.0.1"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
-        assert batch(scheduler=cluster).results == batch(out="local").results
-
-
 def test_tables_as_spreadsheets_save_them(files):
     Path("lists").mkdir()
     rows = "Source;Encode;crf\r\n..\\ref\\a.y4m;../dist/20/a.mp4;20\r\n\r\n../ref/a.y4m ; gone.mp4;40\r\n"
@@ -218,8 +209,3 @@ def test_refusals(tasks, cli, line, cause):
     Path("broken/batch.sqlite").write_text("not a database" * 99)
     outcome = cli("batch", *line.split())
     assert outcome.status in (2, 1 + ("gone" not in cause)) and cause in outcome.err
-
-
-def test_workers_need_no_torch():
-    code = f"import sys, {CompareTask.__module__}, gpuqa.batching.runner; sys.exit('torch' in sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)

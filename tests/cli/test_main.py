@@ -1,8 +1,10 @@
+import os
 import subprocess
 import sys
 
 import pytest
 
+import gpuqa
 from gpuqa.cli.main import COMMANDS
 
 
@@ -34,6 +36,29 @@ def test_scoring_on_the_cpu_needs_torch_only_to_check_new_kernels(encode, moving
     code = f"from gpuqa.cli.main import run; assert run({line}) == 0"
     modules_after(code)
     assert not modules_after(code) & {"torch", "numba"}
+
+
+@pytest.mark.parametrize(("limit", "starts"), [(3, False), (1e-9, True)])
+def test_auto_starts_a_gpu_only_for_a_job_that_is_worth_it(moving_clip, limit, starts):
+    gpuqa.compare(moving_clip, moving_clip, "psnr", device="cpu")
+    code = (
+        "import gpuqa.scoring.files as files, gpuqa.video.devices.choice as choice\n"
+        f"choice._has_gpu_driver, files._GPU_START_SECONDS = lambda: True, {limit}\n"
+        f"files.compare(*[{str(moving_clip)!r}] * 2, 'psnr')"
+    )
+    assert ("torch" in modules_after(code)) == starts
+
+
+def test_a_plain_run_and_a_batch_need_no_torch_in_any_process(moving_clip, tmp_path):
+    gpuqa.compare(moving_clip, moving_clip, "psnr", device="cpu")
+    (tmp_path / "torch.py").write_text("raise SystemExit('torch was imported')")
+    (tmp_path / "e.toml").write_text('metrics = ["psnr"]\nbitrates = [50, 99]\ncodecs.a.encoder = "libx264"')
+    (tmp_path / "a.csv").write_text(f"reference,distorted\n{moving_clip},{moving_clip}")
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    for line in (["run", "e.toml", moving_clip], ["batch", "a.csv", "-m", "psnr"]):
+        command = [sys.executable, "-m", "gpuqa", *line, "--out", line[0], "--device", "cpu"]
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0 and "was imported" not in done.stderr, done.stderr
 
 
 @pytest.mark.parametrize("name", COMMANDS)

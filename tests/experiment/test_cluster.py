@@ -6,7 +6,8 @@ import subprocess
 import sys
 
 import pytest
-from distributed import Client
+
+import gpuqafrom distributed import Client
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment import DaskCluster, cluster
@@ -41,6 +42,14 @@ def scheduler(tmp_path_factory):
 def dask(scheduler):
     with DaskCluster(scheduler[0], device="cpu") as executor:
         yield executor
+
+
+def test_a_batch_scores_as_compare(scheduler, encode, moving_clip, tmp_path):
+    files = [encode(moving_clip, "a.mp4", f"-crf {crf}") for crf in (20, 30, 40)]
+    pairs = [(moving_clip, each) for each in files]
+    found = gpuqa.batch(pairs, out=tmp_path, metrics="psnr", device="cpu", scheduler=scheduler[0])
+    expected = gpuqa.compare(moving_clip, files, "psnr")
+    assert [each.summary for each in found.results] == [each.summary for each in expected.results]
 
 
 def test_tasks_are_drawn_only_as_there_is_room(dask):

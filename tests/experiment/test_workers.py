@@ -16,9 +16,10 @@ from gpuqa.encoders import ENCODERS, Encoder
 from gpuqa.experiment import Experiment, LocalPool, load_run
 from gpuqa.experiment.planning.plan import make_plan
 from gpuqa.experiment.work import tasks
-from gpuqa.experiment.work.workspace import Workspace, device_for_worker
+from gpuqa.experiment.work.workspace import Workspace
 from gpuqa.metrics import METRICS, Column, PlaneMetric
 from gpuqa.modify import MODIFICATIONS, Modification
+from gpuqa.video.devices.worker import device_for_worker
 
 
 @pytest.fixture

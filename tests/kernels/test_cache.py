@@ -8,6 +8,7 @@ from gpuqa_kernels.cpu.differences import build, differences
 from gpuqa_kernels.cpu.native import cache, compiler
 from gpuqa_kernels.frames import Frames
 
+import gpuqa
 from gpuqa.metrics import psnr
 from gpuqa.metrics.runtime import choice, verify
 
@@ -94,3 +95,27 @@ def test_a_cached_kernel_runs_without_importing_numba(new_process, tmp_path):
         b"85344",
         b"False",
     ]
+
+
+def test_stale_entries_go_unless_they_may_be_in_use_elsewhere(new_process, monkeypatch, tmp_path):
+    def names_after(fingerprint):
+        monkeypatch.setattr(cache, "_fingerprint", lambda module: fingerprint)
+        new_process(tmp_path)
+        return sorted(path.stem.split("uint8-")[1] for path in tmp_path.iterdir())
+
+    assert [names_after(each) for each in ("a-1", "a-2", "b-1")][-1] == ["a-1", "a-2", "b-1"]
+    os.utime(next(tmp_path.glob("*uint8-a-1*")), (0, 0))
+    assert names_after("b-2") == ["a-2", "b-1", "b-2"]
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
+    assert names_after("b-3") == ["a-2", "b-3"]
+
+
+def test_a_first_run_compiles_in_other_processes_and_says_so(moving_clip, monkeypatch, tmp_path, caplog):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "_loaded", {})
+    monkeypatch.setattr(choice, "_faults", {})
+    monkeypatch.setattr(compiler, "compile_kernel", None)
+    caplog.set_level("INFO", "gpuqa_kernels")
+    found = gpuqa.compare(moving_clip, moving_clip, "psnr,bi_psnr", threads=2, device="cpu")
+    assert found.backends == {"psnr": "numba", "bi_psnr": "numba"}
+    assert caplog.messages == ["compiling bi_psnr, differences for this processor, once"]

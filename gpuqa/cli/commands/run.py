@@ -32,8 +32,8 @@ def command(
 ) -> None:
     """Encode clips with several codecs, score every encode, and report where each codec is weak."""
     from gpuqa.cli import run_output
-    from gpuqa.experiment import DaskCluster, Executor, LocalPool, load_experiment
-    from gpuqa.experiment.local import SCRATCH_NAME
+    from gpuqa.experiment import DaskCluster, Executor, load_experiment
+    from gpuqa.experiment.local import SCRATCH_NAME, pool_for
 
     if out is None and not dry_run:
         raise GpuqaError("a run needs a folder for its results; give --out DIR")
@@ -44,9 +44,8 @@ def command(
     if scheduler is not None:
         executor = DaskCluster(scheduler, device=device)
     else:
-        executor = LocalPool(
-            jobs, device=device, scratch=scratch or (out / SCRATCH_NAME if out and not dry_run else None)
-        )
+        scratch = scratch or (out / SCRATCH_NAME if out and not dry_run else None)
+        executor = pool_for(checked.config, backend, jobs, device, scratch)
 
     with executor:
         from gpuqa.experiment import preview_experiment, run_experiment

@@ -3,6 +3,7 @@
 import errno
 import pickle
 import socket
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
@@ -35,6 +36,12 @@ def pickled(task: Task) -> bytes:
         raise GpuqaError(
             f"a plug-in cannot be sent to the workers ({error}); define it in a module"
         ) from error
+
+
+def use_one_thread() -> None:
+    """The workers between them fill the cores. Any task may have loaded torch."""
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(1)
 
 
 def execute(pickled_task: bytes, workspace: Any) -> Any:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuqa.core.programs import likely_cause
-from gpuqa.core.workers.interface import Failure, execute
+from gpuqa.core.workers.interface import Failure, execute, use_one_thread
 
 
 def serve(
@@ -32,14 +32,13 @@ def serve(
     threading.Thread(target=_stop_when_orphaned, daemon=True).start()
     for name in preload:  # The fork server may have been started for another pool.
         importlib.import_module(name)
-    if torch := sys.modules.get("torch"):
-        torch.set_num_threads(1)  # The workers between them fill the cores.
     workspace = make_workspace()
     try:
         with tempfile.TemporaryFile() as log, suppress(EOFError, ConnectionError):
             for descriptor in (1, 2):  # Encoder libraries print there, over the results and the progress bar.
                 os.dup2(log.fileno(), descriptor)
             while True:
+                use_one_thread()
                 result = execute(connection.recv_bytes(), workspace)
                 log.seek(0)
                 if isinstance(result, Failure) and (

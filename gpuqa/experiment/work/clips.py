@@ -24,6 +24,7 @@ from gpuqa.video import (
     resolve_device,
 )
 from gpuqa.video.colour import UNTAGGED, Colour
+from gpuqa.video.devices.batches import read_arrays
 from gpuqa.video.reading.excerpt import Excerpt
 
 # Raise it when reading or preparing gives other samples, so that stored points are not reused.
@@ -204,8 +205,7 @@ class Clip:
 
     def _read(self, device: str, decoded: Path | None) -> Iterator[FrameBatch]:
         with self.original.open_written(decoded) if decoded else self.open_source() as video:
-            yield from read_batches(
-                video, device, format=self.format, threads=1, matrix=self.colour.matrix_name
-            )
+            read, device = (read_batches, device) if self.modification else (read_arrays, "cpu")
+            yield from read(video, device, format=self.format, threads=1, matrix=self.colour.matrix_name)
         if self.source:
             self.source.file.verify()  # It may have been edited meanwhile.

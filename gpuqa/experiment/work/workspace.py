@@ -11,7 +11,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import torch
 from filelock import FileLock
 
 from gpuqa.core.errors import GpuqaError, WorkerError
@@ -20,35 +19,18 @@ from gpuqa.core.version import __version__
 from gpuqa.encoders import Encoder
 from gpuqa.experiment.work.clips import Clip
 from gpuqa.video import write_video
-from gpuqa.video.devices.choice import device_name
-
-_WORKERS_PER_GPU = 8  # Each holds a CUDA context of some hundreds of megabytes.
-
-
-def device_for_worker(device: str, index: int, gpus: int) -> str:
-    """Workers take the GPUs in turn. Under `auto`, those beyond the GPUs' share score on the CPU."""
-    if device not in ("auto", "cuda") or not gpus:
-        return device
-    return "cpu" if device == "auto" and index >= gpus * _WORKERS_PER_GPU else f"cuda:{index % gpus}"
+from gpuqa.video.devices.choice import device_model
+from gpuqa.video.devices.worker import WorkerDevice
 
 
-class Workspace:
+class Workspace(WorkerDevice):
     """Its folder holds one clip, its original, and one encode's files. Sibling folders share clips."""
 
     def __init__(self, folder: Path, device: str = "auto", index: int = 0) -> None:
-        self._folder, self._device, self._index = folder.absolute(), device, index
+        super().__init__(device, index)
+        self._folder = folder.absolute()
         self._clips: set[Path] = set()
         self._versions: dict[tuple[str, str], str] = {}
-
-    @cached_property
-    def device(self) -> str:
-        try:
-            device = device_name(device_for_worker(self._device, self._index, torch.cuda.device_count()))
-        except GpuqaError as error:
-            raise WorkerError(str(error)) from error
-        if device.startswith("cuda"):
-            torch.cuda.set_device(device)  # Triton launches on the current device.
-        return device
 
     @cached_property
     def machine(self) -> dict[str, Any]:
@@ -59,7 +41,7 @@ class Workspace:
             "cpu": cpu,
             "cores": os.cpu_count() or core_count(),
             "system": platform.platform(),
-            "device": torch.cuda.get_device_name(device) if device.startswith("cuda") else device,
+            "device": device_model(device),
             "gpuqa": __version__,
         }
 

@@ -1,9 +1,10 @@
 """Choosing the kernel for each call: the fastest that works."""
 
+import importlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpuqa_kernels.frames import Frames
 
@@ -14,6 +15,9 @@ from gpuqa.metrics.frame_function import FrameFunction, Options, map_planes
 from gpuqa.metrics.interface import Call, Operation
 from gpuqa.metrics.runtime.failures import explained, one_line
 from gpuqa.metrics.runtime.sums import Sums, as_table
+
+if TYPE_CHECKING:
+    from gpuqa_kernels.cpu.native.cache import Verdict
 
 # A definition keeps a dozen float copies of its input, so it gets about one 1080p frame at a time.
 _DEFINITION_SAMPLES = 1 << 21
@@ -33,13 +37,13 @@ class Choice:
     """A kernel, or a definition, and the calls that it serves in one pass."""
 
     def __init__(self, backend: Backend, function: FrameFunction, calls: Sequence[Call]) -> None:
-        self.backend, self._function, self.calls = backend, function, calls
+        self.backend, self.function, self.calls = backend, function, calls
         self.options = {name: value for call in calls for name, value in call.options.items()}
 
     def run(self, frames: Frames) -> list[Sums]:
         """The sums `[N, K]` of each call."""
         try:  # Not `reported`, which costs too much for each plane of each frame.
-            result = self._define(frames) if self.backend is TORCH else self._function.on(frames)
+            result = self._define(frames) if self.backend is TORCH else self.function.on(frames)
             count = frames.dist[0].shape[0]
             return [as_table(sums, count) for sums in (result if len(self.calls) > 1 else [result])]
         except Exception as error:
@@ -53,9 +57,9 @@ class Choice:
         # Tiny pictures count as large as a table of their levels.
         step = max(1, _DEFINITION_SAMPLES // max(height * width, int(frames.peak)))
         if count <= step:
-            return self._function.on(frames)
+            return self.function.on(frames)
         return torch.cat(
-            [self._function.on(_part(frames, slice(at, at + step))) for at in range(0, count, step)]
+            [self.function.on(_part(frames, slice(at, at + step))) for at in range(0, count, step)]
         )
 
 
@@ -93,7 +97,9 @@ def candidate_backends(name: str, device: str) -> list[Backend]:
     return [named, *(backend for backend in automatic if backend is not named)]
 
 
-def choose_kernels(calls: Sequence[Call], backends: Sequence[Backend], samples: Samples) -> list[Choice]:
+def choose_kernels(
+    calls: Sequence[Call], backends: Sequence[Backend], samples: Samples, threads: int = 1
+) -> list[Choice]:
     """Kernels that between them serve each distinct call once, fused ones first."""
     for operation in (call.operation for call in calls):
         if OPERATIONS.get(operation.name, operation).definition != operation.definition:
@@ -101,13 +107,39 @@ def choose_kernels(calls: Sequence[Call], backends: Sequence[Backend], samples: 
                 f"a plug-in has its own definition of the built-in operation {operation.name!r}; give its "
                 "operation another name"
             )
-    left = list({call.key: call for call in calls}.values())
-    chosen = []
+    if threads > 1 and NUMBA in backends:
+        _compile_ahead(_choose(calls, backends, samples, lambda *_: True), samples, threads)
+    return _choose(calls, backends, samples, _passes_first_use)
+
+
+def _compile_ahead(choices: list[Choice], samples: Samples, processes: int) -> None:
+    from gpuqa_kernels.cpu.native.cache import announce, can_keep
+
+    own = {each.function: each for each in choices if each.backend is NUMBA}.values()
+    new = [each for each in own if not _verdict(each, samples).has_passed()]
+    if not new or not can_keep():
+        return
+    from gpuqa.metrics.runtime.precompile import Trial, compiling
+
+    new.sort(key=lambda each: -each.calls[-1].operation.cpu_nanoseconds)  # The largest kernels first.
+    announce([each.calls[-1].operation.name for each in new])
+    sides = [max(call.operation.least_side(each.options) for call in each.calls) for each in new]
+    trials = [
+        Trial(each.function, side, *samples[1:], each.options) for each, side in zip(new, sides, strict=True)
+    ]
+    with compiling(trials, processes):
+        importlib.import_module("torch")  # For the checks that follow.
+
+
+def _choose(
+    calls: Sequence[Call], backends: Sequence[Backend], samples: Samples, is_sound: Callable[..., bool]
+) -> list[Choice]:
+    left, chosen = list({call.key: call for call in calls}.values()), []
     for backend in backends:
         for kernel in sorted(backend.kernels, key=lambda kernel: -len(kernel.operations)):
             while samples.dtype in kernel.dtypes and (served := _served_by(kernel, left)):
                 choice = Choice(backend, FrameFunction.of(kernel.run), served)
-                if not _passes_first_use(backend, kernel, choice, samples):
+                if not is_sound(backend, kernel, choice, samples):
                     break
                 left = [call for call in left if all(call is not each for each in served)]
                 chosen.append(choice)
@@ -128,7 +160,7 @@ def _passes_first_use(backend: Backend, kernel: Kernel, choice: Choice, samples:
     operations = [call.operation for call in choice.calls]
     key = (kernel, *(each.definition for each in operations), samples, repr(choice.options))
     if key not in _faults:
-        _faults[key] = _first_fault(backend, kernel, operations, choice.options, samples)
+        _faults[key] = _first_fault(kernel, choice, samples)
         if _faults[key]:
             warnings.warn(
                 f"the {backend.name} kernel for {' and '.join(kernel.operations)} is not used on "
@@ -140,20 +172,26 @@ def _passes_first_use(backend: Backend, kernel: Kernel, choice: Choice, samples:
     return _faults[key] is None
 
 
-def _first_fault(
-    backend: Backend, kernel: Kernel, operations: list[Operation], given: Options, samples: Samples
-) -> str | None:
-    # Other options, such as an automatic size, may not take on small pictures the way they will on large.
-    cases = [given] if given in operations[-1].cases else [given, *operations[-1].cases]
-    if backend is not NUMBA:
-        return _fault_in(kernel, operations, cases, samples)
-    # The check needs torch, which takes longer to load than most clips take to score.
+def _cases(choice: Choice) -> list[Options]:
+    """Other options, such as an automatic size, may not take on small pictures the way they will on large."""
+    given, usual = choice.options, choice.calls[-1].operation.cases
+    return [given] if given in usual else [given, *usual]
+
+
+def _verdict(choice: Choice, samples: Samples) -> "Verdict":
     from gpuqa_kernels.cpu.native.cache import Verdict
 
-    verdict = Verdict(str(FrameFunction.of(kernel.run).target), repr((samples, cases[1:] or cases)))
-    if verdict.has_passed():
+    cases = _cases(choice)
+    return Verdict(str(choice.function.target), repr((samples, cases[1:] or cases)))
+
+
+def _first_fault(kernel: Kernel, choice: Choice, samples: Samples) -> str | None:
+    """The check needs torch, which loads slower than most clips are scored; so a pass on the CPU is kept."""
+    verdict = _verdict(choice, samples) if choice.backend is NUMBA else None
+    if verdict and verdict.has_passed():
         return None
-    if not (fault := _fault_in(kernel, operations, cases, samples)):
+    fault = _fault_in(kernel, [call.operation for call in choice.calls], _cases(choice), samples)
+    if verdict and not fault:
         verdict.record_pass()
     return fault
 

@@ -1,5 +1,6 @@
 """From the names of metrics and a video to what must be computed."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -27,6 +28,16 @@ class Plan:
     @property
     def calls(self) -> list[Call]:
         return [call for recipe in self.recipes.values() for call in recipe.calls]
+
+    @property
+    def cpu_seconds(self) -> float:
+        """Roughly, for one frame on one core. Infinite where a part has no CPU kernel."""
+        if self.setup.backend != "auto" or any(recipe.open_stream for recipe in self.recipes.values()):
+            return math.inf
+        shapes, calls = self.setup.format.plane_shapes, {call.key: call for call in self.calls}.values()
+        return 1e-9 * sum(
+            call.operation.cpu_nanoseconds * math.prod(shapes[at]) for call in calls for at in call.planes
+        )
 
     @property
     def range_checks(self) -> list[Call]:

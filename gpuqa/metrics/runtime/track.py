@@ -57,7 +57,7 @@ class Track:
     def __init__(self, plan: Plan, device: str, threads: int, cleanup: ExitStack) -> None:
         self.plan, video, named = plan, plan.setup.format, plan.setup.backend
         backends, samples = candidate_backends(named, device), Samples(device, video.dtype.name, video.bits)
-        choices = choose_kernels([*plan.calls, *plan.range_checks], backends, samples)
+        choices = choose_kernels([*plan.calls, *plan.range_checks], backends, samples, threads)
         self._passes = [_Pass(choice) for choice in choices]
         self.earlier = max((each.earlier for each in self._passes), default=0)
         self.concurrent = all(choice.backend.concurrent for choice in choices)

@@ -13,6 +13,7 @@ from gpuqa.metrics.interface import Column
 from gpuqa.report.blocks import Code, Facts, Section, Table
 from gpuqa.report.compare.view import ComparisonView
 from gpuqa.scoring.results import Comparison
+from gpuqa.video.devices.choice import device_model
 from gpuqa.video.parsing import rate_text
 
 
@@ -73,6 +74,4 @@ def _has_chroma(columns: Iterable[Column]) -> bool:
 
 
 def _device_name(device: str) -> str:
-    import torch
-
-    return f"{device} ({torch.cuda.get_device_name(device)})" if device.startswith("cuda") else device
+    return f"{device} ({device_model(device)})" if device.startswith("cuda") else device

@@ -67,6 +67,16 @@ def read_batches(
 
     Decoding runs on a background thread, unless `threads` is 1. Conversions are added to `video.notes`.
     """
+    for batch in read_arrays(video, device, batch_size, start, frames, format, threads, matrix):
+        yield batch if str(batch.planes[0].device) != "cpu" else batch.to("cpu")
+
+
+def read_arrays(
+    video: Video, device: torch.device | str = "cpu", batch_size: int | None = None, start: int = 0,
+    frames: int | None = None, format: VideoFormat | None = None, threads: int | None = None,
+    matrix: str | None = None,
+) -> Iterator[FrameBatch]:  # fmt: skip
+    """As `read_batches`, but on the CPU the planes are NumPy arrays, which need no torch."""
     if start < 0 or (frames is not None and frames < 1):
         raise GpuqaError(
             f"{video.path}: cannot read {frames} frames from frame {start}; give positive numbers"
@@ -93,7 +103,7 @@ def read_batches(
             count += 1
         if not count:
             return
-        yield stager.batch(0, count).to(device)
+        yield stager.batch(0, count)
         stager.clear()
     raise GpuqaError(
         f"{video.path}: was closed before all its batches were read; read them inside the `with`"

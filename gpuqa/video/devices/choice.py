@@ -45,6 +45,18 @@ def device_name(device: str | torch.device) -> str:
     return f"cuda:{index}"
 
 
+def device_model(device: str) -> str:
+    if not device.startswith("cuda"):
+        return device
+    import torch
+
+    return torch.cuda.get_device_name(device)
+
+
+def is_gpu_running() -> bool:
+    return "torch" in sys.modules and sys.modules["torch"].cuda.is_initialized()
+
+
 def may_use_gpu(device: str | torch.device) -> bool:
     """False where it is certain, without loading torch, that the device is the CPU."""
     name = str(device)

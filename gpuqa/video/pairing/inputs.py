@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 
 Source = StrPath | Callable[[], Video]  # A path, or a way to open a video, as often as is needed.
 
-# What the decoders may queue between them while torch loads.
-_HEAD_START_BYTES = 256 << 20
+# What the decoders may queue between them: usually, and while torch loads.
+_QUEUE_BYTES, _HEAD_START_BYTES = 64 << 20, 256 << 20
 
 
 class Step(NamedTuple):
@@ -139,10 +139,10 @@ class Pairing:
             )
         return found
 
-    def start(self, neighbours: int = 0) -> None:
+    def start(self, neighbours: int = 0, head_start: bool = False) -> None:
         """Begin decoding. `neighbours` frames on each side of a scored frame are paired too."""
         decoders = max(1, sum(video.is_compressed for video in self._sources))
-        budget = _HEAD_START_BYTES // decoders
+        budget = (_HEAD_START_BYTES if head_start else _QUEUE_BYTES) // decoders
         for video in self._sources:
             video.threads = self._threads or decoder_threads(decoders)
         versions = list(dict.fromkeys(each.match.reference for each in self.inputs))

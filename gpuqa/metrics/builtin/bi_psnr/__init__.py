@@ -9,6 +9,7 @@ _OPERATION = Operation(
     name="bi_psnr",
     definition=FrameFunction(f"{__name__}.definition:measure"),
     kernels=(Link("numba"), Link("triton")),
+    cpu_nanoseconds=1,
 )
 
 METRICS = (

@@ -23,6 +23,7 @@ CAMBI = Operation(
         ._replace(size=(29, 31), halved=True, share=0.1)
         ._asdict(),
     ),
+    cpu_nanoseconds=15,
 )
 
 

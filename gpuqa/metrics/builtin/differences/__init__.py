@@ -15,6 +15,7 @@ DIFFERENCES = Operation(
     name="differences",
     definition=FrameFunction(f"{__name__}.definition:measure"),
     kernels=(Link("numba"), Link("triton")),
+    cpu_nanoseconds=0.2,
 )
 
 

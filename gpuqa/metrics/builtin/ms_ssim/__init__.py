@@ -22,6 +22,7 @@ _OPERATION = Operation(
     definition=FrameFunction(f"{__name__}.definition:measure"),
     kernels=(Link("numba", floats=True), Link("triton", floats=True)),
     least_size=MS_SSIM_LEAST_SIDE,
+    cpu_nanoseconds=9,
 )
 
 METRICS = (

@@ -27,6 +27,7 @@ _OPERATION = Operation(
     kernels=(Link("numba", floats=True), Link("triton", floats=True)),
     least_size=lambda options: SSIM_WINDOW * (1 if options["downscale"] == "auto" else options["downscale"]),
     cases=({"downscale": 1}, {"downscale": 2}, {"downscale": 3}),
+    cpu_nanoseconds=6,
 )
 _DOWNSCALE = Option(1, f"auto, or a whole factor from 1 to {_MOST_DOWNSCALE}", _parse_downscale)
 

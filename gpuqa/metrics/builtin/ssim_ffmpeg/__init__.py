@@ -10,6 +10,7 @@ _OPERATION = Operation(
     definition=FrameFunction(f"{__name__}.definition:measure"),
     kernels=(*_FUSED, Link("numba"), Link("triton")),
     least_size=8,
+    cpu_nanoseconds=0.4,
 )
 
 METRICS = (

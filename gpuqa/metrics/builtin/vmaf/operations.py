@@ -16,6 +16,7 @@ VIF = Operation(
     least_size=vif.LEAST_SIDE,
     tolerance=(5e-4, 1e-4),  # On a few samples, one that is rounded the other way shows.
     cases=({"gain_limit": 100.0},),
+    cpu_nanoseconds=15,
 )
 ADM = Operation(
     name="adm",
@@ -27,6 +28,7 @@ ADM = Operation(
         {"weights": band_weights(0, 1080, 3.0).stored, "gain_limit": 100.0, "added": False},
         {"weights": band_weights(2, 1080, 3.0).stored, "gain_limit": 1.0, "added": True},
     ),
+    cpu_nanoseconds=4,
 )
 MOTION = Operation(
     name="motion",
@@ -37,6 +39,7 @@ MOTION = Operation(
     least_size=vif.LEAST_SIDE,
     tolerance=(5e-5, 1e-6),
     cases=({"gap": 1}, {"gap": 2}),
+    cpu_nanoseconds=1.2,
 )
 SPEED = Operation(
     name="speed",
@@ -47,4 +50,5 @@ SPEED = Operation(
     least_size=lambda options: round(4 * speed.BLOCK * speed.STRIDE / options["prescale"]) + 2,
     tolerance=(1e-4, 1e-4),
     cases=tuple(speed.Settings(prescale, 0.19, 0.1, (0.0, 0.25))._asdict() for prescale in (1.0, 0.6)),
+    cpu_nanoseconds=1,
 )

@@ -9,6 +9,7 @@ _OPERATION = Operation(
     definition=FrameFunction(f"{__name__}.definition:measure"),
     kernels=(Link("numba"), Link("triton")),
     least_size=8,
+    cpu_nanoseconds=0.5,
 )
 
 METRICS = (

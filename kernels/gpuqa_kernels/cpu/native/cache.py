@@ -14,6 +14,7 @@ import re
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -28,6 +29,7 @@ NativeFunction = Callable[[bytes, bytes], None]
 _PACKAGE = Path(__file__).resolve().parents[2]
 _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_char_p)  # Calls release the GIL.
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_STALE_SECONDS = 30 * 86400
 
 _lock = threading.Lock()
 _loaded: dict[tuple[Build, str], tuple[NativeFunction, llvm.ExecutionEngine]] = {}
@@ -72,13 +74,15 @@ def _machine_code(build: Build, variant: str) -> bytes:
     module = build.__module__
     name = f"{module.rpartition('.')[2]}-{build.__name__}-{variant}-{_fingerprint(module)}.kernel"
     if not (code := _kept(name)):
-        logging.getLogger("gpuqa_kernels").info(
-            "compiling %s for this processor, once", name.partition("-")[0]
-        )
+        announce([name.partition("-")[0]])
         from gpuqa_kernels.cpu.native.compiler import compile_kernel
 
         _keep(name, code := compile_kernel(build, variant))
     return code
+
+
+def announce(names: list[str]) -> None:
+    logging.getLogger("gpuqa_kernels").info("compiling %s for this processor, once", ", ".join(names))
 
 
 def _kept(name: str) -> bytes | None:
@@ -89,13 +93,33 @@ def _keep(name: str, content: bytes) -> None:
     for folder in cache_folders():
         with contextlib.suppress(OSError):
             _write(folder / name, content)
-            return
+            return _drop_stale(folder, name)
+    return None
+
+
+def _drop_stale(folder: Path, name: str) -> None:
+    """Other installs and machines may share a folder, so what could be theirs goes only once it is old."""
+    kind, machine, _ = name.rsplit("-", 2)
+    for other in folder.glob(f"{kind}-*"):
+        is_replaced = folder.is_relative_to(_PACKAGE) and other.name.startswith(f"{kind}-{machine}-")
+        if other.name != name and (is_replaced or time.time() - other.stat().st_mtime > _STALE_SECONDS):
+            other.unlink()
+
+
+def can_keep() -> bool:
+    for folder in cache_folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return True
+    return False
 
 
 @functools.cache
 def _fingerprint(module: str) -> str:
-    """Changes with anything that changes the machine code of a module's kernels."""
-    digest = hashlib.sha256(repr((llvmlite.__version__, llvm.get_process_triple(), processor())).encode())
+    """Changes with anything that changes the machine code of a module's kernels: machine, then source."""
+    machine = hashlib.sha256(repr((llvmlite.__version__, llvm.get_process_triple(), processor())).encode())
+    digest = hashlib.sha256()
     sources = [*sorted((_PACKAGE / "cpu" / "native").glob("*.py")), _source_of(module)]
     for source in sources:  # The list grows by what each file imports.
         digest.update(text := source.read_bytes())
@@ -103,7 +127,7 @@ def _fingerprint(module: str) -> str:
             _source_of(name.decode()) for name in re.findall(rb"from (gpuqa_kernels[\w.]+) import", text)
         )
         sources.extend(path for path in paths if path not in sources and path.is_file())
-    return digest.hexdigest()[:20]
+    return f"{machine.hexdigest()[:12]}-{digest.hexdigest()[:16]}"
 
 
 def _source_of(module: str) -> Path:
