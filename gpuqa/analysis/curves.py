@@ -11,6 +11,7 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.metrics.catalog import BUILT_IN
 
 _CEILINGS = {column.name: column.cap for metric in BUILT_IN for column in metric.columns}
+_DIRECTIONS = {column.name: column.direction for metric in BUILT_IN for column in metric.columns}
 _PLANES = ("y", "u", "v", "yuv")
 
 
@@ -39,6 +40,11 @@ def metric_of(column: str) -> str:
 def ceiling_of(column: str) -> float | None:
     """The best value that a built-in metric's column can show, where it has a cap."""
     return _CEILINGS.get(metric_of(column))
+
+
+def direction_of(column: str) -> str | None:
+    """Whether "higher" or "lower" is better, for a built-in metric's column that has a cap."""
+    return None if ceiling_of(column) is None else _DIRECTIONS[metric_of(column)]
 
 
 @dataclass(frozen=True)
@@ -118,7 +124,10 @@ class DroppedPoint(NamedTuple):
     reason: str
 
     def __str__(self) -> str:
-        return f"the point ({self.bitrate:g} kbit/s, {self.quality:g}) is dropped: {self.reason}"
+        return self.describe("kbit/s")
+
+    def describe(self, unit: str) -> str:
+        return f"the point ({self.bitrate:g} {unit}, {self.quality:g}) is dropped: {self.reason}"
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from gpuqa.cli.console import print_table, printable
+from gpuqa.core.errors import GpuqaError
 
 if TYPE_CHECKING:
     from gpuqa.report.blocks import Table
@@ -14,6 +15,35 @@ Decimal = Annotated[str | None, Option(metavar="MARK", help="Decimal mark, . or 
 MetricColumns = Annotated[
     str, Option("--metrics", "-m", metavar="A,B", help="The metric columns to use. Default: all.")
 ]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read, in a workbook with several.")]
+Where = Annotated[
+    list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only such rows. May be repeated.")
+]
+Ignore = Annotated[
+    list[str] | None, Option(metavar="COLUMN", help="Join the rows that differ only in it. May be repeated.")
+]
+
+
+def assignments(option: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise GpuqaError(f"{option} {text}: has no value; write {example}")
+        if pairs.setdefault(name, value) != value:
+            raise GpuqaError(f"{option} {text}: {name} is already given as {pairs[name]}; give it once")
+    return pairs
+
+
+def conditions(texts: list[str] | None) -> dict[str, str]:
+    return assignments("--where", texts, "COLUMN=VALUE, such as preset=slow")
+
+
+def column_roles(texts: list[str] | None) -> dict[str, list[str]]:
+    roles = assignments("--column", texts, "ROLE=NAME, or ROLE=NAME,NAME for several columns")
+    for role in (role for role, names in roles.items() if not split_names(names)):
+        raise GpuqaError(f"--column {role}=: names no column; write {role}=NAME")
+    return {role.lower(): split_names(names) for role, names in roles.items()}
 
 
 def split_names(text: str) -> list[str]:

@@ -1,13 +1,13 @@
 """Each codec's bitrate ratio to a reference codec, for every metric, averaged over sequences."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from gpuqa.analysis.bdrate.points import Points
 from gpuqa.analysis.curves import Curve
-from gpuqa.analysis.ratios import LITTLE_OVERLAP, METHODS, CurveComparison, compare_curves
+from gpuqa.analysis.ratios import LITTLE_OVERLAP, METHODS, CurveComparison, compare_curves, compare_sets
 from gpuqa.analysis.spread import Spread, spread
 from gpuqa.analysis.tables import label_key
 from gpuqa.core.errors import GpuqaError, unknown_name
@@ -19,12 +19,20 @@ FEW_POINTS = 4
 
 @dataclass(frozen=True)
 class CodecRatio:
-    """One codec and metric. `ratio` summarises the sequences that gave a number, by geometric mean."""
+    """One codec and metric. `ratio` summarises the sequences that gave a number, by geometric mean.
+
+    `ratio` and `sequences` follow the method. `bd_rates`, in percent for each sequence, are always by PCHIP.
+    """
 
     codec: str
     metric: str
     ratio: Spread
     sequences: dict[str, CurveComparison]
+    bd_rates: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def bd_rate_percent(self) -> float:
+        return 100 * (spread([1 + rate / 100 for rate in self.bd_rates.values()], geometric=True).mean - 1)
 
     @property
     def bd_quality(self) -> float:
@@ -45,7 +53,7 @@ class CodecRatio:
             "codec": self.codec,
             "metric": self.metric,
             "bitrate_ratio": self.ratio.mean,
-            "bd_rate_percent": 100 * (self.ratio.mean - 1),
+            "bd_rate_percent": self.bd_rate_percent,
             "bd_quality": self.bd_quality,
             "interval": [self.ratio.low, self.ratio.high] if self.ratio.count > 1 else None,
             "sequences_compared": self.ratio.count,
@@ -54,6 +62,7 @@ class CodecRatio:
                 {
                     "sequence": name or None,
                     "bitrate_ratio": one.bitrate_ratio,
+                    "bd_rate_percent": self.bd_rates.get(name),
                     "bd_quality": one.bd_quality,
                     "quality_range": one.quality_range,
                     "overlap": one.overlap,
@@ -93,7 +102,10 @@ def compare_codecs(points: Points, reference: str, method: str = "geometric") ->
         raise GpuqaError(f"{points.path}: {unknown_name('codec', reference, points.codecs)}")
     reference = spellings[label_key(reference)]
     if len(points.codecs) == 1:
-        raise GpuqaError(f"{points.path}: holds only the codec {reference!r}; add the points of another")
+        raise GpuqaError(
+            f"{points.path}: holds only the codec {reference!r}; add the points of another, "
+            "or name the column that tells the codecs apart with --column codec=NAME"
+        )
     results = []
     for metric, sequences in points.curves.items():
         for codec in (codec for codec in points.codecs if codec != reference):
@@ -101,7 +113,8 @@ def compare_codecs(points: Points, reference: str, method: str = "geometric") ->
                 name: _compare(curves, codec, reference, method) for name, curves in sequences.items()
             }
             ratio = spread([_number(one.bitrate_ratio) for one in compared.values()], geometric=True)
-            results.append(CodecRatio(codec, metric, ratio, compared))
+            bd_rates = {name: _bd_rate(curves, codec, reference) for name, curves in sequences.items()}
+            results.append(CodecRatio(codec, metric, ratio, compared, bd_rates))
     warnings = _curve_warnings(points) + [text for result in results for text in _ratio_warnings(result)]
     return CodecRatios(points, reference, method, results, warnings)
 
@@ -117,6 +130,12 @@ def _compare(curves: dict[str, Curve], codec: str, reference: str, method: str) 
     return compare_curves(curves[codec], curves[reference], method)
 
 
+def _bd_rate(curves: dict[str, Curve], codec: str, reference: str) -> float:
+    if codec not in curves or reference not in curves:
+        return np.nan
+    return 100 * (compare_sets(curves[codec].as_set(), curves[reference].as_set(), "pchip").ratio.item() - 1)
+
+
 def _subject(codec: str, sequence: str, metric: str) -> str:
     return f"{codec}{f' on {sequence}' if sequence else ''}, {metric}"
 
@@ -127,7 +146,10 @@ def _curve_warnings(points: Points) -> list[str]:
     for metric, sequences in points.curves.items():
         for sequence, curves in sequences.items():
             for codec, curve in curves.items():
-                warnings += [f"{_subject(codec, sequence, metric)}: {point}" for point in curve.dropped]
+                dropped = [point.describe(points.unit) for point in curve.dropped]
+                if len(dropped) > 2:
+                    dropped = [f"{dropped[0]}; {len(dropped) - 1} more are dropped too"]
+                warnings += [f"{_subject(codec, sequence, metric)}: {text}" for text in dropped]
                 if 1 < len(curve.bitrates) < FEW_POINTS:
                     sparse[codec] = None
     if sparse:

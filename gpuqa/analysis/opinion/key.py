@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from gpuqa.analysis.opinion.documents import read_document
+from gpuqa.analysis.tables.documents import read_document
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import write_json
 

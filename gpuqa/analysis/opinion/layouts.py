@@ -1,53 +1,38 @@
-"""The shapes that a table of votes comes in: long, wide, or choices between two clips."""
+"""The shapes that a table of ratings comes in: long, wide, or already averaged."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.curves import ceiling_of
+from gpuqa.analysis.opinion.choices import holds_choices
+from gpuqa.analysis.opinion.columns import (
+    ABOUT_THE_STIMULUS,
+    ABOUT_THE_VIEWER,
+    INCIDENTAL,
+    RATING,
+    REPEAT,
+    STIMULUS,
+    TIME,
+    VIEWER,
+    stimulus_columns,
+)
+from gpuqa.analysis.opinion.conditions import with_all_conditions, with_conditions
+from gpuqa.analysis.opinion.orientation import NUMBERED_VIEWER, check_header, rows_are_viewers
 from gpuqa.analysis.tables import Table, column_key, label_key
+from gpuqa.analysis.tables.by_hand import FILE_COLUMN, column_option, shell_word
+from gpuqa.analysis.tables.metric_columns import is_known_metric
 from gpuqa.analysis.tables.names import summaries
+from gpuqa.analysis.tables.numbers import counts_up
 from gpuqa.core.errors import GpuqaError
 
-VIEWER = (
-    "viewer",
-    "viewers",
-    "viewer_id",
-    "observer",
-    "subject",
-    "subject_id",
-    "participant",
-    "rater",
-    "user",
-)
-STIMULUS = ("stimulus", "stimuli", "pvs")
-# With no stimulus column, those of these that are present name the stimulus together.
-STIMULUS_PARTS = (
-    *("sequence", "content", "source", "src", "clip", "video", "file"),
-    *("codec", "encoder", "condition", "hrc", "bitrate_kbps", "bitrate", "qp", "crf"),
-)
-# Any of these joins the name when one name would otherwise stand for several of its values.
-_CONDITIONS = (*STIMULUS_PARTS, "resolution", "height", "fps", "preset")
-_RATING = ("rating", "score", "vote", "grade", "opinion")
-_TIME = ("time_s", "time", "seconds")
-_LEFT, _RIGHT = ("left", "stimulus_a", "a", "first"), ("right", "stimulus_b", "b", "second")
-_CHOSEN = ("chosen", "choice", "winner", "preferred")
-KNOWN = {*VIEWER, *STIMULUS, *STIMULUS_PARTS, *_RATING, *_CHOSEN, "left", "right", "loser"}
-
-_ABOUT_THE_VIEWER = re.compile(
-    r"id|no|nr|index|unnamed_0|age|gender|sex|group|lab|session|date|time(stamp)?|comments?|notes?"
-)
-_LEFT_WINS = {
-    **dict.fromkeys(_LEFT, 1.0),
-    **dict.fromkeys(_RIGHT, 0.0),
-    "tie": 0.5,
-    "same": 0.5,
-    "equal": 0.5,
-}
 _SAMPLES_OF_A_SERIES = 4
+_BESIDE_A_MEAN = {
+    "half": ("ci", "ci95", "95_ci"),
+    "std": ("std", "sd", "std_dev"),
+    "viewers": ("n", "count", "votes"),
+}
 
 
 class Scale(NamedTuple):
@@ -63,138 +48,224 @@ DEFAULT_SCALES = {"dsis": Scale(1, 5), "sscqe": Scale(0, 100)}
 
 def protocol_of(table: Table) -> str:
     """`pairs`, `sscqe`, or `dsis` for any table with one rating of each clip."""
-    if table.find(_CHOSEN) is not None and table.find((*_LEFT, *_RIGHT, "loser")) is not None:
+    if holds_choices(table):
         return "pairs"
-    time = table.find(_TIME)
-    if time is None or table.find(_RATING) is None:
+    time = table.one("time", TIME)
+    if time is None or not table.role("rating", RATING):
         return "dsis"
-    if column_key(table.names[time]) == _TIME[0]:
+    if "time" in table.roles or column_key(table.names[time]) == TIME[0]:
         return "sscqe"
     if not table.holds_numbers(time):
         return "dsis"
     # "time" may be how long an answer took: only many samples of one viewing make a series.
-    viewings = set(zip(table.labels(table.require(VIEWER)), stimulus_names(table), strict=True))
-    return "sscqe" if len(table.rows) >= _SAMPLES_OF_A_SERIES * len(viewings) else "dsis"
+    named = [*table.role("viewer", VIEWER), *with_conditions(table, stimulus_columns(table))]
+    return "sscqe" if len(table.rows) >= _SAMPLES_OF_A_SERIES * len(set(table.joined(named))) else "dsis"
 
 
-def stimulus_columns(table: Table) -> list[int]:
-    if (column := table.find(STIMULUS)) is not None:
-        return [column]
-    return [column for key in STIMULUS_PARTS if (column := table.find([key])) is not None]
+def read_ratings(table: Table, protocol: str, scale: Scale, rows: str | None = None) -> pd.DataFrame:
+    """Columns `viewer`, `stimulus`, `rating` (NaN where none was given), and for `sscqe` also `time_s`.
 
-
-def with_conditions(table: Table, named: Sequence[int]) -> list[int]:
-    """The columns `named`, and those such as `codec` that tell apart rows which they name alike."""
-    columns = list(named)
-    for column, name in enumerate(table.names):
-        if column not in columns and column_key(name) in _CONDITIONS:
-            names, values = stimulus_names(table, columns), map(label_key, table.cells(column))
-            if len({pair for pair in zip(names, values, strict=True) if pair[1]}) > len(set(names)):
-                columns.append(column)
-    return columns
-
-
-def stimulus_names(table: Table, columns: Sequence[int] = ()) -> list[str]:
-    columns = columns or stimulus_columns(table) or [table.require(STIMULUS)]
-    return [" ".join(parts) for parts in zip(*map(table.labels, columns), strict=True)]
-
-
-def read_ratings(table: Table, protocol: str, scale: Scale) -> pd.DataFrame:
-    """Columns `viewer`, `stimulus`, `rating` (NaN where none was given), and for `sscqe` also `time_s`."""
-    rating, viewer = table.find(_RATING), table.find(VIEWER)
-    if viewer is not None and table.find(["format_version"]) is None:  # In a study, people name themselves.
-        table.drop_summaries(viewer)
-    if rating is None:
-        return _wide(table, scale)
-    viewers = table.labels(table.require(VIEWER))
-    named = with_conditions(table, stimulus_columns(table) or [table.require(STIMULUS)])
-    votes = pd.DataFrame({"viewer": viewers, "stimulus": stimulus_names(table, named)})
-    votes["rating"] = _on_scale(table, rating, scale)
+    A wide table adds `turn`, which counts the rows of one name. A table of means has no `viewer`.
+    """
+    rating, viewer = table.role("rating", RATING), table.role("viewer", VIEWER)
+    if viewer and table.find(["format_version"]) is None:  # In a study, people name themselves.
+        table.drop_summaries(viewer[0])
+    may_be_means = "mos" in table.roles or not (viewer or rating or rows)
+    if may_be_means and (mean := _mean_column(table, scale)) is not None:
+        return _means(table, mean, scale)
+    if len(rating) != 1:
+        return _wide(table, scale, rows, rating)
+    if not viewer:
+        raise GpuqaError(
+            f"{table.path}: no column says who rated; give --column viewer=NAME, "
+            f"--column viewer={FILE_COLUMN} if each file is one viewer's, "
+            f"or {column_option('mos', table.headers(rating))} if these are means"
+        )
+    if not (named := stimulus_columns(table)):
+        raise table.lacks("stimulus")
+    time = table.role("time", TIME)
+    named = with_all_conditions(table, named, viewer, [*rating, *time])
+    votes = pd.DataFrame({"viewer": table.joined(viewer), "stimulus": table.joined(named)})
+    votes["rating"] = _on_scale(table, rating[0], scale)
     if protocol == "sscqe":
-        votes["time_s"] = table.numbers(time := table.require(_TIME))
+        votes["time_s"] = table.numbers(time[0])
         for row in np.flatnonzero(~(votes["time_s"] >= 0)):
-            raise table.error(row, time, "is not a time; give seconds from the start of the clip")
+            raise table.error(row, time[0], "is not a time; give seconds from the start of the clip")
     return votes
 
 
-def _on_scale(table: Table, column: int, scale: Scale) -> np.ndarray:
+def _is_off(table: Table, column: int, scale: Scale) -> np.ndarray:
     ratings = table.numbers(column)
-    for row in np.flatnonzero((ratings < scale.low) | (ratings > scale.high)):
-        problem = f"the rating {table.rows[row][column]} is off the scale of {scale}"
-        raise table.error(row, column, f"{problem}; correct it, or give the scale with --scale LOW:HIGH")
-    return ratings
+    return (ratings < scale.low) | (ratings > scale.high)
 
 
-def _wide(table: Table, scale: Scale) -> pd.DataFrame:
-    """A column for each stimulus, or for each viewer if the rows are named as stimuli."""
-    viewer, named = table.find(VIEWER), stimulus_columns(table)
-    if viewer is None and not (named and (named[0] == 0 or not table.holds_numbers(named[0]))):
-        viewer = _unnamed_viewer_column(table, scale)
-    if viewer is not None and table.find(STIMULUS) is None:
-        named = [
-            column for column in named if not table.holds_numbers(column)
-        ]  # A clip may be called "source".
-    if viewer is None:
-        named = with_conditions(table, named)
-    columns = _rating_columns(table, [viewer, *named])
-    if not columns:
-        raise GpuqaError(f"{table.path}: has no column of ratings; give them as numbers from {scale}")
-    rows = stimulus_names(table, named) if named else []
+def _on_scale(table: Table, column: int, scale: Scale) -> np.ndarray:
+    for row in np.flatnonzero(_is_off(table, column, scale)):
+        raise table.error(
+            row,
+            column,
+            f"the rating {table.rows[row][column]} is off the scale of {scale}; correct it, give the scale "
+            "with --scale LOW:HIGH, or leave the column out with --ignore",
+        )
+    return table.numbers(column)
+
+
+def _mean_column(table: Table, scale: Scale) -> int | None:
+    """The column of mean opinion scores, in a table that does not hold the votes too."""
+    means = table.role("mos", ("mos", "dmos", "mean_opinion_score"))
+    means = means or [column for column in table.free() if column_key(table.names[column]).endswith("_mos")]
+    if "mos" in table.roles or len(means) != 1:
+        return table.one("mos", ())
+    spreads = [column for column in table.free() if column_key(table.names[column]).endswith("_ci")]
+    votes = _rating_columns(table, [*means, *spreads, *stimulus_columns(table)], of_viewers=True)
+    if any(NUMBERED_VIEWER.fullmatch(label_key(table.names[column])) for column in votes):
+        return None
+    if not votes:
+        return means[0]
+    ratings = pd.DataFrame({column: table.numbers(column) for column in votes})
+    if (ratings.mean(axis=1) - table.numbers(means[0])).abs().max() < 0.051:  # A mean may be rounded.
+        return None
+    if sum(_is_off(table, column, scale).mean() > 0.5 for column in votes) > len(votes) / 3:
+        return means[0]  # They are metrics.
+    name = table.names[means[0]]
+    raise GpuqaError(
+        f"{table.path}: {name!r} is not the mean of columns such as {table.names[votes[0]]!r}; give "
+        f"{column_option('mos', [name])} to use it, or --rows stimuli if those columns are viewers"
+    )
+
+
+def _means(table: Table, column: int, scale: Scale) -> pd.DataFrame:
+    named = table.role("stimulus", (*STIMULUS, "name")) or stimulus_columns(table)
+    if not named:
+        raise table.lacks("stimulus")
+    means = pd.DataFrame({"score": _on_scale(table, column, scale)})
+    prefix = column_key(table.names[column]).removesuffix("mos")
+    for name, keys in _BESIDE_A_MEAN.items():
+        beside = table.find([f"{start}{key}" for start in (prefix, f"{prefix}mos_") for key in keys])
+        means[name] = np.nan if beside is None else table.numbers(beside)
+    numbers = [one for one in table.free() if table.holds_numbers(one)]
+    means["stimulus"] = table.joined(with_all_conditions(table, with_conditions(table, named), [], numbers))
+    table.note(f"column {table.names[column]!r} holds mean opinion scores, which are taken as they are")
+    return means
+
+
+def _wide(table: Table, scale: Scale, rows: str | None, columns: list[int]) -> pd.DataFrame:
+    """A column for each stimulus, or for each viewer if the rows are stimuli."""
+    viewer, named = _row_names(table, rows, columns)
+    columns = columns or _rating_columns(table, [*viewer, *named], of_viewers=not viewer)
+    named = with_conditions(table, named, [*viewer, *columns])
+    if columns[1:] and "rating" not in table.roles:
+        texts = [column for column in table.free([*viewer, *named]) if not table.holds_numbers(column)]
+        names = _row_keys(table, [*viewer, *named, *texts])
+        columns = [one for one in columns if not _is_a_setting(table, one, names, is_first=one == columns[0])]
+    named = with_all_conditions(table, named, viewer, [*columns, *_summary_columns(table)])
+    _check_rating_columns(table, columns)
+    for column in table.free([*viewer, *named, *columns]):
+        table.note(f"column {table.names[column]!r} is left out, as it holds no ratings")
+    turns = _turns(table, [*viewer, *named]) if viewer else 0
+    stimuli, viewers = table.joined(named), table.joined(viewer)
     parts = []
     for column in columns:
         name = table.names[column]
-        viewers = name if viewer is None else table.labels(viewer)
-        stimuli = [f"{row} {name}" for row in rows] if viewer is not None and columns[1:] else rows
-        parts.append(
-            {"viewer": viewers, "stimulus": stimuli or name, "rating": _on_scale(table, column, scale)}
+        own = (
+            [f"{row} {name}".strip() for row in stimuli] if viewer and (columns[1:] or not named) else stimuli
         )
-    return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+        ratings = _on_scale(table, column, scale)
+        parts.append(
+            {"viewer": viewers if viewer else name, "stimulus": own, "rating": ratings, "turn": turns}
+        )
+    return pd.concat(map(pd.DataFrame, parts), ignore_index=True).dropna(subset="turn")
 
 
-def _unnamed_viewer_column(table: Table, scale: Scale) -> int:
-    name, cells = table.names[0], table.cells(0)
-    counts_rows = len(set(cells)) == len(cells) > scale.high
-    counts_rows |= name == "#"
-    if name and table.holds_numbers(0) and not (counts_rows or _ABOUT_THE_VIEWER.fullmatch(column_key(name))):
-        raise GpuqaError(f"{table.path}: no column says who rated; add a first column named viewer")
-    table.note("each row is read as a viewer; if the rows are clips, name the first column stimulus")
-    return 0
-
-
-def _rating_columns(table: Table, taken: Sequence[int | None]) -> list[int]:
-    columns: dict[str, int] = {}
-    totals = summaries(table.names)
-    for column, name in enumerate(table.names):
-        if column in taken:
-            continue
-        key = column_key(name)
-        is_fact = name == "#" or _ABOUT_THE_VIEWER.fullmatch(key) or ceiling_of(key) is not None
-        if name in totals or is_fact or not table.holds_numbers(column):
-            table.note(f"column {name!r} is left out, as it holds no ratings")
-        elif not name:
-            raise GpuqaError(f"{table.path}: column {column + 1} has ratings but no name; name it")
-        elif columns.setdefault(label_key(name), column) != column:
-            raise GpuqaError(f"{table.path}: two columns are named {name!r}; rename one")
-    return list(columns.values())
-
-
-def read_choices(table: Table) -> pd.DataFrame:
-    """Columns `viewer`, `left`, `right`, `left_wins` (1, 0, or a half for a tie) and `placed`."""
-    chosen = table.require(_CHOSEN)
-    placed = table.find(_LEFT) is not None  # A table of winners and losers does not say who stood where.
-    sides = (table.require(_LEFT), table.require(_RIGHT)) if placed else (chosen, table.require(["loser"]))
-    left, right = map(table.labels, sides)
-    shown = {label_key(name) for name in {*left, *right}}
-    words = {
-        word: share for word, share in _LEFT_WINS.items() if word not in shown
-    }  # A clip may be called "A".
-    wins = []
-    for row, (first, second, pick) in enumerate(zip(left, right, table.labels(chosen), strict=True)):
-        shares = {**words, label_key(first): 1.0, label_key(second): 0.0}
-        if label_key(pick) not in shares:
-            raise table.error(row, chosen, f"{pick!r} was not shown; give {first!r}, {second!r} or tie")
-        wins.append(shares[label_key(pick)])
-    viewers = table.labels(table.require(VIEWER))
-    return pd.DataFrame(
-        {"viewer": viewers, "left": left, "right": right, "left_wins": wins, "placed": placed}
+def _row_names(table: Table, rows: str | None, columns: list[int]) -> tuple[list[int], list[int]]:
+    """The columns that name each row's viewer, and those that name its stimulus."""
+    viewer, named = table.role("viewer", VIEWER), stimulus_columns(table)
+    is_sure = bool(table.role("stimulus", STIMULUS))
+    if not is_sure and (
+        viewer or rows == "viewers" or (named and named[0] and table.holds_numbers(named[0]))
+    ):
+        named = [
+            column for column in named if not table.holds_numbers(column)
+        ]  # A clip may be called "source".
+    if rows == "stimuli":
+        viewer, named = [], named or viewer
+    if viewer or (named and rows != "viewers"):
+        if rows is None and not table.roles:
+            others = _rating_columns(table, [*viewer, *named], of_viewers=not viewer)
+            check_header(table, (viewer or named)[0], others, names_viewers=bool(viewer))
+        return viewer, named
+    texts = (column for column in table.free(named) if not table.holds_numbers(column))
+    label = next(
+        (column for column in texts if not INCIDENTAL.fullmatch(column_key(table.names[column]) or "-")), 0
     )
+    name, cells = table.names[label], table.cells(label)
+    key = column_key(name)
+    if table.holds_numbers(label) and not (counts_up(cells) or INCIDENTAL.fullmatch(key) or key == "id"):
+        table.add("", [str(row + 1) for row in range(len(cells))])
+        label = len(table.names) - 1
+    if rows is None:
+        ratings = columns or _rating_columns(table, [label], of_viewers=False)
+        _check_rating_columns(table, ratings)
+        rows = "viewers" if rows_are_viewers(table, label, ratings) else "stimuli"
+    return ([label], [column for column in named if column != label]) if rows == "viewers" else ([], [label])
+
+
+def _summary_columns(table: Table) -> list[int]:
+    totals = summaries(table.names)
+    return [column for column, name in enumerate(table.names) if name in totals]
+
+
+def _rating_columns(table: Table, taken: Sequence[int], *, of_viewers: bool) -> list[int]:
+    facts = [ABOUT_THE_VIEWER, INCIDENTAL, REPEAT, *[ABOUT_THE_STIMULUS] * of_viewers]
+    columns = []
+    for column in table.free([*taken, *_summary_columns(table)]):
+        name, key = table.names[column], column_key(table.names[column])
+        is_fact = is_known_metric(key) or any(pattern.fullmatch(key) for pattern in facts)
+        if table.holds_numbers(column) and (not is_fact or (column and not name)):
+            columns.append(column)
+    return columns
+
+
+def _check_rating_columns(table: Table, columns: Sequence[int]) -> None:
+    if not columns:
+        raise GpuqaError(
+            f"{table.path}: has no column of ratings; give them as numbers, "
+            "or name it with --column rating=NAME, or with --column mos=NAME if it holds means"
+        )
+    names: dict[str, int] = {}
+    for column in columns:
+        if not (name := table.names[column]):
+            raise GpuqaError(f"{table.path}: column {column + 1} has ratings but no name; name it")
+        if names.setdefault(label_key(name), column) != column:
+            raise GpuqaError(f"{table.path}: two columns are named {name!r}; rename one")
+    odd = [table.names[column] for key, column in names.items() if not NUMBERED_VIEWER.fullmatch(key)]
+    if odd and 2 * len(odd) < len(names) and "rating" not in table.roles:
+        raise GpuqaError(
+            f"{table.path}: column {odd[0]!r} is not named like the viewers beside it; leave it out with "
+            f"--ignore {shell_word(odd[0])}, or list all the viewers' columns with --column rating=NAME,NAME"
+        )
+
+
+def _is_a_setting(table: Table, column: int, names: list[str], *, is_first: bool) -> bool:
+    """Whether a column tells apart the rows of every name, and too neatly to hold ratings."""
+    if 2 * len(set(names)) > len(names) or NUMBERED_VIEWER.fullmatch(label_key(table.names[column])):
+        return False
+    values = pd.Series(table.keys(column)).groupby(np.array(names)).agg(lambda cells: tuple(sorted(cells)))
+    if is_first and all(len(set(own) - {""}) == len(own) for own in values):
+        return True
+    return len(values) > 1 and values.nunique() == 1 and len(set(values.iloc[0]) - {""}) > 1
+
+
+def _row_keys(table: Table, named: Sequence[int]) -> list[str]:
+    """Equal for rows that have one name, and that no column marks as repeats."""
+    repeats = [column for column in table.free() if REPEAT.fullmatch(column_key(table.names[column]))]
+    return ["\n".join(row) for row in zip(*map(table.keys, [*named, *repeats]), strict=True)]
+
+
+def _turns(table: Table, named: Sequence[int]) -> pd.Series:
+    """How many earlier rows have each row's key, or NaN for a copy of one."""
+    turns = pd.Series(names := _row_keys(table, named)).groupby(np.array(names)).cumcount()
+    copies = pd.DataFrame(table.rows).duplicated()
+    for row in np.flatnonzero(copies):
+        table.note(f"line {table.lines[row]} repeats an earlier one, and counts once")
+    return turns.mask(copies)

@@ -1,27 +1,21 @@
 """Metric values of the stimuli, from a table or from the JSON of `gpuqa compare`."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 
 import pandas as pd
 
-from gpuqa.analysis.opinion.documents import read_document
-from gpuqa.analysis.opinion.layouts import (
-    STIMULUS,
-    STIMULUS_PARTS,
-    stimulus_columns,
-    stimulus_names,
-    with_conditions,
-)
-from gpuqa.analysis.tables import TableOptions, column_key, label_key, read_table
+from gpuqa.analysis.opinion.columns import STIMULUS, STIMULUS_PARTS, stimulus_columns
+from gpuqa.analysis.opinion.conditions import with_conditions
+from gpuqa.analysis.tables import Table, TableOptions, column_key, label_key, read_table
+from gpuqa.analysis.tables.documents import COMPARISON_FACTS
 from gpuqa.analysis.tables.metric_columns import metric_columns, metric_name
+from gpuqa.analysis.tables.names import without_suffix
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.core.outputs import StrPath
 
-_COMPARE_FORMAT_VERSION = 1
-_SUFFIX = re.compile(r"(?<=.)\.([a-z]\w{1,4}|26[456])$")  # Not the ".5" of "crf 22.5".
 _NAME = ("name", "distorted", "path")
 
 
@@ -43,7 +37,8 @@ class Objective:
         if not rows:
             raise GpuqaError(
                 f"{self.files[0]}: names none of the rated stimuli, such as {stimuli[0]!r}, only others, "
-                f"such as {names[0]!r}; use the same names in both"
+                f"such as {names[0]!r}; use the same names in both, "
+                "or name their columns with --column stimulus=NAME"
             )
         owners: dict[str, str] = {}
         for stimulus, name in rows.items():
@@ -72,13 +67,14 @@ class Objective:
         return None
 
 
+@lru_cache(maxsize=1 << 16)
 def _parts(name: str) -> tuple[str, ...]:
     """A name as the parts of a path, written with either kind of slash."""
     return tuple(part for part in PureWindowsPath(label_key(name)).parts if part != "..") or (name,)
 
 
 def _parts_of_stem(parts: tuple[str, ...]) -> tuple[str, ...]:
-    return (*parts[:-1], _SUFFIX.sub("", parts[-1]))
+    return (*parts[:-1], without_suffix(parts[-1]))
 
 
 def _ends_alike(first: tuple[str, ...], second: tuple[str, ...]) -> bool:
@@ -88,14 +84,9 @@ def _ends_alike(first: tuple[str, ...], second: tuple[str, ...]) -> bool:
 def read_objective(
     paths: Sequence[StrPath], *, metrics: Sequence[str] = (), options: TableOptions | None = None
 ) -> Objective:
-    """Read the `metrics` (by default all) from CSV files, or their means from `compare`'s JSON files."""
+    """Read the `metrics` (by default all) from tables, or their means from `compare`'s JSON files."""
     files, notes, offered = list(map(Path, paths)), list[str](), list[str]()
-    parts = [
-        _from_comparison(path, metrics, offered)
-        if path.suffix.lower() == ".json"
-        else _from_table(path, metrics, options, notes, offered)
-        for path in files
-    ]
+    parts = [_from_table(path, metrics, options or TableOptions(), notes, offered) for path in files]
     for name in metrics:  # Each need be in only one of the files.
         if column_key(name) not in map(column_key, offered):
             raise GpuqaError(f"{files[0]}: {unknown_name('column', name, dict.fromkeys(offered))}")
@@ -103,46 +94,48 @@ def read_objective(
     clashes = values.nunique().max(axis=1) > 1
     if clashes.any():
         name = clashes.idxmax()
-        raise GpuqaError(f"{files[0]}: {name!r} has several values of one metric; keep one row for it")
+        raise GpuqaError(
+            f"{files[0]}: {name!r} has several values of one metric; keep one row for it, "
+            "or name the columns that tell the rows apart with --column stimulus=NAME,NAME"
+        )
     return Objective(files, values.first(), notes)
 
 
 def _from_table(
-    path: Path, metrics: Sequence[str], options: TableOptions | None, notes: list[str], offered: list[str]
+    path: Path, metrics: Sequence[str], options: TableOptions, notes: list[str], offered: list[str]
 ) -> pd.DataFrame:
     table = read_table(path, {*STIMULUS, *STIMULUS_PARTS, *_NAME}, options)
-    named = stimulus_columns(table) or [table.require((*STIMULUS, *_NAME))]
-    if len(set(shorter := stimulus_names(table, named[:1]))) == len(shorter) and table.holds_numbers(
-        named[-1]
-    ):
-        named = named[:1]  # A bitrate beside names that differ anyway is a fact, not part of the name.
-    named = with_conditions(table, named)
     wanted = [name for name in metrics if column_key(name) in map(column_key, table.names)]
     offered += table.names
-    columns = {
-        metric_name(table.names[column]): table.numbers(column)
-        for column in (metric_columns(table, named, wanted) if wanted or not metrics else ())
-    }
-    values = pd.DataFrame(columns, index=stimulus_names(table, named))
+    if tuple(table.names[: len(COMPARISON_FACTS)]) == COMPARISON_FACTS:
+        namings = [table.cells(0)]
+        every = table.names[len(COMPARISON_FACTS) :]
+        columns = metric_columns(table, [0], wanted or every) if wanted or not metrics else []
+    else:
+        named, *others = _naming_columns(table, options.columns.get("stimulus", ()))
+        namings = [table.joined(named), *(names for one in others if _are_unique(names := table.joined(one)))]
+        opinions = [] if wanted else table.role("mos", ["mos"])  # They would agree with themselves.
+        columns = metric_columns(table, [*named, *opinions], wanted) if wanted or not metrics else []
+    values = {metric_name(table.names[column]): table.numbers(column) for column in columns}
     notes += table.notes
-    return values
+    return pd.concat(pd.DataFrame(values, index=names) for names in namings)
 
 
-def _from_comparison(path: Path, metrics: Sequence[str], offered: list[str]) -> pd.DataFrame:
-    kind = "the file that gpuqa compare --json wrote"
-    document = read_document(path, kind, _COMPARE_FORMAT_VERSION)
-    try:
-        results = document["results"]
-        means = [{name: pooled["mean"] for name, pooled in result["summary"].items()} for result in results]
-        values = pd.DataFrame(
-            means, index=[str(result["distorted"]["path"]) for result in results], dtype=float
-        )
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
-        raise GpuqaError(f"{path}: does not hold the results of a comparison; give {kind}") from error
-    if values.empty:
-        raise GpuqaError(f"{path}: holds no scores; give {kind}")
-    offered += list(values.columns)
-    wanted = [
-        name for key in dict.fromkeys(map(column_key, metrics)) for name in values if column_key(name) == key
-    ]
-    return values[wanted] if metrics else values
+def _naming_columns(table: Table, by_hand: Sequence[str]) -> list[list[int]]:
+    """The ways in which a table names its rows: the ratings may use a file name, or a source and a codec."""
+    if by_hand and all(table.named(name) is not None for name in by_hand):
+        return [with_conditions(table, list(map(table.must_have, by_hand)))]
+    whole = [column for key in (*STIMULUS, *_NAME) if (column := table.find([key])) is not None]
+    table.ignored = set(whole)
+    parts = stimulus_columns(table)
+    if parts and _are_unique(table.joined(parts[:1])) and table.holds_numbers(parts[-1]):
+        parts = parts[:1]  # A bitrate beside names that differ anyway is a fact, not part of the name.
+    ways = [with_conditions(table, named) for named in (*([column] for column in whole), parts) if named]
+    table.ignored = set()
+    if not ways:
+        raise table.lacks("stimulus")
+    return [ways[0], *(way for way in ways[1:] if all(table.cells(way[0])))]
+
+
+def _are_unique(names: Sequence[str]) -> bool:
+    return len(set(names)) == len(names)

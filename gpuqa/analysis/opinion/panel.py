@@ -1,24 +1,22 @@
 """Gathering a panel's votes from its files, with blind names turned back into real ones."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.opinion.documents import check_version
+from gpuqa.analysis.opinion.choices import read_choices
+from gpuqa.analysis.opinion.columns import KNOWN, RATING, ROLES, VIEWER
 from gpuqa.analysis.opinion.key import FORMAT_VERSION, KEY_NAME, RATINGS, StudyKey, keys_near, read_key
-from gpuqa.analysis.opinion.layouts import (
-    DEFAULT_SCALES,
-    KNOWN,
-    Scale,
-    protocol_of,
-    read_choices,
-    read_ratings,
-)
-from gpuqa.analysis.tables import Table, TableOptions, label_key, read_table
+from gpuqa.analysis.opinion.layouts import DEFAULT_SCALES, Scale, protocol_of, read_ratings
+from gpuqa.analysis.opinion.viewers import tell_namesakes_apart, without_copied_files, without_copied_sessions
+from gpuqa.analysis.tables import Table, TableOptions, read_table
+from gpuqa.analysis.tables.by_hand import FILE_COLUMN, apply_options, file_labels
+from gpuqa.analysis.tables.documents import check_version
+from gpuqa.analysis.tables.names import unify_spellings
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 
@@ -48,22 +46,67 @@ def read_panel(
     *,
     keys: Sequence[StrPath] = (),
     scale: tuple[float, float] | None = None,
+    where: Mapping[str, str] | None = None,
     options: TableOptions | None = None,
 ) -> Panel:
     """Read viewers' files, folders of them, or a lab's own tables. A study's key is found if it is near."""
-    files = _list_files(paths)
-    tables = [read_table(path, KNOWN, options) for path in files]
+    files, options, notes = _list_files(paths), options or TableOptions(), list[str]()
+    tables = [read_table(path, KNOWN, options, bare=True) for path in files]
     for table in tables:
         if (column := table.find(["format_version"])) is not None:
             check_version(table.path, np.nanmax(table.numbers(column), initial=0), FORMAT_VERSION)
+    by_file = [role for role, names in options.columns.items() if FILE_COLUMN in names]
+    tables = tables if by_file else without_copied_files(tables, notes)
+    tables = apply_options(tables, _about_columns(options), ROLES, where or {})
     protocol = protocol_of(tables[0])
-    panel = Panel(protocol, Scale(*scale) if scale else DEFAULT_SCALES.get(protocol), files=files)
+    panel = Panel(
+        protocol, Scale(*scale) if scale else DEFAULT_SCALES.get(protocol), files=files, notes=notes
+    )
     panel.keys = {Path(path): read_key(Path(path)) for path in keys}
-    votes = pd.concat([_read_votes(table, panel) for table in tables], ignore_index=True)
-    panel.votes = _unblind(_drop_copies(votes, panel), panel)
-    for names in (["viewer"], [name for name in _NAME_COLUMNS if name in votes]):
-        _unify_spellings(panel.votes, names)
+    labels = dict(zip(files, file_labels(files), strict=True))
+    parts = [
+        _read_votes(table, panel, options.rows, dict.fromkeys(by_file, labels[table.path]))
+        for table in tables
+    ]
+    votes = pd.concat(parts, ignore_index=True)
+    if not all("viewer" in part for part in parts):
+        panel.votes = _check_means(votes)
+        return panel
+    if FILE_COLUMN in options.ignore:
+        votes["file"] = str(files[0])
+    votes = _unblind(without_copied_sessions(votes, notes), panel)
+    for names in (
+        ["viewer"],
+        ["group"] * ("group" in votes),
+        [name for name in _NAME_COLUMNS if name in votes],
+    ):
+        unify_spellings(votes, names)
+    if "session" not in options.ignore:
+        votes["viewer"] = tell_namesakes_apart(votes, notes)
+    panel.votes = votes.drop(columns=["study", "session", "trial", "file", "turn"])
     return panel
+
+
+def _about_columns(options: TableOptions) -> TableOptions:
+    """The options without what they say of files and sessions, which need be no columns."""
+    columns = {
+        role: [name for name in names if name != FILE_COLUMN] for role, names in options.columns.items()
+    }
+    ignore = [name for name in options.ignore if name not in (FILE_COLUMN, "session")]
+    return replace(options, columns={role: names for role, names in columns.items() if names}, ignore=ignore)
+
+
+def _check_means(means: pd.DataFrame) -> pd.DataFrame:
+    if "viewer" in means:
+        file = means["file"][means["viewer"].isna()].iloc[0]
+        raise GpuqaError(f"{file}: holds mean scores, and other files hold votes; analyse them apart")
+    unify_spellings(means, ["stimulus"])
+    for row in means[means.duplicated("stimulus")].itertuples():
+        raise GpuqaError(
+            f"{row.file}: {row.stimulus!r} has a second mean score; name the columns that tell the two apart "
+            f"with --column stimulus=NAME,NAME, where {FILE_COLUMN} stands for the file"
+        )
+    return means
 
 
 def _list_files(paths: Sequence[StrPath]) -> list[Path]:
@@ -72,6 +115,7 @@ def _list_files(paths: Sequence[StrPath]) -> list[Path]:
         found = [path]
         if path.is_dir():
             found = sorted(file for file in path.glob("[!.]*") if file.suffix.lower() == ".csv")
+            found += sorted(path.glob("[!.~]*.xlsx"))  # Excel's lock files start with a tilde.
         if not found and (path / KEY_NAME).is_file() and (path / RATINGS).is_dir():
             found = _list_files([path / RATINGS])
         if not found:
@@ -82,7 +126,11 @@ def _list_files(paths: Sequence[StrPath]) -> list[Path]:
     return list(files.values())
 
 
-def _read_votes(table: Table, panel: Panel) -> pd.DataFrame:
+def _read_votes(table: Table, panel: Panel, rows: str | None, by_file: Mapping[str, str]) -> pd.DataFrame:
+    """`by_file` has the file's name for each role in which it takes part."""
+    if "viewer" in by_file and table.role("rating", RATING) and not table.role("viewer", VIEWER):
+        table.add("viewer", [by_file["viewer"]] * len(table.rows))
+        by_file = {role: label for role, label in by_file.items() if role != "viewer"}
     if (protocol := protocol_of(table)) != panel.protocol:
         raise GpuqaError(
             f"{table.path}: is from a {protocol} test, but {panel.files[0]} is from a {panel.protocol} test; "
@@ -91,8 +139,11 @@ def _read_votes(table: Table, panel: Panel) -> pd.DataFrame:
     if protocol == "pairs":
         votes = read_choices(table)
     else:
-        votes = read_ratings(table, protocol, panel.scale or DEFAULT_SCALES[protocol])
-    votes = votes.assign(study="", session="", trial="")
+        votes = read_ratings(table, protocol, panel.scale or DEFAULT_SCALES[protocol], rows)
+    for role, label in by_file.items():
+        if (name := "group" if role == "stimulus" and protocol == "pairs" else role) in votes:
+            votes[name] = (f"{label} " + votes[name]).str.strip()
+    votes = votes.assign(study="", session="", trial="", file=str(table.path), turn=votes.get("turn", 0))
     if all(table.find([name]) is not None for name in ("format_version", "study", "session", "trial")):
         for name in ("study", "session", "trial"):
             votes[name] = table.labels(table.require([name]))
@@ -129,15 +180,6 @@ def _check_playback(table: Table, votes: pd.DataFrame, panel: Panel) -> None:
                 panel.warnings.append(f"for {viewer}, {fault} in {trials.nunique()} of the trials")
 
 
-def _drop_copies(votes: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """A viewer's file saved twice must not count twice."""
-    identity = [name for name in ("study", "session", "trial", "time_s") if name in votes]
-    copies = votes.duplicated(identity) & (votes["session"] != "")
-    for viewer in votes.loc[copies, "viewer"].unique():
-        panel.notes.append(f"the session of {viewer} is given more than once, and counts once")
-    return votes[~copies]
-
-
 def _real_names(keys: Sequence[StudyKey], panel: Panel) -> dict[str, str]:
     """By blind name. Across studies, only its path says whether a clip is one that is already known."""
     stimuli = [stimulus for key in keys for stimulus in key.stimuli]
@@ -159,12 +201,4 @@ def _unblind(votes: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     places = {blind: place for place, blind in enumerate(names)}
     columns = [name for name in _NAME_COLUMNS if name in votes]
     votes = votes.sort_values(columns[0], key=lambda blind: blind.map(places), kind="stable")
-    return votes.replace(dict.fromkeys(columns, names)).drop(columns=["study", "session", "trial"])
-
-
-def _unify_spellings(votes: pd.DataFrame, columns: Sequence[str]) -> None:
-    """Names are read alike across files and across the two sides of a pair, as they are within a column."""
-    first: dict[str, str] = {}
-    for column in columns:
-        spelling = {name: first.setdefault(label_key(name), name) for name in votes[column].unique()}
-        votes[column] = votes[column].map(spelling)
+    return votes.replace(dict.fromkeys(columns, names))

@@ -9,7 +9,7 @@ import pandas as pd
 from gpuqa.analysis.opinion.agreement import FEWEST_TO_CONCLUDE, FEWEST_TO_FIT, Agreement, measure_agreement
 from gpuqa.analysis.opinion.objective import Objective
 from gpuqa.analysis.opinion.panel import Panel
-from gpuqa.analysis.opinion.scores import Scores, score_choices, score_ratings
+from gpuqa.analysis.opinion.scores import Scores, score_choices, score_ratings, take_means
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.version import __version__
 
@@ -65,16 +65,15 @@ def score_panel(
         raise GpuqaError(f"--skip {skip_seconds:g}: is not a length of time; give seconds from 0")
     if skip_seconds and panel.protocol != "sscqe":
         raise GpuqaError(f"{panel.files[0]}: has no time series, so there is nothing to skip; drop --skip")
-    if panel.protocol != "pairs":
+    kind = "choices" if panel.protocol == "pairs" else "means"
+    if "rating" in panel.votes:
         scores = score_ratings(panel.votes, screen=screen, skip_seconds=skip_seconds)
     elif screen:
-        raise GpuqaError(
-            f"{panel.files[0]}: holds choices, and BT.500 screening needs ratings; drop --screen"
-        )
+        raise GpuqaError(f"{panel.files[0]}: holds {kind}, and BT.500 screening needs ratings; drop --screen")
     else:
-        scores = score_choices(panel.votes)
+        scores = score_choices(panel.votes) if kind == "choices" else take_means(panel.votes)
     notes, warnings = [*panel.notes, *scores.notes], [*panel.warnings, *scores.warnings]
-    if (size := len(scores.viewers)) < SMALLEST_PANEL:
+    if 0 < (size := len(scores.viewers)) < SMALLEST_PANEL:
         warnings.insert(
             0,
             f"a panel of {size} is too small to rely on; use at least {SMALLEST_PANEL} viewers",
@@ -84,6 +83,11 @@ def score_panel(
 
     stimuli = list(scores.stimuli.index)
     metrics = objective.of(stimuli, panel.paths)
+    if "group" in scores.stimuli and len(groups := scores.stimuli["group"][metrics.index].unique()) > 1:
+        raise GpuqaError(
+            f"{panel.files[0]}: the scores of {groups[0]!r} and {groups[1]!r} share no scale, so no metric "
+            "can be correlated across them; pick one with --where COLUMN=VALUE"
+        )
     opinions = scores.stimuli["score"][metrics.index].to_numpy()
     agreements = [measure_agreement(name, metrics[name].to_numpy(), opinions) for name in metrics]
     if unmatched := [name for name in stimuli if name not in metrics.index]:

@@ -17,6 +17,7 @@ from gpuqa.core.errors import GpuqaError
 class Scores:
     """`stimuli` has `score`, `low` and `high`; then `viewers` and `std`, or for pairs `wins` and `shown`.
 
+    Pairs that lie on several scales add `group`. Where only means were given, there are no `viewers`.
     `series` has the first five for each stimulus and `time_s`; `screening` is as `screen_viewers` gives it.
     """
 
@@ -59,6 +60,15 @@ def score_ratings(votes: pd.DataFrame, *, screen: bool = False, skip_seconds: fl
     return scores
 
 
+def take_means(means: pd.DataFrame) -> Scores:
+    """Scores that someone else has averaged, with the interval that they give."""
+    means = means.dropna(subset="score").set_index("stimulus")
+    if means.empty:
+        raise GpuqaError("no stimulus has a mean score; check the files")
+    means = means.assign(low=means["score"] - means["half"], high=means["score"] + means["half"])
+    return Scores(means[["score", "low", "high", "std", "viewers"]], [])
+
+
 def _stopped_early(votes: pd.DataFrame) -> list[str]:
     """A session can be saved in the middle of a clip."""
     ends = votes.groupby(["stimulus", "viewer"])["time_s"].max()
@@ -97,6 +107,24 @@ def score_choices(votes: pd.DataFrame) -> Scores:
     votes = votes[votes["left"] != votes["right"]]
     if votes.empty:
         raise GpuqaError("every pair shows a clip against itself; add choices between different clips")
+    scores = Scores(pd.DataFrame(), list(votes["viewer"].unique()), warnings=_side_bias(votes))
+    fits = {group: _fit_group(own) for group, own in votes.groupby("group", sort=False)}
+    scores.stimuli = next(iter(fits.values()))[0]
+    if len(fits) > 1:
+        scores.stimuli = pd.concat(
+            part.set_axis(f"{group} " + part.index).assign(group=group) for group, (part, _) in fits.items()
+        )
+    if smoothed := [group for group, (_, smoothed) in fits.items() if smoothed]:
+        scores.warnings.append(
+            f"in {', '.join(smoothed)}, "
+            * (len(fits) > 1)
+            + "some clips never lost to the rest, which leaves the gap between them unbounded; each pair is "
+            "given half a win on both sides, so trust the order more than the distances"
+        )
+    return scores
+
+
+def _fit_group(votes: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
     codes, names = pd.factorize(pd.concat([votes["left"], votes["right"]]))
     left, right = codes.reshape(2, -1)
     wins = np.zeros((len(names), len(names)))
@@ -111,13 +139,7 @@ def score_choices(votes: pd.DataFrame) -> Scores:
     half = norm.ppf(0.975) * fit.errors
     columns = {"score": fit.scores, "low": fit.scores - half, "high": fit.scores + half}
     stimuli = pd.DataFrame({**columns, "wins": wins.sum(axis=1), "shown": (wins + wins.T).sum(axis=1)}, names)
-    scores = Scores(stimuli, list(votes["viewer"].unique()), warnings=_side_bias(votes))
-    if fit.smoothed:
-        scores.warnings.append(
-            "some clips never lost to the rest, which leaves the gap between them unbounded; each pair is "
-            "given half a win on both sides, so trust the order more than the distances"
-        )
-    return scores
+    return stimuli, fit.smoothed
 
 
 def _side_bias(votes: pd.DataFrame) -> list[str]:

@@ -15,20 +15,16 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # Western words have an accent here and there; other scripts, read as Western, give runs of them.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|(?<![A-Za-z])[^\x00-\x7f]{2}(?![A-Za-z])|\ufffd")
 
 
-def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
+def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     """The file's text, and notes on what had to be assumed."""
-    data = _read_bytes(path)
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data)
-    if data.startswith(_WORKBOOK_STARTS):
-        raise GpuqaError(f"{path}: is a workbook or an archive, not CSV; save the sheet as CSV")
     if encoding is None and re.search(rb"[\x01-\x08\x0e-\x19]", data[:4096]):
-        raise GpuqaError(f"{path}: is not a text file; give a CSV file")
+        raise GpuqaError(f"{path}: is not a text file; give a CSV file, a workbook or JSON")
     try:
         return data.decode(encoding or "utf-8"), []
     except UnicodeDecodeError as error:
@@ -44,7 +40,7 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     )
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)

@@ -1,31 +1,36 @@
 """Which columns of a table are quality metrics."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from gpuqa.analysis.curves import ceiling_of
-from gpuqa.analysis.tables.names import column_key, label_key
+from gpuqa.analysis.tables.names import bare_key, column_key, label_key
 from gpuqa.analysis.tables.numbers import is_missing
 from gpuqa.analysis.tables.table import Table
 from gpuqa.core.errors import GpuqaError, unknown_name
 
 _NOT_A_METRIC = re.compile(
-    r"|unnamed_\d+|id|no|index|row|q|qp|crf|cq|cqp|constant_quality|level|axis|preset|pass(es)?"
-    r"|width|height|resolution|longest_.*|mean_diff_[yuv]"
-    r"|(.*_)?(bit_?rate|[km]?bps|seconds|time|duration|frames?|fps|speed|size|bytes|variance)(_.*)?"
+    r"|unnamed_\d+|no|index|row|q|qp|crf|cq|cqp|constant_quality|axis|preset|pass(es)?|gop|keyint|threads"
+    r"|longest_.*|mean_diff_[yuv]|(enc|dec)_?(t|time|instr|cycles)|n|sd|var|(.*_)?(ci_?(95)?|std|id|level|period)"
+    r"|(.*_)?(bit_?rate|[km]?bps|bpp|seconds|time|duration|frames?|frame_?rate|fps|speed|(file)?size|bytes"
+    r"|variance|width|height|resolution|(bit)?depth)(_.*)?"
 )
+
+
+def is_known_metric(header: str) -> bool:
+    return ceiling_of(column_key(header)) is not None
 
 
 def metric_name(header: str) -> str:
     """gpuqa's name for a known metric, such as `psnr_y` for "PSNR-Y (dB)"; else the header as typed."""
     key = column_key(header)
-    known = key == "quality" or ceiling_of(key) is not None
+    known = key == "quality" or is_known_metric(key)
     return key if known and ("(" not in header or "psnr" in key) else header
 
 
 def metric_columns(table: Table, taken: Collection[int | None], wanted: Sequence[str] = ()) -> list[int]:
     """The columns named in `wanted`, or else all but those `taken` that hold a metric."""
-    free = [column for column in range(len(table.names)) if column not in taken]
+    free = table.free(taken)
     columns = [_named(table, free, name) for name in wanted] if wanted else _likely(table, free)
     names = [label_key(metric_name(table.names[column])) for column in dict.fromkeys(columns)]
     if repeated := [name for name in names if names.count(name) > 1]:
@@ -39,19 +44,29 @@ def metric_columns(table: Table, taken: Collection[int | None], wanted: Sequence
 
 
 def _named(table: Table, free: Sequence[int], name: str) -> int:
-    for key in (label_key, column_key):
+    for key in (label_key, bare_key):
         for column in free:
             if key(table.names[column]) == key(name):
                 return column
     raise GpuqaError(f"{table.path}: {unknown_name('column', name, [table.names[index] for index in free])}")
 
 
+def _is_a_setting(table: Table, column: int, keys: Mapping[int, str]) -> bool:
+    """Whole numbers beside a known metric are what the encoder was told, as in JPEG's quality 75."""
+    measured = any(map(is_known_metric, keys.values()))
+    return measured and (not table.holds_numbers(column) or not (table.numbers(column) % 1 > 0).any())
+
+
 def _likely(table: Table, free: Sequence[int]) -> list[int]:
     """Known metrics always count. Other numbers do unless they look like settings, or `quality` is there."""
     keys = {column: column_key(table.names[column]) for column in free}
+    quality = table.find(["quality"])
+    if quality is not None and quality in keys and _is_a_setting(table, quality, keys):
+        table.note(f"column {table.names[quality]!r} is read as a setting; name it in --metrics to use it")
+        del keys[quality]
     columns = []
     for column, key in keys.items():
-        if key == "quality" or ceiling_of(key) is not None:
+        if key == "quality" or is_known_metric(key):
             if not all(map(is_missing, table.cells(column))):
                 columns.append(column)
         elif not _NOT_A_METRIC.fullmatch(key) and table.holds_numbers(column):

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 MARKS = (".", ",")
 _MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"})
@@ -31,6 +31,21 @@ def readings(cell: str) -> dict[str, float]:
         if pattern.fullmatch(text)
     }
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
+
+
+def cell_text(value: object) -> str:
+    """A value from a workbook or JSON as a cell. A number is written so that it has only one reading."""
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    text = repr(value).removesuffix(".0")
+    return text + "0" * (len(set(readings(text).values())) > 1)
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether three or more cells count from 0 or from 1."""
+    return len(cells) > 2 and any(
+        list(cells) == [str(start + n) for n in range(len(cells))] for start in (0, 1)
+    )
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:

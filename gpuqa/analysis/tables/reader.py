@@ -3,17 +3,20 @@
 import csv
 import io
 import re
+from bisect import bisect
 from collections import Counter
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuqa.analysis.tables.decoding import read_text
-from gpuqa.analysis.tables.names import clean_cell, column_key, summaries
-from gpuqa.analysis.tables.numbers import MARKS, is_missing, readings
+from gpuqa.analysis.tables.decoding import decode, read_bytes
+from gpuqa.analysis.tables.documents import json_rows
+from gpuqa.analysis.tables.names import bare_key, clean_cell, summaries
+from gpuqa.analysis.tables.numbers import MARKS, counts_up, is_missing, readings
 from gpuqa.analysis.tables.table import Table
+from gpuqa.analysis.tables.workbooks import WORKBOOK_STARTS, read_sheet
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 
@@ -26,14 +29,20 @@ _UNIT = re.compile(r"[(\[].*[)\]]|-*|db|%|[km]?(bps|b/s|bit/s)|s|ms|fps|\d ?(-|t
 
 @dataclass(frozen=True)
 class TableOptions:
-    """What a file may leave open: its code page, and whether "1,200" has a decimal comma."""
+    """What a file may leave open. Each field is the option of its name; `columns` maps roles to headers."""
 
     encoding: str | None = None
     decimal: str | None = None
+    sheet: str | None = None
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    ignore: Sequence[str] = ()
+    rows: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, *MARKS):
             raise GpuqaError(f"the decimal mark cannot be {self.decimal!r}; give . or ,")
+        if self.rows not in (None, "viewers", "stimuli"):
+            raise GpuqaError(f"--rows {self.rows}: is not what a row can be; give viewers or stimuli")
 
 
 class _Record(NamedTuple):
@@ -41,31 +50,77 @@ class _Record(NamedTuple):
     cells: list[str]  # Up to the last filled one.
 
 
-def read_table(path: StrPath, known: Collection[str], options: TableOptions | None = None) -> Table:
-    """Read a CSV file. The header is the early row with most of the `known` column keys."""
+def read_table(
+    path: StrPath, known: Collection[str], options: TableOptions | None = None, *, bare: bool = False
+) -> Table:
+    """Read CSV, a workbook or JSON. The header is the early row with most of the `known` column keys.
+
+    With `bare`, a matrix that has no header is read too.
+    """
     path, options = Path(path), options or TableOptions()
-    text, notes = read_text(path, options.encoding)
-    declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda mark: _fit(text, mark))
-    records = list(_records(path, text, delimiter))
+    table, rows = _open(path, options)
+    records = list(_records(rows))
     if not records:
         raise GpuqaError(f"{path}: is empty; export the table again")
-    start = _header_index(path, records[:_ROWS_SEARCHED], known)
+    by_hand = (name for names in options.columns.values() for name in names)
+    start = _header_index(path, records[:_ROWS_SEARCHED], set(map(bare_key, (*known, *by_hand))))
+    if start is None and bare:
+        # SUREAL's files for ITU-R BT.500 put a lone comma before each repetition.
+        return _number_the_matrix(table, records, [line for line, row in rows if row == ["", ""]])
+    if start is None:
+        raise GpuqaError(f"{path}: no row names the columns; add a header row")
     names = records[start].cells
-    notes += _skipped_numbers(path, records[:start], records[start])
+    table.notes += _skipped_numbers(path, records[:start], records[start])
     body = [record for record in records[start + 1 :] if record.cells != names]  # Joined files repeat it.
     for line, cells in body:
         if len(cells) > len(names):
             raise GpuqaError(
                 f"{path}: line {line} has {len(cells)} cells, but the header on line {records[start].line} "
-                f"has {len(names)}; name every column, and quote values that contain {delimiter!r}"
+                f"has {len(names)}; name every column, and quote values that contain {table.delimiter!r}"
             )
-    rows = [cells + [""] * (len(names) - len(cells)) for _, cells in body]
-    table = Table(path, names, rows, [line for line, _ in body], delimiter, options.decimal, notes)
+    table.names, table.lines = names, [line for line, _ in body]
+    table.rows = [cells + [""] * (len(names) - len(cells)) for _, cells in body]
     _drop_rows_that_are_not_data(table)
     _drop_empty_unnamed_columns(table)
     if not table.rows:
         raise GpuqaError(f"{path}: has a header but no rows; export the table again")
+    return table
+
+
+def _open(path: Path, options: TableOptions) -> tuple[Table, list[tuple[int, list[str]]]]:
+    """An empty table that knows how the file writes numbers, and the file's rows with their lines."""
+    data = read_bytes(path)
+    if data.startswith(WORKBOOK_STARTS):
+        return Table(path, [], [], []), list(enumerate(read_sheet(path, data, options.sheet), 1))
+    text, notes = decode(path, data, options.encoding)
+    if path.suffix.lower() == ".json" or re.match(r'\s*(\[\s*)?\{\s*"', text):
+        return Table(path, [], [], [], notes=notes, line_name="record"), list(
+            enumerate(json_rows(path, text))
+        )
+    declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
+    delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda mark: _fit(text, mark))
+    return Table(path, [], [], [], delimiter, options.decimal, notes), list(_csv_rows(path, text, delimiter))
+
+
+def _number_the_matrix(table: Table, records: list[_Record], repeats: list[int]) -> Table:
+    """Number the rows and columns of bare values. The rows start again after each line in `repeats`."""
+    records = list(dropwhile(lambda record: len(record.cells) < 2, records))  # A title.
+    labelled = any(cells[0] and not (readings(cells[0]) or is_missing(cells[0])) for _, cells in records)
+    width = max(len(cells) for _, cells in records)
+    table.headed, table.names = False, ["", *map(str, range(1, width + 1 - labelled))]
+    if not labelled and any(map(counts_up, (records[0].cells, [cells[0] for _, cells in records]))):
+        raise GpuqaError(f"{table.path}: its first row or column counts up, as names would; add a header row")
+    counts = Counter[int]()
+    for line, cells in records:
+        counts[block := bisect(repeats, line)] += 1
+        table.rows.append([str(counts[block])] * (not labelled) + cells + [""] * (width - len(cells)))
+        table.lines.append(line)
+    if len(set(counts.values())) > 1:
+        raise GpuqaError(
+            f"{table.path}: the blocks around line {repeats[0]} differ in length; add a header row"
+        )
+    if len(counts) > 1:
+        table.note(f"the rows after line {repeats[0]} are read as a repetition of those before it")
     return table
 
 
@@ -79,23 +134,28 @@ def _fit(text: str, delimiter: str) -> tuple[int, int]:
     return sum(bool(readings(cell.strip())) for row in rows for cell in row), len(rows)
 
 
-def _records(path: Path, text: str, delimiter: str) -> Iterator[_Record]:
+def _records(rows: Iterable[tuple[int, list[str]]]) -> Iterator[_Record]:
+    for line, row in rows:
+        cells = [clean_cell(cell) for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
+        if not all(_DECORATION.fullmatch(cell) for cell in cells):
+            yield _Record(line, cells)
+
+
+def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader, line = _reader(text, delimiter), 1
     try:
         for row in reader:
             if any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in row):
                 raise csv.Error("a quote that swallows the lines after it")
-            cells = [clean_cell(cell) for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if not all(_DECORATION.fullmatch(cell) for cell in cells):
-                yield _Record(line, cells)
+            yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
         raise GpuqaError(f"{path}: line {line} is not CSV ({error}); close its quotes") from error
 
 
-def _header_index(path: Path, records: list[_Record], known: Collection[str]) -> int:
+def _header_index(path: Path, records: list[_Record], known: Collection[str]) -> int | None:
     widths = [len(record.cells) for record in records]
     usual = sorted(widths)[len(widths) // 2]
     if max(widths) < 2:
@@ -103,7 +163,7 @@ def _header_index(path: Path, records: list[_Record], known: Collection[str]) ->
 
     def likeness(index: int) -> tuple[int, bool, int]:
         cells = records[index].cells
-        keys = {column_key(cell) for cell in cells}.intersection(known if len(cells) > 1 else ())
+        keys = {bare_key(cell) for cell in cells}.intersection(known if len(cells) > 1 else ())
         words = sum(not is_missing(cell) and not readings(cell) for cell in cells)
         if (
             keys <= _ALSO_LABELS
@@ -117,7 +177,7 @@ def _header_index(path: Path, records: list[_Record], known: Collection[str]) ->
     named, _, words = likeness(best)
     cells = records[best].cells
     if not named and cells[0] and words <= len(cells) / 2 and any(map(readings, cells)):
-        raise GpuqaError(f"{path}: no row names the columns; add a header row")
+        return None
     return best
 
 

@@ -1,7 +1,7 @@
 """A table's cells, as names or as numbers, with errors that say which cell is wrong."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,14 +9,17 @@ from typing import SupportsIndex
 
 import numpy as np
 
-from gpuqa.analysis.tables.names import column_key, is_summary, label_key
+from gpuqa.analysis.tables.names import bare_key, cell_key, is_summary, label_key
 from gpuqa.analysis.tables.numbers import is_missing, proven_marks, readings
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.errors import GpuqaError, unknown_name
 
 
 @dataclass
 class Table:
-    """Rows of cleaned text under `names`. `lines` holds each row's line in the file, counted from 1."""
+    """Rows of cleaned text under `names`. `lines` holds each row's line in the file, counted from 1.
+
+    `roles` has the columns that the user named by hand, and `ignored` those that the user rules out.
+    """
 
     path: Path
     names: list[str]
@@ -25,11 +28,57 @@ class Table:
     delimiter: str = ","
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
+    line_name: str = "line"
+    headed: bool = True
+    roles: dict[str, list[int]] = field(default_factory=dict)
+    ignored: set[int] = field(default_factory=set)
+
+    def free(self, taken: Collection[int | None] = ()) -> list[int]:
+        """The columns that are not `taken`, and that the user has said nothing of."""
+        settled = {*taken, *self.ignored, *(column for named in self.roles.values() for column in named)}
+        return [column for column in range(len(self.names)) if column not in settled]
+
+    def named(self, name: str) -> int | None:
+        """The column that a user means by `name`."""
+        for key in (label_key, bare_key):
+            matches = [column for column, own in enumerate(self.names) if key(own) == key(name)]
+            if len(matches) == 1:
+                return matches[0]
+        return None
+
+    def must_have(self, name: str) -> int:
+        if (column := self.named(name)) is None:
+            raise GpuqaError(f"{self.path}: {unknown_name('column', name, self.names)}")
+        return column
+
+    def role(self, role: str, keys: Sequence[str]) -> list[int]:
+        """The columns named by hand for a role, or else the one that `find` gives, if any."""
+        return self.roles.get(role) or [column for column in [self.find(keys)] if column is not None]
+
+    def one(self, role: str, keys: Sequence[str]) -> int | None:
+        columns = self.role(role, keys)
+        if columns[1:]:
+            raise GpuqaError(f"--column {role}: names {len(columns)} columns; name one")
+        return columns[0] if columns else None
+
+    def lacks(self, role: str, name: str = "") -> GpuqaError:
+        found = ", ".join(map(repr, self.names[:12])) + ", ..." * (len(self.names) > 12)
+        return GpuqaError(
+            f"{self.path}: has no column {name or role!r}, only {found}; name one with --column {role}=NAME"
+        )
+
+    def headers(self, columns: Iterable[int]) -> list[str]:
+        return [self.names[column] for column in columns]
+
+    def add(self, name: str, cells: Sequence[str]) -> None:
+        self.names = [*self.names, name]
+        self.rows = [[*row, cell] for row, cell in zip(self.rows, cells, strict=True)]
 
     def find(self, keys: Sequence[str]) -> int | None:
         """The column named by the earliest of `keys` that names one."""
+        own = {column: bare_key(self.names[column]) for column in self.free()}
         for key in keys:
-            matches = [index for index, name in enumerate(self.names) if column_key(name) == key]
+            matches = [column for column in own if own[column] == key.replace("_", "")]
             if len(matches) > 1:
                 raise GpuqaError(f"{self.path}: {len(matches)} columns are named {key!r}; keep one")
             if matches:
@@ -47,7 +96,8 @@ class Table:
         return [row[column] for row in self.rows]
 
     def error(self, row: SupportsIndex, column: int, problem: str) -> GpuqaError:
-        return GpuqaError(f"{self.path}: line {self.lines[row]}, column {self.names[column]!r}: {problem}")
+        place = f"{self.line_name} {self.lines[row]}, column {self.names[column]!r}"
+        return GpuqaError(f"{self.path}: {place}: {problem}")
 
     def note(self, text: str) -> None:
         if (note := f"{self.path}: {text}") not in self.notes:
@@ -65,10 +115,10 @@ class Table:
                 self.note(f"the rows named {name!r} are left out as a summary of other rows")
             self.keep(kept)
 
-    def labels(self, column: int) -> list[str]:
+    def labels(self, column: int, *, blanks: bool = False) -> list[str]:
         """A column of names. Spellings of one name become its commonest, with a note."""
         cells = self.cells(column)
-        if "" in cells:
+        if "" in cells and not blanks:
             raise self.error(cells.index(""), column, "is empty; give every row its name (no merged cells)")
         commonest: dict[str, str] = {}
         spelling = {}
@@ -77,6 +127,17 @@ class Table:
             if spelling[cell] != cell:
                 self.note(f"{cell!r} is read as {spelling[cell]!r}")
         return [spelling[cell] for cell in cells]
+
+    def joined(self, columns: Sequence[int]) -> list[str]:
+        """The name that several columns give each row together. Only the first must be filled."""
+        parts = [self.labels(column, blanks=column != columns[0]) for column in columns]
+        return [" ".join(filter(None, row)) for row in zip(*parts, strict=True)] or [""] * len(self.rows)
+
+    def keys(self, column: int) -> list[str]:
+        """The `cell_key` of each cell of a column."""
+        cells = self.cells(column)
+        keys = {cell: cell_key(cell) for cell in set(cells)}
+        return [keys[cell] for cell in cells]
 
     def holds_numbers(self, column: int) -> bool:
         """Whether most filled cells are numbers: a stray word is then a mistake, which `numbers` reports."""

@@ -7,21 +7,37 @@ from typer import Argument, Option
 
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.table_commands import Decimal, Encoding, MetricColumns, print_tables, split_names
-from gpuqa.core.errors import GpuqaError
+from gpuqa.cli.table_commands import (
+    Decimal,
+    Encoding,
+    Ignore,
+    MetricColumns,
+    Sheet,
+    Where,
+    column_roles,
+    conditions,
+    print_tables,
+    split_names,
+)
 
 
 def command(
     points: Annotated[
-        Path,
-        Argument(metavar="POINTS.csv", help="codec, bitrate_kbps, quality or metrics, optional sequence."),
+        list[Path],
+        Argument(metavar="POINTS...", help="CSV, workbooks or compare's JSON, with a row for each encode."),
     ],
     reference: Annotated[str, Option(metavar="CODEC", help="The codec that the others are compared with.")],
-    method: Annotated[str, Option(metavar="NAME", help="geometric, area or pchip (BD-rate).")] = "geometric",
+    method: Annotated[
+        str, Option(metavar="NAME", help="Of the ratio: geometric, area or pchip. BD-rate is always PCHIP.")
+    ] = "geometric",
     metrics: MetricColumns = "",
-    where: Annotated[
-        list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only such rows. May be repeated.")
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="ROLE=NAME", help="The column of the codec, sequence or bitrate. May be repeated."),
     ] = None,
+    where: Where = None,
+    ignore: Ignore = None,
+    sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     json: options.JsonPath = None,
@@ -36,13 +52,13 @@ def command(
     from gpuqa.report.bdrate.tables import has_several_sequences, sequence_table, summary_table
     from gpuqa.report.export import check_chart_output, publish
 
-    check_outputs([json, report], [points])
+    check_outputs([json, report], points)
     check_chart_output(charts, chart_format)
     curves = read_points(
         points,
         metrics=split_names(metrics),
-        where=dict(map(_condition, where or ())),
-        options=TableOptions(encoding, decimal),
+        where=conditions(where),
+        options=TableOptions(encoding, decimal, sheet, column_roles(column), ignore or ()),
     )
     ratios = compare_codecs(curves, reference, method)
     print_notes(curves.notes)
@@ -55,10 +71,3 @@ def command(
         from gpuqa.report.bdrate.page import build_bdrate_page
 
         publish(build_bdrate_page(ratios), report, charts, chart_format)
-
-
-def _condition(text: str) -> tuple[str, str]:
-    column, equals, value = text.partition("=")
-    if not equals:
-        raise GpuqaError(f"--where {text}: has no value; write COLUMN=VALUE, such as preset=slow")
-    return column, value

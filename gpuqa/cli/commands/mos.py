@@ -8,7 +8,18 @@ from typer import Argument, Option
 
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.table_commands import Decimal, Encoding, MetricColumns, print_tables, split_names
+from gpuqa.cli.table_commands import (
+    Decimal,
+    Encoding,
+    Ignore,
+    MetricColumns,
+    Sheet,
+    Where,
+    column_roles,
+    conditions,
+    print_tables,
+    split_names,
+)
 from gpuqa.core.errors import GpuqaError
 
 
@@ -19,7 +30,7 @@ def command(
     ],
     objective: Annotated[
         list[Path] | None,
-        Option(metavar="FILE", help="Metric values: a CSV, or compare's JSON. May be repeated."),
+        Option(metavar="FILE", help="Metric values: a table, or compare's JSON. May be repeated."),
     ] = None,
     metrics: MetricColumns = "",
     key: Annotated[
@@ -30,6 +41,20 @@ def command(
     ] = None,
     screen: Annotated[bool, Option("--screen", help="Reject erratic viewers, as in ITU-R BT.500.")] = False,
     skip: Annotated[float, Option(metavar="SECONDS", help="Leave out the start of each sscqe clip.")] = 0,
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="ROLE=NAME",
+            help="The column of the viewer, stimulus, rating, mos, time, left, right or chosen. "
+            "May be repeated.",
+        ),
+    ] = None,
+    rows: Annotated[
+        str | None, Option(metavar="WHAT", help="What each row of a wide table is: viewers or stimuli.")
+    ] = None,
+    where: Where = None,
+    ignore: Ignore = None,
+    sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     json: options.JsonPath = None,
@@ -47,8 +72,14 @@ def command(
     if metrics and not objective:
         raise GpuqaError("--metrics picks columns of --objective; give that file too, or drop --metrics")
     check_chart_output(charts, chart_format)
-    reading = TableOptions(encoding, decimal)
-    panel = read_panel(ratings, keys=key or (), scale=_parse_scale(scale) if scale else None, options=reading)
+    reading = TableOptions(encoding, decimal, sheet, column_roles(column), ignore or (), rows)
+    panel = read_panel(
+        ratings,
+        keys=key or (),
+        scale=_parse_scale(scale) if scale else None,
+        where=conditions(where),
+        options=reading,
+    )
     check_outputs([json, report], [*panel.files, *panel.keys, *(objective or ())])
     values = read_objective(objective, metrics=split_names(metrics), options=reading) if objective else None
     opinions = score_panel(panel, values, screen=screen, skip_seconds=skip)

@@ -10,7 +10,7 @@ from gpuqa.core.version import __version__
 from gpuqa.core.wording import counted
 from gpuqa.report.bdrate.tables import has_several_sequences, sequence_table, summary_table
 from gpuqa.report.blocks import Block, Chart, Choice, Facts, Finding, Folded, Page, Section, Text
-from gpuqa.report.charts import Axis, bar_chart, metric_axis, rd_chart
+from gpuqa.report.charts import BITRATE, Axis, bar_chart, line_chart, metric_axis
 from gpuqa.report.theme import Palette
 from gpuqa.report.wording import cautions
 
@@ -30,12 +30,15 @@ def build_bdrate_page(ratios: CodecRatios) -> Page:
     tables: list[Block] = [summary_table(ratios)]
     if has_several_sequences(ratios):
         tables.append(Folded("Each sequence", [sequence_table(ratios)]))
-    facts = {"Points": str(points.path), "Reference": ratios.reference, "Method": ratios.method}
+    facts = {"Points": ", ".join(map(str, points.files)), "Reference": ratios.reference}
+    facts |= {f"{role.capitalize()} column": ", ".join(names) for role, names in points.columns.items()}
+    facts["Method of the ratios"] = ratios.method
     if points.where:
         facts["Only rows with"] = ", ".join(f"{name} = {value}" for name, value in points.where.items())
+    source = counted(len(points.files), "file") if points.files[1:] else points.path.name
     return Page(
         "Bitrate for the same quality",
-        f"{counted(len(points.codecs) - 1, 'codec')} against {ratios.reference}, from {points.path.name}",
+        f"{counted(len(points.codecs) - 1, 'codec')} against {ratios.reference}, from {source}",
         findings + cautions([*_doubts(ratios), *ratios.warnings, *points.notes]),
         [
             Section("Bitrate ratios", [Choice("Metric", bars), *tables]),
@@ -46,22 +49,22 @@ def build_bdrate_page(ratios: CodecRatios) -> Page:
 
 
 def _bits(result: CodecRatio) -> str:
-    change = result.ratio.mean - 1
-    return (
-        "the same bitrate"
-        if abs(change) < 5e-4
-        else f"{abs(change):.1%} {'more' if change > 0 else 'less'} bitrate"
-    )
+    change = result.bd_rate_percent
+    if abs(change) < 0.05:
+        return "the same bitrate"
+    return f"{abs(change):.1f}% {'more' if change > 0 else 'less'} bitrate"
 
 
 def _finding(metric: str, ranked: list[CodecRatio], reference: str) -> Finding:
     if not ranked:
         return Finding(f"By {metric}, no codec can be compared with {reference}.")
-    best, worst = ranked[0], max(ranked, key=lambda result: (not result.has_gaps, result.ratio.mean))
-    text = f"For the same {metric}, {best.codec} needs {_bits(best)} compared with {reference}"
+    # People quote these sentences, so they give the BD-rate whatever the method.
+    best = min(ranked, key=lambda result: (result.has_gaps, result.bd_rate_percent))
+    worst = max(ranked, key=lambda result: (not result.has_gaps, result.bd_rate_percent))
+    text = f"For the same {metric}, {best.codec} needs {_bits(best)} compared with {reference} by BD-rate"
     if worst is best:
         return Finding(f"{text}.")
-    place = "the best of all" if best.ratio.mean < 1 else "the best of the others"
+    place = "the best of all" if best.bd_rate_percent < 0 else "the best of the others"
     return Finding(f"{text}, {place}. The weakest, {worst.codec}, needs {_bits(worst)}.")
 
 
@@ -93,7 +96,7 @@ def _ratio_chart(metric: str, ranked: list[CodecRatio], ratios: CodecRatios, pal
         data.sort_values("ratio", kind="stable"),
         Axis("ratio", f"Bitrate relative to {ratios.reference}", better="lower", format=".3f"),
         palette,
-        title=f"Bitrate for the same {metric}",
+        title=f"Bitrate for the same {metric}, by the {ratios.method} method",
         baseline=1,
         interval=("least", "most") if several else None,
     )
@@ -101,15 +104,19 @@ def _ratio_chart(metric: str, ranked: list[CodecRatio], ratios: CodecRatios, pal
 
 
 def _curve_charts(ratios: CodecRatios, palette: Palette) -> Choice:
-    options = {}
+    options, bitrate = {}, replace(BITRATE, unit=ratios.points.unit)
     for metric, sequences in ratios.points.curves.items():
         axis = replace(metric_axis(metric), better=ratios.points.directions[metric])
-        charts = {name: _curve_chart(name, curves, axis, palette) for name, curves in sequences.items()}
+        charts = {
+            name: _curve_chart(name, curves, bitrate, axis, palette) for name, curves in sequences.items()
+        }
         options[metric] = [Choice("Sequence", charts)]
     return Choice("Metric", options)
 
 
-def _curve_chart(sequence: str, curves: dict[str, Curve], axis: Axis, palette: Palette) -> list[Block]:
+def _curve_chart(
+    sequence: str, curves: dict[str, Curve], bitrate_axis: Axis, axis: Axis, palette: Palette
+) -> list[Block]:
     rows = [
         (codec, bitrate, quality)
         for codec, curve in curves.items()
@@ -118,7 +125,11 @@ def _curve_chart(sequence: str, curves: dict[str, Curve], axis: Axis, palette: P
     if not rows:
         return [Text("This sequence has no usable point.")]
     data = pd.DataFrame(rows, columns=["codec", "bitrate_kbps", "quality"])
-    chart = rd_chart(
-        data, axis, palette, title=f"{axis.label} against bitrate{f' on {sequence}' * bool(sequence)}"
+    chart = line_chart(
+        data,
+        bitrate_axis,
+        axis,
+        palette,
+        title=f"{axis.label} against bitrate{f' on {sequence}' * bool(sequence)}",
     )
     return [Chart(f"rd {sequence} {axis.label}", chart, "Click a name in the legend to pick out its curve.")]

@@ -18,19 +18,24 @@ def summary_table(ratios: CodecRatios) -> Table:
     several = has_several_sequences(ratios)
     rows = [
         [
-            *(result.codec, result.metric, *_ratio_cells(result.ratio.mean, result.bd_quality)),
+            *(
+                result.codec,
+                result.metric,
+                *_ratio_cells(result.ratio.mean, result.bd_rate_percent, result.bd_quality),
+            ),
             *(_spread_cells(result) if several else _range_cells(*result.sequences.values())),
         ]
         for result in ratios.results
     ]
     caption = (
-        f"Bitrate for the same quality as {ratios.reference}, by the {ratios.method} method; lower is better."
+        f"Bitrate for the same quality as {ratios.reference}; lower is better. "
+        f"The ratio is by the {ratios.method} method, and BD-rate by PCHIP."
     )
     if several:
         caption += " Geometric means over sequences."
     if any(result.has_gaps for result in ratios.results):
         caption += " A mean marked * lacks some sequences, and is not comparable with the others."
-    last = ("95% interval", "Sequences") if several else _RANGE_HEADER
+    last = ("Ratio's 95% interval", "Sequences") if several else _RANGE_HEADER
     return Table(["Codec", "Metric", *_RATIO_HEADER, *last], rows, text_columns=2, caption=caption)
 
 
@@ -41,7 +46,7 @@ def sequence_table(ratios: CodecRatios) -> Table:
             result.codec,
             result.metric,
             name,
-            *_ratio_cells(one.bitrate_ratio, one.bd_quality),
+            *_ratio_cells(one.bitrate_ratio, result.bd_rates[name], one.bd_quality),
             *_range_cells(one),
         ]
         for result in ratios.results
@@ -50,8 +55,8 @@ def sequence_table(ratios: CodecRatios) -> Table:
     return Table(["Codec", "Metric", "Sequence", *_RATIO_HEADER, *_RANGE_HEADER], rows, text_columns=3)
 
 
-def _ratio_cells(ratio: float | None, bd_quality: float | None) -> list[str]:
-    return [number(ratio, ".4f"), number(ratio and ratio - 1, "+.2%"), number(bd_quality, "+.4g")]
+def _ratio_cells(ratio: float | None, bd_rate: float, bd_quality: float | None) -> list[str]:
+    return [number(ratio, ".4f"), number(bd_rate / 100, "+.2%"), number(bd_quality, "+.4g")]
 
 
 def _range_cells(comparison: CurveComparison) -> list[str]:

@@ -30,8 +30,11 @@ def _scores(opinions: Opinions) -> pd.DataFrame:
 
 
 def score_chart(opinions: Opinions, palette: Palette) -> Chart:
+    scores = _scores(opinions).sort_values("score", ascending=False, kind="stable")
+    if (groups := opinions.scores.stimuli.get("group")) is not None:
+        scores = scores.sort_index(key=lambda names: names.map(groups), kind="stable")
     chart = bar_chart(
-        _scores(opinions).sort_values("score", ascending=False, kind="stable").reset_index(),
+        scores.reset_index(),
         _score_axis(opinions),
         palette,
         series="stimulus",

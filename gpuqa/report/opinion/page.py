@@ -19,13 +19,16 @@ def build_opinion_page(opinions: Opinions) -> Page:
     scores, panel = opinions.scores, opinions.panel
     palette = Palette(scores.stimuli.index, "Stimulus")
     clip_notes = [note for key in panel.keys.values() for note in key.notes]
-    facts = {"Ratings": ", ".join(map(str, panel.files)), "Viewers counted": ", ".join(scores.viewers)}
+    facts = {"Ratings": ", ".join(map(str, panel.files))}
+    if scores.viewers:
+        facts["Viewers counted"] = ", ".join(scores.viewers)
     if opinions.metric_files:
         facts["Metric values"] = ", ".join(map(str, opinions.metric_files))
     stimuli = counted(len(scores.stimuli), "stimulus", "stimuli")
     return Page(
         "Viewing test",
-        f"{_KINDS[panel.protocol]} of {stimuli} from {counted(len(scores.viewers), 'viewer')}",
+        f"{_KINDS[panel.protocol]} of {stimuli}"
+        + f" from {counted(len(scores.viewers), 'viewer')}" * bool(scores.viewers),
         [
             *_ranking_findings(opinions),
             *_metric_findings(opinions),
@@ -47,6 +50,12 @@ def build_opinion_page(opinions: Opinions) -> Page:
 
 
 def _ranking_findings(opinions: Opinions) -> list[Finding]:
+    if "group" in (stimuli := opinions.scores.stimuli):
+        leaders = stimuli.groupby("group", sort=False)["score"].idxmax()
+        return [
+            Finding(f"The highest of each group: {', '.join(leaders)}."),
+            Finding("Each group has its own scale, so compare scores only within a group.", caution=True),
+        ]
     ranked = list(opinions.scores.stimuli.sort_values("score", ascending=False, kind="stable").itertuples())
     best, worst = ranked[0], ranked[-1]
     if math.isclose(best.score, worst.score, abs_tol=1e-9):
@@ -56,7 +65,11 @@ def _ranking_findings(opinions: Opinions) -> list[Finding]:
             f"{best.Index} scores highest ({best.score:.2f}), and {worst.Index} lowest ({worst.score:.2f})."
         )
     ]
-    if close := [row.Index for row in ranked[1:] if not row.high < best.low]:
+    if close := [
+        row.Index
+        for row in ranked[1:]
+        if not row.high < best.low and (opinions.scores.viewers or row.high > row.low)
+    ]:
         others = (
             ", ".join(close) if len(close) <= 5 else counted(len(close), "other stimulus", "other stimuli")
         )

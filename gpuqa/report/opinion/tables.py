@@ -21,6 +21,8 @@ def score_table(opinions: Opinions) -> Table:
             for row in stimuli.itertuples()
         ]
         caption = f"Bradley-Terry scores from {viewers}; a clip that leads by 1 is picked 73% of the time."
+        if "group" in stimuli:
+            caption += f" Each group, such as {stimuli['group'].iloc[0]}, has its own scale."
         return Table(["Stimulus", "Score", "95% interval", "Picked"], rows, caption=caption)
     rows = [
         [
@@ -28,11 +30,12 @@ def score_table(opinions: Opinions) -> Table:
             f"{row.score:.2f}",
             span((row.low, row.high), ".2f"),
             number(row.std, ".2f"),
-            str(row.viewers),
+            number(row.viewers, "g"),
         ]
         for row in stimuli.itertuples()
     ]
-    caption = f"Mean opinion scores from {viewers}, on a scale of {opinions.panel.scale}."
+    source = f"from {viewers}" if opinions.scores.viewers else "as the table gives them"
+    caption = f"Mean opinion scores {source}, on a scale of {opinions.panel.scale}."
     return Table(["Stimulus", "MOS", "95% interval", "Deviation", "Viewers"], rows, caption=caption)
 
 

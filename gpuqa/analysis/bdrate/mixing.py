@@ -1,0 +1,158 @@
+"""Making sure that the rows of one codec and sequence are one curve, and not several."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gpuqa.analysis.bdrate.columns import SERIES
+from gpuqa.analysis.curves import DROP_REASONS, Curve, PointStatus
+from gpuqa.analysis.tables.by_hand import FILE_COLUMN, column_option, shell_word
+from gpuqa.analysis.tables.names import column_key
+from gpuqa.analysis.tables.numbers import readings
+from gpuqa.core.errors import GpuqaError
+
+# These move a point along its curve.
+_RATE_CONTROL = re.compile(
+    r"q|qp|crf|cq|cqp|(constant_)?quality(_level)?|lambda|(.*_)?(target.*|bit_?rate.*|kbps)"
+)
+_SIZE = re.compile(r"(video_|coded_?|codec_?|frame_)?(height|width|res(olution)?)|size")
+_REMARK = re.compile(r"(note|remark|comment|status|error|warning)s?|dropped|timed|machine|host|date")
+# Measurements of an encode, which come out alike by chance.
+_OUTCOME = re.compile(
+    r"[ipb]_frames|longest_.*|(enc|dec)t|n|sd|var|(.*_)?(time|seconds|variance|ci|std|score|mos)(_.*)?"
+)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`cells` has the columns that play no role, as `cell_key` gives them, and `shown` as they were typed."""
+
+    path: Path
+    curves: Mapping[tuple[str, str], np.ndarray]
+    bitrates: np.ndarray
+    cells: pd.DataFrame
+    shown: pd.DataFrame
+    roles: Mapping[str, Sequence[str]]
+
+
+def check_curves(rows: Rows, ignored: Collection[str]) -> tuple[list[str], bool]:
+    """Refuse if a column tells a curve's rows apart.
+
+    Returns the columns of sizes that make up ladders, and whether the user has joined several curves.
+    """
+    splits = {name: split for name in rows.cells if (split := _split_curves(rows, name))}
+    sizes = {name: [len(group) for groups in splits[name].values() for group in groups] for name in splits}
+    joined = [name for name in splits if name in ignored and max(sizes[name]) > 1]
+    splits = {name: splits[name] for name in splits if name not in ignored and not _is_harmless(rows, name)}
+    ladders = [name for name in splits if _makes_ladders(rows, name, splits[name].values())]
+    suspects = []
+    for name in (name for name in splits if name not in ladders):
+        numeric = _is_numeric(rows.cells[name])
+        # Most values of a measurement come once, even if some curve has few.
+        if numeric and np.median(sizes[name]) < 2:
+            continue
+        causes = joined + ladders * (numeric or name == SERIES)
+        for key, groups in splits[name].items():
+            cells = rows.cells.loc[rows.curves[key]]
+            # A width goes with its height, and file names with either.
+            if causes and (name == SERIES or cells.groupby(causes)[name].nunique().max() == 1):
+                continue
+            if _are_curves(name, groups, by_chance=numeric or "" in set(cells[name])):
+                # The coarsest column is the likeliest cause, and a guess from file names the last.
+                suspects.append(((name == SERIES, len(groups), name == FILE_COLUMN, numeric), name, key))
+                break
+    if suspects:
+        raise _several_curves(rows, *min(suspects)[1:])
+    is_joined = bool(joined) or rows.roles["bitrate"][0] in ignored
+    if not is_joined:
+        _check_repeats(rows, ladders)
+    return ladders, is_joined
+
+
+def check_dropped(path: Path, codec: str, curve: Curve, bitrate: str) -> None:
+    """Refuse if the points that a curve drops make a curve themselves."""
+    dropped = [point for point in curve.dropped if point.reason == DROP_REASONS[PointStatus.DOMINATED]]
+    if len(dropped) >= max(3, len(curve.bitrates) / 2):
+        rates, qualities, _ = zip(*dropped, strict=True)
+        if not Curve.from_points(rates, qualities, direction=curve.direction).dropped:
+            raise _unnamed_curves(path, f"{len(dropped)} points of {codec!r} rise below its others", bitrate)
+
+
+def _is_harmless(rows: Rows, name: str) -> bool:
+    return _controls_rate(rows, name) or bool(_REMARK.fullmatch(column_key(name)))
+
+
+def _controls_rate(rows: Rows, name: str) -> bool:
+    return bool(_RATE_CONTROL.fullmatch(column_key(name)) and rows.cells[name].str.match(r"\D*\d|$").all())
+
+
+def _is_numeric(cells: pd.Series) -> bool:
+    return all(readings(cell) for cell in cells.unique() if cell)
+
+
+def _split_curves(rows: Rows, name: str) -> dict[tuple[str, str], list[np.ndarray]]:
+    """For each curve in which a column varies, the bitrates that go with each value, the lowest first."""
+    column, split = rows.cells[name].to_numpy(), {}
+    for key, curve in rows.curves.items():
+        if len(values := set(column[curve])) > 1:
+            groups = (np.sort(rows.bitrates[curve[column[curve] == value]]) for value in values)
+            split[key] = sorted(groups, key=tuple)
+    return split
+
+
+def _are_curves(name: str, groups: list[np.ndarray], *, by_chance: bool) -> bool:
+    *_, second, most = sorted(map(len, groups))
+    interleaved = any(lower[-1] >= upper[0] for lower, upper in pairwise(groups))
+    if _OUTCOME.fullmatch(column_key(name)):
+        return second >= 3 and interleaved
+    if name in (SERIES, FILE_COLUMN):  # One curve may well be named, or saved, in pieces.
+        return second >= 3 or (second >= 2 and interleaved)
+    return (second if by_chance else most) >= 2
+
+
+def _makes_ladders(rows: Rows, name: str, split: Iterable[list[np.ndarray]]) -> bool:
+    """Whether each picture size has its own rungs, and too few of them to be a curve."""
+    key = column_key(name)
+    if not _SIZE.fullmatch(key) or (key == "size" and _is_numeric(rows.cells[name])):
+        return False
+    for groups in split:
+        counts, middles = sorted(map(len, groups)), np.sort([np.log(group).mean() for group in groups])
+        if counts[0] >= 3 or counts[-2] >= 4 or (counts[-1] > 1 and np.diff(middles).min() < np.log(1.1)):
+            return False
+    return True
+
+
+def _several_curves(rows: Rows, name: str, key: tuple[str, str]) -> GpuqaError:
+    values = ", ".join(map(repr, rows.shown[name][rows.curves[key]].unique()[:4]))
+    codec = [] if name in (SERIES, FILE_COLUMN) else rows.roles["codec"]
+    return GpuqaError(
+        f"{rows.path}: the points of {key[1]!r} differ in {name!r} ({values}), so they are several curves; "
+        f"keep them apart with {column_option('sequence', [*rows.roles['sequence'], name])} or "
+        f"{column_option('codec', [*codec, name])}, pick one with --where {shell_word(name + '=VALUE')}, "
+        f"or take the best points of all with --ignore {shell_word(name)}"
+    )
+
+
+def _check_repeats(rows: Rows, ladders: list[str]) -> None:
+    """Rate points that come round again betray several curves, even if no column names them."""
+    controls = [name for name in rows.cells if _controls_rate(rows, name)]
+    bitrate = rows.roles["bitrate"][0]
+    cells = rows.cells.assign(**{bitrate: rows.bitrates})
+    for names in filter(None, [controls, [bitrate]]):
+        for (_, codec), curve in rows.curves.items():
+            settings = cells.loc[curve][(cells.loc[curve, names] != "").any(axis=1)]
+            repeated = settings[settings.duplicated([*names, *ladders])]
+            if 3 * len(repeated) >= len(curve) and len(repeated.drop_duplicates(names)) > 1:
+                raise _unnamed_curves(rows.path, f"{codec!r} repeats its values of {names[0]!r}", names[0])
+
+
+def _unnamed_curves(path: Path, sign: str, name: str) -> GpuqaError:
+    return GpuqaError(
+        f"{path}: {sign}, so it has several curves; give them a column that tells them apart, with "
+        f"--column sequence=NAME, or take the best points of all with --ignore {shell_word(name)}"
+    )
