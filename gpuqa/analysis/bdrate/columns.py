@@ -37,7 +37,7 @@ _BITRATE = (
 )
 KNOWN = {*CODEC[:-3], *_SEQUENCE[:3], *_BITRATE, *_REAL_BITRATE, "quality"}
 _FILE_NAME = re.compile(r"[a-z]{3}.*_.*\d|\.(mp4|mkv|webm|ivf|obu|bin|26[456])$", re.IGNORECASE)
-_NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:[km](?![ac-z]))?)", re.IGNORECASE)
+_NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:[km](?![ac-z]))?|(?<![a-z])(?:low|mid|high)(?![a-z]))", re.IGNORECASE)
 
 
 def codec_columns(table: Table) -> list[int]:
@@ -81,7 +81,7 @@ def read_bitrates(table: Table, column: int) -> tuple[np.ndarray, str]:
 
 
 def add_series(tables: list[Table]) -> None:
-    """Give encodes whose file names differ in one number a name in common, such as `fast_crf#`."""
+    """Name alike the encodes whose file names differ in one number: `x264_fast` for `x264_fast_22.mp4`."""
     named = [
         (table, [_NUMBER.split(without_suffix(name)) for name in names])
         for table in tables
@@ -94,9 +94,9 @@ def add_series(tables: list[Table]) -> None:
         if places := range(len(group[0]) - 2, 0, -2):
             varying = max(places, key=lambda place: len({parts[place] for parts in group}))
             for parts in group:
-                parts[varying] = "#"
+                parts[varying] = ""
     for table, group in named:
-        table.add(SERIES, ["".join(parts) for parts in group])
+        table.add(SERIES, [re.sub(r"(?<=[_-])[_-]+", "", "".join(parts)).strip("_-/ ") for parts in group])
 
 
 def _encode_names(table: Table) -> list[str]:

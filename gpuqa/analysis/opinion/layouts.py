@@ -161,7 +161,7 @@ def _wide(table: Table, scale: Scale, rows: str | None, columns: list[int]) -> p
     named = with_all_conditions(table, named, viewer, [*columns, *_summary_columns(table)])
     _check_rating_columns(table, columns)
     for column in table.free([*viewer, *named, *columns]):
-        table.note(f"column {table.names[column]!r} is left out, as it holds no ratings")
+        table.note(f"column {table.names[column] or column + 1!r} is left out, as it holds no ratings")
     turns = _turns(table, [*viewer, *named]) if viewer else 0
     stimuli, viewers = table.joined(named), table.joined(viewer)
     parts = []

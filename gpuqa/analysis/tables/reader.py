@@ -105,7 +105,9 @@ def _open(path: Path, options: TableOptions) -> tuple[Table, list[tuple[int, lis
 def _number_the_matrix(table: Table, records: list[_Record], repeats: list[int]) -> Table:
     """Number the rows and columns of bare values. The rows start again after each line in `repeats`."""
     records = list(dropwhile(lambda record: len(record.cells) < 2, records))  # A title.
-    labelled = any(cells[0] and not (readings(cells[0]) or is_missing(cells[0])) for _, cells in records)
+    labelled = 2 * sum(not (readings(cells[0]) or is_missing(cells[0])) for _, cells in records) > len(
+        records
+    )
     width = max(len(cells) for _, cells in records)
     table.headed, table.names = False, ["", *map(str, range(1, width + 1 - labelled))]
     if not labelled and any(map(counts_up, (records[0].cells, [cells[0] for _, cells in records]))):
@@ -176,7 +178,9 @@ def _header_index(path: Path, records: list[_Record], known: Collection[str]) ->
     best = max(range(len(records)), key=likeness)
     named, _, words = likeness(best)
     cells = records[best].cells
-    if not named and cells[0] and words <= len(cells) / 2 and any(map(readings, cells)):
+    # Numbers after an empty corner are names, unless they repeat as ratings do.
+    has_corner = not cells[0] and len(set(cells)) == len(cells)
+    if not named and not has_corner and words <= len(cells) / 2 and any(map(readings, cells)):
         return None
     return best
 
