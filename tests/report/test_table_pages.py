@@ -65,6 +65,14 @@ def test_mos_of_continuous_ratings(report):
     assert page.locator(".mark-area.role-mark").count() == 2
 
 
+def test_the_findings_give_the_bd_rate_whatever_the_method(report):
+    # By PCHIP, two points are a line in log bitrate: half way up, b needs twice the bits.
+    rows = [("a", 1, 30), ("a", 2, 40), ("b", 1, 30), ("b", 8, 40)]
+    page, findings = report("bdrate", ["codec", "bpp", "psnr"], rows, "--reference", "a", "--method", "area")
+    assert "b needs 100.0% more bitrate" in findings
+    assert "bit/pixel" in page.locator("svg.marks").last.text_content()
+
+
 def test_mos_of_pairs(report):
     _, findings = report("mos", ["viewer", "winner", "loser"], [("v", "a", "b")] * 3 + [("v", "b", "a")])
     assert "a scores highest (0.55)" in findings

@@ -100,11 +100,11 @@ def add_series(tables: list[Table]) -> None:
 
 
 def _encode_names(table: Table) -> list[str]:
-    """The first column in which each row has a name of its own."""
-    known = (column for key in _ENCODE if (column := table.find([key])) is not None)
-    for column in (*known, *(column for column in table.free() if table.rows[1:])):
-        names = table.cells(column)
-        is_known = bare_key(table.names[column]) in map(bare_key, _ENCODE)
-        if len(set(names)) == len(names) and (is_known or all(map(_FILE_NAME.search, names))):
-            return names
-    return []
+    """The column of file names that tells most rows apart."""
+    named = [
+        table.cells(column)
+        for column in table.free()
+        if bare_key(table.names[column]) in map(bare_key, _ENCODE)
+        or all(map(_FILE_NAME.search, table.cells(column)))
+    ]
+    return max(named, key=lambda names: len(set(names)), default=[])

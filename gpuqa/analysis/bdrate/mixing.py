@@ -64,7 +64,7 @@ def check_curves(rows: Rows, ignored: Collection[str]) -> tuple[list[str], bool]
                 continue
             if _are_curves(name, groups, by_chance=numeric or "" in set(cells[name])):
                 # The coarsest column is the likeliest cause, and a guess from file names the last.
-                suspects.append(((name == SERIES, len(groups), name == FILE_COLUMN, numeric), name, key))
+                suspects.append(((name == SERIES, len(groups), numeric, name == FILE_COLUMN), name, key))
                 break
     if suspects:
         raise _several_curves(rows, *min(suspects)[1:])

@@ -41,7 +41,12 @@ REPEAT = re.compile(
 REMARK = re.compile(r"comments?|notes?|remarks?")
 INCIDENTAL = re.compile(
     r"|no|nr|index|row|unnamed_0|order|position|date(_?time)?|time_?stamp|(.*_)?time(_m?s)?|seconds|rt"
-    r"|confidence|" + REMARK.pattern
+    r"|frame|confidence|" + REMARK.pattern
+)
+# Fewer names than above, since a clip may be called "run" or "country".
+NEVER_A_CLIP = re.compile(
+    r"|id|no|nr|index|unnamed_0|age|gender|sex|group|lab|session(_id)?|trial|repetition|date|time(stamp)?|"
+    + REMARK.pattern
 )
 
 

@@ -11,6 +11,7 @@ from gpuqa.analysis.opinion.columns import (
     ABOUT_THE_STIMULUS,
     ABOUT_THE_VIEWER,
     INCIDENTAL,
+    NEVER_A_CLIP,
     RATING,
     REPEAT,
     STIMULUS,
@@ -216,7 +217,7 @@ def _summary_columns(table: Table) -> list[int]:
 
 
 def _rating_columns(table: Table, taken: Sequence[int], *, of_viewers: bool) -> list[int]:
-    facts = [ABOUT_THE_VIEWER, INCIDENTAL, REPEAT, *[ABOUT_THE_STIMULUS] * of_viewers]
+    facts = [ABOUT_THE_VIEWER, ABOUT_THE_STIMULUS, INCIDENTAL, REPEAT] if of_viewers else [NEVER_A_CLIP]
     columns = []
     for column in table.free([*taken, *_summary_columns(table)]):
         name, key = table.names[column], column_key(table.names[column])
@@ -259,7 +260,7 @@ def _is_a_setting(table: Table, column: int, names: list[str], *, is_first: bool
 def _row_keys(table: Table, named: Sequence[int]) -> list[str]:
     """Equal for rows that have one name, and that no column marks as repeats."""
     repeats = [column for column in table.free() if REPEAT.fullmatch(column_key(table.names[column]))]
-    return ["\n".join(row) for row in zip(*map(table.keys, [*named, *repeats]), strict=True)]
+    return ["\n".join(row) for row in zip(*map(table.keys, [*named, *repeats, *table.ignored]), strict=True)]
 
 
 def _turns(table: Table, named: Sequence[int]) -> pd.Series:

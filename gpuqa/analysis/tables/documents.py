@@ -82,7 +82,7 @@ def _comparison_record(document: dict[str, Any], result: dict[str, Any]) -> dict
     video, start = result["distorted"], document.get("pairing", {}).get("start", 0)
     facts = (
         *(video["path"], (document.get("reference") or {}).get("path")),
-        *(video.get("codec"), video.get("bitrate_kbps"), size(video)),
+        *(video.get("codec") or "raw", video.get("bitrate_kbps"), size(video)),
         f"{result.get('frames')} frames from frame {start} at {size(result.get('scored_as', {}))}",
     )
     means = {name: pooled["mean"] for name, pooled in result["summary"].items()}

@@ -39,7 +39,7 @@ def build_bdrate_page(ratios: CodecRatios) -> Page:
     return Page(
         "Bitrate for the same quality",
         f"{counted(len(points.codecs) - 1, 'codec')} against {ratios.reference}, from {source}",
-        findings + cautions([*_doubts(ratios), *ratios.warnings, *points.notes]),
+        findings + cautions([*_doubts(ratios), *points.notes, *ratios.warnings]),
         [
             Section("Bitrate ratios", [Choice("Metric", bars), *tables]),
             Section("Rate-distortion curves", [_curve_charts(ratios, palette)]),

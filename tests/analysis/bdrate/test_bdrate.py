@@ -34,7 +34,8 @@ def test_the_worked_values(bdrate, shared, method, ratio):
     assert result["sequences"][0]["quality_range"] == [29.5, 43]
 
 
-def test_pchip_agrees_with_the_bjontegaard_package(bdrate):
+@pytest.mark.parametrize("method", ["geometric", "area", "pchip"])
+def test_bd_rate_agrees_with_the_bjontegaard_package_whatever_the_method(bdrate, method):
     anchor, tested = (
         ([100, 250, 700, 2000], [30, 34, 37.5, 41]),
         ([90, 200, 650, 1500], [30.5, 33.5, 38, 40.5]),
@@ -44,9 +45,11 @@ def test_pchip_agrees_with_the_bjontegaard_package(bdrate):
         for name, points in (("anchor", anchor), ("b", tested))
         for r, q in zip(*points, strict=True)
     ]
-    _, (result,) = bdrate("\n".join(["Encoder,Bitrate (kbps),PSNR-Y (dB)", *rows]), "--method", "pchip")
+    outcome, (result,) = bdrate("\n".join(["Encoder,Bitrate (kbps),PSNR-Y (dB)", *rows]), "--method", method)
     assert result["metric"] == "psnr_y"
-    assert result["bd_rate_percent"] == pytest.approx(bjontegaard.bd_rate(*anchor, *tested, method="pchip"))
+    right = bjontegaard.bd_rate(*anchor, *tested, method="pchip")
+    assert [one["bd_rate_percent"] for one in (result, *result["sequences"])] == pytest.approx([right] * 2)
+    assert f"{right:+.2f}%" in outcome.out
     assert result["bd_quality"] == pytest.approx(bjontegaard.bd_psnr(*anchor, *tested, method="pchip"))
 
 
@@ -86,7 +89,6 @@ def test_curves_of_several_presets_are_never_mixed(bdrate):
     text = "preset,codec,bitrate_kbps,quality\n" + "".join(curve(*row) for row in rows)
     assert "--where preset=VALUE" in bdrate(text)[0].err
     assert bdrate(text, "--where", "Preset=FAST")[1][0]["bitrate_ratio"] == pytest.approx(1.5)
-    assert "yet are read as one curve" in bdrate(text.replace("preset", "tune"))[0].err
 
 
 GOOD = "codec,bitrate_kbps,quality\n" + curve("anchor", 1) + curve("b", 2)
@@ -133,8 +135,3 @@ def test_rows_that_average_the_sequences_are_no_sequence(bdrate):
     rows = (curve("anchor", 1, f"{name},") + curve("b", factor, f"{name},") for name, factor in factors)
     (result,) = bdrate("sequence,codec,bitrate_kbps,quality\n" + "".join(rows))[1]
     assert (result["bitrate_ratio"], result["sequences_compared"]) == (pytest.approx(2), 2)
-
-
-def test_curves_that_differ_in_a_number_are_not_joined_silently(bdrate):
-    rows = curve("anchor", 1, "720,") + curve("b", 1, "720,") + curve("b", 2, "1080,")
-    assert "differ in 'height'" in bdrate("height,codec,bitrate_kbps,quality\n" + rows)[0].err

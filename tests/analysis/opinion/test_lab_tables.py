@@ -42,7 +42,7 @@ def test_numbered_clips_under_a_row_of_titles_are_no_votes(mos):
 
 
 def test_votes_above_the_header_are_not_skipped_silently(mos):
-    outcome, _ = mos("Who,a,b\nAnn,1,2\n\nviewer,c,d\nBo,5,3\n")
+    outcome, _ = mos("Name,a,b\nAnn,1,2\n\nviewer,c,d\nBo,5,3\n")
     assert "line 2 has numbers, but is above the header on line 4" in outcome.err
 
 

@@ -111,7 +111,7 @@ def test_the_time_taken_to_answer_makes_no_series(mos):
         (LONG.replace("v1,SD,2", "v1,SD,22"), [], "line 3, column 'rating': the rating 22 is off the scale"),
         (WIDE.replace("v3,5,1", "v3,5,bad"), [], "line 4, column 'SD': 'bad' is not a finite number"),
         (WIDE.replace("source", "sd"), [], "two columns are named 'SD'"),
-        ("x,y\n5,2\n4,3\n", [], "no column says who rated"),
+        ("x,y\n5,2\n4,3\n", [], "give --rows viewers or --rows stimuli"),
         ("v1,5,2\nv2,4,3\n", [], "no row names the columns"),
         ("viewer,a\nv1,good\n", [], "has no column of ratings"),
         ([WIDE, SERIES], [], "analyse them apart"),

@@ -81,7 +81,7 @@ def test_what_is_assumed_is_noted(read, form, note):
     ("content", "message"),
     [
         (b"", "is empty"),
-        (b"PK\x03\x04\x14\x00", "save the sheet as CSV"),
+        (b"PK\x03\x04\x14\x00", "not a workbook that can be read"),
         (bytes(range(256)), "not a text file"),
         ("codec,bitrate,quality\n", "no rows"),
         ("codec bitrate quality\na 1 2\n", "only one column"),
