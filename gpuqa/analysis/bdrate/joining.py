@@ -1,10 +1,10 @@
 """Tables that describe the same encodes, such as one with the bitrates and one with the scores."""
 
+import math
 from collections.abc import Sequence
 
 from gpuqa.analysis.bdrate.columns import CODEC
 from gpuqa.analysis.tables import Table
-from gpuqa.analysis.tables.numbers import cell_text
 from gpuqa.core.errors import GpuqaError
 
 
@@ -44,11 +44,11 @@ def _join(table: Table, extra: Table) -> int:
         )
     matches = [places.get(key) for key in keys]
     for column in extra.free(shared) if any(row is not None for row in matches) else ():
-        cells = extra.cells(column)
-        if extra.holds_numbers(column):  # The two files may differ in their decimal mark.
-            cells = [
-                cell_text(float(value)).replace(".", table.decimal or ".") for value in extra.numbers(column)
-            ]
-        table.add(extra.names[column], ["" if row is None else cells[row] for row in matches])
+        name, cells = extra.names[column], extra.cells(column)
+        if extra.holds_numbers(column):
+            values = extra.numbers(column)
+            table.add_numbers(name, (math.nan if row is None else values[row] for row in matches))
+        else:
+            table.add(name, ["" if row is None else cells[row] for row in matches])
     table.notes += extra.notes
     return sum(row is not None for row in matches)

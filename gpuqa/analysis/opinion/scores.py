@@ -62,11 +62,14 @@ def score_ratings(votes: pd.DataFrame, *, screen: bool = False, skip_seconds: fl
 
 def take_means(means: pd.DataFrame) -> Scores:
     """Scores that someone else has averaged, with the interval that they give."""
+    notes = [
+        f"{name} has no mean score, and is left out" for name in means["stimulus"][means["score"].isna()]
+    ]
     means = means.dropna(subset="score").set_index("stimulus")
     if means.empty:
         raise GpuqaError("no stimulus has a mean score; check the files")
     means = means.assign(low=means["score"] - means["half"], high=means["score"] + means["half"])
-    return Scores(means[["score", "low", "high", "std", "viewers"]], [])
+    return Scores(means[["score", "low", "high", "std", "viewers"]], [], notes=notes)
 
 
 def _stopped_early(votes: pd.DataFrame) -> list[str]:

@@ -33,12 +33,12 @@ def readings(cell: str) -> dict[str, float]:
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
 
 
-def cell_text(value: object) -> str:
+def cell_text(value: object, mark: str | None = None) -> str:
     """A value from a workbook or JSON as a cell. A number is written so that it has only one reading."""
     if not isinstance(value, float):
         return "" if value is None else str(value)
     text = repr(value).removesuffix(".0")
-    return text + "0" * (len(set(readings(text).values())) > 1)
+    return text.replace(".", mark or ".") + "0" * (len(set(readings(text).values())) > 1)
 
 
 def counts_up(cells: Sequence[str]) -> bool:

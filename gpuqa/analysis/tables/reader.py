@@ -76,7 +76,9 @@ def read_table(
         if len(cells) > len(names):
             raise GpuqaError(
                 f"{path}: line {line} has {len(cells)} cells, but the header on line {records[start].line} "
-                f"has {len(names)}; name every column, and quote values that contain {table.delimiter!r}"
+                f"has {len(names)}; name every column"
+                + f", and quote values that contain {table.delimiter!r}"
+                * bool(table.delimiter)
             )
     table.names, table.lines = names, [line for line, _ in body]
     table.rows = [cells + [""] * (len(names) - len(cells)) for _, cells in body]
@@ -91,7 +93,8 @@ def _open(path: Path, options: TableOptions) -> tuple[Table, list[tuple[int, lis
     """An empty table that knows how the file writes numbers, and the file's rows with their lines."""
     data = read_bytes(path)
     if data.startswith(WORKBOOK_STARTS):
-        return Table(path, [], [], []), list(enumerate(read_sheet(path, data, options.sheet), 1))
+        rows = read_sheet(path, data, options.sheet, options.decimal)
+        return Table(path, [], [], [], "", options.decimal), list(enumerate(rows, 1))
     text, notes = decode(path, data, options.encoding)
     if path.suffix.lower() == ".json" or re.match(r'\s*(\[\s*)?\{\s*"', text):
         return Table(path, [], [], [], notes=notes, line_name="record"), list(

@@ -10,7 +10,7 @@ from typing import SupportsIndex
 import numpy as np
 
 from gpuqa.analysis.tables.names import bare_key, cell_key, is_summary, label_key
-from gpuqa.analysis.tables.numbers import is_missing, proven_marks, readings
+from gpuqa.analysis.tables.numbers import cell_text, is_missing, proven_marks, readings
 from gpuqa.core.errors import GpuqaError, unknown_name
 
 
@@ -18,6 +18,7 @@ from gpuqa.core.errors import GpuqaError, unknown_name
 class Table:
     """Rows of cleaned text under `names`. `lines` holds each row's line in the file, counted from 1.
 
+    A workbook has no `delimiter`.
     `roles` has the columns that the user named by hand, and `ignored` those that the user rules out.
     """
 
@@ -91,6 +92,10 @@ class Table:
             found = ", ".join(map(repr, self.names[:12]))
             raise GpuqaError(f"{self.path}: has no column {keys[0]!r}, only {found}; add or rename one")
         return column
+
+    def add_numbers(self, name: str, values: Iterable[float]) -> None:
+        _ = self._proven_marks  # Numbers from another file must not settle this one's decimal mark.
+        self.add(name, [cell_text(float(value), self.decimal) for value in values])
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -166,7 +171,7 @@ class Table:
     def _decimal_mark(self, column: int, unclear: list[str], distinct_values: int) -> str:
         """Decide whether "1,200" is 1200 or 1.2: by its own column, then by the file, or not at all."""
         for marks in (proven_marks(self.cells(column)), self._proven_marks):
-            if len(marks) == 1:
+            if len(marks) == 1 and self.delimiter:  # A workbook's numbers say nothing of its text.
                 return next(iter(marks))
         used = {"." if "." in cell else "," for cell in unclear}
         if not self._proven_marks and used == {"."} and self.delimiter == ",":

@@ -11,7 +11,7 @@ from gpuqa.core.errors import GpuqaError, unknown_name
 WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_sheet(path: Path, data: bytes, wanted: str | None) -> list[list[str]]:
+def read_sheet(path: Path, data: bytes, wanted: str | None, decimal: str | None) -> list[list[str]]:
     """The rows of the sheet `wanted`, or of the only one with a table, from the sheet's first row on."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -20,9 +20,9 @@ def read_sheet(path: Path, data: bytes, wanted: str | None) -> list[list[str]]:
         sheets = [one for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
         for one in sheets:
             if wanted is not None and label_key(one.name) == label_key(wanted):
-                return _rows(book.get_sheet_by_name(one.name))
+                return _rows(book, one.name, decimal)
         shown = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
-        tables = {name: rows for name in shown if _has_table(rows := _rows(book.get_sheet_by_name(name)))}
+        tables = {name: rows for name in shown if _has_table(rows := _rows(book, name, decimal))}
     except CalamineError as error:
         raise GpuqaError(
             f"{path}: is not a workbook that can be read ({' '.join(str(error).split())}); "
@@ -36,8 +36,9 @@ def read_sheet(path: Path, data: bytes, wanted: str | None) -> list[list[str]]:
     return next(iter(tables.values()), [])
 
 
-def _rows(sheet: Any) -> list[list[str]]:
-    rows = [list(map(cell_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+def _rows(book: Any, name: str, decimal: str | None) -> list[list[str]]:
+    sheet = book.get_sheet_by_name(name)
+    rows = [[cell_text(value, decimal) for value in row] for row in sheet.to_python(skip_empty_area=False)]
     # A cell that is merged downwards names all its rows.
     for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
         for row in rows[top + 1 : bottom + 1]:

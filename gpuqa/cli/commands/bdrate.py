@@ -5,20 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from gpuqa.cli import options
+from gpuqa.cli import options, table_commands
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.table_commands import (
-    Decimal,
-    Encoding,
-    Ignore,
-    MetricColumns,
-    Sheet,
-    Where,
-    column_roles,
-    conditions,
-    print_tables,
-    split_names,
-)
+from gpuqa.cli.table_commands import column_roles, conditions, print_tables, split_names
 
 
 def command(
@@ -30,16 +19,16 @@ def command(
     method: Annotated[
         str, Option(metavar="NAME", help="Of the ratio: geometric, area or pchip. BD-rate is always PCHIP.")
     ] = "geometric",
-    metrics: MetricColumns = "",
+    metrics: table_commands.MetricColumns = "",
     column: Annotated[
         list[str] | None,
         Option(metavar="ROLE=NAME", help="The column of the codec, sequence or bitrate. May be repeated."),
     ] = None,
-    where: Where = None,
-    ignore: Ignore = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
+    where: table_commands.Where = None,
+    ignore: table_commands.Ignore = None,
+    sheet: table_commands.Sheet = None,
+    encoding: table_commands.Encoding = None,
+    decimal: table_commands.Decimal = None,
     json: options.JsonPath = None,
     report: options.ReportPath = None,
     charts: options.ChartsDir = None,

@@ -6,20 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from gpuqa.cli import options
+from gpuqa.cli import options, table_commands
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.table_commands import (
-    Decimal,
-    Encoding,
-    Ignore,
-    MetricColumns,
-    Sheet,
-    Where,
-    column_roles,
-    conditions,
-    print_tables,
-    split_names,
-)
+from gpuqa.cli.table_commands import column_roles, conditions, print_tables, split_names
 from gpuqa.core.errors import GpuqaError
 
 
@@ -32,7 +21,7 @@ def command(
         list[Path] | None,
         Option(metavar="FILE", help="Metric values: a table, or compare's JSON. May be repeated."),
     ] = None,
-    metrics: MetricColumns = "",
+    metrics: table_commands.MetricColumns = "",
     key: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A study's key.json, if not near the ratings.")
     ] = None,
@@ -52,11 +41,11 @@ def command(
     rows: Annotated[
         str | None, Option(metavar="WHAT", help="What each row of a wide table is: viewers or stimuli.")
     ] = None,
-    where: Where = None,
-    ignore: Ignore = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
+    where: table_commands.Where = None,
+    ignore: table_commands.Ignore = None,
+    sheet: table_commands.Sheet = None,
+    encoding: table_commands.Encoding = None,
+    decimal: table_commands.Decimal = None,
     json: options.JsonPath = None,
     report: options.ReportPath = None,
     charts: options.ChartsDir = None,

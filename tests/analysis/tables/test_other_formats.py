@@ -48,6 +48,13 @@ def test_a_workbook_with_a_cover_and_merged_cells(tmp_path):
     assert [table.numbers(column).tolist() for column in (1, 2)] == [[1200, 90], [29.125, 30.5]]
 
 
+def test_a_number_typed_as_text_is_not_settled_by_the_true_numbers(tmp_path):
+    path = write_workbook(tmp_path / "a.xlsx", Data=[["codec", "bitrate"], ["x", 90.5], ["x", "1.200"]])
+    with pytest.raises(GpuqaError, match=r"could be 1\.2 or 1200"):
+        read_table(path, {"codec"}).numbers(1)
+    assert read_table(path, {"codec"}, TableOptions(decimal=",")).numbers(1).tolist() == [90.5, 1200]
+
+
 def test_one_of_several_sheets_must_be_named(tmp_path):
     path = write_workbook(tmp_path / "a.xlsx", First=ROWS, Second=[["codec", "quality"], ["y", 1]])
     with pytest.raises(GpuqaError, match="'First', 'Second'; pick one with --sheet"):
