@@ -18,9 +18,8 @@ def with_conditions(table: Table, named: Sequence[int], taken: Collection[int] =
     for column in table.free([*named, *taken]):
         if ABOUT_THE_STIMULUS.fullmatch(column_key(table.names[column])):
             names = table.joined(columns)
-            if len({pair for pair in zip(names, table.keys(column), strict=True) if pair[1]}) > len(
-                set(names)
-            ):
+            pairs = {pair for pair in zip(names, table.keys(column), strict=True) if pair[1]}
+            if len(pairs) > len(set(names)):
                 columns.append(column)
     return columns
 

@@ -11,7 +11,8 @@ import pandas as pd
 from gpuqa.analysis.opinion.choices import read_choices
 from gpuqa.analysis.opinion.columns import KNOWN, RATING, ROLES, VIEWER
 from gpuqa.analysis.opinion.key import FORMAT_VERSION, KEY_NAME, RATINGS, StudyKey, keys_near, read_key
-from gpuqa.analysis.opinion.layouts import DEFAULT_SCALES, Scale, protocol_of, read_ratings
+from gpuqa.analysis.opinion.layouts import protocol_of, read_ratings
+from gpuqa.analysis.opinion.scale import DEFAULT_SCALES, Scale
 from gpuqa.analysis.opinion.viewers import tell_namesakes_apart, without_copied_files, without_copied_sessions
 from gpuqa.analysis.tables import Table, TableOptions, read_table
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN, apply_options, file_labels

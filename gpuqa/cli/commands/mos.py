@@ -38,12 +38,12 @@ def command(
             "May be repeated.",
         ),
     ] = None,
-    rows: Annotated[
-        str | None, Option(metavar="WHAT", help="What each row of a wide table is: viewers or stimuli.")
-    ] = None,
     where: table_commands.Where = None,
     ignore: table_commands.Ignore = None,
     sheet: table_commands.Sheet = None,
+    rows: Annotated[
+        str | None, Option(metavar="WHAT", help="What each row of a wide table is: viewers or stimuli.")
+    ] = None,
     encoding: table_commands.Encoding = None,
     decimal: table_commands.Decimal = None,
     json: options.JsonPath = None,
