@@ -1,10 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 NEWEST := .venv-newest/bin
-PYTEST := pytest -n auto --maxprocesses 4 --dist loadfile
+PYTEST := pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # What touches PyAV, Numba or the commands.
-NEWEST_TESTS := tests/video tests/encoders tests/scoring tests/cli tests/released \
+NEWEST_TESTS := tests/video tests/batching tests/encoders tests/scoring tests/cli tests/released \
 	tests/kernels/test_numba.py tests/kernels/test_cache.py tests/modify/test_commands.py \
 	tests/experiment/test_points.py tests/experiment/test_as_compare.py tests/rdmodels/test_laboratory.py \
 	tests/report/inspection tests/report/study/test_folder.py
@@ -12,7 +12,7 @@ NEWEST_TESTS := tests/video tests/encoders tests/scoring tests/cli tests/release
 # Without bytecode, every process that a test starts would compile torch again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-newest install
+.PHONY: demo test test-all test-newest install
 
 demo: install
 	$(BIN)/python scripts/demo.py
@@ -23,6 +23,9 @@ test: .venv/has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/$(PYTEST)
+
+test-all: test
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 
 test-newest: | $(NEWEST)/python
 	$(NEWEST)/python -m pip install --quiet --no-compile --upgrade --upgrade-strategy eager --editable '.[dev]'

@@ -80,6 +80,8 @@ def main() -> None:
         kernels = logging.getLogger("gpuqa_kernels")
         kernels.setLevel(logging.INFO)
         kernels.addHandler(logging.StreamHandler())
+    if sys.argv[1:2] in (["compare"], ["batch"]):  # Their matrices are tiny, and BLAS's idle threads spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Unwind on SIGTERM as on Ctrl-C, so that partial files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Scanning all that torch and pandas import, again and again and once more at exit, takes about a second.

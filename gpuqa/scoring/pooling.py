@@ -15,7 +15,11 @@ def summarise(scores: Mapping[str, np.ndarray], pooled: Mapping[str, float]) -> 
 
 
 def _statistics(values: np.ndarray) -> dict[str, float]:
-    pooled = (values.mean(), values.min(), values.max(), values.std(), *np.percentile(values, (50, 1, 5)))
+    # As np.percentile, which is several times slower and loads numpy.ma.
+    ranks = np.interp(
+        np.multiply((0.5, 0.01, 0.05), len(values) - 1), np.arange(len(values)), np.sort(values)
+    )
+    pooled = (values.mean(), values.min(), values.max(), values.std(), *ranks)
     # libvmaf's, whose 1 keeps a frame that scores 0 from deciding it alone.
     harmonic = [1 / np.mean(1 / (values + 1)) - 1] if values.min() > -1 else []
     return dict(zip(STATISTICS, map(float, (*pooled, *harmonic)), strict=False))

@@ -6,9 +6,9 @@ import subprocess
 import sys
 
 import pytest
+from distributed import Client
 
-import gpuqafrom distributed import Client
-
+import gpuqa
 from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment import DaskCluster, cluster
 from gpuqa.experiment.planning.plan import make_plan

@@ -20,6 +20,7 @@ SLOPES = {"dia": 0.0791, "hex": 0.0800, "umh": 0.0797, "esa": 0.0798}
 RATIOS = {"dia": 1.0013, "hex": 1, "umh": 0.9985, "esa": 0.9949}
 
 
+@pytest.mark.slow
 def test_slopes_and_ratios(cli, clips, tmp_path):
     codecs = (
         f'[codecs.{me}]\nencoder = "libx264"\noptions = {{ x264-params = "me={me}" }}\n' for me in SLOPES

@@ -27,10 +27,19 @@ def test_kernels_in_the_interpreter(clips):
     assert done.returncode == 0 and "skipped" not in done.stdout, done.stdout + done.stderr
 
 
-def test_kernels_compile_for_real_gpus_without_spills(tmp_path):
+@pytest.mark.parametrize(
+    ("target", "bits"),
+    [
+        pytest.param(target, bits, marks=[pytest.mark.slow] * ((target, bits) != ("sm_89", "8")))
+        for target in ("sm_80", "sm_89", "sm_120", "gfx942")
+        for bits in ("8", "10")
+    ],
+)
+def test_kernels_compile_for_real_gpus_without_spills(tmp_path, target, bits):
     script = HERE.parents[1] / "scripts" / "triton_resources.py"
     environment = os.environ | {"TRITON_INTERPRET": "0"}
-    subprocess.run([sys.executable, script, "--json", tmp_path / "usage.json"], env=environment, check=True)
+    arguments = "--targets", target, "--bits", bits, "--json", tmp_path / "usage.json"
+    subprocess.run([sys.executable, script, *arguments], env=environment, check=True)
     rows = json.loads((tmp_path / "usage.json").read_text())
     kernels = {
         "differences",
@@ -44,8 +53,7 @@ def test_kernels_compile_for_real_gpus_without_spills(tmp_path):
         *("vif", "vif_halving", "adm", "motion", "speed"),
         *("cambi_levels", "cambi_modes", "cambi_contrasts", "cambi_pooling"),
     }
-    for target in ("sm_80", "sm_89", "sm_120", "gfx942"):
-        assert {row["kernel"] for row in rows if row["target"] == target} == kernels
+    assert {row["kernel"] for row in rows} == kernels
     assert [row for row in rows if row["spilled_bytes"] or not row["registers"]] == []
 
 

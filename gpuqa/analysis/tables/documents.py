@@ -80,10 +80,15 @@ def _comparison_record(document: dict[str, Any], result: dict[str, Any]) -> dict
         return f"{video.get('width')}x{video.get('height')}"
 
     video, start = result["distorted"], document.get("pairing", {}).get("start", 0)
+    pairing = document.get("pairing", {})
+    # A filter for the distorted file, such as a scaler, is part of that encode. These are not.
+    ways = {name: value for name in ("crop", "crop_ref", "filter_ref") if (value := pairing.get(name))}
+    ways |= {name: given["model"] for name, given in document.get("settings", {}).items() if "model" in given}
     facts = (
         *(video["path"], (document.get("reference") or {}).get("path")),
         *(video.get("codec") or "raw", video.get("bitrate_kbps"), size(video)),
-        f"{result.get('frames')} frames from frame {start} at {size(result.get('scored_as', {}))}",
+        f"{result.get('frames')} frames from frame {start} at {size(result.get('scored_as', {}))}"
+        + "".join(f", {name} {value}" for name, value in ways.items()),
     )
     means = {name: pooled["mean"] for name, pooled in result["summary"].items()}
     return dict(zip(COMPARISON_FACTS, facts, strict=True)) | means

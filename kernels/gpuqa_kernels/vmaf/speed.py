@@ -93,9 +93,10 @@ def covariances(xp: ModuleType, small: Any) -> tuple[Any, Any]:
     down, across = (side // BLOCK * BLOCK - BLOCK + 1 for side in small.shape[-2:])
     shifted = [detail[..., y : y + down, x : x + across] for y in range(BLOCK) for x in range(BLOCK)]
     windows, count = xp.stack(shifted, -3), down * across
-    flat = windows.reshape(shape)
-    means = flat.mean(-1)[..., None]  # Near zero, so taking them off afterwards costs no digits.
-    covariance = flat @ flat.swapaxes(-1, -2) / count - means * means.swapaxes(-1, -2)
+    means = windows.reshape(shape).mean(-1)[..., None]  # Near zero, so taking them off later costs no digits.
+    # Row by row: for one large product BLAS wakes its threads, which then spin on the kernels' cores.
+    rows = windows.swapaxes(-2, -3)
+    covariance = (rows @ (rows / count).swapaxes(-1, -2)).sum(-3) - means * means.swapaxes(-1, -2)
     return covariance, windows[..., ::BLOCK, ::BLOCK].reshape(shape)
 
 
