@@ -27,6 +27,16 @@ def test_a_chain_gives_ffmpeg_s_frames(encode, ffmpeg, moving_clip, identical, t
     assert len(identical(source, expected, filter_ref=chain, start=3, every=2).notes) == 1
 
 
+def test_rates_survive_rounded_and_missing_timestamps(encode, moving_clip, identical):
+    movie = encode(moving_clip, "a.mkv", "-c ffv1", before="-r 30000/1001")
+    chain = dict.fromkeys(("filter_ref", "filter_dist"), "yadif=1")
+    for other in (movie, encode(movie, "a_96x64.yuv")):
+        result = identical(movie, other, **chain)
+        assert float(result.fps) == pytest.approx(60000 / 1001)
+        assert not any("pair" in note for note in result.notes)
+    assert result.bitrate_kbps == pytest.approx(96 * 64 * 12 * 30 / 1001)
+
+
 def test_the_chain_is_recorded_and_repeated_by_the_report(cli, moving_clip, tmp_path):
     arguments = "--filter-dist", "gblur=1", "--crop", "auto", "--report", tmp_path / "a.html", "--json", "-"
     document = json.loads(cli("compare", moving_clip, moving_clip, "-m", "psnr", *arguments).out)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from gpuqa.video.pairing.matching import Match, match_formats
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.partners import length_refusal
 from gpuqa.video.pairing.selection import Selection
+from gpuqa.video.parsing import rate_text
 from gpuqa.video.reading.compressed import decoder_threads
 from gpuqa.video.reading.filtered import FilteredVideo
 from gpuqa.video.reading.opening import open_input
@@ -62,6 +64,7 @@ class Pairing:
         sources = [each if callable(each) else os.fspath(each) for each in (reference, *(distorted or ()))]
         self._options, self._threads = options, threads
         self._searched: dict[tuple[Video, Conversion], np.ndarray] = {}
+        self._first_rates: list[Fraction | None] = []  # The reference's, before any filter.
         chains = [options.filter_ref, *[options.filter_dist] * len(distorted or ())]
         with ExitStack() as stack:
             self._pipes = open_pipes(each for each in sources if isinstance(each, str))
@@ -83,6 +86,12 @@ class Pairing:
             raw = given.size, given.pix_fmt, given.fps
             video = open_input(source, self._pipes.get(source), *raw, given.allow_damaged, nvdec)
         video.threads, video.film_grain = self._threads, not given.no_film_grain
+        self._first_rates = self._first_rates or [video.stated_fps]
+        if chain and not video.stated_fps and self._first_rates[0]:  # The filters need the frames' times now.
+            video.stated_fps = rate = self._first_rates[0]
+            video.notes.append(
+                f"{video.path}: states no frame rate, so {rate_text(rate)} is assumed (see --fps)"
+            )
         with ExitStack() as stack:
             stack.enter_context(video)
             video = FilteredVideo(video, chain) if chain else video

@@ -39,7 +39,7 @@ def find_cadence(decoder: Decoder, reopen: Callable[[], Decoder]) -> Cadence:
             break
     stamps, coded = tally.first_stamps, containers.coded_rate(decoder.stream)
     rate = real_rate(containers.stated_rate(decoder.container, decoder.stream), stamps)
-    is_reordered = decoder.has_display_times and context.has_b_frames
+    is_reordered = decoder.has_display_times and context.has_b_frames and not tally.can_splice
     cadence = Cadence(rate, in_decode_order=is_reordered and stamps == sorted(stamps))
     steps = steps_between(stamps)[: -context.reorder_depth - 2]  # The last ones have gaps yet to be filled.
     is_plain = rate == coded and max(steps, default=0) <= _UNEVEN * min(steps, default=0)

@@ -135,13 +135,15 @@ class CompressedVideo(Video):
             self._note_film_grain()
         interval, cadence, decoder = float(1 / self.fps), self._cadence, self._restart()
         clock, frame = Clock(interval, self._can_splice, cadence.has_pulldown), None
-        stamped = (
+        stamped: Iterator[tuple[float | None, av.VideoFrame | None]] = (
             (decoder.seconds(pts) if each is None else decoder.stamp(each) if self._timed else None, each)
             for pts, each in self._decode(decoder, wanted)
         )
-        for index, (stamp, decoded) in enumerate(
-            with_stamps_sorted(stamped) if cadence.in_decode_order else stamped
-        ):
+        stamped = with_stamps_sorted(stamped) if cadence.in_decode_order else stamped
+        for index, (stamp, decoded) in enumerate(stamped):
+            if not index and self._decoder and self._decoder.left_out:
+                lost = counted(self._decoder.left_out, "frame")
+                self.notes.append(f"{self.path}: begins inside a GOP, so its first {lost} cannot be decoded")
             self._picture_types.append(decoded.pict_type if decoded is not None else 0)
             stated, picture = None, None
             if decoded is not None:
@@ -155,9 +157,6 @@ class CompressedVideo(Video):
             yield frame
         if frame and not wanted:
             self._decoded = frame.index + 1, frame.seconds + frame.duration
-        if decoder.left_out:
-            lost = counted(decoder.left_out, "frame")
-            self.notes.append(f"{self.path}: begins inside a GOP, so {lost} at its start cannot be decoded")
         if decoder.discontinuity is not None:
             self.notes.append(
                 f"{self.path}: packets are lost or segments joined near frame {decoder.discontinuity}, "

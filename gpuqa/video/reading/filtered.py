@@ -42,7 +42,11 @@ class FilteredVideo(Video):
             self.pixel_aspect = source.pixel_aspect
         times = [frame.seconds for frame in self._first]
         if times[-1] > 0 and not np.allclose(times, np.resize(self._first_times, len(times)), atol=1e-3):
-            self.stated_fps = parse_rate(round((len(times) - 1) / times[-1], 3))
+            rate = (len(times) - 1) / times[-1]
+            # Uneven steps carry the container's rounding, and then a simple ratio is nearer the truth.
+            simple = source.fps * Fraction(rate / source.fps).limit_denominator(5)
+            is_rounded = np.ptp(np.diff(times)) > 1e-5 and abs(simple / rate - 1) < 0.02
+            self.stated_fps = simple if is_rounded else parse_rate(round(rate, 3))
 
     def _through_the_graph(self) -> Iterator[av.VideoFrame]:
         source, graph = self._source, None
@@ -112,7 +116,6 @@ class FilteredVideo(Video):
 
     @property
     def bitrate_kbps(self) -> float:
-        self._source.stated_fps = self._source.stated_fps or self.stated_fps
         return self._source.bitrate_kbps
 
     def _release(self) -> None:
