@@ -1,8 +1,6 @@
 """Running a modification over a stream of batches."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import torch
 
@@ -44,19 +42,23 @@ def _described(
     batches: Iterator[FrameBatch], modification: Modification, level: int, seed: int, frame_count: int | None
 ) -> Iterator[FrameBatch]:
     """Give the modified frames their numbers, the source's colour, and its times if each still has one."""
-    seconds, colour, count, length = deque[float](), UNTAGGED, 0, frame_count or _ANY_LENGTH
+    seconds, colour, count, length = list[float](), UNTAGGED, 0, frame_count or _ANY_LENGTH
+    keeps_times = modification.output_frames(level, length) == length
 
     def watched() -> Iterator[FrameBatch]:
         nonlocal colour
         for batch in batches:
             colour = batch.colour
-            seconds.extend(batch.seconds if modification.output_frames(level, length) == length else ())
+            if keeps_times:
+                seconds.extend(batch.seconds)
             yield batch
 
     for batch in modification.apply(watched(), level, seed=seed, frame_count=frame_count):
-        times = [seconds.popleft() for _ in range(len(batch))] if len(seconds) >= len(batch) else []
-        yield replace(batch, colour=colour, numbers=range(count, count + len(batch)), seconds=times)
-        count += len(batch)
+        frames = len(batch)
+        times = seconds[:frames] if len(seconds) >= frames else []
+        del seconds[: len(times)]
+        yield FrameBatch(batch.planes, batch.format, colour, range(count, count + frames), times)
+        count += frames
 
 
 def _checked(
