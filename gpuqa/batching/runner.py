@@ -174,15 +174,16 @@ class _Run:
         if result.fatal:
             raise GpuqaError(result.message)
         if len(group) == 1:
-            self.results[group[0]] = PairResult(*group[0], error=result.message)
+            self.results[group[0]] = PairResult(*group[0], error=_as_given(result.message, group[0]))
             return []
         named = [pair for pair in group if result.message.startswith(f"{_whole(pair.distorted)}: ")][:1]
         return [named, [pair for pair in group if pair not in named]] if named else [[pair] for pair in group]
 
     def _store(self, pair: FilePair, comparison: Comparison) -> None:
         (one,), name = comparison.results, frames_file(pair)
+        notes = [_as_given(note, pair) for note in one.notes]
         replace(comparison, results=[replace(one, path=pair.distorted)]).write_csv(self._folder / name)
-        result = PairResult(*pair, one.frames, one.bitrate_kbps, one.summary, one.notes, frames_file=name)
+        result = PairResult(*pair, one.frames, one.bitrate_kbps, one.summary, notes, frames_file=name)
         self._ledger.add(result, self._inputs[pair])
         self.results[pair] = result
 
@@ -199,6 +200,12 @@ def _task(template: CompareTask, group: list[FilePair]) -> CompareTask:
     return template._replace(
         reference=_whole(group[0].reference), distorted=[_whole(each.distorted) for each in group]
     )
+
+
+def _as_given(message: str, pair: FilePair) -> str:
+    for path in pair:
+        message = message.replace(_whole(path), path)
+    return message
 
 
 def _whole(path: str) -> str:

@@ -9,9 +9,9 @@ _STATISTICS = ("mean", "harmonic_mean", "min", "p5", "median", "max", "std", "gl
 _BETTER = {"higher": "higher", "lower": "lower", "zero": "nearer 0"}
 
 
-def print_scores(comparison: Comparison, is_alone: bool = False) -> None:
+def print_scores(comparison: Comparison) -> None:
     """Every column for one distorted video; for several, a row of means for each."""
-    if not is_alone:
+    if not comparison.is_one_video:
         print(f"reference  {printable(comparison.reference_path)} ({comparison.reference_format})")
     if len(comparison.results) == 1:
         _print_details(comparison.results[0], comparison.columns)

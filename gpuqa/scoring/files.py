@@ -101,6 +101,7 @@ def compare(
             backends=first.backends,
             settings=first.settings,
             pairing=options,
+            is_one_video=dist is None,
         )
 
 

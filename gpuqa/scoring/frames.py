@@ -62,7 +62,8 @@ def picture_pairs(
     if not numbers:
         return
     options = replace(comparison.pairing, offset=result.offset, shortest=True)
-    with Pairing(reference, [distorted], options, only=numbers, threads=1 if sources else None) as pairs:
+    others = None if comparison.is_one_video else [distorted]
+    with Pairing(reference, others, options, only=numbers, threads=1 if sources else None) as pairs:
         pairs.start()
         for number, (pair,) in pairs:
             assert pair and pair.reference.picture and pair.distorted.picture

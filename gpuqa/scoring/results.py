@@ -56,6 +56,7 @@ class Comparison:
     backends: dict[str, str]  # By metric.
     settings: dict[str, dict[str, Any]]  # By metric.
     pairing: PairingOptions
+    is_one_video: bool = False  # Which then stands for the reference too.
 
     def __repr__(self) -> str:
         return f"Comparison({self.reference_path!r}, {self.results})"

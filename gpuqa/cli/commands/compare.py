@@ -53,7 +53,7 @@ def command(
     if csv_path:
         comparison.write_csv(csv_path)
     if Path(STANDARD_OUTPUT) not in outputs:
-        print_scores(comparison, is_alone=not distorted)
+        print_scores(comparison)
     if report or charts:
         from gpuqa.report import write_compare_report
 

@@ -45,7 +45,8 @@ def write_compare_report(
         worst_section(view, pictures=path is not None),
         record_section(view),
     ]
-    subtitle = f"{subject} against {PurePath(comparison.reference_path).name} ({comparison.reference_format})"
+    against = "" if comparison.is_one_video else f" against {PurePath(comparison.reference_path).name}"
+    subtitle = f"{subject}{against} ({comparison.reference_format})"
     publish(
         Page("Video quality report", subtitle, compare_findings(view), sections), path, charts, chart_format
     )
@@ -73,16 +74,15 @@ def _mean_table(view: ComparisonView) -> Table:
 def _spread_tables(view: ComparisonView) -> Choice:
     tables: dict[str, list[Block]] = {}
     for column in view.comparison.columns:
+        shown = _STATISTICS | ({"harmonic_mean": "Harmonic mean"} if column.name.startswith("vmaf") else {})
         rows: list[list[str | Cell]] = [
             [
                 view.palette.cell(name),
-                *(value_text(column, view.files[name].summary[column.name][key]) for key in _STATISTICS),
+                *(value_text(column, view.files[name].summary[column.name].get(key)) for key in shown),
             ]
             for name in view.means(column)
         ]
-        tables[column.name] = [
-            Table(["File", *_STATISTICS.values()], rows, caption=column_axis(column).title)
-        ]
+        tables[column.name] = [Table(["File", *shown.values()], rows, caption=column_axis(column).title)]
     return Choice("Metric", tables)
 
 

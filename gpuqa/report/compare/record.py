@@ -28,7 +28,7 @@ def record_section(view: ComparisonView) -> Section:
             "",
         ]
     ]
-    inputs += [
+    inputs = inputs[comparison.is_one_video :] + [
         [result.path, result.codec, str(result.format), rate_text(result.fps), str(result.offset)]
         for result in comparison.results
     ]
@@ -51,7 +51,8 @@ def record_section(view: ComparisonView) -> Section:
 
 def repeat_command(comparison: Comparison) -> list[str]:
     """The arguments of a `gpuqa compare` that gives the same scores."""
-    words = ["gpuqa", "compare", comparison.reference_path, *(result.path for result in comparison.results)]
+    words = ["gpuqa", "compare", comparison.reference_path]
+    words += [] if comparison.is_one_video else [result.path for result in comparison.results]
     words += ["-m", ",".join(comparison.backends)]
     metrics = [METRICS.get(name) for name in comparison.backends]
     for metric in metrics:

@@ -39,12 +39,12 @@ def worst_section(view: ComparisonView, *, pictures: bool) -> Section:
 
 def _pictures(view: ComparisonView, result: Result, frame: int) -> tuple[list[Block], int]:
     from gpuqa.report.pictures.frame import read_frames
-    from gpuqa.report.pictures.previews import close_up
+    from gpuqa.report.pictures.previews import close_up, overview
 
     try:
         (pictures,) = read_frames(view.comparison, result, [frame])
     except GpuqaError as error:  # The scores stand, even if the input was a pipe or has gone.
         return [Text(f"Frame {frame} is not shown: {error}.")], 0
-    rows = close_up(pictures)
+    rows = [overview(pictures)] if view.comparison.is_one_video else close_up(pictures)
     size = sum(len(picture.data) for row in rows for picture in row.pictures)
     return [*rows], size

@@ -30,5 +30,10 @@ def close_up(pictures: FramePictures, *, similarity: bool = False) -> list[Galle
     return [Gallery([_jpeg(marked(pictures, _OVERVIEW_SIDE), caption)]), *details]
 
 
+def overview(pictures: FramePictures) -> Gallery:
+    """For a video with no reference, and so no area with most error."""
+    return Gallery([_jpeg(pictures.distorted, f"Frame {pictures.number}")])
+
+
 def _jpeg(picture: Tensor, caption: str) -> Figure:
     return Figure(encode(picture, "jpeg", quality=95, subsampling=0), caption)

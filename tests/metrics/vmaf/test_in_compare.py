@@ -114,6 +114,18 @@ def test_cambi_needs_one_file(generated, cli):
     assert "psnr compares two videos" in cli("compare", dist, "-m", "cambi,psnr").err
 
 
+def test_the_report_of_one_file_names_no_reference(generated, cli, tmp_path):
+    _, dist = generated("soft", SIZE, 2)
+    assert (
+        cli(
+            "compare", dist, "-m", "cambi", "--filter-ref", "crop=320:240", "--report", tmp_path / "a.html"
+        ).status
+        == 0
+    )
+    page = (tmp_path / "a.html").read_text()
+    assert page.count('<img src="data:image/jpeg') == 1 and "against dist.y4m" not in page
+
+
 def test_grey_video_scores_as_with_flat_chroma(generated, encode, libvmaf):
     files = [encode(each, "flat.y4m", "-vf lutyuv=y=val:u=128:v=128") for each in generated("soft", SIZE, 2)]
     (result,) = gpuqa.compare(
