@@ -91,7 +91,7 @@ def parse_rate(rate: RateLike) -> Fraction:
 
 def parse_rectangle(text: str) -> Rectangle:
     if not re.fullmatch(r"\d{1,9}(:\d{1,9}){3}", str(text).strip()):
-        raise GpuqaError(f"crop {text!r} is not W:H:X:Y; write it as 1920:800:0:140")
+        raise GpuqaError(f"crop {text!r} is not W:H:X:Y; write it as 1920:800:0:140, or give auto")
     return Rectangle(*map(int, text.split(":")))
 
 

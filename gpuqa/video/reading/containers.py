@@ -38,6 +38,10 @@ def open_container(path: str, raw: RawLayout | None = None, hwaccel: HWAccel | N
     except av.FFmpegError as error:
         if hwaccel:  # The file itself has been opened before, without it.
             raise GpuqaError(f"{path}: NVDEC did not start ({error.strerror}); leave out --nvdec") from None
+        if isinstance(error, av.error.PatchWelcomeError):
+            raise GpuqaError(
+                f"{path}: uses a feature that FFmpeg does not support; convert it first"
+            ) from None
         raise GpuqaError(
             f"{path}: FFmpeg cannot read it as video ({error.strerror}); check that it is complete, or if it "
             "is raw video name it .yuv and give --size"
