@@ -43,7 +43,7 @@ def _described(
 ) -> Iterator[FrameBatch]:
     """Give the modified frames their numbers, the source's colour, and its times if each still has one."""
     seconds, colour, count, length = list[float](), UNTAGGED, 0, frame_count or _ANY_LENGTH
-    keeps_times = modification.output_frames(level, length) == length
+    keeps_times = level > 0 and modification.output_frames(level, length) == length
 
     def watched() -> Iterator[FrameBatch]:
         nonlocal colour
