@@ -24,6 +24,7 @@ USES = {
     "synth clip.y4m --level 3 --frames 18": "clip.y4m",
     "modify noise_blocks clip.y4m noisy.mkv --level 2": "noisy.mkv",
     "compare clip.y4m noisy.mkv -m psnr,ssim,vmaf --json scores.json --report scores.html": "scores.html",
+    "batch pairs.csv --out batch": "batch/report.html",
     "run experiment.toml --out run": "run/report.html",
     "rdmodels clip.y4m --out models --frames 3": "models/report.html",
 }
@@ -43,6 +44,7 @@ def check(requirement: str) -> None:
         programs = folder / "environment" / "bin"
         run(programs / "pip", "install", "--quiet", requirement, folder=folder)
         (folder / "experiment.toml").write_text(EXPERIMENT)
+        (folder / "pairs.csv").write_text("reference,distorted\nclip.y4m,noisy.mkv\n")
         for line, product in USES.items():
             run(programs / "gpuqa", *line.split(), folder=folder)
             if not (folder / product).is_file():

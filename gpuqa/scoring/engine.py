@@ -1,5 +1,6 @@
 """Batching the steps of a pairing and passing them through the metrics."""
 
+import gc
 from array import array
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -32,6 +33,7 @@ class BatchLimit:
             try:
                 score(start, stop)
                 start = stop
+                continue
             except RuntimeError as error:
                 if not is_device_full(error):
                     raise
@@ -43,6 +45,7 @@ class BatchLimit:
                         "--device cpu"
                     ) from None
                 self.frames = (stop - start) // 2
+            gc.collect()  # The error's traceback can be in a cycle, which holds the failed batch's memory.
 
     @property
     def notes(self) -> list[str]:

@@ -108,7 +108,8 @@ def test_a_cropped_stream_fails_until_the_key_that_its_error_names_is_given(movi
     keys = {"metrics": ["psnr"], "bitrates": [1], "sequences": [sequence], "codecs": {"x": codec}}
     (error,) = run(keys)[1].error
     assert (
-        "a different aspect ratio" in error and "keys of the codec: crop, crop_ref, crop_dist and stretch" in error
+        "a different aspect ratio" in error
+        and "keys of the codec: crop, crop_ref, crop_dist and stretch" in error
     )
     for crop, is_right in (("96:48:0:8", True), ("96:48:0:0", False)):
         {"file": keys, "sequence": sequence, "codec": codec}[place]["crop_ref"] = crop

@@ -143,7 +143,9 @@ def cambi_pooling_kernel(bins: tl.tensor, out: tl.tensor, worst: int) -> None:
     left, total = tl.cast(worst, tl.int64), tl.zeros((_BINS_AT_ONCE,), tl.float64)
     for start in range(0, _BINS, _BINS_AT_ONCE):
         index = _BINS - 1 - start - tl.arange(0, _BINS_AT_ONCE)
-        entries = tl.atomic_xchg(bins + frame * _BINS + index, 0, sem="relaxed")
+        entries = tl.load(bins + frame * _BINS + index)
+        tl.debug_barrier()  # The thread that clears a bin need not be the one that read it.
+        tl.store(bins + frame * _BINS + index, tl.zeros_like(entries))
         counts, rest = entries // _ONE_COUNT, (entries & _ONE_COUNT - 1).to(tl.float64)
         taken = tl.maximum(tl.minimum(counts, left - tl.cumsum(counts) + counts), 0)
         total += taken.to(tl.float64) * (index * _BIN + rest / tl.maximum(counts, 1).to(tl.float64))
