@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import pickle
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
@@ -11,8 +10,6 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from gpuqa.batching.ledger import Ledger, fingerprint, frames_file, open_ledger
 from gpuqa.batching.pairs import FilePair, PairList, match_folders, read_pairs
 from gpuqa.batching.results import SUMMARY_NAME, Batch, PairResult, write_summary
@@ -20,7 +17,7 @@ from gpuqa.batching.task import CompareTask
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath, check_outputs
 from gpuqa.core.version import __version__
-from gpuqa.core.workers.interface import Executor, Failure
+from gpuqa.core.workers.interface import Executor, Failure, pickled_if_possible
 from gpuqa.core.workers.pool import ProcessPool
 from gpuqa.metrics.interface import Column, Metric
 from gpuqa.scoring.files import DEFAULT_METRICS, check_pairing, find_metrics
@@ -77,7 +74,7 @@ def batch(
         listed = _list_pairs(pairs, distorted, folder)
         with open_ledger(folder) as ledger:
             run = _Run(folder, ledger, listed.pairs, settings)
-            sent = {each.name: b"" if scheduler else _pickled(each) for each in chosen}
+            sent = {each.name: b"" if scheduler else pickled_if_possible(each) for each in chosen}
             template = CompareTask("", [], sent, options | {"batch_size": batch_size, "threads": threads})
             run.score(
                 executor, template, bool(scheduler) or may_use_gpu(device), progress or (lambda *_: None)
@@ -96,14 +93,6 @@ def _executor(jobs: int | None, scheduler: Any, device: str) -> Executor:
     from gpuqa.experiment.cluster import DaskCluster
 
     return DaskCluster(scheduler, device=str(device))
-
-
-def _pickled(metric: Metric) -> bytes:
-    """An installed one need not be picklable."""
-    try:
-        return cloudpickle.dumps(metric)
-    except (AttributeError, TypeError, pickle.PicklingError):
-        return b""
 
 
 def _list_pairs(pairs: Any, distorted: StrPath | None, folder: Path) -> PairList:

@@ -2,7 +2,7 @@
 
 from gpuqa.cli.console import print_table, printable
 from gpuqa.core.wording import counted
-from gpuqa.metrics.interface import Column
+from gpuqa.metrics.interface import Column, main_columns
 from gpuqa.scoring.results import Comparison, Result
 
 _STATISTICS = ("mean", "harmonic_mean", "min", "p5", "median", "max", "std", "global")
@@ -43,8 +43,7 @@ def _print_details(result: Result, columns: tuple[Column, ...]) -> None:
 
 
 def _print_means(comparison: Comparison) -> None:
-    brief = [one for one in comparison.columns if not (one.name.endswith(("_u", "_v")) or one.redundant)]
-    columns = brief or comparison.columns
+    columns = main_columns(comparison.columns)
     sizes = ["bits/pixel"] * any(one.bits_per_pixel for one in comparison.results)
     rows = (
         [

@@ -47,6 +47,11 @@ class Column:
         return replace(self, name=f"{self.name}_{plane}")
 
 
+def main_columns(columns: Sequence[Column]) -> list[Column]:
+    """For a narrow table: without the separate chroma planes, or columns that restate others."""
+    return [one for one in columns if not (one.name.endswith(("_u", "_v")) or one.redundant)] or list(columns)
+
+
 @dataclass(frozen=True)
 class Option:
     """A setting of a metric. `parse` gets what the user gave, perhaps as text, and may raise ValueError."""

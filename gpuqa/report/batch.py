@@ -7,7 +7,7 @@ import numpy as np
 from gpuqa.batching.results import SUMMARY_NAME, Batch, PairResult
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.wording import counted
-from gpuqa.metrics.interface import Column
+from gpuqa.metrics.interface import Column, main_columns
 from gpuqa.report.blocks import Block, Cell, Choice, Code, Finding, Page, Section, Table
 from gpuqa.report.html import write_page
 from gpuqa.report.wording import number
@@ -15,12 +15,6 @@ from gpuqa.scoring.pooling import badness
 
 _WORST_ROWS, _MOST_ROWS = 20, 200
 _WORST_FRAME = {"higher": "min", "lower": "max"}
-
-
-def main_columns(found: Batch) -> list[Column]:
-    """Without the separate chroma planes."""
-    brief = [one for one in found.columns if not (one.name.endswith(("_u", "_v")) or one.redundant)]
-    return brief or list(found.columns)
 
 
 def worst_first(found: Batch, column: Column) -> list[PairResult]:
@@ -37,7 +31,7 @@ def score_text(column: Column, value: float | None) -> str:
 def write_batch_report(
     found: Batch, path: StrPath, failed_limits: Sequence[str] = (), command: str = ""
 ) -> None:
-    columns, errors = main_columns(found), found.failures
+    columns, errors = main_columns(found.columns), found.failures
     noted = [[each.distorted, note] for each in found.results for note in each.notes]
     counts = {
         "could not be scored": (len(errors), "pair"),

@@ -61,14 +61,15 @@ def command(
 
 
 def _print_results(found: "Batch", out: Path) -> None:
-    from gpuqa.report.batch import main_columns, score_text, worst_first
+    from gpuqa.metrics.interface import main_columns
+    from gpuqa.report.batch import score_text, worst_first
 
     notes = list(dict.fromkeys(note for each in found.results for note in each.notes))
     more = [f"{len(notes) - _NOTES_SHOWN:,} more are in summary.csv"] * (len(notes) > _NOTES_SHOWN)
     print_notes([*found.notes, *notes[:_NOTES_SHOWN], *more])
     print_notes(found.unpaired, "no partner")
     print_notes(dict.fromkeys(each.error for each in found.failures), "error")
-    if columns := main_columns(found):
+    if columns := main_columns(found.columns):
         rows = (
             [
                 each.distorted,

@@ -38,6 +38,14 @@ def pickled(task: Task) -> bytes:
         ) from error
 
 
+def pickled_if_possible(plugin: Any) -> bytes:
+    """For workers that lack what a call registered. Empty if it cannot be: an installed one need not be."""
+    try:
+        return cloudpickle.dumps(plugin)
+    except (AttributeError, TypeError, pickle.PicklingError):
+        return b""
+
+
 def use_one_thread() -> None:
     """The workers between them fill the cores. Any task may have loaded torch."""
     if torch := sys.modules.get("torch"):

@@ -1,15 +1,12 @@
 """The metrics of an experiment, checked against every format that they will meet."""
 
-import pickle
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
-
-import cloudpickle
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.programs import file_digest
 from gpuqa.core.version import __version__
+from gpuqa.core.workers.interface import pickled_if_possible
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.work.clips import describe
 from gpuqa.experiment.work.settings import Scoring
@@ -53,7 +50,7 @@ def plan_scoring(
         {each.name: each.version for each in metrics},
         __version__,
         backend,
-        _pickled(metrics),
+        {each.name: sent for each in metrics if (sent := pickled_if_possible(each))},
     )
     return scoring, [column for each in columns.values() for column in each]
 
@@ -63,15 +60,6 @@ def _deciding(metric: Metric, given: dict[str, Any]) -> dict[str, Any]:
     return {
         key: value for key, value in resolved if not known[key].is_addition or value != known[key].default
     }
-
-
-def _pickled(metrics: list[Metric]) -> dict[str, bytes]:
-    """A metric that a call registered is unknown to workers. An installed one need not be picklable."""
-    pickled = {}
-    for metric in metrics:
-        with suppress(AttributeError, TypeError, pickle.PicklingError):
-            pickled[metric.name] = cloudpickle.dumps(metric)
-    return pickled
 
 
 def _located_options(experiment: Experiment) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, str]]]:
