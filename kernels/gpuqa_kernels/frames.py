@@ -40,6 +40,14 @@ class Frames:
             )
         return ref, dist
 
+    def chroma_planes(self) -> list[Any]:
+        """The reference's U and V and then the other's, unless they lack the option `subsampling`'s size."""
+        (count, height, width), (across, down) = self.ref[0].shape, self.options["subsampling"]
+        shape, planes = (count, -(-height >> down), -(-width >> across)), [*self.ref[1:], *self.dist[1:]]
+        if len(planes) != 4 or any(one.shape != shape or one.dtype != self.ref[0].dtype for one in planes):
+            raise ValueError(f"each video must have two chroma planes of {list(shape)}, of its luma's type")
+        return planes
+
 
 def within_limits(height: int, width: int) -> bool:
     return max(height, width) <= _MOST_SIDE and height * width <= _MOST_SAMPLES

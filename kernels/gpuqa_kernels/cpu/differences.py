@@ -13,6 +13,7 @@ from gpuqa_kernels.frames import Frames
 ROWS = 4
 # A 32-bit lane gains eight squares of 10-bit errors in each step, so it can take 256 of them.
 STEPS_BETWEEN_FLUSHES = 256
+_ANY_WIDTH, _CACHE_LINE = 1 << 15, 64
 
 
 @inlined
@@ -22,20 +23,19 @@ def no_totals(short: Lanes, long: Lanes) -> Lanes:
 
 
 @inlined
-def add_rows(totals: Lanes, ref: Raster, dist: Raster, job: Job, y: int, x: int) -> Lanes:
+def add_rows(totals: Lanes, ref: Raster, dist: Raster, job: Job, y: int, x: int, is_inside: bool) -> Lanes:
     """Add a vector from each of four rows to `totals`. Outside the plane, samples count as zero.
 
+    `is_inside` is a constant, which takes the checks out of the main loop.
     Also returns, for each pair of columns, the sums of s, e, s^2 and e^2, where s = r + d and e = r - d.
     """
     squared, signed, sizes, worst, highest = totals
     s = e = size = simd.spread(0, worst)
     ss = ee = simd.spread(0, squared)
     for line in range(ROWS):
-        count = job.width - x if y + line < job.height else 0
+        count = _ANY_WIDTH if is_inside else job.width - x if y + line < job.height else 0
         r = simd.load_first(simd.row(ref, y + line), x, worst, count)
         d = simd.load_first(simd.row(dist, y + line), x, worst, count)
-        simd.prefetch(simd.row(ref, y + line + ROWS), x)
-        simd.prefetch(simd.row(dist, y + line + ROWS), x)
         s += r + d
         e += r - d
         ss += simd.dot_pairs(r + d, r + d)
@@ -46,6 +46,14 @@ def add_rows(totals: Lanes, ref: Raster, dist: Raster, job: Job, y: int, x: int)
     pair_e = simd.dot_pairs(e, 1)
     totals = squared + ee, signed + pair_e, sizes + simd.dot_pairs(size, 1), worst, highest
     return totals, (simd.dot_pairs(s, 1), pair_e, ss, ee)
+
+
+@inlined
+def fetch_ahead(ref: Raster, dist: Raster, y: int, x: int, count: int, sample_bytes: int) -> None:
+    """As much of the next four rows as `count` columns of these four hold."""
+    for at in range(0, ROWS * count, _CACHE_LINE // sample_bytes):
+        simd.prefetch(simd.row(ref, y + ROWS), ROWS * x + at)
+        simd.prefetch(simd.row(dist, y + ROWS), ROWS * x + at)
 
 
 @inlined
@@ -62,17 +70,21 @@ def flush(totals: Lanes, job: Job) -> Lanes:
 
 def build(samples: Samples) -> Any:
     short, long, lanes = samples.short, samples.long, samples.short.lanes
+    sample_bytes, span = samples.stored.bitwidth // 8, STEPS_BETWEEN_FLUSHES * lanes
 
     @inlined
     def kernel(ref: Raster, dist: Raster, job: Job) -> None:
-        totals, steps = no_totals(short, long), 0
+        totals = no_totals(short, long)
         for y in range(job.top, job.bottom, ROWS):
-            for x in range(0, job.width, lanes):
-                totals, _ = add_rows(totals, ref, dist, job, y, x)
-                steps += 1
-                if steps % STEPS_BETWEEN_FLUSHES == 0:
-                    totals = flush(totals, job)
-        flush(totals, job)
+            inside = job.width & -lanes if y + ROWS <= job.height else 0
+            for left in range(0, job.width, span):
+                right = min(left + span, job.width)
+                for x in range(left, min(right, inside), lanes):
+                    fetch_ahead(ref, dist, y, x, lanes, sample_bytes)
+                    totals, _ = add_rows(totals, ref, dist, job, y, x, True)
+                for x in range(max(left, inside), right, lanes):
+                    totals, _ = add_rows(totals, ref, dist, job, y, x, False)
+                totals = flush(totals, job)
 
     return kernel
 

@@ -1,7 +1,9 @@
-"""Rows of working memory, and the mirrored edges that VMAF's filters share."""
+"""Rows of working memory, further planes, and the mirrored edges that VMAF's filters share."""
+
+from typing import Any
 
 from gpuqa_kernels.cpu.native import simd
-from gpuqa_kernels.cpu.native.simd import LANES, Job, Lanes, Pointer, inlined
+from gpuqa_kernels.cpu.native.simd import LANES, Job, Lanes, Pointer, Raster, inlined
 
 
 @inlined
@@ -11,6 +13,13 @@ def cleared(job: Job, count: int) -> Pointer:
     for at in range(0, count, LANES):
         simd.store(scratch, at, simd.spread(0, simd.FLOATS))
     return scratch
+
+
+@inlined
+def other_plane(job: Job, index: int, sample_type: Any) -> Raster:
+    """One of the launcher's `others`."""
+    origin = job.others[3 * index] + job.frame * job.others[3 * index + 1]
+    return Raster(simd.pointer(origin, sample_type), job.others[3 * index + 2])
 
 
 @inlined

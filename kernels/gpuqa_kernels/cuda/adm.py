@@ -9,7 +9,7 @@ import triton
 import triton.language as tl
 
 from gpuqa_kernels.cuda.strips import GROUP, from_lane
-from gpuqa_kernels.cuda.tiling import add_to_mean, for_any_layout, launch, locate
+from gpuqa_kernels.cuda.tiling import add_to_mean, ceil_div, for_any_layout, launch, locate
 from gpuqa_kernels.cuda.workspace import Workspace
 from gpuqa_kernels.frames import Frames
 from gpuqa_kernels.vmaf.adm import (
@@ -204,7 +204,7 @@ def adm(frames: Frames) -> torch.Tensor:
             options["weights"][scale],
         )
         launch(
-            adm_kernel, ref, dist, rows=height, across=triton.cdiv(width, GROUP.value - 2) * GROUP.value,
+            adm_kernel, ref, dist, rows=height, across=ceil_div(width, GROUP.value - 2) * GROUP.value,
             band_rows=16, out=out[:, scale * SUMS :], halves=halves,
             **fixed_point(scale, int(frames.peak).bit_length())._asdict(),
             straight=weights[0], diagonal=weights[1], limit=options["gain_limit"],

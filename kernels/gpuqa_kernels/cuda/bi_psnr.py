@@ -10,7 +10,7 @@ import torch
 import triton
 import triton.language as tl
 
-from gpuqa_kernels.cuda.tiling import UNSPECIALISED, launch, locate, run_on
+from gpuqa_kernels.cuda.tiling import UNSPECIALISED, ceil_div, launch, locate, run_on
 from gpuqa_kernels.cuda.workspace import Workspace
 from gpuqa_kernels.frames import Frames
 
@@ -70,11 +70,11 @@ def bi_psnr(frames: Frames) -> torch.Tensor:
     (ref, dist), workspace = frames.planes(least=1), Workspace.of(frames)
     count, height, width = ref.shape
     levels = max(_LEVELS_IN_A_PROGRAM.value, 1 << int(frames.peak).bit_length())
-    copies = max(_CELLS_FOR_A_FRAME // levels, triton.cdiv(height * width, _SAMPLES_FOR_A_COPY))
+    copies = max(_CELLS_FOR_A_FRAME // levels, ceil_div(height * width, _SAMPLES_FOR_A_COPY))
     at_once = max(1, min(count, _MOST_CELLS // (levels * copies)))
     tables = workspace.buffer(at_once, (levels, copies), torch.int64)
     out = workspace.results(count, 1, torch.int64)
-    bands = {"rows": height, "across": triton.cdiv(width, _COLUMNS.value), "band_rows": 16}
+    bands = {"rows": height, "across": ceil_div(width, _COLUMNS.value), "band_rows": 16}
     for first in range(0, count, at_once):
         some = slice(first, first + at_once)
         shared: dict[str, Any] = {"tables": tables, "levels": levels, "copies": copies, "out": out[some]}

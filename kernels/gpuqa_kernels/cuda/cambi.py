@@ -7,7 +7,7 @@ import torch
 import triton
 import triton.language as tl
 
-from gpuqa_kernels.cuda.tiling import for_any_layout, launch, locate, run_on
+from gpuqa_kernels.cuda.tiling import ceil_div, for_any_layout, launch, locate, run_on
 from gpuqa_kernels.cuda.workspace import Workspace
 from gpuqa_kernels.frames import Frames
 from gpuqa_kernels.vmaf.cambi import FULL_CONTRAST, MASK_SIDE, SCALE_WEIGHTS, STEPS, TEXTURED, Settings
@@ -173,7 +173,7 @@ def cambi(frames: Frames) -> torch.Tensor:
     launch(cambi_levels_kernel, planes, planes, **each, out=picture, bits=bits, dither=int(settings.dithered))
     visible = workspace.table("visible", lambda: torch.tensor(settings.visible, dtype=torch.int32))
     for scale, stride in enumerate(settings.strides()):
-        height, width = triton.cdiv(height, stride), triton.cdiv(width, stride)
+        height, width = ceil_div(height, stride), ceil_div(width, stride)
         source, picture = picture, workspace.buffer(count, (height, width), torch.int16, scale)
         each, least = {"rows": height, "across": width, "band_rows": 1}, 0 if scale else settings.least_flat
         launch(cambi_modes_kernel, source, source, **each, out=picture, stride=stride, least_flat=least)

@@ -5,7 +5,7 @@ import triton
 import triton.language as tl
 
 from gpuqa_kernels.constants import DIFFERENCE_SUMS
-from gpuqa_kernels.cuda.tiling import UNSPECIALISED, launch, locate
+from gpuqa_kernels.cuda.tiling import UNSPECIALISED, ceil_div, launch, locate
 from gpuqa_kernels.cuda.workspace import Workspace
 from gpuqa_kernels.frames import Frames
 
@@ -68,6 +68,6 @@ def differences(frames: Frames) -> torch.Tensor:
     ref, dist = frames.planes(least=1)
     count, height, width = ref.shape
     out = Workspace.of(frames).results(count, DIFFERENCE_SUMS, torch.int64)
-    across = triton.cdiv(width, _COLUMNS.value)
+    across = ceil_div(width, _COLUMNS.value)
     launch(differences_kernel, ref, dist, rows=height, across=across, band_rows=16, out=out)
     return out

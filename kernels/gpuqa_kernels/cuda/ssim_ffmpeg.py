@@ -7,7 +7,7 @@ import triton.language as tl
 from gpuqa_kernels.constants import DIFFERENCE_SUMS, ssim_ffmpeg_constants
 from gpuqa_kernels.cuda.differences import add_samples, no_totals, write_totals
 from gpuqa_kernels.cuda.ssim import losses
-from gpuqa_kernels.cuda.tiling import UNSPECIALISED, add_to_mean, launch, locate
+from gpuqa_kernels.cuda.tiling import UNSPECIALISED, add_to_mean, ceil_div, launch, locate
 from gpuqa_kernels.cuda.workspace import Workspace
 from gpuqa_kernels.frames import Frames
 
@@ -60,7 +60,7 @@ def with_differences(frames: Frames) -> tuple[torch.Tensor, torch.Tensor]:
     count, height, width = ref.shape
     sums, means = workspace.results(count, DIFFERENCE_SUMS, torch.int64), workspace.results(count, 1)
     c1, c2 = map(float, ssim_ffmpeg_constants(frames.peak))
-    blocks = {"rows": triton.cdiv(height, 4), "across": triton.cdiv(width, 4), "band_rows": 12}
+    blocks = {"rows": ceil_div(height, 4), "across": ceil_div(width, 4), "band_rows": 12}
     launch(ssim_ffmpeg_kernel, ref, dist, **blocks, sums_out=sums, ssim_out=means, c1=c1, c2=c2)
     return sums, means
 

@@ -10,9 +10,9 @@ import triton.language as tl
 GROUP, COLUMNS = tl.constexpr(32), tl.constexpr(4)
 
 
-def lanes_across(width: int, reach: int) -> int:
+def lanes_across(width: int, reach: int, columns: int = COLUMNS.value) -> int:
     """For a filter that looks `reach` columns to each side."""
-    return triton.cdiv(width, COLUMNS.value * GROUP.value - triton.cdiv(reach, 2) * 4) * GROUP.value
+    return triton.cdiv(width, columns * (GROUP.value - triton.cdiv(2 * reach, columns))) * GROUP.value
 
 
 @triton.jit
@@ -42,12 +42,12 @@ def from_lane(values: tl.tensor, STEP: tl.constexpr) -> tl.tensor:
 
 @triton.jit
 def filter_across(own: tl.tuple, WEIGHTS: tl.constexpr, REACH: tl.constexpr) -> tl.tuple:
-    """From the lane's four columns to its four results."""
+    """From the lane's columns to as many results."""
     line = own
-    for at in tl.static_range(COLUMNS, COLUMNS + 2 * REACH):
+    for at in tl.static_range(len(own), len(own) + 2 * REACH):
         line += (from_lane(own[at % len(own)], at // len(own)),)
     results: tl.tuple = ()
-    for first in tl.static_range(COLUMNS):
+    for first in tl.static_range(len(own)):
         total = line[first + REACH] * WEIGHTS[REACH]
         for tap in tl.static_range(REACH):
             total += (line[first + tap] + line[first + 2 * REACH - tap]) * WEIGHTS[tap]

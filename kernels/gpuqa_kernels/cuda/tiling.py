@@ -34,12 +34,17 @@ def for_any_layout(*others: str) -> Any:
     )
 
 
+def ceil_div(count: int, size: int) -> int:
+    """For launchers: `triton.cdiv` takes some microseconds."""
+    return -(-count // size)
+
+
 def tiling(rows: int, across: int, band_rows: int) -> tuple[int, int, int]:
     """The programs for a frame, the rows in a band, and the lanes in a program."""
     band_rows = min(band_rows, _INTERPRETED_BAND_ROWS) if INTERPRETED else band_rows
-    needed = across * triton.cdiv(rows, band_rows)
+    needed = across * ceil_div(rows, band_rows)
     lanes = min(triton.next_power_of_2(needed), _MOST_INTERPRETED_LANES) if INTERPRETED else GPU_LANES
-    return triton.cdiv(needed, lanes), band_rows, lanes
+    return ceil_div(needed, lanes), band_rows, lanes
 
 
 def launch(
@@ -59,7 +64,7 @@ def launch(
     run_on(
         ref.device,
         kernel,
-        len(ref) * programs,
+        ref.shape[0] * programs,
         *planes,
         programs,
         across,

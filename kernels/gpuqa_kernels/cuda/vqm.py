@@ -9,6 +9,7 @@ import triton.language as tl
 
 from gpuqa_kernels.constants import DCT_BASIS, MPEG2_INTRA_MATRIX, VQM_EXPONENT, VQM_MID_GREY_DC
 from gpuqa_kernels.cuda.tiling import UNSPECIALISED, add_to_mean, launch, locate
+from gpuqa_kernels.cuda.tuples import columns_of
 from gpuqa_kernels.cuda.workspace import Workspace
 from gpuqa_kernels.frames import Frames
 
@@ -30,18 +31,6 @@ def _read_block(corner: tl.tensor, row_stride: int, wanted: tl.tensor, scale: fl
     # A black block is all zeros, so any finite gain gives it no contrast.
     relative_dc = tl.maximum(tl.sum(sums, 1), 1.0) * (scale / 8)
     return rows, (tl.exp2(tl.log2(relative_dc) * _GAIN_EXPONENT) * scale)[:, None]
-
-
-@triton.jit
-def _columns(row: tl.tensor) -> tl.tuple:
-    evens, odds = tl.split(tl.reshape(row, (row.shape[0], 2, 2, 2)))
-    c04, c26 = tl.split(evens)
-    c15, c37 = tl.split(odds)
-    c0, c4 = tl.split(c04)
-    c1, c5 = tl.split(c15)
-    c2, c6 = tl.split(c26)
-    c3, c7 = tl.split(c37)
-    return c0, c1, c2, c3, c4, c5, c6, c7
 
 
 @triton.jit
@@ -80,7 +69,7 @@ def vqm_kernel(
     total = tl.zeros((LANES,), tl.float32)
     worst = total
     for v in tl.static_range(8):
-        coefficients = _dct(_columns(down[v]))
+        coefficients = _dct(columns_of(down[v]))
         for u in tl.static_range(8):
             error = tl.abs(coefficients[u]) * _SENSITIVITY[8 * v + u]
             total, worst = total + error, tl.maximum(worst, error)

@@ -15,7 +15,7 @@ class Workspace:
 
     def __init__(self, device: torch.device) -> None:
         self._device = device
-        self._unused: dict[tuple[int, torch.dtype], torch.Tensor] = {}
+        self._chunks: dict[tuple[int, torch.dtype], tuple[torch.Tensor, int]] = {}
         self._buffers: dict[object, torch.Tensor] = {}
 
     @classmethod
@@ -26,12 +26,12 @@ class Workspace:
 
     def results(self, frames: int, columns: int, dtype: torch.dtype = torch.float64) -> torch.Tensor:
         """Zeros `[frames, columns]` to add into, which are the caller's to keep."""
-        unused = self._unused.get((columns, dtype))
-        if unused is None or len(unused) < frames:
-            rows = frames if unused is None else max(frames, _ROWS_IN_A_CHUNK)  # One call may be all.
-            unused = torch.zeros(rows, columns, dtype=dtype, device=self._device)
-        self._unused[columns, dtype] = unused[frames:]
-        return unused[:frames]
+        chunk, used = self._chunks.get((columns, dtype), (None, 0))
+        if chunk is None or used + frames > chunk.shape[0]:
+            rows = frames if chunk is None else max(frames, _ROWS_IN_A_CHUNK)  # One call may be all.
+            chunk, used = torch.zeros(rows, columns, dtype=dtype, device=self._device), 0
+        self._chunks[columns, dtype] = chunk, used + frames
+        return chunk[used : used + frames]
 
     def buffer(
         self, frames: int, shape: tuple[int, ...], dtype: torch.dtype, name: object = None

@@ -79,7 +79,7 @@ def _over_frames(kernel: Callable[..., None], sample: types.Type) -> Callable[..
         for frame in range(call[11], call[12]):
             ref = Raster(memory.pointer(call[0] + frame * call[1], sample), call[2])
             dist = Raster(memory.pointer(call[3] + frame * call[4], sample), call[5])
-            out = call[6] + frame * call[7]
-            kernel(ref, dist, Job(height, width, top, bottom, out, scratch, settings))
+            out, others = call[6] + frame * call[7], memory.moved(call, 8 * 15)
+            kernel(ref, dist, Job(height, width, top, bottom, out, scratch, settings, frame, others))
 
     return entry

@@ -12,6 +12,10 @@ _MULTIPLY_ADD = {
     "v32i16": has_feature("avx512bw") and "llvm.x86.avx512.pmaddw.d.512",
     "v16i16": has_feature("avx2") and "llvm.x86.avx2.pmadd.wd",
 }
+_ROUNDED_PRODUCT = {
+    "v32i16": has_feature("avx512bw") and "llvm.x86.avx512.pmul.hr.sw.512",
+    "v16i16": has_feature("avx2") and "llvm.x86.avx2.pmul.hr.sw",
+}
 
 
 @operation
@@ -36,6 +40,13 @@ def unsigned(vector: Vector) -> Any:
 @operation
 def reinterpret(vector: Vector, like: Vector) -> Any:
     return like, lambda builder, value, _: builder.bitcast(value, like.llvm)
+
+
+@operation
+def same_bits(vector: Vector, dtype: types.Type) -> Any:
+    """As many lanes, of another type of the same width."""
+    result = Vector(dtype, vector.lanes)
+    return result, lambda builder, value, _: builder.bitcast(value, result.llvm)
 
 
 @operation
@@ -67,6 +78,11 @@ def minimum(vector: Vector, other: types.Type) -> Any:
 @operation
 def floor(vector: Vector) -> Any:
     return vector, lambda builder, value: call(builder, f"llvm.floor.{vector.suffix}", vector.llvm, value)
+
+
+@operation
+def sqrt(vector: Vector) -> Any:
+    return vector, lambda builder, value: call(builder, f"llvm.sqrt.{vector.suffix}", vector.llvm, value)
 
 
 @operation
@@ -139,6 +155,31 @@ def evens(first: Vector, second: Vector) -> Any:
 @operation
 def odds(first: Vector, second: Vector) -> Any:
     return first, lambda builder, low, high: shuffled(builder, low, high, range(1, 2 * first.lanes, 2))
+
+
+@operation
+def doubled(vector: Vector) -> Any:
+    """Each lane of the first half, twice."""
+    return vector, lambda builder, value: shuffled(
+        builder, value, value, (at // 2 for at in range(vector.lanes))
+    )
+
+
+@operation
+def times_fraction(vector: Vector, numerator: types.Type) -> Any:
+    """Times `numerator` / 2^15, with halves going up."""
+    wide = Vector(types.int32, vector.lanes)
+
+    def generate(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+        if instruction := _ROUNDED_PRODUCT.get(vector.suffix):
+            return call(builder, instruction, vector.llvm, left, converted(builder, right, numerator, vector))
+        product = builder.mul(
+            converted(builder, left, vector, wide), converted(builder, right, numerator, wide)
+        )
+        rounded = builder.add(product, wide.llvm([1 << 14] * wide.lanes))
+        return converted(builder, builder.ashr(rounded, wide.llvm([15] * wide.lanes)), wide, vector)
+
+    return vector, generate
 
 
 @operation

@@ -15,7 +15,7 @@ import numpy as np
 from gpuqa_kernels.cpu.native.cache import NativeFunction, native_function
 from gpuqa_kernels.cpu.native.simd import Build
 
-_CALL = struct.Struct("15q")
+_CALL, _OTHER_PLANE = struct.Struct("15q"), struct.Struct("3q")
 _CACHE_LINE = 64
 _VARIANTS = {np.dtype(name): name for name in ("uint8", "uint16", "int32", "float32")}
 _MOST_SHORT_PEAK = 1023
@@ -42,22 +42,24 @@ def kernel_for(build: Build, planes: np.ndarray, peak: float = math.inf) -> Nati
 
 def run_in_bands(
     kernel: NativeFunction, ref: np.ndarray, dist: np.ndarray, threads: int,
-    *, rows: int, grain: int, results: int, settings: Sequence[float] = (), scratch_bytes: int = 1 << 16,
+    *, rows: int, grain: int, results: int, settings: Sequence[float] | np.ndarray = (),
+    scratch_bytes: int = 1 << 16, others: Sequence[np.ndarray] = (),
 ) -> np.ndarray:  # fmt: skip
     """Run a kernel, and return the `results` 64-bit words of each band of each frame, typed as float64."""
     parts = share_out(ref.shape, rows, grain, threads)
     out = np.zeros((parts[-1].band + 1, len(ref), results))
-    run_kernel(kernel, ref, dist, out, parts, settings, scratch_bytes, threads)
+    run_kernel(kernel, ref, dist, out, parts, settings, scratch_bytes, threads, others)
     return out
 
 
 def run_on_rows(
     kernel: NativeFunction, ref: np.ndarray, dist: np.ndarray, out: np.ndarray, threads: int,
     *, rows: int, grain: int = 1, settings: Sequence[float] | np.ndarray, scratch_bytes: int,
+    others: Sequence[np.ndarray] = (),
 ) -> None:  # fmt: skip
     """Run a kernel that writes to its own rows of `out[frame]`."""
     parts = [part._replace(band=0) for part in share_out(ref.shape, rows, grain, threads)]
-    run_kernel(kernel, ref, dist, out[None], parts, settings, scratch_bytes, threads)
+    run_kernel(kernel, ref, dist, out[None], parts, settings, scratch_bytes, threads, others)
 
 
 def pitch_for(width: int) -> int:
@@ -94,10 +96,14 @@ def run_kernel(
     settings: Sequence[float] | np.ndarray,
     scratch_bytes: int,
     threads: int,
+    others: Sequence[np.ndarray] = (),
 ) -> None:
     """Run `kernel` on each part of `[N, H, W]` planes, with its results going to `out[band, frame]`."""
-    if ref.strides[2] != ref.itemsize or dist.strides[2] != dist.itemsize:
-        ref, dist = np.ascontiguousarray(ref), np.ascontiguousarray(dist)
+    ref, dist, *others = (
+        each if each.strides[2] == each.itemsize else np.ascontiguousarray(each)
+        for each in (ref, dist, *others)
+    )
+    more = b"".join([_OTHER_PLANE.pack(each.ctypes.data, *each.strides[:2]) for each in others])
     inputs = ref.ctypes.data, *ref.strides[:2], dist.ctypes.data, *dist.strides[:2]
     packed, waiting = np.asarray(settings, np.float64).tobytes(), iter(parts)
 
@@ -105,12 +111,12 @@ def run_kernel(
         for band, *extent in waiting:
             results = out.ctypes.data + band * out.strides[0], out.strides[1]
             scratch = _scratch.address(scratch_bytes)
-            kernel(_CALL.pack(*inputs, *results, scratch, *ref.shape[1:], *extent), packed)
+            kernel(_CALL.pack(*inputs, *results, scratch, *ref.shape[1:], *extent) + more, packed)
 
-    others = [_pool(os.getpid()).submit(work) for _ in range(min(threads, len(parts)) - 1)]
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(min(threads, len(parts)) - 1)]
     work()
-    for other in others:
-        other.result()
+    for helper in helpers:
+        helper.result()
 
 
 class _Scratch(threading.local):

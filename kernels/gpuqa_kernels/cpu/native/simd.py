@@ -59,6 +59,9 @@ class Job(NamedTuple):
     scratch: int
     """The address of working memory, aligned to a cache line. It may hold anything."""
     settings: Pointer
+    frame: int
+    others: Pointer
+    """For each plane beyond the two: its address, and the bytes of a frame and of a row."""
 
 
 Build = Callable[[Samples], Any]  # Gives the kernel: an inlined function of two `Raster`s and a `Job`.
