@@ -4,7 +4,6 @@ import csv
 import json
 import math
 import os
-import secrets
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -50,7 +49,7 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
         yield Path(path)  # Renaming would replace /dev/null itself.
         return
     final = Path(path).resolve()
-    temporary = final.with_name(f".partial-{secrets.token_hex(6)}{final.suffix}")
+    temporary = final.with_name(f".partial-{os.urandom(6).hex()}{final.suffix}")
     try:
         final.parent.mkdir(parents=True, exist_ok=True)
         yield temporary

@@ -26,7 +26,7 @@ def _more_than_the_frames(level: int, frame_count: int | None) -> str | None:
 
 class Decimation(Modification):
     name = "decimation"
-    description = "Keep every (M+1)-th frame. Probes motion estimation."
+    description = "Keep every (M+1)-th frame. Tests motion estimation."
     default_levels = tuple(range(1, 9))
 
     def output_frames(self, level: int, frame_count: int) -> int:
@@ -45,7 +45,7 @@ class Decimation(Modification):
 
 class NoiseFrames(Modification):
     name = "noise_frames"
-    description = "Replace M evenly spread frames by noise. Probes frame-level rate control and scene cuts."
+    description = "Replace M evenly spread frames by noise. Tests frame-level rate control and scene cuts."
     default_levels = tuple(range(1, 15))
     needs_frame_count = True
 
@@ -65,7 +65,7 @@ class NoiseFrames(Modification):
 
 class NoiseInserts(Modification):
     name = "noise_inserts"
-    description = "Insert a noise frame after every M frames. Probes frame-level rate control and scene cuts."
+    description = "Insert a noise frame after every M frames. Tests frame-level rate control and scene cuts."
     default_levels = (100, 50, 25, 12)
 
     def refusal(self, level: int, format: VideoFormat, frame_count: int | None) -> str | None:
@@ -90,7 +90,7 @@ class NoiseInserts(Modification):
 
 class NoiseBlocks(Modification):
     name = "noise_blocks"
-    description = "Turn M random macroblocks of each frame into noise. Probes macroblock-level control."
+    description = "Turn M random macroblocks of each frame into noise. Tests macroblock-level control."
     default_levels = tuple(range(1, 15))
 
     def refusal(self, level: int, format: VideoFormat, frame_count: int | None) -> str | None:
@@ -112,7 +112,7 @@ class NoiseBlocks(Modification):
 
 class Motion(Modification):
     name = "motion"
-    description = "Textured rectangles, more and faster with M; needs no source. Probes motion estimation."
+    description = "Textured rectangles, more and faster with M; needs no source. Tests motion estimation."
     default_levels = (1, 2, 3)
     needs_source = False
 

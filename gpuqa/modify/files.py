@@ -55,7 +55,9 @@ def modify_file(
         frames = write_video(output, modified, video.fps, keep_times=video.has_variable_rate)
         notes = [*video.notes, *(f"{output}: {remark}" for remark in left_out(output, video))]
         if video.stated_fps is None:
-            notes.append(f"{video.path}: stores no frame rate, so {video.fps} is written; --fps sets another")
+            notes.append(
+                f"{video.path}: has no frame rate, so {video.fps} is written; use --fps to change that"
+            )
         return WrittenVideo(frames, video.format, video.fps, tuple(notes))
 
 
@@ -72,6 +74,7 @@ def synthesize_file(
     analyzer: str = "motion",
     progress: bool = False,
 ) -> WrittenVideo:
+    """Write synthetic video to a file, as `gpuqa synth` does."""
     check_outputs([output])
     batches = synthesize(
         format, level, frames=frames, seed=seed, device=device, batch_size=batch_size, analyzer=analyzer

@@ -26,13 +26,14 @@ class Modification:
     default_levels: tuple[int, ...]
     version: int = 1  # Raise it when the output changes, so that stored results are not reused.
     needs_source: bool = True
+    """False if it makes video with `generate`. Run such a one with `gpuqa synth --analyzer NAME`."""
     needs_frame_count: bool = False  # True makes callers count the frames first, which costs a decode.
 
     def apply(
         self, batches: Iterable[FrameBatch], level: int, *, seed: int, frame_count: int | None
     ) -> Iterator[FrameBatch]:
         """Yield the modified frames, in batches of any size, without writing to those given."""
-        raise GpuqaError(f"modification {self.name!r} defines no apply method; repair or uninstall it")
+        raise GpuqaError(f"modification {self.name!r} defines no apply method; fix or uninstall it")
 
     def generate(
         self,
@@ -45,7 +46,7 @@ class Modification:
         batch_size: int,
     ) -> Iterator[FrameBatch]:
         """Yield `frames` frames made from nothing."""
-        raise GpuqaError(f"modification {self.name!r} defines no generate method; repair or uninstall it")
+        raise GpuqaError(f"modification {self.name!r} defines no generate method; fix or uninstall it")
 
     def refusal(self, level: int, format: VideoFormat, frame_count: int | None) -> str | None:
         """Why a level above 0 is impossible on this video, with the remedy; None if it is possible."""
@@ -56,6 +57,7 @@ class Modification:
         return float(level)
 
     def output_frames(self, level: int, frame_count: int) -> int:
+        """The length of the modified video. Override it if the length changes."""
         return frame_count
 
     def noise_frames(self, level: int, frame_count: int) -> Sequence[int]:

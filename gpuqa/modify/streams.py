@@ -72,7 +72,7 @@ def _checked(
         yield batch
     if frame_count is not None and seen != frame_count:
         raise GpuqaError(
-            f"{modification.name} was told of {frame_count} frames but given {seen}; count them again"
+            f"{modification.name} expected {frame_count} frames but got {seen}; correct frame_count"
         )
     if seen and frame_count is None:
         modification.check(level, batch.format, seen)

@@ -30,8 +30,15 @@ def score_batches(
     ref, dist = first
     if ref.format != dist.format:
         raise GpuqaError(f"the distorted frames are {dist.format}, not {ref.format}; convert them first")
+    colour = ref.colour.completed_by(dist.colour)
     with MetricSet(
-        metrics, ref.format, device=ref.device, backend=backend, threads=threads, options=options
+        metrics,
+        ref.format,
+        device=ref.device,
+        backend=backend,
+        threads=threads,
+        options=options,
+        colour=colour,
     ) as scorer:
         limit = BatchLimit(MAX_BATCH_FRAMES, ref.device)
         for ref, dist in itertools.chain([first], pairs):

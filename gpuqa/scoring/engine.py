@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.runtime.failures import is_device_full, one_line, reported
+from gpuqa.metrics.runtime.failures import is_device_full, reported
 from gpuqa.metrics.runtime.plan import Plan
 from gpuqa.metrics.runtime.scorer import Scorer
 from gpuqa.metrics.runtime.track import Scores
@@ -20,12 +20,16 @@ from gpuqa.video.pairing.distorted import Pair
 
 
 class BatchLimit:
-    """The most frames that a device is given at once. It halves when the device has no room."""
+    """The most frames that a device is given at once. It halves when the device has no room.
 
-    def __init__(self, frames: int, device: object) -> None:
+    A batch grows beyond `copied` frames only while it needs no copy.
+    """
+
+    def __init__(self, frames: int, device: object, copied: int | None = None) -> None:
         self.frames, self._first, self._device = frames, frames, device
+        self.copied = copied or frames
 
-    def run(self, count: int, score: Callable[[int, int], None], stagers: Sequence[Stager] = ()) -> None:
+    def run(self, count: int, score: Callable[[int, int], None]) -> None:
         """Call `score` on runs that cover `count` frames. A call that fails must have recorded nothing."""
         start = 0
         while start < count:
@@ -37,8 +41,6 @@ class BatchLimit:
             except RuntimeError as error:
                 if not is_device_full(error):
                     raise
-                for stager in stagers:
-                    stager.release_device_memory()
                 if stop - start == 1:
                     raise GpuqaError(
                         f"{self._device} has no room for even one frame; free some of its memory, or use "
@@ -62,8 +64,8 @@ class Engine(ExitStack):
         super().__init__()
         self._scorer, self._limit = self.enter_context(Scorer(plans, device, threads)), limit
         self.tracks = self._scorer.tracks
-        recycle = not any(track.streams for track in self.tracks)  # A stream may keep the frames.
-        stagers = [make_stager(plans[0].setup.format, device, limit.frames, recycle) for _ in (0, *plans)]
+        read = [_planes_read(plans, ("both", "ref")), *(_planes_read([plan]) for plan in plans)]
+        stagers = [make_stager(plans[0].setup.format, device, limit.frames, planes) for planes in read]
         self._reference, *self._distorted = self._stagers = stagers
         self._numbers = [array("q") for _ in plans]
         self._present: dict[int, bool] = {}  # Whether each video in the batch is scored, or only a neighbour.
@@ -75,24 +77,28 @@ class Engine(ExitStack):
         if (present := {index: pair.scored for index, pair in given.items()}) != self._present:
             self._flush()
             self._present = present
+            for index, pair in given.items():
+                if pair.readers:
+                    pair.readers.end_with(
+                        self._reference.prepare, self._distorted[index].prepare, self._limit.frames
+                    )
         if not given:
             return
-        try:
-            self._reference.add(next(iter(given.values())).reference)
-            for index, pair in given.items():
-                self._distorted[index].add(pair.distorted)
-                if pair.scored:
-                    self._numbers[index].append(pair.reference.index)
-        except RuntimeError as error:
-            raise GpuqaError(
-                f"cannot buffer frames ({one_line(error)}); give a smaller --batch-size"
-            ) from error
+        frames = [(self._reference, next(iter(given.values())).reference)]
+        frames += [(self._distorted[index], pair.distorted) for index, pair in given.items()]
+        if self._staged >= self._limit.copied and not all(one.is_free_to_add(frame) for one, frame in frames):
+            self._flush()
+        for stager, frame in frames:
+            stager.add(frame)
+        for index, pair in given.items():
+            if pair.scored:
+                self._numbers[index].append(pair.reference.index)
         self._staged += 1
         if self._staged >= self._limit.frames:
             self._flush()
 
     def _flush(self) -> None:
-        self._limit.run(self._staged, self._score, self._stagers)
+        self._limit.run(self._staged, self._score)
         for stager in self._stagers:
             stager.clear()
         self._staged = 0
@@ -108,6 +114,14 @@ class Engine(ExitStack):
         """The numbers of a video's scored frames, and their scores."""
         self._flush()
         return np.array(self._numbers[index], np.int64), self._scorer.finish(index)
+
+
+def _planes_read(plans: Sequence[Plan], reads: Sequence[str] = ("both", "ref", "dist")) -> set[int]:
+    """Kernels take their size and device from the distorted planes, so those serve every call."""
+    if any(recipe.open_stream for plan in plans for recipe in plan.recipes.values()):
+        return {0, 1, 2}
+    calls = (call for plan in plans for call in (*plan.calls, *plan.range_checks))
+    return {at for call in calls if call.operation.reads in reads for at in call.planes}
 
 
 def _upload(stager: Stager, start: int, stop: int) -> FrameBatch:

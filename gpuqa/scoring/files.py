@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import fields
@@ -11,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.core.machine import core_count
 from gpuqa.metrics.catalog import METRICS
-from gpuqa.metrics.interface import Metric, Setup
+from gpuqa.metrics.interface import Column, Metric, Setup
 from gpuqa.metrics.runtime.choice import candidate_backends
 from gpuqa.metrics.runtime.plan import Plan, make_plan
 from gpuqa.scoring.engine import BatchLimit, Engine
+from gpuqa.scoring.planning import columns_of, plan_input, rgb_pair
 from gpuqa.scoring.pooling import summarise
 from gpuqa.scoring.results import Comparison, Result
 from gpuqa.video.devices.batches import default_batch_size
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
 
 DEFAULT_METRICS = ("psnr", "ssim")
 _GPU_START_SECONDS = 3  # Loading torch alone takes 2 to 4.
+# Quick metrics get longer batches on the CPU, or Python would take a third of their time.
+_CPU_BATCH_SECONDS, _MOST_CPU_FRAMES = 0.05, 32
 
 
 def compare(
@@ -56,7 +60,6 @@ def compare(
     for metrics that need no reference.
     """
     chosen, options = find_metrics(metrics), check_pairing(pairing)
-    names = [metric.name for metric in chosen]
     check_threads(threads)
     if dist is None and (needy := [metric.name for metric in chosen if metric.needs_reference]):
         raise GpuqaError(f"{ref}: {needy[0]} compares two videos; name the reference, then the distorted one")
@@ -68,38 +71,47 @@ def compare(
                 ref, None if distorted is None else list(distorted), options, threads=threads, nvdec=decoder
             )
         )
-        setups = (_setup(pairs, each, planes, backend) for each in pairs.inputs)
-        plans = [make_plan(names, setup, metric_options or {}) for setup in setups]
+        how = metric_options or {}, options.matrix, planes, backend
+        by_input = [plan_input(pairs, each, chosen, *how) for each in pairs.inputs]
+        plans = [plan for own in by_input for plan in own]
         if device == "auto" and not nvdec and _is_short(pairs, plans, threads):
             device = "cpu"
         pairs.start(max(plan.neighbours for plan in plans), head_start=may_use_gpu(device))
         device = stack.enter_context(made_current(device))  # Only now: decoders run while torch loads.
-        limit = BatchLimit(_batch_size(pairs, device, batch_size), device)
-        groups: dict[int, list[int]] = {}  # The inputs that meet each version of the reference.
-        for index, each in enumerate(pairs.inputs):
-            groups.setdefault(each.version, []).append(index)
-        engines = {
-            stack.enter_context(Engine([plans[at] for at in members], device, limit, threads)): members
-            for members in groups.values()
-        }
+        limit = _batch_limit(pairs, plans, device, batch_size)
+        groups: dict[
+            tuple[int, bool], dict[int, Plan]
+        ] = {}  # By the reference's version, and whether in RGB.
+        for at, each in enumerate(pairs.inputs):
+            for plan in by_input[at]:
+                groups.setdefault((each.version, plan.setup.colour.rgb), {})[at] = plan
+        engines = [
+            (
+                stack.enter_context(Engine(list(members.values()), device, limit, threads)),
+                list(members),
+                is_rgb,
+            )
+            for (_, is_rgb), members in groups.items()
+        ]
         for step in with_progress(pairs) if progress else pairs:
-            for engine, members in engines.items():
-                engine.add([step.pairs[at] for at in members])
-        results = {
-            at: _result(pairs.inputs[at], engine, place, limit)
-            for engine, members in engines.items()
-            for place, at in enumerate(members)
-        }
-        first = next(iter(engines)).tracks[0]
+            for engine, members, is_rgb in engines:
+                engine.add([rgb_pair(step.pairs[at]) if is_rgb else step.pairs[at] for at in members])
+        places = [
+            [(engine, members.index(at)) for engine, members, _ in engines if at in members]
+            for at in range(len(by_input))
+        ]
+        columns = [columns_of(own, chosen) for own in by_input]
+        results = [_result(*each, limit) for each in zip(pairs.inputs, places, columns, strict=True)]
+        first = [engine.tracks[place] for engine, place in places[0]]
         return Comparison(
             reference_path=pairs.reference.path,
             reference_format=pairs.reference.format,
             reference_fps=pairs.reference.fps,
-            results=[results[at] for at in sorted(results)],
-            columns=max((plan.columns for plan in plans), key=len),
+            results=results,
+            columns=max(columns, key=len),
             device=device,
-            backends=first.backends,
-            settings=first.settings,
+            backends={name: used for track in first for name, used in track.backends.items()},
+            settings={name: given for track in first for name, given in track.settings.items()},
             pairing=options,
             is_one_video=dist is None,
         )
@@ -140,24 +152,22 @@ def _nvdec_on(device: "str | torch.device") -> "Nvdec":
     return Nvdec(resolve_device(device))
 
 
-def _setup(pairs: Pairing, each: DistortedInput, planes: str, backend: str) -> Setup:
-    colour = each.match.reference.colour_of(pairs.reference.colour)
-    return Setup(each.match.format, colour, pairs.reference.fps, planes, backend, each.match.encoded)
-
-
 def _is_short(pairs: Pairing, plans: Sequence[Plan], threads: int | None) -> bool:
     """Whether the CPU would be done before a GPU had started. Decoding takes the same time for either."""
     seconds = (pairs.expected_frames or math.inf) * sum(plan.cpu_seconds for plan in plans)
     return seconds / (threads or core_count()) < _GPU_START_SECONDS and not is_gpu_running()
 
 
-def _batch_size(pairs: Pairing, device: str, given: int | None) -> int:
+def _batch_limit(pairs: Pairing, plans: Sequence[Plan], device: str, given: int | None) -> BatchLimit:
     largest = max((each.match.format for each in pairs.inputs), key=lambda one: one.frame_bytes)
     inputs = len(pairs.inputs) + len({each.version for each in pairs.inputs})
-    if given is None:
-        return default_batch_size(largest, device, inputs)
-    check_batch_size(given, largest, inputs)
-    return given
+    if given is not None:
+        check_batch_size(given, largest, inputs)
+        return BatchLimit(given, device)
+    frames = default_batch_size(largest, device, inputs)
+    seconds = sum(plan.cpu_seconds for plan in plans) if device == "cpu" else math.inf
+    in_views = min(int(_CPU_BATCH_SECONDS / seconds), _MOST_CPU_FRAMES) if seconds else 0
+    return BatchLimit(max(frames, in_views), device, copied=frames)
 
 
 def with_progress(pairs: Pairing) -> Iterator[Step]:
@@ -169,11 +179,16 @@ def with_progress(pairs: Pairing) -> Iterator[Step]:
             bar.update(any(pair and pair.scored for pair in step.pairs))
 
 
-def _result(scored: DistortedInput, engine: Engine, place: int, limit: BatchLimit) -> Result:
+def _result(
+    scored: DistortedInput, places: Sequence[tuple[Engine, int]], columns: Sequence[Column], limit: BatchLimit
+) -> Result:
     video = scored.video
     pixels = video.stored_format.width * video.stored_format.height
     with about(video.path):
-        numbers, scores = engine.finish(place)
+        numbers, parts = zip(*(engine.finish(place) for engine, place in places), strict=True)
+    values = ChainMap(*(part.per_frame for part in parts))
+    per_frame = {column.name: values[column.name] for column in columns}
+    remarks = [note for engine, place in places for note in engine.tracks[place].notes]
     return Result(
         path=video.path,
         format=video.format,
@@ -182,9 +197,9 @@ def _result(scored: DistortedInput, engine: Engine, place: int, limit: BatchLimi
         fps=video.fps,
         bitrate_kbps=video.bitrate_kbps,
         offset=scored.offset,
-        notes=[*scored.notes, *engine.tracks[place].notes, *limit.notes],
-        summary=summarise(*scores),
-        per_frame={"frame": numbers, **scores.per_frame},
+        notes=[*scored.notes, *remarks, *limit.notes],
+        summary=summarise(per_frame, ChainMap(*(part.pooled for part in parts))),
+        per_frame={"frame": numbers[0], **per_frame},
         frame_types=video.frame_types,
         packet_bytes=video.packet_bytes,
         bits_per_pixel=video.bitrate_kbps * 1000 / float(video.fps) / pixels if video.is_still else None,

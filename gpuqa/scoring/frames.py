@@ -1,16 +1,22 @@
 """Frames to look at, paired and converted as they are scored."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from gpuqa_kernels.frames import Frames
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.metrics.catalog import METRICS
+from gpuqa.metrics.interface import Metric
+from gpuqa.metrics.runtime.plan import Plan
 from gpuqa.scoring.files import with_progress
+from gpuqa.scoring.planning import plan_input, rgb_pair, shown_colour
 from gpuqa.scoring.results import Comparison, Result
 from gpuqa.video.batch import FrameBatch
 from gpuqa.video.conversion.av_frames import to_rgb
+from gpuqa.video.pairing.distorted import Pair
 from gpuqa.video.pairing.inputs import Pairing, Source
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.picture import Picture
@@ -25,6 +31,7 @@ class PicturePair(NamedTuple):
     reference: Picture
     distorted: Picture
     matrix: str  # To show both with.
+    damage: Mapping[str, np.ndarray] = {}  # By metric: from 0 for none to 1 at the end of its scale.
 
     def rgb(self) -> tuple[np.ndarray, np.ndarray]:
         return to_rgb(self.reference, self.matrix), to_rgb(self.distorted, self.matrix)
@@ -52,9 +59,16 @@ class PicturePair(NamedTuple):
 
 
 def picture_pairs(
-    comparison: Comparison, result: Result, frames: Iterable[int], sources: Sequence[Source] = ()
+    comparison: Comparison,
+    result: Result,
+    frames: Iterable[int],
+    sources: Sequence[Source] = (),
+    mapped: Sequence[Metric] = (),
 ) -> Iterator[PicturePair]:
-    """Those frames, in order. `sources` are the two that `compare` was given, if they were not paths."""
+    """Those frames, in order. `sources` are the two that `compare` was given, if they were not paths.
+
+    `mapped` are those of its metrics whose damage maps are wanted.
+    """
     numbers = sorted({int(frame) for frame in frames})
     reference, distorted = sources or (comparison.reference_path, result.path)
     for path in filter(is_pipe, (comparison.reference_path, result.path)):
@@ -64,23 +78,52 @@ def picture_pairs(
     options = replace(comparison.pairing, offset=result.offset, shortest=True)
     others = None if comparison.is_one_video else [distorted]
     with Pairing(reference, others, options, only=numbers, threads=1 if sources else None) as pairs:
+        given = {
+            one.name: {
+                key: value
+                for key, value in comparison.settings.get(one.name, {}).items()
+                if key in one.options
+            }
+            for one in mapped
+        }
+        plans = (
+            plan_input(pairs, pairs.inputs[0], mapped, given, options.matrix, "yuv", "torch")
+            if mapped
+            else []
+        )
         pairs.start()
         for number, (pair,) in pairs:
             assert pair and pair.reference.picture and pair.distorted.picture
             both = pair.reference.picture, pair.distorted.picture
-            yield PicturePair(number, pair.reference.seconds, *both, _display_matrix(pairs, options))
+            damage = {name: _damage(plan, name, pair) for plan in plans for name in plan.recipes}
+            yield PicturePair(number, pair.reference.seconds, *both, _display_matrix(pairs, options), damage)
+
+
+def _damage(plan: Plan, name: str, pair: Pair) -> np.ndarray:
+    shown, (call,), scale = (
+        rgb_pair(pair) if plan.setup.colour.rgb else pair,
+        plan.recipes[name].calls,
+        METRICS.get(name).damage_map,
+    )
+    assert scale and shown and shown.reference.picture and shown.distorted.picture
+    ref, dist = (
+        [np.array(picture.planes[at][None]) for at in call.planes]
+        for picture in (shown.reference.picture, shown.distorted.picture)
+    )
+    scores = scale.function.on(Frames(ref, dist, plan.setup.format.peak, call.options))[0].numpy()
+    return ((scores - scale.best) / (scale.worst - scale.best)).clip(0, 1)
 
 
 def frame_pairs(
     comparison: Comparison, result: Result, frames: Iterable[int]
 ) -> Iterator[tuple[int, FrameBatch, FrameBatch]]:
     """(number, reference, distorted) of those frames in order, paired and converted as they were scored."""
-    for number, seconds, *pictures, _ in picture_pairs(comparison, result, frames):
+    for number, seconds, reference, distorted, *_ in picture_pairs(comparison, result, frames):
         ref, dist = (
             FrameBatch(
                 tuple(plane[None] for plane in each.planes), each.format, each.colour, [number], [seconds]
             )
-            for each in pictures
+            for each in (reference, distorted)
         )
         yield number, ref.to("cpu"), dist.to("cpu")
 
@@ -102,5 +145,6 @@ class CommonFrames(Pairing):
 
 
 def _display_matrix(pairs: Pairing, options: PairingOptions) -> str:
-    colour = pairs.inputs[0].match.reference.colour_of(pairs.reference.colour)
-    return colour.display_matrix(pairs.reference.format.height, options.matrix)
+    return shown_colour(pairs, pairs.inputs[0], options.matrix).display_matrix(
+        pairs.reference.format.width, pairs.reference.format.height
+    )

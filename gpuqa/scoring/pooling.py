@@ -1,6 +1,6 @@
 """From per-frame scores to a summary."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -8,21 +8,23 @@ STATISTICS = ("mean", "min", "max", "std", "median", "p1", "p5", "harmonic_mean"
 
 
 def summarise(scores: Mapping[str, np.ndarray], pooled: Mapping[str, float]) -> dict[str, dict[str, float]]:
-    summary = {name: _statistics(values) for name, values in scores.items()}
+    summary = dict(zip(scores, _statistics(np.array([*scores.values()], np.float64)), strict=True))
     for name, value in pooled.items():
         summary[name]["global"] = value
     return summary
 
 
-def _statistics(values: np.ndarray) -> dict[str, float]:
+def _statistics(columns: np.ndarray) -> Iterator[dict[str, float]]:
+    lowest, last = columns.min(1), columns.shape[1] - 1
+    with np.errstate(divide="ignore"):
+        # libvmaf's, whose 1 keeps a frame that scores 0 from deciding it alone.
+        harmonic = 1 / np.mean(1 / (columns + 1), 1) - 1
     # As np.percentile, which is several times slower and loads numpy.ma.
-    ranks = np.interp(
-        np.multiply((0.5, 0.01, 0.05), len(values) - 1), np.arange(len(values)), np.sort(values)
-    )
-    pooled = (values.mean(), values.min(), values.max(), values.std(), *ranks)
-    # libvmaf's, whose 1 keeps a frame that scores 0 from deciding it alone.
-    harmonic = [1 / np.mean(1 / (values + 1)) - 1] if values.min() > -1 else []
-    return dict(zip(STATISTICS, map(float, (*pooled, *harmonic)), strict=False))
+    ranks, places = np.arange(last + 1.0), np.multiply((0.5, 0.01, 0.05), last)
+    percentiles = np.array([np.interp(places, ranks, values) for values in np.sort(columns)]).T
+    table = np.array([columns.mean(1), lowest, columns.max(1), columns.std(1), *percentiles, harmonic])
+    for row, least in zip(table.T.tolist(), lowest, strict=True):
+        yield dict(zip(STATISTICS, row if least > -1 else row[:-1], strict=False))
 
 
 def badness(direction: str, values: np.ndarray | float) -> np.ndarray:

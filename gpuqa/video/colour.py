@@ -1,6 +1,6 @@
 """What a video says about the meaning of its samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 UNSPECIFIED, _RESERVED = 2, 3
@@ -18,7 +18,19 @@ _TAG_NAMES = {
 MATRIX_CODES = {"bt601": 6, "bt709": 1, "bt2020": 9, "fcc": 4, "smpte240m": 7}
 _MATRICES = {5: "bt601"} | {code: name for name, code in MATRIX_CODES.items()}
 _DYNAMIC_RANGES = {16: "PQ", 18: "HLG"} | dict.fromkeys((1, 4, 5, 6, 7, 11, 12, 13, 14, 15), "SDR")
-_SD_LINES = 576
+_SD_LINES, _HD_WIDTH = 576, 1280
+# The luminance of red and of blue under each matrix.
+_LUMA_WEIGHTS = {
+    "bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593),
+    "fcc": (0.3, 0.11), "smpte240m": (0.212, 0.087),
+}  # fmt: skip
+
+
+def chroma_weights(matrix: str) -> tuple[float, float, float, float]:
+    """Of V in R, U in G, V in G and U in B."""
+    red, blue = _LUMA_WEIGHTS[matrix]
+    red_v, blue_u, green = 2 - 2 * red, 2 - 2 * blue, 1 - red - blue
+    return red_v, -blue * blue_u / green, -red * red_v / green, blue_u
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,19 @@ class Colour:
     @property
     def is_tagged(self) -> bool:
         return any(code != UNSPECIFIED for code in (self.matrix, self.primaries, self.transfer))
+
+    def with_matrix(self, name: str | None) -> "Colour":
+        """As YUV by that matrix, if one is named."""
+        return replace(self, matrix=MATRIX_CODES[name], rgb=False) if name else self
+
+    def completed_by(self, other: "Colour") -> "Colour":
+        """With the other's tags where it has none."""
+        missing = [
+            tag
+            for tag in ("matrix", "primaries", "transfer")
+            if getattr(self, tag) in (UNSPECIFIED, _RESERVED)
+        ]
+        return replace(self, **{tag: getattr(other, tag) for tag in missing})
 
     @property
     def interlaced(self) -> bool:
@@ -68,11 +93,11 @@ class Colour:
         """The matrix between these samples and RGB. Untagged video of any size is BT.601, as in FFmpeg."""
         return given or self.matrix_name or "bt601"
 
-    def display_matrix(self, height: int, given: str | None = None) -> str:
+    def display_matrix(self, width: int, height: int) -> str:
         """The matrix to show these samples with. As in players, untagged HD is BT.709."""
-        is_untagged_hd = height > _SD_LINES and not self.matrix_name
+        is_untagged_hd = (width >= _HD_WIDTH or height > _SD_LINES) and not self.matrix_name
         nearest = "bt2020" if self.matrix in (10, 14) else "bt709" if is_untagged_hd else None
-        return self.conversion_matrix(given or nearest)
+        return self.conversion_matrix(nearest)
 
     def tag_names(self) -> dict[str, str]:
         """The three tags as FFmpeg's options and their values."""

@@ -1,8 +1,9 @@
 """The shape and meaning of a video's samples."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -20,6 +21,8 @@ CHROMA_SHIFTS: dict[Chroma, tuple[int, int]] = {
     "410": (2, 2),
     "grey": (0, 0),
 }
+
+_PLANAR = re.compile(r"(?:yuv(j?)(4\d\d)p|gray)(?:(9|1[0-6])le)?")
 
 MAX_SIDE = 32768
 MAX_PIXELS = 16384 * 8704  # 16K, with room for padding.
@@ -85,3 +88,12 @@ class VideoFormat:
 
     def __str__(self) -> str:
         return f"{self.width}x{self.height} {self.pix_fmt}{', full range' if self.full_range else ''}"
+
+
+def planar_format(pix_fmt: str, width: int, height: int, full_range: bool = False) -> VideoFormat | None:
+    """The format of that name, if its planes can be used as they are."""
+    match = _PLANAR.fullmatch(pix_fmt)
+    if not match:
+        return None
+    chroma = cast(Chroma, match[2] or "grey")
+    return VideoFormat(width, height, chroma, int(match[3] or 8), full_range or bool(match[1]))

@@ -1,7 +1,7 @@
 """Single frames, as they come from a file and before they are batched."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,8 +9,21 @@ from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import Rectangle
 
-# NumPy arrays, or CUDA tensors when NVDEC decoded them.
+# NumPy arrays, or a `SurfacePlane` for each when NVDEC decoded them.
 Planes = tuple[Any, ...]
+
+
+class PlanesInSeries(Planes):
+    """Those of frame `at` in `series`, whose planes are `[N, H, W]`. Such frames are batched with no copy."""
+
+    series: Planes
+    at: int
+
+    @classmethod
+    def of(cls, series: Planes, at: int) -> Self:
+        planes = cls([plane[at] for plane in series])
+        planes.series, planes.at = series, at
+        return planes
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +39,7 @@ class Frame:
     seconds: float  # Since the first frame.
     duration: float
     picture: Picture | None  # None when the reader did not ask for it.
+    rgb: Picture | None = None  # Beside YUV that was made from RGB, where a metric wants that.
 
 
 def on_host(plane: Any) -> np.ndarray:

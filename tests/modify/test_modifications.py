@@ -128,7 +128,7 @@ def test_an_impossible_level_is_refused(random_planes, modified, analyzer, level
     ("analyzer", "frame_count", "message"),
     [
         ("noise_frames", None, "give frame_count"),
-        ("noise_frames", 9, "told of 9 frames but given 2"),
+        ("noise_frames", 9, "expected 9 frames but got 2"),
         ("noise_inserts", None, "only 2 frames"),
     ],
 )

@@ -144,10 +144,10 @@ def test_batches_shrink_when_memory_runs_out(moving_clip, lossy, monkeypatch):
 def test_many_files_need_room_for_only_one_pair(moving_clip, lossy, monkeypatch):
     held, gather = weakref.WeakValueDictionary(), PlainStager._gather
 
-    def gather_within_room(self, start, stop):
-        if sum(map(len, held.values())) + stop - start > 12:
+    def gather_within_room(self, pictures):
+        if sum(map(len, held.values())) + len(pictures) > 12:
             raise RuntimeError("MPS backend out of memory")
-        planes = gather(self, start, stop)
+        planes = gather(self, pictures)
         held[id(planes[0])] = planes[0]
         return planes
 

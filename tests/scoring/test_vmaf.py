@@ -62,8 +62,8 @@ def test_a_model_file_whose_path_looks_like_filter_syntax(moving_clip, lossy, li
     (result,) = vmaf(moving_clip, lossy, model).results
     scores = result.per_frame["vmaf"]
     assert (
-        "vmaf runs on libvmaf, since gpuqa lacks an SVM of the kind nu_svr with a linear kernel"
-        in result.notes
+        "vmaf runs on libvmaf, since gpuqa does not implement an SVM of the kind nu_svr with a linear "
+        "kernel" in result.notes
     )
     np.testing.assert_allclose(scores, 50 * libvmaf(moving_clip, lossy, name="integer_adm2"), atol=0.01)
 

@@ -50,7 +50,7 @@ def test_a_crop_in_the_container_is_ffmpeg_s(encode, clip, identical, codec, ent
     turned = encode(movie, "turned.mov", "-c copy", before="-display_rotation 90")
     for path in (movie, encode(movie, "a.mkv", "-c copy"), turned):
         result = identical(path, encode(path, "shown.mkv", "-c ffv1"))
-        assert "as its container says" in result.notes[0]
+        assert "as its container specifies" in result.notes[0]
         assert not any("without scaling" in note for note in result.notes)
 
 

@@ -71,6 +71,8 @@ def execute(pickled_task: bytes, workspace: Any) -> Any:
 
 
 class Executor(ABC):
+    """The workers that run an experiment's tasks: a `LocalPool` or a `DaskCluster`."""
+
     @property
     @abstractmethod
     def workers(self) -> int:

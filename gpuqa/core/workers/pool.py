@@ -86,7 +86,7 @@ class ProcessPool(Executor):
         waiting, busy = iter(tasks), dict[int, AnyTask]()
 
         def fill() -> None:
-            for index in range(1 if alone else self._jobs):
+            for index in range(1 if alone else self.workers):
                 if index not in busy and (task := next(waiting, None)) is not None:
                     busy[index] = task
                     self._send(index, task)

@@ -1,5 +1,6 @@
 """The life of a local worker process."""
 
+import ctypes
 import importlib
 import multiprocessing
 import os
@@ -17,6 +18,8 @@ from typing import Any
 from gpuqa.core.programs import likely_cause
 from gpuqa.core.workers.interface import Failure, execute, use_one_thread
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # From glibc's malloc.h.
+
 
 def serve(
     connection: Connection,
@@ -32,6 +35,7 @@ def serve(
     threading.Thread(target=_stop_when_orphaned, daemon=True).start()
     for name in preload:  # The fork server may have been started for another pool.
         importlib.import_module(name)
+    _keep_freed_memory()
     workspace = make_workspace()
     try:
         with tempfile.TemporaryFile() as log, suppress(EOFError, ConnectionError):
@@ -50,6 +54,13 @@ def serve(
                 connection.send(result)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _keep_freed_memory() -> None:
+    """Or glibc would give each task's frame buffers back to the system, and the next would fault them in."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
 def _unwind(*_: object) -> None:

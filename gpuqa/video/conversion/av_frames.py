@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import cast
 
 import av
 import numpy as np
@@ -12,7 +11,7 @@ from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoRef
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.colour import UNSPECIFIED, Colour
-from gpuqa.video.format import CHROMA_SHIFTS, Chroma, VideoFormat
+from gpuqa.video.format import CHROMA_SHIFTS, VideoFormat, planar_format
 from gpuqa.video.picture import Picture, Planes, on_host
 
 # The same bytes on every processor.
@@ -25,22 +24,12 @@ MATRICES = {
     "smpte240m": Colorspace.SMPTE240M,
 }
 
-_PLANAR = re.compile(r"(?:yuv(j?)(4\d\d)p|gray)(?:(9|1[0-6])le)?")
 _PLANAR_DEPTHS = (8, 9, 10, 12, 14, 16)
 _colour: Callable[..., Colour] = lru_cache(maxsize=64)(Colour)
 
 
 def color_range(full_range: bool) -> ColorRange:
     return ColorRange.JPEG if full_range else ColorRange.MPEG
-
-
-def planar_format(pix_fmt: str, width: int, height: int, full_range: bool = False) -> VideoFormat | None:
-    """The format of that name, if its planes can be used as they are."""
-    match = _PLANAR.fullmatch(pix_fmt)
-    if not match:
-        return None
-    chroma = cast(Chroma, match[2] or "grey")
-    return VideoFormat(width, height, chroma, int(match[3] or 8), full_range or bool(match[1]))
 
 
 def rgb_pix_fmt(bits: int) -> str:

@@ -1,18 +1,18 @@
 """Bringing pictures to the format in which they are compared."""
 
 from dataclasses import replace
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from av.video.format import names as ffmpeg_formats
-from av.video.reformatter import VideoReformatter
 
 from gpuqa.video.colour import MATRIX_CODES, Colour
-from gpuqa.video.conversion.av_frames import BICUBIC, MATRICES, color_range, plane_views, to_av_frame
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import Rectangle
 from gpuqa.video.picture import Picture, cropped, on_host
+
+if TYPE_CHECKING:
+    from gpuqa.video.conversion.swscale import Swscale
 
 
 class Conversion(NamedTuple):
@@ -23,11 +23,16 @@ class Conversion(NamedTuple):
     crop: Rectangle | None = None
     keep_range: bool = False
     window: Rectangle | None = None  # The part of the target that is kept.
+    with_rgb: bool = False  # Whether frames also keep their RGB.
 
     @property
     def result(self) -> VideoFormat:
         window = self.window
         return replace(self.target, width=window.width, height=window.height) if window else self.target
+
+    def in_rgb(self) -> "Conversion":
+        """The same crop, size and depth, for planes that stay RGB."""
+        return self._replace(target=replace(self.target, chroma="444", full_range=True), with_rgb=False)
 
     def colour_of(self, stored: Colour) -> Colour:
         if not stored.rgb:
@@ -38,39 +43,34 @@ class Conversion(NamedTuple):
 class Converter:
     """Crops pictures and converts them to the target, whatever format each arrives in."""
 
-    def __init__(self, conversion: Conversion) -> None:
-        self._conversion = conversion
-        self.target, self._matrix, self._crop, self._keep_range, self._window = conversion
-        self._reformatters = [VideoReformatter() for _ in range(3)]  # For RGB, luma and chroma.
+    def __init__(self, conversion: Conversion, stay_rgb: bool = False) -> None:
+        self._conversion, self._stay_rgb = conversion, stay_rgb
+        self.target, self._matrix, self._crop, self._keep_range, self._window, _ = conversion
+
+    @cached_property
+    def _swscale(self) -> "Swscale":
+        from gpuqa.video.conversion.swscale import Swscale
+
+        return Swscale()
 
     def __call__(self, picture: Picture) -> Picture:
         picture = self._converted(cropped(picture, self._crop) if self._crop else picture)
         return cropped(picture, self._window) if self._window else picture
 
     def _converted(self, picture: Picture) -> Picture:
-        if picture.colour.rgb:
-            picture = self._from_rgb(picture)
+        if picture.colour.rgb and not self._stay_rgb:
+            colour = self._conversion.colour_of(picture.colour)
+            picture = self._swscale.from_rgb(picture, self.target, self._matrix, colour)
         if picture.format == self.target:
             return picture
         if len(picture.planes) < len(self.target.plane_names):
             picture = _with_neutral_chroma(picture)
         sized = enumerate(zip(picture.planes, self.target.plane_shapes, strict=False))
-        planes = tuple(self._plane(plane, picture.format, shape, at > 0) for at, (plane, shape) in sized)
-        return Picture(planes, self.target, picture.colour)
-
-    def _from_rgb(self, picture: Picture) -> Picture:
-        yuv = replace(self.target, width=picture.format.width, height=picture.format.height)
-        if yuv.chroma == "grey" or yuv.pix_fmt not in ffmpeg_formats:
-            yuv = replace(yuv, chroma="444")
-        frame = self._reformatters[0].reformat(
-            to_av_frame(picture),
-            format=yuv.pix_fmt,
-            dst_colorspace=MATRICES[self._matrix],
-            dst_color_range=color_range(yuv.full_range),
-            interpolation=BICUBIC,
-            threads=1,
+        is_yuv = not picture.colour.rgb
+        planes = tuple(
+            self._plane(plane, picture.format, shape, is_yuv and at > 0) for at, (plane, shape) in sized
         )
-        return Picture(plane_views(frame, yuv), yuv, self._conversion.colour_of(picture.colour))
+        return Picture(planes, self.target, picture.colour)
 
     def _plane(
         self, plane: np.ndarray, stored: VideoFormat, shape: tuple[int, int], is_chroma: bool
@@ -82,18 +82,7 @@ class Converter:
             plane = _change_depth(on_host(plane), stored, target, is_chroma)
         if tuple(plane.shape) == shape:
             return plane
-        # Each plane is scaled alone, so that resampling chroma leaves luma untouched.
-        before, after = (
-            VideoFormat(width, height, "grey", target.bits) for height, width in (plane.shape, shape)
-        )
-        frame = self._reformatters[1 + is_chroma].reformat(
-            to_av_frame(Picture((plane,), before)),
-            after.width,
-            after.height,
-            interpolation=BICUBIC,
-            threads=1,
-        )
-        return plane_views(frame, after)[0]
+        return self._swscale.scaled(plane, shape, target.bits, is_chroma)
 
 
 def _with_neutral_chroma(picture: Picture) -> Picture:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.batch import FrameBatch
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.devices.choice import device_name
-from gpuqa.video.devices.stager import PINNED_SLOTS, PlainStager, Stager
+from gpuqa.video.devices.stager import BATCHES_IN_FLIGHT, PlainStager, Stager
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.limits import check_batch_size
 from gpuqa.video.reading.converted import FrameConverter
@@ -26,6 +26,9 @@ _CPU_BATCH_PIXELS = 1 << 20
 _GPU_BATCH_PIXELS = 16 * 1920 * 1080
 _MAX_BATCH_FRAMES = 256
 _PINNED_BYTES = 1 << 30  # torch rounds each buffer up to a power of two, so it can take twice this.
+_BUFFERS = (
+    BATCHES_IN_FLIGHT + 3
+)  # One is being scored, one waits in the reader's queue, and one is being filled.
 # The torch backend's float maps take about this many times a frame's own bytes.
 _WORKING_SET = 64
 
@@ -37,20 +40,26 @@ def default_batch_size(video_format: VideoFormat, device: torch.device | str, in
     if str(device).startswith("cuda"):
         import torch
 
-        in_flight = video_format.frame_bytes * inputs * PINNED_SLOTS
-        free, _ = torch.cuda.mem_get_info(device)
+        in_flight = video_format.frame_bytes * inputs * _BUFFERS
+        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        free = torch.cuda.mem_get_info(device)[0] + cached  # Or each job would leave the next less room.
         frames = min(
             frames, _PINNED_BYTES // in_flight, free // (in_flight + _WORKING_SET * video_format.frame_bytes)
         )
     return max(frames, 1)
 
 
-def make_stager(video_format: VideoFormat, device: str, capacity: int, recycle: bool = False) -> Stager:
+def make_stager(
+    video_format: VideoFormat, device: str, capacity: int, planes: Collection[int] = range(3)
+) -> Stager:
+    """`planes` are those that will be read."""
     if not device.startswith("cuda"):
         return PlainStager(video_format, device)
     from gpuqa.video.devices.cuda_staging import CudaStager
 
-    return CudaStager(video_format, device, capacity, recycle)
+    return CudaStager(
+        video_format, device, capacity, [at for at in planes if at < len(video_format.plane_names)]
+    )
 
 
 def read_batches(
@@ -95,7 +104,8 @@ def read_arrays(
     stop = sys.maxsize if frames is None else start + frames
     source = itertools.islice(video.frames((lambda index: index >= start) if start else None), stop)
     pictures = (convert(frame) for frame in source if frame.picture)
-    queue = in_background(video, pictures, capacity, costly=convert.is_costly)
+    ready = map(stager.prepare, pictures) if stager.prepare else pictures
+    queue = in_background(video, ready, capacity, costly=convert.is_costly or ready is not pictures)
     while not video.is_closed:
         count = 0
         for frame in itertools.islice(queue, capacity):

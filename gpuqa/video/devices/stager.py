@@ -1,65 +1,79 @@
 """Gathering frames into batches."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gpuqa.video.batch import FrameBatch
-from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.format import VideoFormat
-from gpuqa.video.picture import Frame, Planes
+from gpuqa.video.picture import Frame, Picture, Planes, PlanesInSeries, on_host
 
-PINNED_SLOTS = 3
+BATCHES_IN_FLIGHT = 2
 
 
 class Stager(ABC):
     """Takes frames one at a time, and hands out any run of them as a batch until it is cleared."""
 
     def __init__(self, video_format: VideoFormat, device: str) -> None:
-        self.format, self.device, self._colour = video_format, device, UNTAGGED
+        self.format, self.device = video_format, device
+        self._pictures: list[Picture] = []
         self._numbers: list[int] = []
         self._seconds: list[float] = []
 
+    @property
+    def prepare(self) -> Callable[[Frame], Frame] | None:
+        """The costly part of `add`, if there is one, which the frames' reader can do beforehand."""
+        return None
+
+    def is_free_to_add(self, frame: Frame) -> bool:
+        """Whether the batch with this frame would still be a view of the frames where they lie."""
+        return False
+
     def add(self, frame: Frame) -> None:
         assert frame.picture is not None
-        self._store(frame.picture.planes)
-        self._colour = frame.picture.colour
+        self._pictures.append(self._kept(frame.picture))
         self._numbers.append(frame.index)
         self._seconds.append(frame.seconds)
 
     def batch(self, start: int, stop: int) -> FrameBatch:
-        numbers, seconds = self._numbers[start:stop], self._seconds[start:stop]
-        return FrameBatch(self._gather(start, stop), self.format, self._colour, numbers, seconds)
+        planes, colour = self._gather(self._pictures[start:stop]), self._pictures[-1].colour
+        return FrameBatch(planes, self.format, colour, self._numbers[start:stop], self._seconds[start:stop])
 
     def clear(self) -> None:
         """Call once all work on the batches has been queued."""
-        self._numbers, self._seconds = [], []
+        self._pictures, self._numbers, self._seconds = [], [], []
 
-    def release_device_memory(self) -> None:  # noqa: B027
-        """Free what is kept only for speed."""
-
-    @abstractmethod
-    def _store(self, planes: Planes) -> None: ...
+    def _kept(self, picture: Picture) -> Picture:
+        return picture
 
     @abstractmethod
-    def _gather(self, start: int, stop: int) -> Planes: ...
+    def _gather(self, pictures: Sequence[Picture]) -> Planes: ...
 
 
 class PlainStager(Stager):
-    """On the CPU its batches are NumPy arrays, and a single frame is not copied."""
+    """On the CPU its batches are NumPy arrays. A single frame is not copied, nor is a run of mapped ones."""
 
-    def __init__(self, video_format: VideoFormat, device: str) -> None:
-        super().__init__(video_format, device)
-        self._pictures: list[Planes] = []
+    def is_free_to_add(self, frame: Frame) -> bool:
+        assert frame.picture is not None
+        return _view([*self._pictures, frame.picture]) is not None
 
-    def _store(self, planes: Planes) -> None:
-        self._pictures.append(planes)
-
-    def _gather(self, start: int, stop: int) -> Planes:
-        by_plane = zip(*self._pictures[start:stop], strict=True)
-        arrays = tuple(planes[0][None] if len(planes) == 1 else np.stack(planes) for planes in by_plane)
+    def _gather(self, pictures: Sequence[Picture]) -> Planes:
+        if run := _view(pictures):
+            arrays = tuple([plane[run[1]] for plane in run[0]])
+        else:
+            by_plane = zip(*(map(on_host, picture.planes) for picture in pictures), strict=True)
+            arrays = tuple(planes[0][None] if len(planes) == 1 else np.stack(planes) for planes in by_plane)
         return arrays if self.device == "cpu" else FrameBatch(arrays, self.format).to(self.device).planes
 
-    def clear(self) -> None:
-        super().clear()
-        self._pictures = []
+
+def _view(pictures: Sequence[Picture]) -> tuple[Planes, slice] | None:
+    """The series of which they are consecutive frames, and their place in it."""
+    first = pictures[0].planes
+    if not isinstance(first, PlanesInSeries):
+        return None
+    for at, picture in enumerate(pictures, first.at):
+        planes = picture.planes
+        if not (isinstance(planes, PlanesInSeries) and planes.series is first.series and planes.at == at):
+            return None
+    return first.series, slice(first.at, first.at + len(pictures))

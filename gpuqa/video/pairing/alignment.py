@@ -1,15 +1,18 @@
 """Telling from the pictures themselves which frames belong together."""
 
 import itertools
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Union
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gpuqa.video.conversion.converter import Conversion
-from gpuqa.video.picture import on_host
 from gpuqa.video.reading.converted import FrameConverter
 from gpuqa.video.reading.source import Video
+
+if TYPE_CHECKING:
+    from gpuqa.video.reading.surface import SurfacePlane
 
 OUT_OF_STEP = "fall out of step"
 SEARCH_FRAMES = 240
@@ -20,16 +23,34 @@ _SLACK = 0.2
 _ALARM = 2.0  # Three frames of clear evidence.
 _JUDGED_AT_ONCE = 64
 
-Thumbnail = np.ndarray
+Thumbnail = Union[np.ndarray, "SurfacePlane"]
 
 
 def thumbnail(luma: Any, peak: int) -> Thumbnail:
-    """A grid of luma samples on a 0-255 scale: enough to estimate a frame's error, at almost no cost."""
+    """A grid of luma samples on a 0-255 scale: enough to estimate a frame's error, at almost no cost.
+
+    One from NVDEC stays on the GPU as it is, until `_on_host` fetches many at once.
+    """
     down, across = -(-luma.shape[0] // _THUMBNAIL_ROWS), -(-luma.shape[1] // _THUMBNAIL_COLUMNS)
     down |= 1  # Both fields: the second alone can look like a deinterlacer's next frame.
-    return np.multiply(
-        on_host(luma[down // 2 :: down, across // 2 :: across]), 255 / peak, dtype=np.float32
-    ).ravel()
+    grid = luma[down // 2 :: down, across // 2 :: across]
+    return _scaled(grid, peak) if isinstance(grid, np.ndarray) else grid.copy()
+
+
+def _scaled(grid: np.ndarray, peak: int) -> np.ndarray:
+    levels = grid.astype(np.float32).ravel()
+    return levels if peak == 255 else levels * np.float32(255 / peak)
+
+
+def _on_host(thumbnails: Sequence[Any]) -> list[Any]:
+    fetched = list(thumbnails)
+    places = [at for at, each in enumerate(fetched) if not isinstance(each, np.ndarray | None)]
+    if places:
+        from gpuqa.video.reading.surface import downloaded
+
+        for at, grid in zip(places, downloaded([fetched[at] for at in places]).numpy(), strict=True):
+            fetched[at] = _scaled(grid, (1 << fetched[at].bits) - 1)
+    return fetched
 
 
 class Misalignment(NamedTuple):
@@ -66,24 +87,22 @@ class AlignmentCheck:
 
     def _judge_waiting(self) -> None:
         reach, waiting = self._reach, self._waiting
-        due = {
-            position: distorted
-            for position, (_, distorted) in enumerate(waiting[reach:-reach], reach)
-            if distorted is not None
-        }
-        if due and not self._found:
-            positions, theirs = np.array(list(due)), np.stack(list(due.values()))
-            absent = np.full(theirs.shape[1], np.nan, np.float32)
-            ours = np.stack([absent if reference is None else reference for reference, _ in waiting])
-            self._weigh(positions + self._first, self._errors(ours, theirs, positions))
+        due = np.flatnonzero([distorted is not None for _, distorted in waiting[reach:-reach]])
+        if due.size and not self._found:
+            fetched = _on_host([each for pair in waiting for each in pair])
+            absent = np.full_like(fetched[2 * (reach + due[0]) + 1], np.nan)
+            rows = np.array([absent if each is None else each for each in fetched], np.float64)
+            self._weigh(due + reach + self._first, self._errors(rows[::2], rows[1::2][reach:-reach])[due])
         self._first += len(waiting) - 2 * reach
         self._waiting = waiting[-2 * reach :]
 
-    def _errors(self, ours: np.ndarray, theirs: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    def _errors(self, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
         """The mean squared error of each distorted thumbnail at each shift, plus one level of noise."""
-        differences = (ours[positions + shift] - theirs for shift in self._shifts)
-        sums = np.stack([np.einsum("ij,ij->i", one, one) for one in differences], axis=1)
-        return sums / theirs.shape[1] + 1
+        near, near_squares = (
+            sliding_window_view(each, len(self._shifts), axis=0) for each in (ours, np.vecdot(ours, ours))
+        )
+        products = np.vecdot(near.swapaxes(1, 2), theirs[:, None])
+        return (near_squares - 2 * products + np.vecdot(theirs, theirs)[:, None]) / theirs.shape[1] + 1
 
     def _weigh(self, frames: np.ndarray, errors: np.ndarray) -> None:
         gains = np.nan_to_num(np.log(errors[:, [self._reach]] / errors).clip(-1, 1) - _SLACK)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.pairing.alignment import OUT_OF_STEP, AlignmentCheck
-from gpuqa.video.pairing.feed import ReadyFrame, start_feed
+from gpuqa.video.pairing.feed import Feed, Readers, ReadyFrame
 from gpuqa.video.pairing.matching import Match
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.partners import ByIndex, ByTime, Itself, Partners, length_refusal, rates_differ
@@ -20,6 +20,7 @@ class Pair(NamedTuple):
     reference: Frame
     distorted: Frame
     scored: bool  # Otherwise it is only the neighbour of a scored frame.
+    readers: Readers | None = None
 
 
 class DistortedInput:
@@ -67,25 +68,28 @@ class DistortedInput:
             "number (--pair time pairs them by time)"
         )
 
-    def start(self, version: int, neighbours: int, budget_bytes: int) -> None:
+    def start(self, reference: Feed, version: int, neighbours: int, budget_bytes: int) -> Feed:
         """Begin decoding. `version` is the place of this input's format among the reference's versions."""
         self.version, self._neighbours = version, neighbours
         self._last_needed = max(self.selection.frames[-1] + neighbours, self.selection.stop - 1)
-        if self.video is self._ref:
-            self._partners: Partners = Itself(self._ref, self.video, iter(()), 0)
-            return
         by_time = self._options.pair == "time"
-        wanted = (
-            self._wants_distorted if (self.selection.has_gaps or self.offset < 0) and not by_time else None
-        )
-        frames = start_feed(self.video, [self.match.distorted], wanted, budget_bytes, max(-self.offset, 0))
-        self._partners = (ByTime if by_time else ByIndex)(self._ref, self.video, frames, self.offset)
+        if self.video is self._ref:
+            feed = reference
+            self._partners: Partners = Itself(self._ref, self.video, iter(()), 0)
+        else:
+            skips = (self.selection.has_gaps or self.offset < 0) and not by_time
+            wanted = self._wants_distorted if skips else None
+            feed = Feed(self.video, [self.match.distorted], wanted, budget_bytes, max(-self.offset, 0))
+            self._partners = (ByTime if by_time else ByIndex)(self._ref, self.video, feed, self.offset)
+        own = None if by_time and feed is not reference else feed
+        self._readers = Readers(reference, version, own) if self._options.every == 1 else None
+        return feed
 
     def _wants_distorted(self, index: int) -> bool:
         return self.selection.near(index + self.offset, self._neighbours)
 
-    def wants_reference(self, index: int) -> bool:
-        return self.selection.near(index, max(self._neighbours, self._check_reach))
+    def wants_reference(self, index: int, neighbours: int) -> bool:
+        return self.selection.near(index, max(neighbours, self._check_reach))
 
     def pair(self, frame: ReadyFrame) -> Pair | None:
         """Call for every reference frame in turn."""
@@ -98,7 +102,7 @@ class DistortedInput:
         self._scored += scored
         if other is None or not (scored or self.selection.near(index, self._neighbours)):
             return None
-        return Pair(frame.versions[self.version], other.versions[0], scored)
+        return Pair(frame.versions[self.version], other.versions[0], scored, self._readers)
 
     @property
     def _ran_out(self) -> bool:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -14,17 +15,15 @@ from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.limits import check_distorted_count
 from gpuqa.video.pairing.alignment import SEARCH_FRAMES, find_offset, thumbnails
 from gpuqa.video.pairing.distorted import DistortedInput, Pair
-from gpuqa.video.pairing.feed import start_feed
+from gpuqa.video.pairing.feed import Feed
 from gpuqa.video.pairing.matching import Match, match_formats
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.partners import length_refusal
 from gpuqa.video.pairing.selection import Selection
 from gpuqa.video.parsing import rate_text
-from gpuqa.video.reading.compressed import decoder_threads
-from gpuqa.video.reading.filtered import FilteredVideo
-from gpuqa.video.reading.opening import open_input
+from gpuqa.video.reading.opening import looks_compressed, open_input
 from gpuqa.video.reading.pipes import open_pipes
-from gpuqa.video.reading.source import Video
+from gpuqa.video.reading.source import Video, decoder_threads
 
 if TYPE_CHECKING:
     from gpuqa.video.reading.nvdec import Nvdec
@@ -67,24 +66,32 @@ class Pairing:
         self._first_rates: list[Fraction | None] = []  # The reference's, before any filter.
         chains = [options.filter_ref, *[options.filter_dist] * len(distorted or ())]
         with ExitStack() as stack:
+            if nvdec:
+                stack.enter_context(nvdec.alone_on_its_stream())
             self._pipes = open_pipes(each for each in sources if isinstance(each, str))
             for pipe in self._pipes.values():
                 stack.enter_context(pipe)
             inputs = zip(sources, chains, strict=True)
-            self._sources = {stack.enter_context(self._open(*each, nvdec)): each for each in inputs}
+            decoders = sum(isinstance(each, str) and looks_compressed(each) for each in sources)
+            likely = 1 if nvdec else threads or decoder_threads(decoders or 1)
+            self._sources = {stack.enter_context(self._open(*each, nvdec, likely)): each for each in inputs}
             self.reference, *videos = self._sources
             self.inputs = [self._make_input(video, only) for video in videos or [self.reference]]
             self._cleanup = stack.pop_all()
 
     def _open(
-        self, source: str | Callable[[], Video], chain: str | None, nvdec: "Nvdec | None" = None
+        self,
+        source: str | Callable[[], Video],
+        chain: str | None,
+        nvdec: "Nvdec | None" = None,
+        threads: int = 1,
     ) -> Video:
         given = self._options
         if callable(source):
             video = source()
         else:
             raw = given.size, given.pix_fmt, given.fps
-            video = open_input(source, self._pipes.get(source), *raw, given.allow_damaged, nvdec)
+            video = open_input(source, self._pipes.get(source), *raw, given.allow_damaged, nvdec, threads)
         video.threads, video.film_grain = self._threads, not given.no_film_grain
         self._first_rates = self._first_rates or [video.stated_fps]
         if chain and not video.stated_fps and self._first_rates[0]:  # The filters need the frames' times now.
@@ -92,9 +99,13 @@ class Pairing:
             video.notes.append(
                 f"{video.path}: states no frame rate, so {rate_text(rate)} is assumed (see --fps)"
             )
+        if not chain:
+            return video
         with ExitStack() as stack:
             stack.enter_context(video)
-            video = FilteredVideo(video, chain) if chain else video
+            from gpuqa.video.reading.filtered import FilteredVideo
+
+            video = FilteredVideo(video, chain)
             stack.pop_all()
         return video
 
@@ -155,13 +166,16 @@ class Pairing:
         for video in self._sources:
             video.threads = self._threads or decoder_threads(decoders)
         versions = list(dict.fromkeys(each.match.reference for each in self.inputs))
-        for each in self.inputs:
-            each.start(versions.index(each.match.reference), neighbours, budget)
         skips = all(each.selection.has_gaps for each in self.inputs)
-        self._frames = start_feed(self.reference, versions, self._is_wanted if skips else None, budget)
+        wanted = partial(self._is_wanted, neighbours=neighbours) if skips else None
+        self._frames = Feed(self.reference, versions, wanted, budget)
+        self._cleanup.callback(self._frames.close)
+        for each in self.inputs:
+            feed = each.start(self._frames, versions.index(each.match.reference), neighbours, budget)
+            self._cleanup.callback(feed.close)
 
-    def _is_wanted(self, index: int) -> bool:
-        return any(each.wants_reference(index) for each in self.inputs)
+    def _is_wanted(self, index: int, neighbours: int) -> bool:
+        return any(each.wants_reference(index, neighbours) for each in self.inputs)
 
     @property
     def expected_frames(self) -> int | None:

@@ -12,6 +12,8 @@ from gpuqa.video.pairing.ranges import Reopen, real_ranges
 from gpuqa.video.parsing import Rectangle
 from gpuqa.video.reading.source import Video
 
+_FROM_RGB = "converted from RGB to"
+
 
 @dataclass
 class Match:
@@ -23,6 +25,13 @@ class Match:
     @property
     def format(self) -> VideoFormat:
         return self.reference.result
+
+    def keep_rgb(self, alone: bool) -> None:
+        """For two RGB videos. `alone`, no metric reads their YUV, so nothing need be said of it."""
+        self.reference, self.distorted = (
+            each._replace(with_rgb=True) for each in (self.reference, self.distorted)
+        )
+        self.notes = [note for note in self.notes if not (alone and f": {_FROM_RGB}" in note)]
 
 
 def match_formats(ref: Video, dist: Video, options: PairingOptions, reopen: Reopen) -> Match:
@@ -90,7 +99,7 @@ def _conversions(video: Video, match: Match) -> list[str]:
     stored, target = video.format, match.format
     if video.colour.rgb:
         levels, matrix = "full" if target.full_range else "limited", match.reference.matrix
-        return [f"converted from RGB to {levels}-range {target.pix_fmt} by the {matrix} matrix (--matrix)"]
+        return [f"{_FROM_RGB} {levels}-range {target.pix_fmt} by the {matrix} matrix (--matrix)"]
     remarks = []
     if stored.bits < target.bits:
         remarks.append(f"shifted up from {stored.bits} to {target.bits} bits, the depth of the other input")

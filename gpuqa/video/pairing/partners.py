@@ -99,7 +99,9 @@ class ByIndex(Partners):
     def remarks(self) -> list[str]:
         if self._drift_from is None:
             return []
-        return [f"its timestamps leave the reference's at frame {self._drift_from}; --pair time follows them"]
+        return [
+            f"its timestamps drift from the reference's at frame {self._drift_from}; --pair time follows them"
+        ]
 
 
 def _look_ahead(ref_interval: float, dist_interval: float) -> float:
@@ -178,6 +180,6 @@ class ByTime(Partners):
 
     def remarks(self) -> list[str]:
         return [
-            f"paired by time (reference frames scored against a held picture: {self._repeated}; distorted "
-            f"frames passed over: {self._passed_over})"
+            f"paired by time (reference frames scored against a repeated frame: {self._repeated}; distorted "
+            f"frames skipped: {self._passed_over})"
         ]

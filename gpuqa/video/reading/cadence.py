@@ -34,9 +34,7 @@ class Cadence(NamedTuple):
 def find_cadence(decoder: Decoder, reopen: Callable[[], Decoder]) -> Cadence:
     """`decoder` has given its first frame."""
     tally, context = decoder.tally, decoder.stream.codec_context
-    for _ in () if tally.complete else decoder.packets():
-        if tally.count >= RATE_SAMPLE_PACKETS or tally.bytes > _RATE_SAMPLE_BYTES:
-            break
+    decoder.read_ahead(RATE_SAMPLE_PACKETS, _RATE_SAMPLE_BYTES)
     stamps, coded = tally.first_stamps, containers.coded_rate(decoder.stream)
     rate = real_rate(containers.stated_rate(decoder.container, decoder.stream), stamps)
     is_reordered = decoder.has_display_times and context.has_b_frames and not tally.can_splice

@@ -2,41 +2,40 @@
 
 import itertools
 from collections.abc import Generator, Iterator
-from contextlib import closing, nullcontext
+from contextlib import ExitStack, closing, nullcontext
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import av
+import numpy as np
 from av.video.reformatter import ColorRange
 
 from gpuqa.core.errors import GpuqaError, about
-from gpuqa.core.machine import core_count
 from gpuqa.core.wording import counted
 from gpuqa.video.conversion.av_frames import Unpacker, losses
-from gpuqa.video.picture import Frame, Picture, cropped
+from gpuqa.video.picture import Frame, Picture, cropped, on_host
 from gpuqa.video.reading import containers
 from gpuqa.video.reading.aperture import video_aperture
 from gpuqa.video.reading.cadence import Cadence, find_cadence
-from gpuqa.video.reading.decoder import Decoder
+from gpuqa.video.reading.decoder import Decoder, NotForNvdec
 from gpuqa.video.reading.orientation import Orientation
 from gpuqa.video.reading.raw_names import RawLayout
 from gpuqa.video.reading.seeking import InexactSeek, Timed, can_skip, frames_with_skips
 from gpuqa.video.reading.side_data import SideData, film_grain_note
-from gpuqa.video.reading.source import Video, Wanted
+from gpuqa.video.reading.source import Video, Wanted, decoder_threads
 from gpuqa.video.reading.timing import DRIFT_FRAMES, Clock, PacketTally, shown_for, with_stamps_sorted
 
 if TYPE_CHECKING:
-    from gpuqa.video.reading.nvdec import Nvdec
+    from gpuqa.video.reading.nvdec import Nvdec, Surfaces
 
 _MAX_DECODER_THREADS = 16
 _TYPE_LETTERS = "?IPBPIPB"  # By AVPictureType; S, SI, SP and BI count as their plain kind.
 
 
-def decoder_threads(decoders: int = 1) -> int:
-    """More than there are cores, since a frame's thread often waits for the frames that it refers to."""
-    return max(2, 3 * core_count() // decoders)
+def _leave_to_the_cpu(damage: str) -> None:
+    raise NotForNvdec(f"on NVDEC, {damage}")
 
 
 class CompressedVideo(Video):
@@ -50,38 +49,45 @@ class CompressedVideo(Video):
         *,
         allow_damaged: bool = False,
         nvdec: "Nvdec | None" = None,
+        threads: int = 1,
     ) -> None:
+        """If the frames are later read on as many `threads`, the decoder that probed the file goes on."""
         super().__init__(path, allow_damaged=allow_damaged)
         self._raw = raw
         self._nvdec = nvdec
+        self._surfaces: Surfaces | None = None
         self._decoder: Decoder | None = None
         self._first_pts: int | None = None
         self._decoded: tuple[int, float] | None = None  # The frames and the seconds of a whole pass.
         self._picture_types = bytearray()
-        with closing(self._open_decoder()) as decoder:
-            self._probe(decoder, fps)
+        self._begun: Iterator[av.VideoFrame] | None = None
+        self._probe_threads = threads
+        with ExitStack() as stack:
+            decoder = stack.enter_context(closing(self._open_decoder(threads=threads)))
+            frames = self._probe(decoder, fps)
+            if self._could_go_on(decoder):
+                self._decoder, self._begun = decoder, frames
+                stack.pop_all()
 
-    def _open_decoder(
-        self, *, threads: int = 1, nvdec: "Nvdec | None" = None, film_grain: bool = True
-    ) -> Decoder:
-        with nvdec.opening() if nvdec else nullcontext() as hwaccel:
+    def _open_decoder(self, *, threads: int = 1, film_grain: bool = True, on_gpu: bool = False) -> Decoder:
+        with self._nvdec.opening() if self._nvdec and on_gpu else nullcontext() as hwaccel:
             return Decoder(
                 self.path,
-                self.report_damage,
+                _leave_to_the_cpu if on_gpu else self.report_damage,
                 raw=self._raw,
-                threads=threads,
-                conceal=self._allow_damaged,
+                threads=min(threads, _MAX_DECODER_THREADS),
+                conceal=self._allow_damaged and not on_gpu,
                 hwaccel=hwaccel,
                 film_grain=film_grain and self.film_grain,
                 first_pts=self._first_pts,
             )
 
-    def _probe(self, decoder: Decoder, fps: Fraction | None) -> None:
-        """Learn the format from a decoded frame: headers can be wrong."""
+    def _probe(self, decoder: Decoder, fps: Fraction | None) -> Iterator[av.VideoFrame]:
+        """Learn the format from a decoded frame: headers can be wrong. Gives the frames from that one on."""
         container, stream = decoder.container, decoder.stream
         if missing := containers.missing_bytes(self.path, container, stream):
             self.report_damage(f"is cut off, {missing:,} bytes short of what its header promises")
-        first = next(decoder.frames(), None)
+        first = next(frames := decoder.frames(), None)
         if first is None:
             raise GpuqaError(f"{self.path}: no frame could be decoded from it; get an intact copy")
         self._first_pts, self._timed, tally = first.pts, decoder.is_timed, decoder.tally
@@ -101,10 +107,17 @@ class CompressedVideo(Video):
         self.is_still = self._is_image and self.expected_frames == 1
         if self._raw:
             self._check_whole_frames(tally.bytes // tally.count)
-        crop = self.aperture and f"cropped to {self.aperture}, as its container says"
+        crop = self.aperture and f"cropped to {self.aperture}, as its container specifies"
         remarks = (crop, self._orientation.note, *losses(first.format))
         self.notes += [f"{self.path}: {remark}" for remark in remarks if remark]
         self.notes += [decoder.note] if decoder.note else []
+        return itertools.chain([first], frames)
+
+    def _could_go_on(self, probe: Decoder) -> bool:
+        """Whether a new decoder would do just the same. Opening a file is a tenth of a short clip's time."""
+        is_whole = not (probe.starts_mid_gop or probe.left_out or self._allow_damaged)
+        first = probe.seconds(self._first_pts)
+        return is_whole and first is not None and min(probe.tally.first_stamps, default=None) == first
 
     def _note_film_grain(self) -> None:
         with closing(self._open_decoder(film_grain=False)) as decoder:
@@ -121,11 +134,13 @@ class CompressedVideo(Video):
     def _picture(self, frame: av.VideoFrame) -> Picture:
         if self._is_image and frame.color_range == ColorRange.UNSPECIFIED and "yuv" not in frame.format.name:
             frame.color_range = ColorRange.JPEG  # Grey pictures use every level, though few formats say so.
-        with about(self.path):
-            if self._nvdec and frame.format.name == "cuda":
-                picture = self._nvdec.picture(frame, self.first_picture)
+        try:  # Not `about`, which costs too much for each frame.
+            if self._surfaces and frame.format.name == "cuda":
+                picture = self._surfaces.picture(frame)
             else:
                 picture = self._unpack(frame)
+        except GpuqaError as error:
+            raise GpuqaError(f"{self.path}: {error}") from None
         if self.aperture and picture.format.plane_shapes[0] == self._stored.plane_shapes[0]:
             picture = cropped(picture, self.aperture)
         return self._orientation.apply(picture)
@@ -133,11 +148,15 @@ class CompressedVideo(Video):
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         if self.codec == "av1":
             self._note_film_grain()
-        interval, cadence, decoder = float(1 / self.fps), self._cadence, self._restart()
+        if self._nvdec:
+            self._try_nvdec()
+        interval, cadence = float(1 / self.fps), self._cadence
+        is_plain = self.threads == self._probe_threads and self.film_grain and not (wanted or self._nvdec)
+        decoder = self._decoder if self._begun and self._decoder and is_plain else self._restart()
         clock, frame = Clock(interval, self._can_splice, cadence.has_pulldown), None
         stamped: Iterator[tuple[float | None, av.VideoFrame | None]] = (
             (decoder.seconds(pts) if each is None else decoder.stamp(each) if self._timed else None, each)
-            for pts, each in self._decode(decoder, wanted)
+            for pts, each in self._decode_anywhere(decoder, wanted)
         )
         stamped = with_stamps_sorted(stamped) if cadence.in_decode_order else stamped
         for index, (stamp, decoded) in enumerate(stamped):
@@ -170,32 +189,57 @@ class CompressedVideo(Video):
         if wanted and can_skip(decoder) and is_safe:
             try:
                 for timed in frames_with_skips(decoder, wanted):
-                    yield self._watch_hardware(timed)
+                    yield timed
                     given += 1
                 return
             except (InexactSeek, GpuqaError):  # Real damage is found again below.
                 decoder = self._restart()
-        for frame in itertools.islice(decoder.frames(), given, None):
-            yield self._watch_hardware((frame.pts, frame))
+        for frame in itertools.islice(self._begun or decoder.frames(), given, None):
+            yield frame.pts, frame
         if decoder.may_have_hidden_an_error and not self.colour.interlaced:
             with closing(self._open_decoder()) as careful:
                 for _ in careful.frames():
                     if self.is_closed:
                         return
 
+    def _decode_anywhere(self, decoder: Decoder, wanted: Wanted | None) -> Iterator[Timed]:
+        """The CPU takes over wherever NVDEC gives up, and is the judge of any damage."""
+        given = 0
+        try:
+            for timed in self._decode(decoder, wanted):
+                if self._nvdec and self._surfaces and self._decoder and timed[1] is not None:
+                    self._surfaces.check(timed[1], self._decoder.shown_size)
+                yield timed
+                given += 1
+        except NotForNvdec as why:
+            self._give_up_nvdec(f"{why}, so the CPU decodes it from frame {given} on")
+            yield from itertools.islice(self._decode(self._restart(), wanted), given, None)
+
+    def _try_nvdec(self) -> None:
+        """It is used only if its first frame is the CPU's, sample for sample."""
+        from gpuqa.video.reading.nvdec import Surfaces
+
+        try:
+            self._surfaces = Surfaces(self._stored, self.colour)
+            with closing(self._open_decoder(on_gpu=True)) as decoder:
+                if (first := next(decoder.frames(), None)) is None:
+                    raise NotForNvdec("gives no frame on NVDEC")
+                self._surfaces.check(first, decoder.shown_size)
+                planes = map(on_host, self._picture(first).planes)
+                if not all(map(np.array_equal, planes, self.first_picture.planes)):
+                    raise NotForNvdec("comes out of NVDEC with different samples from the CPU decoder's")
+        except NotForNvdec as why:
+            self._give_up_nvdec(f"{why}, so the CPU decodes it")
+
+    def _give_up_nvdec(self, note: str) -> None:
+        self._nvdec = None
+        self.notes.append(f"{self.path}: {note}")
+
     def _restart(self) -> Decoder:
         self._release()
-        threads = min(self.threads or decoder_threads(), _MAX_DECODER_THREADS)
-        self._decoder = self._open_decoder(threads=threads, nvdec=self._nvdec)
+        threads = self.threads or decoder_threads()
+        self._decoder = self._open_decoder(threads=threads, on_gpu=self._nvdec is not None)
         return self._decoder
-
-    def _watch_hardware(self, timed: Timed) -> Timed:
-        """FFmpeg falls back to software without a word."""
-        if self._nvdec and timed[1] is not None and timed[1].format.name != "cuda":
-            note = f"{self.path}: PyAV offers no NVDEC decoder for this stream, so the CPU decodes it"
-            if note not in self.notes:
-                self.notes.append(note)
-        return timed
 
     @property
     def frame_types(self) -> str:
@@ -243,5 +287,6 @@ class CompressedVideo(Video):
         return (Path(self.path).stat().st_size if self.is_still else tally.bytes) * 8 / 1000 / seconds
 
     def _release(self) -> None:
+        self._begun = None
         if self._decoder:
             self._decoder.close()

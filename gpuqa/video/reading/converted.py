@@ -12,6 +12,7 @@ class FrameConverter:
 
     def __init__(self, video: Video, conversion: Conversion) -> None:
         self._video, self._conversion, self._convert = video, conversion, Converter(conversion)
+        self._to_rgb = Converter(conversion.in_rgb(), stay_rgb=True) if conversion.with_rgb else None
         self._latest, self._has_changed = video.format, False
         self.is_costly = video.colour.rgb or video.format != conversion.target
 
@@ -21,7 +22,14 @@ class FrameConverter:
         if picture.format is not self._latest and picture.format != self._latest:
             self._note_change(picture.format, frame.index)
         converted = self._convert(picture)
-        return frame if converted is picture else Frame(frame.index, frame.seconds, frame.duration, converted)
+        if self._to_rgb and not picture.colour.rgb:
+            raise GpuqaError(
+                f"{self._video.path}: stops being RGB at frame {frame.index}; score each part alone"
+            )
+        if converted is picture:
+            return frame
+        rgb = self._to_rgb(picture) if self._to_rgb else None
+        return Frame(frame.index, frame.seconds, frame.duration, converted, rgb)
 
     def _note_change(self, new: VideoFormat, index: int) -> None:
         video, target = self._video, self._conversion.target

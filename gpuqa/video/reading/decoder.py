@@ -1,8 +1,8 @@
 """One pass of a decoder over a file, which lets no damage go unreported."""
 
 import errno
-import itertools
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 
 import av
@@ -28,6 +28,10 @@ _FORMATS_WITHOUT_PTS = ("avi", "asf")
 _FORMATS_WITH_DURATIONS = ("mpegvideo", "h264")  # No times, but durations that show pulldown and fields.
 # Given packets from before the first key frame, these make up pictures or fail. Others wait by themselves.
 _CODECS_THAT_NEED_A_KEY = ("mpeg1video", "mpeg2video", "mpeg4", "vp8", "vp9", "av1")
+
+
+class NotForNvdec(Exception):
+    """Why the CPU has to decode a stream, in words that follow its name."""
 
 
 class Decoder:
@@ -67,6 +71,7 @@ class Decoder:
         self._hidden_slots = HiddenSlots(
             1 / float(rate) / self._seconds_per_tick if rate and self._seconds_per_tick else math.inf
         )
+        self._ahead: deque[av.Packet] = deque()
         self._awaited_pts: set[int] = set()
         self._latest_pts: int | None = None
         self._checksum_verdicts: set[bool] = set()
@@ -115,6 +120,20 @@ class Decoder:
             self._on_damage(f"cannot be read past frame {tally.count} ({error.strerror})")
         tally.complete = True
 
+    def read_ahead(self, packets: int, most_bytes: int) -> None:
+        """Until the tally has that many. An unfinished `frames` goes on with them."""
+        for packet in () if self.tally.complete else self.packets():
+            self._ahead.append(packet)
+            if self.tally.count >= packets or self.tally.bytes > most_bytes:
+                return
+
+    def _packets_to_decode(self) -> Iterator[av.Packet | None]:
+        for packet in self.packets():
+            yield packet
+            while self._ahead:
+                yield self._ahead.popleft()
+        yield None
+
     def _begin(self, first: av.Packet) -> None:
         """By default FFmpeg patches over errors and says nothing. Told to stop at them, it also stops at the
         references that a cut took away; so in a cut stream, patched and lost frames show the damage."""
@@ -137,6 +156,11 @@ class Decoder:
             self.tally.add(packet.size, self.stamp(packet), self.seconds(packet.dts), duration)
         else:
             self.tally.bytes += packet.size
+
+    @property
+    def shown_size(self) -> tuple[int, int]:
+        """After the stream's own crop."""
+        return self._context.width, self._context.height
 
     def seconds(self, ticks: int | None) -> float | None:
         return None if ticks is None else ticks * self._seconds_per_tick
@@ -175,11 +199,12 @@ class Decoder:
             raise GpuqaError(
                 f"{self._path}: this kind of {self.codec} is not supported by FFmpeg; decode it to Y4M first"
             )
-        self._on_damage(f"has a decoding error near frame {max(self.tally.count - 1, 0)} ({error.strerror})")
+        frame = max(self.tally.count - len(self._ahead) - 1, 0)
+        self._on_damage(f"has a decoding error near frame {frame} ({error.strerror})")
 
     def frames(self) -> Iterator[av.VideoFrame]:
         first_pts, has_fields = None, False
-        for packet in itertools.chain(self.packets(), [None]):
+        for packet in self._packets_to_decode():
             for frame in self.decode(packet):
                 first_pts = frame.pts if first_pts is None else first_pts
                 has_fields |= frame.interlaced_frame

@@ -115,7 +115,7 @@ def _transformed(picture: Picture, properties: list[Box]) -> tuple[Picture, list
         if box.kind == b"clap":
             area = clean_aperture(box, picture.format.width, picture.format.height)
             if area and area.is_part_of(picture.format):
-                remarks.append(f"cropped to {area}, as its container says")
+                remarks.append(f"cropped to {area}, as its container specifies")
                 picture = cropped(picture, area)
         elif box.kind in (b"irot", b"imir"):
             code = box.read(1)[0]

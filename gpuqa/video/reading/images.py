@@ -1,7 +1,6 @@
 """Image files: a HEIF or AVIF still, and any sequence, as a folder or a pattern."""
 
 import itertools
-import re
 from collections.abc import Generator
 from contextlib import closing
 from fractions import Fraction
@@ -14,37 +13,9 @@ from gpuqa.video.picture import Frame, Picture
 from gpuqa.video.reading.compressed import CompressedVideo
 from gpuqa.video.reading.decoder import Decoder
 from gpuqa.video.reading.heif import is_heif_still, read_still
+from gpuqa.video.reading.image_files import natural_order
 from gpuqa.video.reading.side_data import SideData, film_grain_note
 from gpuqa.video.reading.source import Video, Wanted
-
-_SUFFIXES = {
-    *(".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".dpx", ".exr", ".tga", ".webp"),
-    *(".pgm", ".ppm", ".pam", ".jp2", ".j2k", ".avif", ".heic", ".heif", ".qoi", ".sgi"),
-}
-
-
-def find_images(path: str) -> list[Path]:
-    """The images in a folder, or those that `%04d` or `*` in a name stands for, in numeric order."""
-    pattern = Path(path)
-    if pattern.is_dir():
-        files = [file for file in pattern.iterdir() if file.suffix.lower() in _SUFFIXES]
-    elif pattern.parent.is_dir():
-        parts = re.split(r"(%\d*d|\*)", pattern.name)
-        wildcards = (".*" if part == "*" else r"\d+" for part in parts[1::2])
-        pieces = itertools.zip_longest(map(re.escape, parts[::2]), wildcards, fillvalue="")
-        regex = "".join(itertools.chain.from_iterable(pieces))
-        files = [
-            file for file in pattern.parent.iterdir() if len(parts) > 1 and re.fullmatch(regex, file.name)
-        ]
-    else:
-        files = []
-    return sorted((file for file in files if not file.name.startswith(".")), key=_natural_order)
-
-
-def _natural_order(file: Path) -> list[str | int]:
-    return [
-        int(part) if position % 2 else part for position, part in enumerate(re.split(r"(\d+)", file.name))
-    ]
 
 
 class HeifImage(Video):
@@ -103,7 +74,7 @@ class ImageSequence(Video):
             self.notes += first.notes
 
     def _check_numbering(self) -> None:
-        keys = [_natural_order(file.with_suffix("")) for file in self._files]
+        keys = [natural_order(file.with_suffix("")) for file in self._files]
         series = {(*key[::2], file.suffix.lower()) for key, file in zip(keys, self._files, strict=True)}
         if len(series) > 1:
             self.notes.append(

@@ -7,14 +7,17 @@ from dataclasses import dataclass
 import av
 import torch
 from av.codec.hwaccel import HWAccel, hwdevices_available
-from av.video.reformatter import ColorRange
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.video.colour import Colour
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Picture
+from gpuqa.video.reading.decoder import NotForNvdec
+from gpuqa.video.reading.surface import SurfacePlane
+from gpuqa.video.streams import stream_for
 
-# The surfaces that PyAV can export. Their chroma is interleaved, and deep samples sit in the high bits.
-_SURFACES = ("nv12", "p010le", "p016le")
+# By depth, the surfaces that PyAV can export. Their chroma is interleaved.
+_SURFACES = {8: ("nv12",), 10: ("p010le", "p016le"), 12: ("p016le",)}
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,17 @@ class Nvdec:
             raise GpuqaError(
                 "this build of PyAV has no NVDEC; install its wheel with pip, or leave out --nvdec"
             )
+
+    @contextmanager
+    def alone_on_its_stream(self) -> Iterator[None]:
+        """PyAV decodes on the default stream, so this thread's work moves to another for the block."""
+        before, ours = torch.cuda.current_stream(self.device), stream_for("scoring", str(self.device))
+        ours.wait_stream(before)
+        try:
+            with torch.cuda.stream(ours):
+                yield
+        finally:
+            before.wait_stream(ours)
 
     @contextmanager
     def opening(self) -> Iterator[HWAccel]:
@@ -44,30 +58,42 @@ class Nvdec:
                 is_hw_owned=True,
             )
 
-    def picture(self, frame: av.VideoFrame, first: Picture) -> Picture:
-        """Planar copies of a decoded surface, which the decoder may then reuse."""
-        bits = first.format.bits
-        surface = frame.sw_format.name if frame.sw_format else "unknown"
-        if (
-            surface not in _SURFACES
-            or frame.width % 2
-            or frame.height % 2
-            or (surface == "nv12") != (bits == 8)
-        ):
-            raise GpuqaError(f"NVDEC gives {frame.width}x{frame.height} {surface} frames; leave out --nvdec")
-        # FFmpeg fills the surface on the default stream, so copying on that stream is in order.
-        stream = torch.cuda.default_stream(self.device)
-        with torch.cuda.device(self.device), torch.cuda.stream(stream):
-            # The capsule, not the plane: torch would pass a stream, which PyAV rejects.
-            luma, chroma = (torch.from_dlpack(plane.__dlpack__()) for plane in frame.planes[:2])
-            planes = tuple(_low_bits(plane, bits) for plane in (luma, chroma[..., 0], chroma[..., 1]))
-        stream.record_event(torch.cuda.Event(blocking=True)).synchronize()
-        full_range = frame.color_range == ColorRange.JPEG
-        return Picture(planes, VideoFormat(frame.width, frame.height, "420", bits, full_range), first.colour)
 
+class Surfaces:
+    """The frames of one stream from NVDEC. It raises `NotForNvdec` where the CPU has to decode them."""
 
-def _low_bits(plane: torch.Tensor, bits: int) -> torch.Tensor:
-    if bits in (8, 16):
-        return plane.clone(memory_format=torch.contiguous_format)
-    # torch cannot shift uint16, and shifting int16 drags the sign along.
-    return ((plane.view(torch.int16) >> 16 - bits) & (1 << bits) - 1).contiguous().view(torch.uint16)
+    def __init__(self, stored: VideoFormat, colour: Colour) -> None:
+        """Those are of the first frame that the CPU decoded."""
+        if stored.chroma != "420" or colour.rgb or stored.width % 2 or stored.height % 2:
+            raise NotForNvdec(
+                f"is {'RGB' if colour.rgb else stored}, and only 4:2:0 of even size can stay on the GPU"
+            )
+        self._stored, self._colour = stored, colour
+        self._layout: tuple[object, ...] = ()
+
+    def check(self, frame: av.VideoFrame, shown_size: tuple[int, int]) -> None:
+        """Call for each frame in turn. FFmpeg falls back to software without a word, and on one thread."""
+        if frame.format.name != "cuda" or frame.sw_format is None:
+            raise NotForNvdec("has a codec or a profile that NVDEC, or PyAV's FFmpeg, does not offer")
+        surface, stored = frame.sw_format.name, self._stored
+        layout = surface, frame.width, frame.height, frame.color_range, shown_size
+        self._layout = self._layout or layout
+        if layout != self._layout:
+            raise NotForNvdec("changes its format in mid-stream")
+        margins = frame.width - stored.width, frame.height - stored.height
+        if surface not in _SURFACES.get(stored.bits, ()) or any(side < 0 or side % 2 for side in margins):
+            raise NotForNvdec(f"comes from NVDEC as {frame.width}x{frame.height} {surface}")
+        if frame.is_corrupt:
+            raise NotForNvdec("may be damaged")
+
+    def picture(self, frame: av.VideoFrame) -> Picture:
+        """Views of the surface, which they keep from being reused."""
+        stored = self._stored
+        # The capsule, not the plane: torch would pass a stream, which PyAV rejects.
+        luma, chroma = (torch.from_dlpack(plane.__dlpack__()) for plane in frame.planes[:2])
+        if stored.bits > 8:
+            luma, chroma = luma.view(torch.int16), chroma.view(torch.int16)
+        # FFmpeg crops a surface only at the right and the bottom.
+        top, left = frame.height - stored.height, frame.width - stored.width
+        views = luma[top:, left:], *chroma[top // 2 :, left // 2 :].unbind(2)
+        return Picture(tuple(SurfacePlane(view, stored.bits) for view in views), stored, self._colour)

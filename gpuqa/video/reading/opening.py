@@ -1,4 +1,4 @@
-"""Telling what kind of input a path is."""
+"""Telling what kind of input a path is. PyAV is loaded only for those that need a decoder."""
 
 import os
 from fractions import Fraction
@@ -10,9 +10,7 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 from gpuqa.video import y4m
 from gpuqa.video.parsing import RateLike, SizeLike, parse_rate
-from gpuqa.video.reading.compressed import CompressedVideo
-from gpuqa.video.reading.heif import is_heif_still
-from gpuqa.video.reading.images import HeifImage, ImageSequence, find_images
+from gpuqa.video.reading.image_files import find_images
 from gpuqa.video.reading.pipes import STANDARD_INPUT, is_pipe, open_pipes
 from gpuqa.video.reading.playlists import listed_files
 from gpuqa.video.reading.raw_depth import with_real_depth
@@ -43,7 +41,7 @@ def open_video(
 
 def open_input(
     name: str, pipe: RawIOBase | None, size: SizeLike | None, pix_fmt: str | None, fps: RateLike | None,
-    allow_damaged: bool, nvdec: "Nvdec | None",
+    allow_damaged: bool, nvdec: "Nvdec | None", threads: int = 1,
 ) -> Video:  # fmt: skip
     """As `open_video`, for one of several inputs whose pipes were opened together."""
     rate = None if fps is None else parse_rate(fps)
@@ -52,7 +50,7 @@ def open_input(
             return _open_images(name, rate, allow_damaged)
         file = pipe or FileIO(name)
         try:
-            return _open_file(name, file, size, pix_fmt, rate, allow_damaged, nvdec)
+            return _open_file(name, file, size, pix_fmt, rate, allow_damaged, nvdec, threads)
         except BaseException:
             file.close()
             raise
@@ -62,6 +60,11 @@ def open_input(
         ) from None
 
 
+def looks_compressed(name: str) -> bool:
+    """A guess, before the file is opened."""
+    return name != STANDARD_INPUT and Path(name).suffix.lower() not in (".y4m", *RAW_SUFFIXES)
+
+
 def files_of(path: str) -> list[Path]:
     """The files that an input stands for, which no output may replace."""
     return [Path(path), *listed_files(Path(path))] if Path(path).is_file() else find_images(path)
@@ -69,6 +72,8 @@ def files_of(path: str) -> list[Path]:
 
 def _open_images(name: str, rate: Fraction | None, allow_damaged: bool) -> Video:
     if files := find_images(name) if name else []:
+        from gpuqa.video.reading.images import ImageSequence
+
         return ImageSequence(name, files, rate, allow_damaged=allow_damaged)
     if name and Path(name).is_dir():
         raise GpuqaError(f"{name}: is a folder with no images; give a video file")
@@ -83,6 +88,7 @@ def _open_file(
     rate: Fraction | None,
     allow_damaged: bool,
     nvdec: "Nvdec | None",
+    threads: int,
 ) -> Video:
     head = b""
     while len(head) < len(y4m.MAGIC) and (more := file.read(len(y4m.MAGIC) - len(head))):
@@ -104,10 +110,14 @@ def _open_file(
                 "ffmpeg -f yuv4mpegpipe"
             )
         file.close()
+        from gpuqa.video.reading.compressed import CompressedVideo
+        from gpuqa.video.reading.heif import is_heif_still
+        from gpuqa.video.reading.images import HeifImage
+
         if not layout and is_heif_still(name):
             return HeifImage(name, rate, allow_damaged=allow_damaged)
         rate = layout.fps if layout else rate
-        video = CompressedVideo(name, layout, rate, allow_damaged=allow_damaged, nvdec=nvdec)
+        video = CompressedVideo(name, layout, rate, allow_damaged=allow_damaged, nvdec=nvdec, threads=threads)
     elif piped:
         video = PipedVideo(name, file, layout, rate, allow_damaged=allow_damaged, already_read=head)
     else:

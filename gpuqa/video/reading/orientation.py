@@ -47,7 +47,7 @@ class Orientation:
         if self.oblique:
             return "its display rotation is not a multiple of 90 degrees, and is not applied"
         words = _WORDS.get((self.transpose, self.flip_x, self.flip_y))
-        return words and f"{words}, as its display matrix says"
+        return words and f"{words}, as its display matrix specifies"
 
     def apply(self, picture: Picture) -> Picture:
         if not (self.transpose or self.flip_x or self.flip_y):

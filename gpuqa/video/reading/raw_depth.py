@@ -26,7 +26,7 @@ def depth_remark(picture: Picture) -> str | None:
     if bits == 8 and all(map(_alternates, picture.planes)):
         return "its samples look like two bytes each, though it is read as 8 bits"
     if bits > 8 and picture.planes[1:] and 0 < max(plane.max() for plane in picture.planes) < 1 << bits - 2:
-        return f"even its chroma starts in the lowest quarter of {bits} bits, so its real depth may be less"
+        return f"its first frame stays in the lowest quarter of {bits} bits, so it may have fewer"
     return None
 
 

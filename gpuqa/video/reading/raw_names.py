@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from av.video.format import names as ffmpeg_formats
-
 from gpuqa.core.errors import GpuqaError, about
 from gpuqa.video.parsing import NAMED_SIZES, RateLike, SizeLike, parse_rate, parse_size, rate_text
 
@@ -79,9 +77,9 @@ def _format_in(name: str) -> str | None:
     for word in re.findall(r"[a-z0-9]+", name):
         spelled = _canonical(word)
         # "gray" is also an ordinary word, so it counts only as the suffix.
-        is_format = spelled in V_BEFORE_U or (spelled in ffmpeg_formats and re.search(r"\d", spelled))
+        is_format = spelled in V_BEFORE_U or (re.search(r"\d", spelled) and _is_format(spelled))
         if is_format or (spelled == "gray" and name.endswith(".gray")):
-            return spelled + suffix if spelled + suffix in ffmpeg_formats else spelled
+            return spelled + suffix if _is_format(spelled + suffix) else spelled
     # A bare 400 is far more often a bitrate.
     chroma = _word(r"(?:yuv|p)?(420|422|444|(?<=[vp])400|400(?=p))(?:p\d*(?:le)?)?", name)
     if not (chroma or depth):
@@ -100,14 +98,20 @@ def _rate_in(name: str) -> str | None:
     return match[1] if match else None
 
 
+def _is_format(name: str) -> bool:
+    from av.video.format import names
+
+    return name in names
+
+
 def _canonical(pix_fmt: str) -> str:
     name = _ALIASES.get(pix_fmt, pix_fmt)
-    return f"{name}le" if f"{name}le" in ffmpeg_formats else name
+    return f"{name}le" if _is_format(f"{name}le") else name
 
 
 def _known_format(pix_fmt: str) -> str:
     name = _canonical(pix_fmt.strip().lower())
-    if name not in ffmpeg_formats and name not in V_BEFORE_U:
+    if not _is_format(name) and name not in V_BEFORE_U:
         raise GpuqaError(
             f"unknown pixel format {pix_fmt!r}; give FFmpeg's name for it, such as yuv420p, yuv422p10le, "
             "nv12 or gray, or yv12"

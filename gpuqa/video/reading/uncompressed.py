@@ -12,15 +12,14 @@ import numpy as np
 from gpuqa.core.errors import GpuqaError, about
 from gpuqa.video import y4m
 from gpuqa.video.colour import UNTAGGED
-from gpuqa.video.conversion.av_frames import planar_format
-from gpuqa.video.format import VideoFormat
-from gpuqa.video.picture import Frame, Picture, split_planes
+from gpuqa.video.format import VideoFormat, planar_format
+from gpuqa.video.picture import Frame, Picture, Planes, PlanesInSeries, split_planes
 from gpuqa.video.reading.raw_depth import depth_remark
 from gpuqa.video.reading.raw_names import V_BEFORE_U, RawLayout
 from gpuqa.video.reading.source import Video, Wanted
 
 # Mapped pages count as memory in use, so the file is mapped a window at a time.
-_WINDOW_BYTES = 32 << 20
+_WINDOW_BYTES = 20 << 20
 
 
 def mappable_format(layout: RawLayout) -> VideoFormat | None:
@@ -61,10 +60,9 @@ class UncompressedVideo(Video):
             self._frame_bytes += header.format.width * header.format.height
             self.notes.append(f"{self.path}: its alpha plane is not scored")
 
-    def _picture(self, data: np.ndarray) -> Picture:
+    def _planes(self, data: np.ndarray) -> Planes:
         planes = split_planes(data.view(self._format.dtype), self._format)
-        planes = (planes[0], planes[2], planes[1]) if self._v_before_u else planes
-        return Picture(planes, self._format, self._colour)
+        return (planes[0], planes[2], planes[1]) if self._v_before_u else planes
 
     def _set_first_picture(self, picture: Picture | None) -> None:
         if picture is None:
@@ -107,8 +105,7 @@ class MappedVideo(UncompressedVideo):
     ) -> None:
         super().__init__(path, file, layout, fps, allow_damaged=allow_damaged)
         self._file_bytes = os.fstat(file.fileno()).st_size
-        self._window = np.empty(0, np.uint8)
-        self._window_start = 0
+        self._mapped = range(0)
         self._offsets = self._find_frames(file.tell() if self._is_y4m else 0)
         self.expected_frames = len(self._offsets)
         self._set_first_picture(self._load(0) if self._offsets else None)
@@ -139,28 +136,31 @@ class MappedVideo(UncompressedVideo):
         return offsets
 
     def _load(self, index: int) -> Picture:
-        marker_bytes = len(y4m.FRAME_MARKER) if self._plain_markers else 0
-        start, stop = self._offsets[index] - marker_bytes, self._offsets[index] + self._frame_bytes
-        if not self._window_start <= start < stop <= self._window_start + len(self._window):
-            self._map_window(start, stop)
-        data = self._window[start - self._window_start : stop - self._window_start]
-        if marker_bytes:
-            self._check_marker(data[:marker_bytes].tobytes(), index)
-        return self._picture(data[marker_bytes:])
+        if index not in self._mapped:
+            self._map_window(index)
+        at = index - self._mapped.start
+        if self._plain_markers:
+            self._check_marker(self._markers[at].tobytes(), index)
+        return Picture(PlanesInSeries.of(self._series, at), self._format, self._colour)
 
-    def _map_window(self, start: int, stop: int) -> None:
-        self._window_start = start - start % mmap.ALLOCATIONGRANULARITY
-        length = min(max(stop, start + _WINDOW_BYTES), self._file_bytes) - self._window_start
+    def _map_window(self, first: int) -> None:
+        marker_bytes = len(y4m.FRAME_MARKER) if self._plain_markers else 0
+        start, stride = self._offsets[first] - marker_bytes, marker_bytes + self._frame_bytes
+        is_even = isinstance(self._offsets, range)
+        count = min(max(_WINDOW_BYTES // stride, 1), len(self._offsets) - first) if is_even else 1
+        before = start % mmap.ALLOCATIONGRANULARITY
         try:
             # Copy-on-write, because torch has no read-only tensors. It is unmapped with its last view.
             window = mmap.mmap(
-                self._file.fileno(), length, access=mmap.ACCESS_COPY, offset=self._window_start
+                self._file.fileno(), before + count * stride, access=mmap.ACCESS_COPY, offset=start - before
             )
         except ValueError:
             raise GpuqaError(
                 f"{self.path}: shrank while it was being read; run again when it is whole"
             ) from None
-        self._window = np.frombuffer(window, np.uint8)
+        rows = np.frombuffer(window, np.uint8, offset=before).reshape(count, stride)
+        self._mapped = range(first, first + count)
+        self._markers, self._series = rows[:, :marker_bytes], self._planes(rows[:, marker_bytes:])
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         interval = float(1 / self.fps)
@@ -200,7 +200,7 @@ class PipedVideo(UncompressedVideo):
             return None
         if self._is_y4m:
             self._check_marker(marker, index)
-        return self._picture(data)
+        return Picture(self._planes(data), self._format, self._colour)
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         interval = float(1 / self.fps)
