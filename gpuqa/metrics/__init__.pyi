@@ -19,3 +19,10 @@ from .tensors.functional import (
     sup_diff as sup_diff,
     vqm as vqm,
 )
+from .tensors.perceptual import (
+    ciede2000 as ciede2000,
+    delta_e_itp as delta_e_itp,
+    psnr_hvs as psnr_hvs,
+    ssimulacra2 as ssimulacra2,
+    xpsnr as xpsnr,
+)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from gpuqa.core.registry import Registry
 from gpuqa.metrics.catalog import OPERATIONS
 from gpuqa.metrics.frame_function import FrameFunction, Plane
+from gpuqa.video.devices.readiness import why_no_cuda, why_no_triton
 
 if TYPE_CHECKING:
     import torch
@@ -21,9 +22,11 @@ class Kernel:
     """A faster way to the sums of an operation, or of several in one pass."""
 
     operations: tuple[str, ...]
+    """The names of the operations that it computes."""
     run: Callable[[torch.Tensor, torch.Tensor, Plane], Any]
     """Like `PlaneMetric.measure`, but may return NumPy arrays; for several operations, a tuple."""
     dtypes: tuple[str, ...] = ("uint8", "uint16")
+    """The sample types that it takes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,23 +59,25 @@ def _linked_kernels(backend: str, package: str) -> tuple[Kernel, ...]:
 
 
 def _numba_unavailable(device: torch.device) -> str | None:
-    return None if str(device).startswith("cpu") else "it runs on the CPU alone"
+    return None if str(device).startswith("cpu") else "it runs only on the CPU"
 
 
 def _triton_unavailable(device: torch.device) -> str | None:
-    import torch
-
+    if device.type == "cuda":
+        return why_no_cuda() or why_no_triton()
     if importlib.util.find_spec("triton") is None:
         return "the triton package is not installed"
-    if device.type == "cuda":
-        return None if torch.cuda.is_available() else "torch finds no CUDA device"
     if device.type == "cpu" and os.environ.get("TRITON_INTERPRET") == "1":
         return None
     return "it needs a CUDA or ROCm GPU, or TRITON_INTERPRET=1 to run slowly on the CPU"
 
 
 TORCH = BACKENDS.register(
-    Backend(name="torch", description="The definitions, in plain torch operations, on any device", kernels=())
+    Backend(
+        name="torch",
+        description="Reference implementations in plain torch operations, on any device",
+        kernels=(),
+    )
 )
 NUMBA = BACKENDS.register(
     Backend(

@@ -6,7 +6,10 @@ from gpuqa.core.registry import Registry
 from gpuqa.metrics.interface import Column, Metric
 
 # Each is a folder of `builtin` that lists its metrics as `METRICS`.
-_FOLDERS = ("differences", "ssim", "ssim_ffmpeg", "ms_ssim", "bi_psnr", "vqm", "vmaf", "cambi")
+_FOLDERS = (
+    *("differences", "ssim", "ssim_ffmpeg", "ms_ssim", "bi_psnr", "vqm", "vmaf", "cambi"),
+    *("ssimulacra2", "xpsnr", "psnr_hvs", "ciede2000", "delta_e_itp", "cvvdp"),
+)
 
 METRICS: Registry[Metric] = Registry("metric", "gpuqa.metrics", Metric)
 BUILT_IN: tuple[Metric, ...] = tuple(

@@ -62,6 +62,13 @@ class Option:
     is_addition: bool = False
     """Whether it is newer than the metric. At its default, stored scores from before it stay valid."""
 
+    @classmethod
+    def choice(cls, *names: str) -> Option:
+        """One of `names`, and by default the first."""
+        return cls(
+            names[0], f"{', '.join(names[:-1])} or {names[-1]}", lambda value: names[names.index(value)]
+        )
+
 
 class Link(NamedTuple):
     """A built-in backend's kernel. Its module has the operation's name, and by default so has it."""
@@ -103,6 +110,14 @@ class Operation:
         return self.least_size(options) if callable(self.least_size) else self.least_size
 
 
+class DamageMap(NamedTuple):
+    """Where a metric of one call sees damage."""
+
+    function: FrameFunction  # From the call's `Frames` to the score that each place would have, `[N, H, W]`.
+    best: float
+    worst: float  # Where the colour scale ends.
+
+
 class Call(NamedTuple):
     """An operation on some planes, by their index."""
 
@@ -125,6 +140,8 @@ class Setup:
     planes: str = "yuv"
     backend: str = "auto"
     encoded: VideoFormat | None = None  # The distorted video, before it was brought to `format`.
+    source: VideoFormat | None = None  # The reference, likewise.
+    is_fps_assumed: bool = False
 
 
 @dataclass(frozen=True)
@@ -146,15 +163,22 @@ class Metric:
     """What all metrics declare. A plug-in makes a `PlaneMetric` or a `StreamMetric`."""
 
     name: str
+    """What `-m` takes."""
     description: str
+    """What `gpuqa list` shows."""
     columns: tuple[Column, ...]
+    """Its scores. The first is the main one."""
     options: Mapping[str, Option] = field(default_factory=dict)
+    """An `Option` for each name. Users set them with `--metric-option METRIC.KEY=VALUE`."""
     least_size: ByOptions = 1
-    """The least width and height of a plane."""
+    """The minimum width and height of a plane, or a function from the options to that."""
     version: int = 1
     """Raise it when the scores change, so that experiments do not reuse stored ones."""
     operations: tuple[Operation, ...] = ()
     """All that its recipes can call."""
+    damage_map: DamageMap | None = None
+    takes_rgb: bool = False
+    """Whether two RGB videos reach it as the planes G, B and R, rather than as YUV."""
 
     def __post_init__(self) -> None:
         if not self.columns or not all(isinstance(column, Column) for column in self.columns):
@@ -162,7 +186,7 @@ class Metric:
 
     def recipe(self, setup: Setup, options: Options) -> Recipe:
         """Raises `GpuqaError` if it cannot score such video."""
-        raise GpuqaError(f"metric {self.name!r} is neither a PlaneMetric nor a StreamMetric; repair it")
+        raise GpuqaError(f"metric {self.name!r} is neither a PlaneMetric nor a StreamMetric; fix it")
 
     @property
     def needs_reference(self) -> bool:
@@ -175,10 +199,10 @@ class Metric:
     def least_side(self, options: Options) -> int:
         return self.least_size(options) if callable(self.least_size) else self.least_size
 
-    def check_size(self, shape: Sequence[int], options: Options) -> None:
+    def check_size(self, shape: Sequence[int], options: Options, what: str = "picture") -> None:
         if min(shape) < (least := self.least_side(options)):
             raise GpuqaError(
-                f"{self.name} needs at least {least}x{least} samples, but the picture is "
+                f"{self.name} needs at least {least}x{least} samples, but the {what} is "
                 f"{shape[1]}x{shape[0]}; leave it out, or use larger video"
             )
 

@@ -24,6 +24,7 @@ class PerPlaneMetric(Metric):
     finish: Callable[[Any, Plane], Sequence[Any]] = _one_column_for_each_sum
     """From float sums `[N, K]` to `[N]` for each column. It gets arrays from video, and else tensors."""
     planes: tuple[str, ...] = ("y", "u", "v")
+    """The planes that it scores: `("y",)` for luma only. Each column gets the plane's suffix."""
     yuv_weights: Callable[[Sequence[int]], Sequence[float]] | None = None
     """From the planes' sample counts to their weights in a `_yuv` mean of the first column."""
 
@@ -55,7 +56,7 @@ class PerPlaneMetric(Metric):
         notes, (height, width) = [], shapes[wanted[-1]]
         if min(height, width) < (least := self.least_side(options)):
             needs, wanted = f"{self.name} needs at least {least}x{least} samples", wanted[:1]
-            notes.append(f"{needs} and the chroma planes are {width}x{height}, so it scores luma alone")
+            notes.append(f"{needs} and the chroma planes are {width}x{height}, so it scores luma only")
         return Recipe(
             self.columns_of([names[at] for at in wanted]),
             [Call(self.operations[0], (at,), options) for at in wanted],

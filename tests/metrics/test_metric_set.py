@@ -48,7 +48,7 @@ def test_columns_follow_the_metrics_and_the_planes(batches, run_set):
 def test_chroma_that_is_too_small_is_left_out_with_a_note():
     with MetricSet(["ms_ssim"], VideoFormat(352, 288), device="cpu") as metrics:
         assert [column.name for column in metrics.columns] == ["ms_ssim_y"]
-        assert "176x144, so it scores luma alone" in metrics.notes[0]
+        assert "176x144, so it scores luma only" in metrics.notes[0]
         assert metrics.finish()["ms_ssim_y"].size == 0
 
 
@@ -57,7 +57,7 @@ def test_chroma_that_is_too_small_is_left_out_with_a_note():
     [
         (["ms_ssim"], {}, "at least 161x161 samples, but the picture is 32x24"),
         (["ssim"], {"options": {"ssim": {"downscale": "3"}}}, "at least 33x33"),
-        (["ssim"], {"options": {"ssim": {"downscale": 0}}}, "auto, or a whole factor"),
+        (["ssim"], {"options": {"ssim": {"downscale": 0}}}, "auto, or an integer factor"),
         (["ssim"], {"options": {"ssim": {"downscal": 2}}}, "did you mean 'downscale'"),
         (["psnr"], {"options": {"psnr": {"cap": 60}}}, "psnr has no options"),
         (["pnsr"], {}, "did you mean 'psnr'"),
@@ -65,7 +65,7 @@ def test_chroma_that_is_too_small_is_left_out_with_a_note():
         (["vqm"], {"planes": "uv"}, "vqm scores only y"),
         (["psnr"], {"planes": "rgb"}, "cannot score the planes 'rgb'"),
         (["psnr"], {"threads": 0}, "1 or more"),
-        (["psnr"], {"backend": "numba", "device": "cuda"}, "CPU alone"),
+        (["psnr"], {"backend": "numba", "device": "cuda"}, "only on the CPU"),
     ],
 )
 def test_what_cannot_be_computed_is_refused_at_once(names, settings, message):

@@ -114,7 +114,7 @@ def test_the_functions_can_be_vmapped_and_compiled(noisy_pair):
         (BYTES, BYTES, {"downscale": 1.5}, "downscale cannot be 1.5"),
         (BYTES.float(), BYTES.float(), {}, "data_range=1.0"),
         (BYTES.to(torch.uint16), BYTES.to(torch.uint16), {}, "bits=10"),
-        (BYTES, BYTES, {"bits": 10}, "whole one up to 255"),
+        (BYTES, BYTES, {"bits": 10}, "integer up to 255"),
         (BYTES, BYTES, {"bits": 8, "data_range": 255}, "give one"),
         (BYTES.float(), BYTES.float(), {"data_range": float("nan")}, "above zero"),
         (BYTES, BYTES + 200, {"data_range": 1.0}, "outside 0 to 1"),

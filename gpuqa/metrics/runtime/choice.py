@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.metrics.backends import AUTOMATIC, BACKENDS, NUMBA, TORCH, Backend, Kernel
+from gpuqa.metrics.backends import AUTOMATIC, BACKENDS, NUMBA, TORCH, TRITON, Backend, Kernel
 from gpuqa.metrics.catalog import OPERATIONS
 from gpuqa.metrics.frame_function import FrameFunction, Options, map_planes
 from gpuqa.metrics.interface import Call, Operation
@@ -85,6 +85,9 @@ def candidate_backends(name: str, device: str) -> list[Backend]:
         return []
     automatic = next(([each] for each in AUTOMATIC if not why_unavailable(each, device)), [])
     if name == "auto":
+        if not automatic and str(device).startswith("cuda"):
+            slowly = f"{device} runs the metrics in plain torch, which can be slower than the CPU"
+            warnings.warn(f"{slowly}: {why_unavailable(TRITON, device)}", RuntimeWarning, stacklevel=1)
         return automatic
     try:
         named = BACKENDS.get(name)
@@ -93,7 +96,8 @@ def candidate_backends(name: str, device: str) -> list[Backend]:
             raise
         raise unknown_name("backend", name, ["auto", *(backend.name for backend in BACKENDS)]) from None
     if reason := why_unavailable(named, device):
-        raise GpuqaError(f"backend {name} cannot run on {device}: {reason}; use the backend auto")
+        joint = ", or" if ";" in reason else ";"  # The reason may have a remedy of its own.
+        raise GpuqaError(f"backend {name} cannot run on {device}: {reason}{joint} use the backend auto")
     return [named, *(backend for backend in automatic if backend is not named)]
 
 
@@ -164,8 +168,8 @@ def _passes_first_use(backend: Backend, kernel: Kernel, choice: Choice, samples:
         if _faults[key]:
             warnings.warn(
                 f"the {backend.name} kernel for {' and '.join(kernel.operations)} is not used on "
-                f"{samples.device}, since it failed its check {_faults[key]}; the scores stay right but "
-                "come slower, and `gpuqa selftest` tells more",
+                f"{samples.device}, since it failed its check {_faults[key]}; the scores are still correct "
+                "but slower; run `gpuqa selftest` for details",
                 RuntimeWarning,
                 stacklevel=2,
             )

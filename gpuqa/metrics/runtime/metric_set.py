@@ -7,11 +7,13 @@ import numpy as np
 import torch
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.frame_function import Options
 from gpuqa.metrics.interface import Column, Setup
 from gpuqa.metrics.runtime.plan import make_plan
 from gpuqa.metrics.runtime.scorer import Scorer
 from gpuqa.video.batch import FrameBatch, sample_dtype
+from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
 
 
@@ -19,7 +21,8 @@ class MetricSet:
     """Scores pairs of batches. Use it in a `with` block: call `update` for each pair, then `finish`.
 
     Names, options and the frame size are checked at once. `options` is by metric, as in
-    `{"ssim": {"downscale": "auto"}}`, and `planes="y"` leaves chroma out.
+    `{"ssim": {"downscale": "auto"}}`, and `planes="y"` leaves chroma out. The colour metrics need the
+    batches' `colour`, if they are tagged.
     """
 
     def __init__(
@@ -32,9 +35,11 @@ class MetricSet:
         threads: int | None = None,
         options: Mapping[str, Options] | None = None,
         planes: str = "yuv",
+        colour: Colour = UNTAGGED,
     ) -> None:
-        setup = Setup(format, planes=planes, backend=backend)
+        setup = Setup(format, colour, planes=planes, backend=backend)
         self._plan = make_plan([names] if isinstance(names, str) else names, setup, options or {})
+        self._in_colour = [name for name in self._plan.recipes if METRICS.get(name).takes_rgb]
         self._device = torch.device(device)
         self._scorer = Scorer([self._plan], "cpu" if self._device.type == "cpu" else str(device), threads)
         self.columns: tuple[Column, ...] = self._plan.columns
@@ -62,6 +67,11 @@ class MetricSet:
         """
         self._check(ref, len(ref))
         self._check(dist, len(ref))
+        told = self._plan.setup.colour
+        if self._in_colour and told.completed_by(ref.colour).meanings() != told.meanings():
+            raise GpuqaError(
+                f"{self._in_colour[0]}: the frames have colour tags; give MetricSet their `colour`"
+            )
         if len(ref):
             self._scorer.update(ref, {0: (lambda: dist, True)})
 

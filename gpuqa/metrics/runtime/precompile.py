@@ -26,7 +26,9 @@ class Trial(NamedTuple):
     options: Options
 
     def run(self) -> None:
-        planes, peak = [np.zeros((1, self.side, self.side), self.dtype)] * 3, 2**self.bits - 1
+        luma, peak = np.zeros((1, self.side, self.side), self.dtype), 2**self.bits - 1
+        across, down = self.options.get("subsampling", (0, 0))
+        planes = [luma, *[luma[:, :: 1 << down, :: 1 << across]] * 2]
         self.function.on(
             Frames(planes, planes, peak, self.options, earlier=[Frames(planes, planes, peak)] * 2)
         )

@@ -19,8 +19,8 @@ from gpuqa.video.batch import FrameBatch
 
 # The pool holds two batches for each worker. Past this, workers share out each frame instead.
 _BYTES_IN_FLIGHT = 1 << 29
-# Each job costs about 0.2 ms of Python, so only a long batch is worth splitting. Batches overlap anyway.
-_LEAST_JOB_BYTES = 1 << 23
+# Each job costs up to a millisecond of Python, so only long batches are split. They overlap anyway.
+_LEAST_JOB_BYTES = 1 << 24
 _EARLY_CHECK_FRAME = 50
 
 Work = list[tuple[Track, Run, bool]]  # With whether its frames are scored, or only neighbours.
@@ -83,7 +83,8 @@ class Scorer(ExitStack):
         self._record(done)
         for span in sorted(jobs) if self._pool else ():
             self._running.append(self._pool.submit(self._compute, jobs[span], {}, len(dists)))  # type: ignore[union-attr]
-            self._collect(leave=2 * self._workers)
+            fitting = _BYTES_IN_FLIGHT // ((1 + len(dists)) * self._frame_bytes * (span[1] - span[0]))
+            self._collect(leave=max(self._workers, min(fitting, 2 * self._workers)))
         for index, (_, scored) in dists.items():
             self._count(self.tracks[index], count, scored)
 

@@ -1,16 +1,13 @@
 """Checking and timing every backend that this machine can run."""
 
-import contextlib
-import importlib.metadata
-import itertools
+import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import torch
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.machine import processor_name
 from gpuqa.metrics.backends import BACKENDS, TORCH, TRITON, Backend, Kernel
 from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.frame_function import FrameFunction, Options, map_planes
@@ -18,8 +15,10 @@ from gpuqa.metrics.interface import Operation
 from gpuqa.metrics.runtime.choice import why_unavailable
 from gpuqa.metrics.runtime.failures import reported
 from gpuqa.metrics.runtime.verify import CONTENTS, Case, find_fault
+from gpuqa.video.devices.choice import usable_gpus
 
 _DEPTHS = (8, 10, 12, 16)
+_REAL_HEIGHT, _REAL_WIDTH = 1080, 1920
 _SECONDS_FOR_A_RATE = 0.2
 _SAMPLES_IN_A_TIMED_BATCH = 1 << 24
 
@@ -39,7 +38,12 @@ class Trial:
 
     @property
     def interpreted(self) -> bool:
-        return self.backend is TRITON and self.device.type == "cpu"
+        return self.backend is TRITON and os.environ.get("TRITON_INTERPRET") == "1"
+
+    @property
+    def is_definition(self) -> bool:
+        """What the others are held to. There is nothing to check it against."""
+        return self.backend is TORCH and self.device.type == "cpu"
 
     def option_sets(self) -> Sequence[Options]:
         return self.operations[-1].cases
@@ -49,18 +53,8 @@ class Trial:
 
 
 def local_devices() -> list[torch.device]:
-    names = ["cpu", *(f"cuda:{index}" for index in range(torch.cuda.device_count()))]
+    names = ["cpu", *(f"cuda:{index}" for index in usable_gpus())]
     return [torch.device(name) for name in names + ["mps"] * torch.backends.mps.is_available()]
-
-
-def describe_machine(devices: Sequence[torch.device]) -> dict[str, str]:
-    """What a report of a failure needs: the processors, and the versions of the compilers."""
-    facts = {"cpu": processor_name()}
-    facts |= {str(gpu): torch.cuda.get_device_name(gpu) for gpu in devices if gpu.type == "cuda"}
-    for package in ("torch", "triton", "numba"):
-        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-            facts[package] = importlib.metadata.version(package)
-    return facts
 
 
 def plan_trials(
@@ -86,7 +80,8 @@ def plan_trials(
             for kernel in kernels
             if not reasons[device] and defining.keys() >= set(kernel.operations)
         ]
-    if not trials:
+    is_only_end_to_end = not defining and backend in (None, "auto")  # As for cvvdp, which has no kernel.
+    if not trials and not is_only_end_to_end:
         cause = notes[-1] if notes else "no kernel computes those metrics"
         raise GpuqaError(f"nothing to check ({cause}); name other metrics, backends or devices")
     return trials, notes
@@ -95,26 +90,37 @@ def plan_trials(
 def check(trial: Trial, depths: Sequence[int] = _DEPTHS) -> str | None:
     """The first way in which the kernel fails or departs from the definition; None if there is none."""
     for options in trial.option_sets():
-        cases = _cases(trial, trial.least_side(options), depths)
-        if fault := find_fault(trial.kernel, trial.operations, cases, trial.device, options):
+        pictures = cases(trial, options, depths)
+        if fault := find_fault(trial.kernel, trial.operations, pictures, trial.device, options):
             return fault
     return None
 
 
-def _cases(trial: Trial, least: int, depths: Sequence[int]) -> Iterator[Case]:
-    """Every content at every depth, in sizes that take turns: the least, odd and padded, and round."""
-    round_side = -(-least // 16) * 16
-    shapes = [(least + 26, least + 140, 3), (least, least, 0), (round_side + 16, round_side + 128, 16)]
-    kinds = [(bits, False) for bits in depths] + [(8, True)] * ("float32" in trial.kernel.dtypes)
+def cases(trial: Trial, options: Options, depths: Sequence[int] = _DEPTHS) -> list[Case]:
+    """Every content at every depth, in layouts that take turns; then a real height, and a real width."""
+    if trial.is_definition:
+        return []
+    least = trial.least_side(options)
+    side = -(-least // 32) * 32
+    # Triton compiles other code for each of the width, the rows and the frames being a multiple of 16.
+    shapes = [
+        (least + 26, least + 140, 3),
+        (least, least, 0),
+        (side + 16, side + 128, 16),
+        (side, side + 22, 0),
+    ]
+    kinds = [(bits, False) for bits in depths] + [(8, True)]
+    found = []
     for turn, (bits, as_float) in enumerate(kinds):
-        contents: Sequence[str] = CONTENTS
-        if trial.interpreted or (trial.backend is TORCH and trial.device.type == "cpu"):
-            # One case is enough for the slow interpreter, and for the definition against itself.
-            contents = [CONTENTS[turn % len(CONTENTS)]]
-        for content, (height, width, padding) in zip(contents, itertools.cycle(shapes[turn % 3 :] + shapes)):
-            case = Case(content, height, width, bits, padding, as_float=as_float)
-            if case.dtype in trial.kernel.dtypes:
-                yield case
+        # The interpreter is slow.
+        for at, content in enumerate([CONTENTS[turn % len(CONTENTS)]] if trial.interpreted else CONTENTS):
+            height, width, padding = shapes[(turn + at) % len(shapes)]
+            found.append(Case(content, height, width, bits, padding, as_float=as_float))
+    if not trial.interpreted:
+        busiest = trial.operations[-1].content
+        found.append(Case(busiest, max(_REAL_HEIGHT, side), side, depths[0], frames=1))
+        found.append(Case(busiest, side, max(_REAL_WIDTH, side), depths[-1], frames=1))
+    return [case for case in found if case.dtype in trial.kernel.dtypes]
 
 
 def planes_per_second(trial: Trial, height: int, width: int) -> float | None:

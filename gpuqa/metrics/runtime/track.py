@@ -148,6 +148,8 @@ class Track:
                 if pooled := [each.name for each in recipe.columns if each.has_global and tables]:
                     of_mean = recipe.score([table[scored].mean(0, keepdims=True) for table in tables])
                     scores.pooled.update({column: float(of_mean[column][0]) for column in pooled})
+                elif name in self.streams and (pool := getattr(self.streams[name].stream, "pooled", None)):
+                    scores.pooled.update(pool(scored))
         return scores
 
 

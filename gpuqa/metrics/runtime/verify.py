@@ -52,8 +52,9 @@ class Case:
         return self._stored(ref, self.padding, device), self._stored(dist, 2 * self.padding, device)
 
     def frames_for(self, operation: Operation, options: Options, device: torch.device | str) -> Frames:
-        """With 4:2:0 chroma and earlier frames, where the operation takes them."""
-        chroma = replace(self, height=(self.height + 1) // 2, width=(self.width + 1) // 2)
+        """With chroma and earlier frames, where the operation takes them."""
+        across, down = options.get("subsampling", (1, 1))
+        chroma = replace(self, height=-(-self.height >> down), width=-(-self.width >> across))
         planes = [self, chroma, chroma][: 3 if operation.with_chroma else 1]
 
         def frames(age: int) -> Frames:

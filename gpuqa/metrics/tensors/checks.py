@@ -96,5 +96,5 @@ def _peak(name: str, dtype: torch.dtype, bits: int | None, data_range: float | N
         return float(data_range)
     most = min(torch.iinfo(dtype).max, _HIGHEST_PEAK)
     if data_range > most or data_range != int(data_range):
-        raise GpuqaError(f"{name}: the peak of {dtype} cannot be {data_range}; give a whole one up to {most}")
+        raise GpuqaError(f"{name}: the peak of {dtype} cannot be {data_range}; give an integer up to {most}")
     return int(data_range)

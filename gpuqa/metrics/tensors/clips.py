@@ -46,7 +46,9 @@ def vmaf(
         or backend == "libvmaf"
         or {call.operation.name for call in recipe.calls} - _ON_LUMA
     ):
-        raise GpuqaError(f"{model}: on tensors, vmaf takes only gpuqa's own features of luma; use MetricSet")
+        raise GpuqaError(
+            f"{model}: on tensors, vmaf supports only the luma features that gpuqa implements; use MetricSet"
+        )
     backends = usable_backends(backend, ref, dist) if plane.peak in INTEGER_PEAKS else []
     if not len(ref):
         return to_float(ref.new_empty(shape))

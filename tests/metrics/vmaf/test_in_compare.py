@@ -71,14 +71,14 @@ def test_v1_is_told_of_an_encode_that_was_scaled_and_shifted(generated, encode, 
     expected = libvmaf(ref, shown, told=V1 + told, untold=V1)
     assert abs(expected["told"] - expected["untold"]).min() > 0.2
     assert_allclose(result.per_frame["vmaf_v1"], expected["told"], 0, 0.02)
-    assert "vmaf_v1: banding is judged for an encode that is 426x240 and 8-bit" in result.notes
+    assert "vmaf_v1: banding is measured for an encode that is 426x240 and 8-bit" in result.notes
 
 
 def test_scale_brings_both_to_the_display_and_ends_the_note(generated, encode, libvmaf, cli):
     ref, dist = generated("soft", VideoFormat(480, 270), 2)
-    assert "made for video shown at 1920x1080" in cli("compare", ref, dist, "-m", "vmaf").err
+    assert "trained for video shown at 1920x1080" in cli("compare", ref, dist, "-m", "vmaf").err
     outcome = cli("compare", ref, dist, "-m", "vmaf", "--scale", "1920x1080", "--json", "-")
-    assert "made for" not in outcome.err and outcome.err.count("scaled from 480x270 to 1920x1080") == 2
+    assert "trained for" not in outcome.err and outcome.err.count("scaled from 480x270 to 1920x1080") == 2
     shown = (
         encode(each, "shown.y4m", "-vf scale=1920:1080:flags=bicubic+accurate_rnd+bitexact")
         for each in (ref, dist)
@@ -166,5 +166,5 @@ def test_an_experiment_scores_at_its_scale(generated, tmp_path):
     assert (
         point.vmaf == pytest.approx(np.mean(expected))
         and point.vmaf_adm2 < 1
-        and "made for" not in point.note
+        and "trained for" not in point.note
     )

@@ -1,6 +1,5 @@
 """Against libvmaf's integer features: its published scores of real clips, and FFmpeg's of generated ones."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +20,6 @@ KINDS = [
     *("soft", "flat", "black", "still", "sharpened", "noisy", "cut"),
     *("static", "blocks", "brighter", "blank", "identical"),
 ]
-STREET = "boxblur=1:1:2:1,lutyuv=y=val:u='bitand(val,252)+2':v='bitand(val,252)+2'"
-DARK = "lutyuv=y='trunc(val/4)+24':u=val:v=val"
 
 
 def assert_as_published(published, files, backend, **part):
@@ -41,11 +38,6 @@ def assert_as_published(published, files, backend, **part):
                 assert_allclose(values, expected[: len(values)], 0, tolerance, err_msg=f"{key}, {column}")
 
 
-@pytest.fixture(scope="module")
-def published(clips):
-    return json.loads((clips / "perceptual.json").read_text())["pairs"]
-
-
 @pytest.mark.parametrize("pair", ["carphone", "sparks", "sky420", "sky422", "sky444"])
 def test_real_clips(clips, published, backend, pair):
     files = [clips / published[pair][side] for side in ("reference", "distorted")]
@@ -53,21 +45,10 @@ def test_real_clips(clips, published, backend, pair):
 
 
 @pytest.mark.parametrize(
-    ("pair", "frames", "after"),
-    [
-        ("street", 4, "null"),
-        ("street_dark", 8, DARK),
-        ("street_dark10", 3, f"{DARK},format=yuv420p10le,lutyuv=y='bitand(val,1020)':u=val:v=val"),
-        ("street_2160", 2, "split[a][b];[a][b]hstack,split[a][b];[a][b]vstack"),
-    ],
+    ("pair", "frames"), [("street", 4), ("street_dark", 8), ("street_dark10", 3), ("street_2160", 2)]
 )
-def test_real_hd_clips(clips, published, ffmpeg, tmp_path, pair, frames, after):
-    files = tmp_path / "ref.y4m", tmp_path / "dist.y4m"
-    for path, first in zip(files, ("null", STREET), strict=True):
-        graph = f"{first},{after}"
-        options = "-fps_mode", "passthrough", "-frames:v", frames + 1, "-color_range", "pc", "-strict", -1
-        ffmpeg("-i", clips / "street_1080p.264", "-vf", graph, *options, path)
-    assert_as_published(published[pair], files, "numba", frames=frames - 1)
+def test_real_hd_clips(published, street_pair, pair, frames):
+    assert_as_published(published[pair], street_pair(pair, frames + 1), "numba", frames=frames - 1)
 
 
 def assert_as_ffmpeg(libvmaf, files, backend, models):

@@ -7,7 +7,7 @@ from gpuqa_kernels.vmaf.cambi import SCALE_WEIGHTS
 
 from gpuqa.metrics.builtin.cambi.settings import DEFAULTS, EOTFS, cambi_settings, told_of_encode
 from gpuqa.metrics.frame_function import FrameFunction, Options
-from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Option, Recipe, Setup
+from gpuqa.metrics.interface import Call, Column, DamageMap, Link, Metric, Operation, Option, Recipe, Setup
 
 CAMBI = Operation(
     name="cambi",
@@ -37,17 +37,18 @@ def _whole_from(least: int, most: int) -> Any:
     return parse
 
 
-def _parse_eotf(value: Any) -> str:
-    if value not in EOTFS:
-        raise ValueError(value)
-    return str(value)
-
-
 _SIDE = _whole_from(1, 1 << 15)
 ENCODE_OPTIONS = {
-    "enc_width": Option(None, "the width before any scaling that gpuqa did not do", _SIDE, True),
-    "enc_height": Option(None, "the height before any such scaling", _SIDE, True),
-    "enc_bitdepth": Option(None, "the depth before any such shift, from 6 to 16", _whole_from(6, 16), True),
+    "enc_width": Option(None, "the encoded width, if the video was scaled before gpuqa read it", _SIDE, True),
+    "enc_height": Option(
+        None, "the encoded height, if the video was scaled before gpuqa read it", _SIDE, True
+    ),
+    "enc_bitdepth": Option(
+        None,
+        "the encoded bit depth (6 to 16), if the video was converted before gpuqa read it",
+        _whole_from(6, 16),
+        True,
+    ),
 }
 
 
@@ -66,7 +67,7 @@ class _Cambi(Metric):
         told, notes = told_of_encode(self.name, setup, options)
         if setup.colour.dynamic_range == "PQ" and options["eotf"] != "pq":
             notes.append(
-                "cambi: judges this PQ video as SDR, as libvmaf does; its option eotf=pq changes that"
+                "cambi: treats this PQ video as SDR, as libvmaf does; its option eotf=pq changes that"
             )
         settings = {"eotf": options["eotf"], **told}
         call = cambi_call(self.name, DEFAULTS | settings, setup)
@@ -78,7 +79,8 @@ METRICS = (
         name="cambi",
         description="Netflix's banding index; 5 is slightly annoying. It needs no reference",
         columns=(Column("cambi", "", "lower", cap=0.0),),
-        options={"eotf": Option("bt1886", "bt1886 or pq", _parse_eotf), **ENCODE_OPTIONS},
+        options={"eotf": Option.choice(*EOTFS), **ENCODE_OPTIONS},
         operations=(CAMBI,),
+        damage_map=DamageMap(FrameFunction(f"{__name__}.definition:damage_map"), 0, 24),
     ),
 )

@@ -1,19 +1,40 @@
 """The contrast-aware multiscale banding index (Tandon, Afonso, Sole and Krasula, 2021)."""
 
+from collections.abc import Iterator
+
 import torch
 from gpuqa_kernels.frames import Frames
-from gpuqa_kernels.vmaf.cambi import MASK_SIDE, STEPS, TEXTURED, Settings
+from gpuqa_kernels.vmaf.cambi import MASK_SIDE, SCALE_WEIGHTS, STEPS, TEXTURED, Settings
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import interpolate, pad
 
 from gpuqa.metrics.builtin.samples import to_integer, widest_float
 
 _SAMPLES_AT_ONCE = 1 << 21
+_MAP_ROWS = 360
 
 
 def measure(frames: Frames) -> Tensor:
     """`[N, 5]`: at each scale, the mean of the highest contrasts, as a share of the window."""
-    settings, picture = Settings(**frames.options), to_integer(frames.dist[0])
+    settings, columns = Settings(**frames.options), []
+    for picture in _scales(frames, settings):
+        contrasts = _contrasts(picture, settings).flatten(1)
+        columns.append(contrasts.topk(settings.worst_count(*picture.shape[1:]), sorted=False).values.mean(1))
+    return torch.stack(columns, 1)
+
+
+def damage_map(frames: Frames) -> Tensor:
+    """`[N, H, W]`: the weighted contrasts of all scales. A large one is sampled, which is enough to see."""
+    settings, maps = Settings(**frames.options), []
+    for weight, picture in zip(SCALE_WEIGHTS, _scales(frames, settings), strict=True):
+        contrasts = _contrasts(picture, settings, every=-(-min(picture.shape[1:]) // _MAP_ROWS))
+        maps.append(weight * interpolate(contrasts[:, None], frames.dist[0].shape[1:], mode="bilinear")[:, 0])
+    return torch.stack(maps).sum(0)
+
+
+def _scales(frames: Frames, settings: Settings) -> Iterator[Tensor]:
+    """Each scale's 10-bit levels where the picture is smooth, and elsewhere `TEXTURED`."""
+    picture = to_integer(frames.dist[0])
     if nearest := settings.encode_samples(*picture.shape[1:]):
         picture = picture[:, nearest[0]][:, :, nearest[1]]
     picture = (picture * 2048 // (int(frames.peak) + 1) + 1) // 2
@@ -22,12 +43,10 @@ def measure(frames: Frames) -> Tensor:
         picture = (picture + _next(picture, -1)) // 4
     flat, reach = (picture == _next(picture, -1)) & (picture == _next(picture, -2)), MASK_SIDE // 2
     counts = pad(flat.long(), [reach] * 4).unfold(1, MASK_SIDE, 1).sum(-1).unfold(2, MASK_SIDE, 1).sum(-1)
-    smooth, columns = counts >= settings.least_flat, []
+    smooth = counts >= settings.least_flat
     for stride in settings.strides():
         picture, smooth = _mode_filtered(picture[:, ::stride, ::stride]), smooth[:, ::stride, ::stride]
-        contrasts = _contrasts(torch.where(smooth, picture, TEXTURED), settings).flatten(1)
-        columns.append(contrasts.topk(settings.worst_count(*picture.shape[1:]), sorted=False).values.mean(1))
-    return torch.stack(columns, 1)
+        yield torch.where(smooth, picture, TEXTURED)
 
 
 def _next(picture: Tensor, axis: int) -> Tensor:
@@ -48,14 +67,14 @@ def _mode_filtered(picture: Tensor) -> Tensor:
     return result
 
 
-def _contrasts(picture: Tensor, settings: Settings) -> Tensor:
+def _contrasts(picture: Tensor, settings: Settings, every: int = 1) -> Tensor:
     """The most, over the visible steps d, of d p q / (p + q).
 
     p is the share of a sample's window that has its level, and q the greater share that is d above or below.
     """
     side, (lowest, highest) = settings.window, picture.new_tensor(settings.visible).T
     padded = pad(picture.int(), [side // 2] * 4, value=TEXTURED)
-    windows = padded.unfold(1, side, 1).unfold(2, side, 1)
+    windows, picture = padded.unfold(1, side, every).unfold(2, side, every), picture[:, ::every, ::every]
     contrasts = torch.zeros_like(picture, dtype=widest_float(picture.device))
     steps = torch.arange(1, STEPS + 1, device=picture.device)
     for some in (picture <= highest.max()).nonzero().split(_SAMPLES_AT_ONCE // side**2):

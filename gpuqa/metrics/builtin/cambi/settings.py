@@ -45,7 +45,7 @@ def told_of_encode(name: str, setup: Setup, options: Options) -> tuple[dict[str,
     """Where the encode differs from the frames that are scored, as libvmaf's options; and a note on that."""
     scored, encoded = setup.format, setup.encoded or setup.format
     if (options["enc_width"] is None) != (options["enc_height"] is None):
-        raise GpuqaError(f"{name}: enc_width and enc_height make one size; give both, or neither")
+        raise GpuqaError(f"{name}: enc_width and enc_height go together; give both, or neither")
     width, height = options["enc_width"] or encoded.width, options["enc_height"] or encoded.height
     bits, told, facts = options["enc_bitdepth"] or encoded.bits, dict[str, int](), []
     if (width, height) != (scored.width, scored.height) and width <= scored.width and height <= scored.height:
@@ -54,7 +54,7 @@ def told_of_encode(name: str, setup: Setup, options: Options) -> tuple[dict[str,
     if bits != scored.bits:
         told |= {"enc_bitdepth": bits}
         facts.append(f"{bits}-bit")
-    return told, [f"{name}: banding is judged for an encode that is {' and '.join(facts)}"] * bool(told)
+    return told, [f"{name}: banding is measured for an encode that is {' and '.join(facts)}"] * bool(told)
 
 
 def cambi_settings(given: Options, width: int, height: int, bits: int, name: str = "cambi") -> Settings:
@@ -63,14 +63,14 @@ def cambi_settings(given: Options, width: int, height: int, bits: int, name: str
         width, height = int(given["enc_width"]), int(given["enc_height"])
     if max(width, height) < _LEAST_LONG_SIDE or min(width, height) < _LEAST_SHORT_SIDE:
         raise GpuqaError(
-            f"{name} needs an encode of at least {_LEAST_LONG_SIDE}x{_LEAST_SHORT_SIDE} to judge banding, "
+            f"{name} needs an encode of at least {_LEAST_LONG_SIDE}x{_LEAST_SHORT_SIDE} to measure banding, "
             f"not {width}x{height}; leave it out, or use larger video"
         )
     halved = width * height >= _HALVED_FROM.get(given["cambi_high_res_speedup"], np.inf)
     window = int(given["window_size"]) * (width + height) // (3840 + 2160)
     window = ((window + 1) // 2 if halved else window) | 1
     if window > MOST_WINDOW:
-        raise GpuqaError(f"{name} cannot judge banding at {width}x{height}; give a smaller --scale")
+        raise GpuqaError(f"{name} cannot measure banding at {width}x{height}; give a smaller --scale")
     blocks = (width // 64) * (height // 64)
     most_textured = (MASK_SIDE**2 + 3 * (max(blocks - 1, 0).bit_length() - 11) - 1) // 2
     return Settings(

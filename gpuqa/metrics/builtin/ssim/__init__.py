@@ -29,7 +29,7 @@ _OPERATION = Operation(
     cases=({"downscale": 1}, {"downscale": 2}, {"downscale": 3}),
     cpu_nanoseconds=6,
 )
-_DOWNSCALE = Option(1, f"auto, or a whole factor from 1 to {_MOST_DOWNSCALE}", _parse_downscale)
+_DOWNSCALE = Option(1, f"auto, or an integer factor from 1 to {_MOST_DOWNSCALE}", _parse_downscale)
 
 METRICS = (
     PerPlaneMetric(

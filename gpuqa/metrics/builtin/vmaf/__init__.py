@@ -59,9 +59,9 @@ class _Vmaf(Metric):
         except LackingError as lacking:
             if options["features"]:
                 raise GpuqaError(
-                    f"{file.name}: gpuqa lacks {lacking}; leave out the option features"
+                    f"{file.name}: gpuqa does not implement {lacking}; leave out the option features"
                 ) from None
-            note = f"{self.name} runs on libvmaf, since gpuqa lacks {lacking}"
+            note = f"{self.name} runs on libvmaf, since gpuqa does not implement {lacking}"
             notes = [*recipe.notes, *[note] * (setup.backend != "libvmaf")]
             return self._on_libvmaf(replace(recipe, notes=notes, neighbours=_MOST_NEIGHBOURS), file, setup)
         recipe = self._described(recipe, regression, features, options["features"])
@@ -76,8 +76,8 @@ class _Vmaf(Metric):
         fill = max(max(sides) / file.display[0], min(sides) / file.display[1])
         display = "x".join(map(str, file.display))
         note = (
-            f"{self.name}: its model was made for video shown at {display}, so scores at "
-            f"{sides[0]}x{sides[1]} compare only with others of that size; --scale gives the display's"
+            f"{self.name}: its model was trained for video shown at {display}, so scores at another "
+            "resolution are comparable only with each other; use --scale to score at the display resolution"
         )
         return [note] * (abs(math.log(fill)) > math.log(_FAR_FROM_DISPLAY))
 
@@ -91,7 +91,7 @@ class _Vmaf(Metric):
             for name, given in zip(regression.names, regression.options, strict=True)
         ]
         if setup.format.chroma == "grey":
-            notes.append(f"{self.name}: there is no chroma, so the model guesses its loss from that of luma")
+            notes.append(f"{self.name}: there is no chroma, so the model estimates the chroma loss from luma")
         return replace(recipe, settings={**recipe.settings, **told}, notes=[*recipe.notes, *notes])
 
     def _described(
@@ -144,10 +144,10 @@ _MODEL = Option("default", "default, neg, 4k, phone, v1, one of Netflix's names,
 METRICS = (
     _metric("vmaf", "Netflix's VMAF: v0.6.1, or any model", "default", model=_MODEL, **ENCODE_OPTIONS),
     _metric("vmaf_neg", "VMAF v0.6.1 with no gain from sharpening or contrast", "neg"),
-    _metric("vmaf_4k", "VMAF v0.6.1 for a 4K display at 1.5 heights", "4k"),
+    _metric("vmaf_4k", "VMAF v0.6.1 for a 4K display at 1.5 picture heights", "4k"),
     _metric(
         "vmaf_v1",
-        "VMAF v1 for 1080p at 3 heights, which also sees banding and chroma",
+        "VMAF v1 for 1080p at 3 picture heights; also measures banding and chroma",
         "v1",
         **ENCODE_OPTIONS,
     ),

@@ -188,7 +188,7 @@ def _speed(metric: str, name: str, given: Options, setup: Setup) -> Feature:
     ]
     if settings.scaled(min(sides)) < (least := speed.BLOCK * speed.STRIDE):
         raise GpuqaError(
-            f"{metric} needs chroma of at least {round(least / prescale)} samples a side with this model, "
+            f"{metric} needs chroma of at least {round(least / prescale)} samples per side with this model, "
             f"not {sides[0]}x{sides[1]}; leave it out, or give the display's size with --scale"
         )
     return Feature(Call(SPEED, (0, 1, 2), settings._asdict()), value)

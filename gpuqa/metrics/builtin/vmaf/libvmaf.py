@@ -40,7 +40,7 @@ class VmafStream:
         self._frames = 0
         self.notes = []
         if self._format.chroma != video_format.chroma:
-            self.notes.append(f"{name}: libvmaf does not take {video_format.pix_fmt}, so it gets luma alone")
+            self.notes.append(f"{name}: libvmaf does not take {video_format.pix_fmt}, so it gets luma only")
         self._folder = tempfile.TemporaryDirectory(prefix="gpuqa-vmaf-")
         self._log = Path(self._folder.name, "scores.csv")
         self._graph: av.filter.Graph | None = None

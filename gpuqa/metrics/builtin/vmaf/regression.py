@@ -45,7 +45,7 @@ class Regression:
         polynomial = [0, 1, 0] if terms == [None] * 3 else [term or 0 for term in terms]
         limits = _numbers(content, "score_clip", 2) if "score_clip" in content else [-math.inf, math.inf]
         if limits[0] > limits[1]:
-            raise ValueError("its score_clip runs backwards")
+            raise ValueError("its score_clip has its limits reversed")
         rest = {
             "score_transform": polynomial,
             "chroma_correction_parameter": [content.get("chroma_correction_parameter", 0)],

@@ -1,0 +1,50 @@
+"""CIEDE2000 in decibels, as AOM's test conditions take it from libvmaf."""
+
+from typing import Any
+
+from gpuqa_kernels.perceptual.ciede2000 import MATRIX
+
+from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
+from gpuqa.metrics.builtin.viewing import RGB, YUV411, YUV420, made_for_sdr, refuse_grey
+from gpuqa.metrics.frame_function import FrameFunction, Options
+from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Recipe, Setup
+
+_OPERATION = Operation(
+    name="ciede2000",
+    definition=FrameFunction(f"{__name__}.definition:measure"),
+    kernels=(Link("numba"), Link("triton")),
+    with_chroma=True,
+    tolerance=(1e-4, 1e-4),  # Float32 holds L*a*b* to about that.
+    cases=(YUV420 | {"matrix": MATRIX}, RGB, YUV411 | {"matrix": MATRIX}),
+    cpu_nanoseconds=12,
+)
+
+
+class _Ciede2000(Metric):
+    def recipe(self, setup: Setup, options: Options) -> Recipe:
+        refuse_grey(self.name, setup)
+        way: dict[str, Any] = RGB
+        settings, notes = {"matrix": "rgb"}, made_for_sdr(self.name, setup)
+        if not setup.colour.rgb:
+            way = {"subsampling": setup.format.chroma_shift, "matrix": MATRIX, "full_range": False}
+            settings = {"matrix": "libvmaf's", "range": "limited", "chroma": "repeated"}
+            if setup.format.full_range:
+                notes.append(f"{self.name}: reads this full-range video as limited range, as libvmaf does")
+        return Recipe(
+            self.columns,
+            [Call(_OPERATION, (0, 1, 2), way)],
+            lambda sums: {self.name: decibels(sums[0][:, 0] ** 2, 10 ** (45 / 20))},  # 45 - 20 log10(mean).
+            settings=settings | {"transfer": "srgb"},
+            notes=notes,
+        )
+
+
+METRICS = (
+    _Ciede2000(
+        name="ciede2000",
+        description="The mean CIEDE2000 colour difference in decibels, as libvmaf gives it",
+        columns=(Column("ciede2000", "dB", "higher", cap=PSNR_CAP_DB),),
+        operations=(_OPERATION,),
+        takes_rgb=True,
+    ),
+)

@@ -1,0 +1,45 @@
+"""The colour difference of ITU-R BT.2124, for HDR and SDR."""
+
+from gpuqa.metrics.builtin.viewing import LIGHT_OPTIONS, RGB, YUV411, YUV420, YUV444, light_of, to_rgb
+from gpuqa.metrics.frame_function import FrameFunction, Options
+from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Option as Option, Recipe, Setup
+
+_OPERATION = Operation(
+    name="delta_e_itp",
+    definition=FrameFunction(f"{__name__}.definition:measure"),
+    kernels=(Link("numba"), Link("triton")),
+    with_chroma=True,
+    tolerance=(1e-3, 1e-5),
+    cases=(
+        YUV420 | {"transfer": "pq", "primaries": "bt2020"},
+        YUV411 | {"transfer": "hlg", "primaries": "bt2020"},
+        YUV444 | {"transfer": "bt1886", "primaries": "bt709"},
+        RGB | {"transfer": "srgb", "primaries": "smpte432"},
+    ),
+    cpu_nanoseconds=15,
+)
+
+
+class _DeltaEItp(Metric):
+    def recipe(self, setup: Setup, options: Options) -> Recipe:
+        light, notes = light_of(self.name, setup, options)
+        way = to_rgb(self.name, setup, is_hdr=light["transfer"] in ("pq", "hlg"))
+        return Recipe(
+            self.columns,
+            [Call(_OPERATION, (0, 1, 2), way.options | light)],
+            lambda sums: {self.name: sums[0][:, 0]},
+            settings=way.settings | light,
+            notes=way.notes + notes,
+        )
+
+
+METRICS = (
+    _DeltaEItp(
+        name="delta_e_itp",
+        description="The mean colour difference of ITU-R BT.2124, for PQ, HLG and SDR; 1 is just noticeable",
+        columns=(Column("delta_e_itp", "", "lower", cap=0.0),),
+        options=LIGHT_OPTIONS,
+        operations=(_OPERATION,),
+        takes_rgb=True,
+    ),
+)

@@ -1,0 +1,55 @@
+"""PSNR-HVS as AOM's test conditions take it from libvmaf: Daala's version of PSNR-HVS-M."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gpuqa_kernels.perceptual.psnr_hvs import BLOCK, MOST_BITS
+
+from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
+from gpuqa.metrics.builtin.viewing import refuse_grey
+from gpuqa.metrics.frame_function import FrameFunction, Options
+from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Recipe, Setup
+
+_OPERATION = Operation(
+    name="psnr_hvs",
+    definition=FrameFunction(f"{__name__}.definition:measure"),
+    kernels=(Link("numba"), Link("triton")),
+    least_size=BLOCK,
+    tolerance=(1e-15, 2e-5),
+    cases=({"plane": 0}, {"plane": 2}),
+    cpu_nanoseconds=3,
+)
+_COLUMNS = tuple(
+    Column(f"psnr_hvs_{plane}", "dB", "higher", cap=PSNR_CAP_DB) for plane in ("y", "u", "v", "yuv")
+)
+
+
+class _PsnrHvs(Metric):
+    def recipe(self, setup: Setup, options: Options) -> Recipe:
+        refuse_grey(self.name, setup)
+        planes = [at for at, name in enumerate("yuv") if name in setup.planes]
+        self.check_size(setup.format.plane_shapes[planes[-1]], options, "chroma" if planes[-1] else "picture")
+        columns = tuple(self.columns[at] for at in planes + [3] * (len(planes) == 3))
+
+        def score(sums: Sequence[Any]) -> dict[str, Any]:
+            errors = [each[:, 0] for each in sums]
+            errors.append(0.8 * errors[0] + 0.1 * sum(errors[1:]))
+            return {column.name: decibels(error, 1) for column, error in zip(columns, errors, strict=False)}
+
+        deep = (
+            f"{self.name}: is defined up to {MOST_BITS} bits, and scores the top {MOST_BITS} bits of each "
+            "sample"
+        )
+        calls = [Call(_OPERATION, (at,), {"plane": at}) for at in planes]
+        return Recipe(columns, calls, score, notes=[deep] * (setup.format.bits > MOST_BITS))
+
+
+METRICS = (
+    _PsnrHvs(
+        name="psnr_hvs",
+        description="PSNR of the DCT errors that contrast sensitivity and masking leave visible",
+        columns=_COLUMNS,
+        least_size=BLOCK,
+        operations=(_OPERATION,),
+    ),
+)

@@ -1,0 +1,107 @@
+"""What the perceptual metrics assume of how a video is shown, and how they say so."""
+
+from typing import Any, NamedTuple
+
+from gpuqa_kernels.perceptual.delta_e_itp import PEAKS, PRIMARIES
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.metrics.frame_function import Options
+from gpuqa.metrics.interface import Option, Setup
+from gpuqa.video.colour import chroma_weights
+from gpuqa.video.parsing import parse_rate
+
+# Layouts that between them reach every branch of the kernels' conversion.
+YUV420, YUV444, YUV411 = (
+    {"subsampling": subsampling, "matrix": chroma_weights(matrix), "full_range": full_range}
+    for subsampling, matrix, full_range in (
+        ((1, 1), "bt709", False),
+        ((0, 0), "bt601", True),
+        ((2, 0), "bt2020", False),
+    )
+)
+RGB = {"subsampling": (0, 0), "matrix": None, "full_range": True}
+
+# How a display shows video with each tag. Those of cameras' curves all go to BT.1886.
+_TRANSFERS = {"smpte2084": "pq", "arib-std-b67": "hlg", "iec61966-2-1": "srgb"} | dict.fromkeys(
+    ("bt709", "smpte170m", "smpte240m", "bt470m", "bt470bg", "bt2020-10", "bt2020-12"), "bt1886"
+)
+LIGHT_OPTIONS = {"transfer": Option.choice("auto", *PEAKS), "primaries": Option.choice("auto", *PRIMARIES)}
+FRAME_RATE = Option(None, "a frame rate, in place of the reference's", lambda rate: float(parse_rate(rate)))
+
+
+class ToRgb(NamedTuple):
+    options: dict[str, Any]  # For the operation.
+    settings: dict[str, Any]  # For the results.
+    notes: list[str]
+
+
+def refuse_grey(name: str, setup: Setup) -> None:
+    if setup.format.chroma == "grey":
+        raise GpuqaError(f"{name} needs colour, but an input is grey; leave it out, or use psnr or ssim")
+
+
+def frame_rate(name: str, setup: Setup, options: Options) -> tuple[float, list[str]]:
+    if (fps := options["fps"] or setup.fps) is None:
+        raise GpuqaError(f"{name} depends on the frame rate, which is not known; give its option fps")
+    guess = f"{name}: depends on the frame rate, which no input specifies, so {fps} is assumed (see --fps)"
+    return float(fps), [guess] * (setup.is_fps_assumed and not options["fps"])
+
+
+def to_rgb(name: str, setup: Setup, is_hdr: bool = False) -> ToRgb:
+    refuse_grey(name, setup)
+    colour, video, source = setup.colour, setup.format, setup.source or setup.format
+    if colour.rgb:
+        return ToRgb(dict(RGB), {"matrix": "rgb"}, [])
+    if colour.has_other_matrix:
+        raise GpuqaError(
+            f"{name} cannot convert the matrix {colour.tag_names()['colorspace']} to RGB; convert the video "
+            "with FFmpeg's zscale first, or give --matrix if the tag is wrong"
+        )
+    is_bt2020 = is_hdr and not colour.matrix_name
+    matrix = "bt2020" if is_bt2020 else colour.display_matrix(source.width, source.height)
+    guess = f"{name}: no input is tagged with a matrix, so {matrix} is assumed (see --matrix)"
+    return ToRgb(
+        {"subsampling": video.chroma_shift, "matrix": chroma_weights(matrix), "full_range": video.full_range},
+        {"matrix": matrix, "range": "full" if video.full_range else "limited", "chroma": "repeated"},
+        [] if colour.matrix_name else [guess],
+    )
+
+
+def light_of(name: str, setup: Setup, options: Options) -> tuple[dict[str, str], list[str]]:
+    """The `transfer` and the `primaries`: as the options give them, or else the tags, or else the usual."""
+    tags, notes = setup.colour.tag_names(), []
+    transfer, primaries = options["transfer"], options["primaries"]
+    if transfer == "auto":
+        transfer = _TRANSFERS.get(tags["color_trc"], tags["color_trc"])
+        if transfer == "unknown":
+            transfer = "srgb" if setup.colour.rgb else "bt1886"
+            notes.append(
+                f"{name}: no input is tagged with a transfer, so SDR is assumed (for HDR, give its option "
+                "transfer=pq or transfer=hlg)"
+            )
+    if primaries == "auto":
+        usual = "bt2020" if transfer in ("pq", "hlg") or setup.colour.matrix_name == "bt2020" else "bt709"
+        primaries = {"unknown": usual, "smpte240m": "smpte170m"}.get(
+            tags["color_primaries"], tags["color_primaries"]
+        )
+    light = {"transfer": transfer, "primaries": primaries}
+    for option, known in (("transfer", _TRANSFERS.values()), ("primaries", PRIMARIES)):
+        if light[option] not in known:
+            raise GpuqaError(
+                f"{name} does not support the {option} {light[option]}; convert the video, or give its "
+                f"option {option} if the tag is wrong"
+            )
+    return light, notes
+
+
+def made_for_sdr(name: str, setup: Setup) -> list[str]:
+    """A note for video that a metric of sRGB pictures was not made for."""
+    primaries = setup.colour.tag_names()["color_primaries"]
+    if (kind := setup.colour.dynamic_range) in ("PQ", "HLG"):
+        return [
+            f"{name}: is designed for SDR, and reads this {kind} video as SDR; delta_e_itp and cvvdp "
+            "support HDR"
+        ]
+    if primaries in ("bt2020", "smpte431", "smpte432"):
+        return [f"{name}: reads these {primaries} primaries as sRGB; delta_e_itp supports wide gamuts"]
+    return []
