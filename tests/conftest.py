@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,9 @@ from hypothesis import settings
 from gpuqa.cli.main import run
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+# Torch's threads spin while they wait for each other, which crawls when other tests use the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -105,3 +109,18 @@ def moving_clip(encode):
     """40 small frames of Y4M, all different."""
     source = "testsrc2=size=96x64:rate=25,scroll=h=0.03:v=0.02,noise=alls=6:allf=t"
     return encode(source, "moving.y4m", "-frames:v 40 -pix_fmt yuv420p", before="-f lavfi")
+
+
+@pytest.fixture
+def triton_as_ptx(monkeypatch):
+    """Lets `compare` run the Triton backend on the CPU. Other tests do more than the first-use check."""
+    triton = pytest.importorskip("triton")
+    from gpuqa.metrics.backends import BACKENDS, TRITON
+    from gpuqa.metrics.runtime import choice, verify
+    from tests.standins.ptx.launching import run_ptx, use_target
+
+    use_target(monkeypatch)
+    monkeypatch.setattr(triton.JITFunction, "run", run_ptx)
+    monkeypatch.setattr(verify, "small_cases", lambda *_: [])
+    monkeypatch.setattr(choice, "_faults", {})
+    monkeypatch.setitem(BACKENDS._items, "triton", replace(TRITON, unavailable=lambda device: None))

@@ -8,8 +8,9 @@ import torch
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.metrics.backends import NUMBA, TRITON
+from gpuqa.metrics.catalog import OPERATIONS
 from gpuqa.metrics.frame_function import map_planes
-from gpuqa.metrics.runtime.selftest import plan_trials
+from gpuqa.metrics.runtime.selftest import Trial, plan_trials
 from gpuqa.metrics.runtime.sums import to_host
 
 # From the declarations, without those that only leave out a part of a fused kernel's result.
@@ -26,6 +27,14 @@ def trial_of(request):
         return next(trial for trial in trials if trial.name == request.param)
 
     return find
+
+
+@pytest.fixture(params=TRITON.kernels, ids=lambda kernel: "+".join(kernel.operations))
+def triton_trial(request):
+    """Runs a test for each Triton kernel, on host memory."""
+    return Trial(
+        torch.device("cpu"), TRITON, request.param, tuple(map(OPERATIONS.get, request.param.operations))
+    )
 
 
 @pytest.fixture
@@ -90,9 +99,22 @@ def check_8k():
             "speed": [0] * 4,
             "vqm": pytest.approx([dc_error / 64, dc_error], rel=1e-5),
         }
-        frames = Frames(
-            [ref] * 3, [dist] * 3, peak, trial.option_sets()[0], earlier=[Frames([dist], [dist], peak)]
+        if trial.name not in expected:
+            pytest.skip("has no closed form here")
+        options = trial.option_sets()[0]
+        across, down = options.get("subsampling", (0, 0))
+        planes = ([luma, *[luma[:, :: 1 << down, :: 1 << across]] * 2] for luma in (ref, dist))
+        frames = Frames(*planes, peak, options, earlier=[Frames([dist], [dist], peak)])
+        # With the activity of a jump from black, and the gain of a picture twice as wide as UHD.
+        expected["xpsnr"] = pytest.approx(
+            [(samples / n * peak / 2 * (peak + 1) / 8) ** 0.5 for n in (1, 4, 4)]
         )
+        if trial.name not in expected:  # Flat pictures score alike at any size, but for SSIMULACRA2's edges.
+            step, tolerance = (16, 0.3) if trial.name == "ssimulacra2" else (120, 1e-4)
+            small = map_planes(frames, lambda plane: plane[:, ::step, ::step].cpu())
+            expected[trial.name] = pytest.approx(
+                _flat(trial.operations[-1].definition.on(small)), rel=tolerance
+            )
         found = _flat(trial.kernel.run.on(frames))
         assert found == (
             pytest.approx(expected["adm"], abs=1e-9) if trial.name == "adm" else expected[trial.name]

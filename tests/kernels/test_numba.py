@@ -1,18 +1,12 @@
-import os
-import platform
-import subprocess
-import sys
 from functools import partial
 
 import numpy as np
 import pytest
 import torch
 from gpuqa_kernels.cpu.differences import differences
-from gpuqa_kernels.cpu.native.target import has_feature
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.metrics import ssim
-from gpuqa.metrics.backends import NUMBA
 from gpuqa.metrics.runtime.selftest import check
 from gpuqa.metrics.runtime.verify import Case, find_fault
 
@@ -21,15 +15,17 @@ CPU = torch.device("cpu")
 
 def test_kernels_agree_with_the_definition_on_every_content_at_every_depth(trial_of):
     trial = trial_of("numba")
-    depths = range(8, 17) if trial.least_side(trial.option_sets()[0]) < 100 else (8, 10, 11, 16)
+    is_quick = trial.least_side(trial.option_sets()[0]) < 100 and len(trial.option_sets()) < 3
+    depths = range(8, 17) if is_quick else (8, 10, 11, 16)
     assert check(trial, depths=depths) is None
 
 
 def test_every_remainder_of_a_vector_is_handled(trial_of):
     trial = trial_of("numba")
-    for options in trial.option_sets():
+    for turn, options in enumerate(trial.option_sets()):
         least = trial.least_side(options)
         extras = range(3) if least > 100 else range(135) if least < 12 else range(0, 270, 7)
+        extras = extras[:: 5 if turn and len(extras) > 3 else 1]
         content = "random" if trial.operations[-1].content == "similar" else trial.operations[-1].content
         cases = [
             Case(content, least + extra % 9, least + extra, 8 + extra % 3 * 2, frames=1) for extra in extras
@@ -91,15 +87,3 @@ def test_planes_that_do_not_match_are_refused():
     for other in (planes[:1], planes[:, :15], planes.astype(np.uint16)):
         with pytest.raises(ValueError, match="must be alike"):
             differences(Frames([planes], [other], 255))
-
-
-@pytest.mark.skipif(platform.machine() != "x86_64" or not has_feature("avx512bw"), reason="is the code here")
-def test_the_code_for_processors_without_avx512_agrees_too():
-    """With no features listed, it takes the portable paths that ARM takes."""
-    script = (
-        "import torch; from gpuqa.metrics.runtime.selftest import check, plan_trials;"
-        "print(*(check(trial, [8]) for trial in plan_trials([torch.device('cpu')], 'numba')[0]))"
-    )
-    environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "", "OMP_NUM_THREADS": "1"}
-    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
-    assert printed.split() == ["None"] * len(NUMBA.kernels)

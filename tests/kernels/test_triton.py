@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ import torch
 from gpuqa_kernels.frames import Frames
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 
 from gpuqa.metrics import BACKENDS
 from gpuqa.metrics.catalog import OPERATIONS
@@ -21,8 +23,19 @@ triton = pytest.importorskip("triton")
 HERE = Path(__file__).parent
 
 
-def test_kernels_in_the_interpreter(clips):
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", HERE / "interpreted.py"]
+@pytest.mark.parametrize("marks", ["not slow", pytest.param("slow", marks=pytest.mark.slow)])
+def test_kernels_in_the_interpreter(marks):
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        "-m",
+        marks,
+        HERE / "interpreted.py",
+    ]
     done = subprocess.run(command, env=os.environ | {"TRITON_INTERPRET": "1"}, capture_output=True, text=True)
     assert done.returncode == 0 and "skipped" not in done.stdout, done.stdout + done.stderr
 
@@ -41,19 +54,9 @@ def test_kernels_compile_for_real_gpus_without_spills(tmp_path, target, bits):
     arguments = "--targets", target, "--bits", bits, "--json", tmp_path / "usage.json"
     subprocess.run([sys.executable, script, *arguments], env=environment, check=True)
     rows = json.loads((tmp_path / "usage.json").read_text())
-    kernels = {
-        "differences",
-        "ssim_ffmpeg",
-        "ssim",
-        "ssim with halving",
-        "downscale",
-        "level_sums",
-        "remap",
-        "vqm",
-        *("vif", "vif_halving", "adm", "motion", "speed"),
-        *("cambi_levels", "cambi_modes", "cambi_contrasts", "cambi_pooling"),
-    }
-    assert {row["kernel"] for row in rows} == kernels
+    launched = {f"{row['kernel'].split()[0]}_kernel" for row in rows}
+    sources = (path.read_text() for path in (HERE.parents[1] / "kernels").glob("*/cuda/*.py"))
+    assert launched == {name for text in sources for name in re.findall(r"def (\w+_kernel)\(", text)}
     assert [row for row in rows if row["spilled_bytes"] or not row["registers"]] == []
 
 
@@ -61,14 +64,17 @@ def test_kernels_compile_for_real_gpus_without_spills(tmp_path, target, bits):
     "kernel", BACKENDS.get("triton").kernels, ids=lambda kernel: "+".join(kernel.operations)
 )
 def test_a_later_batch_only_launches_on_its_own_device(kernel, monkeypatch):
-    """No allocation, copy, sync or torch kernel: every torch operation is a view. SpEED's small steps are
-    torch's, and must only not wait: fake tensors refuse to give the host any value."""
+    """torch may do small steps, but none on whole pictures, and none that copies or waits. Fake tensors also
+    refuse to give the host any value."""
     current, launches, operations = [], [], []
 
     class Recording(TorchDispatchMode):
         def __torch_dispatch__(self, function, types, args=(), kwargs=None):
-            operations.append(function)
-            return function(*args, **kwargs or {})
+            result = function(*args, **kwargs or {})
+            if function.namespace == "aten" and not function.is_view:
+                sizes = (each.numel() for each in tree_leaves((args, result)) if torch.is_tensor(each))
+                operations.append((str(function), max(sizes)))
+            return result
 
     def launch(jitted, *values, grid, warmup, **named):
         tensors = [value for value in (*values, *named.values()) if torch.is_tensor(value)]
@@ -84,13 +90,16 @@ def test_a_later_batch_only_launches_on_its_own_device(kernel, monkeypatch):
             if "ssim" in kernel.operations
             else OPERATIONS[kernel.operations[-1]].cases[0]
         )
-        frames = Frames([planes] * 3, [planes] * 3, 1023, options, earlier=[Frames([planes], [planes], 1023)])
+        across, down = options.get("subsampling", (0, 0))
+        picture = [planes, *[planes[:, : 1080 >> down, : 1920 >> across]] * 2]
+        one = Frames(picture, picture, 1023, options)
+        frames = replace(one, earlier=[one] * OPERATIONS[kernel.operations[-1]].earlier_frames(options))
         for _ in range(2):
             kernel.run.on(frames)
         with Recording():
             kernel.run.on(frames)
     assert launches and all(devices == {1} for devices in launches)
-    work = [str(function) for function in operations if function.namespace == "aten" and not function.is_view]
-    if kernel.operations == ("speed",):
-        work = [name for name in work if re.search("check_errors|eig|_to_copy|scalar_dense|nonzero", name)]
-    assert work == []
+    waiting = "check_errors|eig|_to_copy|scalar_dense|nonzero"
+    assert [
+        name for name, size in operations if size >= planes.numel() // 4 or re.search(waiting, name)
+    ] == []

@@ -1,0 +1,160 @@
+"""Which device is taken, and what the user is told of one that is not."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import warnings
+from types import SimpleNamespace
+
+import pytest
+import torch
+
+import gpuqa
+from gpuqa.experiment import LocalPool, cluster
+from gpuqa.video import VideoFormat, default_batch_size, resolve_device
+from gpuqa.video.devices import choice, readiness
+
+GIB = 1 << 30
+# As c10/cuda/CUDAFunctions.cpp words it.
+OLD_DRIVER = (
+    "The NVIDIA driver on your system is too old (found version 12040). Please update your GPU driver"
+)
+
+
+@pytest.fixture(autouse=True)
+def every_job_is_long(monkeypatch):
+    monkeypatch.setattr("gpuqa.scoring.files._GPU_START_SECONDS", 0)
+    monkeypatch.setattr("gpuqa.core.workers.pool._start_context", lambda preload: None)
+
+
+def fail(error):
+    def call(*_):
+        raise error
+
+    return call
+
+
+@pytest.fixture
+def old_driver(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    monkeypatch.setattr(torch.cuda, "_lazy_init", fail(RuntimeError(OLD_DRIVER)))
+    return r"too old \(found version 12040\)\); update the driver"
+
+
+@pytest.fixture
+def torch_without_cuda(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    monkeypatch.setattr(torch.backends.cuda, "is_built", lambda: False)
+    monkeypatch.setattr(readiness, "has_nvidia_driver", lambda: True)
+    return "built without CUDA; install a build with it"
+
+
+@pytest.fixture
+def old_gpu(gpus):
+    gpus().gpus[0].capability = 6, 1
+    return "no code for the Stand-in GPU; install a torch"
+
+
+@pytest.fixture
+def no_compiler(gpus, monkeypatch):
+    gpus()
+    monkeypatch.setattr(
+        "triton.runtime.driver.active.get_current_target", fail(RuntimeError("Failed to find C compiler"))
+    )
+    return r"Failed to find C compiler\); install a C compiler and Python's headers"
+
+
+@pytest.fixture
+def windows_without_triton(gpus, monkeypatch):
+    gpus()
+    monkeypatch.setattr(readiness, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setitem(sys.modules, "triton", None)
+    return "install the package triton-windows"
+
+
+@pytest.mark.parametrize(
+    "trouble", ["old_driver", "torch_without_cuda", "old_gpu", "no_compiler", "windows_without_triton"]
+)
+def test_auto_uses_the_cpu_and_names_the_cause(request, moving_clip, trouble):
+    cause = request.getfixturevalue(trouble)
+    with pytest.warns(RuntimeWarning, match=cause):
+        found = gpuqa.compare(moving_clip, moving_clip, "psnr")
+    assert (found.device, found.backends) == ("cpu", {"psnr": "numba"})
+    with pytest.warns(RuntimeWarning, match=cause), LocalPool(2) as pool:
+        assert [pool.device_of(index) for index in range(pool.workers)] == ["cpu", "cpu"]
+
+
+def test_with_an_old_driver_cuda_is_refused_and_selftest_goes_on(old_driver, cli, moving_clip):
+    status, _, err = cli("compare", moving_clip, moving_clip, "--device", "cuda")
+    assert (status, err.count("\n")) == (2, 1) and "too old (found version 12040)" in err
+    status, out, _ = cli("selftest", "-m", "psnr", "--size", "64x64", "--json", "-")
+    report = json.loads(out)
+    assert status == 0 and {row["device"] for row in report["kernels"]} == {"cpu"}
+    assert any("too old" in note for note in report["notes"])
+
+
+def test_without_triton_a_gpu_still_serves_whoever_asks_for_it(no_compiler, moving_clip):
+    assert resolve_device("auto").type == "cuda"  # For modifications, which need no Triton.
+    with pytest.warns(RuntimeWarning, match=f"can be slower than the CPU.*{no_compiler}"):
+        found = gpuqa.compare(moving_clip, moving_clip, "psnr", device="cuda", frames=2)
+    assert (found.device, found.backends) == ("cuda:0", {"psnr": "torch"})
+
+
+def test_a_machine_with_no_gpu_gets_no_warning(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 0)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    with warnings.catch_warnings(action="error"):
+        assert choice.device_name("auto", needs_triton=True) == "cpu"
+
+
+@pytest.mark.parametrize(
+    ("device", "jobs", "expected"),
+    [
+        ("auto", 8, "0 1 0 1 1 1 cpu cpu"),
+        ("auto", None, "0 1 0 1 1 1 cpu"),
+        ("cuda", 8, "0 1 0 1 1 1 0 1"),
+        ("cuda", None, "0 1 0 1 1 1"),
+        ("cuda:0", None, "0 0"),
+        ("cpu", 2, "cpu cpu"),
+    ],
+)
+def test_workers_share_out_the_gpus_by_their_memory(gpus, monkeypatch, device, jobs, expected):
+    machine = gpus(int(3.8 * GIB), 8 * GIB)
+    monkeypatch.setattr("gpuqa.core.workers.pool.core_count", lambda: 7)
+    with LocalPool(jobs, device=device) as pool:
+        devices = [pool.device_of(index).removeprefix("cuda:") for index in range(pool.workers)]
+    assert devices == expected.split()
+    assert not any(gpu.has_context for gpu in machine.gpus)
+
+
+def test_dask_s_workers_on_a_host_number_themselves(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_PLACES", {})
+    dask_worker, places = SimpleNamespace(local_directory=tmp_path / "worker"), []
+    script = "import sys, types; from gpuqa.experiment.cluster import _place;"
+    script += "print(_place(types.SimpleNamespace(local_directory=sys.argv[1])))"
+
+    def in_another_process(**environment):
+        command = [sys.executable, "-c", script, tmp_path / "other"]
+        return int(subprocess.check_output(command, env=os.environ | environment))
+
+    places += [
+        cluster._place(dask_worker),
+        in_another_process(),
+        in_another_process(CUDA_VISIBLE_DEVICES="7"),
+    ]
+    thread = threading.Thread(target=lambda: places.append(cluster._place(dask_worker)))
+    thread.start()
+    thread.join()
+    assert [*places, cluster._place(dask_worker)] == [0, 1, 0, 1, 0]
+
+
+def test_the_batch_fits_the_memory_that_is_free_or_cached(gpus):
+    memory, sizes = gpus(24 * GIB).gpus[0].memory, []
+    for free in (24 * GIB, GIB, 1 << 20):
+        memory.taken_by_others = memory.total - free
+        sizes.append(default_batch_size(VideoFormat(1920, 1080), "cuda"))
+    memory.taken_by_others, memory.reserved = 23 * GIB, GIB
+    assert [*sizes, default_batch_size(VideoFormat(1920, 1080), "cuda")] == [16, 4, 1, 4]
