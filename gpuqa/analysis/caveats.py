@@ -29,11 +29,11 @@ _WORDS = {
     Caveat.LITTLE_OVERLAP: "the curves share less than a third of their quality range",
     Caveat.MISSING_POINTS: "some points have no result",
     Caveat.DROPPED_POINTS: "dominated or saturated points were dropped",
-    Caveat.MISSING_LEVELS: "it has no S at some levels where the reference has",
+    Caveat.MISSING_LEVELS: "S is missing at some levels where the reference has it",
     Caveat.REFERENCE_LEVELS: "the reference has no S at some levels",
-    Caveat.POOR_FIT: "S is far from a line",
+    Caveat.POOR_FIT: "S is far from linear",
     Caveat.MIXED_MACHINES: "the times come from different machines",
-    Caveat.ROUGH_TIME: "the times are of single runs beside other jobs",
+    Caveat.ROUGH_TIME: "the times come from single runs alongside other jobs",
 }
 
 

@@ -10,6 +10,12 @@ from gpuqa.analysis.curve_table import ABSENT, SERIES, CurveTable, MetricCurves,
 from gpuqa.analysis.ratios import bd_quality
 
 
+def is_quoted_in_bd_rates(points: pd.DataFrame, has_hulls: bool) -> bool:
+    """Then codecs are ranked by them too, or one page could name two winners."""
+    has_qps = "qp" in points and points["qp"].notna().any()
+    return bool(has_hulls or has_qps or ("class" in points and (points["class"] != "").any()))
+
+
 def compare_codecs(
     table: CurveTable,
     metrics: Sequence[MetricCurves],
@@ -20,18 +26,18 @@ def compare_codecs(
     """A row for each of the curves numbered `own` and each metric, against the curves numbered `theirs`."""
     relative_time, time_caveats = _relative_times(table, own, theirs)
     series = table.keys[SERIES].iloc[own]
-    parts = []
+    parts, method = [], "pchip" if is_quoted_in_bd_rates(table.points, len(table.hulls) > 0) else "area"
     for curves in metrics:
-        area = curves.compare(own, theirs, "area", bitrate_ranges)
+        ratios = curves.compare(own, theirs, method, bitrate_ranges)
         parts.append(
             series.assign(
                 metric=curves.column,
-                relative_bitrate=area.ratio,
-                quality_low=area.low,
-                quality_high=area.high,
-                overlap=area.overlap,
+                relative_bitrate=ratios.ratio,
+                quality_low=ratios.low,
+                quality_high=ratios.high,
+                overlap=ratios.overlap,
                 relative_time=relative_time,
-                caveats=area.caveats | time_caveats,
+                caveats=ratios.caveats | time_caveats,
             )
         )
     return pd.concat(parts, ignore_index=True)
@@ -65,7 +71,8 @@ def steadiness(table: CurveTable, columns: Sequence[str], own: np.ndarray) -> pd
             "to_target_most": np.fmax.reduce(to_target, axis=1),
         }
     )
-    variances = (row_means(table.by_curve(points[f"{column}_variance"])[own]) for column in columns)
+    absent = pd.Series(np.nan, points.index)  # A score of the whole clip has none.
+    variances = (row_means(table.by_curve(points.get(f"{name}_variance", absent))[own]) for name in columns)
     return pd.concat([shared.assign(quality_variance=variance) for variance in variances], ignore_index=True)
 
 

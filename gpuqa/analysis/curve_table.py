@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat, where
-from gpuqa.analysis.curves import CurveSet, PointStatus, ceiling_of
+from gpuqa.analysis.curves import CurveSet, PointStatus
+from gpuqa.analysis.hulls import SizeCurves
 from gpuqa.analysis.ratios import Ratios, compare_sets
+from gpuqa.analysis.restated import cap_of
 
 GROUP = ["use_case", "preset"]  # Codecs are compared within one of these.
 ENTRY = [*GROUP, "codec"]
@@ -51,6 +53,7 @@ class CurveTable:
     """Numbers the curves of a table of points, whose text columns are categorical.
 
     Every array by curve ends with one empty curve, so that the number `ABSENT` needs no special case.
+    The curve of points at several sizes is their convex hull; `hulls` holds the numbers of those.
     """
 
     def __init__(self, points: pd.DataFrame) -> None:
@@ -65,6 +68,10 @@ class CurveTable:
         self.planned = self.positions != ABSENT
         self.bitrates = self.by_curve(points["bitrate_kbps"])
         self.incomplete = (self.planned & np.isnan(self.bitrates)).any(1)
+        self.hulls = np.empty(0, int)
+        if "size" in points:
+            sizes = self.by_curve(points["size"].cat.codes)
+            self.hulls = np.flatnonzero(np.fmin.reduce(sizes, axis=1) < np.fmax.reduce(sizes, axis=1))
 
     def _codes(self, keys: pd.DataFrame, **changes: object) -> np.ndarray:
         """One whole number for each row's curve key, or `ABSENT` if any part of it is unknown."""
@@ -90,14 +97,49 @@ class CurveTable:
     def curves(self, column: str, direction: str) -> MetricCurves:
         qualities = self.by_curve(self.points[column])
         curves, statuses = CurveSet.from_rows(
-            self.bitrates, qualities, direction=direction, ceiling=ceiling_of(column)
+            self.bitrates, qualities, direction=direction, ceiling=cap_of(column)
         )
+        if len(self.hulls):
+            curves = self._with_hulls(curves, statuses, column, direction)
         missing = (self.planned & (statuses == PointStatus.MISSING)).any(1)
         dropped = (statuses > PointStatus.MISSING).any(1)
         point_statuses = np.empty(len(self.points), np.int8)
         point_statuses[self.positions[self.planned]] = statuses[self.planned]
         caveats = where(missing, Caveat.MISSING_POINTS) | where(dropped, Caveat.DROPPED_POINTS)
         return MetricCurves(column, curves, caveats, point_statuses)
+
+    def size_curves(self, number: int, column: str, direction: str) -> tuple[SizeCurves, np.ndarray]:
+        """Numbered as the categories of `size`; and the status of each of that curve's points."""
+        own = self.positions[number][self.planned[number]]
+        bitrates, qualities = (self.points[name].to_numpy()[own] for name in ("bitrate_kbps", column))
+        sizes = self.points["size"].array.codes[own]
+        return SizeCurves.from_points(bitrates, qualities, sizes, direction=direction, ceiling=cap_of(column))
+
+    def _with_hulls(self, curves: CurveSet, statuses: np.ndarray, column: str, direction: str) -> CurveSet:
+        """Also corrects `statuses`: a point is not dropped because another size beats it."""
+        hulls = []
+        for number in self.hulls:
+            by_size, statuses[number, self.planned[number]] = self.size_curves(number, column, direction)
+            hulls.append(by_size.hull())
+        more = max(0, max(len(hull.merits) for hull in hulls) - curves.merits.shape[1])
+        bitrates, merits = (
+            np.pad(each, ((0, 0), (0, more)), "edge") for each in (curves.bitrates, curves.merits)
+        )
+        for number, hull in zip(self.hulls, hulls, strict=True):
+            if len(hull.merits):
+                corners = np.arange(merits.shape[1]).clip(max=len(hull.merits) - 1)
+                bitrates[number], merits[number] = hull.bitrates[corners], hull.merits[corners]
+        return CurveSet(bitrates, merits, curves.sign)
+
+
+def at_largest_size(points: pd.DataFrame) -> pd.DataFrame:
+    """A run lists that size first."""
+    if "size" not in points or points["size"].nunique() < 2:
+        return points
+    sizes = points["size"].cat.codes
+    return points[
+        sizes == sizes.groupby([points["codec"], points["sequence"]], observed=True).transform("first")
+    ]
 
 
 def row_means(values: np.ndarray) -> np.ndarray:

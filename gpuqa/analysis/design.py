@@ -33,8 +33,8 @@ def balanced_fraction(level_counts: Sequence[int], size: int, *, seed: int = 0) 
     least = least_size(level_counts)
     if size < least:
         raise GpuqaError(
-            f"a fraction of {size} combinations cannot identify every option's effect; use at least {least}, "
-            f"or {2 * least} or more for useful intervals"
+            f"a fraction of {size} combinations is too small to estimate every option's effect; use at "
+            f"least {least}, or {2 * least} or more for useful intervals"
         )
     generator = np.random.default_rng(seed % 2**64)
     for _ in range(_ATTEMPTS):
@@ -42,7 +42,9 @@ def balanced_fraction(level_counts: Sequence[int], size: int, *, seed: int = 0) 
         _even_out_pairs(design, level_counts, generator)
         if np.linalg.matrix_rank(indicators(design, level_counts)) == least:
             return design[np.lexsort(design.T[::-1])]
-    raise GpuqaError(f"found no fraction of {size} combinations that identifies every effect; use a few more")
+    raise GpuqaError(
+        f"found no fraction of {size} combinations that can estimate every effect; use a few more"
+    )
 
 
 def indicators(design: np.ndarray, level_counts: Sequence[int]) -> np.ndarray:

@@ -85,11 +85,17 @@ def _fit_factors(
         seen = np.flatnonzero(counts).tolist()
         without, _ = _fit(scores, columns[:, owners != index])
         if len(seen) < 2 or without.df_resid - full.df_resid < len(seen) - 1:
-            cause = "only one of its levels has a score" if len(seen) < 2 else "it varies with other options"
-            effects.loc[option, "note"] = f"not identified: {cause}"
+            cause = (
+                "only one of its levels has a score"
+                if len(seen) < 2
+                else ("it is confounded with other options")
+            )
+            effects.loc[option, "note"] = f"effect cannot be estimated: {cause}"
             continue
         if not full.df_resid:
-            effects.loc[option, "note"] = "there is no combination to spare, so noise passes for an effect"
+            effects.loc[option, "note"] = (
+                "there are no residual degrees of freedom, so noise can look like an effect"
+            )
         if len(seen) < len(names):
             unseen = ", ".join(name for name, count in zip(names, counts, strict=True) if not count)
             effects.loc[option, "note"] = f"no score at {unseen}"

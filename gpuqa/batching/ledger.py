@@ -7,7 +7,7 @@ import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 from gpuqa.batching.pairs import FilePair
@@ -57,7 +57,7 @@ class Ledger:
             (self._folder / name).unlink(missing_ok=True)
 
     def add(self, result: PairResult, inputs: str) -> None:
-        row = result.frames_file, inputs, json.dumps(asdict(result))
+        row = result.frames_file, inputs, json.dumps(vars(result))
         with self._connection:
             self._connection.execute("INSERT OR REPLACE INTO pairs VALUES (?, ?, ?)", row)
 

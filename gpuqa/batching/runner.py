@@ -18,25 +18,27 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath, check_outputs
 from gpuqa.core.version import __version__
 from gpuqa.core.workers.interface import Executor, Failure, pickled_if_possible
-from gpuqa.core.workers.pool import ProcessPool
 from gpuqa.metrics.interface import Column, Metric
 from gpuqa.scoring.files import DEFAULT_METRICS, check_pairing, find_metrics
 from gpuqa.scoring.results import Comparison
 from gpuqa.video.devices.choice import may_use_gpu
-from gpuqa.video.devices.worker import WorkerDevice
+from gpuqa.video.devices.readiness import may_have_gpu_driver
+from gpuqa.video.devices.worker import DevicePool, WorkerDevice
 from gpuqa.video.limits import check_threads
 
 # Of one reference in one task. Each has a decoder, and all are lost if the batch is killed meanwhile.
 _MOST_DISTORTED = 8
+# Loaded once for all workers.
+_READERS = "gpuqa.video.reading.images", "gpuqa_kernels.cpu.native.launch"
 
 
-class _Pool(ProcessPool):
+class _Pool(DevicePool):
     def __init__(self, jobs: int | None, device: str) -> None:
-        super().__init__(jobs, [CompareTask.__module__])
-        self._device = device
+        needs_torch = device != "cpu" and may_have_gpu_driver()
+        super().__init__(jobs, [*["torch"] * needs_torch, CompareTask.__module__, *_READERS], device)
 
     def _workspace(self, folder: Path, index: int) -> Callable[[], Any]:
-        return partial(WorkerDevice, self._device, index)
+        return partial(WorkerDevice, self.device_of(index))
 
 
 def batch(
@@ -70,6 +72,7 @@ def batch(
     options = {"metric_options": given, "planes": planes, "backend": backend, "nvdec": nvdec}
     options |= asdict(check_pairing(pairing))
     settings = _settings(chosen, options, given)
+    device = "cuda" if nvdec and device == "auto" else device  # No worker may be left to the CPU.
     with _executor(jobs, scheduler, device) as executor:  # First, so that workers start up meanwhile.
         listed = _list_pairs(pairs, distorted, folder)
         with open_ledger(folder) as ledger:

@@ -16,11 +16,19 @@ from pathlib import Path
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
-from gpuqa.core.programs import file_digest, named_file, run_program
+from gpuqa.core.programs import file_digest, run_program
 from gpuqa.encoders.file_copies import copy_into
 from gpuqa.encoders.ignored import ignored_option
 from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, RawClip
-from gpuqa.encoders.templates import fill, filled_options, literal, placeholders, rate_values
+from gpuqa.encoders.templates import (
+    SEQUENCE,
+    file_named_by,
+    fill,
+    filled_options,
+    literal,
+    placeholders,
+    rate_values,
+)
 from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.format import VideoFormat
 
@@ -60,7 +68,7 @@ class _Template:
         self._to_copy: dict[int, tuple[str, Path]] = {}
         for place, argument in enumerate(arguments[1:], 1):
             option, equals, value = argument.rpartition("=")
-            if (file := named_file(value, base)) is None:
+            if (file := file_named_by(value, base)) is None:
                 continue
             self.files.append(file)
             self.arguments[place] = f"{option}{equals}{literal(file)}"
@@ -91,6 +99,10 @@ class _Template:
 
 
 class CommandEncoder(Encoder):
+    """An external program as an encoder: the `command` of an experiment's codec."""
+
+    takes_qp = True
+
     def __init__(
         self,
         command: Sequence[str],
@@ -170,8 +182,9 @@ class CommandDecoder:
     def __init__(self, command: Sequence[str], *, suffix: str = ".y4m", folder: StrPath = ".") -> None:
         self._command, self._suffix = _Template(command, folder), suffix
         self.files = tuple(self._command.files)
+        facts = _facts(RawClip(Path(), VideoFormat(1, 1), Fraction(1), 1), Path(), Path())
         for argument in self._command.arguments:
-            fill(argument, _facts(RawClip(Path(), VideoFormat(1, 1), Fraction(1), 1), Path(), Path()))
+            fill(argument, facts | {SEQUENCE: ""})
 
     def version(self) -> str:
         return f"{self._command.name} (digest {self._command.digest()})"

@@ -29,17 +29,18 @@ class RawClip:
 
 @dataclass(frozen=True)
 class EncodeSettings:
-    """One encode, at `bitrate_kbps` or else at a constant `quality` on the encoder's own scale."""
+    """One encode: at `bitrate_kbps`, or at a constant `quality` or fixed `qp` on the encoder's own scale."""
 
     bitrate_kbps: float | None = None
     quality: float | None = None
     options: Mapping[str, str] = field(default_factory=dict)
     passes: int = 1
     time_limit_seconds: float | None = None
+    qp: int | None = None
 
     def __post_init__(self) -> None:
-        if (self.bitrate_kbps is None) == (self.quality is None):
-            raise GpuqaError("an encode needs either a bitrate or a quality; give exactly one")
+        if sum(rate is not None for rate in (self.bitrate_kbps, self.quality, self.qp)) != 1:
+            raise GpuqaError("an encode needs either a bitrate, a quality or a QP; give exactly one")
         if self.passes not in (1, 2):
             raise GpuqaError(f"an encode cannot have {self.passes} passes; use 1 or 2")
 
@@ -50,9 +51,15 @@ class Encoder(ABC):
     name: str
     description: str = ""
     input_suffix: str = ".y4m"
+    """The form of `clip.path`: ".y4m", or ".yuv" for raw planes."""
     suffix: str = ".nut"
-    takes_times: bool = False  # Otherwise a clip of variable rate is given to it as a constant one.
-    files: tuple[Path, ...] = ()  # What `version` was taken from. A run stops if one changes.
+    """The suffix of `output`."""
+    takes_times: bool = False
+    """Whether it uses `clip.times`. If not, a clip of variable rate is encoded as constant, with a note."""
+    takes_qp: bool = False
+    """Whether it uses `settings.qp`. If not, `qps` are rejected."""
+    files: tuple[Path, ...] = ()
+    """The files that `version` depends on. A run stops if one changes."""
 
     @abstractmethod
     def version(self) -> str:
@@ -63,10 +70,13 @@ class Encoder(ABC):
         """Write the stream to `output`. Its folder is this encode's own, and may take temporary files."""
 
     def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:
-        """Raise `OptionError`, quickly, if `encode` would refuse or ignore any of this."""
+        """Raise `OptionError`, quickly, if `encode` would reject or ignore any of this.
+
+        By default it rejects options, two passes and constant quality.
+        """
         if settings.passes != 1 or settings.quality is not None:
             raise OptionError(
-                f"{self.name} encodes in one pass at a bitrate; remove `passes` and `qualities`"
+                f"{self.name} supports only one-pass encoding to a bitrate; remove `passes` and `qualities`"
             )
         if settings.options:
             raise OptionError(f"{self.name} takes no options; remove {', '.join(settings.options)}")

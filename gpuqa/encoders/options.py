@@ -100,7 +100,8 @@ def with_defaults(encoder: str, options: Mapping[str, str]) -> dict[str, str]:
     for name in _RATE_OPTIONS.get(encoder, ("b",)):
         if name in flat:
             raise OptionError(
-                f"the option {name!r} would overrule the rate of every point; list `bitrates` or `qualities`"
+                f"the option {name!r} would override the rate of every point; list `bitrates`, `qualities` "
+                "or `qps`"
             )
     if encoder == "libx264":
         _check_partitions(flat.get("partitions", "all"))

@@ -7,7 +7,7 @@ import math
 import re
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -15,19 +15,17 @@ from pathlib import Path
 
 import av
 import av.logging
-from av.codec.context import OptionFlags, OptionType
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, RawClip
 from gpuqa.encoders.log import captured_log
+from gpuqa.encoders.option_types import option_types, takes_whole_numbers
 from gpuqa.encoders.options import DEFAULTS, STATS_FILE_OPTIONS, merge_options, with_defaults, with_outputs_in
-from gpuqa.encoders.pyav_pass import PIX_FMT, CannotOpenError, EncoderPass
-from gpuqa.encoders.templates import filled_options, number_text, rate_values
+from gpuqa.encoders.pyav_pass import CannotOpenError, EncoderPass
+from gpuqa.encoders.rate_control import rate_options
+from gpuqa.encoders.templates import filled_options
 from gpuqa.video.format import VideoFormat
 
-_QUALITY_OPTIONS = ("crf", "cq", "qp")
-_LEAST_QUALITY = {"libsvtav1": 1}
-_LAMBDA_PER_QUANTISER = 118
 _NEED_COLOUR = frozenset({"hdr10-opt", "hdr-opt"})  # Only an encode knows the tags that these depend on.
 _CIF = 352, 288
 _BANNER = re.compile(r"x264 - core \d+(?: r\w+)?|x265 \(build \d+\) - [\w.+-]+")
@@ -42,6 +40,8 @@ def pyav_encoders() -> Iterator["PyAvEncoder"]:
 
 
 class PyAvEncoder(Encoder):
+    takes_qp = True
+
     def __init__(self, name: str, description: str) -> None:
         self.name = name
         self.description = description
@@ -78,11 +78,21 @@ class PyAvEncoder(Encoder):
                 what = "the odd size" if (width, height) == even else "the size"
                 return OptionError(
                     f"{self.name} cannot encode {what} {given.width}x{given.height} with these settings "
-                    f"({error.cause}); crop or scale the source, as to {width}x{height}"
+                    f"({error.cause}); crop or scale the source, for example to {width}x{height}"
                 )
         return OptionError(str(error))
 
     def encode(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
+        self.encode_frames(functools.partial(_read_frames, clip.path), clip, output, settings)
+
+    def encode_frames(
+        self,
+        read: Callable[[], Iterable[av.VideoFrame]],
+        clip: RawClip,
+        output: Path,
+        settings: EncodeSettings,
+    ) -> None:
+        """`read` gives the clip's frames for each pass, so that they need not be in a file."""
         deadline = time.monotonic() + (settings.time_limit_seconds or math.inf)
         options = self._options(settings, clip.format, output.parent)
         encoder_pass = EncoderPass(
@@ -91,9 +101,9 @@ class PyAvEncoder(Encoder):
         statistics = ""
         try:
             if settings.passes == 2:
-                statistics = self._first_pass(encoder_pass, _read_frames(clip.path))
+                statistics = self._first_pass(encoder_pass, read())
                 encoder_pass = _numbered(encoder_pass, 2)
-            encoder_pass.write(_read_frames(clip.path), output, statistics)
+            encoder_pass.write(read(), output, statistics)
         except av.FFmpegError as error:
             if isinstance(error, OSError):
                 raise
@@ -110,67 +120,23 @@ class PyAvEncoder(Encoder):
         options = with_defaults(self.name, filled_options(settings))
         options = with_outputs_in(folder, self.name, options, settings.passes)
         for name, value in options.items():
-            if re.fullmatch(r"-?\d*\.\d*[1-9]\d*", value) and _is_whole(self.name, name):
+            if re.fullmatch(r"-?\d*\.\d*[1-9]\d*", value) and takes_whole_numbers(self.name, name):
                 raise OptionError(f"{self.name} would round {name} = {value}; give a whole number")
-        if settings.quality is None:
-            return {**options, "b": rate_values(settings)["bitrate_bps"]}
-        fixed = self._constant_quality(settings.quality)
-        self._check_quality(settings.quality, next(iter(fixed)), video_format.bits)
-        for name in sorted(fixed.keys() & options.keys()):
-            raise OptionError(f"`qualities` would overrule the option {name!r}; remove one of them")
-        return {**options, **fixed}
-
-    def _check_quality(self, quality: float, option: str, bits: int) -> None:
-        """FFmpeg rounds, and the encoders clamp, without a word."""
-        if quality < (least := _LEAST_QUALITY.get(self.name, 0)):
-            raise OptionError(f"{self.name} takes a quality below {least} as not given; raise it")
-        said = f"the quality {number_text(quality)}"
-        if quality % 1 and _is_whole(self.name, option):
-            raise OptionError(f"{self.name} would round {said}; give whole numbers")
-        is_x264 = self.name.startswith("libx264")
-        if quality > (most := 51 if is_x264 else 31 if option == "qmin" else math.inf):
-            raise OptionError(f"{self.name} has no setting for {said}; give at most {most}")
-        if is_x264 and bits == 8 and 0 < quality < 1:
-            raise OptionError(f"{self.name} would round {said} to 0, which is lossless; give 0, or 1 up")
-
-    def _constant_quality(self, quality: float) -> dict[str, str]:
-        known = _option_types(self.name)
-        for name in _QUALITY_OPTIONS:
-            if name in known:
-                return {name: number_text(quality)}
-        if "lmin" not in known:
-            raise OptionError(f"{self.name} has no constant-quality mode; give it `bitrates`")
-        # FFmpeg's `-q:v` marks each frame, which PyAV cannot; pinning the rate control comes close.
-        return {
-            **dict.fromkeys(("qmin", "qmax"), number_text(quality)),
-            **dict.fromkeys(("lmin", "lmax"), number_text(quality * _LAMBDA_PER_QUANTISER)),
-            **dict.fromkeys(("i_qfactor", "b_qfactor"), "1"),
-            **dict.fromkeys(("i_qoffset", "b_qoffset"), "0"),
-            "b": "200000",
-        }
+        return options | rate_options(self.name, settings, options, video_format.bits)
 
     def _check_names(self, names: Iterable[str]) -> None:
-        known = _option_types(self.name)
+        known = option_types(self.name)
         for name in names:
             if name not in known:
                 nearest = difflib.get_close_matches(name, known, n=1)
                 lists = [each for each in known if each.endswith("-params")]
                 hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-                remedy = f"the library's own go in {lists[0]}" if lists else "use the names that FFmpeg uses"
+                remedy = (
+                    f"the library's own parameters go in {lists[0]}"
+                    if lists
+                    else "use the names that FFmpeg uses"
+                )
                 raise OptionError(f"{self.name} has no option {name!r}{hint}; {remedy}")
-
-
-@functools.cache
-def _option_types(encoder: str) -> dict[str, OptionType | int]:
-    """FFmpeg also accepts, and ignores, its options for audio and for decoding: those are left out."""
-    wanted = OptionFlags.ENCODING_PARAM | OptionFlags.VIDEO_PARAM
-    options = av.CodecContext.create(encoder, "w").supported_options
-    generic = [each for each in options.generic if wanted in each.flags]
-    return {PIX_FMT: OptionType.STRING, **{each.name: each.type for each in (*generic, *options.private)}}
-
-
-def _is_whole(encoder: str, option: str) -> bool:
-    return _option_types(encoder).get(option) in (OptionType.INT, OptionType.INT64)
 
 
 def _numbered(encoder_pass: EncoderPass, number: int) -> EncoderPass:

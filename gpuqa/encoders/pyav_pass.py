@@ -159,7 +159,7 @@ class EncoderPass:
         time_base, target = self._time_base, av.VideoFormat(self.options.get(PIX_FMT, self.format.pix_fmt))
         for number, frame in enumerate(frames):
             if time.monotonic() > self.deadline:
-                raise GpuqaError(f"{self.encoder} ran out of time; raise `time_limit`")
+                raise GpuqaError(f"{self.encoder} timed out; raise `time_limit`")
             tag(frame, self.colour)
             frame = self._converted(frame, target)
             frame.pts = round(self.times[number] / time_base) if self.times else number

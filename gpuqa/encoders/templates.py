@@ -2,9 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from gpuqa.core.errors import unknown_name
+from gpuqa.core.programs import named_file
 from gpuqa.encoders.interface import EncodeSettings, OptionError
+
+SEQUENCE = "sequence"  # An experiment fills it in first, since it can name a file for each.
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([\w.-]+)\}")
 
@@ -25,9 +29,19 @@ def fill(text: str, values: Mapping[str, str]) -> str:
     return _PLACEHOLDER.sub(value, text)
 
 
+def with_sequence(text: str, name: str) -> str:
+    """`text` with that placeholder alone filled in, to be filled again later."""
+    return _PLACEHOLDER.sub(lambda match: literal(name) if match[1] == SEQUENCE else match[0], text)
+
+
 def literal(value: object) -> str:
     """Text that `fill` gives back unchanged."""
     return str(value).replace("{", "{{").replace("}", "}}")
+
+
+def file_named_by(text: str, folder: Path) -> Path | None:
+    """Whether or not the braces in its name are doubled."""
+    return named_file(text, folder) or (None if placeholders([text]) else named_file(fill(text, {}), folder))
 
 
 def number_text(value: float) -> str:
@@ -36,6 +50,8 @@ def number_text(value: float) -> str:
 
 
 def rate_values(settings: EncodeSettings) -> dict[str, str]:
+    if settings.qp is not None:
+        return {"qp": str(settings.qp)}
     if settings.bitrate_kbps is None:
         return {"quality": number_text(settings.quality or 0)}
     bitrate = settings.bitrate_kbps

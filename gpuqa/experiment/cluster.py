@@ -1,9 +1,12 @@
 """The same tasks on a Dask cluster."""
 
+import hashlib
 import itertools
+import os
 import queue
 import secrets
 import shutil
+import socket
 import threading
 import time
 import warnings
@@ -11,6 +14,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from filelock import BaseFileLock, FileLock, Timeout
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.workers.interface import (
@@ -23,6 +28,7 @@ from gpuqa.core.workers.interface import (
     pickled,
     use_one_thread,
 )
+from gpuqa.video.devices.choice import may_use_gpu
 
 if TYPE_CHECKING:
     from gpuqa.experiment.work.workspace import Workspace
@@ -31,10 +37,11 @@ _SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_LOOKS = 2  # At the cluster's size, which can change.
 _SECONDS_FOR_A_RESTART = 60
 _TASKS_PER_THREAD = 2
-_KILLED = Failure("it ended every worker that tried it: the encoder crashed, or memory ran out")
+_KILLED = Failure("every worker that tried it died: the encoder crashed, or memory ran out")
 
 # On a worker: for each thread, the run that it last served and its workspace.
 _WORKSPACES: dict[int, tuple[str, "Workspace"]] = {}
+_PLACES: dict[int, tuple[int, BaseFileLock]] = {}
 
 
 class _Job:
@@ -53,10 +60,30 @@ class _Job:
         if workspace is None or run != self._run:
             if workspace:
                 workspace.clear()
-            workspace = Workspace(_scratch(get_worker(), self._run) / str(thread), self._device)
+            worker = get_worker()
+            place = _place(worker) if may_use_gpu(self._device) else 0
+            workspace = Workspace(_scratch(worker, self._run) / str(thread), self._device, place)
             _WORKSPACES[thread] = self._run, workspace
         use_one_thread()
         return execute(self._task, workspace)
+
+
+def _place(dask_worker: Any) -> int:
+    """This thread's number among those on its host that see the same GPUs. Its lock ends with the worker."""
+    thread, folder = threading.get_ident(), Path(dask_worker.local_directory).parent
+    gpus = hashlib.sha256(repr((socket.gethostname(), os.environ.get("CUDA_VISIBLE_DEVICES"))).encode())
+    place = 0
+    while thread not in _PLACES:
+        lock = FileLock(folder / f"gpuqa-{gpus.hexdigest()[:12]}-{place}.lock", timeout=0)
+        try:
+            lock.acquire()
+        except Timeout:
+            place += 1
+            continue
+        except (OSError, NotImplementedError):  # A disk without locks.
+            pass
+        _PLACES[thread] = place, lock
+    return _PLACES[thread][0]
 
 
 def _scratch(dask_worker: Any, run: str) -> Path:
@@ -100,7 +127,7 @@ class DaskCluster(Executor):
             raise self._lost() from error
 
     def _lost(self) -> GpuqaError:
-        return GpuqaError(f"{self._address}: the scheduler is gone; start it again, and run again to go on")
+        return GpuqaError(f"{self._address}: the scheduler is gone; restart it, then run again to resume")
 
     def run(self, tasks: Iterable[AnyTask], *, alone: bool = False) -> Results[AnyTask]:
         waiting, suspects = iter(tasks), list[AnyTask]()
@@ -131,7 +158,7 @@ class DaskCluster(Executor):
         while host not in self._hosts():
             if time.monotonic() >= deadline:
                 raise GpuqaError(
-                    f"{host}: it left while taking the times; run again, with --retime if it is gone"
+                    f"{host}: this worker left during the timing runs; run again, with --retime if it is gone"
                 )
             time.sleep(_SECONDS_BETWEEN_LOOKS / 10)
 
@@ -173,7 +200,10 @@ class DaskCluster(Executor):
                 raise self._lost() from error
             if not isinstance(error, Exception):
                 raise
-            return Failure(f"a worker cannot run gpuqa ({error!r}); install the same everywhere", fatal=True)
+            return Failure(
+                f"a worker cannot run gpuqa ({error!r}); install the same version on every machine",
+                fatal=True,
+            )
         finally:
             future.release()
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.workers.interface import Executor as Executor
-from gpuqa.core.workers.pool import ProcessPool
+from gpuqa.video.devices.choice import may_use_gpu
+from gpuqa.video.devices.worker import DevicePool
 
 if TYPE_CHECKING:
     from gpuqa.experiment.config.schema import Config
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 SCRATCH_NAME = ".gpuqa-scratch"  # In a run's folder.
 
 
-class LocalPool(ProcessPool):
+class LocalPool(DevicePool):
     """`jobs` workers, by default one for each core. They start when needed, and share out the GPUs."""
 
     _preloaded: tuple[str, ...] = ("torch", "gpuqa.experiment.work.tasks")  # Once, for all workers.
@@ -23,13 +24,12 @@ class LocalPool(ProcessPool):
     def __init__(
         self, jobs: int | None = None, *, device: str = "auto", scratch: StrPath | None = None
     ) -> None:
-        super().__init__(jobs, self._preloaded, scratch)
-        self._device = device
+        super().__init__(jobs, self._preloaded, str(device), scratch)
 
     def _workspace(self, folder: Path, index: int) -> Callable[[], Any]:
         from gpuqa.experiment.work.workspace import Workspace
 
-        return partial(Workspace, folder, self._device, index)
+        return partial(Workspace, folder, self.device_of(index))
 
 
 class _PoolWithoutTorch(LocalPool):
@@ -45,7 +45,6 @@ def pool_for(
 ) -> LocalPool:
     """Its workers start without torch if nothing is modified and the CPU kernels score everything."""
     from gpuqa.metrics.catalog import METRICS
-    from gpuqa.video.devices.choice import may_use_gpu
 
     is_plain = config.analyzers.keys() <= {"overall"} and all(map(METRICS.is_loaded, config.metrics))
     needs_torch = not is_plain or backend not in ("auto", "numba") or may_use_gpu(device)

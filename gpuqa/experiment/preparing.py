@@ -1,8 +1,9 @@
 """The steps before any encode, which a run and a dry run share."""
 
+import itertools
 import os
 from collections.abc import Mapping
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from gpuqa.core.workers.interface import Executor, Failure
 from gpuqa.experiment.config import Experiment, load_experiment
 from gpuqa.experiment.planning.plan import Plan, make_plan
 from gpuqa.experiment.store.database import STORE_NAME, has_store, open_store
+from gpuqa.experiment.store.kept_streams import STREAMS_NAME
 from gpuqa.experiment.store.ledger import Ledger
 
 ExperimentLike = Experiment | StrPath | Mapping[str, Any]
@@ -37,22 +39,30 @@ def prepare(
     experiment: Experiment, out: Path | None, executor: Executor, backend: str, retime: bool
 ) -> Prepared:
     """Plan, and check all that can be checked. Nothing is written."""
+    keeps = experiment.config.keep_streams
     if out:
-        check_outputs([out / STORE_NAME])
+        check_outputs([out / STORE_NAME, out / STREAMS_NAME / "stream" if keeps else None])
     with open_store(out) if out and has_store(out) else nullcontext() as connection:
         frame_counts = dict(connection.execute("SELECT * FROM frame_counts")) if connection else {}
         plan = make_plan(experiment, frame_counts, backend)
-        ledger = Ledger(connection, plan)
+        ledger = Ledger(connection, plan, out)
         missing = ledger.missing(retime=retime)
     if count := len(ledger.outdated):
         plan.info.notes.append(
-            f"measured again: {counted(count, 'point')} that gpuqa 0.1.0 may have got wrong, since "
-            "its runs lacked the checks of `compare`, and gave encoders no colour tags or times"
+            f"measured again: {counted(count, 'point')} that gpuqa 0.1.0 may have got wrong, because it "
+            "skipped the input checks of `compare` and passed no colour tags or timestamps to encoders"
         )
-    for finished in executor.run(plan.checks(plan.points if ledger.holds_unchecked_points else missing)):
-        for task, refusal in finished:
+    if refusal := first_refusal(plan, plan.points if ledger.holds_unchecked_points else missing, executor):
+        raise GpuqaError("{}: codec {}: {}".format(experiment.label, *refusal))
+    return Prepared(plan, missing, ledger.distinct_keys, frame_counts)
+
+
+def first_refusal(plan: Plan, rows: pd.DataFrame, executor: Executor) -> tuple[str, str] | None:
+    """A codec that refuses its settings for these rows, and why."""
+    with closing(executor.run(plan.checks(rows))) as results:
+        for task, refusal in itertools.chain.from_iterable(results):
             if isinstance(refusal, str):
-                raise GpuqaError(f"{experiment.label}: codec {task.codec}: {refusal}")
+                return task.codec, refusal
             if isinstance(refusal, Failure) and refusal.fatal:
                 raise GpuqaError(refusal.message)
-    return Prepared(plan, missing, ledger.distinct_keys, frame_counts)
+    return None

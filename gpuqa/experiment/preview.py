@@ -10,6 +10,7 @@ import pandas as pd
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.workers.interface import Executor, Failure
+from gpuqa.experiment.disk_estimate import estimate_bytes, free_bytes, rows_to_sample
 from gpuqa.experiment.local import LocalPool
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
@@ -24,7 +25,10 @@ _SAMPLE_FRAMES = 60
 
 @dataclass(frozen=True)
 class Preview:
-    """`table` counts points by sequence and analyzer. `seconds` is None if no sample could be encoded."""
+    """`table` counts points by sequence and analyzer. `seconds` is None if no sample could be encoded.
+
+    Of the points `to_run`, those `to_rescore` have kept streams. `stream_bytes` is for the new ones to keep.
+    """
 
     info: RunInfo
     table: pd.DataFrame
@@ -35,6 +39,8 @@ class Preview:
     samples: int
     seconds: float | None
     notes: list[str]
+    to_rescore: int = 0
+    stream_bytes: float | None = None
 
 
 def preview_experiment(
@@ -50,7 +56,12 @@ def preview_experiment(
     with nullcontext(executor) if executor else LocalPool() as pool:
         plan, missing, encodes, _ = prepare(checked, Path(out) if out else None, pool, backend, retime)
         notes = list(plan.info.notes)
-        speeds, workers = _sample(plan, missing, pool, notes), pool.workers
+        new = missing[plan.encoded_here(missing) & missing["kept"].isna()]
+        chosen = _choose(plan, missing).index.union(rows_to_sample(plan, new) if plan.keeps_streams else [])
+        speeds, workers = _sample(plan, missing.loc[chosen], pool, notes), pool.workers
+    stream_bytes = estimate_bytes(plan, new, speeds["frame_bytes"]) if plan.keeps_streams else None
+    if out and stream_bytes and stream_bytes > (free := free_bytes(Path(out))):
+        notes.append(f"{out}: has only {free / 1e6:,.0f} MB free, which may be too little for the streams")
     return Preview(
         info=plan.info,
         table=_count(plan, missing),
@@ -61,21 +72,23 @@ def preview_experiment(
         samples=len(speeds),
         seconds=_estimate(plan, missing, speeds, workers),
         notes=notes,
+        to_rescore=int(missing["kept"].notna().sum()),
+        stream_bytes=stream_bytes,
     )
 
 
 def _count(plan: Plan, missing: pd.DataFrame) -> pd.DataFrame:
-    clips = pd.DataFrame(
-        [(each.sequence, each.analyzer) for each in plan.clips], columns=["sequence", "analyzer"]
-    )
+    steps = [(each.sequence, each.analyzer, each.clip.level) for each in plan.clips]
+    clips = pd.DataFrame(steps, columns=["sequence", "analyzer", "level"])
     for name, rows in (("points", plan.points), ("to_run", missing)):
         clips[name] = np.bincount(rows["clip"], minlength=len(clips))
-    return clips.assign(clips=1).groupby(["sequence", "analyzer"], sort=False, as_index=False).sum()
+    clips["clips"] = ~clips.duplicated(["sequence", "analyzer", "level"])  # Whatever their sizes.
+    return clips.drop(columns="level").groupby(["sequence", "analyzer"], sort=False, as_index=False).sum()
 
 
 def _choose(plan: Plan, missing: pd.DataFrame) -> pd.DataFrame:
     """Rows drawn in proportion to their pixels: one for each named codec, and a few of the grid."""
-    rows = missing[np.array([each.streams is None for each in plan.codecs])[missing["codec"]]]
+    rows = missing[plan.encoded_here(missing)]
     draws = np.random.default_rng(plan.info.seed).exponential(size=len(rows)) / plan.pixels(rows)
     shuffled = rows.iloc[np.argsort(draws)]
     firsts = shuffled.drop_duplicates("codec")
@@ -85,21 +98,26 @@ def _choose(plan: Plan, missing: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([chosen, others]).sort_index()
 
 
-def _sample(plan: Plan, missing: pd.DataFrame, executor: Executor, notes: list[str]) -> pd.DataFrame:
-    """For each sample: its codec, and the seconds that a pixel took to encode and to score."""
-    points = plan.tasks(_choose(plan, missing).assign(timed=False, keep_frames=False, keep_still=False))
+def _sample(plan: Plan, rows: pd.DataFrame, executor: Executor, notes: list[str]) -> pd.DataFrame:
+    """By row: its codec, the seconds that a pixel took to encode and to score, and the bytes of a frame."""
+    points = plan.tasks(rows.assign(timed=False, keep_frames=False, keep_still=False))
     tasks = (SampleTask(each._replace(clip=replace(each.clip, cut_after=_SAMPLE_FRAMES))) for each in points)
-    speeds = []
+    speeds = {}
     for finished in executor.run(tasks):
         for task, result in finished:
             codec = plan.points.at[task.point.row, "codec"]
             if not isinstance(result, Failure):
-                speeds.append((codec, *(seconds / task.point.clip.pixels for seconds in result)))
+                clip = task.point.clip
+                amounts = clip.encoded_pixels, clip.pixels, clip.output_frames
+                speeds[task.point.row] = (
+                    codec,
+                    *(each / amount for each, amount in zip(result, amounts, strict=True)),
+                )
             elif result.fatal:
                 raise GpuqaError(result.message)
             else:
                 notes.append(f"a sample encode with {plan.codecs[codec].label} failed: {result.message}")
-    return pd.DataFrame(speeds, columns=["codec", "encoding", "scoring"])
+    return pd.DataFrame(speeds.values(), list(speeds), ["codec", "encoding", "scoring", "frame_bytes"])
 
 
 def _estimate(plan: Plan, missing: pd.DataFrame, speeds: pd.DataFrame, workers: int) -> float | None:
@@ -111,5 +129,7 @@ def _estimate(plan: Plan, missing: pd.DataFrame, speeds: pd.DataFrame, workers: 
     encoding = sampled.fillna(sampled.groupby(in_grid).transform("mean")).fillna(sampled.mean())
     encoding = encoding.where([each.streams is None for each in plan.codecs], 0).to_numpy()[missing["codec"]]
     timed, scoring = missing["timed"].to_numpy(), speeds["scoring"].mean()
-    seconds = plan.pixels(missing) * (encoding * np.where(timed, TIMED_RUNS, 1) + scoring)
+    runs = np.where(timed, TIMED_RUNS, missing["kept"].isna())
+    scored_pixels = np.array([each.clip.pixels for each in plan.clips], float)[missing["clip"]]
+    seconds = plan.pixels(missing) * encoding * runs + scored_pixels * scoring
     return float(seconds[timed].sum() + seconds[~timed].sum() / max(min(workers, (~timed).sum()), 1))

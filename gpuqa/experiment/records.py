@@ -1,6 +1,7 @@
 """What a worker sends back for one point."""
 
 import zlib
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,14 @@ class Still(NamedTuple):
     decoded_png: bytes
 
 
+class SentStream(NamedTuple):
+    """A stream to keep: as a file in the run's inbox, or as bytes from a worker that cannot write there."""
+
+    content: Path | bytes
+    suffix: str
+    sha256: str
+
+
 class Measurement(NamedTuple):
     bitrate_kbps: float
     frames: int
@@ -55,3 +64,5 @@ class Measurement(NamedTuple):
     scores: list[Scores]  # In the order of the experiment's metrics.
     still: Still | None = None
     note: str = ""
+    stream: SentStream | None = None
+    from_kept_stream: bool = False  # Then nothing was encoded, and the stored time stands.

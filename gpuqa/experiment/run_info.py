@@ -2,10 +2,37 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import Any
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 ORIGINAL = "original"  # In the `analyzer` column: the unmodified sequence, which all analyzers share.
 ANY_PRESET = ""
+
+
+class RateKind(IntEnum):
+    """What a point's rate is. The store holds these numbers."""
+
+    BITRATE = 0
+    QUALITY = 1
+    QP = 2
+
+    @property
+    def key(self) -> str:
+        """In an experiment's file."""
+        return ("bitrates", "qualities", "qps")[self]
+
+    @property
+    def column(self) -> str:
+        return ("target_kbps", "constant_quality", "qp")[self]
+
+    @property
+    def placeholder(self) -> str:
+        return self.name.lower()
+
+
+class Rates(NamedTuple):
+    kind: RateKind
+    values: tuple[float, ...]
 
 
 def keys_text(keys: dict[str, Any]) -> str:
@@ -25,6 +52,7 @@ class SequenceInfo:
     sha256: str = ""  # Of the file; for synthetic video, of its generator and seed.
     start: int = 0
     pairing: str = ""  # The keys that change how its streams are scored.
+    sequence_class: str = ""
 
 
 @dataclass(frozen=True)
@@ -92,3 +120,5 @@ class RunInfo:
     versions: dict[str, str] = field(default_factory=dict)
     machines: dict[str, dict[str, Any]] = field(default_factory=dict)
     config_text: str = ""
+    ssim_db: bool = False
+    global_psnr: bool = False

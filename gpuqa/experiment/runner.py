@@ -1,8 +1,9 @@
 """Running an experiment: measure what the store lacks, and store each point as it finishes."""
 
+import secrets
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +18,7 @@ from gpuqa.experiment.local import SCRATCH_NAME, pool_for
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
 from gpuqa.experiment.store.writer import Writer, open_writer
-from gpuqa.experiment.work.tasks import TIMED_RUNS
+from gpuqa.experiment.work.tasks import TIMED_RUNS, PointTask
 
 
 class Progress(NamedTuple):
@@ -34,15 +35,20 @@ class FailedPoint(NamedTuple):
     level: int
     rate: float
     error: str
+    size: str = ""  # If it is not the source's.
 
 
 @dataclass(frozen=True)
 class RunOutcome:
-    """`measured` encodes were made now, and `reused` were in the store. `load_run` gives the points."""
+    """`measured` encodes were made now, `reused` were in the store, and `rescored` were kept streams.
+
+    `load_run` gives the points.
+    """
 
     measured: int
     reused: int
     failures: list[FailedPoint]
+    rescored: int = 0
 
 
 def run_experiment(
@@ -61,12 +67,26 @@ def run_experiment(
     checked, directory = as_experiment(experiment), Path(out)
     scratch = directory / SCRATCH_NAME
     with nullcontext(executor) if executor else pool_for(checked.config, backend, scratch=scratch) as pool:
-        plan, _, encodes, frame_counts = prepare(checked, directory, pool, backend, retime)
-        with open_writer(directory, plan) as writer, _clean_scratch(directory):
-            missing = writer.ledger.missing(retime=retime)  # Again: another run may have added to the store.
-            writer.save_plan(frame_counts)
-            failures = _measure(plan, missing, pool, writer, progress or (lambda _: None))
-    return RunOutcome(len(missing) - len(failures), encodes - len(missing), failures)
+        plan, _, _, frame_counts = prepare(checked, directory, pool, backend, retime)
+        return run_plan(plan, directory, pool, frame_counts, retime=retime, progress=progress)
+
+
+def run_plan(
+    plan: Plan,
+    directory: Path,
+    executor: Executor,
+    frame_counts: Mapping[str, int],
+    *,
+    retime: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+) -> RunOutcome:
+    with open_writer(directory, plan) as writer, _clean_scratch(directory):
+        missing = writer.ledger.missing(retime=retime)  # Only now: another run may have added to the store.
+        writer.save_plan(frame_counts)
+        inbox = _make_inbox(directory) if plan.keeps_streams else None
+        failures, rescored = _measure(plan, missing, executor, writer, inbox, progress or (lambda _: None))
+    reused = writer.ledger.distinct_keys - len(missing)
+    return RunOutcome(len(missing) - len(failures) - rescored, reused, failures, rescored)
 
 
 @contextmanager
@@ -79,20 +99,34 @@ def _clean_scratch(directory: Path) -> Iterator[None]:
         shutil.rmtree(directory / SCRATCH_NAME, ignore_errors=True)
 
 
+def _make_inbox(directory: Path) -> Path:
+    """Its name is new, so a worker that finds it shares the run's folder."""
+    inbox = directory.absolute() / SCRATCH_NAME / f"inbox-{secrets.token_hex(6)}"
+    inbox.mkdir(parents=True)
+    return inbox
+
+
+def _tasks(plan: Plan, rows: pd.DataFrame, inbox: Path | None) -> Iterator[PointTask]:
+    for task, kept in zip(plan.tasks(rows), rows["kept"], strict=True):
+        yield task._replace(inbox=inbox, kept=kept) if inbox or kept else task
+
+
 def _measure(
     plan: Plan,
     missing: pd.DataFrame,
     executor: Executor,
     writer: Writer,
+    inbox: Path | None,
     progress: Callable[[Progress], None],
-) -> list[FailedPoint]:
-    failures: list[FailedPoint] = []
+) -> tuple[list[FailedPoint], int]:
+    """The failures, and how many points were scored from kept streams."""
+    failures, rescored = list[FailedPoint](), 0
     if missing.empty:
-        return failures
+        return failures, rescored
     clock = _Clock(plan, missing, executor.workers)
     progress(Progress(0, len(missing), 0, None))
     for alone in (False, True):  # Timed points come last, with nothing else running.
-        results = executor.run(plan.tasks(missing[missing["timed"] == alone]), alone=alone)
+        results = executor.run(_tasks(plan, missing[missing["timed"] == alone], inbox), alone=alone)
         with closing(results):
             for finished in results:
                 stops = [result for _, result in finished if isinstance(result, Failure) and result.fatal]
@@ -107,15 +141,19 @@ def _measure(
                 failures += [
                     _failed(plan, task.row, result) for task, result in kept if isinstance(result, Failure)
                 ]
+                rescored += sum(not isinstance(each, Failure) and each.from_kept_stream for _, each in kept)
                 clock.count([task.row for task, _ in finished])
                 progress(Progress(clock.done, len(missing), len(failures), clock.seconds_left()))
-    return failures
+    return failures, rescored
 
 
 def _failed(plan: Plan, row: int, failure: Failure) -> FailedPoint:
     codec, clip = plan.codecs[plan.points.at[row, "codec"]], plan.clips[plan.points.at[row, "clip"]]
     rate = float(plan.points.at[row, "rate"])
-    return FailedPoint(codec.label, clip.sequence, clip.analyzer, clip.clip.level, rate, failure.message)
+    size = clip.clip.encoded_size if clip.clip.scaled_to else ""
+    return FailedPoint(
+        codec.label, clip.sequence, clip.analyzer, clip.clip.level, rate, failure.message, size
+    )
 
 
 class _Clock:

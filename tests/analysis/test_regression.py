@@ -65,7 +65,7 @@ def test_a_best_middle_level_shows_as_variance_but_not_as_slope():
     ("failed", "notes"),
     [
         (FULL[:, 6] == 1, {"scenecut": "only one of its levels"}),
-        (FULL[:, 1] != FULL[:, 2], {"bframes": "varies with other", "rate": "varies with other"}),
+        (FULL[:, 1] != FULL[:, 2], {"bframes": "confounded with other", "rate": "confounded with other"}),
     ],
 )
 def test_failures_can_leave_an_effect_unidentified(failed, notes):
@@ -108,4 +108,4 @@ def test_a_design_with_no_runs_to_spare_gives_no_interval():
 
     assert effects["score_range"].tolist() == pytest.approx([3, 1])
     assert effects[["low", "high", "p_value"]].isna().all(axis=None)
-    assert "no combination to spare" in effects["note"].iloc[0]
+    assert "no residual degrees of freedom" in effects["note"].iloc[0]

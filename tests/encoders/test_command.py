@@ -166,7 +166,7 @@ def test_a_failure_gives_its_cause(code, said, stream_of):
 
 def test_the_time_limit_ends_the_program_and_its_children(stream_of, tmp_path):
     code = "import os, sys, time\nos.fork() or open(sys.argv[1], 'w').write(str(os.getpid()))\ntime.sleep(60)"
-    with pytest.raises(GpuqaError, match="ran out of time"):
+    with pytest.raises(GpuqaError, match="timed out"):
         stream_of(
             CommandEncoder(python(code, str(tmp_path / "pid"), "{bitrate}")), 100, time_limit_seconds=1.5
         )

@@ -229,7 +229,7 @@ def test_deep_samples_reach_the_encoder_unchanged(stream_of, raw_clip, ffmpeg, p
 
 
 def test_the_time_limit_stops_an_encode(stream_of):
-    with pytest.raises(GpuqaError, match="ran out of time"):
+    with pytest.raises(GpuqaError, match="timed out"):
         stream_of(ENCODERS.get("libx264"), 100, time_limit_seconds=1e-9)
 
 

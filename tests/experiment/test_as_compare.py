@@ -253,7 +253,7 @@ def test_an_out_of_step_note_reaches_every_ranking_and_finding(moving_clip, enco
     for table in ("points", "comparison", "summary", "scores", "final_scores", "tradeoff"):
         rows = pd.read_csv(tmp_path / "out" / f"{table}.csv", keep_default_na=False)
         assert (rows.note.str.contains("out of step") == (rows.codec == "late")).all(), table
-    assert "But streams of late are out of step" in (tmp_path / "out" / "report.html").read_text()
+    assert "But streams of late are misaligned" in (tmp_path / "out" / "report.html").read_text()
     against_late = analyse_run(tmp_path / "out", reference="late").summary
     assert against_late.query("codec == 'good'").note.str.startswith("in the reference, ").all()
 

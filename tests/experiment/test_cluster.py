@@ -1,10 +1,13 @@
 """A real Dask scheduler and workers, all on 127.0.0.1."""
 
 import os
+import re
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
+import psutil
 import pytest
 from distributed import Client
 
@@ -50,6 +53,17 @@ def test_a_batch_scores_as_compare(scheduler, encode, moving_clip, tmp_path):
     found = gpuqa.batch(pairs, out=tmp_path, metrics="psnr", device="cpu", scheduler=scheduler[0])
     expected = gpuqa.compare(moving_clip, files, "psnr")
     assert [each.summary for each in found.results] == [each.summary for each in expected.results]
+
+
+@pytest.mark.slow
+def test_streams_are_kept_and_a_target_is_found(dask, scheduler, keys, run, cli, clip, tmp_path):
+    keys |= {"keep_streams": True, "sizes": ["1/2"]}
+    _, points = run(keys, executor=dask)
+    assert all((tmp_path / "out" / path).is_file() for path in points.stream)
+    assert run(keys | {"metrics": ["sup_diff"]}, executor=dask)[0].rescored == 2
+    flags = "--encoder", "libx264", "--metric", "psnr_y", "--value", 35, "--device", "cpu"
+    outcome = cli("target", clip, *flags, "--scheduler", scheduler[0])
+    assert outcome.status == 0 and "gives psnr_y 35.0" in outcome.out
 
 
 def test_tasks_are_drawn_only_as_there_is_room(dask):
@@ -110,7 +124,7 @@ def test_timing_does_not_wait_for_ever_for_a_host_that_left(dask, keys, run, mon
     answers = iter([["127.0.0.1"]])
     monkeypatch.setattr(dask, "_hosts", lambda: next(answers, []))
     monkeypatch.setattr(cluster, "_SECONDS_FOR_A_RESTART", 0)
-    with pytest.raises(GpuqaError, match="left while taking the times"):
+    with pytest.raises(GpuqaError, match="left during the timing runs"):
         run(keys | {"timing": True}, executor=dask)
 
 
@@ -121,3 +135,12 @@ def test_an_address_with_no_scheduler_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         with pytest.raises(GpuqaError, match=f"{address}: no Dask scheduler answers"):
             DaskCluster(address)
+
+
+def test_the_manual_s_commands_keep_http_off_the_network(scheduler):
+    """Without --dashboard-address, Dask listens on every address, whatever --host and --no-dashboard say."""
+    manual = (Path(__file__).parents[2] / "docs" / "clusters.md").read_text()
+    commands = re.findall(r"^\$ .*dask (?:scheduler|worker) .*", manual, re.MULTILINE)
+    assert len(commands) >= 2 and all("--dashboard-address 127.0.0.1:" in each for each in commands)
+    sockets = psutil.Process(scheduler[1][1].pid).net_connections()
+    assert [each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN] == ["127.0.0.1"] * 2

@@ -60,7 +60,7 @@ GRID = ["grid.codec=x264", "grid.options.preset=['fast', 'slow']"]
         (["gamma=2"], "gamma: is 2"),
         (["format_version=2", "novel=1"], "upgrade gpuqa"),
         (["analyzers.decimaton={}"], "did you mean 'decimation'"),
-        (["analyzers.decimation.levels=[0]"], "too few possible levels"),
+        (["analyzers.decimation.levels=[0]"], "too few usable levels"),
         (["analyzers.decimation.levels=[1.5]"], "levels[0]: is 1.5"),
         (["analyzers.decimation.frames=5"], "`frames` has no effect"),
         (["analyzers.noise_frames.levels=[99]"], "clip: noise_frames level 99"),
@@ -89,7 +89,7 @@ def test_a_fault_is_named_in_one_line(changes, said, plan_of):
     [
         ("name = \u201cx\u201d", "line 1.*straight quotes"),
         ('name = "C:\\clips"', "single quotes"),
-        ("name = x264", "between quotes"),
+        ("name = x264", "in quotes"),
         ("bitrates = [1]", "once"),
     ],
 )

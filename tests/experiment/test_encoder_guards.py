@@ -62,4 +62,4 @@ def test_a_decoder_that_writes_deeper_samples_is_told_so(keys, run, ffmpeg_path)
 def test_a_timed_grid_is_not_told_to_set_timing(keys, run, tmp_path):
     run(keys | {"timing": True, "grid": {"codec": "x264", "options": {"bf": [0, 2]}}})
     warnings = " ".join(analyse_run(tmp_path / "out").warnings)
-    assert "combinations are rough" in warnings and "timing = true" not in warnings
+    assert "combinations are approximate" in warnings and "timing = true" not in warnings

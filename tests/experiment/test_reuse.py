@@ -170,7 +170,7 @@ def test_a_refused_option_leaves_the_folder_as_it_was(first, keys, run, tmp_path
 
 @pytest.mark.parametrize(
     ("statement", "said"),
-    [("PRAGMA user_version = 2", "upgrade gpuqa"), ("PRAGMA application_id = 1", "not a gpuqa store")],
+    [("PRAGMA user_version = 3", "upgrade gpuqa"), ("PRAGMA application_id = 1", "not a gpuqa store")],
 )
 def test_a_store_that_is_not_ours_to_read_is_refused(statement, said, first, keys, run, tmp_path):
     with closing(sqlite3.connect(tmp_path / "out" / "results.sqlite")) as connection:

@@ -19,7 +19,6 @@ from gpuqa.experiment.work import tasks
 from gpuqa.experiment.work.workspace import Workspace
 from gpuqa.metrics import METRICS, Column, PlaneMetric
 from gpuqa.modify import MODIFICATIONS, Modification
-from gpuqa.video.devices.worker import device_for_worker
 
 
 @pytest.fixture
@@ -198,19 +197,6 @@ def test_scratch_holds_two_clips_for_each_worker_and_is_removed(keys, run, x264_
     assert not list((tmp_path / "scratch").iterdir())
     assert (seen[0].done, seen[-1].done, seen[-1].total, seen[-1].seconds_left) == (0, 18, 18, 0)
     assert seen[1].seconds_left > 0
-
-
-@pytest.mark.parametrize(
-    ("device", "gpus", "expected"),
-    [
-        ("auto", 3, ["cuda:0", "cuda:1", "cuda:2", "cuda:0", "cpu"]),
-        ("cuda", 2, ["cuda:0", "cuda:1", "cuda:0", "cuda:1", "cuda:0"]),
-        ("cuda:1", 2, ["cuda:1"] * 5),
-        ("auto", 0, ["auto"] * 5),
-    ],
-)
-def test_workers_share_out_the_gpus(device, gpus, expected):
-    assert [device_for_worker(device, index, gpus) for index in (0, 1, 2, 3, 24)] == expected
 
 
 @pytest.mark.gpu

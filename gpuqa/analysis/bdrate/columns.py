@@ -61,7 +61,7 @@ def sequence_columns(table: Table, codec: list[int]) -> list[int]:
 
 def bitrate_column(table: Table) -> int:
     if "bitrate" not in table.roles and (real := table.find(_REAL_BITRATE)) is not None:
-        table.note(f"the bitrates are those of {table.names[real]!r}")
+        table.note(f"the bitrates are taken from {table.names[real]!r}")
         return real
     if (column := table.one("bitrate", _BITRATE)) is None:
         raise table.lacks("bitrate", "bitrate_kbps")

@@ -75,6 +75,8 @@ class CodecRatio:
 
 @dataclass(frozen=True)
 class CodecRatios:
+    """What `compare_codecs` returns: a `CodecRatio` in `results` for each codec and metric."""
+
     points: Points
     reference: str
     method: str

@@ -110,7 +110,7 @@ def _stack(tables: Sequence[Table], parts: Sequence[Encodes]) -> Encodes:
         for sequence, ways in others["scored_as"].dropna().groupby(keys["sequence"]).unique().items():
             if len(ways) > 1:
                 raise GpuqaError(
-                    f"{path}: the encodes of {sequence!r} were scored on {ways[0]} and on {ways[1]}; "
-                    "score them all alike"
+                    f"{path}: the encodes of {sequence!r} were scored on {ways[0]} and on {ways[1]}; score "
+                    "them all the same way"
                 )
     return Encodes(keys, qualities, others.fillna(""), first.roles, first.unit)

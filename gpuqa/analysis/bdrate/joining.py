@@ -34,7 +34,8 @@ def _join(table: Table, extra: Table) -> int:
     for row, key in enumerate(zip(*map(extra.keys, shared), strict=True)):
         if places.setdefault(key, row) != row:
             problem = (
-                f"repeats an earlier row in all that it shares with {table.path}; name each encode in both"
+                f"duplicates an earlier row in every column shared with {table.path}; name each encode in "
+                "both"
             )
             raise extra.error(row, next(iter(shared)), problem)
     keys = list(zip(*map(table.keys, shared.values()), strict=True))

@@ -80,7 +80,9 @@ def check_dropped(path: Path, codec: str, curve: Curve, bitrate: str) -> None:
     if len(dropped) >= max(3, len(curve.bitrates) / 2):
         rates, qualities, _ = zip(*dropped, strict=True)
         if not Curve.from_points(rates, qualities, direction=curve.direction).dropped:
-            raise _unnamed_curves(path, f"{len(dropped)} points of {codec!r} rise below its others", bitrate)
+            raise _unnamed_curves(
+                path, f"{len(dropped)} points of {codec!r} form a second curve below the rest", bitrate
+            )
 
 
 def _is_harmless(rows: Rows, name: str) -> bool:

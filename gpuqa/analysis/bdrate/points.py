@@ -55,8 +55,8 @@ def read_points(
     ladders, is_joined = check_curves(_rows_to_check(files[0], encodes, rows_by_curve), ignored)
     if ladders:
         notes.append(
-            f"{files[0]}: each codec's points climb through {ladders[0]!r}, so its curve takes the best of "
-            "all sizes; that is right only if all were scored at one size"
+            f"{files[0]}: each codec's points form a ladder over {ladders[0]!r}, so its curve takes the "
+            "best points of all resolutions; that is valid only if all were scored at the same resolution"
         )
 
     curves, directions = {}, {}

@@ -85,7 +85,7 @@ def _left_wins(table: Table, chosen: int, votes: pd.DataFrame) -> list[float]:
                 f"was not shown; give {first!r}, {second!r} or tie, or name a column of 1 and 0 left_wins"
             )
             raise table.error(
-                row, chosen, f"{pick!r} {'is no choice; give 1 or 0' if says_whether else problem}"
+                row, chosen, f"{pick!r} {'is not a valid choice; give 1 or 0' if says_whether else problem}"
             )
         wins.append(shares[keys[pick]])
     return wins

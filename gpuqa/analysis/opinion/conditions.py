@@ -49,7 +49,10 @@ def with_all_conditions(
             if not splits.any() or (key == "id" and values.is_unique):
                 continue
         elif is_text and splits.mean() > 0.5 and may_join and all(values):
-            table.note(f"column {name!r} tells stimuli of one name apart, so it joins their names")
+            table.note(
+                f"column {name!r} distinguishes stimuli that have the same name, so it is added to their "
+                "names"
+            )
             columns.append(column)
             continue
         elif REMARK.fullmatch(key) or not (splits.any() or _groups_the_votes(rows[values != ""], is_text)):
@@ -68,9 +71,9 @@ def _groups_the_votes(rows: pd.DataFrame, is_text: bool) -> bool:
 
 def _unsettled(table: Table, column: int, named: Sequence[int], viewer: Sequence[int]) -> GpuqaError:
     name, values = table.names[column], list(dict.fromkeys(table.cells(column)))[:4]
-    people = f"{column_option('viewer', table.headers([*viewer, column]))} if they are other viewers, "
+    people = f"{column_option('viewer', table.headers([*viewer, column]))} if they are different viewers, "
     return GpuqaError(
         f"{table.path}: votes on one stimulus differ in {name!r} ({', '.join(map(repr, values))}); give "
-        f"{column_option('stimulus', table.headers([*named, column]))} if they are other stimuli, "
+        f"{column_option('stimulus', table.headers([*named, column]))} if they are different stimuli, "
         f"{people}or --ignore {shell_word(name)} to pool them"
     )

@@ -52,9 +52,9 @@ def read_ratings(table: Table, protocol: str, scale: Scale, rows: str | None = N
         return read_wide(table, scale, rows, rating)
     if not viewer:
         raise GpuqaError(
-            f"{table.path}: no column says who rated; give --column viewer=NAME, "
-            f"--column viewer={FILE_COLUMN} if each file is one viewer's, "
-            f"or {column_option('mos', table.headers(rating))} if these are means"
+            f"{table.path}: no column identifies the viewer; give --column viewer=NAME, --column "
+            f"viewer={FILE_COLUMN} if each file is one viewer's, or "
+            f"{column_option('mos', table.headers(rating))} if these are means"
         )
     if not (named := stimulus_columns(table)):
         raise table.lacks("stimulus")

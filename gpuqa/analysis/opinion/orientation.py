@@ -33,9 +33,7 @@ def rows_are_viewers(table: Table, label: int, columns: Sequence[int]) -> bool:
         evidence *= 2 if stimuli > _CLEARLY_MORE * viewers else 1
     if abs(evidence) < 2:
         place = f"column {name!r}" if (name := table.names[label]) else "the header"
-        raise _unknown(
-            table, f"{place} does not" if table.headed else "no row names the columns, so they do not"
-        )
+        raise _unknown(table, f"{place} does not" if table.headed else "there is no header row to")
     table.note(f"each row is read as a {'viewer' if evidence > 0 else 'stimulus'}; --rows changes that")
     return evidence > 0
 
@@ -43,7 +41,7 @@ def rows_are_viewers(table: Table, label: int, columns: Sequence[int]) -> bool:
 def check_header(table: Table, label: int, columns: Sequence[int], *, names_viewers: bool) -> None:
     """The corner of a pivot table may name the columns, and not the rows."""
     if columns and _evidence(table, label, columns) * (-1 if names_viewers else 1) > 2:
-        raise _unknown(table, f"the names under {table.names[label]!r} belie it, so the header does not")
+        raise _unknown(table, f"the names under {table.names[label]!r} contradict it, so the header does not")
 
 
 def _unknown(table: Table, cause: str) -> GpuqaError:

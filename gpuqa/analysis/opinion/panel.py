@@ -24,7 +24,7 @@ from gpuqa.core.outputs import StrPath
 _NAME_COLUMNS = ("stimulus", "left", "right")
 _PLAYBACK_LIMITS = {
     "dropped_percent": (5, "the browser dropped over 5% of the frames"),
-    "lag_frames": (2, "the two clips were over 2 frames out of step"),
+    "lag_frames": (2, "the two clips were over 2 frames out of sync"),
 }
 
 
@@ -100,12 +100,12 @@ def _about_columns(options: TableOptions) -> TableOptions:
 def _check_means(means: pd.DataFrame) -> pd.DataFrame:
     if "viewer" in means:
         file = means["file"][means["viewer"].isna()].iloc[0]
-        raise GpuqaError(f"{file}: holds mean scores, and other files hold votes; analyse them apart")
+        raise GpuqaError(f"{file}: holds mean scores, and other files hold votes; analyse them separately")
     unify_spellings(means, ["stimulus"])
     for row in means[means.duplicated("stimulus")].itertuples():
         raise GpuqaError(
-            f"{row.file}: {row.stimulus!r} has a second mean score; name the columns that tell the two apart "
-            f"with --column stimulus=NAME,NAME, where {FILE_COLUMN} stands for the file"
+            f"{row.file}: {row.stimulus!r} has a second mean score; name the columns that tell the two "
+            f"apart with --column stimulus=NAME,NAME, where {FILE_COLUMN} means the file name"
         )
     return means
 
@@ -134,8 +134,8 @@ def _read_votes(table: Table, panel: Panel, rows: str | None, by_file: Mapping[s
         by_file = {role: label for role, label in by_file.items() if role != "viewer"}
     if (protocol := protocol_of(table)) != panel.protocol:
         raise GpuqaError(
-            f"{table.path}: is from a {protocol} test, but {panel.files[0]} is from a {panel.protocol} test; "
-            "analyse them apart"
+            f"{table.path}: is from a {protocol} test, but {panel.files[0]} is from a {panel.protocol} "
+            "test; analyse them separately"
         )
     if protocol == "pairs":
         votes = read_choices(table)
@@ -160,8 +160,8 @@ def _find_key(table: Table, study: str, panel: Panel) -> StudyKey:
         if key.study == study:
             return panel.keys.setdefault(path, key)
     raise GpuqaError(
-        f"{table.path}: has blind names, and the key of its study {study} is not at hand; "
-        f"give that study's {KEY_NAME} with --key"
+        f"{table.path}: has anonymised clip names, and the key of its study {study} was not found; give "
+        f"that study's {KEY_NAME} with --key"
     )
 
 

@@ -62,7 +62,7 @@ def score_panel(
 ) -> Opinions:
     """Score a panel's votes and, given metric values, correlate each metric with the scores."""
     if not skip_seconds >= 0:
-        raise GpuqaError(f"--skip {skip_seconds:g}: is not a length of time; give seconds from 0")
+        raise GpuqaError(f"--skip {skip_seconds:g}: is not a duration; give 0 or more seconds")
     if skip_seconds and panel.protocol != "sscqe":
         raise GpuqaError(f"{panel.files[0]}: has no time series, so there is nothing to skip; drop --skip")
     kind = "choices" if panel.protocol == "pairs" else "means"
@@ -85,13 +85,15 @@ def score_panel(
     metrics = objective.of(stimuli, panel.paths)
     if "group" in scores.stimuli and len(groups := scores.stimuli["group"][metrics.index].unique()) > 1:
         raise GpuqaError(
-            f"{panel.files[0]}: the scores of {groups[0]!r} and {groups[1]!r} share no scale, so no metric "
-            "can be correlated across them; pick one with --where COLUMN=VALUE"
+            f"{panel.files[0]}: the scores of {groups[0]!r} and {groups[1]!r} are not on a common scale, so "
+            "no metric can be correlated across them; pick one with --where COLUMN=VALUE"
         )
     opinions = scores.stimuli["score"][metrics.index].to_numpy()
     agreements = [measure_agreement(name, metrics[name].to_numpy(), opinions) for name in metrics]
     if unmatched := [name for name in stimuli if name not in metrics.index]:
-        warnings.append(f"left out of the correlations, having no metric values: {', '.join(unmatched)}")
+        warnings.append(
+            f"left out of the correlations, because they have no metric values: {', '.join(unmatched)}"
+        )
     return Opinions(
         panel,
         scores,

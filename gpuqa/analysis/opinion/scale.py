@@ -28,7 +28,7 @@ def on_scale(table: Table, column: int, scale: Scale) -> np.ndarray:
         raise table.error(
             row,
             column,
-            f"the rating {table.rows[row][column]} is off the scale of {scale}; correct it, give the scale "
-            "with --scale LOW:HIGH, or leave the column out with --ignore",
+            f"the rating {table.rows[row][column]} is outside the scale of {scale}; correct it, give the "
+            "scale with --scale LOW:HIGH, or leave the column out with --ignore",
         )
     return table.numbers(column)

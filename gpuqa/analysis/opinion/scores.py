@@ -45,7 +45,7 @@ def score_ratings(votes: pd.DataFrame, *, screen: bool = False, skip_seconds: fl
         scores.notes.append(f"the first {skip_seconds:g} s of each clip are left out")
     if not continuous and (repeats := by_viewing.size()).max() > 1:
         viewer, stimulus = repeats.idxmax()
-        scores.notes.append(f"repeated ratings, such as {viewer}'s of {stimulus}, count as their mean")
+        scores.notes.append(f"repeated ratings, such as {viewer}'s of {stimulus}, are averaged")
     if missing := len(names) * len(matrix) - int(matrix.count().sum()):
         scores.notes.append(f"{missing} of {len(names) * len(matrix)} ratings are missing, and are left out")
     if continuous:
@@ -77,7 +77,7 @@ def _stopped_early(votes: pd.DataFrame) -> list[str]:
     ends = votes.groupby(["stimulus", "viewer"])["time_s"].max()
     early = ends[ends < 0.9 * ends.groupby("stimulus").transform("max") - SAMPLE_SECONDS]
     return [
-        f"{viewer}'s ratings of {stimulus} stop at {end:g} s, yet weigh as much as whole viewings"
+        f"{viewer}'s ratings of {stimulus} stop at {end:g} s, but carry the same weight as complete viewings"
         for (stimulus, viewer), end in early.items()
     ]
 
@@ -98,7 +98,7 @@ def _screen(matrix: pd.DataFrame, scores: Scores) -> None:
         screening["rejected"] = False
         scores.warnings.append("screening would reject every viewer, so it rejects none")
     elif len(matrix) < FEWEST_TO_SCREEN:
-        scores.warnings.append(f"screening cannot reject anyone from fewer than {FEWEST_TO_SCREEN} viewers")
+        scores.warnings.append(f"screening cannot reject anyone with fewer than {FEWEST_TO_SCREEN} viewers")
     else:
         rejected = ", ".join(screening.index[screening["rejected"]])
         scores.notes.append(f"BT.500 screening rejects {rejected or 'no viewer'}")
@@ -135,8 +135,8 @@ def _fit_group(votes: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
     np.add.at(wins, (right, left), 1 - votes["left_wins"].to_numpy())
     if (groups := linked_groups(wins)).any():
         raise GpuqaError(
-            f"no chain of pairs links {names[0]!r} with {names[groups.argmax()]!r}, so they share no scale; "
-            "analyse each group apart"
+            f"no chain of pairs links {names[0]!r} with {names[groups.argmax()]!r}, so they are not on a "
+            "common scale; analyse each group separately"
         )
     fit = fit_strengths(wins)
     half = norm.ppf(0.975) * fit.errors

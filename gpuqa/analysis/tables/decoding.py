@@ -32,7 +32,9 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, l
     except (LookupError, UnicodeError):
         raise GpuqaError(f"unknown encoding {encoding!r}; name one such as cp1252, cp1251 or gbk") from None
     if encoding is None and _looks_western(data):
-        note = f"{path}: line {line} is not UTF-8, so the file is read as cp1252; --encoding names another"
+        note = (
+            f"{path}: line {line} is not UTF-8, so the file is read as cp1252; use --encoding to change that"
+        )
         return data.decode("cp1252"), [note]
     raise GpuqaError(
         f"{path}: line {line} is not valid {encoding or 'UTF-8'}; save the file as CSV UTF-8, or name its "

@@ -42,7 +42,7 @@ class TableOptions:
         if self.decimal not in (None, *MARKS):
             raise GpuqaError(f"the decimal mark cannot be {self.decimal!r}; give . or ,")
         if self.rows not in (None, "viewers", "stimuli"):
-            raise GpuqaError(f"--rows {self.rows}: is not what a row can be; give viewers or stimuli")
+            raise GpuqaError(f"--rows {self.rows}: is not a valid choice; give viewers or stimuli")
 
 
 class _Record(NamedTuple):
@@ -68,7 +68,7 @@ def read_table(
         # SUREAL's files for ITU-R BT.500 put a lone comma before each repetition.
         return _number_the_matrix(table, records, [line for line, row in rows if row == ["", ""]])
     if start is None:
-        raise GpuqaError(f"{path}: no row names the columns; add a header row")
+        raise GpuqaError(f"{path}: has no column names; add a header row")
     names = records[start].cells
     table.notes += _skipped_numbers(path, records[:start], records[start])
     body = [record for record in records[start + 1 :] if record.cells != names]  # Joined files repeat it.
@@ -114,7 +114,10 @@ def _number_the_matrix(table: Table, records: list[_Record], repeats: list[int])
     width = max(len(cells) for _, cells in records)
     table.headed, table.names = False, ["", *map(str, range(1, width + 1 - labelled))]
     if not labelled and any(map(counts_up, (records[0].cells, [cells[0] for _, cells in records]))):
-        raise GpuqaError(f"{table.path}: its first row or column counts up, as names would; add a header row")
+        raise GpuqaError(
+            f"{table.path}: its first row or column counts upwards, so it looks like labels, not data; add "
+            "a header row"
+        )
     counts = Counter[int]()
     for line, cells in records:
         counts[block := bisect(repeats, line)] += 1
@@ -153,7 +156,7 @@ def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list
     try:
         for row in reader:
             if any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in row):
-                raise csv.Error("a quote that swallows the lines after it")
+                raise csv.Error("an unclosed quote")
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
@@ -197,7 +200,9 @@ def _skipped_numbers(path: Path, above: list[_Record], header: _Record) -> list[
     for line, cells in above:
         if len(cells) > 2 and 2 * sum(bool(readings(cell)) for cell in cells) >= len(cells):
             place = f"above the header on line {header.line}"
-            return [f"{path}: line {line} has numbers, but is {place}; all above the header is left out"]
+            return [
+                f"{path}: line {line} has numbers, but is {place}; everything above the header is ignored"
+            ]
     return []
 
 

@@ -26,14 +26,14 @@ _HINTS = (
     ("^```", "remove the Markdown fences"),
     ("[\u201c\u201d\u2018\u2019]", "use straight quotes"),
     ("[\u00a0\u202f\u200b]", "replace its no-break spaces with plain ones"),
-    (r'"[^"]*\\', "write paths with / or between single quotes"),
-    (r"=\s*[A-Za-z]", "put text between quotes"),
+    (r'"[^"]*\\', "write paths with / or in single quotes"),
+    (r"=\s*[A-Za-z]", "put text in quotes"),
 )
 _EXPECTED = {
     "dict_type": "a table",
     "model_type": "a table",
     "list_type": "a list, as [1, 2], or tables headed [[name]]",
-    "string_type": "text between quotes",
+    "string_type": "a quoted string",
     "string_pattern_mismatch": 'a suffix, as ".264"',
 }
 

@@ -1,4 +1,4 @@
-"""The keys of an experiment file. docs/experiments.md describes each."""
+"""The keys of an experiment file. docs/reference/experiment-keys.md is generated from the docstrings."""
 
 import re
 from dataclasses import fields
@@ -19,13 +19,15 @@ from gpuqa.experiment.config.values import (
     Number,
     Options,
     Positive,
+    Qps,
     Qualities,
     Range,
+    Sizes,
     Suffix,
     Text,
     Whole,
 )
-from gpuqa.experiment.run_info import ANY_PRESET
+from gpuqa.experiment.run_info import ANY_PRESET, RateKind, Rates
 from gpuqa.video.pairing.options import PairingOptions
 
 FORMAT_VERSION = 1
@@ -43,32 +45,53 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in table if isinstance(table, dict) else ():
-            if key in Config.model_fields and key not in cls.model_fields:
+            if key in Config.model_fields and key not in known:
                 raise ValueError(f"{key!r} does not belong here; move it above the first [table] of the file")
-            if key not in cls.model_fields:
-                raise ValueError(str(unknown_name("key", str(key), cls.model_fields)))
+            if key not in known:
+                raise ValueError(str(unknown_name("key", str(key), known)))
         return table
 
 
 class PairingKeys(Table):
-    """The options of `compare` that the whole file, a sequence or a codec can set."""
+    """The options of `compare`, for the top level, a sequence or a codec.
+
+    A codec's value overrides a sequence's, which overrides the top level's. They affect scoring only, not
+    what the encoder is given. A file that a filter reads, such as a LUT, needs an absolute path, and editing
+    it does not score the points again.
+    """
 
     every: Count = 1
+    """Score every N-th frame."""
     offset: Annotated[Literal["auto"] | int, BeforeValidator(_checked_offset)] = 0
+    """The reference frame that the first decoded frame shows, or `"auto"`."""
     shortest: bool = False
+    """Stop at the end of the shorter video."""
     pair: Literal["index", "time"] | None = None
+    """Pair frames by `"index"` or by `"time"`."""
     crop: str | None = None
+    """Crop both videos to `"W:H:X:Y"`. `"auto"` removes black bars."""
     crop_ref: str | None = None
+    """Crop the source only."""
     crop_dist: str | None = None
+    """Crop the decoded stream only."""
     filter_ref: str | None = None
+    """An FFmpeg filter chain for the source."""
     filter_dist: str | None = None
+    """An FFmpeg filter chain for the decoded stream."""
     no_film_grain: bool = False
+    """Decode AV1 without its film grain."""
     stretch: bool = False
+    """Scale to the source's size even if the aspect ratios differ."""
     scale: str | None = None
+    """Scale both videos to `"WxH"` first. Not allowed in a codec."""
     keep_range: bool = False
+    """Do not convert between full and limited range."""
     matrix: str | None = None
+    """The matrix between YUV and RGB: `"bt601"`, `"bt709"` or `"bt2020"`."""
     allow_damaged: bool = False
+    """Score whatever decodes from a damaged file."""
 
     @property
     def pairing(self) -> dict[str, Any]:
@@ -83,50 +106,109 @@ class PairingKeys(Table):
         return self
 
 
-class SequenceConfig(PairingKeys):
-    path: Annotated[Text, Field(min_length=1)]
-    name: Name | None = None
-    fps: Text | None = None
-    size: str | None = None
-    pix_fmt: str | None = None
-    convert: str | None = None
-    start: Whole = 0
-    frames: Count | None = None
-    use_case: Name | None = None
-    bitrates: Bitrates | None = None
+class RateKeys(Table):
+    """One of these keys, at the top level or in a sequence, a codec or a preset.
 
+    The first of the following applies: the sequence's rates for that codec; the sequence's `qps` or
+    `qualities`, if the codec's rates are of the same kind; the preset's; the codec's; the sequence's; its use
+    case's `bitrates`; the top level's.
+    """
 
-class PresetConfig(Table):
-    options: Options = {}
-    passes: Annotated[Count, Field(le=2)] | None = None
     bitrates: Bitrates | None = None
+    """Target bitrates in kbit/s."""
     qualities: Qualities | None = None
+    """Constant-quality values, such as CRFs, on the encoder's own scale."""
+    qps: Qps | None = None
+    """Fixed quantisers."""
+
+    @property
+    def rates(self) -> Rates | None:
+        return next((Rates(kind, tuple(own)) for kind in RateKind if (own := getattr(self, kind.key))), None)
 
     @model_validator(mode="after")
     def _one_kind_of_rate(self) -> Self:
-        if self.bitrates and self.qualities:
-            raise ValueError("has both `bitrates` and `qualities`; keep one")
+        if len(given := [kind.key for kind in RateKind if getattr(self, kind.key)]) > 1:
+            raise ValueError(f"has both `{given[0]}` and `{given[1]}`; keep one")
         return self
 
 
-class CodecConfig(PresetConfig, PairingKeys):
-    encoder: Name | None = None
-    command: Command | None = None
-    streams: Annotated[Text, Field(min_length=1)] | None = None
-    presets: dict[Name, PresetConfig] = {}
-    time_limit: Positive | None = None
-    version: Text | None = None
-    version_command: Command | None = None
-    suffix: Suffix = ".mkv"
-    input_suffix: Literal[".y4m", ".yuv"] = ".y4m"
-    decoder: Command | None = None
-    decoded_suffix: Literal[".y4m", ".yuv"] = ".y4m"
-    # A sequence's keys of these names are about its source. These are about the streams.
-    size: str | None = None
-    pix_fmt: str | None = None
+class SequenceConfig(RateKeys, PairingKeys):
+    """`[[sequences]]`: a source clip. It also takes the [rate](#rates) and [pairing](#pairing) keys."""
+
+    path: Annotated[Text, Field(min_length=1)]
+    """The video file."""
+    name: Name | None = None
+    """Its name in the results. By default, the file's name without the suffix."""
     fps: Text | None = None
+    """The frame rate for encoders and bitrates. It replaces the file's timestamps, even variable ones."""
+    size: str | None = None
+    """The frame size of raw video, as `"1920x1080"`."""
+    pix_fmt: str | None = None
+    """The pixel format of raw video."""
+    convert: str | None = None
+    """A pixel format to convert to first, such as `"yuv420p"`. Scores are against the converted frames."""
     start: Whole = 0
+    """The first frame to use, counted from 0."""
     frames: Count | None = None
+    """How many frames to use. By default, all."""
+    use_case: Name | None = None
+    """The name of a [use case](#use-cases). `"auto"` picks a built-in one by frame size."""
+    sequence_class: Annotated[Name | None, Field(alias="class")] = None
+    """A class to average BD-rates over. `"{folder}"` stands for the name of the clip's folder."""
+    sizes: Sizes | None = None
+    """Replaces the top level's `sizes`."""
+    codecs: dict[Name, RateKeys] = {}
+    """Rates for one codec on this sequence, as `codecs.x265.qps = [22, 27]`."""
+
+
+class PresetConfig(RateKeys):
+    options: Options = {}
+    """The encoder's options. A value can use `{bitrate}`, `{bitrate_bps}`, `{quality}`, `{qp}` and
+    `{sequence}`.
+    """
+    passes: Annotated[Count, Field(le=2)] | None = None
+    """1 or 2. By default, 1."""
+
+
+class CodecConfig(PresetConfig, PairingKeys):
+    """`[codecs.NAME]`: an [encoder](../encoders.md) with its settings.
+
+    It needs exactly one of `encoder`, `command` and `streams`, and also takes the [rate](#rates) and
+    [pairing](#pairing) keys.
+    """
+
+    encoder: Name | None = None
+    """A video encoder in PyAV's FFmpeg, or a plug-in. `gpuqa list` shows them."""
+    command: Command | None = None
+    """An external program and its arguments, as a list."""
+    streams: Annotated[Text, Field(min_length=1)] | None = None
+    """A file name pattern for streams that were encoded elsewhere."""
+    presets: dict[Name, PresetConfig] = {}
+    """`presets.NAME` takes `options`, `passes` and the rate keys, and overrides the codec's."""
+    time_limit: Positive | None = None
+    """The seconds allowed for one encode. PyAV's encoders are stopped between frames."""
+    version: Text | None = None
+    """Any text, shown in the report. Changing it runs the encodes again."""
+    version_command: Command | None = None
+    """A command that prints the version of the program in `command`."""
+    suffix: Suffix = ".mkv"
+    """The suffix of the file that `command` writes."""
+    input_suffix: Literal[".y4m", ".yuv"] = ".y4m"
+    """What `command` reads: `".y4m"`, or `".yuv"` for raw planes."""
+    decoder: Command | None = None
+    """A command that decodes streams that FFmpeg cannot."""
+    decoded_suffix: Literal[".y4m", ".yuv"] = ".y4m"
+    """What `decoder` writes: `".y4m"`, or `".yuv"` for raw planes in the input's format."""
+    size: str | None = None
+    """The frame size of the streams, if they are raw video."""
+    pix_fmt: str | None = None
+    """The pixel format of the streams or the decoder's output, if they are raw video."""
+    fps: Text | None = None
+    """The frame rate of the streams, if they have no timestamps."""
+    start: Whole = 0
+    """The first frame to score, counted from 0."""
+    frames: Count | None = None
+    """How many frames to score. By default, all."""
 
     @property
     def pairing(self) -> dict[str, Any]:
@@ -151,14 +233,24 @@ class CodecConfig(PresetConfig, PairingKeys):
 
 
 class AnalyzerConfig(Table):
+    """`[analyzers.NAME]`: a [stress test](../guides/analyzers.md). `overall` is always present, and takes
+    only `weight`.
+    """
+
     levels: Levels | None = None
+    """By default the analyzer's own, without any that a sequence is too short for."""
     weight: Annotated[Number, Field(ge=0)] = 1.0
+    """Its weight in the final score."""
     subsets: list[Levels] = []
-    # For analyzers that make their own video:
+    """Lists of levels on which a grid is also fitted, as `[[1, 15], [1, 2]]`."""
     sizes: Names | None = None
+    """For `motion`: its frame sizes. By default, those of the sequences."""
     frames: Count = 100
+    """For `motion`: its length."""
     fps: Text = "30"
+    """For `motion`: its frame rate."""
     bitrates: Bitrates | None = None
+    """For `motion`: its bitrates. By default, those of the sequences."""
 
 
 def _speed_by_preset(value: Any) -> Any:
@@ -166,12 +258,23 @@ def _speed_by_preset(value: Any) -> Any:
 
 
 class UseCaseConfig(Table):
+    """`[use_cases.NAME]`: a group of sequences with its own bitrates and speed requirement.
+
+    The name of a [built-in use case](../method.md#use-cases) overrides only the keys that you give.
+    """
+
     bitrates: Bitrates | None = None
+    """Target bitrates in kbit/s."""
     presets: Names | None = None
+    """The presets to run. By default, all."""
     least_speed: Annotated[dict[str, Positive], BeforeValidator(_speed_by_preset)] = {}
+    """The minimum encoding speed in frames/s: a number, or by preset, as `{ high_speed = 60 }`."""
     speed_bitrate: Bitrate | None = None
+    """The bitrate at which speed is checked. By default, the middle one."""
     speed_size: str | None = None
+    """The frame size that the minimum speed is meant for. The report warns about any other."""
     bitrate_range: Range | None = None
+    """`[low, high]` in kbit/s: compare relative bitrate in this range only."""
 
 
 def _levels_by_name(options: Any) -> Any:
@@ -191,33 +294,66 @@ def _levels_by_name(options: Any) -> Any:
 
 
 class GridConfig(Table):
+    """`[grid]`: combinations of one codec's options. The limits are 200,000, and 20 million points."""
+
     codec: Name
+    """The codec to vary. Each combination overrides its options. It also runs unchanged."""
     options: Annotated[
         dict[Name, Annotated[dict[Name, Options], Field(min_length=2)]],
         Field(min_length=1),
         BeforeValidator(_levels_by_name),
     ]
+    """For each option, a list of values, or named levels that each set several encoder options."""
     within: Name | None = None
+    """An option list such as `"x264-params"` that the options go inside."""
     fraction: Count | None = None
+    """Run a balanced sample of this many combinations. By default, all run."""
     seed: Whole = 0
+    """The seed for that sample."""
 
 
-class Config(PairingKeys):
+class Config(RateKeys, PairingKeys):
+    """These go above the first table, as do file-wide [rate](#rates) and [pairing](#pairing) keys."""
+
     format_version: Count = FORMAT_VERSION
+    """The version of this format. A newer one is rejected."""
     name: Name | None = None
+    """The report's title. By default, the file's name."""
     reference: Name | None = None
+    """The codec that the others are compared with. By default the grid's codec, or the first."""
     metrics: Names = ["psnr", "ssim"]
+    """Any [metrics](../metrics.md). The first ranks the codecs and picks the worst frames."""
     metric_options: dict[str, dict[str, Any]] = {}
-    bitrates: Bitrates | None = None
+    """Options by metric, as `metric_options.vmaf.model = "neg"`."""
+    sizes: Sizes | None = None
+    """[Encode at each of these sizes](../guides/ladders.md), and score at the source's."""
+    keep_streams: bool = False
+    """Keep every stream in the run's `streams` folder."""
+    ssim_db: bool = False
+    """Use dB for the curves of `ssim`, `ms_ssim` and `ssim_ffmpeg`, in columns such as `ssim_db_y`.
+
+    The value is the mean over frames of `-10 log10(1 - SSIM)`, capped at 100.
+    """
+    global_psnr: bool = False
+    """Add `psnr_global_y`, `_u`, `_v` and `_yuv`: the PSNR of the clip's mean squared error."""
     bitrate_range: Range | None = None
+    """`[low, high]` in kbit/s: compare relative bitrate in this range only."""
     gamma: Annotated[Number, Field(ge=0, le=1)] = 0.5
+    """The weight of the bitrate ratio in [Q](../glossary.md), from 0 to 1. The slope gets the rest."""
     seed: Whole = 0
+    """The seed for noise and synthetic motion."""
     timing: bool | None = None
+    """[Time the encodes](../method.md#timing) on their own. By default, on if there are use cases."""
     sequences: list[SequenceConfig] = []
+    """See [sequences](#sequences)."""
     codecs: Annotated[dict[Name, CodecConfig], Field(min_length=1)]
+    """See [codecs](#codecs)."""
     analyzers: dict[Name, AnalyzerConfig] = {}
+    """See [analyzers](#analyzers)."""
     use_cases: dict[Name, UseCaseConfig] = {}
+    """See [use cases](#use-cases)."""
     grid: GridConfig | None = None
+    """See [grid](#grid)."""
 
 
 def keys_for_flags(message: str) -> str:

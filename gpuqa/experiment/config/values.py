@@ -65,4 +65,7 @@ Range = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidato
 Names = Annotated[list[Name], Field(min_length=1), AfterValidator(_distinct)]
 Levels = Annotated[list[Whole], Field(min_length=1), AfterValidator(_distinct), AfterValidator(sorted)]
 Bitrates = Annotated[list[Bitrate], Field(min_length=1), AfterValidator(_distinct), AfterValidator(sorted)]
+Qp = Annotated[int, BeforeValidator(_not_a_boolean), Field(ge=-255, le=255)]
+Qps = Annotated[list[Qp], Field(min_length=1), AfterValidator(_distinct), AfterValidator(sorted)]
+Sizes = Annotated[list[Text], Field(min_length=1), AfterValidator(_distinct)]
 Qualities = Annotated[list[Number], Field(min_length=1), AfterValidator(_distinct), AfterValidator(sorted)]

@@ -7,7 +7,7 @@ from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import AnalyzerConfig
 from gpuqa.experiment.planning.sequences import PlannedClip
-from gpuqa.experiment.run_info import AnalyzerInfo
+from gpuqa.experiment.run_info import AnalyzerInfo, RateKind, Rates
 from gpuqa.experiment.work.clips import Clip
 from gpuqa.modify import MODIFICATIONS, Modification
 from gpuqa.video import VideoFormat
@@ -74,7 +74,7 @@ def _levels(
         else:
             levels += [level] if level else []
     if len(levels) + modification.needs_source < 2:
-        raise GpuqaError("has too few possible levels for a slope; list more `levels`")
+        raise GpuqaError("has too few usable levels to fit a slope; list more `levels`")
     for subset in analyzer.subsets:
         if len(subset) < 2 or not set(subset) <= set(levels):
             raise GpuqaError(f"the subset {subset} must hold two or more of the levels {levels}; correct it")
@@ -90,11 +90,15 @@ def _synthetic(experiment: Experiment, name: str, originals: list[PlannedClip]) 
     for width, height in dict.fromkeys(sizes):
         sequence, model = f"{name}_{width}x{height}", models.get((width, height))
         if any(each.sequence == sequence for each in originals):
-            raise GpuqaError(f"a sequence has its video's name, {sequence}; give that one another `name`")
-        bitrates = analyzer.bitrates or (model.bitrates if model else experiment.config.bitrates) or []
+            raise GpuqaError(
+                f"its synthetic video and a sequence are both named {sequence}; give the sequence another "
+                "`name`"
+            )
+        rates = model.rates if model else experiment.config.rates
+        rates = Rates(RateKind.BITRATE, tuple(analyzer.bitrates)) if analyzer.bitrates else rates
         clip = Clip(None, VideoFormat(width, height), parse_rate(analyzer.fps), analyzer.frames)
         clip = replace(clip, pairing=experiment.config.pairing)
-        bases.append(PlannedClip(sequence, model.use_case if model else "", bitrates, clip))
+        bases.append(PlannedClip(sequence, model.use_case if model else "", rates, clip))
     return bases
 
 

@@ -9,10 +9,9 @@ from gpuqa.encoders.options import merge_options
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import CodecConfig, Config, GridConfig, PresetConfig
 from gpuqa.experiment.planning.grid import combination_options
-from gpuqa.experiment.planning.option_files import OptionFiles
 from gpuqa.experiment.planning.use_cases import all_presets
-from gpuqa.experiment.run_info import CodecInfo, GridInfo, keys_text
-from gpuqa.experiment.work.clips import KnownFile
+from gpuqa.experiment.run_info import CodecInfo, GridInfo, Rates, keys_text
+from gpuqa.experiment.work.known_files import KnownFile
 from gpuqa.experiment.work.settings import Setting
 
 
@@ -20,8 +19,9 @@ from gpuqa.experiment.work.settings import Setting
 class PlannedCodec:
     name: str
     preset: str
-    setting: Setting
-    rates: list[float] | None  # Its own, in place of each sequence's bitrates.
+    setting: Setting  # For any sequence and kind of rate. Those of its points are made from it.
+    rates: Rates | None  # Its own.
+    table: str  # Its name under `codecs`; for a combination, that of the grid's codec.
     streams: str | None = None
     has_presets: bool = True
     in_grid: bool = False
@@ -47,30 +47,28 @@ class PlannedCodec:
 
 
 def plan_codecs(experiment: Experiment, grid: GridInfo | None) -> list[PlannedCodec]:
-    config, files = experiment.config, OptionFiles(experiment.folder)
+    config = experiment.config
     planned: list[PlannedCodec] = []
     for name, codec in config.codecs.items():
         with about(f"codecs.{name}"):
             planned += _presets(experiment, name, codec)
     if config.grid and grid:
         planned += _combinations(config, config.grid, grid, planned)
-    return [replace(each, setting=files.attach(each.setting)) for each in planned]
+    return planned
 
 
 def _presets(experiment: Experiment, name: str, codec: CodecConfig) -> Iterator[PlannedCodec]:
     """A codec without presets stands under each preset of the others, with the same points."""
-    base = _base_setting(experiment, codec)
+    base = base_setting(experiment, codec)
     presets = codec.presets or dict.fromkeys(all_presets(experiment.config), PresetConfig())
     for preset_name, preset in presets.items():
-        rated = preset if preset.bitrates or preset.qualities else codec
         setting = replace(
             base,
             options=merge_options(codec.options, preset.options),
             passes=preset.passes or codec.passes or 1,
-            by_quality=bool(rated.qualities),
         )
-        rates = rated.qualities or rated.bitrates
-        yield PlannedCodec(name, preset_name, setting, rates, codec.streams, bool(codec.presets))
+        rates = preset.rates or codec.rates
+        yield PlannedCodec(name, preset_name, setting, rates, name, codec.streams, bool(codec.presets))
 
 
 def _combinations(
@@ -83,13 +81,13 @@ def _combinations(
     bases = [each for each in named if each.name == grid.codec]
     for name, options in combination_options(grid, info):
         if name in config.codecs:
-            raise GpuqaError(f"codecs.{name}: has the name of a combination of the grid; rename it")
+            raise GpuqaError(f"codecs.{name}: has the same name as one of the grid's combinations; rename it")
         for each in bases:
             setting = replace(each.setting, options=merge_options(each.setting.options, options))
             yield replace(each, name=name, setting=setting, in_grid=True)
 
 
-def _base_setting(experiment: Experiment, codec: CodecConfig) -> Setting:
+def base_setting(experiment: Experiment, codec: CodecConfig) -> Setting:
     identity: dict[str, object] = {"stated_version": codec.version}
     encoder: Encoder | None = None
     decoder = None

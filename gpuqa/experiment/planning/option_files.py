@@ -3,10 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from gpuqa.core.programs import named_file
 from gpuqa.encoders.options import replace_values
-from gpuqa.encoders.templates import literal
-from gpuqa.experiment.work.clips import KnownFile
+from gpuqa.encoders.templates import file_named_by, literal
+from gpuqa.experiment.work.known_files import KnownFile
 from gpuqa.experiment.work.settings import Setting
 
 
@@ -24,7 +23,7 @@ class OptionFiles:
 
         def located(_: str, value: str) -> str | None:
             if value not in self._found:
-                path = named_file(value, self._folder)
+                path = file_named_by(value, self._folder)
                 self._found[value] = KnownFile.of(path) if path else None
             if (file := self._found[value]) is None:
                 return None

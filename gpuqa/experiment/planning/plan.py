@@ -21,6 +21,7 @@ from gpuqa.experiment.planning.grid import choose_combinations, covering_combina
 from gpuqa.experiment.planning.points import plan_points
 from gpuqa.experiment.planning.scoring import plan_scoring
 from gpuqa.experiment.planning.sequences import PlannedClip, plan_originals
+from gpuqa.experiment.planning.sizes import at_each_size
 from gpuqa.experiment.planning.use_cases import resolve_use_cases
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo
 from gpuqa.experiment.work.settings import Scoring, Setting
@@ -39,48 +40,63 @@ class Plan:
     codecs: list[PlannedCodec]
     settings: list[Setting]
     points: pd.DataFrame
+    keeps_streams: bool = False
+    from_sources: bool = False  # See `PointTask.from_source`.
 
     def tasks(self, rows: pd.DataFrame) -> Iterator[PointTask]:
         """Made as they are asked for, so that memory does not hold a million of them."""
         for row, clip, setting, rate, *flags in rows[_TASK_COLUMNS].itertuples(name=None):
-            yield PointTask(row, self.clips[clip].clip, self.settings[setting], rate, self.scoring, *flags)
+            task = PointTask(row, self.clips[clip].clip, self.settings[setting], rate, self.scoring, *flags)
+            yield task._replace(from_source=True) if self.from_sources else task
 
     def checks(self, rows: pd.DataFrame) -> Iterator[CheckTask]:
-        """One for each codec of `rows` on each format; of a grid, just enough to try every level."""
+        """One for each setting of `rows` on each format; of a grid, just enough to try every level."""
         covering = covering_combinations(self.info.grid) if self.info.grid else set()
         wanted = [
             bool(each.setting.encoder) and (not each.in_grid or each.name in covering) for each in self.codecs
         ]
         rows = rows[np.array(wanted)[rows["codec"]]]
-        kinds = pd.factorize(pd.Series([(each.clip.format, each.clip.fps) for each in self.clips]))[0]
-        for (index, _), own in rows.assign(kind=kinds[rows["clip"]]).groupby(["codec", "kind"], sort=False):
-            codec, rates = self.codecs[index], sorted(own["rate"].unique().tolist())
+        kinds = pd.factorize(pd.Series([(each.clip.encoded_format, each.clip.fps) for each in self.clips]))[0]
+        for (index, _), own in rows.assign(kind=kinds[rows["clip"]]).groupby(["setting", "kind"], sort=False):
+            codec, rates = self.codecs[own["codec"].iloc[0]], sorted(own["rate"].unique().tolist())
             # A limit shows at the ends of the range, and rounding at a fraction.
             rates = [rate for rate in rates if rate in (rates[0], rates[-1]) or rate % 1]
-            yield CheckTask(codec.label, codec.setting, self.clips[own["clip"].iloc[0]].clip, rates)
+            yield CheckTask(codec.label, self.settings[index], self.clips[own["clip"].iloc[0]].clip, rates)
 
     def pixels(self, rows: pd.DataFrame) -> np.ndarray:
-        """A measure of each row's work."""
-        return np.array([each.clip.pixels for each in self.clips], float)[rows["clip"]]
+        """A measure of each row's work to encode."""
+        return np.array([each.clip.encoded_pixels for each in self.clips], float)[rows["clip"]]
+
+    def rate_kinds(self, rows: pd.DataFrame) -> np.ndarray:
+        return np.array([each.rate_kind for each in self.settings], int)[rows["setting"]]
+
+    def encoded_here(self, rows: pd.DataFrame) -> np.ndarray:
+        return np.array([each.streams is None for each in self.codecs])[rows["codec"]]
 
 
-def make_plan(experiment: Experiment, frame_counts: MutableMapping[str, int], backend: str = "auto") -> Plan:
+def make_plan(
+    experiment: Experiment,
+    frame_counts: MutableMapping[str, int],
+    backend: str = "auto",
+    *,
+    skim: bool = False,
+) -> Plan:
     """Checks everything that can be checked without opening an encoder."""
     config, notes = experiment.config, list[str]()
     with about(experiment.label):
         with about("grid"):
             grid = choose_combinations(config.grid) if config.grid else None
         codecs = plan_codecs(experiment, grid)
-        originals = plan_originals(experiment, frame_counts, notes)
+        originals = plan_originals(experiment, frame_counts, notes, skim)
         use_cases = resolve_use_cases(config, [each.use_case for each in originals], notes)
         analyzers, clips = plan_analyzers(experiment, originals, notes)
-        scoring, columns = plan_scoring(
-            experiment, (each.clip.shown_format for each in clips), backend, notes
-        )
+        clips = at_each_size(clips, {key for codec in config.codecs.values() for key in codec.pairing}, notes)
+        scoring, columns = plan_scoring(experiment, (each.clip for each in clips), backend, notes)
         points, settings = plan_points(experiment, clips, codecs, use_cases)
         reference = _reference(config, codecs, points)
     timing = bool(use_cases) if config.timing is None else config.timing
     _mark_what_to_keep(points, clips, codecs, timing)
+    points["keep_frames"] |= config.ssim_db or config.global_psnr  # Their columns are made from the frames'.
     info = RunInfo(
         name=experiment.name,
         reference=reference,
@@ -101,8 +117,10 @@ def make_plan(experiment: Experiment, frame_counts: MutableMapping[str, int], ba
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions=_versions(),
         config_text=experiment.text,
+        ssim_db=config.ssim_db,
+        global_psnr=config.global_psnr,
     )
-    return Plan(info, scoring, clips, codecs, settings, points)
+    return Plan(info, scoring, clips, codecs, settings, points, config.keep_streams)
 
 
 def _reference(config: Config, codecs: list[PlannedCodec], points: pd.DataFrame) -> str:
@@ -126,9 +144,11 @@ def _mark_what_to_keep(
     named = np.array([not codec.in_grid for codec in codecs])[points["codec"]]
     encoded_here = np.array([codec.streams is None for codec in codecs])[points["codec"]]
     original = np.array([clip.analyzer == ORIGINAL for clip in clips])[points["clip"]]
+    steps = pd.Series([(clip.sequence, clip.analyzer, clip.clip.level) for clip in clips])
+    largest = ~steps.duplicated().to_numpy()[points["clip"]]
     points["timed"] = named & original & encoded_here & timing
     points["keep_frames"] = named
-    points["keep_still"] = named & original & points.pop("middle")
+    points["keep_still"] = named & original & largest & points.pop("middle")
 
 
 def _versions() -> dict[str, str]:

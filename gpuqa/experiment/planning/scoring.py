@@ -3,29 +3,30 @@
 from collections.abc import Iterable
 from typing import Any
 
+from gpuqa.analysis.restated import SSIM_METRICS
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.programs import file_digest
 from gpuqa.core.version import __version__
 from gpuqa.core.workers.interface import pickled_if_possible
 from gpuqa.experiment.config.reading import Experiment
-from gpuqa.experiment.work.clips import describe
+from gpuqa.experiment.config.schema import Config
+from gpuqa.experiment.work.clips import Clip, describe
 from gpuqa.experiment.work.settings import Scoring
 from gpuqa.metrics import BACKENDS, METRICS, Column, Metric
-from gpuqa.metrics.interface import Setup
 from gpuqa.scoring.files import check_scoring
-from gpuqa.video import VideoFormat
 
 
 def plan_scoring(
-    experiment: Experiment, formats: Iterable[VideoFormat], backend: str, notes: list[str]
+    experiment: Experiment, clips: Iterable[Clip], backend: str, notes: list[str]
 ) -> tuple[Scoring, list[Column]]:
     names = experiment.config.metrics
     if backend != "auto":
         BACKENDS.get(backend)
+    _check_restatements(experiment.config)
     options, digests = _located_options(experiment)
     found: set[Column] = set()
-    for video_format in dict.fromkeys(formats):
-        plan = check_scoring(names, Setup(video_format, backend=backend), options)
+    for setup in dict.fromkeys(clip.scoring_setup(backend) for clip in clips):
+        plan = check_scoring(names, setup, options)
         found.update(plan.columns)
         notes += plan.notes
     metrics = [METRICS.get(name) for name in names]
@@ -53,6 +54,12 @@ def plan_scoring(
         {each.name: sent for each in metrics if (sent := pickled_if_possible(each))},
     )
     return scoring, [column for each in columns.values() for column in each]
+
+
+def _check_restatements(config: Config) -> None:
+    for key, needed in (("ssim_db", SSIM_METRICS), ("global_psnr", ("psnr",))):
+        if getattr(config, key) and set(needed).isdisjoint(config.metrics):
+            raise GpuqaError(f"`{key}` has no effect without {needed[0]} among the `metrics`; add it")
 
 
 def _deciding(metric: Metric, given: dict[str, Any]) -> dict[str, Any]:

@@ -11,10 +11,11 @@ import av
 
 from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.experiment.config.reading import Experiment
-from gpuqa.experiment.config.schema import SequenceConfig
-from gpuqa.experiment.planning.use_cases import bitrates_of, choose_use_case
-from gpuqa.experiment.run_info import ORIGINAL, SequenceInfo, keys_text
-from gpuqa.experiment.work.clips import Clip, KnownFile, Source, describe
+from gpuqa.experiment.config.schema import Config, SequenceConfig
+from gpuqa.experiment.planning.use_cases import choose_use_case, rates_of
+from gpuqa.experiment.run_info import ORIGINAL, RateKind, Rates, SequenceInfo, keys_text
+from gpuqa.experiment.work.clips import Clip, Source, describe
+from gpuqa.experiment.work.known_files import KnownFile
 from gpuqa.video import Video, VideoFormat, open_video
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.format import Chroma
@@ -27,9 +28,25 @@ from gpuqa.video.y4m import format_header
 class PlannedClip:
     sequence: str
     use_case: str
-    bitrates: list[float]
+    rates: Rates | None  # For codecs that have none.
     clip: Clip
     analyzer: str = ORIGINAL
+    keys: SequenceConfig | None = None
+    sizes: list[str] | None = None
+
+    def rates_for(self, codec: str, own: Rates | None) -> Rates | None:
+        """`own` are the codec's. They replace a sequence's bitrates, but not its qualities or QPs."""
+        if self.keys and codec in self.keys.codecs:
+            return self.keys.codecs[codec].rates
+        stated = self.keys.rates if self.keys else None
+        if own and stated and own.kind == stated.kind != RateKind.BITRATE:
+            return stated
+        return own or self.rates
+
+    @property
+    def sequence_class(self) -> str:
+        named, source = self.keys and self.keys.sequence_class, self.clip.source
+        return source.file.path.parent.resolve().name if source and named == "{folder}" else named or ""
 
     @property
     def axis(self) -> float:
@@ -49,13 +66,17 @@ class PlannedClip:
             sha256=source.file.sha256 if source else replace(clip, level=0).digest,
             start=source.start if source else 0,
             pairing=keys_text(clip.pairing),
+            sequence_class=self.sequence_class,
         )
 
 
 def plan_originals(
-    experiment: Experiment, frame_counts: MutableMapping[str, int], notes: list[str]
+    experiment: Experiment, frame_counts: MutableMapping[str, int], notes: list[str], skim: bool
 ) -> list[PlannedClip]:
-    """`frame_counts` remembers how many frames each source has, which takes a decode to find."""
+    """`frame_counts` remembers how many frames each source has, which takes a decode to find.
+
+    `skim` counts packets instead where that is exact, and so finds no damage and no change of format.
+    """
     originals: dict[str, PlannedClip] = {}
     for index, sequence in enumerate(experiment.config.sequences):
         with about(f"sequences[{index}]"):
@@ -63,16 +84,27 @@ def plan_originals(
             if name in originals:
                 raise GpuqaError(f"another sequence is named {name!r} too; give this one a `name`")
             file, pairing = KnownFile.of(experiment.locate(sequence.path)), experiment.config.pairing
-            clip = _original(file, sequence, pairing | sequence.pairing, frame_counts, notes)
+            clip = _original(file, sequence, pairing | sequence.pairing, frame_counts, notes, skim)
             use_case = choose_use_case(sequence.use_case, experiment.config, clip.format)
-            bitrates = sequence.bitrates or bitrates_of(use_case, experiment.config)
-            originals[name] = PlannedClip(name, use_case, bitrates, clip)
-            if clip.source and bitrates and clip.source.lossy_kbps < bitrates[-1]:
+            _check_codec_rates(sequence, experiment.config)
+            rates = sequence.rates or rates_of(use_case, experiment.config)
+            sizes = sequence.sizes or experiment.config.sizes
+            originals[name] = PlannedClip(name, use_case, rates, clip, keys=sequence, sizes=sizes)
+            highest = rates.values[-1] if rates and rates.kind == RateKind.BITRATE else 0
+            if clip.source and clip.source.lossy_kbps < highest:
                 notes.append(
                     f"{name} is itself compressed to {clip.source.lossy_kbps:.0f} kbit/s; higher bitrates "
-                    "go to copying its artefacts, which favours the codec that made it"
+                    "only reproduce its artefacts, which favours the codec that it was encoded with"
                 )
     return list(originals.values())
+
+
+def _check_codec_rates(sequence: SequenceConfig, config: Config) -> None:
+    for codec, keys in sequence.codecs.items():
+        if codec not in config.codecs:
+            raise unknown_name("codec", codec, config.codecs)
+        if keys.rates is None:
+            raise GpuqaError(f"codecs.{codec}: has no rates; give `bitrates`, `qualities` or `qps`")
 
 
 def _original(
@@ -81,22 +113,23 @@ def _original(
     pairing: dict[str, Any],
     frame_counts: MutableMapping[str, int],
     notes: list[str],
+    skim: bool,
 ) -> Clip:
     start, stop = sequence.start, sequence.start + sequence.frames if sequence.frames else None
     raw, allow_damaged = (sequence.size, sequence.pix_fmt, sequence.fps), pairing.get("allow_damaged", False)
     with open_video(file.path, *raw, allow_damaged=allow_damaged) as video:
         key, known = describe(sha256=file.sha256, format=video.format, part=(start, stop)), len(video.notes)
-        count, times = (frame_counts[key], ()) if key in frame_counts else _survey(video, start, stop)
+        count, times = (frame_counts[key], ()) if key in frame_counts else _survey(video, start, stop, skim)
         if len(video.notes) == known and not times:  # Otherwise decode it next time too, to find the same.
             frame_counts[key] = count
         notes += video.notes
         fps = parse_rate(sequence.fps) if sequence.fps else video.fps
         if not (sequence.fps or video.stated_fps):
-            notes.append(f"{file.path}: states no frame rate, so bitrates assume {fps}; set `fps`")
+            notes.append(f"{file.path}: has no frame rate, so bitrates assume {fps}; set `fps`")
         lossy = video.is_compressed and av.Codec(video.codec).lossy
         kbps = float(video.bitrate_kbps * fps / video.fps) if lossy else math.inf
         retimed = bool(sequence.fps and (times or fps != video.fps))
-        source = Source(file, raw, video.format, start, bool(start or stop), retimed, kbps)
+        source = Source(file, raw, video.format, start, bool(start or stop), retimed, kbps, video.colour.rgb)
         target = _converted(video.format, sequence.convert) if sequence.convert else video.format
         colour = Conversion(target, video.colour.conversion_matrix(pairing.get("matrix"))).colour_of(
             video.colour
@@ -110,15 +143,15 @@ def _original(
         format_header(target, fps)
     except GpuqaError:
         raise GpuqaError(
-            f'encoders cannot be given {target.pix_fmt}; set convert = "yuv444p" or such'
+            f'encoders cannot be given {target.pix_fmt}; set convert = "yuv444p" or similar'
         ) from None
     return Clip(source, target, fps, count - start, colour=colour, source_times=times, pairing=pairing)
 
 
-def _survey(video: Video, start: int, stop: int | None) -> tuple[int, tuple[float, ...]]:
+def _survey(video: Video, start: int, stop: int | None, skim: bool) -> tuple[int, tuple[float, ...]]:
     """The number of frames; and where the part's rate varies, when each of its frames begins, and its end."""
     times, end, other = [], 0.0, None
-    for frame in itertools.islice(video.frames(), stop):
+    for frame in itertools.islice(video.frames((lambda _: False) if skim else None), stop):
         times.append(frame.seconds)
         end = frame.seconds + frame.duration
         if frame.picture and frame.picture.format != video.format:

@@ -2,7 +2,7 @@
 
 from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.experiment.config.schema import Config, UseCaseConfig
-from gpuqa.experiment.run_info import ANY_PRESET, UseCaseInfo
+from gpuqa.experiment.run_info import ANY_PRESET, RateKind, Rates, UseCaseInfo
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import parse_size
 
@@ -47,6 +47,11 @@ def bitrates_of(use_case: str, config: Config) -> list[float]:
     return _merged(use_case, config).bitrates or config.bitrates or []
 
 
+def rates_of(use_case: str, config: Config) -> Rates | None:
+    bitrates = bitrates_of(use_case, config)
+    return Rates(RateKind.BITRATE, tuple(bitrates)) if bitrates else config.rates
+
+
 def resolve_use_cases(config: Config, used: list[str], notes: list[str]) -> dict[str, UseCaseInfo]:
     resolved = {}
     for name in dict.fromkeys(filter(None, (*used, *config.use_cases))):
@@ -74,7 +79,7 @@ def _resolve(name: str, config: Config, notes: list[str]) -> UseCaseInfo:
     least_speed = {key: speed for key, speed in case.least_speed.items() if key in (*presets, ANY_PRESET)}
     if case.least_speed and not least_speed:
         notes.append(
-            f"{name} has least speeds for the presets {', '.join(case.least_speed)}; no codec has those"
+            f"{name} sets minimum speeds for the presets {', '.join(case.least_speed)}; no codec has those"
         )
     bitrates = bitrates_of(name, config)
     return UseCaseInfo(

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from gpuqa.analysis.bd_averages import average_bd_rates
 from gpuqa.analysis.brightness import brightness_gains
-from gpuqa.analysis.curve_table import CurveTable, MetricCurves
+from gpuqa.analysis.curve_table import CurveTable, MetricCurves, at_largest_size
 from gpuqa.analysis.curves import PointStatus
 from gpuqa.analysis.final_scores import final_scores, q_by_sequence
 from gpuqa.analysis.frame_types import gop_structures
@@ -21,7 +22,9 @@ from gpuqa.experiment.results.grid import regress_grid
 from gpuqa.experiment.results.merge import merge_runs
 from gpuqa.experiment.results.noise_types import frame_type_shares
 from gpuqa.experiment.results.point_notes import noted_points, with_notes
+from gpuqa.experiment.results.restated import restated
 from gpuqa.experiment.results.run_results import RunResults
+from gpuqa.experiment.results.sizes import SizeTables
 from gpuqa.experiment.results.speeds import speed_verdicts
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo
 from gpuqa.experiment.store import StoredRun, load_run
@@ -50,13 +53,14 @@ def side_by_side(runs: Sequence[RunResults], *, reference: str | None = None) ->
 
 
 def analyse(run: StoredRun, *, reference: str | None = None) -> RunResults:
+    """As `analyse_run`, for a run that `load_run` has read."""
     if reference is not None:
         combinations = run.info.grid.combinations if run.info.grid else {}
         codecs = [name for name in run.points["codec"].unique() if name not in combinations]
         if reference not in codecs:
             raise unknown_name("reference codec", reference, codecs)
         run = replace(run, info=replace(run.info, reference=reference))
-    return _analyse(run)
+    return _analyse(restated(run))
 
 
 def _analyse(run: StoredRun) -> RunResults:
@@ -69,11 +73,14 @@ def _analyse(run: StoredRun) -> RunResults:
     weights = {OVERALL: 1.0} | {name: analyzer.weight for name, analyzer in info.analyzers.items()}
 
     combinations = list(info.grid.combinations) if info.grid else []
-    comparison = codec_comparison(table, metrics, info, combinations)
+    noted = partial(with_notes, noted=noted_points(run), reference=info.reference)
+    comparison = noted(codec_comparison(table, metrics, info, combinations))
     originals = points[points["analyzer"] == ORIGINAL]
     named = originals[~originals["codec"].isin(combinations)]
     regression, option_levels = regress_grid(by_sequence, info)
-    noted = partial(with_notes, noted=noted_points(run), reference=info.reference)
+    without_grid = comparison[~comparison["codec"].isin(combinations)]
+    classes = {name: sequence.sequence_class for name, sequence in info.sequences.items()}
+    sizes = SizeTables(table, info)
     return RunResults(
         run=run,
         metrics=leading,
@@ -81,17 +88,21 @@ def _analyse(run: StoredRun) -> RunResults:
         levels=noted(levels),
         scores=noted(scores),
         final_scores=noted(final_scores(by_sequence, weights, info.gamma)),
-        comparison=noted(comparison),
-        summary=noted(summarise(comparison[~comparison["codec"].isin(combinations)])),
+        comparison=comparison,
+        summary=noted(summarise(without_grid)),
         tradeoff=noted(
             speed_tradeoff(table, [m for m in metrics if m.column in leading], info, combinations)
         ),
-        speeds=speed_verdicts(named, info),
+        speeds=speed_verdicts(at_largest_size(named), info),
         brightness=brightness_gains(named),
         gops=gop_structures(originals if len(originals) else points, info.reference),
         frame_types=frame_type_shares(run),
         regression=regression,
         option_levels=option_levels,
+        bd_rates=average_bd_rates(without_grid, info.reference, classes),
+        hulls=sizes.hulls(columns),
+        size_changes=noted(sizes.size_changes(leading), reference=None),
+        ladder=noted(sizes.ladder(leading[0]), reference=None),
     )
 
 

@@ -26,6 +26,7 @@ def cautions(results: RunTables) -> Iterator[str]:
         lead_doubts,
         _ratios,
         _dropped,
+        _open_ends,
         _poor_fits,
         _gops,
         _times,
@@ -78,7 +79,7 @@ def _noted(results: RunTables) -> Iterator[str]:
 def _few_sequences(results: RunTables) -> Iterator[str]:
     real = [name for name, sequence in results.info.sequences.items() if not sequence.synthetic]
     if len(real) == 1 and results.points["codec"].nunique() > 1:
-        yield f"There is one sequence, {real[0]}: nothing here shows whether a difference holds on others."
+        yield f"There is one sequence, {real[0]}: the results may not hold for other content."
 
 
 def _ratios(results: RunTables) -> Iterator[str]:
@@ -91,7 +92,7 @@ def _ratios(results: RunTables) -> Iterator[str]:
         Caveat.NO_REFERENCE: ("missing", "Give the reference every preset that the others have."),
         Caveat.TOO_FEW_POINTS: ("missing", "Add bitrates at which quality still rises."),
         Caveat.DISJOINT: ("missing", "Add bitrates."),
-        Caveat.LITTLE_OVERLAP: ("doubtful", "Add bitrates."),
+        Caveat.LITTLE_OVERLAP: ("unreliable", "Add bitrates."),
     }
     for caveat, (outcome, remedy) in outcomes.items():
         rows = _having(ratios, caveat)
@@ -118,10 +119,25 @@ def dropped_points(results: RunTables) -> pd.DataFrame:
 def _dropped(results: RunTables) -> Iterator[str]:
     rows = dropped_points(results)
     if len(rows):
+        texts = [f"; {text}" for text in rows["dropped"].unique()]
+        columns = [name for name in results.metrics if any(f"; {name} (" in text for text in texts)]
+        which = when(len(columns) < len(results.metrics), f", by {listed(columns)}")
         yield (
             f"Curves leave out {len(rows):,} of {counted(len(results.points), 'point')} "
-            f"({_codecs(results, rows)}), where more bits gave no better quality or the metric reached its "
-            "cap. points.csv names them."
+            f"({_codecs(results, rows)}){which}, where more bits gave no better quality or the metric "
+            "reached its cap. points.csv lists them."
+        )
+
+
+def _open_ends(results: RunTables) -> Iterator[str]:
+    changes = results.size_changes
+    if len(changes) and len(
+        ends := changes[~changes["curves_cross"] & (changes["metric"] == results.metrics[0])]
+    ):
+        yield (
+            f"At {counted(len(ends), 'change')} of the best resolution ({_codecs(results, ends)}; on "
+            f"{listed(ends['sequence'], 3)}) one curve ends before it crosses the next, so the true "
+            "crossover may be elsewhere. Widen the range of rates."
         )
 
 
@@ -130,8 +146,8 @@ def _poor_fits(results: RunTables) -> Iterator[str]:
     rows, fits = _having(scores, Caveat.POOR_FIT), (scores["analyzer"] != OVERALL).sum()
     if len(rows):
         yield (
-            f"S is far from a line in {len(rows):,} of {counted(fits, 'fit')} ({_codecs(results, rows)}; "
-            f"under {listed(rows['analyzer'].unique())}): trust the direct ratios there, not Q."
+            f"S is far from linear in {len(rows):,} of {counted(fits, 'fit')} ({_codecs(results, rows)}; "
+            f"under {listed(rows['analyzer'].unique())}): use the direct ratios there instead of Q."
         )
 
 
@@ -156,16 +172,19 @@ def _times(results: RunTables) -> Iterator[str]:
     if (rough["codec"] != results.info.reference).any():
         if results.info.timing and results.info.grid:
             yield (
-                "The times of the grid's combinations are rough: each is one run beside other jobs. "
-                "To compare the speeds of a few, make each a codec or a preset."
+                "The times of the grid's combinations are approximate: each is a single run alongside "
+                "other jobs. To compare the speeds of a few, make each a codec or a preset."
             )
         else:
-            yield "Times are rough: each is one run beside other jobs. Set timing = true to compare speeds."
+            yield (
+                "Encoding times are approximate: each is a single run alongside other jobs. Set timing = "
+                "true to compare speeds."
+            )
     mismatched = results.speeds[results.speeds["note"].str.contains(OTHER_CONDITIONS)]
     if len(mismatched):
         yield (
-            f"Least speeds are applied unscaled to {listed(mismatched['sequence'])}, though they are stated "
-            "for another size or bitrate."
+            f"Minimum speeds are applied unscaled to {listed(mismatched['sequence'])}, although they are "
+            "specified for another resolution or bitrate."
         )
 
 
@@ -179,6 +198,6 @@ def _regressions(results: RunTables) -> Iterator[str]:
     weak = fits[fits["r_squared_factors"] < 0.7]
     if len(weak):
         yield (
-            f"Under {listed(weak['analyzer'])} the options' separate effects explain as little as "
+            f"Under {listed(weak['analyzer'])} the options' main effects explain as little as "
             f"{weak['r_squared_factors'].min():.0%} of the variance: options interact, or scores are noisy."
         )

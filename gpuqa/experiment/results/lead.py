@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.curves import Curve, ceiling_of
+from gpuqa.analysis.curve_table import CurveTable
+from gpuqa.analysis.curves import CurveSet
 from gpuqa.analysis.spread import spread
 from gpuqa.core.wording import listed
 from gpuqa.experiment.results.tables import RunTables
@@ -35,18 +36,12 @@ def _noise(comparison: pd.DataFrame, first: str, second: str) -> Iterator[str]:
 
 
 def _crossings(results: RunTables, metric: str, first: str, second: str) -> Iterator[str]:
-    points, direction = results.points, results.info.columns[metric]
-    points = points[(points["analyzer"] == ORIGINAL) & points["codec"].isin([first, second])]
-    crossed = []
-    for (sequence, _), rows in points.groupby(["sequence", "preset"], observed=True):
-        curves = [
-            Curve.from_points(
-                own["bitrate_kbps"], own[metric], direction=direction, ceiling=ceiling_of(metric)
-            )
-            for _, own in rows.groupby("codec", observed=True)
-        ]
-        if len(curves) == 2 and _cross(*curves):
-            crossed.append(sequence)
+    points = results.points
+    table = CurveTable(points[(points["analyzer"] == ORIGINAL) & points["codec"].isin([first, second])])
+    curves = table.curves(metric, results.info.columns[metric]).curves
+    keys = table.keys[table.keys["codec"] == first]
+    pairs = zip(keys["sequence"], keys.index, table.find(keys, codec=second), strict=True)
+    crossed = [sequence for sequence, *numbers in pairs if _cross(curves[np.array(numbers)])]
     if crossed:
         yield (
             f"The curves of {first} and {second} cross on {listed(crossed)}: "
@@ -54,10 +49,9 @@ def _crossings(results: RunTables, metric: str, first: str, second: str) -> Iter
         )
 
 
-def _cross(first: Curve, second: Curve) -> bool:
+def _cross(pair: CurveSet) -> bool:
     """Whether each curve needs clearly fewer bits than the other at some quality that both reach."""
-    pair = first.as_set(), second.as_set()
-    merits = np.concatenate([curve.merits[0] for curve in pair])
-    rates = [np.interp(merits, curve.merits[0], curve.bitrates[0], np.nan, np.nan) for curve in pair]
+    merits = pair.merits.ravel()
+    rates = [np.interp(merits, pair.merits[row], pair.bitrates[row], np.nan, np.nan) for row in (0, 1)]
     leads = np.log(rates[0] / rates[1])
     return bool((leads > _CLEAR_LEAD).any() and (leads < -_CLEAR_LEAD).any())

@@ -13,7 +13,6 @@ from gpuqa.experiment.run_info import ORIGINAL, RunInfo, SequenceInfo, UseCaseIn
 from gpuqa.experiment.store import StoredRun, WorstFrame
 
 _SEEDLESS = (ORIGINAL, "decimation")
-_TEXT_COLUMNS = ("codec", "preset", "use_case", "sequence", "analyzer", "status", "error", "note", "machine")
 
 
 @dataclass(frozen=True)
@@ -96,12 +95,20 @@ def _shared_points(runs: Mapping[str, StoredRun]) -> pd.DataFrame:
     points = pd.concat(parts, join="inner")
     points["use_case"] = [infos[0].sequences[name].use_case for name in points["sequence"]]
     points = points.loc[[step in steps for step in zip(points["analyzer"], points["level"], strict=True)]]
-    return points.astype({name: pd.CategoricalDtype(points[name].unique()) for name in _TEXT_COLUMNS})
+    if "class" in points:
+        points["class"] = [infos[0].sequences[name].sequence_class for name in points["sequence"]]
+    texts = points.columns.intersection(_text_columns(next(iter(runs.values())).points))
+    return points.astype({name: pd.CategoricalDtype(points[name].unique()) for name in texts})
+
+
+def _text_columns(points: pd.DataFrame) -> pd.Index:
+    return points.select_dtypes("category").columns
 
 
 def _names(info: RunInfo) -> dict[SequenceInfo, str]:
     """The run's first name for each distinct content."""
-    return {replace(each, path="", use_case=""): name for name, each in reversed(info.sequences.items())}
+    sequences = reversed(info.sequences.items())
+    return {replace(each, path="", use_case="", sequence_class=""): name for name, each in sequences}
 
 
 def _relabelled(label: str, run: StoredRun, names: Mapping[SequenceInfo, str]) -> pd.DataFrame:
@@ -109,7 +116,9 @@ def _relabelled(label: str, run: StoredRun, names: Mapping[SequenceInfo, str]) -
     info = run.info
     points = run.points[~run.points["codec"].isin(list(info.grid.combinations) if info.grid else [])]
     renames = {name: names[content] for content, name in _names(info).items() if content in names}
-    points = points[points["sequence"].isin(list(renames))].astype(dict.fromkeys(_TEXT_COLUMNS, object))
+    points = points[points["sequence"].isin(list(renames))].astype(
+        dict.fromkeys(_text_columns(points), object)
+    )
     pairs = zip(points["codec"], points["preset"], strict=True)
     points = points.assign(
         is_reference=points["codec"] == info.reference,
@@ -130,9 +139,18 @@ def _left_out(runs: Mapping[str, StoredRun], merged: pd.DataFrame, metrics: Cont
             gone = sorted(set(levels.unique()) - set(kept.loc[kept["analyzer"] == analyzer, "level"]))
             lost += [f"{analyzer} ({', '.join(map(str, gone))})"] if gone else []
         if lost:
-            yield f"Left out of {label}, since not every run has the same: {listed(lost)}."
+            yield f"Left out of {label}, because the runs differ in them: {listed(lost)}."
+    if "size" in merged:
+        sizes = merged.groupby(["sequence", "codec"], observed=True)["size"].apply(
+            lambda own: str(sorted(set(own)))
+        )
+        if (sizes.groupby("sequence", observed=True).nunique() > 1).any():
+            yield "The runs use different resolutions; each codec is compared on its own convex hull."
     if len({_scoring_choices(run.info) for run in runs.values()}) > 1:
-        yield "The runs differ in gamma, weights or bitrate ranges; side by side, those of the first apply."
+        yield (
+            "The runs differ in gamma, weights or bitrate ranges; the side-by-side comparison uses those "
+            "of the first run."
+        )
 
 
 def _scoring_choices(info: RunInfo) -> tuple:

@@ -24,13 +24,14 @@ def noted_points(run: StoredRun) -> pd.DataFrame:
     return rows.assign(note=pd.Categorical(notes[rows.index].astype(object).map(own), order))
 
 
-def with_notes(table: pd.DataFrame, noted: pd.DataFrame, reference: str) -> pd.DataFrame:
-    """`table` with the gravest note under each row: of the codec's points, then of the reference's."""
+def with_notes(table: pd.DataFrame, noted: pd.DataFrame, reference: str | None) -> pd.DataFrame:
+    """`table` with the gravest note under each row: of the codec's points, then of any reference's."""
     texts, codes = [*noted["note"].cat.categories, ""], np.zeros(len(table), int)
     if noted.empty or table.empty:
         return table.assign(note=pd.Categorical.from_codes(codes, [""]))
-    theirs = _gravest(table.assign(codec=reference), noted)
-    theirs[(table["codec"] == reference).to_numpy()] = len(texts) - 1
+    theirs = np.full(len(table), len(texts) - 1)
+    if reference is not None:
+        theirs = np.where(table["codec"] == reference, theirs, _gravest(table.assign(codec=reference), noted))
     codes, pairs = pd.factorize(_gravest(table, noted) * len(texts) + theirs)
     joined = [
         "; ".join(filter(None, (texts[own], texts[other] and f"in the reference, {texts[other]}")))

@@ -7,6 +7,8 @@ from gpuqa.experiment.results.tables import RunTables
 
 
 class RunResults(RunTables):
+    """The tables of a run as pandas frames, named like its CSV files."""
+
     @cached_property
     def warnings(self) -> list[str]:
         """What not to trust, a sentence each."""

@@ -7,7 +7,7 @@ from gpuqa.analysis.caveats import Caveat, describe
 from gpuqa.analysis.curve_table import SERIES
 from gpuqa.experiment.run_info import ANY_PRESET, RunInfo, UseCaseInfo
 
-OTHER_CONDITIONS = "the rule is stated for"
+OTHER_CONDITIONS = "the minimum speed is specified for"
 _COLUMNS = [*SERIES, "at_kbps", "frames_per_second", "least_frames_per_second", "verdict", "note"]
 
 

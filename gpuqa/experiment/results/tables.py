@@ -1,6 +1,6 @@
 """Everything that analysis makes of one run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
@@ -34,6 +34,10 @@ class RunTables:
     frame_types: pd.DataFrame
     regression: pd.DataFrame
     option_levels: pd.DataFrame
+    bd_rates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    hulls: pd.DataFrame = field(default_factory=pd.DataFrame)
+    size_changes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    ladder: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def info(self) -> RunInfo:

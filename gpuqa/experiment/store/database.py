@@ -10,7 +10,7 @@ import pandas as pd
 from gpuqa.core.errors import GpuqaError
 
 STORE_NAME = "results.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KEY = ["input", "setting", "rate"]
 
 _APPLICATION_ID = int.from_bytes(b"GPQA")
@@ -47,6 +47,17 @@ CREATE TABLE plan (
 CREATE TABLE failures (
     input INTEGER, setting INTEGER, rate REAL, error TEXT, PRIMARY KEY (input, setting, rate));
 """
+# What makes each version from the one before. Only a run applies these: readers leave a store as it is.
+_MIGRATIONS = {
+    2: """
+CREATE TABLE streams (
+    input INTEGER, setting INTEGER, rate REAL, stream_bytes INTEGER, path TEXT, sha256 TEXT, stamp TEXT,
+    PRIMARY KEY (input, setting, rate));
+ALTER TABLE plan_clips ADD size TEXT;
+ALTER TABLE plan ADD rate_kind INTEGER;
+UPDATE plan SET rate_kind = (SELECT by_quality FROM plan_codecs WHERE plan_codecs.id = plan.codec);
+"""
+}
 
 
 @contextmanager
@@ -78,12 +89,18 @@ def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> None:
         return connection.execute(query).fetchone()[0]
 
     if create and not value_of("SELECT count(*) FROM sqlite_master"):
-        marks = f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};"
+        marks = f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = 1;"
         connection.executescript(f"BEGIN; {_TABLES} {marks} COMMIT;")
     if value_of("PRAGMA application_id") != _APPLICATION_ID:
         raise GpuqaError(f"{path}: is not a gpuqa store; move it away, or use another folder")
-    if (version := value_of("PRAGMA user_version")) > FORMAT_VERSION:
+    if (version := format_version(connection)) > FORMAT_VERSION:
         raise GpuqaError(f"{path}: has format {version}, newer than {FORMAT_VERSION}; upgrade gpuqa")
+    for step in range(version + 1, FORMAT_VERSION + 1) if create else ():
+        connection.executescript(f"BEGIN; {_MIGRATIONS[step]} PRAGMA user_version = {step}; COMMIT;")
+
+
+def format_version(connection: sqlite3.Connection) -> int:
+    return connection.execute("PRAGMA user_version").fetchone()[0]
 
 
 def read_table(connection: sqlite3.Connection, query: str, parameters: Sequence[object] = ()) -> pd.DataFrame:

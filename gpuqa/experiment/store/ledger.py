@@ -2,19 +2,26 @@
 
 import sqlite3
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.store.database import KEY, read_table
+from gpuqa.experiment.store.kept_streams import stored_streams
 from gpuqa.experiment.store.outdated import outdated_keys
+from gpuqa.experiment.work.known_files import KnownFile
+
+_KEY_TYPES = {"input": int, "setting": int, "rate": float}
 
 
 class Ledger:
     """Gives each point of a plan its key. Parts that the store lacks get the ids that it would give them."""
 
-    def __init__(self, connection: sqlite3.Connection | None, plan: Plan) -> None:
+    def __init__(
+        self, connection: sqlite3.Connection | None, plan: Plan, directory: Path | None = None
+    ) -> None:
         self._connection, self._plan = connection, plan
         self.part_ids: dict[str, int] = {}
         if connection:
@@ -31,6 +38,7 @@ class Ledger:
         self._encode_of_row = self.keys.groupby(KEY, sort=False).ngroup()
         self.distinct_keys = int(self._encode_of_row.max()) + 1
         self.outdated = outdated_keys(connection, plan, self.keys) if connection else self.keys[:0]
+        self._streams = stored_streams(connection, directory) if connection and directory else {}
 
     @property
     def holds_unchecked_points(self) -> bool:
@@ -41,28 +49,51 @@ class Ledger:
         return np.array([self.part_ids.setdefault(text, len(self.part_ids) + 1) for text in descriptions])
 
     def missing(self, *, retime: bool = False) -> pd.DataFrame:
-        """The rows of the plan to measure: one for each key that the store lacks, or holds too little of."""
-        points, needs = self._plan.points, ["timed", "keep_frames", "keep_still"]
-        group = self._encode_of_row
-        rows = points.assign(**points[needs].groupby(group).transform("max"))[~group.duplicated()]
+        """The rows of the plan to measure: one for each key that the store lacks, or holds too little of.
+
+        Those with a file under `kept` need only be scored.
+        """
+        plan, needs, group = self._plan, ["timed", "keep_frames", "keep_still"], self._encode_of_row
+        rows = plan.points.assign(**plan.points[needs].groupby(group).transform("max"))[~group.duplicated()]
         if self._connection is None:
-            return rows
+            return rows.assign(kept=None)
         held = self.keys.loc[rows.index].merge(self._complete(self._connection), how="left", on=KEY)
-        enough = (held["timed"].to_numpy(float) >= rows["timed"]) & ~(rows["timed"] & retime)
+        lacks_time = rows["timed"] & (retime | ~self._timed(self._connection, rows))
+        enough = ~lacks_time
         for need in ("keep_frames", "keep_still"):
             enough &= held[need].to_numpy(float) >= rows[need]
+        must_keep = plan.encoded_here(rows) & plan.keeps_streams
+        kept = self._intact_streams(rows[(must_keep | ~enough) & ~lacks_time]).reindex(rows.index)
+        enough &= kept.notna() | ~must_keep
+        rows = rows.assign(timed=rows["timed"] & kept.isna(), kept=kept.where(kept.notna(), None))
         return rows[~enough]
+
+    def _timed(self, connection: sqlite3.Connection, rows: pd.DataFrame) -> np.ndarray:
+        timed = read_table(connection, "SELECT input, setting, rate FROM encodes WHERE timed")
+        return _among(self.keys.loc[rows.index], timed.astype(_KEY_TYPES))
+
+    def _intact_streams(self, rows: pd.DataFrame) -> pd.Series:
+        found: dict[int, KnownFile] = {}
+        wanted = self.keys.loc[rows.index if self._streams else []]
+        for row, clip, setting, rate in wanted.itertuples(name=None):
+            if (file := self._streams.get((clip, setting, rate))) and file.is_here():
+                found[row] = file
+        return pd.Series(found, dtype=object)
 
     def _complete(self, connection: sqlite3.Connection) -> pd.DataFrame:
         """The stored encodes that have all the plan's metrics, and can be trusted."""
         marks = ", ".join("?" * len(self.metric_ids))
         query = (
-            "SELECT input, setting, rate, timed, min(per_frame IS NOT NULL) AS keep_frames, "
+            "SELECT input, setting, rate, min(per_frame IS NOT NULL) AS keep_frames, "
             "stills.frame IS NOT NULL AS keep_still "
             "FROM encodes CROSS JOIN scores USING (input, setting, rate, stream_bytes) "
             "LEFT JOIN stills USING (input, setting, rate, stream_bytes) "
             f"WHERE metric IN ({marks}) GROUP BY input, setting, rate HAVING count(*) = ?"
         )
         table = read_table(connection, query, [*self.metric_ids, len(self.metric_ids)])
-        table = table.astype({"input": int, "setting": int, "rate": float})
-        return table[~pd.MultiIndex.from_frame(table[KEY]).isin(pd.MultiIndex.from_frame(self.outdated))]
+        table = table.astype(_KEY_TYPES)
+        return table[~_among(table, self.outdated)]
+
+
+def _among(keys: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
+    return pd.MultiIndex.from_frame(keys[KEY]).isin(pd.MultiIndex.from_frame(others))

@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
+from gpuqa.analysis.curve_table import at_largest_size
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
-from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RunInfo
-from gpuqa.experiment.store.database import open_store, read_table
+from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RateKind, RunInfo
+from gpuqa.experiment.store.database import format_version, open_store, read_table
 
 _FACTS = (
     *("bitrate_kbps", "frames", "encode_seconds"),
@@ -28,6 +29,8 @@ _SCORED = f"{_ENCODED} CROSS JOIN scores USING (input, setting, rate, stream_byt
 
 
 class WorstFrame(NamedTuple):
+    """PNG crops of a point's worst frame, with its score and the crop's position."""
+
     row: int
     frame: int
     column: str
@@ -49,14 +52,21 @@ class StoredRun:
 
     def per_frame(self, row: int) -> dict[str, np.ndarray]:
         """Each metric column's scores by frame. Empty for grid combinations, which keep only summaries."""
-        scores: dict[str, np.ndarray] = {}
+        (scores,) = self.per_frame_of([row])
+        return scores
+
+    def per_frame_of(self, rows: Iterable[int]) -> Iterator[dict[str, np.ndarray]]:
+        """As `per_frame`, for many rows at less cost."""
         query = f"SELECT per_frame FROM {_SCORED} WHERE plan.id = ? AND metric = ? AND per_frame IS NOT NULL"
         with self._open() as connection:
-            for metric, columns in zip(_metric_ids(connection), self.info.metrics.values(), strict=True):
-                for (blob,) in connection.execute(query, (int(row), metric)).fetchall():
-                    values = np.frombuffer(blob, "<f4").reshape(len(columns), -1)
-                    scores.update(zip(columns, values.astype(float), strict=True))
-        return scores
+            metrics = list(zip(_metric_ids(connection), self.info.metrics.values(), strict=True))
+            for row in rows:
+                scores: dict[str, np.ndarray] = {}
+                for metric, columns in metrics:
+                    for (blob,) in connection.execute(query, (int(row), metric)).fetchall():
+                        values = np.frombuffer(blob, "<f4").reshape(len(columns), -1)
+                        scores.update(zip(columns, values.astype(float), strict=True))
+                yield scores
 
     def frame_types(self, rows: Iterable[int]) -> list[str]:
         """For each row, a letter for each frame in display order, as "IBBP"; empty where unknown."""
@@ -66,8 +76,9 @@ class StoredRun:
         return [zlib.decompress(record[0]).decode() if record else "" for record in found]
 
     def worst_frames(self) -> list[WorstFrame]:
-        """Pictures of the worst frame of each codec on each original, at the middle rate."""
-        originals = self.points.loc[self.points["analyzer"] == ORIGINAL, ["codec", "preset", "sequence"]]
+        """Pictures of each codec's worst frame on each original, at the middle rate of its largest size."""
+        originals = at_largest_size(self.points[self.points["analyzer"] == ORIGINAL])
+        originals = originals[["codec", "preset", "sequence"]]
         curves = originals.groupby(list(originals), observed=True)
         middle = curves.cumcount() == curves.transform("size") // 2  # Earlier plans had other middles.
         query = (
@@ -103,10 +114,11 @@ def load_run(directory: StrPath) -> StoredRun:
     with open_store(folder) as connection:
         described = _begin(connection, folder)
         info = TypeAdapter(RunInfo).validate_python(json.loads(described))
-        points = _planned(connection)
+        points = _planned(connection, info)
         scores, complete = _scores(connection, info, len(points))
         _add_status(connection, points, complete)
         machines = _add_encodes(connection, points, complete)
+        _add_streams(connection, points)
     points = pd.concat([points, scores], axis=1)
     info = replace(info, machines=machines, notes=info.notes + _twins(info, points))
     return StoredRun(folder, info, points, plan_mark=zlib.crc32(described))
@@ -123,7 +135,10 @@ def _twins(info: RunInfo, points: pd.DataFrame) -> list[str]:
         first = firsts.setdefault(rows[["bitrate_kbps", *info.columns]].to_numpy().tobytes(), codec)
         if replace(first, preset="") != replace(codec, preset=""):
             both = " and ".join(f"{each.name} {each.preset}".strip() for each in (first, codec))
-            notes.append(f"{both} gave the same result at every point: what tells them apart has no effect")
+            notes.append(
+                f"{both} gave the same result at every point: the settings in which they differ have no "
+                "effect"
+            )
     return notes
 
 
@@ -135,19 +150,24 @@ def _in_order_written(names: pd.Series) -> pd.Categorical:
     return pd.Categorical.from_codes(*pd.factorize(names))
 
 
-def _planned(connection: sqlite3.Connection) -> pd.DataFrame:
-    plan = read_table(connection, "SELECT codec, clip, rate FROM plan ORDER BY id")
+def _planned(connection: sqlite3.Connection, info: RunInfo) -> pd.DataFrame:
+    is_first_format = format_version(connection) == 1
+    kind = "(SELECT by_quality FROM plan_codecs WHERE id = plan.codec)" if is_first_format else "rate_kind"
+    plan = read_table(connection, f"SELECT codec, clip, rate, {kind} AS kind FROM plan ORDER BY id")
     codecs = read_table(connection, "SELECT * FROM plan_codecs ORDER BY id")
     clips = read_table(connection, "SELECT * FROM plan_clips ORDER BY id")
+    sequences = [info.sequences[name] for name in clips["sequence"]]
+    clips["class"] = [each.sequence_class for each in sequences]
+    if is_first_format or clips["size"].isna().any():
+        clips["size"] = [f"{each.width}x{each.height}" for each in sequences]
     codec, clip = plan["codec"].to_numpy(), plan["clip"].to_numpy()
-    by_quality = codecs["by_quality"].to_numpy(bool)[codec]
+    names = "use_case", "sequence", "class", "size", "analyzer"
     return pd.DataFrame(
         {
             **{name: _in_order_written(codecs[name])[codec] for name in ("codec", "preset")},
-            **{name: _in_order_written(clips[name])[clip] for name in ("use_case", "sequence", "analyzer")},
+            **{name: _in_order_written(clips[name])[clip] for name in names},
             **{name: clips[name].to_numpy()[clip] for name in ("level", "axis")},
-            "target_kbps": plan["rate"].mask(by_quality),
-            "constant_quality": plan["rate"].where(by_quality),
+            **{each.column: plan["rate"].where(plan["kind"] == each) for each in RateKind},
         }
     )
 
@@ -187,6 +207,12 @@ def _add_status(connection: sqlite3.Connection, points: pd.DataFrame, complete: 
     status[failures["id"].to_numpy(int)] = 1
     points["status"] = pd.Categorical.from_codes(status, ["ok", "failed", "pending"])
     points["error"] = _spread_text(failures["error"], failures["id"], len(points))
+
+
+def _add_streams(connection: sqlite3.Connection, points: pd.DataFrame) -> None:
+    query = f"SELECT id, path FROM {_ENCODED} JOIN streams USING (input, setting, rate, stream_bytes)"
+    kept = read_table(connection, query if format_version(connection) > 1 else "SELECT 0 id, '' path WHERE 0")
+    points["stream"] = _spread_text(kept["path"], kept["id"], len(points))
 
 
 def _add_encodes(

@@ -14,6 +14,7 @@ from gpuqa.core.workers.interface import Failure
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.records import Measurement, Structure
 from gpuqa.experiment.store.database import open_store
+from gpuqa.experiment.store.kept_streams import put_in_place
 from gpuqa.experiment.store.ledger import Ledger
 
 _PLAN_TABLES = "run", "plan", "plan_metrics", "plan_codecs", "plan_clips", "failures"
@@ -30,6 +31,7 @@ _SAVE_ENCODE = (
     f"DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _ENCODE_COLUMNS)} "
     f"WHERE NOT ({_KEEPS_TIME})"
 )
+_SAVE_NOTE = "UPDATE encodes SET note = ? WHERE (input, setting, rate) = (?, ?, ?)"
 
 
 @contextmanager
@@ -44,7 +46,7 @@ def open_writer(directory: Path, plan: Plan) -> Iterator["Writer"]:
         ) from None
     try:
         with open_store(directory, create=True) as connection:
-            yield Writer(connection, plan)
+            yield Writer(connection, plan, directory)
     finally:
         lock.release()
 
@@ -52,9 +54,9 @@ def open_writer(directory: Path, plan: Plan) -> Iterator["Writer"]:
 class Writer:
     """Each call is one transaction."""
 
-    def __init__(self, connection: sqlite3.Connection, plan: Plan) -> None:
-        self._connection, self._plan = connection, plan
-        self.ledger = Ledger(connection, plan)
+    def __init__(self, connection: sqlite3.Connection, plan: Plan, directory: Path) -> None:
+        self._connection, self._plan, self._directory = connection, plan, directory
+        self.ledger = Ledger(connection, plan, directory)
         self._inputs, self._settings, self._rates = (
             column.to_numpy() for _, column in self.ledger.keys.items()
         )
@@ -63,9 +65,10 @@ class Writer:
     def save_plan(self, frame_counts: Mapping[str, int]) -> None:
         """Make this plan the folder's current one. Points of earlier plans stay, for when they are wanted."""
         plan, ledger = self._plan, self.ledger
-        codecs = ((each.name, each.preset, each.setting.by_quality) for each in plan.codecs)
+        codecs = ((each.name, each.preset, None) for each in plan.codecs)  # `by_quality` is format 1's.
         clips = (
-            (each.use_case, each.sequence, each.analyzer, each.clip.level, each.axis) for each in plan.clips
+            (each.use_case, each.sequence, each.analyzer, each.clip.level, each.axis, each.clip.encoded_size)
+            for each in plan.clips
         )
         outdated = json.dumps(list(ledger.outdated.itertuples(index=False, name=None)))
         with self._connection:
@@ -82,12 +85,13 @@ class Writer:
             self._insert("run", 1, [(json.dumps(plan.info, default=vars),)])
             self._insert("plan_metrics", 2, enumerate(ledger.metric_ids))
             self._insert("plan_codecs", 4, ((index, *row) for index, row in enumerate(codecs)))
-            self._insert("plan_clips", 6, ((index, *row) for index, row in enumerate(clips)))
-            self._insert("plan", 6, plan.points[["codec", "clip"]].join(ledger.keys).itertuples(name=None))
+            self._insert("plan_clips", 7, ((index, *row) for index, row in enumerate(clips)))
+            rows = plan.points[["codec", "clip"]].join(ledger.keys).assign(kind=plan.rate_kinds(plan.points))
+            self._insert("plan", 7, rows.itertuples(name=None))
 
     def save_points(self, outcomes: Iterable[tuple[int, bool, Measurement | Failure]]) -> None:
         """Each is a row of the plan, whether it was timed with care, and what came of it."""
-        encodes, scores, stills, failures = [], [], [], []
+        encodes, notes, streams, scores, stills, failures = [], [], [], [], [], []
         with self._connection:
             for row, timed, result in outcomes:
                 key = self._inputs.item(row), self._settings.item(row), self._rates.item(row)
@@ -95,7 +99,12 @@ class Writer:
                     failures.append((*key, _storable(result.message)))
                     continue
                 stream = (*key, result.stream_bytes)
-                encodes.append((*stream, *self._facts(result, timed)))
+                if result.from_kept_stream:
+                    notes.append((_storable(result.note) or None, *key))
+                else:
+                    encodes.append((*stream, *self._facts(result, timed)))
+                if result.stream:
+                    streams.append((*stream, *put_in_place(result.stream, self._directory, self._plan, row)))
                 for metric, (summary, by_frame) in zip(self.ledger.metric_ids, result.scores, strict=True):
                     scores.append(
                         (metric, *stream, summary.tobytes(), None if by_frame is None else by_frame.tobytes())
@@ -103,6 +112,8 @@ class Writer:
                 if result.still:
                     stills.append((*stream, *result.still))
             self._connection.executemany(_SAVE_ENCODE, encodes)
+            self._connection.executemany(_SAVE_NOTE, notes)
+            self._insert("streams", 7, streams)
             self._insert("scores", 7, scores)
             self._insert("stills", 11, stills)
             self._insert("failures", 4, failures)

@@ -2,16 +2,15 @@
 
 import hashlib
 import json
-import socket
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError, WorkerError
-from gpuqa.core.programs import file_digest
+from gpuqa.experiment.work.known_files import KnownFile
+from gpuqa.metrics.interface import Setup
 from gpuqa.modify import Modification
 from gpuqa.video import (
     FrameBatch,
@@ -36,48 +35,6 @@ def describe(**facts: Any) -> str:
     return json.dumps(facts, sort_keys=True, default=str)
 
 
-def _stamp(path: Path) -> tuple[int, ...]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
-
-
-@lru_cache(maxsize=256)
-def _digest_at(path: Path, stamp: tuple[int, ...]) -> str:
-    return file_digest(path)
-
-
-@dataclass(frozen=True)
-class KnownFile:
-    """A file as it was when the run was planned."""
-
-    path: Path
-    sha256: str
-    stamp: tuple[int, ...]
-
-    @classmethod
-    def of(cls, path: Path) -> "KnownFile":
-        if not path.is_file():
-            cause = "is not a single video file" if path.exists() else "no such file"
-            raise GpuqaError(f"{path}: {cause}; check the path, which starts from the experiment's folder")
-        stamp = _stamp(path)
-        return cls(path, file_digest(path), stamp)
-
-    def verify(self) -> None:
-        where = f"on the worker at {socket.gethostname()}"
-        try:
-            stamp = _stamp(self.path)
-            same = stamp == self.stamp or _digest_at(self.path, stamp) == self.sha256
-        except OSError as error:
-            raise WorkerError(
-                f"{self.path}: cannot be read {where} ({error.strerror}); every worker needs it at this path"
-            ) from error
-        if not same:
-            raise WorkerError(
-                f"{self.path}: {where} it differs from the file that was planned; make all copies the same, "
-                "and run again"
-            )
-
-
 @dataclass(frozen=True)
 class Source:
     file: KnownFile
@@ -87,6 +44,7 @@ class Source:
     is_part: bool
     retimed: bool  # Whether `fps` replaces the file's own times.
     lossy_kbps: float  # Infinite if it is stored without loss.
+    is_rgb: bool = False
 
 
 @dataclass(frozen=True)
@@ -104,6 +62,7 @@ class Clip:
     colour: Colour = UNTAGGED
     source_times: tuple[float, ...] = ()  # Where the rate varies: when each frame begins, and the end.
     pairing: dict[str, Any] = field(default_factory=dict)
+    scaled_to: tuple[int, int] | None = None  # For the encoder alone: scores are against the frames before.
 
     @cached_property
     def output_frames(self) -> int:
@@ -118,9 +77,20 @@ class Clip:
         kept = self.source and not self.source.retimed and self.output_frames == self.frames
         return self.source_times if kept else ()
 
+    def scoring_setup(self, backend: str) -> Setup:
+        """What the metrics will be told, as far as that is known before any encode."""
+        shown = PairingOptions(scale=self.pairing.get("scale")).scaled(self.format)
+        colour = self.colour.with_matrix(self.pairing.get("matrix"))
+        return Setup(shown, colour, self.fps, backend=backend, source=self.format)
+
     @property
-    def shown_format(self) -> VideoFormat:
-        return PairingOptions(scale=self.pairing.get("scale")).scaled(self.format)
+    def encoded_format(self) -> VideoFormat:
+        width, height = self.scaled_to or (self.format.width, self.format.height)
+        return replace(self.format, width=width, height=height)
+
+    @property
+    def encoded_size(self) -> str:
+        return f"{self.encoded_format.width}x{self.encoded_format.height}"
 
     @property
     def seconds(self) -> float:
@@ -129,6 +99,10 @@ class Clip:
     @cached_property
     def pixels(self) -> int:
         return self.output_frames * self.format.width * self.format.height
+
+    @cached_property
+    def encoded_pixels(self) -> int:
+        return self.output_frames * self.encoded_format.width * self.encoded_format.height
 
     @cached_property
     def description(self) -> str:
@@ -141,6 +115,7 @@ class Clip:
         if modification := self.modification:
             facts |= {"modification": [modification.name, modification.version, self.level, self.seed]}
         facts |= {"pairing": self.pairing} if self.pairing else {}
+        facts |= {"lanczos": self.scaled_to} if self.scaled_to else {}
         return describe(**facts, kept=self.output_frames, version=_PREPARATION_VERSION)
 
     @property
@@ -149,7 +124,19 @@ class Clip:
 
     @property
     def original(self) -> "Clip":
-        return replace(self, modification=None, level=0, seed=0, cut_after=None)
+        return replace(self, modification=None, level=0, seed=0, cut_after=None, scaled_to=None)
+
+    @property
+    def unscaled(self) -> "Clip":
+        return replace(self, scaled_to=None) if self.scaled_to else self
+
+    def part(self, start: int, frames: int) -> "Clip":
+        assert self.source is not None
+        source = replace(self.source, start=self.source.start + start, is_part=True)
+        times = self.source_times[start : start + frames + 1]
+        return replace(
+            self, source=source, frames=frames, source_times=tuple(each - times[0] for each in times)
+        )
 
     @property
     def is_its_source(self) -> bool:
@@ -180,7 +167,7 @@ class Clip:
         )
 
     def batches(self, device: str, decoded: Path | None = None) -> Iterator[FrameBatch]:
-        """`decoded` is a file of the original's frames, to read in place of the source."""
+        """Unscaled. `decoded` is a file of the original's frames, to read in place of the source."""
         given = 0
         for batch in self._modified(device, decoded):
             kept = batch[: self.cut_after - given] if self.cut_after else batch

@@ -17,12 +17,12 @@ from gpuqa.experiment.records import Scores, Still
 from gpuqa.experiment.work.clips import Clip
 from gpuqa.experiment.work.settings import Scoring, Setting
 from gpuqa.experiment.work.streams import banner_notes, packet_bytes
-from gpuqa.metrics.interface import Setup
 from gpuqa.scoring import Comparison, Result, compare
 from gpuqa.scoring.files import check_scoring
 from gpuqa.scoring.frames import picture_pairs
 from gpuqa.scoring.pooling import badness
 from gpuqa.video import PairingOptions, Video, open_video
+from gpuqa.video.colour import Colour
 
 _STILL_SIZE = 640, 360
 _ANY_LENGTH = ("shortest", "offset", "frames")  # With these, a stream need not be as long as its clip.
@@ -53,12 +53,14 @@ class EncodedClip:
         is_as_compare = clip.source and self.written is None and self.decoded == self.stream
         fps = given.fps or (clip.source.raw[2] if clip.source and is_as_compare else clip.fps)
         size, pix_fmt = (
-            given.size or (clip.format.width, clip.format.height),
+            given.size or (clip.encoded_format.width, clip.encoded_format.height),
             given.pix_fmt or clip.format.pix_fmt,
         )
         video = open_video(self.decoded, size, pix_fmt, fps, allow_damaged=given.allow_damaged)
         if self.setting.encoder:  # MPEG-2, for one, says limited range whatever it was given.
             unstated = replace(video.colour, range_stated=False)
+            if not clip.colour.is_tagged:  # Tags that one encoder makes up must not sway the colour metrics.
+                unstated = Colour(field_order=unstated.field_order, rgb=unstated.rgb)
             video.first_picture = replace(video.first_picture, colour=unstated)
         return video
 
@@ -66,12 +68,11 @@ class EncodedClip:
         names = {name: scoring.name_here(name) for name in scoring.columns}
         options = {names[name]: given for name, given in scoring.options.items()}
         try:  # The plan has checked all that does not depend on the worker.
-            check_scoring(
-                names.values(), Setup(self.clip.shown_format, backend=scoring.backend), options, device
-            )
+            check_scoring(names.values(), self.clip.scoring_setup(scoring.backend), options, device)
         except GpuqaError as error:
             raise WorkerError(str(error)) from error
         how = {"metric_options": options, "backend": scoring.backend, "threads": 1, **self.pairing}
+        how |= {"stretch": True} if self._is_only_scaled() else {}
         try:
             comparison = compare(self.open_reference, self.open_decoded, names.values(), device=device, **how)
         except GpuqaError as error:
@@ -82,6 +83,23 @@ class EncodedClip:
         return replace(
             comparison, backends={name: comparison.backends[alias] for name, alias in names.items()}
         )
+
+    def _is_only_scaled(self) -> bool:
+        """Then `compare` need not judge by the pictures whether the stream was scaled or padded."""
+        if not self.clip.scaled_to or self.pairing.keys() & {"filter_ref", "filter_dist"}:
+            return False
+        with self.open_decoded() as video:
+            found = f"{video.format.width}x{video.format.height}"
+        if found != self.clip.encoded_size:
+            raise GpuqaError(
+                f"{self.decoded}: is {found}, not {self.clip.encoded_size}; give `sizes` that encoders keep"
+            )
+        return True
+
+    def notes(self, result: Result) -> list[str]:
+        """Those of `compare`, less the one on the scaling that `sizes` asks for."""
+        expected = f": scaled from {self.clip.encoded_size} to "
+        return [note for note in result.notes if not (self.clip.scaled_to and expected in note)]
 
     def bitrate(self, result: Result) -> tuple[int, float, list[str]]:
         """The stream's bytes and kbit/s, and notes on them."""

@@ -14,7 +14,9 @@ from gpuqa.encoders import CommandDecoder, Encoder, EncodeSettings
 from gpuqa.encoders.file_copies import copy_into
 from gpuqa.encoders.options import replace_values
 from gpuqa.encoders.templates import literal
-from gpuqa.experiment.work.clips import KnownFile, describe
+from gpuqa.experiment.run_info import RateKind
+from gpuqa.experiment.work.clips import describe
+from gpuqa.experiment.work.known_files import KnownFile
 from gpuqa.metrics import METRICS
 
 
@@ -27,7 +29,7 @@ class Setting:
     identity: dict[str, Any] = field(default_factory=dict)  # What else tells this encoder from others.
     options: dict[str, str] = field(default_factory=dict)
     passes: int = 1
-    by_quality: bool = False
+    rate_kind: RateKind = RateKind.BITRATE
     time_limit_seconds: float | None = None
     decoder: CommandDecoder | None = None
     stream: KnownFile | None = None
@@ -42,10 +44,11 @@ class Setting:
             **self.identity,
             **{f"file {index}": file.sha256 for index, file in enumerate(self.option_files)},
             **({"pairing": self.pairing} if self.pairing else {}),
+            **({"fixed_qp": True} if self.rate_kind == RateKind.QP else {}),
             version=self.version,
             options=self.options,
             passes=self.passes,
-            by_quality=self.by_quality,
+            by_quality=self.rate_kind != RateKind.BITRATE,
             stream=self.stream and self.stream.sha256,
         )
 
@@ -57,8 +60,9 @@ class Setting:
         """Its options name copies, in `folder`, of the user's files."""
         copies = {literal(file): literal(copy_into(folder, file)) for file in self.files_to_copy}
         options = replace_values(self.options, lambda _, value: copies.get(value))
-        bitrate, quality = (None, rate) if self.by_quality else (rate, None)
-        return EncodeSettings(bitrate, quality, options, self.passes, self.time_limit_seconds)
+        bitrate, quality, qp = (rate if kind == self.rate_kind else None for kind in RateKind)
+        whole_qp = None if qp is None else int(qp)
+        return EncodeSettings(bitrate, quality, options, self.passes, self.time_limit_seconds, whole_qp)
 
 
 @dataclass(frozen=True)

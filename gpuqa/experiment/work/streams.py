@@ -1,17 +1,40 @@
-"""The size of a stream, apart from its frames."""
+"""A stream, apart from its frames: its size, and its way to the run's folder."""
 
 import re
+import secrets
+import shutil
 from contextlib import suppress
 from pathlib import Path
 
 import av
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.programs import file_digest
+from gpuqa.experiment.records import SentStream
 from gpuqa.video.reading.containers import open_container
 
 _BANNER = re.compile(rb"x26[45] [ -~]{200,}")  # x264 and x265 write out their version and options.
 _LONGEST_BANNER = 4096
 _NOTABLE_SHARE = 0.02
+
+
+def send(stream: Path, inbox: Path) -> SentStream:
+    suffix, digest = _real_suffix(stream), file_digest(stream)
+    copy = inbox / secrets.token_hex(12)
+    try:
+        shutil.copyfile(stream, copy)
+    except (FileNotFoundError, PermissionError):
+        return SentStream(stream.read_bytes(), suffix, digest)
+    return SentStream(copy, suffix, digest)
+
+
+def _real_suffix(stream: Path) -> str:
+    """PyAV's encoders write Matroska or QuickTime where NUT cannot hold the stream."""
+    if stream.suffix != ".nut":
+        return stream.suffix
+    with stream.open("rb") as file:
+        head = file.read(8)
+    return ".mkv" if head.startswith(b"\x1a\x45\xdf\xa3") else ".mov" if head.endswith(b"ftyp") else ".nut"
 
 
 def packet_bytes(stream: Path) -> int | None:

@@ -1,22 +1,30 @@
 """The tasks that executors run."""
 
+import shutil
 import statistics
 import tempfile
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+import av
+
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.version import __version__
 from gpuqa.encoders import CommandEncoder, OptionError, RawClip
+from gpuqa.encoders.pyav import PyAvEncoder
 from gpuqa.experiment.records import Measurement, Structure
 from gpuqa.experiment.work.clips import Clip
+from gpuqa.experiment.work.known_files import KnownFile
 from gpuqa.experiment.work.measuring import EncodedClip
 from gpuqa.experiment.work.raw_depth import check_raw_depth
 from gpuqa.experiment.work.settings import Scoring, Setting, other_version
+from gpuqa.experiment.work.streams import send
 from gpuqa.experiment.work.workspace import Workspace
+from gpuqa.video import to_av_frames
 
 TIMED_RUNS = 3
 
@@ -37,7 +45,7 @@ class CheckTask:
             with tempfile.TemporaryDirectory() as folder:
                 for rate in self.rates:
                     settings = self.setting.at(rate, Path(folder))
-                    self.setting.encoder.check(self.clip.format, self.clip.fps, settings)
+                    self.setting.encoder.check(self.clip.encoded_format, self.clip.fps, settings)
         except OptionError as error:
             return str(error)
         return None
@@ -54,36 +62,67 @@ class PointTask(NamedTuple):
     timed: bool = False
     keep_frames: bool = False
     keep_still: bool = False
+    inbox: Path | None = None  # Where the stream goes, if it is to be kept.
+    kept: KnownFile | None = None  # The stream from an earlier run, to score in place of a new one.
+    from_source: bool = False  # Where possible, make no raw copy: a long video's could fill the disk.
 
     def run(self, workspace: Workspace) -> Measurement:
         self.setting.verify_files()
         self._check_worker(workspace)
-        clip, encoder, written = self.clip, self.setting.encoder, None
-        if encoder or not clip.is_its_source:
-            written = workspace.prepare(clip, encoder.input_suffix if encoder else ".y4m")
-        times = clip.times[:-1] if encoder and encoder.takes_times else ()
-        raw = RawClip(written or Path(), clip.format, clip.fps, clip.output_frames, clip.colour, times)
+        encoder, kept = self.setting.encoder, self.kept if self.kept and self.kept.is_here() else None
+        raw, reference = self._prepare(workspace)
         timings = []
-        for _ in range(TIMED_RUNS - 1 if self.timed else 0):
+        for _ in range(TIMED_RUNS - 1 if self.timed and not kept else 0):
             with workspace.job_folder() as folder:
                 timings.append(self._stream(raw, folder)[1])
         with workspace.job_folder() as folder:
-            stream, seconds = self._stream(raw, folder)
+            stream, seconds = (self._copy_of(kept, folder), 0.0) if kept else self._stream(raw, folder)
+            sent = send(stream, self.inbox) if self.inbox and encoder and not kept else None
 
             def plain(text: str) -> str:  # So that one cause reads the same at every point.
-                return (text.replace(str(written), "the clip") if written else text).replace(f"{folder}/", "")
+                text = text.replace(str(reference), "the clip") if reference else text
+                return text.replace(f"{folder}/", "")
 
             try:
-                decoder, settings = self.setting.decoder or encoder, self.setting.at(self.rate, folder)
-                decoded = decoder.decode(stream, folder, raw, settings) if decoder else stream
-                if decoded != stream and decoded.suffix == ".yuv" and "pix_fmt" not in self.setting.pairing:
-                    check_raw_depth(decoded, clip.format, clip.output_frames)
-                measured = self._measure(EncodedClip(clip, self.setting, written, stream, decoded), workspace)
+                decoded = self._decode(stream, raw, folder)
+                encoded = EncodedClip(self.clip, self.setting, reference, stream, decoded)
+                measured = self._measure(encoded, workspace)
             except GpuqaError as error:
                 raise type(error)(plain(str(error))) from error
         median = statistics.median([*timings, seconds]) if encoder else None
         self.setting.verify_files()  # One may have been edited meanwhile.
-        return measured._replace(encode_seconds=median, note=plain(measured.note))
+        return measured._replace(
+            encode_seconds=median, note=plain(measured.note), stream=sent, from_kept_stream=bool(kept)
+        )
+
+    def _prepare(self, workspace: Workspace) -> tuple[RawClip, Path | None]:
+        """What the encoder is given; and the raw file to score against, unless the source serves."""
+        clip, encoder = self.clip, self.setting.encoder
+        given = reference = None
+        if encoder and not self._needs_no_file:
+            given, reference = workspace.prepare_with_reference(clip, encoder.input_suffix)
+        elif not clip.is_its_source:
+            reference = workspace.prepare(clip.unscaled, ".y4m")
+        times = clip.times[:-1] if encoder and encoder.takes_times else ()
+        raw = RawClip(given or Path(), clip.encoded_format, clip.fps, clip.output_frames, clip.colour, times)
+        return raw, reference
+
+    @property
+    def _needs_no_file(self) -> bool:
+        clip = self.clip
+        is_as_stored = clip.is_its_source and clip.source and not clip.source.is_rgb and not clip.scaled_to
+        return bool(self.from_source and is_as_stored and isinstance(self.setting.encoder, PyAvEncoder))
+
+    def _frames(self) -> Iterator[av.VideoFrame]:
+        for batch in self.clip.batches("cpu"):
+            yield from to_av_frames(batch)
+
+    def _decode(self, stream: Path, raw: RawClip, folder: Path) -> Path:
+        decoder, settings = self.setting.decoder or self.setting.encoder, self.setting.at(self.rate, folder)
+        decoded = decoder.decode(stream, folder, raw, settings) if decoder else stream
+        if decoded != stream and decoded.suffix == ".yuv" and "pix_fmt" not in self.setting.pairing:
+            check_raw_depth(decoded, raw.format, raw.frames)
+        return decoded
 
     def _check_worker(self, workspace: Workspace) -> None:
         """A point must be what its key says, whichever machine makes it."""
@@ -104,8 +143,18 @@ class PointTask(NamedTuple):
         if isinstance(encoder, CommandEncoder):
             encoder.copy_files(folder)
         stream, started = folder / f"stream{encoder.suffix}", time.perf_counter()
-        encoder.encode(clip, stream, settings)
+        if isinstance(encoder, PyAvEncoder) and self._needs_no_file:
+            encoder.encode_frames(self._frames, clip, stream, settings)
+        else:
+            encoder.encode(clip, stream, settings)
         return stream, time.perf_counter() - started
+
+    def _copy_of(self, kept: KnownFile, folder: Path) -> Path:
+        """Where the encoder would have put it. A decoder may write over its input."""
+        assert self.setting.encoder is not None
+        copy = shutil.copyfile(kept.path, folder / f"stream{self.setting.encoder.suffix}")
+        kept.verify()
+        return copy
 
     def _measure(self, encoded: EncodedClip, workspace: Workspace) -> Measurement:
         comparison = encoded.compare(self.scoring, workspace.device)
@@ -122,22 +171,23 @@ class PointTask(NamedTuple):
             structure=Structure.of(result.frame_types if typed and "?" not in result.frame_types else ""),
             scores=[encoded.scores(result, each, self.keep_frames) for each in self.scoring.columns.values()],
             still=encoded.worst_still(comparison, *self.scoring.worst_by) if self.keep_still else None,
-            note="; ".join([*result.notes, *bitrate_notes, *encoded.untold()]),
+            note="; ".join([*encoded.notes(result), *bitrate_notes, *encoded.untold()]),
         )
 
 
 @dataclass(frozen=True)
 class SampleTask:
-    """Gives the seconds that a point takes to encode, and to decode and score."""
+    """Gives the seconds that a point takes to encode, and to decode and score; and its stream's bytes."""
 
     point: PointTask
 
-    def run(self, workspace: Workspace) -> tuple[float, float]:
+    def run(self, workspace: Workspace) -> tuple[float, float, int]:
         clip, encoder = self.point.clip, self.point.setting.encoder
         assert encoder is not None
         with suppress(GpuqaError):  # Loading the kernels would count against the first sample.
             self.point._replace(clip=replace(clip, cut_after=2)).run(workspace)
         workspace.prepare(clip, encoder.input_suffix)
         started = time.perf_counter()
-        encoding = self.point.run(workspace).encode_seconds or 0.0
-        return encoding, time.perf_counter() - started - encoding
+        measured = self.point.run(workspace)
+        encoding = measured.encode_seconds or 0.0
+        return encoding, time.perf_counter() - started - encoding, measured.stream_bytes

@@ -18,13 +18,14 @@ from gpuqa.core.machine import core_count, processor_name
 from gpuqa.core.version import __version__
 from gpuqa.encoders import Encoder
 from gpuqa.experiment.work.clips import Clip
+from gpuqa.experiment.work.scaling import scaled_batches
 from gpuqa.video import write_video
 from gpuqa.video.devices.choice import device_model
 from gpuqa.video.devices.worker import WorkerDevice
 
 
 class Workspace(WorkerDevice):
-    """Its folder holds one clip, its original, and one encode's files. Sibling folders share clips."""
+    """Its folder holds one clip, what it is made from, and one encode's files. Siblings share clips."""
 
     def __init__(self, folder: Path, device: str = "auto", index: int = 0) -> None:
         super().__init__(device, index)
@@ -61,11 +62,19 @@ class Workspace(WorkerDevice):
         # Its original is kept beside it, so that the source is decoded once for all levels.
         original = clip.original if clip.source and not clip.cut_after else None
         kept = {path, self._path_of(original, ".y4m")} if original else {path}
+        kept |= {self._path_of(clip.unscaled, ".y4m")} if clip.scaled_to else set()
         for stale in self._clips - kept:
             stale.unlink(missing_ok=True)
         self._clips = kept
+        if clip.scaled_to:
+            self._provide(clip.unscaled, self._path_of(clip.unscaled, ".y4m"), original)
         self._provide(clip, path, original)
         return path
+
+    def prepare_with_reference(self, clip: Clip, suffix: str) -> tuple[Path, Path]:
+        """The encoder's input, and the file that its stream is scored against."""
+        path = self.prepare(clip, suffix)
+        return path, self._path_of(clip.unscaled, ".y4m") if clip.scaled_to else path
 
     def _path_of(self, clip: Clip, suffix: str) -> Path:
         return self._folder / f"{clip.digest[:32]}{suffix}"
@@ -78,7 +87,9 @@ class Workspace(WorkerDevice):
             if self._link_to_a_copy(path):
                 return
             decoded = None
-            if original and clip.modification:
+            if clip.scaled_to:
+                decoded = self._path_of(clip.unscaled, ".y4m")
+            elif original and clip.modification:
                 self._provide(original, decoded := self._path_of(original, ".y4m"), None)
             self._write(clip, path, decoded)
 
@@ -91,8 +102,13 @@ class Workspace(WorkerDevice):
         return False
 
     def _write(self, clip: Clip, path: Path, decoded: Path | None) -> None:
+        batches = (
+            scaled_batches(clip, decoded)
+            if clip.scaled_to and decoded
+            else clip.batches(self.device, decoded)
+        )
         try:
-            written = write_video(path, clip.batches(self.device, decoded), clip.fps)
+            written = write_video(path, batches, clip.fps)
         except GpuqaError as error:
             if isinstance(error.__cause__, OSError):
                 raise WorkerError(str(error)) from error

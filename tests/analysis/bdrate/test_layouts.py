@@ -81,7 +81,7 @@ def test_a_column_that_tells_curves_apart_is_refused_with_options_that_work(bdra
 
 @pytest.mark.parametrize(
     ("name", "cell", "sign"),
-    [("qp", "{qp}", "repeats its values of 'qp'"), ("note", "", "rise below its others")],
+    [("qp", "{qp}", "repeats its values of 'qp'"), ("note", "", "form a second curve below the rest")],
 )
 def test_several_curves_are_noticed_with_no_column_to_name_them(bdrate, name, cell, sign):
     assert sign in bdrate(encodes(f"{name},codec,bitrate,psnr", cell + ",{codec},{rate},{psnr}"))
@@ -152,7 +152,7 @@ def comparison(codec, name, factor, frames=24):
 def test_the_json_of_compare(bdrate):
     files = {"a.json": comparison("old", "slow", 100), "b.json": comparison("new", "b", 80)}
     assert bdrate(files) == pytest.approx({"psnr_y": -20, "cambi": -20})
-    assert "score them all alike" in bdrate(files | {"b.json": comparison("new", "b", 80, frames=10)})
+    assert "score them all the same way" in bdrate(files | {"b.json": comparison("new", "b", 80, frames=10)})
     files["a.json"]["results"] += comparison("old", "fast", 160)["results"]
     assert "--column codec=series" in bdrate(files)
     assert bdrate({"a.json": files["a.json"]}, "--column codec=series -m psnr_y", "slow") == pytest.approx(

@@ -67,7 +67,7 @@ def test_stimuli_are_matched_by_file_name(mos, objective):
 
 def test_stimuli_without_values_are_named(mos):
     outcome, document = mos(RATINGS, "-m", "vqm_y", objective=comparison("low.mp4", "high.mp4", "crf22.mp4"))
-    assert "having no metric values: crf22.5" in outcome.err
+    assert "they have no metric values: crf22.5" in outcome.err
     assert [(one["metric"], one["pearson"]) for one in document["correlations"]] == [("vqm_y", None)]
 
 

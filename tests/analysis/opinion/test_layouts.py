@@ -58,7 +58,7 @@ def test_wide_tables_either_way_round(mos, table, arguments, names):
         ("Name,a,b\nAnn,1,3\nBo,2,3", "column 'Name' does not say whether each row is a viewer"),
         ("user,user1,user2\na.mp4,1,3\nb.mp4,2,3", "--rows stimuli"),
         ("1,3,5\n2,3,4\n1,3,5", "--rows stimuli"),
-        ("1,2,3\n5,5,5\n1,1,1", "counts up"),
+        ("1,2,3\n5,5,5\n1,1,1", "counts upwards"),
         ("5,4,5\n#DIV/0!,3,3\n1,1,2", "'#DIV/0!' is not a finite number"),
         ("video,level,user1,user2,user3\na,1,2,3,3\nb,2,4,5,5", "--ignore level"),
         ("video,MOS,motion\na,4.2,2\nb,2.2,3", "--column mos=MOS"),

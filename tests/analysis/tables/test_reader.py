@@ -85,7 +85,7 @@ def test_what_is_assumed_is_noted(read, form, note):
         (bytes(range(256)), "not a text file"),
         ("codec,bitrate,quality\n", "no rows"),
         ("codec bitrate quality\na 1 2\n", "only one column"),
-        ("a,100,29\na,400,35\n", "no row names the columns"),
+        ("a,100,29\na,400,35\n", "has no column names"),
         (PLAIN.replace("29.5", "29,5"), "line 2 has 4 cells, but the header on line 1 has 3"),
         (PLAIN.replace("véry,100", '"véry,100'), "line 2 is not CSV"),
         (PLAIN.replace("véry", "кодек").encode("cp1251"), "line 2 is not valid UTF-8.*--encoding"),

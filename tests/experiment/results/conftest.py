@@ -132,6 +132,15 @@ class Simulator:
         return SimulatedRun(Path(directory), RunInfo(**facts | info), points)
 
     @staticmethod
+    def at_two_sizes(points):
+        """The smaller is better by PSNR below a target of 200, and worse above it."""
+        lead = 2 * np.log10(200 / points["target_kbps"])
+        small = points.assign(size="176x144", psnr_y=points["psnr_y"] + lead)
+        both = pd.concat([points.assign(size="352x288"), small], ignore_index=True)
+        both = both.assign(qp=np.nan, stream="", **{"class": ""})
+        return both.astype({"size": pd.CategoricalDtype(both["size"].unique())})
+
+    @staticmethod
     def fail(points, query):
         rows = points.eval(query)
         measured = points.select_dtypes(float).columns.drop(["axis", "target_kbps"])

@@ -48,7 +48,7 @@ def test_a_bitrate_range_leaves_the_rest_of_the_curve_out(simulate, ranges):
     ("values", "time", "warning"),
     [
         ({"machine": "elsewhere"}, np.nan, "different machines"),
-        ({"timed": False}, 3, "Times are rough"),
+        ({"timed": False}, 3, "times are approximate"),
         ({"encode_seconds": np.nan}, np.nan, ""),
     ],
 )

@@ -65,6 +65,8 @@ def test_stale_tables_go_and_other_files_stay(results, tmp_path):
 def test_the_manual_names_every_file_and_column(simulate, tmp_path, pytestconfig):
     def add_metric(points):
         points["bi_psnr_y"] = points["psnr_y"]
+        rival = points[points["codec"] == "base"].assign(codec="rival")
+        return simulate.at_two_sizes(pd.concat([points, rival]))
 
     run = simulate.grid(
         {"me": ["dia", "hex", "umh"]},

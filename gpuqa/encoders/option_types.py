@@ -1,0 +1,21 @@
+"""The options that an encoder of PyAV's has."""
+
+import functools
+
+import av
+from av.codec.context import OptionFlags, OptionType
+
+from gpuqa.encoders.pyav_pass import PIX_FMT
+
+
+@functools.cache
+def option_types(encoder: str) -> dict[str, OptionType | int]:
+    """FFmpeg also accepts, and ignores, its options for audio and for decoding: those are left out."""
+    wanted = OptionFlags.ENCODING_PARAM | OptionFlags.VIDEO_PARAM
+    options = av.CodecContext.create(encoder, "w").supported_options
+    generic = [each for each in options.generic if wanted in each.flags]
+    return {PIX_FMT: OptionType.STRING, **{each.name: each.type for each in (*generic, *options.private)}}
+
+
+def takes_whole_numbers(encoder: str, option: str) -> bool:
+    return option_types(encoder).get(option) in (OptionType.INT, OptionType.INT64)

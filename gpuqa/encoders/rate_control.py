@@ -1,0 +1,96 @@
+"""The FFmpeg options that hold an encoder to a bitrate, a constant quality or a fixed quantiser."""
+
+import math
+
+from gpuqa.encoders.interface import EncodeSettings, OptionError
+from gpuqa.encoders.option_types import option_types, takes_whole_numbers
+from gpuqa.encoders.options import flatten_options
+from gpuqa.encoders.templates import number_text, rate_values
+
+_QUALITY_OPTIONS = ("crf", "cq", "qp")
+_LEAST = {"libsvtav1": 1}  # It takes 0 as not given.
+_LAMBDA_PER_QUANTISER = 118
+# With any of these on, SVT-AV1 leaves its fixed quantiser without a word.
+_SVT_AV1_RATE_CONTROL = ("rc", "aq-mode")
+
+
+def rate_options(
+    encoder: str, settings: EncodeSettings, options: dict[str, str], bits: int
+) -> dict[str, str]:
+    """What to lay over the user's `options`."""
+    if settings.qp is not None:
+        key, fixed = "qps", _fixed_qp(encoder, settings.qp)
+        _check_qp(encoder, settings, fixed, flatten_options(options), bits)
+    elif settings.quality is not None:
+        key, fixed = "qualities", _constant_quality(encoder, settings.quality)
+        _check_quality(encoder, settings.quality, next(iter(fixed)), bits)
+    else:
+        return {"b": rate_values(settings)["bitrate_bps"]}
+    for name in sorted(fixed.keys() & options.keys()):
+        raise OptionError(f"`{key}` would override the option {name!r}; remove one of them")
+    return fixed
+
+
+def _constant_quality(encoder: str, quality: float) -> dict[str, str]:
+    known = option_types(encoder)
+    for name in _QUALITY_OPTIONS:
+        if name in known:
+            return {name: number_text(quality)}
+    if "lmin" not in known:
+        raise OptionError(f"{encoder} has no constant-quality mode; give it `bitrates`")
+    return _pinned_mpeg(quality)
+
+
+def _fixed_qp(encoder: str, qp: int) -> dict[str, str]:
+    known = option_types(encoder)
+    if "qp" in known:
+        return {"qp": str(qp)}
+    if encoder == "libvpx-vp9":  # It has no such mode, but stays between its least and most quantiser.
+        return {**dict.fromkeys(("crf", "qmin", "qmax"), str(qp)), "b": "0"}
+    if "lmin" not in known:
+        raise OptionError(f"{encoder} has no fixed-QP mode; give it `bitrates` or `qualities`")
+    return _pinned_mpeg(qp)
+
+
+def _pinned_mpeg(quantiser: float) -> dict[str, str]:
+    """FFmpeg's `-q:v` marks each frame, which PyAV cannot; pinning the rate control comes close."""
+    return {
+        **dict.fromkeys(("qmin", "qmax"), number_text(quantiser)),
+        **dict.fromkeys(("lmin", "lmax"), number_text(quantiser * _LAMBDA_PER_QUANTISER)),
+        **dict.fromkeys(("i_qfactor", "b_qfactor"), "1"),
+        **dict.fromkeys(("i_qoffset", "b_qoffset"), "0"),
+        "b": "200000",
+    }
+
+
+def _check_quality(encoder: str, quality: float, option: str, bits: int) -> None:
+    """FFmpeg rounds, and the encoders clamp, without a word."""
+    if quality < (least := _LEAST.get(encoder, 0)):
+        raise OptionError(f"{encoder} treats a quality below {least} as unset; raise it")
+    said = f"the quality {number_text(quality)}"
+    if quality % 1 and takes_whole_numbers(encoder, option):
+        raise OptionError(f"{encoder} would round {said}; give whole numbers")
+    is_x264 = encoder.startswith("libx264")
+    if quality > (most := 51 if is_x264 else 31 if option == "qmin" else math.inf):
+        raise OptionError(f"{encoder} has no setting for {said}; give at most {most}")
+    if is_x264 and bits == 8 and 0 < quality < 1:
+        raise OptionError(f"{encoder} would round {said} to 0, which is lossless; give 0, or at least 1")
+
+
+def _check_qp(
+    encoder: str, settings: EncodeSettings, fixed: dict[str, str], given: dict[str, str], bits: int
+) -> None:
+    least, most = (1, 31) if "lmin" in fixed else (_LEAST.get(encoder, 0), math.inf)
+    if encoder.startswith("libx264"):
+        is_deep = given["pix_fmt"].endswith("10le") if "pix_fmt" in given else bits > 8
+        most = 63 if is_deep else 51
+    elif encoder in ("libx265", "libsvtav1", "libvpx-vp9"):
+        most = 51 if encoder == "libx265" else 63
+    if not least <= (settings.qp or 0) <= most:
+        allowed = f"{least} to {most}" if most < math.inf else f"{least} or more"
+        raise OptionError(f"{encoder} has no QP {settings.qp}; give {allowed}")
+    if settings.passes == 2 and encoder.startswith(("libx26", "libsvtav1")):
+        raise OptionError(f"{encoder} has no second pass at a fixed QP; set passes = 1")
+    for name in _SVT_AV1_RATE_CONTROL if encoder == "libsvtav1" else ():
+        if given.get(name, "0") not in ("0", "cqp"):
+            raise OptionError(f"with {name} = {given[name]}, {encoder}'s QP is not fixed; remove that option")
