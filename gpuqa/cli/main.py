@@ -7,20 +7,23 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import Annotated, Any
 
 import typer
 
 from gpuqa.cli.console import print_notes
+from gpuqa.cli.plain_line import plain_arguments
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.version import __version__
 
 COMMANDS = (
-    *("compare", "batch", "inspect", "modify", "synth", "run", "report", "bdrate"),
+    *("compare", "batch", "inspect", "modify", "synth", "run", "target", "report", "bdrate"),
     *("rdmodels", "study", "mos", "list", "selftest"),
 )
 BAD_INPUT = 2
+_TIMED_COMMANDS = "compare", "batch"  # Those whose start-up users notice.
 
 
 def _print_version(wanted: bool) -> None:
@@ -47,15 +50,28 @@ def _build_app(names: Sequence[str]) -> typer.Typer:
     )
     app.callback()(_root)
     for name in names:
-        app.command(name)(importlib.import_module(f"gpuqa.cli.commands.{name}").command)
+        app.command(name)(_command(name))
     return app
+
+
+def _command(name: str) -> Callable[..., None]:
+    return importlib.import_module(f"gpuqa.cli.commands.{name}").command
+
+
+def _dispatch(arguments: Sequence[str]) -> None:
+    name = arguments[0] if arguments else ""
+    if name in _TIMED_COMMANDS and (given := plain_arguments(_command(name), arguments[1:])):
+        _command(name)(context=SimpleNamespace(params=given), **given)
+    else:
+        _build_app([name] if name in COMMANDS else COMMANDS)(args=list(arguments), prog_name="gpuqa")
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
-    names = [arguments[0]] if arguments and arguments[0] in COMMANDS else COMMANDS
     try:
-        _build_app(names)(args=list(arguments), prog_name="gpuqa")
+        _dispatch(arguments)
+    except typer.Exit as stop:
+        return stop.exit_code
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     except GpuqaError as error:
@@ -80,7 +96,7 @@ def main() -> None:
         kernels = logging.getLogger("gpuqa_kernels")
         kernels.setLevel(logging.INFO)
         kernels.addHandler(logging.StreamHandler())
-    if sys.argv[1:2] in (["compare"], ["batch"]):  # Their matrices are tiny, and BLAS's idle threads spin.
+    if "".join(sys.argv[1:2]) in _TIMED_COMMANDS:  # Their matrices are tiny, and BLAS's idle threads spin.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Unwind on SIGTERM as on Ctrl-C, so that partial files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -56,7 +56,7 @@ NoFilmGrain = Annotated[bool, Option("--no-film-grain", help="Decode without add
 Stretch = Annotated[bool, Option("--stretch", help="Scale to the reference even if the shapes differ.")]
 Scale = Annotated[str | None, Option(metavar="WxH", help="Scale both inputs to a display's size first.")]
 KeepRange = Annotated[bool, Option("--keep-range", help="Ignore tags for full or limited range.")]
-Matrix = Annotated[str | None, Option(metavar="M", help="For RGB inputs: bt601, bt709 or bt2020.")]
+Matrix = Annotated[str | None, Option(metavar="M", help="Between YUV and RGB: bt601, bt709 or bt2020.")]
 AllowDamaged = Annotated[bool, Option("--allow-damaged", help="Score what decodes from a damaged file.")]
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _CAUSES_SHOWN = 20
 _POINTS_SHOWN = 3
+_UNITS = ("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)
 
 
 def print_preview(preview: Preview) -> None:
@@ -33,7 +34,10 @@ def print_preview(preview: Preview) -> None:
     print_table(("sequence", "analyzer", "levels", "points", "to run"), rows, text_columns=2)
     print(f"\nEncodes: {preview.encodes:,}, of which {preview.encodes - preview.to_run:,} are stored")
     timed = f", of which {preview.timed:,} are timed: three runs each, one at a time" if preview.timed else ""
-    print(f"To run: {preview.to_run:,}{timed}")
+    kept = f"; {preview.to_rescore:,} have saved streams and only need scoring" if preview.to_rescore else ""
+    print(f"To run: {preview.to_run:,}{timed}{kept}")
+    if preview.stream_bytes:
+        print(f"Disk: about {bytes_text(preview.stream_bytes)} for the new streams")
     if preview.seconds:
         basis = f"workers: {preview.workers}; sample encodes: {preview.samples}"
         print(f"Time: about {duration_text(preview.seconds)} ({basis})")
@@ -50,6 +54,7 @@ def print_outcome(outcome: RunOutcome, out: Path) -> None:
         more = f" and {len(points) - len(places):,} more" if len(points) > len(places) else ""
         print_notes([f"{codec} on {', '.join(places)}{more}: {error}"], "failed")
     counts = f"{outcome.measured:,} encodes made, {outcome.reused:,} reused"
+    counts += f", {outcome.rescored:,} scored from kept streams" if outcome.rescored else ""
     if outcome.failures:
         counts += f", {len(outcome.failures):,} failed (points.csv lists them; a rerun tries them again)"
     print_notes([f"{counts}; see {out / 'report.html'}"], "done")
@@ -57,4 +62,10 @@ def print_outcome(outcome: RunOutcome, out: Path) -> None:
 
 def _place(point: FailedPoint) -> str:
     modified = f" under {point.analyzer} {point.level}" if point.level else ""
-    return f"{point.sequence}{modified} at {point.rate:g}"
+    size = f" in {point.size}" if point.size else ""
+    return f"{point.sequence}{modified}{size} at {point.rate:g}"
+
+
+def bytes_text(count: float) -> str:
+    unit, size = next(each for each in _UNITS if count >= each[1] or each[0] == "kB")
+    return f"{count / size:,.{1 if count < 100 * size else 0}f} {unit}"

@@ -11,16 +11,20 @@ if TYPE_CHECKING:
     from gpuqa.report.blocks import Table
 
 Encoding = Annotated[str | None, Option(metavar="NAME", help="Code page of a CSV file, such as cp1251.")]
-Decimal = Annotated[str | None, Option(metavar="MARK", help="Decimal mark, . or , where 1,200 is unclear.")]
+Decimal = Annotated[
+    str | None,
+    Option(metavar="MARK", help="Decimal mark (. or ,), for when a number such as 1,200 is ambiguous."),
+]
 MetricColumns = Annotated[
     str, Option("--metrics", "-m", metavar="A,B", help="The metric columns to use. Default: all.")
 ]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read, in a workbook with several.")]
 Where = Annotated[
-    list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only such rows. May be repeated.")
+    list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only the rows that match. May be repeated.")
 ]
 Ignore = Annotated[
-    list[str] | None, Option(metavar="COLUMN", help="Join the rows that differ only in it. May be repeated.")
+    list[str] | None,
+    Option(metavar="COLUMN", help="Pool rows that differ only in this column. May be repeated."),
 ]
 
 

@@ -38,12 +38,18 @@ def test_scoring_on_the_cpu_needs_torch_only_to_check_new_kernels(encode, moving
     assert not modules_after(code) & {"torch", "numba"}
 
 
+def test_y4m_files_need_no_decoder(moving_clip):
+    gpuqa.compare(moving_clip, moving_clip, "psnr", device="cpu")
+    line = ["compare", str(moving_clip), str(moving_clip), "-m", "psnr", "--device", "cpu"]
+    assert not modules_after(f"from gpuqa.cli.main import run; assert run({line}) == 0") & {"av", "pydantic"}
+
+
 @pytest.mark.parametrize(("limit", "starts"), [(3, False), (1e-9, True)])
 def test_auto_starts_a_gpu_only_for_a_job_that_is_worth_it(moving_clip, limit, starts):
     gpuqa.compare(moving_clip, moving_clip, "psnr", device="cpu")
     code = (
         "import gpuqa.scoring.files as files, gpuqa.video.devices.choice as choice\n"
-        f"choice._has_gpu_driver, files._GPU_START_SECONDS = lambda: True, {limit}\n"
+        f"choice.may_have_gpu_driver, files._GPU_START_SECONDS = lambda: True, {limit}\n"
         f"files.compare(*[{str(moving_clip)!r}] * 2, 'psnr')"
     )
     assert ("torch" in modules_after(code)) == starts

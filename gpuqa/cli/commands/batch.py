@@ -26,7 +26,7 @@ def command(
     pairs: Annotated[
         Path, Argument(metavar="PAIRS.csv|REF_DIR", help="A table with reference and distorted, or a folder.")
     ],
-    out: Annotated[Path, Option(metavar="DIR", help="Where results go. Run again to go on.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Where results go. Run again to resume.")],
     distorted: Annotated[
         Path | None, Argument(metavar="[DIST_DIR]", help="Files with the names of those in REF_DIR.")
     ] = None,
@@ -42,6 +42,10 @@ def command(
         started = time.monotonic()
 
         def progress(done: int, total: int) -> None:
+            if not done:
+                from gpuqa.report.html import load_templates
+
+                load_templates()
             show((done, total, 0, (time.monotonic() - started) * (total - done) / done if done else None))
 
         found = batch(

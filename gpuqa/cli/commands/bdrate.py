@@ -17,7 +17,8 @@ def command(
     ],
     reference: Annotated[str, Option(metavar="CODEC", help="The codec that the others are compared with.")],
     method: Annotated[
-        str, Option(metavar="NAME", help="Of the ratio: geometric, area or pchip. BD-rate is always PCHIP.")
+        str,
+        Option(metavar="NAME", help="For the ratio: geometric, area or pchip. BD-rate always uses pchip."),
     ] = "geometric",
     metrics: table_commands.MetricColumns = "",
     column: Annotated[
@@ -34,7 +35,7 @@ def command(
     charts: options.ChartsDir = None,
     chart_format: options.ChartFormat = "svg",
 ) -> None:
-    """Compare codecs from your own table of bitrates and qualities."""
+    """Compute BD-rates from your own table of bitrates and scores."""
     from gpuqa.analysis.bdrate import compare_codecs, read_points
     from gpuqa.analysis.tables import TableOptions
     from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs, write_json

@@ -23,10 +23,10 @@ def command(
     reference: Annotated[str, Argument(metavar="REF", help="The reference video.")],
     distorted: Annotated[str, Argument(metavar="DIST", help="The distorted video.")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the pictures.")],
-    frame: Annotated[str, Option(metavar="N,...", help="The reference's frames to show, from 0.")] = "",
+    frame: Annotated[str, Option(metavar="N,...", help="Frame numbers to show, from 0.")] = "",
     worst: Annotated[int | None, Option(metavar="K", help="Show the K worst frames.")] = None,
     by: Annotated[
-        str | None, Option(metavar="COLUMN", help="What makes a frame worst. Default: the first metric.")
+        str | None, Option(metavar="COLUMN", help="The score for --worst. Default: the first metric.")
     ] = None,
     gain: Annotated[float, Option(metavar="X", help="How much to amplify the difference.")] = DEFAULT_GAIN,
     metrics: options.Metrics = "psnr,ssim,sup_diff,mean_diff",
@@ -34,7 +34,10 @@ def command(
     backend: options.Backend = "auto",
     threads: options.Threads = None,
 ) -> None:
-    """Show chosen or worst frames: both pictures, their difference, the SSIM map and histograms."""
+    """Show chosen or worst frames: both pictures, their difference, the SSIM map and histograms.
+
+    With ssimulacra2 or cambi among the metrics, also a map of where each sees damage.
+    """
     from gpuqa.scoring.files import compare, find_metrics
 
     chosen = [_frame_number(text) for text in split_names(frame)]

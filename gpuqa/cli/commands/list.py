@@ -3,14 +3,29 @@
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from gpuqa.cli.console import print_notes, print_table, printable
+from gpuqa.cli.console import print_notes, print_table
 
 if TYPE_CHECKING:
     from gpuqa.core.registry import Registry
 
+_COMMON_ENCODERS = {
+    "libx264": "H.264",
+    "libx265": "HEVC",
+    "libsvtav1": "AV1",
+    "libaom-av1": "AV1",
+    "librav1e": "AV1",
+    "libvpx-vp9": "VP9",
+    "libvvenc": "VVC",
+    "libopenh264": "H.264",
+    "libvpx": "VP8",
+    "mpeg4": "MPEG-4 Part 2",
+    "mpeg2video": "MPEG-2",
+}
+_HARDWARE_SUFFIXES = "_nvenc", "_qsv", "_amf", "_vaapi", "_videotoolbox", "_mf", "_v4l2m2m", "_vulkan"
+
 
 def command() -> None:
-    """Show the metrics, backends, modifications, encoders and RD models, plug-ins included."""
+    """Show the metrics, backends, encoders, modifications and RD models, plug-ins included."""
     from gpuqa.encoders import ENCODERS
     from gpuqa.metrics import BACKENDS, METRICS
     from gpuqa.modify import MODIFICATIONS
@@ -18,12 +33,11 @@ def command() -> None:
 
     _print_metrics(METRICS)
     _print_backends(BACKENDS)
+    _print_encoders(ENCODERS)
     others: list[Registry[Any]] = [MODIFICATIONS, MODELS, UPDATERS]
     for registry in others:
-        print_table([registry.kind, ""], ([item.name, item.description] for item in registry), text_columns=2)
         print()
-    print("encoders")
-    print(textwrap.fill(printable(", ".join(sorted(encoder.name for encoder in ENCODERS))), 100))
+        print_table([registry.kind, ""], ([item.name, item.description] for item in registry), text_columns=2)
     every: list[Registry[Any]] = [METRICS, BACKENDS, ENCODERS, *others]
     for registry in every:
         print_notes(
@@ -53,3 +67,20 @@ def _print_backends(backends: "Registry[Any]") -> None:
         rows += [["", "", reason]] if reason else []
     print_table(["backend", f"on {device}", ""], rows, text_columns=3)
     print()
+
+
+def _print_encoders(encoders: "Registry[Any]") -> None:
+    from gpuqa.encoders.pyav import PyAvEncoder
+
+    built_in = {encoder.name for encoder in encoders if isinstance(encoder, PyAvEncoder)}
+    common = [[name, codec] for name, codec in _COMMON_ENCODERS.items() if name in built_in]
+    plug_ins = [[encoder.name, encoder.description] for encoder in encoders if encoder.name not in built_in]
+    print_table(["encoder", ""], [*common, *plug_ins], text_columns=2)
+    hardware = {name for name in built_in if name.endswith(_HARDWARE_SUFFIXES)}
+    groups = {
+        "hardware encoders, which need their device": hardware,
+        "other encoders": built_in - hardware - set(_COMMON_ENCODERS),
+    }
+    for title, names in groups.items():
+        if names:
+            print(f"\n{title}\n{textwrap.fill(', '.join(sorted(names)), 100)}")

@@ -23,7 +23,7 @@ def command(
     ] = None,
     metrics: table_commands.MetricColumns = "",
     key: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="A study's key.json, if not near the ratings.")
+        list[Path] | None, Option(metavar="FILE", help="A study's key.json, if it is not found.")
     ] = None,
     scale: Annotated[
         str | None, Option(metavar="LOW:HIGH", help="The rating scale. Default: 1:5, and 0:100 for sscqe.")

@@ -19,28 +19,29 @@ def command(
         Path, Option(metavar="DIR", help="The folder for the report, the tables and the streams.")
     ],
     frames: Annotated[
-        int | None, Option(metavar="N", help="Default: nine of a video, all of a table.")
+        int | None, Option(metavar="N", help="Frames to use. Default: 9 of a video, all of a table.")
     ] = None,
     start: Annotated[int, Option(metavar="N", help="The first frame, from 0.")] = 0,
-    models: Annotated[str, Option(metavar="A,B", help="Default: all; `gpuqa list` shows them.")] = "",
-    updaters: Annotated[str, Option(metavar="A,B", help="Default: previous, average and neighbours.")] = "",
+    models: Annotated[str, Option(metavar="A,B", help="Models from `gpuqa list`. Default: all.")] = "",
+    updaters: Annotated[str, Option(metavar="A,B", help="Default: previous, average, neighbours.")] = "",
     closed_loop: Annotated[
         str,
-        Option(metavar="A/U,B|all|none", help="What steers the encoder. Default: each model, with average."),
+        Option(
+            metavar="A/U,B|all|none",
+            help="MODEL/UPDATER pairs to encode with. Default: each model with average.",
+        ),
     ] = "",
     bitrates: Annotated[
-        str, Option(metavar="R,R", help="Its kbit/s. Default: four that suit the video.")
+        str, Option(metavar="R,R", help="Closed-loop kbit/s. Default: four that suit the video.")
     ] = "",
-    inverse_exponent: Annotated[float, Option(metavar="A", help="The a of R = C / Q^a.")] = 1.0,
+    inverse_exponent: Annotated[float, Option(metavar="A", help="The a in R = C / Q^a.")] = 1.0,
     rho_distortion: Annotated[
         str, Option(metavar="exponent|kappa", help="The distortion formula of the rho models.")
     ] = "exponent",
-    search_range: Annotated[
-        int, Option(metavar="N", help="The reach of the motion search, in samples.")
-    ] = 15,
+    search_range: Annotated[int, Option(metavar="N", help="The motion search range, in samples.")] = 15,
     reference_quantiser: Annotated[
         int,
-        Option(metavar="Q", help="The quantiser of the frames that the data's P-frames are predicted from."),
+        Option(metavar="Q", help="The quantiser of the frames that P-frames are predicted from."),
     ] = 8,
     table_csv: Annotated[bool, Option("--table-csv", help="Also write the macroblock data as CSV.")] = False,
     jobs: Annotated[

@@ -32,7 +32,7 @@ def command(
     charts: options.ChartsDir = None,
     chart_format: options.ChartFormat = "svg",
 ) -> None:
-    """Rebuild the report of a run without encoding, or set several runs side by side."""
+    """Rebuild the report of a run without encoding, or compare several runs."""
     from gpuqa.core.outputs import check_outputs
     from gpuqa.experiment.results import analyse_run, side_by_side, write_tables
     from gpuqa.experiment.store import STORE_NAME

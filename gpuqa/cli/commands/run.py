@@ -16,17 +16,27 @@ from gpuqa.core.errors import GpuqaError
 def command(
     experiment: Annotated[Path, Argument(metavar="EXPERIMENT.toml", help="What to encode, and how.")],
     clips: Annotated[
-        list[Path] | None, Argument(metavar="[CLIP]...", help="Videos to use in place of the file's.")
+        list[Path] | None,
+        Argument(
+            metavar="[CLIP]...", help="Videos to use instead of the file's, with its first sequence's keys."
+        ),
     ] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Where results go. Run again to go on.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where results go. Run again to resume.")] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Show the plan and its time; store nothing.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only count the encodes and estimate their time.")
+    ] = False,
     changes: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key, as sequences.frames=60.")
+        list[str] | None,
+        Option(
+            "--set", metavar="KEY=VALUE", help="Override a key, as in sequences.frames=60. May be repeated."
+        ),
     ] = None,
-    retime: Annotated[bool, Option("--retime", help="Take the encoding times afresh.")] = False,
-    scratch: Annotated[Path | None, Option(metavar="DIR", help="For raw clips. Default: in --out.")] = None,
+    retime: Annotated[bool, Option("--retime", help="Measure the encoding times again.")] = False,
+    scratch: Annotated[
+        Path | None, Option(metavar="DIR", help="For temporary raw clips and streams. Default: inside --out.")
+    ] = None,
     device: Device = "auto",
     backend: Backend = "auto",
 ) -> None:

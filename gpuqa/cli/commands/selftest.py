@@ -1,5 +1,6 @@
 """`gpuqa selftest`."""
 
+import warnings
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -7,16 +8,25 @@ from typer import Option
 
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes, print_table
+from gpuqa.core.errors import GpuqaError
 
 if TYPE_CHECKING:
+    import torch
+
     from gpuqa.metrics.runtime.selftest import Trial
+
+Row = dict[str, Any]
 
 
 def command(
-    metrics: Annotated[str, Option("--metrics", "-m", metavar="A,B", help="Default: all.")] = "",
-    device: Annotated[str | None, Option(metavar="NAME", help="Default: every device.")] = None,
-    backend: Annotated[str | None, Option(metavar="NAME", help="Default: all that can run.")] = None,
-    size: Annotated[str, Option(metavar="WxH", help="The size of the timed 8-bit plane.")] = "1920x1080",
+    metrics: Annotated[
+        str, Option("--metrics", "-m", metavar="A,B", help="Metrics to check. Default: all.")
+    ] = "",
+    device: Annotated[str | None, Option(metavar="NAME", help="The device to check. Default: all.")] = None,
+    backend: Annotated[
+        str | None, Option(metavar="NAME", help="The backend to check. Default: all that can run.")
+    ] = None,
+    size: Annotated[str, Option(metavar="WxH", help="The size of the timed 8-bit frames.")] = "1920x1080",
     json_path: options.JsonPath = None,
 ) -> None:
     """Check every backend on this machine against the metrics' definitions, and time it."""
@@ -24,49 +34,104 @@ def command(
 
     from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs, write_json
     from gpuqa.core.version import __version__
-    from gpuqa.metrics.runtime.selftest import describe_machine, local_devices, plan_trials
+    from gpuqa.metrics.runtime.selftest import local_devices, plan_trials
     from gpuqa.video import resolve_device
+    from gpuqa.video.devices.description import describe_machine
     from gpuqa.video.parsing import parse_size
 
     check_outputs([json_path])
-    width, height = parse_size(size)
-    devices = [resolve_device(device)] if device else local_devices()
-    trials, notes = plan_trials(devices, backend, metrics.replace(",", " ").split())
-    print_notes(notes)
-    rows = [_run(trial, height, width) for trial in tqdm(trials, unit="kernel", leave=False, disable=None)]
+    (width, height), names = parse_size(size), metrics.replace(",", " ").split()
+    with warnings.catch_warnings(record=True, action="always", category=RuntimeWarning) as warned:
+        devices = [resolve_device(device)] if device else local_devices()
+        trials, notes = plan_trials(devices, backend, names)
+        rows = [
+            _run(trial, height, width) for trial in tqdm(trials, unit="kernel", leave=False, disable=None)
+        ]
+        is_whole = backend in (None, "auto")
+        uploads, whole = _whole_way(devices, names, height, width, notes) if is_whole else ([], [])
+    notes = list(dict.fromkeys([*(str(each.message) for each in warned or ()), *notes]))
     machine = describe_machine(devices)
+    print_notes([*notes, *(note for row in whole for note in row["notes"])])
     if json_path:
-        head = {"format_version": 1, "gpuqa_version": __version__, "machine": machine}
-        write_json(json_path, head | {"size": f"{width}x{height}", "kernels": rows})
+        head = {"format_version": 1, "gpuqa_version": __version__, "machine": machine, "notes": notes}
+        found = {"size": f"{width}x{height}", "kernels": rows, "uploads": uploads, "end_to_end": whole}
+        write_json(json_path, head | found)
     if str(json_path) != STANDARD_OUTPUT:
         print(", ".join(f"{name}: {value}" for name, value in machine.items()))
-        _print_rows(rows, f"{width}x{height} planes/s")
-    faulty = [row for row in rows if row["fault"]]
-    print_notes(("{operation} on {backend}, {device}, {fault}".format(**row) for row in faulty), "failed")
-    if faulty:
+        _print_tables(rows, uploads, whole, f"{width}x{height}")
+    faults = [
+        *("{operation} on {backend}, {device}, {fault}".format(**row) for row in rows if row["fault"]),
+        *("uploading to {device}: {fault}".format(**row) for row in uploads if row["fault"]),
+        *(f"compare of {_input(row)} on {row['device']}: {row['fault']}" for row in whole if row["fault"]),
+    ]
+    print_notes(faults, "failed")
+    if faults:
         raise typer.Exit(1)
 
 
-def _run(trial: "Trial", height: int, width: int) -> dict[str, Any]:
-    from gpuqa.metrics.runtime.selftest import check, planes_per_second
+def _run(trial: "Trial", height: int, width: int) -> Row:
+    from gpuqa.metrics.runtime.failures import one_line
+    from gpuqa.metrics.runtime.selftest import cases, check, planes_per_second
 
-    fault = check(trial)
+    try:
+        fault = check(trial)
+        rate = None if fault else planes_per_second(trial, height, width)
+    except (GpuqaError, RuntimeError) as error:  # The other rows are still worth having.
+        fault, rate = one_line(error), None
     return {
         "device": str(trial.device),
         "backend": trial.backend.name,
         "operation": trial.name,
+        "cases": sum(len(cases(trial, options)) for options in trial.option_sets()),
         "fault": fault,
-        "planes_per_second": None if fault else planes_per_second(trial, height, width),
+        "planes_per_second": rate,
     }
 
 
-def _print_rows(rows: list[dict[str, Any]], rate_title: str) -> None:
+def _whole_way(
+    devices: "list[torch.device]", names: list[str], height: int, width: int, notes: list[str]
+) -> tuple[list[Row], list[Row]]:
+    from gpuqa.scoring.files import DEFAULT_METRICS
+    from gpuqa.scoring.selftest import end_to_end_rows, upload_row
+    from gpuqa.video import VideoFormat
+
+    gpus = [each for each in devices if each.type == "cuda"]
+    video = VideoFormat(width + width % 2, height + height % 2)
+    uploads = [upload_row(gpu, video) for gpu in gpus]
+    try:
+        return uploads, list(end_to_end_rows(gpus, video, names or DEFAULT_METRICS))
+    except GpuqaError as error:  # Such as a size that is too small for a metric.
+        notes.append(f"compare is not timed: {error}")
+        return uploads, []
+
+
+def _input(row: Row) -> str:
+    return row["input"] + " with --nvdec" * row["nvdec"]
+
+
+def _print_tables(kernels: list[Row], uploads: list[Row], whole: list[Row], size: str) -> None:
+    def verdict(row: Row, rate: str, unchecked: str | None = None) -> list[str]:
+        return ["FAILED" if row["fault"] else unchecked or "ok", f"{row[rate]:,.1f}" if row[rate] else ""]
+
     cells = [
         [
             *(row["device"], row["backend"], row["operation"]),
-            "FAILED" if row["fault"] else "ok",
-            f"{row['planes_per_second']:,.1f}" if row["planes_per_second"] else "",
+            *verdict(row, "planes_per_second", None if row["cases"] else "definition"),
         ]
-        for row in rows
+        for row in kernels
     ]
-    print_table(["device", "backend", "operation", "check", rate_title], cells, text_columns=4)
+    if kernels:
+        print_table(["device", "backend", "operation", "check", f"{size} planes/s"], cells, text_columns=4)
+    for row in uploads:
+        print(f"\nuploads to {row['device']}: {row['gigabytes_per_second'] or 0:.1f} GB/s")
+    if whole:
+        print(f"\ncompare -m {','.join(whole[0]['metrics'])}")
+        cells = [
+            [
+                row["device"],
+                _input(row),
+                *verdict(row, "frames_per_second", "reference" * (row["device"] == "cpu")),
+            ]
+            for row in whole
+        ]
+        print_table(["device", "input", "check", f"{size} frames/s"], cells, text_columns=3)

@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """Make a video of moving rectangles."""
     from gpuqa.modify import synthesize_file
-    from gpuqa.video.conversion.av_frames import planar_format
+    from gpuqa.video.format import planar_format
     from gpuqa.video.parsing import parse_size
 
     video_format = planar_format(pix_fmt, *parse_size(size))

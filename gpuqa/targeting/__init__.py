@@ -1,0 +1,1 @@
+"""`gpuqa target`: the setting at which an encoder just reaches a score."""

@@ -1,0 +1,86 @@
+"""What `gpuqa target` is asked, and that as an experiment on one file."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.encoders import ENCODERS
+from gpuqa.encoders.options import flatten_options
+from gpuqa.encoders.quality_scales import QualityScale, quality_scale
+from gpuqa.experiment.config import Experiment
+from gpuqa.targeting.goal import Goal
+from gpuqa.targeting.samples import Sampling
+from gpuqa.targeting.search import Search
+
+_RATE_OPTIONS = ("b", "bitrate", "tbr", "crf", "cq", "qp")
+_RANGE = re.compile(r"\s*(\d{1,4}(?:\.\d+)?)\s*[:-]\s*(\d{1,4}(?:\.\d+)?)\s*")
+
+
+@dataclass(frozen=True)
+class Request:
+    """`reading` holds keys of an experiment's sequence, such as `fps` and `crop`."""
+
+    encoder: str
+    search: Search
+    options: dict[str, str] = field(default_factory=dict)
+    metric_options: dict[str, Any] = field(default_factory=dict)
+    reading: dict[str, Any] = field(default_factory=dict)
+    sampling: Sampling = field(default_factory=Sampling)
+    verify: bool = False
+
+    def __post_init__(self) -> None:
+        for name in (name for name in flatten_options(self.options) if name in _RATE_OPTIONS):
+            raise GpuqaError(f"the option {name!r} would override the setting being searched; leave it out")
+
+    @property
+    def goal(self) -> Goal:
+        return self.search.goal
+
+    def experiment(self, source: Path) -> Experiment:
+        """Its points are the ends of the range, at which the encoder can be checked."""
+        ends = sorted(set(self.search.settings()[[0, -1]].tolist()))
+        keys = {
+            "metrics": [self.goal.metric],
+            "metric_options": self.metric_options,
+            "sequences": [{"path": source.absolute(), "name": "source", **self.reading}],
+            "codecs": {"target": {"encoder": self.encoder, "options": self.options, "qualities": ends}},
+        }
+        try:
+            return Experiment.from_dict(keys)
+        except GpuqaError as error:
+            raise GpuqaError(in_flags(str(error))) from error
+
+
+def in_flags(message: str) -> str:
+    """An experiment's message, for someone who wrote none."""
+    message = re.sub(r"^experiment: (sequences\[0\](: |\.)|codecs\.target(: |\.))?", "", message)
+    message = re.sub(
+        r", which starts from the experiment's folder| \(as keys of the codec: .*\)", "", message
+    )
+    message = message.replace("give it `bitrates`", "use another encoder").replace(
+        "`qualities`", "the search"
+    )
+    return re.sub(r"`(fps|start|frames)`", r"--\1", message)
+
+
+def make_search(goal: Goal, encoder: str, limits: str | None = None) -> Search:
+    """`limits` is as "18:35". An encoder whose scale is unknown needs it, and is given whole numbers."""
+    scale = quality_scale(ENCODERS.get(encoder))
+    if limits is None:
+        if scale is None:
+            raise GpuqaError(
+                f"the quality settings of {encoder} are unknown; give --range FINEST:COARSEST, or use "
+                "libx264, libx265, libsvtav1 or libvpx-vp9"
+            )
+        return Search(goal, scale, scale.ends)
+    if not (found := _RANGE.fullmatch(limits)) or (low := float(found[1])) >= (high := float(found[2])):
+        raise GpuqaError(f"--range {limits} is not FINEST:COARSEST; write it as 18:35")
+    search = Search(goal, scale or QualityScale({low: 10, high: 45}), (low, high))
+    least, most = search.scale.ends
+    if low < least or high > most or not len(search.settings()):
+        raise GpuqaError(
+            f"--range {limits} has settings that {encoder} lacks; keep within {least:g}:{most:g}"
+        )
+    return search

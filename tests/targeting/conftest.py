@@ -1,0 +1,29 @@
+import json
+import subprocess
+
+import pytest
+
+
+@pytest.fixture
+def target(cli, tmp_path, monkeypatch):
+    """Run `gpuqa target` in the test's folder, and give the outcome and the JSON."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        (path := tmp_path / "answer.json").unlink(missing_ok=True)
+        outcome = cli("target", *arguments, "--json", path, "--jobs", 1, "--device", "cpu")
+        return outcome, json.loads(path.read_text()) if path.exists() else None
+
+    return call
+
+
+@pytest.fixture
+def run_printed(ffmpeg_path, tmp_path):
+    """Run an answer's command, and give the file that it wrote."""
+
+    def call(command):
+        done = subprocess.run([ffmpeg_path, *command[1:]], stdin=subprocess.DEVNULL, capture_output=True)
+        assert command[0] == "ffmpeg" and done.returncode == 0, done.stderr.decode()
+        return tmp_path / command[-1]
+
+    return call
