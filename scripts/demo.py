@@ -1,14 +1,23 @@
-"""Make a small clip, encode it, score the encodes, and run a small experiment on it. Writes to out/demo."""
+"""Make some clips, score two encodes with VMAF, and run a small experiment. Writes to out/demo."""
 
 import os
 import sys
+from fractions import Fraction
 from pathlib import Path
 
-import av
-
 from gpuqa.cli.main import run
+from gpuqa.encoders import ENCODERS, EncodeSettings, RawClip
+from gpuqa.video import VideoFormat
 
+PROJECT = Path(__file__).resolve().parents[1]
 FOLDER = "out/demo"
+# VMAF's model is for 1080p.
+SOURCE = RawClip(Path(FOLDER, "1080p.y4m"), VideoFormat(1920, 1080), Fraction(30), frames=16)
+# These give the same bitrate to within 1%, so the scores can be compared directly.
+ENCODES = {
+    "libx264": EncodeSettings(quality=26, options={"preset": "veryfast"}),
+    "mpeg4": EncodeSettings(quality=8, options={"g": "250"}),
+}
 
 
 def gpuqa(line: str) -> None:
@@ -17,26 +26,25 @@ def gpuqa(line: str) -> None:
         sys.exit(status)
 
 
-def encode(source: str, output: str, crf: int) -> None:
-    with av.open(source) as reader, av.open(output, "w") as writer:
-        original = reader.streams.video[0]
-        stream = writer.add_stream("libx264", original.average_rate, {"crf": str(crf)})
-        for side in ("width", "height"):
-            setattr(stream.codec_context, side, getattr(original.codec_context, side))
-        for frame in reader.decode(original):
-            frame.pict_type = av.video.frame.PictureType.NONE  # Or x264 would copy the source's all-intra.
-            writer.mux(stream.encode(frame))
-        writer.mux(stream.encode(None))
+def score_two_encodes() -> None:
+    gpuqa(f"synth {SOURCE.path} --level 3 --size 1920x1080 --frames {SOURCE.frames}")
+    streams = {name: f"{FOLDER}/{name}.nut" for name in ENCODES}
+    for name, settings in ENCODES.items():
+        ENCODERS.get(name).encode(SOURCE, Path(streams[name]), settings)
+    files = " ".join([str(SOURCE.path), *streams.values()])
+    gpuqa(f"compare {files} -m vmaf,psnr,ssim --report {FOLDER}/compare.html")
+
+
+def compare_two_codecs() -> None:
+    for name, level in (("calm", 2), ("busy", 4), ("hectic", 6)):
+        gpuqa(f"synth {FOLDER}/{name}.y4m --level {level} --seed {level} --frames 48")
+    gpuqa(f"run scripts/demo.toml --out {FOLDER}/experiment")
 
 
 def main() -> None:
-    os.chdir(Path(__file__).resolve().parents[1])
-    clip, encodes = f"{FOLDER}/clip.y4m", {crf: f"{FOLDER}/crf{crf}.mp4" for crf in (23, 30, 37)}
-    gpuqa(f"synth {clip} --level 3 --frames 60")
-    for crf, path in encodes.items():
-        encode(clip, path, crf)
-    gpuqa(f"compare {clip} {' '.join(encodes.values())} --report {FOLDER}/compare.html")
-    gpuqa(f"run scripts/demo.toml --out {FOLDER}/experiment")
+    os.chdir(PROJECT)
+    score_two_encodes()
+    compare_two_codecs()
     print(f"\nOpen {FOLDER}/compare.html and {FOLDER}/experiment/report.html in a browser.")
 
 

@@ -68,9 +68,9 @@ def read_clip(path: StrPath, settings: Settings) -> tuple[Clip, list[str]]:
         clip = Clip([FrameBatch(batch.planes, untagged) for batch in reader], video.fps)
         notes += video.notes
         if video.stated_fps is None:
-            notes.append(f"{path}: stores no frame rate, so {video.fps} is assumed; --fps sets another")
+            notes.append(f"{path}: has no frame rate, so {video.fps} is assumed; use --fps to change that")
         if video.colour.interlaced:
-            notes.append(f"{path}: is interlaced, and is coded as whole frames")
+            notes.append(f"{path}: is interlaced, and is coded as progressive frames")
     if not len(clip):
         raise GpuqaError(f"{path}: has no frame {settings.start}; give an earlier --start")
     if len(clip) < frames:

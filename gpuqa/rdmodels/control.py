@@ -32,7 +32,7 @@ def running(name: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        raise GpuqaError(f"{name} failed ({cause}); repair it, or leave it out with --models") from error
+        raise GpuqaError(f"{name} failed ({cause}); fix it, or leave it out with --models") from error
 
 
 def nearest_quantisers(bits: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -50,6 +50,8 @@ class Memory(ABC):
 
 
 class Updater(NamedTuple):
+    """A way to refit a model. `memory` makes the `Memory` that picks the blocks to fit to."""
+
     name: str
     description: str
     memory: type[Memory]

@@ -25,13 +25,18 @@ from gpuqa.rdmodels.user_table import write_user_table
 from gpuqa.rdmodels.workers import Workers
 from gpuqa.video.reading.opening import files_of
 
-_LOOPS = {"lambda_loop": "closed loop by one lambda", "closed_loop": "closed loop by even spending"}
+_LOOPS = {
+    "lambda_loop": "closed loop with one lambda",
+    "closed_loop": "closed loop with equal bits per macroblock",
+}
 _LOOP_TABLES = [name + part for name in _LOOPS for part in ("", "_summary")]
 _CSV_NAMES = (*(each.name for each in fields(ModeTables)), *_LOOP_TABLES)
 
 
 @dataclass(frozen=True)
 class Results:
+    """What `compare_models` measured. The ranking is `modes.ranking`."""
+
     source: str
     settings: Settings
     video: str  # Its format, rate and device; empty when the source is a table.
@@ -79,7 +84,11 @@ def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **o
             and steering
             and (clip.format.width > LARGEST_SIZE[0] or clip.format.height > LARGEST_SIZE[1])
         ):
-            notes.append("no closed loop: its encoder writes frames of up to {}x{}".format(*LARGEST_SIZE))
+            notes.append(
+                "the closed loop is skipped: its encoder supports frame sizes only up to {}x{}".format(
+                    *LARGEST_SIZE
+                )
+            )
         elif clip and steering:
             from gpuqa.rdmodels.closed_loop import close_loop, suitable_bitrates
 

@@ -98,7 +98,9 @@ class MacroblockTable:
             zipfile.BadZipFile,
             zlib.error,
         ) as error:
-            raise GpuqaError(f"{path}: is not a whole macroblock file ({error}); make it again") from None
+            raise GpuqaError(
+                f"{path}: is not a complete macroblock file ({error}); generate it again"
+            ) from None
 
 
 def _check_archive(archive: np.lib.npyio.NpzFile, names: list[str]) -> None:

@@ -90,7 +90,7 @@ def _check_complete(sheet: Table, order: np.ndarray, values: dict[str, np.ndarra
     quantisers = values["quantiser"][order]
     starts_block = np.diff(places, axis=0, prepend=-1).any(1)
     if (repeated := ~starts_block & (np.diff(quantisers, prepend=0) == 0)).any():
-        raise _error(sheet, "quantiser", order[repeated][0], "comes twice for one macroblock; keep one row")
+        raise _error(sheet, "quantiser", order[repeated][0], "appears twice for one macroblock; keep one row")
     starts = np.flatnonzero(starts_block)
     counts = np.diff(starts, append=len(order))
     if (short := counts < len(QUANTISERS)).any():
@@ -98,6 +98,6 @@ def _check_complete(sheet: Table, order: np.ndarray, values: dict[str, np.ndarra
         missing = np.setdiff1d(QUANTISERS, quantisers[start : start + count])[0]
         frame, row, column = places[start]
         raise GpuqaError(
-            f"{sheet.path}: frame {frame}, row {row}, column {column} has no quantiser {missing}; "
-            "give every macroblock at all of 1 to 31"
+            f"{sheet.path}: frame {frame}, row {row}, column {column} has no quantiser {missing}; give "
+            "every macroblock a row for each quantiser from 1 to 31"
         )

@@ -37,7 +37,7 @@ def write_batch_report(
         "could not be scored": (len(errors), "pair"),
         "failed": (len(failed_limits), "threshold check"),
         "had no partner": (len(found.unpaired), "file"),
-        "had a conversion or a doubt: see the notes": (
+        "had a conversion or a warning: see the notes": (
             sum(bool(each.notes) for each in found.results),
             "pair",
         ),
@@ -104,8 +104,10 @@ def _spread_table(found: Batch) -> Table:
         means = [each.summary[column.name]["mean"] for each in found.results if column.name in each.summary]
         values = np.mean(means), *np.percentile(means, (0, 5, 50, 95, 100))
         rows.append([column.name, f"{len(means):,}", *(score_text(column, float(value)) for value in values)])
-    header = ["Column", "Files", "Mean", "Least", "5th percentile", "Median", "95th percentile", "Greatest"]
-    return Table(header, rows, caption="Of the files' means. Each file counts once, whatever its length.")
+    header = ["Column", "Files", "Mean", "Minimum", "5th percentile", "Median", "95th percentile", "Maximum"]
+    return Table(
+        header, rows, caption="Statistics of the per-file means. Each file counts once, whatever its length."
+    )
 
 
 def _listing(header: list[str], rows: list[list[str]]) -> list[Block]:

@@ -7,7 +7,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Finding:
-    """One sentence for the top of the page. A caution is listed under "What not to trust"."""
+    """One sentence for the top of the page. A caution is listed under "Caveats"."""
 
     text: str
     caution: bool = False

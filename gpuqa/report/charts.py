@@ -8,12 +8,12 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from gpuqa.report.theme import INK, MUTED, WIDTH, Palette
+from gpuqa.report.theme import COLORS, INK, MUTED, WIDTH, Palette
 from gpuqa.report.thinning import thin
 
 FRAMES_DRAWN = 1200
 _FEW_POINTS = 40
-_BETTER = {"higher": "higher is better", "lower": "lower is better", "zero": "nearer zero is better"}
+_BETTER = {"higher": "higher is better", "lower": "lower is better", "zero": "closer to zero is better"}
 
 
 @dataclass(frozen=True)
@@ -147,11 +147,12 @@ def bar_chart(
     """
     ends = data[[value.field, *(interval or ())]].astype(float).max(axis=1).clip(lower=0)
     position = value.x(scale={"zero": True})
+    is_short = len(data) <= 2 * len(COLORS)  # Beyond that, colours repeat too often to mean anything.
     rows = alt.Chart().encode(y=alt.Y(field=series, type="nominal", sort=None, title=None))
     layers = [
         rows.mark_bar(height={"band": 0.75}).encode(
             x=position,
-            color=palette.color(series, legend=None),
+            color=palette.color(series, legend=None) if is_short else alt.value(COLORS[0]),
             tooltip=[text_tooltip(series, palette.title), value.tooltip(), *hover],
         ),
         rows.mark_text(align="left", dx=6, color=INK).encode(
@@ -165,7 +166,7 @@ def bar_chart(
     if baseline is not None:
         layers.insert(1, rule(x=baseline))
     chart = alt.layer(*layers, data=data.assign(bar_end=ends), title=title or alt.Undefined)
-    return chart.properties(width=WIDTH - 80, height=alt.Step(26))
+    return chart.properties(width=WIDTH - 80, height=alt.Step(26 if is_short else 16))
 
 
 def rule(*, x: float | None = None, y: float | None = None) -> Any:

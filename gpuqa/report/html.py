@@ -15,6 +15,12 @@ from gpuqa.report.blocks import Page
 from gpuqa.report.templating import templates
 
 
+def load_templates() -> None:
+    """Compiling them takes a while, which a command can spend as its workers start."""
+    for name in ("page.html", "blocks.html"):
+        templates().get_template(name)
+
+
 def write_page(page: Page, path: StrPath) -> None:
     template = templates().get_template("page.html")
     vega = _vega_script() if any(page.charts()) else ""

@@ -8,15 +8,6 @@ import torch
 from gpuqa.rdmodels import QUANTISERS, MacroblockTable
 
 
-@pytest.fixture(scope="module", autouse=True)
-def one_torch_thread():
-    """These tensors are small, and more threads would stall on the other test process."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    yield
-    torch.set_num_threads(before)
-
-
 def planes_of(frame):
     rows = (
         np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width] for plane in frame.planes

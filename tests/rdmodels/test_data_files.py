@@ -38,7 +38,7 @@ def test_the_saved_file_gives_back_every_value(table, tmp_path):
         ({"bits": np.zeros((24, 30))}, r"shape \(24, 30\)"),
         ({"column": np.zeros(24)}, "repeat or are out of order"),
         ({"frame_type": np.tile(["I", "P"], 12)}, "frame 0 has two frame types"),
-        ({"variance": np.full(24, print, object)}, "not a whole macroblock file"),
+        ({"variance": np.full(24, print, object)}, "not a complete macroblock file"),
     ],
 )
 def test_a_wrong_saved_file_is_refused(table, tmp_path, changes, message):
@@ -52,7 +52,7 @@ def test_a_wrong_saved_file_is_refused(table, tmp_path, changes, message):
 def test_a_truncated_saved_file_is_refused(table, tmp_path, kept):
     table.save(path := tmp_path / "data.npz")
     path.write_bytes(path.read_bytes()[:kept])
-    with pytest.raises(GpuqaError, match="not a whole macroblock file"):
+    with pytest.raises(GpuqaError, match="not a complete macroblock file"):
         MacroblockTable.load(path)
 
 
@@ -75,7 +75,7 @@ def test_a_spreadsheets_copy_in_any_order_is_the_same_table(table, lines, tmp_pa
         (2, "0.5", "line 41, column 'row': '0.5' is not allowed"),
         (4, "7", "line 41, column 'variance': '7' differs between the quantisers"),
         (5, "32", "line 41, column 'quantiser': '32' is not allowed"),
-        (5, "8", "line 41, column 'quantiser': '8' comes twice"),
+        (5, "8", "line 41, column 'quantiser': '8' appears twice"),
         (6, "-1", "line 41, column 'bits'"),
         (7, "", "line 41, column 'distortion'"),
         (8, "93", "line 41, column 'rho': '93' is not allowed; give a number from 0 to 1"),

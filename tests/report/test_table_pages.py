@@ -50,7 +50,9 @@ def test_mos_with_metrics_and_screening(report, hostile_name, tmp_path, count):
         "mos", ["viewer", *names], rows, "--objective", tmp_path / "scores.csv", "--screen"
     )
     assert f"{hostile_name} scores highest" in findings
-    assert ("too few to judge" if count < 10 else "psnr_y follows opinion most closely") in findings
+    assert (
+        "too few to judge" if count < 10 else "psnr_y correlates best with the opinion scores"
+    ) in findings
     guides = ["rough PSNR guide" in text for text in page.locator("svg.marks").all_text_contents()]
     assert guides == [False, True, False]
 
@@ -61,7 +63,7 @@ def test_mos_of_continuous_ratings(report):
         for viewer, (name, base), time in itertools.product(range(4), [("a", 80), ("b", 50)], range(1, 5))
     ]
     page, findings = report("mos", ["viewer", "stimulus", "time_s", "rating"], rows)
-    assert "Opinion is lowest 2 s into b, at 21.5" in findings
+    assert "The opinion score is lowest 2 s into b, at 21.5" in findings
     assert page.locator(".mark-area.role-mark").count() == 2
 
 
@@ -78,3 +80,16 @@ def test_mos_of_pairs(report):
     assert "a scores highest (0.55)" in findings
     assert "The lead of a over b is within the 95% intervals" in findings
     assert "a panel of 1 is too small" in findings
+
+
+def test_a_tie_is_not_called_a_lead(report):
+    rows = [
+        (codec, sequence, rate * factor, np.log(rate))
+        for codec, sequence, factor in (("old", "a", 1), ("old", "b", 1), ("new", "a", 1), ("new", "b", 0.5))
+        for rate in (100, 300, 900, 2700)
+    ]
+    _, findings = report("bdrate", ["codec", "sequence", "bitrate_kbps", "psnr"], rows, "--reference", "old")
+    assert "new is ahead or level on all 2 sequences" in findings
+    votes = [(viewer, clip, rating) for viewer in "pq" for clip, rating in zip("abc", (5, 5, 1), strict=True)]
+    _, findings = report("mos", ["viewer", "stimulus", "rating"], votes)
+    assert "a and b score highest (5.00), and c lowest (1.00)" in findings and "lead" not in findings

@@ -32,6 +32,8 @@ class Law:
 
 @dataclass(frozen=True)
 class FittedModel(Model):
+    """A model made of a `Law` for the rate and one for the distortion, which any updater can fit."""
+
     name: str
     description: str
     rate: Law
@@ -58,6 +60,7 @@ class LawPredictor(Predictor):
         self._values = np.repeat(self._start[:, None], lanes, axis=1)
         self._terms = np.empty((len(law.start), len(QUANTISERS)))
         self._offset = np.empty((lanes, len(QUANTISERS)))
+        self._solved: np.ndarray | None = None  # A look-ahead asks often with nothing new learnt.
 
     @property
     def parameters(self) -> Parameters:
@@ -65,8 +68,8 @@ class LawPredictor(Predictor):
 
     def predict(self, block: Block) -> np.ndarray:
         self._block = block
-        if (evidence := self._memory.recall(block)) is not None:
-            change, informed = solve(evidence)
+        if (evidence := self._memory.recall(block)) is not None and evidence is not self._solved:
+            (change, informed), self._solved = solve(evidence), evidence
             np.copyto(self._values, self._start[:, None] + change, where=informed)
         for row, term in zip(self._terms, self._law.terms(block), strict=True):
             row[:] = term
@@ -75,7 +78,7 @@ class LawPredictor(Predictor):
         return np.exp(linear) if self._law.logarithmic else linear
 
     def learn(self, quantisers: np.ndarray, observed: np.ndarray) -> None:
-        column = quantisers - 1
+        column, self._solved = quantisers - 1, None
         terms = self._terms[:, column]
         linear = np.log(observed) if self._law.logarithmic else observed
         surprise = linear - self._offset[self._lanes, column] - self._start @ terms

@@ -50,7 +50,8 @@ def _error(block: Block) -> list[np.ndarray]:
 
 HYBRID = FittedModel(
     "hybrid",
-    "R and D from the sizes of the coefficients, as rho over all quantisers gives them, each with a gain.",
+    "R and D from the distribution of coefficient magnitudes (rho at every quantiser), each with a fitted "
+    "gain.",
     Law({"gain": 1.0}, _bits),
     Law({"gain": 1.0}, _error),
 )

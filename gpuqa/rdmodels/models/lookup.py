@@ -12,7 +12,7 @@ _COLUMNS = np.arange(len(QUANTISERS))
 
 class TableModel(Model):
     name = "table"
-    description = "The running means of R and D by quantiser and band of variance, interpolated."
+    description = "Running means of R and D per quantiser and variance bin, interpolated."
 
     def rate_predictor(self, lanes: int, updater: Updater | None) -> Predictor:
         return _Table(lanes, trend=1 / QUANTISERS, start=1000.0)

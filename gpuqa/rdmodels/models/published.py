@@ -39,7 +39,7 @@ def classic() -> FittedModel:
 
     rate = Law({"C": 1.0}, lambda block: [SAMPLES], log_ratio, censored=True)
     return FittedModel(
-        "classic", "R = C + log2(sigma / step) a sample; D = step^2 / beta.", rate, _UNIFORM_NOISE
+        "classic", "R = C + log2(sigma / step) per sample; D = step^2 / beta.", rate, _UNIFORM_NOISE
     )
 
 

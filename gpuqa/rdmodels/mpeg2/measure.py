@@ -1,6 +1,7 @@
 """What each macroblock of a picture would cost and lose at every quantiser."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -33,13 +34,24 @@ def variances(picture: PreparedFrame) -> torch.Tensor:
 
 def distortions(picture: PreparedFrame) -> torch.Tensor:
     """[macroblocks, 31]: the mean squared error of the decoded samples of Y, U and V."""
-    quantisers = _quantisers(picture.source.device).unbind()
+    return torch.cat([_squared_errors(band) for band in _bands(picture)]).double() / SAMPLES
 
-    def squared_errors(band: PreparedFrame) -> torch.Tensor:
-        errors = (band.code(quantiser)[1].sub_(band.source) for quantiser in quantisers)
-        return torch.stack([error.mul_(error).sum((1, 2), dtype=torch.int32) for error in errors], dim=1)
 
-    return torch.cat([squared_errors(band) for band in _bands(picture)]).double() / SAMPLES
+def _squared_errors(picture: PreparedFrame) -> torch.Tensor:
+    """At most quantisers most predicted blocks have no level, and stay their prediction without an IDCT."""
+    quantisers = _quantisers(picture.source.device)
+    largest, order = picture.coefficients.abs().amax(-1).flatten().sort(descending=True)
+    counts = [len(order)] * len(quantisers)
+    if picture.source.is_cpu and not picture.intra:  # A GPU would lose more by waiting for the counts.
+        counts = (level_sizes(largest, quantisers[:, None], intra=False) > 0).sum(1).tolist()
+    source, prediction, coefficients = (
+        each.reshape(-1, 1, 64)[order] for each in (picture.source, picture.prediction, picture.coefficients)
+    )
+    errors = (source - prediction).square_().sum((1, 2), dtype=torch.int32).repeat(len(quantisers), 1)
+    for own, quantiser, count in zip(errors, quantisers, counts, strict=True):
+        coded = replace(picture, prediction=prediction[:count], coefficients=coefficients[:count])
+        own[:count] = coded.code(quantiser)[1].sub_(source[:count]).square_().sum((1, 2), dtype=torch.int32)
+    return errors[:, order.argsort()].view(len(quantisers), -1, 6).sum(-1).T
 
 
 def bits_and_rho(picture: PreparedFrame) -> tuple[torch.Tensor, torch.Tensor]:

@@ -29,12 +29,12 @@ def build_bdrate_page(ratios: CodecRatios) -> Page:
     bars = {metric: _ratio_chart(metric, ranked, ratios, palette) for metric, ranked in by_metric.items()}
     tables: list[Block] = [summary_table(ratios)]
     if has_several_sequences(ratios):
-        tables.append(Folded("Each sequence", [sequence_table(ratios)]))
+        tables.append(Folded("Per sequence", [sequence_table(ratios)]))
     facts = {"Points": ", ".join(map(str, points.files)), "Reference": ratios.reference}
     facts |= {f"{role.capitalize()} column": ", ".join(names) for role, names in points.columns.items()}
-    facts["Method of the ratios"] = ratios.method
+    facts["Bitrate ratio method"] = ratios.method
     if points.where:
-        facts["Only rows with"] = ", ".join(f"{name} = {value}" for name, value in points.where.items())
+        facts["Row filter"] = ", ".join(f"{name} = {value}" for name, value in points.where.items())
     source = counted(len(points.files), "file") if points.files[1:] else points.path.name
     return Page(
         "Bitrate for the same quality",
@@ -43,7 +43,7 @@ def build_bdrate_page(ratios: CodecRatios) -> Page:
         [
             Section("Bitrate ratios", [Choice("Metric", bars), *tables]),
             Section("Rate-distortion curves", [_curve_charts(ratios, palette)]),
-            Section("How to repeat this", [Facts({**facts, "gpuqa": __version__})]),
+            Section("How to reproduce this", [Facts({**facts, "gpuqa": __version__})]),
         ],
     )
 
@@ -64,7 +64,7 @@ def _finding(metric: str, ranked: list[CodecRatio], reference: str) -> Finding:
     text = f"For the same {metric}, {best.codec} needs {_bits(best)} compared with {reference} by BD-rate"
     if worst is best:
         return Finding(f"{text}.")
-    place = "the best of all" if best.bd_rate_percent < 0 else "the best of the others"
+    place = "the best result" if best.bd_rate_percent < 0 else "the best result after the reference"
     return Finding(f"{text}, {place}. The weakest, {worst.codec}, needs {_bits(worst)}.")
 
 
@@ -74,19 +74,24 @@ def _doubts(ratios: CodecRatios) -> list[str]:
     doubts = []
     for result in (result for result in ratios.results if result.ratio.low < 1 < result.ratio.high):
         ratio, subject = result.ratio, f"By {result.metric}, {result.codec}"
-        if ratio.least < 1 < ratio.most:
-            doubts.append(f"{subject} wins on some sequences and loses on others, so its mean may be chance")
-        else:
+        least, most = round(ratio.least, 4), round(ratio.most, 4)  # As the table shows them.
+        if least < 1 < most:
             doubts.append(
-                f"{subject} is {'ahead' if ratio.mean < 1 else 'behind'} on all {ratio.count} sequences, but "
-                "they are too few to promise that for other content: its 95% interval includes 1"
+                f"{subject} wins on some sequences and loses on others, so its mean difference may not be "
+                "significant"
+            )
+        elif (least, most) != (1, 1):
+            lead = ("ahead" if ratio.mean < 1 else "behind") + " or tied" * (1 in (least, most))
+            doubts.append(
+                f"{subject} is {lead} on all {ratio.count} sequences, but that is too few to generalise "
+                "from: its 95% interval includes 1"
             )
     return doubts
 
 
 def _ratio_chart(metric: str, ranked: list[CodecRatio], ratios: CodecRatios, palette: Palette) -> list[Block]:
     if not ranked:
-        return [Text("No pair of curves shares a range of quality.")]
+        return [Text("No two curves overlap in quality.")]
     rows = [(result.codec, result.ratio.mean, result.ratio.least, result.ratio.most) for result in ranked]
     data = pd.DataFrame(
         [(ratios.reference, 1.0, 1.0, 1.0), *rows], columns=["codec", "ratio", "least", "most"]
@@ -100,7 +105,7 @@ def _ratio_chart(metric: str, ranked: list[CodecRatio], ratios: CodecRatios, pal
         baseline=1,
         interval=("least", "most") if several else None,
     )
-    return [Chart(f"ratio {metric}", chart, "Whiskers span the sequences." if several else "")]
+    return [Chart(f"ratio {metric}", chart, "Whiskers show the range across sequences." if several else "")]
 
 
 def _curve_charts(ratios: CodecRatios, palette: Palette) -> Choice:
@@ -132,4 +137,4 @@ def _curve_chart(
         palette,
         title=f"{axis.label} against bitrate{f' on {sequence}' * bool(sequence)}",
     )
-    return [Chart(f"rd {sequence} {axis.label}", chart, "Click a name in the legend to pick out its curve.")]
+    return [Chart(f"rd {sequence} {axis.label}", chart, "Click a name in the legend to highlight its curve.")]

@@ -28,14 +28,14 @@ def summary_table(ratios: CodecRatios) -> Table:
         for result in ratios.results
     ]
     caption = (
-        f"Bitrate for the same quality as {ratios.reference}; lower is better. "
-        f"The ratio is by the {ratios.method} method, and BD-rate by PCHIP."
+        f"Bitrate for the same quality as {ratios.reference}; lower is better. The ratio uses the "
+        f"{ratios.method} method; BD-rate uses PCHIP interpolation."
     )
     if several:
         caption += " Geometric means over sequences."
     if any(result.has_gaps for result in ratios.results):
-        caption += " A mean marked * lacks some sequences, and is not comparable with the others."
-    last = ("Ratio's 95% interval", "Sequences") if several else _RANGE_HEADER
+        caption += " A mean marked * is missing some sequences, so it is not comparable with the others."
+    last = ("95% interval of ratio", "Sequences") if several else _RANGE_HEADER
     return Table(["Codec", "Metric", *_RATIO_HEADER, *last], rows, text_columns=2, caption=caption)
 
 

@@ -26,12 +26,12 @@ def _ranking(view: ComparisonView) -> list[str]:
     if len(ranked) == 1:
         name, result = ranked[0][0], view.files[ranked[0][0]]
         means = (f"{one.name} {with_unit(one, result.summary[one.name]['mean'])}" for one in view.main)
-        return [f"Over {counted(result.frames, 'frame')}, the means of {name} are {', '.join(means)}."]
+        return [f"Over {counted(result.frames, 'frame')}, {name} averages {', '.join(means)}."]
     if not ranked:
         return []
     (best, top), (second, next_best), (last, bottom) = ranked[0], ranked[1], ranked[-1]
     gap = float(badness(column.direction, next_best) - badness(column.direction, top))
-    lead = f"{with_unit(column, gap)} ahead of" if gap else "level with"
+    lead = f"{with_unit(column, gap)} ahead of" if gap else "tied with"
     text = f"{best} is best by {column.name}, at {with_unit(column, top)}: {lead} {second}."
     return [text if last == second else f"{text} {last} is last, at {with_unit(column, bottom)}."]
 
@@ -49,7 +49,11 @@ def _wasted_bits(view: ComparisonView) -> list[str]:
         return []
     saving, name, better = max(beaten)
     text = f"{better} scores at least as well as {name} by {column.name}, with {saving:.0%} less bitrate."
-    return [f"{text} In all, {len(beaten)} files are beaten on both counts." if beaten[1:] else text]
+    return [
+        f"{text} In all, {len(beaten)} files lose to another on both quality and bitrate."
+        if beaten[1:]
+        else text
+    ]
 
 
 def _worst_frame(view: ComparisonView) -> list[str]:
@@ -91,8 +95,8 @@ def _unequal_terms(view: ComparisonView) -> list[str]:
     bitrates = view.bitrates.values()
     if bitrates and max(bitrates) > _SAME_BITRATE * min(bitrates):
         doubts.append(
-            f"The bitrates run from {min(bitrates):,.0f} to {max(bitrates):,.0f} kbit/s, so a higher "
-            "score does not show a better codec; gpuqa run and gpuqa bdrate compare codecs at equal quality"
+            f"The bitrates range from {min(bitrates):,.0f} to {max(bitrates):,.0f} kbit/s, so a higher "
+            "score does not mean a better codec; gpuqa run and gpuqa bdrate compare codecs at equal quality"
         )
     first, *others = (result.per_frame["frame"] for result in view.files.values())
     if not all(np.array_equal(first, frames) for frames in others):
@@ -120,7 +124,8 @@ def _capped(view: ComparisonView) -> list[str]:
         capped = int(np.sum(result.per_frame.get("psnr_y", np.empty(0)) == ceiling_of("psnr_y")))
         if 0 < capped < result.frames:
             doubts.append(
-                f"{name} has {counted(capped, 'frame')} at the PSNR cap of 100 dB, which lifts its mean; the "
-                f"PSNR of its mean squared error is {result.summary['psnr_y']['global']:.2f} dB"
+                f"{name} has {counted(capped, 'frame')} at the PSNR cap of 100 dB, which inflates its mean; "
+                f"its global PSNR (from the mean squared error) is {result.summary['psnr_y']['global']:.2f} "
+                "dB"
             )
     return doubts

@@ -39,7 +39,7 @@ def write_compare_report(
     view = ComparisonView.of(comparison)
     subject = counted(len(view.files), "file") if len(view.files) > 1 else next(iter(view.files))
     sections = [
-        Section("Scores", [_mean_table(view), Folded("Spread over frames", [_spread_tables(view)])]),
+        Section("Scores", [_mean_table(view), Folded("Score distribution", [_spread_tables(view)])]),
         Section("Quality against bitrate", _bitrate_charts(view)),
         per_frame_section(view),
         worst_section(view, pictures=path is not None),
@@ -99,6 +99,8 @@ def _bitrate_charts(view: ComparisonView) -> list[Block]:
             data, BITRATE, column_axis(column), view.palette, series="file", title=title, lines=False
         )
         charts[column.name] = [
-            Chart(f"rd {column.name}", chart, "Bitrates are of the video packets, over each whole file.")
+            Chart(
+                f"rd {column.name}", chart, "Bitrates count video packets only, averaged over the whole file."
+            )
         ]
     return [Choice("Metric", charts)]

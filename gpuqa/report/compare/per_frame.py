@@ -13,9 +13,9 @@ def per_frame_section(view: ComparisonView) -> Section:
     columns = list(dict.fromkeys([*view.main, *view.comparison.columns]))
     share = min(_POINTS_IN_A_CHART, _POINTS_ON_A_PAGE // len(columns)) // len(view.files)
     most = max(min(FRAMES_DRAWN, share), _FEWEST_POINTS)
-    caption = "Click a name in the legend to pick out its line." if len(view.files) > 1 else ""
+    caption = "Click a name in the legend to highlight its line." if len(view.files) > 1 else ""
     if max(result.frames for result in view.files.values()) > most:
-        caption += " Not every frame is drawn, but the best and the worst of each stretch are."
+        caption += " Long series are thinned for display; peaks and dips are kept."
     charts: dict[str, list[Block]] = {}
     for column in columns:
         series = {
@@ -24,7 +24,7 @@ def per_frame_section(view: ComparisonView) -> Section:
             if column.name in result.per_frame
         }
         chart = per_frame_chart(
-            series, column_axis(column), view.palette, title=f"{column.name} of each frame", most=most
+            series, column_axis(column), view.palette, title=f"{column.name} per frame", most=most
         )
         charts[column.name] = [Chart(f"per frame {column.name}", chart, caption.strip())]
-    return Section("Quality of each frame", [Choice("Metric", charts)])
+    return Section("Quality per frame", [Choice("Metric", charts)])

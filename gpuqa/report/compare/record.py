@@ -36,7 +36,7 @@ def record_section(view: ComparisonView) -> Section:
         "Device": _device_name(comparison.device),
         "Backends": ", ".join(f"{metric}: {backend}" for metric, backend in comparison.backends.items()),
         **{
-            f"Settings of {metric}": ", ".join(f"{name} = {value}" for name, value in settings.items())
+            f"{metric} settings": ", ".join(f"{name} = {value}" for name, value in settings.items())
             for metric, settings in comparison.settings.items()
             if settings
         },
@@ -46,7 +46,9 @@ def record_section(view: ComparisonView) -> Section:
         ),
     }
     table = Table(["Input", "Codec", "Format", "Frames/s", "Offset"], inputs, text_columns=3)
-    return Section("How to repeat this", [Code(shlex.join(repeat_command(comparison))), table, Facts(facts)])
+    return Section(
+        "How to reproduce this", [Code(shlex.join(repeat_command(comparison))), table, Facts(facts)]
+    )
 
 
 def repeat_command(comparison: Comparison) -> list[str]:

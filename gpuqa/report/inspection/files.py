@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath, atomic_path, check_outputs, write_csv
+from gpuqa.metrics import METRICS
 from gpuqa.report.blocks import Block, Chart, Choice, Page, Section, Table
 from gpuqa.report.compare.findings import compare_findings
 from gpuqa.report.compare.per_frame import per_frame_section
@@ -19,7 +20,7 @@ from gpuqa.report.inspection.histograms import histogram_chart
 from gpuqa.report.inspection.request import check_column, check_request
 from gpuqa.report.pictures import DEFAULT_GAIN
 from gpuqa.report.pictures.frame import FramePictures, encode, read_frames
-from gpuqa.report.pictures.previews import close_up
+from gpuqa.report.pictures.previews import close_up, damage_maps
 from gpuqa.report.pictures.sheets import contact_sheet, sheet_row
 from gpuqa.scoring import Comparison, Result
 from gpuqa.video.reading.opening import files_of
@@ -52,18 +53,20 @@ def write_inspection(
     positions = worst_positions(result, column, worst) if worst else _positions(result, frames)
     places = {int(scores["frame"][place]): place for place in positions}
     sheet, numbers, page = (folder / name for name in ("contact-sheet.png", "frames.csv", "report.html"))
+    mapped = [metric for metric in METRICS if metric.damage_map and metric.name in comparison.backends]
+    kinds = [*_PICTURES, *(metric.name for metric in mapped)]
     check_outputs(
         [
             sheet,
             numbers,
             page,
-            *(_picture_path(folder, frame, kind) for frame in places for kind in _PICTURES),
+            *(_picture_path(folder, frame, kind) for frame in places for kind in kinds),
         ],
         [*files_of(comparison.reference_path), *files_of(result.path)],
     )
 
     tiles, blocks = {}, dict[int, list[Block]]()
-    for pictures in read_frames(comparison, result, places, gain):
+    for pictures in read_frames(comparison, result, places, gain, mapped):
         place, histograms = places[pictures.number], histogram_chart(pictures)
         _write_pictures(folder, pictures, histograms)
         tiles[pictures.number] = sheet_row(
@@ -71,6 +74,7 @@ def write_inspection(
         )
         blocks[pictures.number] = [
             *close_up(pictures, similarity=True),
+            *damage_maps(pictures),
             histograms,
             _numbers(view, result, place),
         ]
@@ -116,6 +120,8 @@ def _write_pictures(folder: Path, pictures: FramePictures, histograms: Chart) ->
     for kind, data in zip(_PICTURES, [*files, render_chart(histograms, "png")], strict=True):
         if data is not None:
             _write_bytes(_picture_path(folder, pictures.number, kind), data)
+    for name, picture in pictures.damage.items():
+        _write_bytes(_picture_path(folder, pictures.number, name), encode(picture, compress_level=3))
 
 
 def _write_bytes(path: Path, data: bytes) -> None:
@@ -132,4 +138,4 @@ def _numbers(view: ComparisonView, result: Result, place: int) -> Table:
         ]
         for one in view.comparison.columns
     ]
-    return Table(["Metric", "This frame", "Mean of all"], rows)
+    return Table(["Metric", "This frame", "Mean of all frames"], rows)

@@ -16,7 +16,7 @@ def check_request(frames: Sequence[int], worst: int | None, gain: float) -> None
     if not 1 <= (count := len(frames) if worst is None else worst) <= MOST_FRAMES:
         raise GpuqaError(f"cannot inspect {count} frames; ask for 1 to {MOST_FRAMES} at a time")
     if not 0 < gain < math.inf:
-        raise GpuqaError(f"--gain {gain:g} shows no difference; give a number above zero")
+        raise GpuqaError(f"--gain {gain:g} would hide all differences; give a number above zero")
 
 
 def check_column(by: str | None, columns: Collection[str]) -> None:
@@ -32,4 +32,7 @@ def check_inputs(inputs: Sequence[str], folder: Path) -> None:
         if is_pipe(path):
             raise GpuqaError(f"{path}: a pipe cannot be read again for pictures; save it to a file first")
         if Path(path).resolve() == folder.resolve():
-            raise GpuqaError(f"{folder}: is an input, and new pictures would join it; choose another folder")
+            raise GpuqaError(
+                f"{folder}: is an input image sequence, so the pictures cannot be written there; choose "
+                "another folder"
+            )

@@ -38,7 +38,7 @@ def score_chart(opinions: Opinions, palette: Palette) -> Chart:
         _score_axis(opinions),
         palette,
         series="stimulus",
-        title="Opinion of each stimulus",
+        title="Opinion score per stimulus",
         hover=_INTERVAL,
         interval=("low", "high"),
     )
@@ -53,7 +53,7 @@ def series_chart(opinions: Opinions, name: str, series: pd.DataFrame, palette: P
         data, time, score, palette, series="stimulus", hover=_INTERVAL, title=f"Over time: {name}"
     )
     if data["stimulus"].nunique() > 1:
-        return Chart("over time", chart, "Click a name in the legend to pick out its line.")
+        return Chart("over time", chart, "Click a name in the legend to highlight its line.")
     band = alt.Chart().mark_area(opacity=0.18, color=palette.hex(data["stimulus"][0]))
     chart.layer = [band.encode(time.x(), score.y(field="low"), alt.Y2(field="high")), *chart.layer]
     return Chart(f"over time {name}", chart, "The band is the 95% interval.")
@@ -81,7 +81,7 @@ def agreement_chart(opinions: Opinions, agreement: Agreement, palette: Palette) 
             _line(decibels, grades, metric, score, color=MUTED, strokeDash=[5, 4]),
             _guide_label(metric, score),
         ]
-        caption += " The dashed line is a rough rule of thumb from PSNR to opinion, not a result."
+        caption += " The dashed line is a rule-of-thumb mapping from PSNR to MOS, not a measurement."
     if len(data) <= len(COLORS):
         chart = line_chart(
             data, metric, score, palette, series="stimulus", hover=_INTERVAL, lines=False, title=title

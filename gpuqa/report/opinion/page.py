@@ -12,7 +12,7 @@ from gpuqa.report.opinion.tables import agreement_table, score_table, screening_
 from gpuqa.report.theme import Palette
 from gpuqa.report.wording import cautions
 
-_KINDS = {"dsis": "Ratings", "sscqe": "Continuous ratings", "pairs": "Choices between pairs"}
+_KINDS = {"dsis": "Ratings", "sscqe": "Continuous ratings", "pairs": "Paired comparison"}
 
 
 def build_opinion_page(opinions: Opinions) -> Page:
@@ -44,41 +44,48 @@ def build_opinion_page(opinions: Opinions) -> Page:
             Section("Opinion over time", _series_blocks(opinions, palette)),
             Section("Metrics against opinion", _agreement_blocks(opinions, palette)),
             Section("Screening", [] if scores.screening is None else [screening_table(scores.screening)]),
-            Section("How to repeat this", [Facts({**facts, "gpuqa": __version__})]),
+            Section("How to reproduce this", [Facts({**facts, "gpuqa": __version__})]),
         ],
     )
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} others"
 
 
 def _ranking_findings(opinions: Opinions) -> list[Finding]:
     if "group" in (stimuli := opinions.scores.stimuli):
         leaders = stimuli.groupby("group", sort=False)["score"].idxmax()
         return [
-            Finding(f"The highest of each group: {', '.join(leaders)}."),
+            Finding(f"Highest score in each group: {', '.join(leaders)}."),
             Finding("Each group has its own scale, so compare scores only within a group.", caution=True),
         ]
     ranked = list(opinions.scores.stimuli.sort_values("score", ascending=False, kind="stable").itertuples())
     best, worst = ranked[0], ranked[-1]
     if math.isclose(best.score, worst.score, abs_tol=1e-9):
         return [Finding(f"{best.Index if len(ranked) == 1 else 'Every stimulus'} scores {best.score:.2f}.")]
-    findings = [
-        Finding(
-            f"{best.Index} scores highest ({best.score:.2f}), and {worst.Index} lowest ({worst.score:.2f})."
-        )
-    ]
+    top, bottom = (
+        [row.Index for row in ranked if math.isclose(row.score, end.score, abs_tol=1e-9)]
+        for end in (best, worst)
+    )
+    highest = f"{_listed(top)} score{'s' * (len(top) == 1)} highest ({best.score:.2f})"
+    findings = [Finding(f"{highest}, and {_listed(bottom)} lowest ({worst.score:.2f}).")]
     if close := [
         row.Index
-        for row in ranked[1:]
+        for row in ranked[len(top) :]
         if not row.high < best.low and (opinions.scores.viewers or row.high > row.low)
     ]:
         others = (
             ", ".join(close) if len(close) <= 5 else counted(len(close), "other stimulus", "other stimuli")
         )
         findings.append(
-            Finding(f"The lead of {best.Index} over {others} is within the 95% intervals.", caution=True)
+            Finding(f"The lead of {_listed(top)} over {others} is within the 95% intervals.", caution=True)
         )
     if opinions.scores.series is not None:
         name, time = (series := opinions.scores.series["score"]).idxmin()
-        findings.append(Finding(f"Opinion is lowest {time:g} s into {name}, at {series.min():.1f}."))
+        findings.append(
+            Finding(f"The opinion score is lowest {time:g} s into {name}, at {series.min():.1f}.")
+        )
     return findings
 
 
@@ -89,9 +96,12 @@ def _metric_findings(opinions: Opinions) -> list[Finding]:
     best = max(known, key=lambda one: (abs(one.spearman), abs(one.pearson)))
     figures = f"Spearman {best.spearman:.2f} and Pearson {best.pearson:.2f} over {best.stimuli} stimuli"
     if best.stimuli < FEWEST_TO_CONCLUDE:
-        return [Finding(f"{best.metric} has {figures}, which are too few to judge it by.")]
+        return [Finding(f"{best.metric} has {figures}, which is too few to judge the metric.")]
     return [
-        Finding(f"{best.metric} {'follows opinion most closely, with' if known[1:] else 'has'} {figures}.")
+        Finding(
+            f"{best.metric} {'correlates best with the opinion scores, with' if known[1:] else 'has'} "
+            f"{figures}."
+        )
     ]
 
 

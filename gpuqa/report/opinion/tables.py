@@ -34,7 +34,7 @@ def score_table(opinions: Opinions) -> Table:
         ]
         for row in stimuli.itertuples()
     ]
-    source = f"from {viewers}" if opinions.scores.viewers else "as the table gives them"
+    source = f"from {viewers}" if opinions.scores.viewers else "as given in the table"
     caption = f"Mean opinion scores {source}, on a scale of {opinions.panel.scale}."
     return Table(["Stimulus", "MOS", "95% interval", "Deviation", "Viewers"], rows, caption=caption)
 
@@ -62,7 +62,7 @@ def screening_table(screening: pd.DataFrame) -> Table:
         ]
         for row in screening.itertuples()
     ]
-    caption = "A viewer is rejected when over 5% of their ratings stray, about as often high as low."
+    caption = "A viewer is rejected when over 5% of their ratings are outliers, about as often high as low."
     return Table(
-        ["Viewer", "Verdict", "Rated", "Far above", "Far below"], rows, text_columns=2, caption=caption
+        ["Viewer", "Verdict", "Rated", "High outliers", "Low outliers"], rows, text_columns=2, caption=caption
     )

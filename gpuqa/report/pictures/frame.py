@@ -1,22 +1,24 @@
 """One pair of frames as pictures: uint8 tensors `[channels, height, width]` at the scored size."""
 
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from gpuqa_kernels.constants import SSIM_WINDOW
 from PIL import Image
 from torch import Tensor
 from torch.nn.functional import pad
 
-from gpuqa.metrics import ssim_map
+from gpuqa.metrics import Metric, ssim_map
 from gpuqa.report.pictures import DEFAULT_GAIN
 from gpuqa.scoring import Comparison, Result
 from gpuqa.scoring.frames import PicturePair, picture_pairs
 
 CLOSE_UP = (352, 288)
+_HEAT = (0, 0, 0), (70, 10, 120), (190, 40, 80), (250, 140, 10), (255, 255, 190)  # Lighter at every step.
 
 
 class FramePictures:
@@ -27,6 +29,7 @@ class FramePictures:
         self.difference = _to_bytes(128 + gain * torch.from_numpy(pair.luma_error())[None])
         self.worst_area = pair.worst_area(*CLOSE_UP)
         self.is_close_up = self.worst_area == (0, 0, self.format.width, self.format.height)
+        self.damage = {name: _heat_map(damage, self.distorted) for name, damage in pair.damage.items()}
 
     @cached_property
     def similarity(self) -> Tensor | None:
@@ -44,10 +47,23 @@ class FramePictures:
 
 
 def read_frames(
-    comparison: Comparison, result: Result, frames: Iterable[int], gain: float = DEFAULT_GAIN
+    comparison: Comparison,
+    result: Result,
+    frames: Iterable[int],
+    gain: float = DEFAULT_GAIN,
+    mapped: Sequence[Metric] = (),
 ) -> Iterator[FramePictures]:
     """The frames as they were scored, in ascending order."""
-    return (FramePictures(pair, gain) for pair in picture_pairs(comparison, result, frames))
+    return (FramePictures(pair, gain) for pair in picture_pairs(comparison, result, frames, mapped=mapped))
+
+
+def _heat_map(damage: np.ndarray, picture: Tensor) -> Tensor:
+    """Over a dim grey copy of the picture, which shows through where there is little damage."""
+    places = np.linspace(0, 1, len(_HEAT))
+    heat = torch.from_numpy(
+        np.stack([np.interp(damage, places, channel) for channel in zip(*_HEAT, strict=True)])
+    )
+    return _to_bytes(heat + 0.3 * picture.float().mean(0) * torch.from_numpy(1 - damage))
 
 
 def _to_bytes(values: Tensor) -> Tensor:

@@ -2,6 +2,7 @@
 
 from torch import Tensor
 
+from gpuqa.metrics import METRICS
 from gpuqa.report.blocks import Figure, Gallery
 from gpuqa.report.pictures.frame import FramePictures, encode
 
@@ -14,7 +15,7 @@ def close_up(pictures: FramePictures, *, similarity: bool = False) -> list[Galle
     views = {
         f"Frame {pictures.number}, reference": pictures.reference,
         "Distorted": pictures.distorted,
-        f"Luma difference times {pictures.gain:g}; mid-grey is none": pictures.difference,
+        f"Luma difference times {pictures.gain:g}; mid-grey means no difference": pictures.difference,
     }
     if similarity and pictures.similarity is not None:
         views["SSIM map; darker is worse"] = pictures.similarity
@@ -24,10 +25,21 @@ def close_up(pictures: FramePictures, *, similarity: bool = False) -> list[Galle
         return details
     from gpuqa.report.pictures.sheets import marked
 
-    caption = (
-        f"Frame {pictures.number}, distorted. The box, at x = {left} and y = {top}, holds the most error."
-    )
+    caption = f"Frame {pictures.number}, distorted. The box at x = {left}, y = {top} marks the largest error."
     return [Gallery([_jpeg(marked(pictures, _OVERVIEW_SIDE), caption)]), *details]
+
+
+def damage_maps(pictures: FramePictures) -> list[Gallery]:
+    from gpuqa.report.pictures.sheets import shrunk
+
+    figures = []
+    for name, picture in pictures.damage.items():
+        scale = METRICS.get(name).damage_map
+        assert scale
+        _, best, worst = scale
+        legend = f"grey is {best:g}, red {(best + worst) / 2:g}, and pale yellow {worst:g} or worse"
+        figures.append(_jpeg(shrunk(picture, _OVERVIEW_SIDE), f"{name} distortion map: {legend}"))
+    return [Gallery(figures)] if figures else []
 
 
 def overview(pictures: FramePictures) -> Gallery:

@@ -40,6 +40,9 @@ def sheet_row(pictures: FramePictures, score: str) -> list[Tensor]:
     }
     if pictures.similarity is not None:
         tiles["SSIM map"] = shrunk(pictures.similarity, _TILE_SIDE)
+    tiles |= {
+        f"{name} distortion map": shrunk(picture, _TILE_SIDE) for name, picture in pictures.damage.items()
+    }
     return [torch.cat([_label(text, tile.shape[2]), tile], dim=1) for text, tile in tiles.items()]
 
 

@@ -21,20 +21,20 @@ _POINTS_DRAWN = 1500
 
 def _lines(data: pd.DataFrame, x: Axis, y: Axis, palette: Palette, title: str, *hover: Axis) -> Any:
     shown = data[["name", "model", *dict.fromkeys(axis.field for axis in (x, y, *hover))]]
-    tooltips = [text_tooltip("name", "With its updater"), *(axis.tooltip() for axis in hover)]
+    tooltips = [text_tooltip("name", "Model/updater"), *(axis.tooltip() for axis in hover)]
     chart = line_chart(shown, x, y, palette, series="model", title=title, hover=tooltips)
     return chart.properties(width=_HALF_WIDTH)
 
 
 def cbr_charts(cbr: pd.DataFrame, palette: Palette, label: str) -> list[Block]:
-    target = Axis("target_bits", "Target", "bits a macroblock", format=",d", log=True)
+    target = Axis("target_bits", "Target", "bits per macroblock", format=",d", log=True)
     error = Axis(
-        "bits_error", "Error", "bits a macroblock", "lower", ",.1f", log=_positive(cbr["bits_error"])
+        "bits_error", "Error", "bits per macroblock", "lower", ",.1f", log=_positive(cbr["bits_error"])
     )
-    budget = Axis("budget_error", "Frame's bits off its budget", better="lower", format=".1%", zero=True)
-    steps = Axis("quantiser_error", "Quantisers from the best", format=".2f")
-    against_best = _lines(cbr, target, error, palette, f"Against the best quantiser: {label}", steps)
-    against_budget = _lines(cbr, target, budget, palette, f"Against the budget: {label}")
+    budget = Axis("budget_error", "Frame size error against budget", better="lower", format=".1%", zero=True)
+    steps = Axis("quantiser_error", "Quantiser steps from the best", format=".2f")
+    against_best = _lines(cbr, target, error, palette, f"Error against the best quantiser: {label}", steps)
+    against_budget = _lines(cbr, target, budget, palette, f"Error against the budget: {label}")
     return [Row([Chart(f"cbr error {label}", against_best), Chart(f"cbr budget {label}", against_budget)])]
 
 
@@ -44,12 +44,12 @@ def lagrange_charts(lagrange: pd.DataFrame, palette: Palette, label: str) -> lis
         name=BEST_POSSIBLE, model=BEST_POSSIBLE, bits=best["best_bits"], distortion=best["best_distortion"]
     )
     curves = pd.concat([best, lagrange])
-    bits = Axis("bits", "Rate", "bits a macroblock", format=",.1f", zero=True)
+    bits = Axis("bits", "Rate", "bits per macroblock", format=",.1f", zero=True)
     distortion = Axis(
         "distortion", "Mean squared error", "", "lower", ",.2f", log=_positive(curves["distortion"])
     )
-    weight = Axis("lambda", "Lambda", "squared error a bit", format=".3~r", log=True)
-    excess = Axis("excess", "Cost above the best possible", better="lower", format=".1%", zero=True)
+    weight = Axis("lambda", "Lambda", "squared error per bit", format=".3~r", log=True)
+    excess = Axis("excess", "RD cost above the best possible", better="lower", format=".1%", zero=True)
     least = lagrange["best_cost"]
     costs = lagrange.assign(excess=(lagrange["cost"] - least) / least.where(least > 0, 1))
     charts = {
@@ -75,7 +75,7 @@ def rho_chart(table: MacroblockTable, fits: pd.DataFrame, title: str) -> Any:
         }
     )
     rho = Axis("rho", "rho, the share of zero coefficients", format=".3f")
-    bits = Axis("bits", "Rate", "bits a macroblock", format=",.0f", zero=True)
+    bits = Axis("bits", "Rate", "bits per macroblock", format=",.0f", zero=True)
     names = [
         f"{fit.model}: {fit.theta:.2f} n"
         + (f" {'-' if fit.offset < 0 else '+'} {abs(fit.offset):.1f}" if fit.model != "rho" else "")
@@ -103,12 +103,12 @@ def rho_chart(table: MacroblockTable, fits: pd.DataFrame, title: str) -> Any:
 
 def closed_loop_charts(points: pd.DataFrame, palette: Palette, name: str, label: str) -> list[Block]:
     target = Axis("target_kbps", "Target", "kbit/s", format=",.6~r", log=True)
-    error = Axis("bitrate_error", "Real bitrate off the target", better="zero", format="+.2%")
-    frames = Axis("frame_error", "Frames off their budgets", better="lower", format=".1%", zero=True)
+    error = Axis("bitrate_error", "Bitrate error against target", better="zero", format="+.2%")
+    frames = Axis("frame_error", "Frame size error against budget", better="lower", format=".1%", zero=True)
     curves: dict[str, list[Block]] = {}
     for column in (column for column in QUALITY_COLUMNS if column in points):
         chart = _lines(
-            points, BITRATE, metric_axis(column, column), palette, f"Real streams: {label}", target
+            points, BITRATE, metric_axis(column, column), palette, f"Encoded streams: {label}", target
         )
         curves[column] = [Chart(f"{name} {column} {label}", chart.properties(width=WIDTH))]
     accuracy = _lines(points, target, error, palette, f"Whole stream: {label}") + rule(y=0)

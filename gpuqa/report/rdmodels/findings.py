@@ -25,7 +25,10 @@ def findings(results: Results) -> list[Finding]:
     winners = [_winner(kind, own) for kind, own in ranking.groupby("frame_type")][::-1]
     sentences = [*_closed_loop(results), *winners, *_neighbours(ranking)]
     frames = counted(len(results.macroblocks.frame_sizes()), "frame")
-    doubts = [f"All of this rests on {frames} of one source; close places can swap on another"]
+    doubts = [
+        f"These results come from {frames} of one source; models that rank close together may swap places "
+        "on other content"
+    ]
     if np.ptp(results.macroblocks.bits, axis=1).max() == 0:
         doubts.append(
             "The quantiser changes no macroblock's bits, so the ranking says nothing about real video"
@@ -42,7 +45,7 @@ def _winner(frame_type: str, ranking: pd.DataFrame) -> str:
     if len(others):
         rival = others.iloc[0]
         figures = ", ".join(f"{rival[measure]:.1%}" for measure in MEASURES)
-        sentence += f" The best with another model is {rival['name']} ({figures})."
+        sentence += f" The next best model is {rival['name']} ({figures})."
     return sentence
 
 
@@ -52,9 +55,9 @@ def _neighbours(ranking: pd.DataFrame) -> Iterator[str]:
         change = (errors.loc["neighbours"] - errors.loc["average"]).dropna()
         better = (change < 0).sum()
         yield (
-            f"Of {counted(len(change), 'pair')} of model and frame type, fitting to the neighbours beats "
-            f"fitting to all blocks in {better['constant_q_bits']} for bits at a constant quantiser, "
-            f"in {better['cbr']} under cbr and in {better['lagrange']} under lagrange."
+            f"Fitting to neighbouring blocks beats fitting to all blocks in {better['constant_q_bits']} of "
+            f"{counted(len(change), 'case')} (model and frame type) for bits at a constant quantiser, in "
+            f"{better['cbr']} under cbr and in {better['lagrange']} under lagrange."
         )
 
 
@@ -65,20 +68,23 @@ def _closed_loop(results: Results) -> Iterator[str]:
     ratios = models["ratio_psnr_y"].dropna().sort_values()
     if len(ratios):
         yield (
-            f"Steering the real encoder by one lambda, {ratios.index[0]} needs {ratios.iloc[0]:.1%} of the "
+            f"Driving the real encoder with one lambda, {ratios.index[0]} needs {ratios.iloc[0]:.1%} of the "
             "bitrate that a perfect prediction needs for the same psnr_y"
             + (f"; the worst, {ratios.index[-1]}, needs {ratios.iloc[-1]:.1%}." if len(ratios) > 1 else ".")
         )
     places = results.modes.ranking.groupby("name")["mean_place"].mean()[ratios.index]
     if min(ratios.nunique(), places.nunique()) >= _FEWEST_TO_CORRELATE:
         agreement = ratios.rank().corr(places.rank())
-        verdict = "pays" if agreement >= _CLEAR_CORRELATION else "does not clearly pay"
+        verdict = "pays off" if agreement >= _CLEAR_CORRELATION else "does not clearly pay off"
         yield (
-            f"Better prediction {verdict} here: over {len(ratios)} combinations, the order by that bitrate "
-            f"and the order of the ranking have a rank correlation of {agreement:.2f}."
+            f"Better prediction {verdict} here: over {len(ratios)} combinations, that bitrate and the "
+            f"open-loop ranking have a rank correlation of {agreement:.2f}."
         )
     miss = models["frame_error"].max()
-    sentence = f"Under every model, frames are within {miss:.1%} of their budgets on average."
+    sentence = f"With every model, frames are within {miss:.1%} of their budgets on average."
     if even := even_spending_ratio(results.lambda_loop, results.closed_loop):
-        sentence += f" With perfect prediction, even spending needs {even:.1%} of one lambda's bitrate."
+        sentence += (
+            f" With perfect prediction, equal bits per macroblock needs {even:.1%} of the bitrate that one "
+            "lambda needs."
+        )
     yield sentence

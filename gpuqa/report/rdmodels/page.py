@@ -30,29 +30,32 @@ from gpuqa.report.theme import Palette
 from gpuqa.report.wording import number
 
 _RANKING = (
-    "constant_q: the mean error over the whole surface, as a share of the real mean. cbr: the distance in "
-    "bits from the best quantiser, as a share of the target. lagrange: D + lambda R above the best possible. "
-    "The rank follows the mean of the four places."
+    "constant_q: the mean error over the whole surface, relative to the true mean. cbr: the difference in "
+    "bits from the best quantiser, relative to the target. lagrange: D + lambda R above the best possible. "
+    "Models are ranked by their mean rank over the four."
 )
 _CONSTANT_Q = (
-    "Each model learns from blocks coded at one quantiser, and predicts every next block at all 31. A tie "
-    "goes to the model listed first, as between rho and rho_offset, when they share a formula for distortion."
+    "Each model learns from blocks coded at one quantiser, and predicts each next block at all 31 "
+    "quantisers. A tie goes to the model listed first, as between rho and rho_offset, when they share a "
+    "formula for distortion."
 )
 _CBR = (
-    "Each model picks the quantiser whose predicted bits are nearest to the frame's remaining bits over its "
-    "remaining blocks, and learns only from that choice."
+    "Each model picks the quantiser whose predicted bits are closest to the frame's remaining bits divided "
+    "by its remaining blocks, and learns only from that choice."
 )
 _LAGRANGE = (
-    "Each model picks the quantiser with the least predicted D + lambda R, and learns only from that choice."
+    "Each model picks the quantiser with the lowest predicted D + lambda R, and learns only from that choice."
 )
 _ONE_LAMBDA = (
-    "Each model steers an MPEG-2 encoder; the streams are decoded by FFmpeg and scored. Every macroblock "
-    "takes its least predicted D + lambda R, at the one lambda that fits the rest of the frame into its "
-    f'budget. "{EXACT}" is the same control with the real bits and distortion in place of a prediction.'
+    "Each model drives the rate control of an MPEG-2 encoder; the streams are decoded by FFmpeg and "
+    "scored. Every macroblock takes the quantiser with the lowest predicted D + lambda R, using the lambda "
+    f'that fits the rest of the frame into its budget. "{EXACT}" is the same control with the real bits and '
+    "distortion in place of a prediction."
 )
 _EVEN_SPENDING = (
-    "The same encoder under cbr, where every macroblock aims at the same bits. That is a poor way to spend "
-    "them, so a model that misses can give better pictures. Do not choose a model by these bitrates."
+    "The same encoder under cbr, where every macroblock gets the same bit budget. That is a poor bit "
+    "allocation, so a less accurate model can give better pictures. Do not choose a model by these "
+    "bitrates."
 )
 
 Draw = Callable[[pd.DataFrame, str], list[Block]]
@@ -75,7 +78,7 @@ def build_rdmodels_page(results: Results) -> Page:
         Section("Lagrangian choice", [Text(_LAGRANGE), lagrange]),
         Section("Bits against rho", [_rho_charts(results)]),
         _closed_loop(results, palette, EVEN_SPENDING),
-        Section("To repeat this", _record(results)),
+        Section("How to reproduce this", _record(results)),
     ]
     size = f"{counted(len(table.frame_sizes()), 'frame')}, {counted(len(table), 'macroblock')}"
     return Page("Rate-distortion models", f"{results.source}: {size}", findings(results), sections)
@@ -154,7 +157,7 @@ def _closed_loop(results: Results, palette: Palette, controller: str) -> Section
         ONE_LAMBDA: (_ONE_LAMBDA, "lambda loop", results.lambda_loop, results.lambda_loop_summary),
         EVEN_SPENDING: (_EVEN_SPENDING, "closed loop", results.closed_loop, results.closed_loop_summary),
     }[controller]
-    title = f"Closed loop by {controller}"
+    title = f"Closed loop with {controller}"
     if points.empty:
         return Section(title, [])
     charts = _by_updater(points, lambda rows, updater: closed_loop_charts(rows, palette, name, updater))
@@ -167,7 +170,9 @@ def _record(results: Results) -> list[Block]:
     facts = {"Source": results.source, "Frames": f"{frames[0]} to {frames[-1]}"}
     if results.video:
         facts["Video"] = results.video
-        facts["Motion search"] = f"every place within {settings.search_range} samples, then half samples"
+        facts["Motion search"] = (
+            f"full search within {settings.search_range} pixels, then half-pel refinement"
+        )
         facts["Reference frames"] = (
             f"coded at quantiser {settings.reference_quantiser}, except in the closed loop"
         )

@@ -10,9 +10,9 @@ from gpuqa.rdmodels import QUANTISERS
 from gpuqa.report.charts import Axis, text_tooltip
 from gpuqa.report.theme import Palette
 
-UNITS = {"bits": "bits a macroblock", "distortion": "mean squared error"}
+UNITS = {"bits": "bits per macroblock", "distortion": "mean squared error"}
 _TICKS = {"values": [1, 10, 20, 31], "labelAngle": 0, "labelFontSize": 11}
-_CELL = [text_tooltip("q_train", "Learnt at quantiser"), text_tooltip("q_test", "Predicted at quantiser")]
+_CELL = [text_tooltip("q_train", "Trained at quantiser"), text_tooltip("q_test", "Predicted at quantiser")]
 
 
 def _map(data: Any, side: int) -> Any:
@@ -21,7 +21,7 @@ def _map(data: Any, side: int) -> Any:
         .mark_rect()
         .encode(
             x=alt.X("q_test:O", title="Predicted at quantiser", axis=_TICKS),
-            y=alt.Y("q_train:O", title="Learnt at quantiser", axis=_TICKS, sort="descending"),
+            y=alt.Y("q_train:O", title="Trained at quantiser", axis=_TICKS, sort="descending"),
         )
     )
 
@@ -32,13 +32,13 @@ def error_surfaces(constant_q: pd.DataFrame, quantity: str, means: np.ndarray, t
     for name, own in constant_q.groupby("name", sort=False):
         errors = [float(f"{error:.3g}") for error in own[f"{quantity}_error"]]
         rows.append({"name": name, "error": errors})
-    share = Axis("share", "Error over the real mean", format=".1%")
+    share = Axis("share", "Error relative to true mean", format=".1%")
     scale = {"type": "log", "domain": [0.03, 10], "clamp": True, "scheme": "viridis", "reverse": True}
     legend = {"format": ",.0%", "values": [0.03, 0.1, 0.3, 1, 3, 10]}
     size = len(QUANTISERS)
     surface = _map(alt.Undefined, 6 * size).encode(
         color=alt.Color(
-            "shade:Q", title=["Error over the real mean,", "lower is better"], scale=scale, legend=legend
+            "shade:Q", title=["Error relative to true mean,", "lower is better"], scale=scale, legend=legend
         ),
         tooltip=[*_CELL, Axis("error", "Mean error", UNITS[quantity]).tooltip(), share.tooltip()],
     )

@@ -6,7 +6,7 @@ from gpuqa.rdmodels.ranking import MEASURES
 from gpuqa.report.blocks import Cell, Table
 from gpuqa.report.wording import number
 
-ONE_LAMBDA, EVEN_SPENDING = "one lambda", "even spending"
+ONE_LAMBDA, EVEN_SPENDING = "one lambda", "equal bits per macroblock"
 
 _MEASURE_TITLES = ("constant_q bits", "constant_q distortion", "cbr", "lagrange")
 
@@ -22,7 +22,7 @@ def ranking_table(own: pd.DataFrame) -> Table:
     """From the rows of one frame type."""
     errors = (_column(own[measure], ".1%") for measure in MEASURES)
     return Table(
-        ["Rank", "Model/updater", *_MEASURE_TITLES, "Mean place"],
+        ["Rank", "Model/updater", *_MEASURE_TITLES, "Mean rank"],
         list(
             zip(map(str, own["rank"]), own["name"], *errors, _column(own["mean_place"], ".1f"), strict=True)
         ),
@@ -42,14 +42,14 @@ def closed_loop_table(summary: pd.DataFrame, controller: str) -> Table:
     return Table(
         ["Model/updater", *columns],
         list(zip(summary["name"], *columns.values(), strict=True)),
-        caption=f"Closed loop by {controller}: means over the target bitrates (lower is better)",
+        caption=f"Closed loop with {controller}: means over the target bitrates (lower is better)",
     )
 
 
 def stream_table(points: pd.DataFrame) -> Table:
     formats = {
         "target_kbps": ("Target (kbit/s)", ",g"),
-        "bitrate_kbps": ("Real (kbit/s)", ",.1f"),
+        "bitrate_kbps": ("Actual (kbit/s)", ",.1f"),
         "frame_error": ("Frame error", ".1%"),
         "mean_quantiser": ("Mean quantiser", ".1f"),
         "psnr_y": ("psnr_y (dB)", ".2f"),

@@ -77,13 +77,13 @@ def _weakness(analyzer: str, levels: pd.DataFrame) -> Iterator[str]:
     )
     level += when(groups.ngroups > 1, f" in {group}")
     if growth[weakest] / growth[firmest] - 1 < _ALIKE:
-        who = f"{weakest} needs" if len(growth) == 1 else "the codecs weaken alike: they need about"
-        yield f"{opening}, {who} {_change(growth.mean())} bitrate {level} to hold the same quality."
+        who = f"{weakest} needs" if len(growth) == 1 else "all codecs need about"
+        yield f"{opening}, {who} {_change(growth.mean())} bitrate {level} to keep the same quality."
     else:
         yield (
-            f"{opening}, {weakest} weakens most: to hold the same quality {level}, it needs "
+            f"{opening}, {weakest} suffers most: to keep the same quality {level}, it needs "
             f"{_change(growth[weakest])} bitrate, and {firmest} {_change(growth[firmest])}."
-            + when(direct[firmest] > direct[weakest], f" Even so, {weakest} spends fewer bits there.")
+            + when(direct[firmest] > direct[weakest], f" Even so, {weakest} still uses fewer bits there.")
         )
 
 
@@ -109,11 +109,11 @@ def _scene_changes(view: View) -> Iterator[str]:
     seeing, blind = best.index[best >= 0.5], best.index[best < 0.5]
     if len(seeing) and len(blind):
         yield (
-            f"An I-frame usually marks a noise frame or the frame after it in {listed(seeing, most=4)}, "
-            f"but not in {listed(blind, most=4)}."
+            "A noise frame or the frame after it is usually coded as an I-frame by "
+            f"{listed(seeing, most=4)}, but not by {listed(blind, most=4)}."
         )
     elif len(best):
-        yield f"A noise frame {'usually' if len(seeing) else 'seldom'} gets an I-frame, whatever the codec."
+        yield f"A noise frame {'usually' if len(seeing) else 'seldom'} gets an I-frame, with every codec."
 
 
 def grid_findings(view: View) -> Iterator[str]:
@@ -127,13 +127,16 @@ def grid_findings(view: View) -> Iterator[str]:
         yield f"Under {analyzer}{where}, {_leading_options(rows)}"
     largest = effects.groupby("option", sort=False)["variance_share"].max()
     if (largest < 0.01).any():
-        yield f"Under 1% of the variance everywhere: {listed(largest.index[largest < 0.01])}."
+        yield (
+            "Options that never explain as much as 1% of the variance: "
+            f"{listed(largest.index[largest < 0.01])}."
+        )
     scores = view.combinations
     if len(scores) > 1:
         levels = zip(grid.options.items(), grid.combinations[scores.index[0]], strict=True)
         best = ", ".join(f"{option} {names[index]}" for (option, names), index in levels)
         yield (
-            f"The best combination that ran is {best}. Its final score is {scores.iloc[0]:.3f}, against "
+            f"The best combination tested is {best}. Its final score is {scores.iloc[0]:.3f}, against "
             f"{view.info.gamma:g} for {view.reference} and {scores.iloc[-1]:.3f} for the worst."
         )
 

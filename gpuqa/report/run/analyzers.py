@@ -28,9 +28,9 @@ _MOST_SCORE_TABLES = 12
 _AXES = {
     "decimation": "Frames dropped after each one kept",
     "noise_frames": "Frames replaced by noise",
-    "noise_inserts": "Noise frames for each 100 source frames",
-    "noise_blocks": "Noise macroblocks in each frame",
-    "motion": "Level of motion",
+    "noise_inserts": "Noise frames per 100 source frames",
+    "noise_blocks": "Noise macroblocks per frame",
+    "motion": "Motion level",
 }
 
 
@@ -43,10 +43,11 @@ def scores_section(view: View) -> Section:
         return Section("Analyzer scores", [])
     gamma = view.info.gamma
     introduction = Text(
-        "An analyzer makes the video harder in one known way. S is the bitrate that a codec then needs for "
-        "the same quality, over what it needed before, and its slope is how fast the codec weakens. "
-        f"Q = {1 - gamma:g} (slope - slope of {view.reference}) + {gamma:g} (bitrate ratio to "
-        f"{view.reference}). The reference itself scores {gamma:g}. Lower is better."
+        "An analyzer makes the video harder to encode in one controlled way. S is the bitrate that a codec "
+        "then needs for the same quality, divided by what it needed for the original; the slope of S shows "
+        f"how fast that cost grows with the level. Q = {1 - gamma:g} (slope - slope of {view.reference}) + "
+        f"{gamma:g} (bitrate ratio to {view.reference}). The reference itself scores {gamma:g}. Lower is "
+        "better."
     )
     menus = {"Metric": "metric", "Use case and preset": "group"}
     rows = view.shown(view.results.final_scores)
@@ -111,8 +112,8 @@ def slopes_section(view: View) -> Section:
     rows = rows[rows["s"].notna() | rows["direct_ratio"].notna()]
     menus = {"Metric": "metric", "Analyzer": "analyzer", "Sequence": "scene"}
     charts = panels(rows, menus, lambda *arguments: _level_charts(view, *arguments))
-    details = Folded("Every slope and ratio", [_slope_table(view, scores[scores["analyzer"] != OVERALL])])
-    return Section("Where codecs weaken", charts and [*charts, details])
+    details = Folded("All slopes and ratios", [_slope_table(view, scores[scores["analyzer"] != OVERALL])])
+    return Section("Sensitivity to harder content", charts and [*charts, details])
 
 
 def _level_charts(view: View, rows: pd.DataFrame, metric: str, analyzer: str, scene: str) -> list[Block]:
@@ -121,7 +122,7 @@ def _level_charts(view: View, rows: pd.DataFrame, metric: str, analyzer: str, sc
     details, charts = (analyzer, scene, metric), []
     if rows["s"].notna().any():
         chart = _growth_chart(view, rows.dropna(subset="s"), level, titled("S", *details))
-        caption = "Points are measured and lines fitted. The steeper its line, the faster a codec weakens."
+        caption = "Points are measurements and lines are fits. A steeper line means a more sensitive codec."
         charts.append(Chart(titled("slope", *details), chart.properties(width=HALF_WIDTH), caption))
     rows = rows.dropna(subset="direct_ratio")
     if rows["codec"].nunique() > 1:
@@ -129,7 +130,10 @@ def _level_charts(view: View, rows: pd.DataFrame, metric: str, analyzer: str, sc
         data = chart_data(rows, "codec", "axis", "direct_ratio")
         chart = line_chart(data, level, ratio, view.palette, title=titled("Direct ratio", *details))
         chart = alt.layer(chart, spanning(ratio, 0.99, 1.01))
-        caption = "A flat slope can flatter a codec that starts badly; this shows who needs fewer bits."
+        caption = (
+            "A codec that is inefficient to begin with can have a flat slope; this chart shows which one "
+            "needs fewer bits."
+        )
         charts.append(Chart(titled("direct", *details), chart.properties(width=HALF_WIDTH), caption))
     return [Row(charts)]
 

@@ -1,16 +1,19 @@
 """Rate-distortion curves, and how well each codec keeps to its target bitrate."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
+from gpuqa.analysis.curve_table import at_largest_size
 from gpuqa.experiment.run_info import ORIGINAL
 from gpuqa.report.blocks import Block, Chart, Section, Table, Text
-from gpuqa.report.charts import Axis, line_chart, rd_chart, rule
+from gpuqa.report.charts import Axis, line_chart, rd_chart, rule, text_tooltip
 from gpuqa.report.run.view import Cells, View, chart_data, panels, titled
 from gpuqa.report.wording import number
 
 TARGET = Axis("target_kbps", "Target bitrate", "kbit/s", log=True)
+_RATES = TARGET, Axis("constant_quality", "Quality setting"), Axis("qp", "QP")
 
 
 def baseline_points(view: View) -> pd.DataFrame:
@@ -33,24 +36,43 @@ def by_metric(points: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
     return rows.astype({"metric": pd.CategoricalDtype(columns)})
 
 
+def rate_tooltips(rows: pd.DataFrame) -> tuple[list[str], list[Any]]:
+    """The columns that say what was asked of the encoder, and their tooltips."""
+    axes = [axis for axis in _RATES if axis.field in rows and rows[axis.field].notna().any()]
+    return [axis.field for axis in axes], [axis.tooltip() for axis in axes]
+
+
 def rd_block(view: View, rows: pd.DataFrame, metric: str, *details: object) -> Chart:
-    title = titled(f"{metric} against bitrate", *details)
-    data = chart_data(rows, "codec", "bitrate_kbps", "quality", "target_kbps")
-    chart = rd_chart(data, view.quality(metric), view.palette, title=title, hover=[TARGET.tooltip()])
+    title, (rates, hover) = titled(f"{metric} against bitrate", *details), rate_tooltips(rows)
+    if "measured" in rows:  # They are the corners of hulls.
+        rates, hover = [*rates, "size"], [*hover, text_tooltip("size", "Size")]
+    data = chart_data(rows, "codec", "bitrate_kbps", "quality", *rates)
+    chart = rd_chart(data, view.quality(metric), view.palette, title=title, hover=hover)
     return Chart(titled("rd", *details, metric), chart)
 
 
 def curves_section(view: View) -> Section:
     rows = by_metric(baseline_points(view), view.results.metrics)
+    hint = "Each point is one encode, at its actual bitrate."
+    if len(view.results.hulls):
+        rows, hint = (
+            _with_hulls(view, rows),
+            "A codec's curve is the convex hull over its resolutions, including interpolated points.",
+        )
     blocks = panels(
         rows,
         {"Metric": "metric", "Sequence": "scene"},
         lambda members, metric, scene: [rd_block(view, members, metric, scene)],
     )
-    hint = Text(
-        "Each point is one encode, at its real bitrate. Click a name in a legend to pick out its curve."
-    )
-    return Section("Rate-distortion curves", blocks and [hint, *blocks])
+    text = Text(f"{hint} Click a name in a legend to highlight its curve.")
+    return Section("Rate-distortion curves", blocks and [text, *blocks])
+
+
+def _with_hulls(view: View, rows: pd.DataFrame) -> pd.DataFrame:
+    hulls, keys = view.shown(view.results.hulls), ["codec", "scene"]
+    has_hull = pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(hulls[keys]))
+    both = pd.concat([hulls, at_largest_size(rows[~has_hull])[hulls.columns.drop("measured")]])
+    return both.astype(rows.dtypes[[*keys, "metric"]].to_dict())
 
 
 def bitrate_handling(view: View) -> pd.DataFrame:
@@ -63,13 +85,17 @@ def handling_section(view: View) -> Section:
     rows = bitrate_handling(view)
     if rows.empty:
         return Section("Bitrate handling", [])
-    charts = panels(rows, {"Sequence": "scene"}, lambda members, scene: _handling_chart(view, members, scene))
+    charts = panels(
+        at_largest_size(rows),
+        {"Sequence": "scene"},
+        lambda members, scene: _handling_chart(view, members, scene),
+    )
     ranges = rows.groupby("codec", observed=True)["to_target"].agg(["mean", "min", "max"])
     cells: Cells = [
         [view.palette.cell(codec), *(number(value, ".1%") for value in values)]
         for codec, *values in ranges.itertuples()
     ]
-    caption = "Real bitrate as a share of the target, over all sequences and targets."
+    caption = "Actual bitrate relative to the target, over all sequences and targets."
     return Section(
         "Bitrate handling", [*charts, Table(["Codec", "Mean", "Least", "Most"], cells, caption=caption)]
     )
@@ -79,9 +105,9 @@ def _handling_chart(view: View, rows: pd.DataFrame, scene: str) -> list[Block]:
     chart = line_chart(
         chart_data(rows, "codec", "target_kbps", "to_target"),
         TARGET,
-        Axis("to_target", "Real bitrate over target, 100% is best", format=".1%"),
+        Axis("to_target", "Actual / target bitrate, 100% is best", format=".1%"),
         view.palette,
         title=titled("Bitrate handling", scene),
     )
-    caption = "Above the dashed line a codec spends more than it was given, and below it less."
+    caption = "Above the dashed line a codec overshoots its target; below it, it undershoots."
     return [Chart(f"bitrate handling {scene}", chart + rule(y=1), caption)]

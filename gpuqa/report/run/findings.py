@@ -47,21 +47,21 @@ def _winner(view: View) -> Iterator[str]:
             field < _CLOSE_FIELD, f" All are within {field:.2%} of each other."
         )
     unranked = everyone.loc[everyone["rank"].isna(), "codec"]
-    yield text + when(len(unranked), f" Not ranked, for gaps in the results: {listed(unranked)}.")
+    yield text + when(len(unranked), f" Not ranked, because of missing results: {listed(unranked)}.")
 
 
 def _podium(rows: list[Any], view: View, percent: str) -> str:
     best, others = rows[0], [row for row in rows[1:] if row.codec != view.reference]
-    text = f"{_named(best)} needs the least bitrate for the same {view.metric}"
+    text = f"{_named(best)} needs the lowest bitrate for the same {view.metric}"
     if best.codec != view.reference:
         text += f": {best.relative_bitrate:{percent}} of what {view.reference} needs"
-        spread = f" (from {best.bitrate_least:.1%} to {best.bitrate_most:.1%}, by sequence)"
+        spread = f" (from {best.bitrate_least:.1%} to {best.bitrate_most:.1%} across sequences)"
         text += when(pd.notna(best.bitrate_low), spread)
     if others:
         text += f". {_named(others[0])} needs {others[0].relative_bitrate:{percent}}"
         text += when(best.codec == view.reference, " of that")
     if len(others) > 1:
-        last = when(others[-1] is rows[-1], ", the last,")
+        last = when(others[-1] is rows[-1], ", in last place,")
         text += f", and {_named(others[-1])}{last} {others[-1].relative_bitrate:{percent}}"
     return f"{text}."
 
@@ -86,7 +86,7 @@ def _other_winners(view: View) -> Iterator[str]:
         if rival not in (best, None)
     ]
     if best and upsets:
-        yield f"The winner is not the same everywhere: {'; '.join(upsets[:3])}."
+        yield f"The winner varies: {'; '.join(upsets[:3])}."
 
 
 def _speed(view: View) -> Iterator[str]:
@@ -102,7 +102,7 @@ def _speed(view: View) -> Iterator[str]:
     slowdown = smallest["relative_time"] / fastest["relative_time"]
     saving = 1 - smallest["relative_bitrate"] / fastest["relative_bitrate"]
     if len(rows) == 1 and view.info.timing:
-        yield f"{fastest['entry']} is the fastest{where}, and also needs the least bitrate."
+        yield f"{fastest['entry']} is the fastest{where}, and also needs the lowest bitrate."
     elif len(rows) > 1 and (view.info.timing or slowdown > _CLEAR_SLOWDOWN):
         yield (
             f"{fastest['entry']} is the fastest{where}; {smallest['entry']} takes {slowdown:,.1f} times "
@@ -119,9 +119,9 @@ def _least_speeds(view: View) -> Iterator[str]:
             f"({row.frames_per_second:.3g} of {row.least_frames_per_second:g} frames/s)"
             for row in failed.drop_duplicates(["use_case", "preset", "codec"]).itertuples()
         ]
-        yield f"Below the least speed: {listed(cases, most=3)}."
+        yield f"Below the minimum encoding speed: {listed(cases, most=3)}."
     elif (speeds["verdict"] == "pass").any():
-        yield "Every codec that was timed meets the least speed of its use case."
+        yield "Every codec that was timed meets the minimum speed of its use case."
 
 
 def _missed_targets(view: View) -> Iterator[str]:
@@ -132,9 +132,9 @@ def _missed_targets(view: View) -> Iterator[str]:
     if len(missed):
         worst, others = missed.iloc[0], missed["codec"].nunique() - 1
         yield (
-            f"{worst['codec']} strays furthest from a target bitrate: {worst['bitrate_kbps']:,.0f} kbit/s "
-            f"for {worst['target_kbps']:,.0f} on {worst['sequence']}."
-            + when(others, f" {others} more can miss by over {_MISSED_TARGET:.0%}.")
+            f"{worst['codec']} misses a target bitrate by the most: {worst['bitrate_kbps']:,.0f} kbit/s for "
+            f"a target of {worst['target_kbps']:,.0f} on {worst['sequence']}."
+            + when(others, f" {others} more can miss a target by over {_MISSED_TARGET:.0%}.")
         )
 
 

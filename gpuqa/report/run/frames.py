@@ -3,13 +3,22 @@
 import numpy as np
 import pandas as pd
 
+from gpuqa.analysis.curve_table import at_largest_size
 from gpuqa.experiment.results.wording import entry_name
 from gpuqa.experiment.run_info import ORIGINAL
 from gpuqa.experiment.store import WorstFrame
 from gpuqa.report.blocks import Block, Chart, Choice, Figure, Gallery, Section, Table, Text
 from gpuqa.report.charts import FRAMES_DRAWN, per_frame_chart
 from gpuqa.report.run.curves import baseline_points
-from gpuqa.report.run.view import Cells, View, panels, titled
+from gpuqa.report.run.view import (
+    RATE_HEADINGS,
+    Cells,
+    View,
+    panels,
+    rate_cells,
+    titled,
+    without_empty_columns,
+)
 from gpuqa.report.wording import number
 
 _MOST_PANELS = 20
@@ -24,7 +33,7 @@ def _middle_rates(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def frames_section(view: View) -> Section:
-    points = _middle_rates(baseline_points(view))
+    points = _middle_rates(at_largest_size(baseline_points(view)))
     points = points[points["codec"].isin(view.codecs)]
     metrics = pd.CategoricalDtype(view.results.metrics)
     rows = pd.concat([points.assign(metric=metric) for metric in view.results.metrics]).astype(
@@ -48,18 +57,19 @@ def _per_frame(view: View, points: pd.DataFrame, metric: str, scene: str) -> lis
         series[point["codec"]] = scored, values[scored]
         worst = worst_of(values)
         numbers = point[metric], point[f"{metric}_variance"], values[worst]
-        rates = number(point["target_kbps"], ",.0f"), number(point["bitrate_kbps"], ",.1f")
+        rates = rate_cells(point)
         cells.append(
             [view.palette.cell(point["codec"]), *rates, *(number(x, "#.4g") for x in numbers), f"{worst:,}"]
         )
     if not series:
-        return [Text("No scores by frame are stored for this sequence.")]
+        return [Text("No per-frame scores are stored for this sequence.")]
     most = min(FRAMES_DRAWN, _POINTS_IN_A_CHART // len(series))
-    title = titled(f"{metric} of each frame", scene)
+    title = titled(f"{metric} per frame", scene)
     chart = per_frame_chart(series, view.quality(metric), view.palette, title=title, most=most)
-    header = ["Codec", "Target kbit/s", "Real kbit/s", "Mean", "Variance", "Worst", "At frame"]
+    header = ["Codec", *RATE_HEADINGS, "Mean", "Variance", "Worst", "At frame"]
     caption = f"{metric} at the middle bitrate. A low variance means steady quality."
-    return [Chart(titled("frames", scene, metric), chart), Table(header, cells, caption=caption)]
+    table = without_empty_columns(Table(header, cells, caption=caption))
+    return [Chart(titled("frames", scene, metric), chart), table]
 
 
 def worst_frames_section(view: View) -> Section:
@@ -76,7 +86,7 @@ def worst_frames_section(view: View) -> Section:
         if size > _PICTURE_BYTES and options:
             break
         options[name] = [_pictures(frames[name], points.loc[frames[name].row])]
-    text = "The worst frame of each codec at the middle bitrate, at its own scale; large frames are cropped."
+    text = "The worst frame of each codec at the middle bitrate, shown unscaled; large frames are cropped."
     if len(options) < len(frames):
         text += f" To keep this page small, these are the worst {len(options)} of {len(frames)}."
     return Section("Worst frames", [Text(text), Choice("Encode", options)] if options else [])

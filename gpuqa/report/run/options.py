@@ -42,10 +42,9 @@ def options_section(view: View) -> Section:
         return Section("Which options matter", [])
     share = "all" if len(grid.combinations) == grid.full_size else f"{len(grid.combinations):,} of the"
     introduction = Text(
-        f"The scores Q of {share} {grid.full_size:,} combinations of "
-        f"{grid.codec}'s options, regressed on the options. A coefficient below zero means that "
-        "later levels, in the order written, score better. High and low only rank the options; "
-        "the range of Q gives an effect's size."
+        f"The Q scores of {share} {grid.full_size:,} combinations of {grid.codec}'s options, regressed on "
+        "the options. A negative coefficient means that later levels, in the order written, score better. "
+        "High and low importance are only relative; the range of Q shows the size of each effect."
     )
     explained = leading_effects(view).dropna(subset="variance_share")
     overviews = panels(
@@ -173,7 +172,7 @@ def _combinations(view: View, grid: GridInfo) -> list[Block]:
     costs = panels(rows, {"Use case": "use_case"}, lambda *given: _cost_chart(view, *given), most=3)
     return [
         *([table] if cells else []),
-        *([Folded("What the combinations cost in time", costs)] if costs else []),
+        *([Folded("Encoding time of the combinations", costs)] if costs else []),
     ]
 
 
@@ -185,7 +184,7 @@ def _cost_chart(view: View, rows: pd.DataFrame, use_case: str) -> list[Block]:
     chart = alt.layer(
         dots.encode(x=time.x(), y=bitrate.y(), tooltip=hover), envelope_line(drawn, time, bitrate)
     )
-    caption = "The dashed envelope joins the combinations that no other beats on both."
+    caption = "The dashed line is the Pareto front: no other combination is both faster and smaller."
     if len(drawn) < len(rows):
         caption += f" The rest are a sample: {len(drawn):,} of {len(rows):,} are drawn."
     title = titled("Bitrate against encoding time of each combination", use_case)

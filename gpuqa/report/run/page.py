@@ -15,6 +15,7 @@ from gpuqa.report.blocks import Block, Finding, Folded, Page, Section, Table, Te
 from gpuqa.report.html import write_page
 from gpuqa.report.run.analyzer_findings import analyzer_findings, grid_findings
 from gpuqa.report.run.analyzers import score_tables, scores_section, slopes_section
+from gpuqa.report.run.bd_rates import bd_rate_findings, bd_rate_tables, bd_rates_section
 from gpuqa.report.run.curves import curves_section, handling_section
 from gpuqa.report.run.findings import cost_findings, winner_findings
 from gpuqa.report.run.frames import frames_section, worst_frames_section
@@ -22,12 +23,14 @@ from gpuqa.report.run.options import effects_table, leading_effects, options_sec
 from gpuqa.report.run.ranking import ranking_section, ranking_tables
 from gpuqa.report.run.record import checks_section, repeat_blocks
 from gpuqa.report.run.scene_changes import scene_changes_section
+from gpuqa.report.run.sizes import size_findings, size_tables, sizes_section
 from gpuqa.report.run.speed import least_speed_tables, speed_section
 from gpuqa.report.run.view import View
 from gpuqa.video.pairing.alignment import OUT_OF_STEP
 
 _SECTIONS = (
-    *(options_section, ranking_section, curves_section, speed_section, scores_section, slopes_section),
+    *(options_section, ranking_section, bd_rates_section, curves_section, sizes_section, speed_section),
+    *(scores_section, slopes_section),
     *(scene_changes_section, handling_section, frames_section, worst_frames_section, checks_section),
 )
 NOTHING_SHARED = (
@@ -41,14 +44,14 @@ def write_run_report(runs: Sequence[RunResults], path: StrPath) -> None:
 
 
 def build_run_page(runs: Sequence[RunResults], together: RunResults | None = None) -> Page:
-    """`together` is `side_by_side(runs)`, for callers that have it already."""
+    """The page that `write_run_report` writes. `together` is `side_by_side(runs)`, if you have it already."""
     with debug_mode(False):  # Or Altair checks every part of every chart against its schema, for seconds.
         if len(runs) > 1:
             return _several_runs(runs, together or side_by_side(runs))
         view = View(runs[0])
         sections = [
             *(build(view) for build in _SECTIONS),
-            Section("How to repeat this", repeat_blocks(view.info)),
+            Section("How to reproduce this", repeat_blocks(view.info)),
         ]
         return Page(view.info.name, _subtitle(view), _findings(view), sections)
 
@@ -56,7 +59,8 @@ def build_run_page(runs: Sequence[RunResults], together: RunResults | None = Non
 def summary_tables(results: RunResults) -> list[Table]:
     """The main tables under the first metric, as the terminal shows them."""
     view = View(results)
-    tables = [*ranking_tables(view, view.metric), *least_speed_tables(view), *score_tables(view)]
+    tables = [*ranking_tables(view, view.metric), *bd_rate_tables(view), *size_tables(view)]
+    tables += [*least_speed_tables(view), *score_tables(view)]
     if not results.regression.empty:
         models = leading_effects(view).groupby(["setting", "score"], observed=True)
         tables += [effects_table(rows) for _, rows in models]
@@ -83,11 +87,11 @@ def _run_blocks(results: RunResults) -> list[Block]:
     findings = _findings(view)
     doubts = [Text(finding.text) for finding in findings if finding.caution]
     return [
-        Text(f"On its own: {_subtitle(view)}."),
+        Text(f"This run alone: {_subtitle(view)}."),
         *(Text(finding.text) for finding in findings if not finding.caution),
         *tables,
-        *([Folded("What not to trust", doubts)] if doubts else []),
-        Folded("How to repeat this run", repeat_blocks(results.info)),
+        *([Folded("Caveats", doubts)] if doubts else []),
+        Folded("How to reproduce this run", repeat_blocks(results.info)),
     ]
 
 
@@ -108,7 +112,7 @@ def _doubt(view: View, finding: str, noted: pd.DataFrame, rests_on_all: bool) ->
         noted = noted[noted["codec"].isin([name for name in view.codecs if name in finding])]
     grave = [text for text in noted["note"].cat.categories if OUT_OF_STEP in text]
     late = listed(noted.loc[noted["note"].isin(grave), "codec"].unique(), most=3)
-    return when(late, f" But streams of {late} are out of step with their source.") + when(
+    return when(late, f" But streams of {late} are misaligned with their source.") + when(
         len(noted), f" {NOTED}"
     )
 
@@ -116,7 +120,13 @@ def _doubt(view: View, finding: str, noted: pd.DataFrame, rests_on_all: bool) ->
 def _findings(view: View) -> list[Finding]:
     noted = view.results.noted
     on_originals, on_all = noted[noted["analyzer"] == ORIGINAL], noted
-    kinds = (grid_findings, on_all), (winner_findings, on_originals), (analyzer_findings, on_all)
+    kinds = (
+        (grid_findings, on_all),
+        (winner_findings, on_originals),
+        (bd_rate_findings, on_originals),
+        (size_findings, on_originals),
+        (analyzer_findings, on_all),
+    )
     results = [
         text + _doubt(view, text, points, kind is not cost_findings)
         for kind, points in (*kinds, (cost_findings, on_originals))
@@ -128,5 +138,5 @@ def _findings(view: View) -> list[Finding]:
     if not (view.results.points["status"] == "ok").any():
         results = ["No encode has a result."]
     elif not results:
-        results = ["There is no ranking of codecs: that takes two of them, on a real sequence."]
+        results = ["There is no codec ranking: that needs at least two codecs and a non-synthetic sequence."]
     return [*map(Finding, results), *(Finding(text, caution=True) for text in doubts)]

@@ -21,7 +21,7 @@ from gpuqa.report.run.view import (
 from gpuqa.report.wording import number, span
 from gpuqa.video.pairing.alignment import OUT_OF_STEP
 
-WHISKERS = "Whiskers span the results on single sequences."
+WHISKERS = "Whiskers show the range across sequences."
 
 
 def marked(value: float, complete: bool, spec: str, *, strong: bool = False) -> Cell:
@@ -32,7 +32,7 @@ def marked(value: float, complete: bool, spec: str, *, strong: bool = False) -> 
 def gap_note(cells: Cells) -> str:
     """What the star means, for the caption of a table that has one."""
     starred = any(getattr(cell, "text", "").endswith("*") for row in cells for cell in row[1:])
-    return when(starred, " A value marked * has gaps, so it is not ranked with the others.")
+    return when(starred, " A value marked * has missing results, so it is not ranked with the others.")
 
 
 def codec_cell(view: View, row: Any) -> Cell:
@@ -61,7 +61,7 @@ def ranking_section(view: View) -> Section:
     if rows["codec"].nunique() < 2:
         return Section("Ranking", [])
     blocks = panels(rows, {"Metric": "metric"}, lambda _, metric: _ranking(view, metric))
-    return Section("Ranking", [*blocks, Folded("Each sequence and metric column", [_sequence_table(view)])])
+    return Section("Ranking", [*blocks, Folded("Results per sequence and metric", [_sequence_table(view)])])
 
 
 def percent_format(rows: pd.DataFrame) -> str:
@@ -113,8 +113,9 @@ def ranking_tables(view: View, metric: str) -> list[Table]:
     caption = (
         f"Bitrate for the same {metric}, and encoding time, relative to {view.reference}; lower is better."
     )
+    caption += when(view.is_by_bd_rate, " The bitrate is 100% plus the geometric mean of the BD-rates.")
     caption += gap_note(cells) + notes_caption(rows)
-    header = ["Codec", "Rank", "Bitrate", "95% interval", "Time" if view.info.timing else "Rough time"]
+    header = ["Codec", "Rank", "Bitrate", "95% interval", "Time" if view.info.timing else "Approx. time"]
     ranking = without_empty_columns(Table(header, cells, caption=caption))
 
     parts = _parts(view, metric)
@@ -123,7 +124,7 @@ def ranking_tables(view: View, metric: str) -> list[Table]:
     codecs = list(rows["codec"])
     captions = (
         f"Bitrate relative to {view.reference} by use case and preset; averages are geometric.",
-        "Encoding time as a share of the slowest codec's at each preset; averages are arithmetic.",
+        "Encoding time relative to the slowest codec at each preset; averages are arithmetic.",
     )
     return [
         ranking,

@@ -11,7 +11,14 @@ from gpuqa.experiment.results.cautions import dropped_points
 from gpuqa.experiment.results.wording import entry_name, when
 from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RunInfo, SequenceInfo
 from gpuqa.report.blocks import Block, Cell, Code, Facts, Folded, Section, Table
-from gpuqa.report.run.view import MOST_ROWS, View, long_table
+from gpuqa.report.run.view import (
+    MOST_ROWS,
+    RATE_HEADINGS,
+    View,
+    long_table,
+    rate_cells,
+    without_empty_columns,
+)
 from gpuqa.report.wording import number
 
 
@@ -32,17 +39,26 @@ def checks_section(view: View) -> Section:
 def _point_list(points: pd.DataFrame, noun: str, column: str) -> list[Folded]:
     def cells(row: Any) -> list[str]:
         clip = ORIGINAL if row.analyzer == ORIGINAL else f"{row.analyzer} {row.level}"
-        rates = number(row.target_kbps, ",.0f"), number(row.bitrate_kbps, ",.1f")
-        return [row.codec, row.preset, row.sequence, clip, getattr(row, column), *rates]
+        clip = f"{clip} {getattr(row, 'size', '')}".strip()
+        return [row.codec, row.preset, row.sequence, clip, getattr(row, column), *rate_cells(row)]
 
-    header = ["Codec", "Preset", "Sequence", "Input", column.capitalize(), "Target kbit/s", "Real kbit/s"]
-    table = long_table(header, points, cells, text_columns=5, file="points.csv")
+    header = ["Codec", "Preset", "Sequence", "Input", column.capitalize(), *RATE_HEADINGS]
+    table = without_empty_columns(long_table(header, points, cells, text_columns=5, file="points.csv"))
     return [Folded(counted(len(points), noun), [table])] if len(points) else []
 
 
 def _gop_table(view: View) -> Table:
     return long_table(
-        ["Codec", "Sequence", f"Against {view.reference}", "I", "P", "B", "Longest GOP", "Longest run of B"],
+        [
+            "Codec",
+            "Sequence",
+            f"Against {view.reference}",
+            "I",
+            "P",
+            "B",
+            "Longest GOP",
+            "Most consecutive B-frames",
+        ],
         view.shown(view.results.gops).sort_values(["scene", "codec"]),
         lambda row: [
             *(view.palette.cell(row.codec), row.scene, Cell("differs", bad=True) if row.differs else ""),
@@ -80,14 +96,16 @@ def repeat_blocks(info: RunInfo) -> list[Block]:
         Table(sequence_header, sequences, text_columns=4),
     ]
     if info.config_text:
-        blocks.append(Folded("The experiment's file", [Code(info.config_text)]))
+        blocks.append(Folded("Experiment file", [Code(info.config_text)]))
     return blocks
 
 
 def _facts(info: RunInfo) -> Facts:
     weights = ", ".join(f"{name} {analyzer.weight:g}" for name, analyzer in info.analyzers.items())
-    rough = "one run, beside other jobs"
-    careful = "the median of three runs, alone" + when(info.grid, f"; for the grid's combinations, {rough}")
+    rough = "one run, alongside other jobs"
+    careful = "median of three runs, with no other jobs" + when(
+        info.grid, f"; for the grid's combinations, {rough}"
+    )
     facts = {
         "Started": info.created,
         "Reference": info.reference,

@@ -3,6 +3,7 @@
 import altair as alt
 import pandas as pd
 
+from gpuqa.analysis.curve_table import at_largest_size
 from gpuqa.analysis.frame_types import LETTERS, OFFSETS
 from gpuqa.experiment.results.noise_types import ALL_FRAMES
 from gpuqa.report.blocks import Block, Chart, Section, Table, Text
@@ -19,14 +20,14 @@ def scene_changes_section(view: View) -> Section:
         return Section("Scene changes", [])
     types = view.shown(view.results.frame_types)
     introduction = Text(
-        "A noise frame is two scene changes: into the noise, and out of it. An encoder that sees them "
-        "may start afresh with an I-frame, or make the noise a B-frame that later frames can skip."
+        "A noise frame is two scene changes: into the noise, and out of it. An encoder that detects them "
+        "may insert an I-frame, or make the noise a B-frame that later frames can skip."
     )
     menus = {"Analyzer": "analyzer", "Sequence": "scene"}
     shares = panels(types, menus, lambda *arguments: _frame_types(view, *arguments), _MOST_PANELS)
     noisy = view.points[view.points["analyzer"].isin(types["analyzer"].unique())]
     curves = panels(
-        by_metric(_outer_levels(noisy), [view.metric]),
+        by_metric(_outer_levels(at_largest_size(noisy)), [view.metric]),
         menus | {"Level": "level"},
         lambda rows, analyzer, scene, level: [
             rd_block(view, rows, view.metric, scene, f"{analyzer} {level}")
@@ -56,7 +57,7 @@ def _frame_types(view: View, rows: pd.DataFrame, analyzer: str, scene: str) -> l
             [view.palette.cell(codec), *(cell(codec, at) for at in offsets)]
             for codec in rows["codec"].unique()
         ],
-        caption="Per cent of I / P / B frames, over all levels and bitrates.",
+        caption="Percentage of I / P / B frames, over all levels and bitrates.",
     )
     after = rows[rows["offset"] != ALL_FRAMES]
     data = chart_data(

@@ -60,8 +60,10 @@ def _tradeoff_chart(view: View, rows: pd.DataFrame, metric: str, use_case: str) 
     tags = alt.Chart(data).mark_text(dy=-12, fontSize=10, color=MUTED)
     tags = tags.encode(x=time.x(), y=bitrate.y(), text="tag:N")
     chart = alt.layer(points, envelope_line(rows, time, bitrate), tags, spanning(bitrate, 0.99, 1.01))
-    caption = "The best lie at the lower left. The dashed envelope joins those that no other beats on both."
-    caption += when(not view.info.timing, " The times are rough: single runs, beside other jobs.")
+    caption = (
+        "Lower left is better. The dashed line is the Pareto front: nothing else is both faster and smaller."
+    )
+    caption += when(not view.info.timing, " The times are approximate: single runs, alongside other jobs.")
     return [Chart(titled("speed", use_case, metric), chart, caption)]
 
 
@@ -71,7 +73,7 @@ def least_speed_tables(view: View) -> list[Table]:
         return []
     slowest = rows.drop_duplicates(["group", "codec"]).sort_values(["group", "frames_per_second"])
     table = long_table(
-        ["Codec", "Use case", "Least speed", "Worst on", "Frames/s", "Needs", "At kbit/s"],
+        ["Codec", "Use case", "Minimum speed", "Slowest on", "Frames/s", "Required", "At kbit/s"],
         slowest,
         lambda row: [
             *(view.palette.cell(row.codec), row.group),

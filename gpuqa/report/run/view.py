@@ -8,17 +8,21 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
+from gpuqa.analysis.comparison import is_quoted_in_bd_rates
 from gpuqa.analysis.final_scores import FINAL
 from gpuqa.experiment.results import RunResults
 from gpuqa.experiment.results.wording import group_name
+from gpuqa.experiment.run_info import RateKind
 from gpuqa.report.blocks import Block, Cell, Choice, Table, Text
 from gpuqa.report.charts import Axis
 from gpuqa.report.theme import Palette
+from gpuqa.report.wording import number
 
 HALF_WIDTH = 360  # Of a chart that stands beside another, less its labels and legend.
 MOST_CODECS = 30
 MOST_PANELS = 48
 MOST_ROWS = 200
+RATE_HEADINGS = "Target kbit/s", "Quality setting", "QP", "Real kbit/s"
 
 Cells = list[list[str | Cell]]
 
@@ -29,6 +33,7 @@ class View:
     def __init__(self, results: RunResults) -> None:
         self.results, self.info = results, results.info
         self.reference, self.metric = results.info.reference, results.metrics[0]
+        self.is_by_bd_rate = is_quoted_in_bd_rates(results.points, len(results.hulls) > 0)
         self.codecs = self._best_codecs()
         self.combinations = self._ranked_combinations()
         self.labels = {name: name for name in self.codecs}
@@ -134,6 +139,12 @@ def without_empty_columns(table: Table) -> Table:
     ]
     rows = [[row[index] for index in columns] for row in table.rows]
     return replace(table, header=[table.header[index] for index in columns], rows=rows)
+
+
+def rate_cells(point: Any) -> list[str]:
+    """Under `RATE_HEADINGS`."""
+    asked = (number(getattr(point, kind.column, None), ",.7g") for kind in RateKind)
+    return [*asked, number(point.bitrate_kbps, ",.1f")]
 
 
 def titled(title: str, *details: object) -> str:

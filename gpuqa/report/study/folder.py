@@ -104,7 +104,9 @@ def _write_clips(pairs: CommonFrames, paths: Sequence[Path | None], progress: bo
                 writer.write(pictures[index])
             frames += 1
         if not frames:
-            raise GpuqaError(f"{pairs.reference.path}: no frame of it is in every encode; check --offset")
+            raise GpuqaError(
+                f"{pairs.reference.path}: none of its frames is present in all the encodes; check --offset"
+            )
     return frames
 
 

@@ -16,15 +16,18 @@ def clip_notes(pairs: CommonFrames) -> list[str]:
             notes.append(f"{video.path}: {change}, so its clip is not exact")
     colour = reference.colour
     remarks = (
-        (not reference.stated_fps, f"states no frame rate; the clips get {reference.fps} a second (--fps)"),
+        (
+            not reference.stated_fps,
+            f"has no frame rate, so the clips play at {reference.fps} frames/s (see --fps)",
+        ),
         (
             colour.dynamic_range in _HDR_TRANSFERS,
-            "is HDR, and its clips, not tone-mapped, will look washed out",
+            "is HDR; its clips are not tone-mapped, and will look washed out",
         ),
         (colour.interlaced, "is interlaced, and the clips are not deinterlaced"),
         (
             reference.pixel_aspect not in (None, 1),
-            "has pixels that are not square, but they are shown square",
+            "has non-square pixels, but is shown with square ones",
         ),
     )
     notes += [f"{reference.path}: {remark}" for applies, remark in remarks if applies]
@@ -45,5 +48,6 @@ def length_notes(seconds: float) -> list[str]:
     if seconds <= _LONGEST_SESSION_SECONDS:
         return []
     return [
-        f"a session takes {duration_text(seconds)}, and viewers tire after 30; use fewer or shorter clips"
+        f"a session takes {duration_text(seconds)}, and viewers tire after 30 minutes; use fewer or shorter "
+        "clips"
     ]

@@ -61,7 +61,7 @@ def test_two_files_one_with_a_hostile_name(
     findings = page.inner_text("#findings")
     assert f"{hostile.name} is best by psnr_y" in findings
     assert "The worst frame is frame 17 of box.mp4" in findings
-    assert "a higher score does not show a better codec" in findings
+    assert "a higher score does not mean a better codec" in findings
     assert shlex.split(page.inner_text("pre"))[4] == str(hostile)
     assert page.locator("img").evaluate_all("pictures => pictures.map(one => one.naturalWidth)") == [96] * 6
     assert {"rd-psnr_y.svg", "per-frame-psnr_y.svg"} < {path.name for path in (tmp_path / "charts").iterdir()}
@@ -92,7 +92,7 @@ def test_200_000_frames_of_twelve_files_stay_small_and_keep_the_worst(comparison
     ("first", "second", "sentence"),
     [
         ({"psnr_y": [30, 32]}, {"psnr_y": [28, 29]}, "a is best by psnr_y, at 31.00 dB: 2.50 dB ahead of b."),
-        ({"psnr_y": [30]}, {"psnr_y": [30]}, "level with b."),
+        ({"psnr_y": [30]}, {"psnr_y": [30]}, "tied with b."),
         (
             {"psnr_y": [30]},
             {"psnr_y": [28]},

@@ -79,9 +79,7 @@ def test_the_area_with_most_error_is_marked_in_a_large_frame(inspect, encode, tm
     plain = encode("color=gray:s=960x540", "plain.y4m", "-frames:v 1", before="-f lavfi")
     spot = encode(plain, "spot.y4m", "-vf drawbox=900:500:60:40:white:fill")
     assert inspect(plain, spot, "--frame", 0, "-m", "psnr").status == 0
-    assert (
-        "The box, at x = 608 and y = 252, holds the most error" in (tmp_path / "out/report.html").read_text()
-    )
+    assert "The box at x = 608, y = 252 marks the largest error" in (tmp_path / "out/report.html").read_text()
     sheet = np.array(Image.open(tmp_path / "out/contact-sheet.png"))
     rows, columns = np.nonzero((sheet == (0xFF, 0xB0, 0)).all(axis=2))
     assert (rows.min(), columns.min()) == (8 + 24 + 252 // 2, 16 + 480 + 608 // 2)
@@ -104,3 +102,25 @@ def test_a_bad_request_gets_one_line_and_no_files(inspect, moving_clip, tmp_path
     outcome = inspect(moving_clip, moving_clip, "-m", "psnr", *arguments)
     assert (outcome.status, outcome.err.count("\n"), list(tmp_path.iterdir())) == (2, 1, [])
     assert message in outcome.err
+
+
+def test_damage_maps_light_up_where_the_damage_is(cli, encode, open_report, tmp_path):
+    """The left half is a smooth slope, made into bands; the right is noise, which stays as it is."""
+    made = "-f lavfi"
+    files = [
+        encode(
+            "nullsrc=320x240",
+            f"{name}.y4m",
+            f"-frames:v 1 -vf geq=if(lt(X\\,160)\\,{slope}\\,60+90*random(0)):128:128 -pix_fmt yuv420p",
+            made,
+        )
+        for name, slope in (("ref", "40+Y/20+3*random(0)"), ("dist", "40+Y/20+0*random(0)"))
+    ]
+    outcome = cli("inspect", *files, "--frame", 0, "-m", "ssimulacra2,cambi", "--out", tmp_path / "out")
+    assert outcome.status == 0, outcome.err
+    for name in ("ssimulacra2", "cambi"):
+        red, green, _ = np.array(Image.open(tmp_path / f"out/frame-000000-{name}.png"), int).transpose(
+            2, 0, 1
+        )
+        assert (red - green)[:, :140].mean() > 15 > 3 > abs(red - green)[:, 240:].mean()
+        assert f"{name} distortion map" in open_report(tmp_path / "out/report.html").content()

@@ -28,7 +28,7 @@ def test_the_command_prints_the_ranking_and_its_report_draws(cli, source, tmp_pa
     page = open_report(tmp_path / "report.html")
     assert f"On P-frames, {best['name']} " in page.inner_text("body")
     names = page.locator("figure.chart").evaluate_all("figures => figures.map(figure => figure.dataset.name)")
-    assert names[0].startswith("lambda loop psnr_y") and outcome.out.startswith("Closed loop by one lambda")
+    assert names[0].startswith("lambda loop psnr_y") and outcome.out.startswith("Closed loop with one lambda")
     for chart in ("Error in bits", "Best for bits", "cbr error", "lagrange P", "rho I", "closed loop psnr_y"):
         assert any(name.startswith(chart) for name in names), chart
     # The surface's cells are rebuilt in the browser from one array; each must land where its row says.

@@ -31,18 +31,19 @@ def test_who_wins_by_how_much_and_who_weakens(simulate):
     )
 
     assert findings(run) == [
-        "blind needs the least bitrate for the same psnr_y: 90.0% of what ref needs. old needs 200.0%.",
+        "blind needs the lowest bitrate for the same psnr_y: 90.0% of what ref needs. old needs 200.0%.",
         "The best final score over all analyzers goes to blind, with 0.475. "
         "Lower is better, and the reference scores 0.5.",
-        "Under noise_frames (rate control, scene changes), blind weakens most: to hold the same quality at "
-        "level 4, it needs 80% more bitrate, and old 20% more. Even so, blind spends fewer bits there.",
-        "An I-frame usually marks a noise frame or the frame after it in ref and old, but not in blind.",
+        "Under noise_frames (rate control, scene changes), blind suffers most: to keep the same quality at "
+        "level 4, it needs 80% more bitrate, and old 20% more. Even so, blind still uses fewer bits there.",
+        "A noise frame or the frame after it is usually coded as an I-frame by ref and old, but not by "
+        "blind.",
         "old is the fastest; blind takes 8.0 times as long and saves 55.0% of the bitrate.",
-        "Every codec that was timed meets the least speed of its use case.",
-        "old strays furthest from a target bitrate: 200 kbit/s for 100 on a.",
+        "Every codec that was timed meets the minimum speed of its use case.",
+        "old misses a target bitrate by the most: 200 kbit/s for a target of 100 on a.",
         "old shifts brightness (brighter): on a it gains 0.90 dB from brightness-independent PSNR, "
         "and the others 0.00 dB.",
-        "There is one sequence, a: nothing here shows whether a difference holds on others.",
+        "There is one sequence, a: the results may not hold for other content.",
     ]
 
 
@@ -65,11 +66,12 @@ def test_a_codec_with_gaps_cannot_win_and_upsets_are_named(simulate):
         )
     )
 
-    assert texts[0].startswith("new needs the least bitrate for the same psnr_y: 93.8%")
-    assert texts[0].endswith("Not ranked, for gaps in the results: flaky.")
-    assert texts[1] == "The winner is not the same everywhere: ref wins in fast."
+    assert texts[0].startswith("new needs the lowest bitrate for the same psnr_y: 93.8%")
+    assert texts[0].endswith("Not ranked, because of missing results: flaky.")
+    assert texts[1] == "The winner varies: ref wins in fast."
     assert any(
-        text.startswith("Below the least speed: ref (33.3 of 50 frames/s), new (fast)") for text in texts
+        text.startswith("Below the minimum encoding speed: ref (33.3 of 50 frames/s), new (fast)")
+        for text in texts
     )
 
 
@@ -80,14 +82,14 @@ def test_runs_that_share_nothing_keep_their_own_findings(simulate):
 
     assert "cannot be compared" in page.findings[0].text
     assert [section.title for section in page.sections] == ["Run: a", "Run: b"]
-    assert page.sections[1].blocks[1].text.startswith("new needs the least bitrate")
+    assert page.sections[1].blocks[1].text.startswith("new needs the lowest bitrate")
 
 
 def test_equal_codecs_have_no_winner(simulate):
     texts = findings(simulate([simulate.codec("a"), simulate.codec("b")], analyzers={"decimation": [2]}))
 
     assert "the codecs need the same bitrate" in texts[0]
-    assert "weaken alike: they need about 20% more bitrate" in texts[1]
+    assert "all codecs need about 20% more bitrate" in texts[1]
 
 
 def test_a_grid_opens_with_the_option_that_matters(simulate):
@@ -98,8 +100,8 @@ def test_a_grid_opens_with_the_option_that_matters(simulate):
     assert texts[:3] == [
         "Under overall, bframes matters most: it explains 100% of the variance and moves Q by 0.2 "
         "(best level: 2).",
-        "Under 1% of the variance everywhere: me.",
-        "The best combination that ran is me dia, bframes 2. Its final score is 0.400, against 0.5 for base "
+        "Options that never explain as much as 1% of the variance: me.",
+        "The best combination tested is me dia, bframes 2. Its final score is 0.400, against 0.5 for base "
         "and 0.600 for the worst.",
     ]
 
@@ -107,7 +109,7 @@ def test_a_grid_opens_with_the_option_that_matters(simulate):
 @pytest.mark.parametrize(
     ("names", "failing", "opening"),
     [
-        ("a", "level < 0", "There is no ranking"),
+        ("a", "level < 0", "There is no codec ranking"),
         ("a", "level == 0", "No encode has a result"),
         ("ab", "codec == 'a'", "No codec can be compared with a"),
     ],

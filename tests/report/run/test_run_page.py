@@ -19,23 +19,40 @@ def test_twelve_codecs_draw_offline_each_in_its_own_colour(simulate, open_report
     page = open_report(tmp_path / "report.html")
 
     assert page.locator("h2").all_inner_texts() == [
-        *("Findings", "Ranking", "Rate-distortion curves", "Speed", "Analyzer scores", "Where codecs weaken"),
+        *("Findings", "Ranking", "BD-rate", "Rate-distortion curves", "Speed", "Analyzer scores"),
+        "Sensitivity to harder content",
         *(
             "Scene changes",
             "Bitrate handling",
             "Frame by frame",
             "Worst frames",
             "Checks",
-            "How to repeat this",
+            "How to reproduce this",
         ),
     ]
-    assert page.locator("#findings li").first.inner_text().startswith("codec 11 needs the least bitrate")
+    assert page.locator("#findings li").first.inner_text().startswith("codec 11 needs the lowest bitrate")
     pairs = page.evaluate(
         """() => [...document.querySelectorAll("svg .role-mark > path")]
             .map(mark => [mark.__data__?.datum?.codec, mark.getAttribute("fill")])
             .filter(([codec, fill]) => codec && fill?.startsWith("#"))"""
     )
     assert len({tuple(pair) for pair in pairs}) == len({fill for _, fill in pairs}) == 12
+
+
+def test_sizes_and_classes_are_drawn_and_tabulated(simulate, open_report, hostile_name, tmp_path):
+    codecs = [simulate.codec("old"), simulate.codec(hostile_name, {"a": 0.5, "b": 2})]
+    classes = {name: {"sequence_class": hostile_name} for name in "ab"}
+    run = simulate(codecs, sequences=classes, edit=simulate.at_two_sizes, **PSNR_ONLY)
+    write_run_report([analyse(run)], tmp_path / "report.html")
+
+    page = open_report(tmp_path / "report.html")
+
+    assert "arithmetic mean of 2 sequences, is +25.0%" in page.locator("#findings").inner_text()
+    assert "352x288 from 200 kbit/s on a" in page.locator("#findings").inner_text()
+    assert page.locator("table", has_text="Overall").locator("td:last-child").all_inner_texts()[:4] == [
+        *("-50.00%", "+100.00%", "+25.00%", "+25.00%")
+    ]
+    assert page.locator("figure.chart[data-name^=sizes]").count() == 4
 
 
 def test_hostile_names_stay_text_everywhere(simulate, open_report, hostile_name, tmp_path):
@@ -85,7 +102,7 @@ def test_a_grid_of_thousands_makes_a_small_page(simulate, tmp_path):
 
     text = (tmp_path / "report.html").read_text()
     assert len(text) < 2_000_000
-    assert "The best combination that ran is option 0 a, option 1 a" in text
+    assert "The best combination tested is option 0 a, option 1 a" in text
     assert "2,500 of 3,240 are drawn" in text
 
 

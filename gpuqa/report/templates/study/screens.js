@@ -1,4 +1,4 @@
-// The way through the test: welcome, trials, and the saved file.
+// The screens of the test: welcome, trials, and the saved file.
 
 const protocol = PROTOCOLS[STUDY.protocol];
 const byId = (id) => document.getElementById(id);
@@ -85,7 +85,7 @@ layOutStage();
 if (!session) {
   showWelcome();
 } else if (session.done < session.trials.length) {
-  byId("progress").textContent = `${progress(session)}. No answer is lost.`;
+  byId("progress").textContent = `${progress(session)}. Your answers so far are saved.`;
   show("resume");
 } else {
   showFinished();

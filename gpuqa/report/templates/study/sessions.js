@@ -29,7 +29,7 @@ function storeSession(session) {
   try {
     localStorage.setItem(STORAGE_PREFIX + session.id, JSON.stringify(session));
   } catch {
-    warn("This browser keeps nothing between visits: do not reload or close the page before the end.");
+    warn("This browser cannot save your progress: do not reload or close the page before the end.");
   }
 }
 
