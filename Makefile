@@ -3,16 +3,16 @@ BIN := .venv/bin
 NEWEST := .venv-newest/bin
 PYTEST := pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-# What touches PyAV, Numba or the commands.
+# What touches PyAV or the commands.
 NEWEST_TESTS := tests/video tests/encoders tests/scoring tests/cli tests/released \
-	tests/kernels/test_numba.py tests/kernels/test_cache.py tests/modify/test_commands.py \
+	tests/kernels/test_cache.py tests/modify/test_commands.py \
 	tests/experiment/test_points.py tests/experiment/test_as_compare.py \
 	tests/report/inspection tests/report/study/test_folder.py
 
 # Without bytecode, every process that a test starts would compile torch again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-newest install install-newest
+.PHONY: demo test test-all test-newest bench install install-newest
 
 demo: install
 	$(BIN)/python scripts/demo.py
@@ -27,12 +27,18 @@ test: .venv/has-dev
 test-all: test
 	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 
+HD ?= ../shared/clips/street_1080p.264
+CIF ?= ../shared/clips/foreman_cif.264
+
+bench: .venv/has-dev
+	$(BIN)/python scripts/benchmarks/run_all.py "$(HD)" "$(CIF)" $(BENCH_FLAGS)
+
 install-newest: | $(NEWEST)/python
 	$(NEWEST)/python -m pip install --quiet --no-compile --upgrade --upgrade-strategy eager --editable '.[dev]'
 
 test-newest: install-newest
 	$(NEWEST)/python -c 'import av, sys; print("Python", sys.version, "with PyAV", av.__version__)'
-	$(NEWEST)/$(PYTEST) $(NEWEST_TESTS) -k "not every_remainder and not threads_change and not at_8k"
+	$(NEWEST)/$(PYTEST) $(NEWEST_TESTS)
 
 install: .venv/has-gpuqa
 

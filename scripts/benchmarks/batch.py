@@ -6,14 +6,13 @@ import shutil
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 from footage import GPUQA, Footage, Process, ffmpeg_filters, measure
-from pipeline import METRICS, median_seconds
+from pipeline import METRICS
+from timing import median_seconds, print_table
 
-from gpuqa.cli.console import print_table
-from gpuqa.core.machine import core_count, processor_name
+from gpuqa.core.machine import core_count
 
 
 def linked_pairs(footage: Footage, folder: Path, count: int) -> list[tuple[Path, Path]]:
@@ -47,21 +46,20 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--device", default="auto")
     given = parser.parse_args()
-    print(f"{METRICS}, {given.frames} frames a pair; {core_count()} cores of {processor_name()}\n")
     with tempfile.TemporaryDirectory() as name:
         footage = Footage(given.clip, Path(name), "352x288", "yuv420p", most_frames=given.frames, crf=28)
         few, many = Path(name, "few"), Path(name, "many")
         pairs = linked_pairs(footage, few, given.pairs)
         linked_pairs(footage, many, 10 * given.pairs)
         ours(few, given.device)  # So that no kernel is left to compile.
-        jobs = {"gpuqa": lambda: ours(few, given.device).seconds, "FFmpeg": partial(theirs, pairs)}
-        seconds = median_seconds(jobs, given.rounds)  # type: ignore[arg-type]
-        times = [f"{value:.2f}" for value in (*seconds.values(), seconds["FFmpeg"] / seconds["gpuqa"])]
-        print_table(["pairs", "gpuqa, s", "FFmpeg, s", "gpuqa is x"], [[str(given.pairs), *times]])
-        runs = {given.pairs: ours(few, given.device), 10 * given.pairs: ours(many, given.device)}
-    rows = ([str(count), f"{run.seconds:.1f}", f"{run.peak_megabytes:.0f}"] for count, run in runs.items())
-    print()
-    print_table(["pairs", "gpuqa, s", "largest process, MB"], rows)
+        jobs = {"gpuqa": lambda: ours(few, given.device).seconds, "FFmpeg": lambda: theirs(pairs)}
+        short, loop = median_seconds(jobs, given.rounds).values()
+        peak, long = ours(few, given.device).peak_megabytes, ours(many, given.device)
+    rows = [
+        [f"{given.pairs:,}", f"{short:.1f} s", f"{peak:.0f} MB", f"{loop:.1f} s", f"{loop / short:.2f}x"],
+        [f"{10 * given.pairs:,}", f"{long.seconds:.1f} s", f"{long.peak_megabytes:.0f} MB", "", ""],
+    ]
+    print_table(["Pairs", "gpuqa, with its report", "Its main process", "FFmpeg", "Speed-up"], rows)
 
 
 if __name__ == "__main__":

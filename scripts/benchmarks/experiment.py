@@ -1,4 +1,4 @@
-"""What `gpuqa run` costs beyond its encoding, and whether its memory grows with a sequence's length.
+"""`gpuqa run` against a loop of FFmpeg commands, and whether its memory grows with a sequence's length.
 
     python scripts/benchmarks/experiment.py foreman_cif.264 [--searches hex,umh]
 
@@ -13,18 +13,17 @@ import signal
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
-import av
 import psutil
 from footage import FFMPEG, GPUQA, Word, measure
+from timing import print_table
 
-from gpuqa.cli.console import print_table
+from gpuqa.video import count_frames
 
 BITRATES = 100, 200, 400, 700, 1200, 2000, 3000
 LEVELS = 0, 1, 2, 4, 8
@@ -65,30 +64,6 @@ def run_ffmpeg(clip: Path, folder: Path, ssim: str, points: list[Point]) -> None
         list(pool.map(partial(point_by_ffmpeg, folder, ssim), points))
 
 
-def bare_point(folder: Path, point: Point) -> None:
-    """Encode from a ready file and decode again, in memory, with no scoring."""
-    level, search, bitrate = point
-    encoder, decoder = av.CodecContext.create("libx264", "w"), av.CodecContext.create("h264", "r")
-    decoder.thread_count = 1
-    with av.open(str(folder / f"{level}.y4m")) as source:
-        video = source.streams.video[0]
-        encoder.width, encoder.height = video.codec_context.width, video.codec_context.height
-        encoder.pix_fmt = "yuv420p"
-        encoder.framerate, encoder.time_base = Fraction(30), Fraction(1, 30)
-        encoder.options = {"b": f"{bitrate}k", "threads": "1", "x264-params": x264_params(search)}
-        packets = []
-        for frame in source.decode(video):
-            frame.pict_type = av.video.frame.PictureType.NONE
-            packets += encoder.encode(frame)
-    for packet in (*packets, *encoder.encode(None), None):
-        decoder.decode(packet)
-
-
-def run_bare(folder: Path, points: list[Point]) -> None:
-    with ProcessPoolExecutor(JOBS) as pool:
-        list(pool.map(partial(bare_point, folder), points))
-
-
 def gpuqa_command(clip: Path, folder: Path, ssim: str, searches: list[str], *changes: str) -> list[str]:
     codecs = (f'codecs.{me} = {{encoder = "libx264", options.x264-params = "me={me}"}}' for me in searches)
     keys = f'metrics = ["psnr", "{ssim}"]', 'sequences = [{path = "", fps = 30}]', *codecs, *changes
@@ -104,7 +79,7 @@ def _lead_a_group(work: Callable[[], object]) -> None:
     work()
 
 
-def seconds_in_turns(jobs: dict[str, Callable[[], object]]) -> dict[str, float]:
+def seconds_in_turns(jobs: Mapping[str, Callable[[], object]]) -> dict[str, float]:
     """Each job's time. They get the whole machine in short turns, so that its drift falls on all alike."""
     running, seconds = {}, dict.fromkeys(jobs, 0.0)
     try:
@@ -137,19 +112,11 @@ def compare_times(clip: Path, folder: Path, ssim: str, searches: list[str]) -> N
     points = list(itertools.product(LEVELS, searches, BITRATES))
     keys = f"bitrates = {list(BITRATES)}", f"analyzers.decimation.levels = {list(LEVELS)}"
     command = gpuqa_command(clip, folder, ssim, searches, *keys)
-    (ready := folder / "ready").mkdir()
-    for level in LEVELS:
-        decimate(clip, ready, level)
-    times = seconds_in_turns(
-        {
-            f"FFmpeg commands, {JOBS} at a time": lambda: run_ffmpeg(clip, folder, ssim, points),
-            "bare encoding and decoding": lambda: run_bare(ready, points),
-            "gpuqa run, with its report": lambda: measure(*command),
-        }
-    )
-    ours = times["gpuqa run, with its report"]
-    rows = [(name, f"{each:.1f}", f"{ours / each:.2f}") for name, each in times.items()]
-    print_table((f"{len(points)} encodes", "seconds", "gpuqa over this"), rows)
+    ours, theirs = seconds_in_turns(
+        {"gpuqa": lambda: measure(*command), "FFmpeg": lambda: run_ffmpeg(clip, folder, ssim, points)}
+    ).values()
+    row = str(len(points)), f"{ours:.0f} s", f"{theirs:.0f} s", f"{theirs / ours:.2f}x"
+    print_table(("Encodes", "`gpuqa run`, with its report", "FFmpeg commands", "Speed-up"), [row])
 
 
 def peak_bytes(command: list[str]) -> int:
@@ -172,8 +139,8 @@ def compare_memory(clip: Path, folder: Path) -> None:
         command = gpuqa_command(
             source, folder, "ssim_ffmpeg", ["hex"], "bitrates = [100]", "analyzers.decimation.levels = [1]"
         )
-        rows.append((f"the clip {repeats} times", f"{peak_bytes(command) / 1e6:.0f}"))
-    print_table(("sequence", "peak MB, all processes"), rows)
+        rows.append((f"{count_frames(source):,}", f"{peak_bytes(command) / 1e6:.0f} MB"))
+    print_table(("Frames in the sequence", "Peak memory of all processes"), rows)
 
 
 def main() -> None:

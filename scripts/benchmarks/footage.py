@@ -39,6 +39,10 @@ def measure(*command: Word) -> Process:
     return Process(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), output)
 
 
+def command_seconds(*command: Word) -> float:
+    return measure(*command).seconds
+
+
 def ffmpeg_filters(ref: Path, dist: Path) -> Process:
     """FFmpeg's psnr and ssim filters, chained so that each input is decoded once."""
     return measure(*FFMPEG, "-i", dist, "-i", ref, "-lavfi", "[0][1]psnr[a];[a][1]ssim", "-f", "null", "-")

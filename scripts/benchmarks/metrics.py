@@ -13,14 +13,14 @@ from pathlib import Path
 import kornia
 import pytorch_msssim
 import torch
-from footage import FFMPEG, GPUQA, Footage, measure
+from footage import FFMPEG, Footage, measure
 from skimage.metrics import structural_similarity
+from timing import print_table
 
 import gpuqa.metrics
-from gpuqa.cli.console import print_table
 from gpuqa.core.machine import core_count
 from gpuqa.metrics import MetricSet
-from gpuqa.metrics.runtime.selftest import calls_per_second, describe_machine
+from gpuqa.metrics.runtime.selftest import calls_per_second
 from gpuqa.video import FrameBatch, open_video, read_batches, resolve_device
 
 SETS = ("psnr", "psnr,ssim_ffmpeg", "ssim", "ms_ssim", "bi_psnr", "vqm")
@@ -94,12 +94,17 @@ def print_peers(footage: Footage, pairs: Sequence[Pair], folder: Path, seconds: 
         },
     }
     rows = [
-        [metric, tool, f"{rate:.1f}", f"{tools['gpuqa'][0] / rate:.0f}", f"{score:.6f}"]
+        [
+            f"`{metric}`",
+            tool,
+            f"{rate:.1f}",
+            f"{tools['gpuqa'][0] / rate:.0f}x" * (tool != "gpuqa"),
+            f"{score:.6f}",
+        ]
         for metric, tools in results.items()
         for tool, (rate, score) in tools.items()
     ]
-    print_table(["1080p luma", "tool", "frames/s", "gpuqa is x", "first score"], rows, text_columns=2)
-    print(flush=True)
+    print_table(["1080p luma", "Tool", "Frames/s", "Speed-up", "First frame's score"], rows)
 
 
 def set_rate(names: str, pairs: Sequence[Pair], least_frames: int) -> float:
@@ -122,28 +127,11 @@ def print_sets(hd: Sequence[Pair], uhd: Sequence[Pair], frames: int) -> None:
     ]
     rates = {names: [statistics.median(one[names][at] for one in rounds) for at in (0, 1)] for names in SETS}
     rows = [
-        [names, f"{small:.0f}", f"{small / rates['psnr'][0]:.2f}", f"{large:.0f}", f"{4 * large / small:.0%}"]
+        [f"`{names}`", f"{small:,.0f}", f"{large:.0f}", f"{4 * large / small:.0%}"]
         for names, (small, large) in rates.items()
     ]
     print_table(
-        ["4:2:0", "1080p frames/s", "of psnr's", "2160p 10-bit frames/s", "of 1080p's samples/s"], rows
-    )
-    print(flush=True)
-
-
-def print_whole_processes(footage: Footage, frames: int, device: torch.device) -> None:
-    files = [footage.looped(path, frames) for path in (footage.original, footage.decoded)]
-    rows = []
-    for names in SETS[2:]:
-        planes = "y" if "ssim" in names else "yuv"
-        seconds = measure(
-            *GPUQA, "compare", *files, "-m", names, "--planes", planes, "--device", str(device)
-        ).seconds
-        rows.append([names, planes, f"{seconds:.2f}"])
-    print_table(
-        [f"compare, {footage.length(frames)} frames of Y4M", "planes", "whole process, s"],
-        rows,
-        text_columns=2,
+        ["All planes", "1080p frames/s", "2160p 10-bit frames/s", "Its samples/s, against 1080p's"], rows
     )
 
 
@@ -151,14 +139,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", type=Path, help="real 1080p video; it is looped")
     parser.add_argument("--device", default="auto")
-    parser.add_argument("--frames", type=int, default=1000)
+    parser.add_argument("--frames", type=int, default=400)
     parser.add_argument("--seconds", type=float, default=3, help="for each tool on luma")
-    parser.add_argument(
-        "--whole-process", action="store_true", help="also time commands; needs 7 GB of scratch"
-    )
     arguments = parser.parse_args()
     device = resolve_device(arguments.device)
-    print(describe_machine([device]), f"{core_count()} cores, on {device}\n")
     with tempfile.TemporaryDirectory() as name, torch.no_grad():
         folder = Path(name)
         hd = Footage(arguments.clip, folder, "1920x1080", "yuv420p", most_frames=TURN_FRAMES, crf=28)
@@ -168,8 +152,6 @@ def main() -> None:
         pairs = load_pairs(hd, device)
         print_peers(hd, pairs, folder, arguments.seconds)
         print_sets(pairs, load_pairs(uhd, device), arguments.frames)
-        if arguments.whole_process:
-            print_whole_processes(hd, arguments.frames, device)
 
 
 if __name__ == "__main__":

@@ -9,9 +9,8 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import torch
+from timing import print_table
 
-from gpuqa.cli.console import print_table
-from gpuqa.core.machine import core_count, processor_name
 from gpuqa.modify import modify, synthesize
 from gpuqa.scoring import score_batches
 from gpuqa.video import FrameBatch, VideoFormat, default_batch_size, open_video, read_batches, resolve_device
@@ -58,15 +57,13 @@ def main() -> None:
     jobs: dict[str, Callable[[], int]] = {
         "psnr": lambda: len(score_batches(source, other, ["psnr"])["psnr_y"])
     }
-    jobs |= {f"{name} {level}": partial(modified, name, level) for name, level in CASES + EXTREMES}
+    jobs |= {f"`{name}` {level}": partial(modified, name, level) for name, level in CASES + EXTREMES}
     jobs["psnr"]()  # Loads the kernel.
     rounds = [{name: rate(job, device) for name, job in jobs.items()} for _ in range(arguments.rounds)]
     rates = {name: statistics.median(each[name] for each in rounds) for name in jobs}
-    print(f"{frames} frames of {FORMAT} on {device}; {core_count()} cores of {processor_name()}")
-    print_table(
-        ["Work", "Frames/s made", "Against psnr"],
-        ([name, f"{value:,.0f}", f"{value / rates['psnr']:.2f}"] for name, value in rates.items()),
-    )
+    psnr = rates.pop("psnr")
+    rows = ([name, f"{value:,.0f}", f"{value / psnr:.2f}x"] for name, value in rates.items())
+    print_table(["Modification and level", "Frames/s made", "Against `psnr`"], rows)
 
 
 if __name__ == "__main__":

@@ -19,8 +19,8 @@ from typing import Any
 
 import numpy as np
 from PIL import Image
+from timing import print_table
 
-from gpuqa.cli.console import print_table
 from gpuqa.core.workers.interface import AnyTask, Results
 from gpuqa.experiment import Executor, load_experiment, run_experiment
 from gpuqa.experiment.records import Measurement, Scores, Still, Structure
@@ -96,24 +96,18 @@ def measure(combinations: int) -> list[str]:
             resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024,
             (out / "results.sqlite").stat().st_size,
         )
-    return [f"{points:,}", *(f"{each:.1f}" for each in seconds), *(f"{each / 1e6:.0f}" for each in sizes)]
+    return [
+        f"{points:,}",
+        *(f"{each:.1f} s" for each in seconds),
+        *(f"{each / 1e6:,.0f} MB" for each in sizes),
+    ]
 
 
 def main() -> None:
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         rows = list(pool.map(measure, (216, 2160)))
-    header = (
-        "points",
-        "plan s",
-        "store s",
-        "analyse s",
-        "write s",
-        "total s",
-        "rerun s",
-        "peak MB",
-        "store MB",
-    )
-    print_table(header, rows, text_columns=0)
+    steps = "Plan", "Store", "Analyse", "CSV files and report", "In all", "Rerun"
+    print_table(["Points", *steps, "Peak memory", "`results.sqlite`"], rows)
 
 
 if __name__ == "__main__":

@@ -14,10 +14,9 @@ from pathlib import Path
 
 from footage import FFMPEG, GPUQA, Footage, measure
 from gpuqa_kernels.frames import Frames
-from pipeline import median_seconds
+from timing import median_seconds, print_table
 
-from gpuqa.cli.console import print_table
-from gpuqa.core.machine import core_count, processor_name
+from gpuqa.core.machine import core_count
 from gpuqa.metrics.interface import Setup
 from gpuqa.metrics.runtime.choice import Samples, candidate_backends, choose_kernels
 from gpuqa.metrics.runtime.plan import make_plan
@@ -26,7 +25,7 @@ from gpuqa.video import FrameBatch, open_video, read_batches, resolve_device
 
 VERSIONS = {"vmaf": "vmaf_v0.6.1", "vmaf_neg": "vmaf_v0.6.1neg", "vmaf_v1": "vmaf_v1.0.16_3d0h"}
 RUNS = [("vmaf", 1), ("vmaf", 4), ("vmaf,vmaf_neg", 1), ("vmaf_v1", 1)]
-STAGE_FRAMES = 25
+STAGED, STAGE_FRAMES = ("vmaf", "vmaf_v1", "cambi"), 15
 
 
 def ours(ref: Path, dists: list[Path], metrics: str, device: str) -> tuple[float, float]:
@@ -64,8 +63,17 @@ def command_rows(footage: Footage, frames: int, rounds: int, device: str) -> Ite
         given = ref, encodes[:count], metrics
         jobs = {"gpuqa": partial(ours, *given, device), "FFmpeg": partial(theirs, *given)}
         seconds = median_seconds({name: partial(timed, name, job) for name, job in jobs.items()}, rounds)
-        times = [f"{value:.1f}" for value in (*seconds.values(), seconds["FFmpeg"] / seconds["gpuqa"])]
-        yield [metrics, str(count), *times, f"{abs(means['gpuqa'] - means['FFmpeg']):.4f}"]
+        times = (
+            *(f"{each:.1f} s" for each in seconds.values()),
+            f"{seconds['FFmpeg'] / seconds['gpuqa']:.1f}x",
+        )
+        yield [
+            f"`{metrics}`",
+            str(count),
+            str(footage.length(frames)),
+            *times,
+            f"{abs(means['gpuqa'] - means['FFmpeg']):.4f}",
+        ]
 
 
 def first_frames(path: Path, device: str) -> FrameBatch:
@@ -73,52 +81,44 @@ def first_frames(path: Path, device: str) -> FrameBatch:
         return next(read_batches(video, device, batch_size=STAGE_FRAMES + 1))
 
 
-def stage_rows(footage: Footage, device: str) -> Iterator[list[str]]:
+def stage_times(name: str, ref: FrameBatch, dist: FrameBatch, device: str) -> Iterator[str]:
     """On one thread. The fastest of three turns, since the machine's other work only adds."""
-    ref, dist = (first_frames(path, device) for path in (footage.original, footage.decoded))
     step = 1 if device == "cpu" else STAGE_FRAMES
-    for name in ("vmaf", "vmaf_v1", "cambi"):
-        calls = make_plan([name], Setup(ref.format), {}).calls
-        for choice in choose_kernels(calls, candidate_backends("auto", device), Samples(device, "uint8", 8)):
-            state: dict[str, object] = {}
-            turns = []
-            for _ in range(3):
-                start = time.perf_counter()
-                for at in range(1, len(ref), step):
-                    now, before = ref[at : at + step], ref[at - 1 : min(at + step, len(ref)) - 1].planes
-                    earlier = [Frames(before, before, 255)]
-                    sums = choice.run(
-                        Frames(
-                            now.planes, dist[at : at + step].planes, 255, choice.options, 1, earlier, state
-                        )
-                    )
-                to_host(sums[0])
-                turns.append((time.perf_counter() - start) / (len(ref) - 1))
-            yield [name, choice.calls[0].operation.name, choice.backend.name, f"{1000 * min(turns):.1f}"]
+    calls = make_plan([name], Setup(ref.format), {}).calls
+    for choice in choose_kernels(calls, candidate_backends("auto", device), Samples(device, "uint8", 8)):
+        state: dict[str, object] = {}
+        turns = []
+        for _ in range(3):
+            start = time.perf_counter()
+            for at in range(1, len(ref), step):
+                now, before = ref[at : at + step], ref[at - 1 : min(at + step, len(ref)) - 1].planes
+                earlier = [Frames(before, before, 255)]
+                sums = choice.run(
+                    Frames(now.planes, dist[at : at + step].planes, 255, choice.options, 1, earlier, state)
+                )
+            to_host(sums[0])
+            turns.append((time.perf_counter() - start) / (len(ref) - 1))
+        yield f"{choice.calls[0].operation.name} {1000 * min(turns):.1f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", type=Path, help="real 1080p video; it is looped")
-    parser.add_argument("--frames", type=int, default=600)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--frames", type=int, default=180)
+    parser.add_argument("--rounds", type=int, default=1)
     parser.add_argument("--device", default="auto")
     parser.add_argument("--only", choices=("stages", "commands"))
     given = parser.parse_args()
     device = str(resolve_device(given.device))
-    print(f"{core_count()} cores of {processor_name()}; device {device}\n")
     with tempfile.TemporaryDirectory() as name:
-        footage = Footage(given.clip, Path(name), "1920x1080", "yuv420p", most_frames=60, crf=28)
-        if given.only != "commands":
-            print_table(
-                ["metric", "stage", "backend", "ms a frame"],
-                list(stage_rows(footage, device)),
-                text_columns=3,
-            )
+        footage = Footage(given.clip, Path(name), "1920x1080", "yuv420p", most_frames=45, crf=28)
         if given.only != "stages":
-            print(f"\nH.264 against Y4M, {footage.length(given.frames)} frames", flush=True)
-            header = ["metrics", "encodes", "gpuqa, s", "FFmpeg, s", "gpuqa is x", "means differ by"]
+            header = ["Metrics", "Encodes", "Frames", "gpuqa", "FFmpeg", "Speed-up", "Means differ by"]
             print_table(header, list(command_rows(footage, given.frames, given.rounds, device)))
+        if given.only != "commands":
+            ref, dist = (first_frames(path, device) for path in (footage.original, footage.decoded))
+            rows = ([f"`{name}`", ", ".join(stage_times(name, ref, dist, device))] for name in STAGED)
+            print_table(["Metric", "Milliseconds a frame for each stage, on one thread"], rows)
 
 
 if __name__ == "__main__":
