@@ -72,7 +72,7 @@ def run_program(
         log.seek(max(len(head), size - _LOG_BYTES))
         printed = (head + log.read()).decode(errors="replace")
     if status is None:
-        raise GpuqaError(f"{name} ran out of time; raise `time_limit`")
+        raise GpuqaError(f"{name} timed out; raise `time_limit`")
     if status:
         raise GpuqaError(": ".join(filter(None, (f"{name} {describe_exit(status)}", likely_cause(printed)))))
     return printed

@@ -56,7 +56,7 @@ def write_batch_report(
         Section("No partner", _listing(["File"], [[each] for each in found.unpaired])),
         Section("Spread over files", [_spread_table(found)] if columns else []),
         Section("Notes", _listing(["Distorted", "Note"], noted)),
-        Section("How to repeat this", [Code(command)] if command else []),
+        Section("How to reproduce this", [Code(command)] if command else []),
     ]
     subtitle = f"{SUMMARY_NAME} has every pair, and the folder frames has each one's per-frame scores."
     write_page(Page(f"Batch of {counted(len(found.results), 'pair')}", subtitle, findings, sections), path)

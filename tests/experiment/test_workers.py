@@ -75,7 +75,7 @@ def test_a_failing_or_crashing_encoder_costs_only_its_own_points(keys, run, x264
     assert "ended by SIGKILL" in errors["crashes"]
     assert "ZeroDivisionError" in errors["raises"]
     assert "status 1: bad luck" in errors["fails"]
-    assert "ran out of time" in errors["hangs"]
+    assert "timed out" in errors["hangs"]
     assert errors["babbles"].startswith("stream.mkv: FFmpeg cannot read it")
     assert "has 11 frames and the clip has 12" in errors["drops"]
     assert points.query("status == 'ok'").codec.tolist() == ["x264", "x264", "crashes"]

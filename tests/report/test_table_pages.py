@@ -89,7 +89,7 @@ def test_a_tie_is_not_called_a_lead(report):
         for rate in (100, 300, 900, 2700)
     ]
     _, findings = report("bdrate", ["codec", "sequence", "bitrate_kbps", "psnr"], rows, "--reference", "old")
-    assert "new is ahead or level on all 2 sequences" in findings
+    assert "new is ahead or tied on all 2 sequences" in findings
     votes = [(viewer, clip, rating) for viewer in "pq" for clip, rating in zip("abc", (5, 5, 1), strict=True)]
     _, findings = report("mos", ["viewer", "stimulus", "rating"], votes)
     assert "a and b score highest (5.00), and c lowest (1.00)" in findings and "lead" not in findings

@@ -119,7 +119,7 @@ def test_several_files_share_one_decode_and_score_as_they_do_alone(encode, movin
         lambda self, packet: codecs.append(self.stream.codec_context.name) or decode(self, packet),
     )
     gpuqa.compare(ref, distorted[:2])
-    assert codecs.count("ffv1") == 1 + 40 + 1  # The probe, the frames, the drain.
+    assert codecs.count("ffv1") == 40 + 1  # The frames, and the drain.
 
 
 def _run_out_of_memory(monkeypatch, room):

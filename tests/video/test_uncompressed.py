@@ -141,4 +141,4 @@ def test_a_depth_that_the_samples_speak_against_is_refused_or_noted(encode, movi
             psnr(moving_clip, encode(moving_clip, "a_96x64.yuv", f"-pix_fmt {pix_fmt}"))
     raw = encode(moving_clip, "a_96x64.yuv", "-pix_fmt yuv420p10le")
     assert any("two bytes each" in note for note in psnr(raw, raw, pix_fmt="yuv420p").notes)
-    assert any("depth may be less" in note for note in psnr(raw, raw, pix_fmt="yuv420p12le").notes)
+    assert any("may have fewer" in note for note in psnr(raw, raw, pix_fmt="yuv420p12le").notes)

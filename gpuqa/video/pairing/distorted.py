@@ -121,7 +121,7 @@ class DistortedInput:
         elif self.offset <= last.number < self.selection.stop - 1:
             if uneven := self._partners.outlasts(last):
                 self._remarks.append(
-                    f"goes on after the reference's {last.number + 1} frames; the rest is not scored"
+                    f"is longer than the reference's {last.number + 1} frames; the rest is not scored"
                 )
             elif self._options.frames:
                 self._remarks.append(f"ends with the reference at frame {last.number}, short of --frames")
@@ -144,7 +144,7 @@ class DistortedInput:
         from_start = found.frame == self.selection.frames[0]
         remedy = "--offset auto" if from_start and not by_time else "--pair time, or --start and --offset"
         return [
-            f"it and the reference {OUT_OF_STEP} at frame {found.frame}: from there it matches "
+            f"the two videos {OUT_OF_STEP} at frame {found.frame}: from there it matches "
             f"reference frame n{found.shift:+} better than frame n, so the scores are likely too low; try "
             f"{'--offset N' if by_time else remedy}",
             *(self._partners.remarks() if by_time else []),

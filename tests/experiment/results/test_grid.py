@@ -56,4 +56,4 @@ def test_failures_that_hide_an_effect_are_warned_of(simulate):
     results = analyse(simulate.grid(OPTIONS, full_grid(COUNTS), planted, edit=fail))
 
     assert "encodes failed (12 combinations)" in results.warnings[0]
-    assert any("for subme: not identified" in warning for warning in results.warnings)
+    assert any("for subme: effect cannot be estimated" in warning for warning in results.warnings)
