@@ -10,8 +10,8 @@ from gpuqa.rdmodels.interface import QUANTISERS, SAMPLES, Block
 from gpuqa.rdmodels.models.fitted import FittedModel, Law
 from gpuqa.rdmodels.models.published import STEPS
 
-# Near the mean of the least-squares weights on the first frames of mobile, bikes, carphone and flowers.
-_POSITIONS, _SURVIVORS, _DOUBLINGS = 0.4, 2.6, 2.8
+# For `bit_terms`, from scripts/fit_hybrid_weights.py on mobile, bikes, carphone and flowers.
+WEIGHTS = np.array([0.4, 2.4, 3.0])
 _INTRA_DC_BITS = 40
 _INTRA_DC_SHARE = 6 / SAMPLES
 
@@ -27,7 +27,7 @@ def _doubling_matrix() -> np.ndarray:
     return matrix
 
 
-_BITS_BY_SURVIVORS = _SURVIVORS * np.eye(len(QUANTISERS)) + _DOUBLINGS * _doubling_matrix()
+_DOUBLINGS = _doubling_matrix()
 # A coefficient that first becomes zero at Q has a size of about 2 Q - 1.
 _ENERGY_BY_RHO = -np.diff(np.tri(len(QUANTISERS)) * (STEPS - 1) ** 2, append=0)
 
@@ -36,11 +36,19 @@ def _surviving_share(block: Block) -> np.ndarray:
     return np.maximum(1 - block.rho - _INTRA_DC_SHARE * (block.frame_type == "I"), 0)
 
 
-def _bits(block: Block) -> list[np.ndarray]:
+def fixed_bits(block: Block) -> int:
+    return _INTRA_DC_BITS * (block.frame_type == "I")
+
+
+def bit_terms(block: Block) -> np.ndarray:
+    """[3, 31]: the entropy of the nonzero coefficients' positions, their number, and their doublings."""
     share = _surviving_share(block)
     entropy = -np.log2(share**share * (1 - share) ** (1 - share))
-    fixed = _INTRA_DC_BITS * (block.frame_type == "I")
-    return [SAMPLES * (_POSITIONS * entropy + _BITS_BY_SURVIVORS @ share) + fixed]
+    return SAMPLES * np.array([entropy, share, _DOUBLINGS @ share])
+
+
+def _bits(block: Block) -> list[np.ndarray]:
+    return [WEIGHTS @ bit_terms(block) + fixed_bits(block)]
 
 
 def _error(block: Block) -> list[np.ndarray]:
