@@ -6,13 +6,13 @@ import re
 import numpy as np
 import pytest
 import pytorch_msssim
-import scipy.fft
 import torch
 from skimage.metrics import structural_similarity
 
 import gpuqa
 from gpuqa import metrics
 from gpuqa.video import VideoFormat, write_video
+from tests.metrics import oracles
 
 PLANE_METRICS = ["psnr", "ssim", "ssim_ffmpeg", "bi_psnr", "sup_diff", "mean_diff"]
 TOLERANCES = {"ssim": 1e-5, "ssim_ffmpeg": 1e-5, "ms_ssim": 1e-4}
@@ -93,33 +93,15 @@ def test_downscaled_ssim_equals_libvmaf(ffmpeg_scores, run_set, backend, width, 
 
 
 def test_bi_psnr_equals_a_search_over_all_levels(noisy_pair, backend):
-    ref, dist = (picture.astype(np.int64) for picture in noisy_pair((40, 75)))
-    least_error = sum(((ref[dist == level, None] - np.arange(256)) ** 2).sum(0).min() for level in range(256))
-    found = metrics.bi_psnr(ref.astype("u1"), dist.astype("u1"), backend=backend)
-    assert found.item() == pytest.approx(10 * np.log10(255**2 * ref.size / least_error), abs=1e-10)
+    pair = noisy_pair((40, 75))
+    assert metrics.bi_psnr(*pair, backend=backend).item() == pytest.approx(oracles.bi_psnr(*pair), abs=1e-10)
 
 
 @pytest.mark.parametrize("bits", [8, 10])
 def test_vqm_equals_a_block_by_block_version_on_scipy(noisy_pair, backend, bits):
-    # The default intra matrix in the zigzag order in which MPEG-2 streams carry it.
-    listed = "8 16 16 19 16 19 22 22 22 22 22 22 26 24 26 27 27 27 26 26 26 26 27 27 27 29 29 29 34 34 34 29 "
-    listed += (
-        "29 29 27 27 29 29 32 32 34 34 37 38 37 35 35 34 35 38 38 40 40 40 48 48 46 46 56 56 58 69 69 83"
-    )
-    matrix = np.empty((8, 8))
-    zigzag = sorted(np.ndindex(8, 8), key=lambda at: (sum(at), at[0] if sum(at) % 2 else at[1]))
-    matrix[tuple(zip(*zigzag, strict=True))] = listed.split()
-
-    def contrast(block):
-        coefficients = scipy.fft.dctn(block * (255 / (2**bits - 1)), norm="ortho")
-        dc = coefficients[0, 0]
-        return coefficients * (dc / 1024) ** 0.65 / dc / matrix if dc else coefficients
-
     ref, dist = noisy_pair((27, 141), bits)
     ref[:8, :16] = dist[:8, 8:24] = 0
-    blocks = [np.s_[y : y + 8, x : x + 8] for y in range(0, 24, 8) for x in range(0, 136, 8)]
-    errors = np.abs([contrast(ref[block]) - contrast(dist[block]) for block in blocks])
-    expected = 1000 * errors.mean() + 5 * errors.max()
+    expected = oracles.vqm(ref, dist, bits)
     assert metrics.vqm(ref, dist, bits=bits, backend=backend).item() == pytest.approx(expected, rel=2e-6)
 
 

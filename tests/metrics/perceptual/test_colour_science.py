@@ -9,24 +9,7 @@ import gpuqa
 from gpuqa import metrics
 from gpuqa.metrics.builtin.ciede2000.definition import difference
 from gpuqa.video import VideoFormat, open_video, read_batches
-
-DISPLAYS = {
-    "pq": colour.models.eotf_BT2100_PQ,
-    "hlg": lambda signal: colour.models.eotf_BT2100_HLG(signal, L_B=0, L_W=1000),
-    "bt1886": lambda signal: colour.models.eotf_BT1886(signal, L_B=0, L_W=100),
-    "srgb": lambda signal: 100 * colour.models.eotf_sRGB(signal),
-}
-SPACES = {"bt709": "ITU-R BT.709", "bt2020": "ITU-R BT.2020", "smpte432": "P3-D65", "smpte170m": "SMPTE 240M"}
-
-
-def mean_itp(signals, transfer, primaries):
-    """`signals` are two arrays `[frames, H, W, 3]`."""
-    space = colour.RGB_COLOURSPACES[SPACES[primaries]].copy()
-    space.use_derived_transformation_matrices(True)
-    wide = (
-        colour.RGB_to_RGB(DISPLAYS[transfer](each.clip(0, 1)), space, SPACES["bt2020"]) for each in signals
-    )
-    return colour.difference.delta_E_ITP(*(colour.RGB_to_ICtCp(each) for each in wide)).mean((1, 2))
+from tests.metrics import oracles
 
 
 @pytest.mark.parametrize(
@@ -56,12 +39,12 @@ def test_delta_e_itp_follows_the_tags_of_an_encode(
             colour.YCbCr_to_RGB(stored, colour.WEIGHTS_YCBCR[f"ITU-R BT.{matrix}"], in_bits=10, in_int=True)
         )
     assert found.results[0].per_frame["delta_e_itp"] == pytest.approx(
-        mean_itp(signals, transfer, primaries), rel=2e-5
+        oracles.delta_e_itp(signals, transfer, primaries), rel=2e-5
     )
     assert found.settings["delta_e_itp"].items() >= {"transfer": transfer, "primaries": primaries}.items()
 
 
-@pytest.mark.parametrize("transfer", DISPLAYS)
+@pytest.mark.parametrize("transfer", oracles.DISPLAYS)
 def test_a_step_of_one_level_anywhere_in_the_cube(backend, transfer):
     """Where float32 has the least to go by."""
     random = np.random.default_rng(3)
@@ -71,7 +54,9 @@ def test_a_step_of_one_level_anywhere_in_the_cube(backend, transfer):
     )
     dist = ref + random.integers(0, 2, ref.shape).astype("u2")
     found = metrics.delta_e_itp(ref, dist, transfer=transfer, primaries="bt2020", bits=10, backend=backend)
-    expected = mean_itp([each.transpose(0, 2, 3, 1) / 1023 for each in (ref, dist)], transfer, "bt2020")
+    expected = oracles.delta_e_itp(
+        [each.transpose(0, 2, 3, 1) / 1023 for each in (ref, dist)], transfer, "bt2020"
+    )
     assert found.numpy() == pytest.approx(expected, rel=2e-4)
 
 
