@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -9,11 +10,15 @@ import pytest
 from hypothesis import settings
 
 from gpuqa.cli.main import run
+from gpuqa.core.machine import core_count
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 # Torch's threads spin while they wait for each other, which crawls when other tests use the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# A shell starts background jobs with Ctrl-C ignored, which programs that tests interrupt would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -24,6 +29,11 @@ def unavailable(reason):
     if os.environ.get("CI") == "true":
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    return core_count() + 1  # Some tests mostly wait, for a browser or a child process.
 
 
 def pytest_runtest_setup(item):

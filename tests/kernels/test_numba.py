@@ -13,11 +13,11 @@ from gpuqa.metrics.runtime.verify import Case, find_fault
 CPU = torch.device("cpu")
 
 
-def test_kernels_agree_with_the_definition_on_every_content_at_every_depth(trial_of):
-    trial = trial_of("numba")
-    is_quick = trial.least_side(trial.option_sets()[0]) < 100 and len(trial.option_sets()) < 3
-    depths = range(8, 17) if is_quick else (8, 10, 11, 16)
-    assert check(trial, depths=depths) is None
+@pytest.mark.parametrize(
+    "depths", [(8, 10, 16), pytest.param((9, 11, 12, 13, 14, 15), marks=pytest.mark.slow)], ids=str
+)
+def test_kernels_agree_with_the_definition_on_every_content(trial_of, depths):
+    assert check(trial_of("numba"), depths=depths) is None
 
 
 def test_every_remainder_of_a_vector_is_handled(trial_of):

@@ -40,14 +40,9 @@ def test_kernels_in_the_interpreter(marks):
     assert done.returncode == 0 and "skipped" not in done.stdout, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize(
-    ("target", "bits"),
-    [
-        pytest.param(target, bits, marks=[pytest.mark.slow] * ((target, bits) != ("sm_89", "8")))
-        for target in ("sm_80", "sm_89", "sm_120", "gfx942")
-        for bits in ("8", "10")
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("target", ["sm_80", "sm_89", "sm_120", "gfx942"])
+@pytest.mark.parametrize("bits", ["8", "10"])
 def test_kernels_compile_for_real_gpus_without_spills(tmp_path, target, bits):
     script = HERE.parents[1] / "scripts" / "triton_resources.py"
     environment = os.environ | {"TRITON_INTERPRET": "0"}
