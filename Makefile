@@ -12,7 +12,7 @@ NEWEST_TESTS := tests/video tests/encoders tests/scoring tests/cli tests/release
 # Without bytecode, every process that a test starts would compile torch again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-newest bench install install-newest
+.PHONY: demo test test-all test-newest bench reference pictures install install-newest
 
 demo: install
 	$(BIN)/python scripts/demo.py
@@ -32,6 +32,12 @@ CIF ?= ../shared/clips/foreman_cif.264
 
 bench: .venv/has-dev
 	$(BIN)/python scripts/benchmarks/run_all.py "$(HD)" "$(CIF)" $(BENCH_FLAGS)
+
+reference: install
+	$(BIN)/python scripts/docs/reference.py
+
+pictures: .venv/has-dev
+	$(BIN)/python scripts/docs/pictures.py $(if $(wildcard $(CIF)),--foreman "$(CIF)")
 
 install-newest: | $(NEWEST)/python
 	$(NEWEST)/python -m pip install --quiet --no-compile --upgrade --upgrade-strategy eager --editable '.[dev]'

@@ -61,8 +61,11 @@ def batch(
 ) -> Batch:
     """Score a table of pairs, a list of (reference, distorted), or two folders, into the folder `out`.
 
-    The other keywords are those of `compare`. A pair that cannot be scored gets an `error`, and costs only
-    itself. `progress` is told how many pairs are done, and of how many.
+    The other keywords are those of `compare`. `progress` is called with the pairs done and the total.
+
+    The result has `results`, `failures`, `unpaired` and `reused`. Each of `results` has `reference`,
+    `distorted`, `frames`, `bitrate_kbps`, `summary`, `notes`, `frames_file`, and an `error` if the pair could
+    not be scored.
     """
     chosen, folder = find_metrics(metrics), Path(out)
     given = {name: dict(options) for name, options in (metric_options or {}).items()}

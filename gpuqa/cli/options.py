@@ -15,7 +15,7 @@ from gpuqa.core.errors import GpuqaError
 if TYPE_CHECKING:
     from gpuqa.video import PairingOptions
 
-_RAW = "of raw YUV, over what the file's name says"
+_RAW = "of raw YUV, if its name does not give it"
 
 Device = Annotated[str, Option(metavar="NAME", help="auto, cpu, cuda, cuda:N or mps.")]
 Backend = Annotated[str, Option(metavar="NAME", help="auto, torch, triton, numba, libvmaf or a plug-in.")]
@@ -32,7 +32,7 @@ ChartsDir = Annotated[Path | None, Option("--charts", metavar="DIR", help="Save 
 ChartFormat = Annotated[str, Option(metavar="F", help="The format of --charts: svg, png or pdf.")]
 
 Size = Annotated[str | None, Option(metavar="WxH", help=f"Frame size {_RAW}.")]
-PixFmt = Annotated[str | None, Option(metavar="P", help=f"Pixel format {_RAW}: FFmpeg's name, or yv12.")]
+PixFmt = Annotated[str | None, Option(metavar="P", help=f"Pixel format {_RAW}. Any FFmpeg name, or yv12.")]
 Fps = Annotated[str | None, Option(metavar="R", help="Frame rate of inputs that have no timestamps.")]
 Start = Annotated[int, Option(metavar="N", help="The first reference frame to score, from 0.")]
 Frames = Annotated[int | None, Option(metavar="N", help="The length of the part to score.")]
@@ -50,7 +50,7 @@ Crop = Annotated[
 ]
 CropRef = Annotated[str | None, Option(metavar="W:H:X:Y", help="Crop the reference first.")]
 CropDist = Annotated[str | None, Option(metavar="W:H:X:Y", help="Crop the distorted files first.")]
-FilterRef = Annotated[str | None, Option(metavar="CHAIN", help="FFmpeg filters for the reference, as yadif.")]
+FilterRef = Annotated[str | None, Option(metavar="CHAIN", help="FFmpeg filters for the reference video.")]
 FilterDist = Annotated[str | None, Option(metavar="CHAIN", help="FFmpeg filters for the distorted files.")]
 NoFilmGrain = Annotated[bool, Option("--no-film-grain", help="Decode without adding AV1's film grain.")]
 Stretch = Annotated[bool, Option("--stretch", help="Scale to the reference even if the shapes differ.")]

@@ -23,8 +23,10 @@ class RawClip:
     format: VideoFormat
     fps: Fraction
     frames: int
-    colour: Colour = UNTAGGED  # The file itself can hold only the field order.
-    times: tuple[float, ...] = ()  # In seconds, where the rate varies and the encoder `takes_times`.
+    colour: Colour = UNTAGGED
+    """The source's colour tags. The file itself can hold only the field order."""
+    times: tuple[float, ...] = ()
+    """Each frame's time in seconds, if the frame rate varies and the encoder `takes_times`."""
 
 
 @dataclass(frozen=True)

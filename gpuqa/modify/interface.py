@@ -24,10 +24,13 @@ class Modification:
     name: str
     description: str
     default_levels: tuple[int, ...]
-    version: int = 1  # Raise it when the output changes, so that stored results are not reused.
+    """The levels that an experiment runs, unless it names others."""
+    version: int = 1
+    """Raise it when the output changes, so that stored results are not reused."""
     needs_source: bool = True
     """False if it makes video with `generate`. Run such a one with `gpuqa synth --analyzer NAME`."""
-    needs_frame_count: bool = False  # True makes callers count the frames first, which costs a decode.
+    needs_frame_count: bool = False
+    """Whether `apply` must know the length in advance. Counting the frames costs a decode."""
 
     def apply(
         self, batches: Iterable[FrameBatch], level: int, *, seed: int, frame_count: int | None

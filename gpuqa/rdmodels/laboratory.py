@@ -53,7 +53,7 @@ class Results:
 def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **options: Any) -> Results:
     """Try the models on a video, a saved `.npz` or a CSV table, and write the results into the folder `out`.
 
-    `options` are the fields of `Settings`.
+    `options` are the flags of `gpuqa rdmodels`. It writes everything but the report.
     """
     settings, folder = Settings(**options), Path(out)
     if settings.backend != "auto":

@@ -77,6 +77,7 @@ class MacroblockTable:
         return map(Block, *(array.tolist() for array in known), self.rho)
 
     def save(self, path: StrPath) -> None:
+        """Write it as `.npz`, which `gpuqa rdmodels` takes as a source."""
         with atomic_path(path) as temporary, temporary.open("wb") as file:
             np.savez_compressed(file, allow_pickle=False, format_version=FORMAT_VERSION, **self._arrays())
 

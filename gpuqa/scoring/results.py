@@ -21,21 +21,28 @@ class Result:
     """The scores of one distorted video."""
 
     path: str
-    format: VideoFormat  # As a player shows it, after any filters.
+    format: VideoFormat
+    """As a player shows it, after any filters."""
     scored_format: VideoFormat
+    """The format in which the two videos were compared."""
     codec: str
     fps: Fraction
     bitrate_kbps: float
     offset: int
     notes: list[str]
-    summary: dict[str, dict[str, float]]  # By column, then by statistic.
-    per_frame: dict[str, np.ndarray]  # By column, and the reference's frame numbers as "frame".
+    """What was converted, and what looks wrong."""
+    summary: dict[str, dict[str, float]]
+    """By column, then by statistic, as in `summary["psnr_y"]["mean"]`."""
+    per_frame: dict[str, np.ndarray]
+    """A NumPy array for each column, and the reference's frame numbers as `"frame"`."""
     frame_types: str = ""  # I, P or B for each frame that was decoded, in display order.
     packet_bytes: int | None = None  # Of a compressed video.
-    bits_per_pixel: float | None = None  # Of a still, by its file's size.
+    bits_per_pixel: float | None = None
+    """For a still image, from its file size."""
 
     @property
     def frames(self) -> int:
+        """How many frames were scored."""
         return len(self.per_frame["frame"])
 
     def __repr__(self) -> str:
@@ -51,10 +58,13 @@ class Comparison:
     reference_format: VideoFormat
     reference_fps: Fraction
     results: list[Result]
+    """One `Result` for each distorted video, in order."""
     columns: tuple[Column, ...]
     device: str
-    backends: dict[str, str]  # By metric.
-    settings: dict[str, dict[str, Any]]  # By metric.
+    backends: dict[str, str]
+    """The backend that ran each metric."""
+    settings: dict[str, dict[str, Any]]
+    """Each metric's options, and what it assumed."""
     pairing: PairingOptions
     is_one_video: bool = False  # Which then stands for the reference too.
 
@@ -82,6 +92,7 @@ class Comparison:
         return strict_json(document)
 
     def write_json(self, path: StrPath) -> None:
+        """As `--json` does."""
         write_json(path, self.to_dict())
 
     def write_csv(self, path: StrPath) -> None:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def sample_dtype(video_format: VideoFormat) -> torch.dtype:
+    """`uint8`, or `uint16` above 8 bits."""
     import torch
 
     return torch.uint8 if video_format.bits == 8 else torch.uint16
@@ -31,8 +32,11 @@ class FrameBatch:
     planes: tuple[Any, ...]
     format: VideoFormat
     colour: Colour = UNTAGGED
-    numbers: Sequence[int] = ()  # Each frame's place in its video, and its time; empty where unknown.
+    """The video's colour tags."""
+    numbers: Sequence[int] = ()
+    """Each frame's number in its video; empty if unknown."""
     seconds: Sequence[float] = ()
+    """Each frame's time; empty if unknown."""
 
     def __len__(self) -> int:
         return self.planes[0].shape[0]

@@ -1,34 +1,84 @@
+import itertools
 import re
 import runpy
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
+import gpuqa
+from gpuqa.encoders import ENCODERS
+from gpuqa.metrics.catalog import BUILT_IN, METRICS
+from gpuqa.modify import MODIFICATIONS
+
 ROOT = Path(__file__).resolve().parents[2]
-RUNNER = Path(__file__).with_name("run_page.py")
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-runnable_blocks = runpy.run_path(str(RUNNER))["runnable_blocks"]
+DOCS, SCRIPTS = ROOT / "docs", ROOT / "scripts" / "docs"
+README, CONTRIBUTING, TOUR = ROOT / "README.md", ROOT / "CONTRIBUTING.md", DOCS / "tour.md"
+MANUAL = sorted(DOCS.rglob("*.md"))
+examples = runpy.run_path(str(SCRIPTS / "examples.py"))
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def without_figures(text):
+    """Another version of an encoder gives other figures, and so other column widths and numbers of probes."""
+    lines = re.sub(r" +", " ", re.sub(r"[-+]?\d[\d.,]*", "0", text)).splitlines()
+    return [line for line, _ in itertools.groupby(lines) if not line.startswith("ran on ")]
+
+
+def assert_runs_as_shown(page, folder):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        for registry in (METRICS, MODIFICATIONS, ENCODERS):  # Examples add to them.
+            patch.setattr(registry, "_items", dict(registry._items))
+        shown = examples["run_page"](page)
+    assert without_figures(shown) == without_figures(page.read_text()), "run `make pictures`"
 
 
 @pytest.fixture(scope="module")
-def inputs(encode):
-    """The files that examples may assume."""
-    source = "testsrc2=size=352x288:rate=30,scroll=h=0.01,noise=alls=4:allf=t"
-    ref = encode(source, "ref.y4m", "-frames:v 24 -pix_fmt yuv420p", before="-f lavfi")
-    return [ref, encode(ref, "low.mp4", "-crf 36"), encode(ref, "high.mp4", "-crf 22")]
+def tour_clips(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tour")
+    assert_runs_as_shown(TOUR, folder)
+    return [folder / name for name in ("ref.y4m", "low.mp4", "high.mp4")]
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if runnable_blocks(page)], ids=lambda page: page.name
+    "page", [page for page in MANUAL if page != TOUR and examples["has_examples"](page)], ids=name_of
 )
-def test_examples_run(page, inputs, tmp_path):
-    for path in inputs:
+def test_examples_run_on_the_tour_s_clips(page, tour_clips, tmp_path):
+    for path in tour_clips:
         shutil.copy(path, tmp_path)
-    done = subprocess.run([sys.executable, RUNNER, page], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+    assert_runs_as_shown(page, tmp_path)
+
+
+def test_the_worked_metric_of_contributing(tmp_path, monkeypatch):
+    (tmp_path / "tv_diff").mkdir()
+    for _, title, text in examples["BLOCK"].findall(CONTRIBUTING.read_text()):
+        if title:
+            (tmp_path / title).write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(METRICS, "_items", dict(METRICS._items))
+    (metric,) = __import__("tv_diff").METRICS
+    METRICS.register(metric)
+    (tmp_path / "stripes.gray").write_bytes(bytes([0, 10] * 32))
+    (tmp_path / "flat.gray").write_bytes(bytes(64))
+    found = gpuqa.compare(tmp_path / "stripes.gray", tmp_path / "flat.gray", "tv_diff", size="8x8")
+    assert found.results[0].per_frame["tv_diff_y"].tolist() == [10 * 7 / 8]
+
+
+def test_the_generated_reference_is_current():
+    pages = runpy.run_path(str(SCRIPTS / "reference.py"))["pages"]()
+    assert [path.name for path, text in pages.items() if path.read_text() != text] == [], "make reference"
+
+
+def test_the_reference_has_every_public_package_and_metric():
+    packages = runpy.run_path(str(ROOT / "tests" / "released" / "surface.py"))["packages"]()
+    api, metrics = ((DOCS / "reference" / name).read_text() for name in ("python-api.md", "metrics.md"))
+    public = [each.__name__ for each in packages if hasattr(each, "__all__")]
+    assert [name for name in public if f"\n## {name}\n" not in api] == []
+    assert [each.name for each in BUILT_IN if f"`{each.name}`" not in metrics] == []
 
 
 def anchors(page):
@@ -36,7 +86,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [README, CONTRIBUTING, *MANUAL], ids=name_of)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
         target = page.parent / path if path else page
@@ -45,11 +95,4 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
-
-
-def test_every_flag_of_compare_is_documented(cli):
-    manual = "".join((ROOT / "docs" / name).read_text() for name in ("compare.md", "inputs.md"))
-    flags = set(re.findall(r"--[a-z-]+", cli("compare", "--help").out)) - {"--help"}
-    assert {flag for flag in flags if flag not in manual} == set()
+    assert [page.name for page in MANUAL if f"({name_of(page)})" not in README.read_text()] == []

@@ -139,7 +139,7 @@ def test_an_address_with_no_scheduler_is_named(monkeypatch):
 
 def test_the_manual_s_commands_keep_http_off_the_network(scheduler):
     """Without --dashboard-address, Dask listens on every address, whatever --host and --no-dashboard say."""
-    manual = (Path(__file__).parents[2] / "docs" / "clusters.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/guides/clusters.md").read_text()
     commands = re.findall(r"^\$ .*dask (?:scheduler|worker) .*", manual, re.MULTILINE)
     assert len(commands) >= 2 and all("--dashboard-address 127.0.0.1:" in each for each in commands)
     sockets = psutil.Process(scheduler[1][1].pid).net_connections()

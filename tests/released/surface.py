@@ -91,7 +91,7 @@ def columns():
 
 if __name__ == "__main__":
     root = Path(gpuqa.__file__).parents[1]
-    manual = "".join(page.read_text() for page in [root / "README.md", *(root / "docs").glob("*.md")])
+    manual = "".join(page.read_text() for page in [root / "README.md", *(root / "docs").rglob("*.md")])
     words = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))))
     parts = {"names": names(words), "flags": flags(), "keys": experiment_keys(), "groups": plugin_groups()}
     for number, (part, entries) in enumerate((parts | {"columns": columns()}).items()):

@@ -1,4 +1,4 @@
-"""The figures of docs/target.md. Run with `-m slow -s` to see them."""
+"""The figures of docs/findings.md. Run with `-m slow -s` to see them."""
 
 import json
 import random

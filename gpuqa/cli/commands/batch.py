@@ -28,7 +28,7 @@ def command(
     ],
     out: Annotated[Path, Option(metavar="DIR", help="Where results go. Run again to resume.")],
     distorted: Annotated[
-        Path | None, Argument(metavar="[DIST_DIR]", help="Files with the names of those in REF_DIR.")
+        Path | None, Argument(metavar="[DIST_DIR]", help="Distorted files, matched to REF_DIR by name.")
     ] = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,

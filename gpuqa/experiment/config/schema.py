@@ -171,7 +171,7 @@ class PresetConfig(RateKeys):
 
 
 class CodecConfig(PresetConfig, PairingKeys):
-    """`[codecs.NAME]`: an [encoder](../encoders.md) with its settings.
+    """`[codecs.NAME]`: an [encoder](encoders.md) with its settings.
 
     It needs exactly one of `encoder`, `command` and `streams`, and also takes the [rate](#rates) and
     [pairing](#pairing) keys.
@@ -233,8 +233,9 @@ class CodecConfig(PresetConfig, PairingKeys):
 
 
 class AnalyzerConfig(Table):
-    """`[analyzers.NAME]`: a [stress test](../guides/analyzers.md). `overall` is always present, and takes
-    only `weight`.
+    """`[analyzers.NAME]`: a [stress test](../guides/analyzers.md).
+
+    `overall` is always present, and takes only `weight`.
     """
 
     levels: Levels | None = None
@@ -260,7 +261,7 @@ def _speed_by_preset(value: Any) -> Any:
 class UseCaseConfig(Table):
     """`[use_cases.NAME]`: a group of sequences with its own bitrates and speed requirement.
 
-    The name of a [built-in use case](../method.md#use-cases) overrides only the keys that you give.
+    The name of a [built-in use case](method.md#use-cases) overrides only the keys that you give.
     """
 
     bitrates: Bitrates | None = None
@@ -322,7 +323,7 @@ class Config(RateKeys, PairingKeys):
     reference: Name | None = None
     """The codec that the others are compared with. By default the grid's codec, or the first."""
     metrics: Names = ["psnr", "ssim"]
-    """Any [metrics](../metrics.md). The first ranks the codecs and picks the worst frames."""
+    """Any [metrics](metrics.md). The first ranks the codecs and picks the worst frames."""
     metric_options: dict[str, dict[str, Any]] = {}
     """Options by metric, as `metric_options.vmaf.model = "neg"`."""
     sizes: Sizes | None = None
@@ -343,7 +344,7 @@ class Config(RateKeys, PairingKeys):
     seed: Whole = 0
     """The seed for noise and synthetic motion."""
     timing: bool | None = None
-    """[Time the encodes](../method.md#timing) on their own. By default, on if there are use cases."""
+    """[Time the encodes](method.md#timing) on their own. By default, on if there are use cases."""
     sequences: list[SequenceConfig] = []
     """See [sequences](#sequences)."""
     codecs: Annotated[dict[Name, CodecConfig], Field(min_length=1)]

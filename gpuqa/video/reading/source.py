@@ -23,7 +23,7 @@ def decoder_threads(decoders: int = 1) -> int:
 
 
 class Video(ABC):
-    """An open input, upright. Its frames can be read once."""
+    """An open input, with its `format`, `fps`, `bitrate_kbps` and `notes`. Its frames can be read once."""
 
     first_picture: Picture
     expected_frames: int | None = None  # What a header claims: good for a progress bar, never for a score.

@@ -76,7 +76,7 @@ def test_the_manual_names_every_file_and_column(simulate, tmp_path, pytestconfig
         use_cases={"": UseCaseInfo(least_speed={"": 1})},
         edit=add_metric,
     )
-    manual = (pytestconfig.rootpath / "docs/method.md").read_text()
+    manual = (pytestconfig.rootpath / "docs/reference/outputs.md").read_text()
 
     paths = write_tables(analyse(run), tmp_path)
 
