@@ -17,7 +17,7 @@ from gpuqa.video.pairing.alignment import SEARCH_FRAMES, find_offset, thumbnails
 from gpuqa.video.pairing.distorted import DistortedInput, Pair
 from gpuqa.video.pairing.feed import Feed
 from gpuqa.video.pairing.matching import Match, match_formats
-from gpuqa.video.pairing.options import PairingOptions
+from gpuqa.video.pairing.options import MAX_FRAME, PairingOptions
 from gpuqa.video.pairing.partners import length_refusal
 from gpuqa.video.pairing.selection import Selection
 from gpuqa.video.parsing import rate_text
@@ -73,11 +73,17 @@ class Pairing:
                 stack.enter_context(pipe)
             inputs = zip(sources, chains, strict=True)
             decoders = sum(isinstance(each, str) and looks_compressed(each) for each in sources)
-            likely = 1 if nvdec else threads or decoder_threads(decoders or 1)
+            likely = 1 if nvdec else self._threads_for_each(decoders)
             self._sources = {stack.enter_context(self._open(*each, nvdec, likely)): each for each in inputs}
             self.reference, *videos = self._sources
             self.inputs = [self._make_input(video, only) for video in videos or [self.reference]]
             self._cleanup = stack.pop_all()
+
+    def _threads_for_each(self, decoders: int) -> int:
+        """No more than there are frames to decode, or the others would run on past the last."""
+        given = self._options
+        frames = given.start + (given.frames or MAX_FRAME)
+        return self._threads or min(decoder_threads(decoders or 1), frames)
 
     def _open(
         self,
@@ -164,7 +170,7 @@ class Pairing:
         decoders = max(1, sum(video.is_compressed for video in self._sources))
         budget = (_HEAD_START_BYTES if head_start else _QUEUE_BYTES) // decoders
         for video in self._sources:
-            video.threads = self._threads or decoder_threads(decoders)
+            video.threads = self._threads_for_each(decoders)
         versions = list(dict.fromkeys(each.match.reference for each in self.inputs))
         skips = all(each.selection.has_gaps for each in self.inputs)
         wanted = partial(self._is_wanted, neighbours=neighbours) if skips else None
