@@ -1,8 +1,8 @@
 """The main thread's CPU time for each pair of 1080p frames that `compare` feeds to a GPU.
 
 The GPU is a stand-in whose copies and kernels return at once, so this needs none, and says nothing of a GPU's
-speed. Frames are really read and copied into the buffers, and Triton really prepares each launch; the
-driver's calls are left out. PCIe 4 carries a pair in about 0.25 ms. Needs 2 GB of scratch space.
+speed. Frames are really read and copied into the buffers; the driver's calls are left out. PCIe 4 carries a
+pair in about 0.25 ms. Needs 2 GB of scratch space.
 """
 
 import argparse
@@ -84,6 +84,11 @@ def milliseconds_for_a_pair(ref: Path, dist: Path, metrics: str) -> tuple[float,
     return (time.thread_time() - main) * scale, (time.process_time() - process) * scale
 
 
+def medians(ref: Path, dist: Path, metrics: str, rounds: int) -> list[float]:
+    times = [milliseconds_for_a_pair(ref, dist, metrics) for _ in range(1 + rounds)][1:]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", type=Path, help="real 1080p video; it is looped")
@@ -98,10 +103,14 @@ def main() -> None:
         ref, encoded = (footage.looped(each, given.frames) for each in (footage.original, footage.encoded))
         jobs = [("Y4M", ref, metrics) for metrics in given.metrics] + [("H.264", encoded, given.metrics[0])]
         for kind, dist, metrics in jobs:
-            times = [milliseconds_for_a_pair(ref, dist, metrics) for _ in range(1 + given.rounds)][1:]
-            medians = (statistics.median(column) for column in zip(*times, strict=True))
-            rows.append([kind, f"`{metrics}`", *(f"{each:.2f} ms" for each in medians)])
-    print_table(["Distorted file", "Metrics", "Main thread", "All threads"], rows)
+            with_triton, _ = medians(ref, dist, metrics, given.rounds)
+            with mock.patch("triton.JITFunction.run", lambda *_, **__: None):
+                main_thread, every_thread = medians(ref, dist, metrics, given.rounds)
+            times = main_thread, with_triton, every_thread
+            rows.append([kind, f"`{metrics}`", *(f"{each:.2f} ms" for each in times)])
+    print_table(
+        ["Distorted file", "Metrics", "Main thread", "With Triton's launch code", "All threads"], rows
+    )
 
 
 if __name__ == "__main__":
