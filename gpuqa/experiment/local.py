@@ -43,9 +43,11 @@ def pool_for(
     device: str = "auto",
     scratch: StrPath | None = None,
 ) -> LocalPool:
-    """Its workers start without torch if nothing is modified and the CPU kernels score everything."""
+    """Its workers start without torch if no modification needs it and the CPU kernels score everything."""
     from gpuqa.metrics.catalog import METRICS
+    from gpuqa.modify.builtin import WITHOUT_TENSORS
 
-    is_plain = config.analyzers.keys() <= {"overall"} and all(map(METRICS.is_loaded, config.metrics))
+    is_plain = config.analyzers.keys() <= {"overall", *WITHOUT_TENSORS}
+    is_plain &= all(map(METRICS.is_loaded, config.metrics))
     needs_torch = not is_plain or backend not in ("auto", "numba") or may_use_gpu(device)
     return (LocalPool if needs_torch else _PoolWithoutTorch)(jobs, device=device, scratch=scratch)

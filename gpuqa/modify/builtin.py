@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 MACROBLOCK = 16
 MOST_MOTION = 15
+# These only pick frames, so they take NumPy arrays as well, and need neither torch nor a GPU.
+WITHOUT_TENSORS = frozenset({"decimation"})
 
 
 def _more_than_the_frames(level: int, frame_count: int | None) -> str | None:

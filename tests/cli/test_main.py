@@ -58,7 +58,8 @@ def test_auto_starts_a_gpu_only_for_a_job_that_is_worth_it(moving_clip, limit, s
 def test_a_plain_run_and_a_batch_need_no_torch_in_any_process(moving_clip, tmp_path):
     gpuqa.compare(moving_clip, moving_clip, "psnr", device="cpu")
     (tmp_path / "torch.py").write_text("raise SystemExit('torch was imported')")
-    (tmp_path / "e.toml").write_text('metrics = ["psnr"]\nbitrates = [50, 99]\ncodecs.a.encoder = "libx264"')
+    keys = 'metrics = ["psnr"]', "bitrates = [50, 99]", 'codecs.a.encoder = "libx264"'
+    (tmp_path / "e.toml").write_text("\n".join([*keys, "analyzers.decimation.levels = [1]"]))
     (tmp_path / "a.csv").write_text(f"reference,distorted\n{moving_clip},{moving_clip}")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
     for line in (["run", "e.toml", moving_clip], ["batch", "a.csv", "-m", "psnr"]):

@@ -12,6 +12,7 @@ from typing import Any
 from gpuqa.experiment.work.known_files import KnownFile
 from gpuqa.metrics.interface import Setup
 from gpuqa.modify import Modification
+from gpuqa.modify.builtin import WITHOUT_TENSORS
 from gpuqa.video import (
     FrameBatch,
     PairingOptions,
@@ -192,7 +193,8 @@ class Clip:
 
     def _read(self, device: str, decoded: Path | None) -> Iterator[FrameBatch]:
         with self.original.open_written(decoded) if decoded else self.open_source() as video:
-            read, device = (read_batches, device) if self.modification else (read_arrays, "cpu")
+            needs_tensors = self.modification and self.modification.name not in WITHOUT_TENSORS
+            read, device = (read_batches, device) if needs_tensors else (read_arrays, "cpu")
             yield from read(video, device, format=self.format, threads=1, matrix=self.colour.matrix_name)
         if self.source:
             self.source.file.verify()  # It may have been edited meanwhile.
