@@ -53,8 +53,9 @@ def test_damage_in_a_cut_stream_is_still_refused(encode, moving_clip, packet, pa
     cut.write_bytes(
         cut.read_bytes().replace(payload, payload[:start] + (b"\0\1" * 9999)[start : len(payload)])
     )
-    with pytest.raises(GpuqaError, match="intact copy"):
-        count_frames(cut)
+    for _ in range(20):  # Decoder threads would miss it now and then.
+        with pytest.raises(GpuqaError, match="intact copy"):
+            count_frames(cut)
 
 
 @pytest.mark.parametrize(("codec", "split"), [("libvpx", "null"), ("libvpx-vp9", "vp9_superframe_split")])

@@ -141,6 +141,8 @@ class Decoder:
         if self._is_strict:
             lenient = self.starts_mid_gop and self.codec == "h264"
             self._context.options |= {"err_detect": "crccheck" if lenient else "crccheck+explode"}
+            if lenient:  # With threads, a patched frame can come out before it is marked.
+                self._context.thread_count = 1
 
     def is_shown(self, packet: av.Packet) -> bool:
         return not (packet.is_discard or bitstream.is_hidden(packet, self.codec))
