@@ -104,8 +104,8 @@ def _panning(video: VideoFormat, frames: int) -> Iterator[FrameBatch]:
 
 def _encode(path: Path, video: VideoFormat, frames: int) -> None:
     with av.open(f"file:{path}", "w") as container:
-        stream = container.add_stream("libx264", _FPS, {"preset": "superfast", "crf": "28"})
-        stream.width, stream.height = video.width, video.height
+        options = {"preset": "superfast", "crf": "28"}
+        stream = container.add_stream("libx264", _FPS, options, width=video.width, height=video.height)
         for number, batch in enumerate(_panning(video, frames)):
             (frame,) = to_av_frames(batch)
             frame.pts = number
