@@ -3,11 +3,9 @@ BIN := .venv/bin
 NEWEST := .venv-newest/bin
 PYTEST := pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-# What touches PyAV or the commands.
-NEWEST_TESTS := tests/video tests/encoders tests/scoring tests/cli tests/released \
-	tests/kernels/test_cache.py tests/modify/test_commands.py \
-	tests/experiment/test_points.py tests/experiment/test_as_compare.py \
-	tests/report/inspection tests/report/study/test_folder.py
+# What leans most on PyAV, the command line and the stored formats.
+NEWEST_TESTS := tests/video tests/encoders tests/scoring/test_compare.py tests/cli/test_compare.py \
+	tests/released tests/kernels/test_cache.py tests/modify/test_commands.py
 
 # Without bytecode, every process that a test starts would compile torch again.
 unexport PYTHONDONTWRITEBYTECODE

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import signal
@@ -34,6 +35,12 @@ def unavailable(reason):
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     return core_count() + 1  # Some tests mostly wait, for a browser or a child process.
+
+
+def pytest_collection_finish():
+    """As in the command: scanning all that torch and pandas import, again and again, is slow."""
+    gc.freeze()
+    gc.set_threshold(100_000, 20, 100)
 
 
 def pytest_runtest_setup(item):

@@ -44,8 +44,14 @@ def tour_clips(tmp_path_factory):
     return [folder / name for name in ("ref.y4m", "low.mp4", "high.mp4")]
 
 
+def marked(page):
+    """The tour already runs an experiment."""
+    is_slow = re.search(r"(?m)^gpuqa (run \w+\.toml|rdmodels ref|target ref)", page.read_text())
+    return pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] if is_slow else [])
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in MANUAL if page != TOUR and examples["has_examples"](page)], ids=name_of
+    "page", [marked(page) for page in MANUAL if page != TOUR and examples["has_examples"](page)]
 )
 def test_examples_run_on_the_tour_s_clips(page, tour_clips, tmp_path):
     for path in tour_clips:

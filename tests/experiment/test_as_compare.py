@@ -62,7 +62,9 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize(
+    "seed", [*range(12), *(pytest.param(n, marks=pytest.mark.slow) for n in range(12, 36))]
+)
 def test_any_stream_gets_the_scores_bitrate_and_notes_of_compare(
     seed, moving_clip, encode, point_of, tmp_path
 ):

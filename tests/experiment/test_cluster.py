@@ -97,6 +97,7 @@ def test_a_worker_with_another_version_of_the_encoder_stops_the_run(dask, keys, 
         run(keys, executor=dask)
 
 
+@pytest.mark.slow
 def test_killing_a_worker_mid_run_changes_no_point(scheduler, keys, run, same_points):
     address, workers, folder = scheduler
     keys |= {

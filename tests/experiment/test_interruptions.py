@@ -68,7 +68,9 @@ def has_ended(process):
         return True
 
 
-@pytest.mark.parametrize("how", ["kill -9", "kill -9 the group", "ctrl-c"])
+@pytest.mark.parametrize(
+    "how", ["kill -9", pytest.param("kill -9 the group", marks=pytest.mark.slow), "ctrl-c"]
+)
 def test_a_stopped_run_leaves_no_process_and_goes_on_to_the_same_points(
     how, start, experiment, run, same_points, tmp_path
 ):
@@ -101,6 +103,7 @@ def test_no_room_for_the_clip_stops_the_run_and_blames_no_encoder(start, clip, e
     assert set(run(experiment)[1].status) == {"ok"}
 
 
+@pytest.mark.slow
 def test_no_room_for_the_store_loses_nothing(keys, run, same_points, tmp_path):
     keys["bitrates"] = list(range(100, 130))
     before = resource.getrlimit(resource.RLIMIT_FSIZE)

@@ -69,6 +69,7 @@ def test_gop_facts(types, facts):
     assert Structure.of(types)[1:] == facts
 
 
+@pytest.mark.slow
 def test_xvid_with_raw_input_and_an_external_decoder(keys, run, ffmpeg_path):
     xvid = ["-c:v", "libxvid", "-b:v", "{bitrate}k", "{output}"]
     raw = ["-f", "rawvideo", "-s", "{width}x{height}", "-pix_fmt", "{pix_fmt}", "-r", "{fps}"]

@@ -65,7 +65,7 @@ def test_samples_above_the_peak_are_safe(trial_of, run_kernel):
     assert len(wild) == len(run_kernel(trial, case))
 
 
-@pytest.mark.parametrize("frames", [1, 3])
+@pytest.mark.parametrize("frames", [1, pytest.param(3, marks=pytest.mark.slow)])
 def test_threads_change_no_sum(trial_of, run_kernel, frames):
     trial = trial_of("numba")
     case = Case(trial.operations[-1].content, 701, 803, frames=frames)

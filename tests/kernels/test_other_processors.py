@@ -14,6 +14,9 @@ from gpuqa.metrics.backends import NUMBA
 
 SCRIPT = Path(__file__).with_name("on_another_processor.py")
 NO_FAULTS = {"+".join(kernel.operations): None for kernel in NUMBA.kernels}
+# Between them, these use every operation that has its own code for a processor. `make test-all` has the rest.
+QUICK = "--metrics", "psnr", "ssim_ffmpeg", "psnr_hvs", "ssim"
+QUICK_NO_FAULTS = dict.fromkeys(["differences", "differences+ssim_ffmpeg", "ssim_ffmpeg", "psnr_hvs", "ssim"])
 AVX2 = "+avx,+avx2,+fma,+bmi,+bmi2,+f16c,+lzcnt,+movbe,+popcnt,+sse3,+ssse3,+sse4.1,+sse4.2"
 
 pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="starts from an x86 machine")
@@ -37,7 +40,7 @@ def avx2():
 
 
 def test_the_avx2_code_agrees_with_the_definition(avx2):
-    assert run_as(*avx2, "check") == NO_FAULTS
+    assert run_as(*avx2, "check", *QUICK) == QUICK_NO_FAULTS
 
 
 def test_a_fault_in_the_avx2_branch_alone_is_caught(avx2, tmp_path, monkeypatch):
@@ -53,9 +56,13 @@ def test_every_depth_agrees(avx2, name, features):
     assert run_as(name, features, "check", "--depths", "8", "10", "16") == NO_FAULTS
 
 
-@pytest.mark.parametrize("depths", ["8", pytest.param("10 16", marks=pytest.mark.slow)])
-def test_the_kernels_compile_for_aarch64(depths):
-    assert run_as("x86-64", "", "aarch64", "--depths", *depths.split()) == NO_FAULTS
+def test_kernels_compile_for_aarch64():
+    assert run_as("x86-64", "", "aarch64", *QUICK) == QUICK_NO_FAULTS
+
+
+@pytest.mark.slow
+def test_every_kernel_compiles_for_aarch64():
+    assert run_as("x86-64", "", "aarch64", "--depths", "8", "10", "16") == NO_FAULTS
 
 
 def test_an_x86_instruction_in_the_code_for_aarch64_is_caught():

@@ -130,6 +130,7 @@ def test_saved_data_gives_the_same_results_as_its_video(source, tmp_path, name):
         assert (tmp_path / "video" / table).read_text() == (tmp_path / "table" / table).read_text()
 
 
+@pytest.mark.slow
 def test_a_users_model_and_updater_run_in_workers_as_they_do_here(source, tmp_path):
     class Fading(Memory):
         total = None

@@ -20,6 +20,7 @@ def report(cli, open_report, tmp_path):
     return call
 
 
+@pytest.mark.slow
 def test_bdrate_with_twelve_codecs_and_hostile_names(report, hostile_name, tmp_path):
     factors = {hostile_name: 0.6, "anchor": 1, **{f"c{index}": 1 + index / 10 for index in range(1, 11)}}
     rows = [

@@ -47,6 +47,7 @@ def test_real_clips(clips, published, backend, pair):
 @pytest.mark.parametrize(
     ("pair", "frames"), [("street", 4), ("street_dark", 8), ("street_dark10", 3), ("street_2160", 2)]
 )
+@pytest.mark.slow
 def test_real_hd_clips(published, street_pair, pair, frames):
     assert_as_published(published[pair], street_pair(pair, frames + 1), "numba", frames=frames - 1)
 

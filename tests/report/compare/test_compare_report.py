@@ -67,6 +67,7 @@ def test_two_files_one_with_a_hostile_name(
     assert {"rd-psnr_y.svg", "per-frame-psnr_y.svg"} < {path.name for path in (tmp_path / "charts").iterdir()}
 
 
+@pytest.mark.slow
 def test_200_000_frames_of_twelve_files_stay_small_and_keep_the_worst(comparison, open_page, tmp_path):
     noise = np.random.default_rng(0).normal(40, 1, 200_000)
     files = {

@@ -40,6 +40,7 @@ def test_the_command_prints_the_ranking_and_its_report_draws(cli, source, tmp_pa
     assert {tuple(cell[:3]): cell[3] for cell in cells} == pytest.approx(expected, rel=0.006)
 
 
+@pytest.mark.slow
 def test_a_hostile_name_stays_text_and_a_black_frame_still_draws(ffmpeg, tmp_path, open_report, hostile_name):
     ffmpeg(
         "-f",

@@ -1,6 +1,7 @@
 import csv
 
 import numpy as np
+import pytest
 
 from gpuqa.analysis.design import full_grid
 from gpuqa.experiment.results import analyse, write_tables
@@ -11,6 +12,7 @@ from gpuqa.report.specs import chart_spec
 PSNR_ONLY = {"metrics": {"psnr": ["psnr_y"]}, "columns": {"psnr_y": "higher"}}
 
 
+@pytest.mark.slow
 def test_twelve_codecs_draw_offline_each_in_its_own_colour(simulate, open_report, tmp_path):
     codecs = [simulate.codec(f"codec {n}", 1 - n / 20, slope=n / 50, seconds=1 + n) for n in range(12)]
     run = simulate(codecs, sequences="ab", analyzers={"noise_frames": [1, 4]}, **PSNR_ONLY)

@@ -79,6 +79,7 @@ def test_dsis_from_the_first_clip_to_the_scores(make_study, open_page, scores, m
     assert scores(study, again.value)[0] == rows
 
 
+@pytest.mark.slow
 def test_pairs_from_the_first_clip_to_the_scores(make_study, open_page, scores, moving_clip, encodes):
     study = make_study(moving_clip, *encodes, "--frames", 6, "--protocol", "pairs")
     order = ["moving.y4m", "good.mp4", "poor.mp4"]
@@ -100,6 +101,7 @@ def test_pairs_from_the_first_clip_to_the_scores(make_study, open_page, scores, 
     )
 
 
+@pytest.mark.slow
 def test_sscqe_from_the_first_clip_to_the_scores(make_study, open_page, scores, encode, moving_clip):
     clip = encode(moving_clip, "long.mp4", "-c:v libx264", before="-stream_loop 1")
     study = make_study(clip, clip, "--protocol", "sscqe")
