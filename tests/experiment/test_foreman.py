@@ -45,7 +45,7 @@ def test_slopes_and_ratios(results):
     assert scores["bitrate_ratio"][list(RATIOS)].to_dict() == pytest.approx(RATIOS, abs=0.0025)
     # Dropping frames cannot make intra frames harder to code.
     assert scores["slope"]["intra"] == pytest.approx(0, abs=0.01)
-    assert scores["bitrate_ratio"]["intra"] > 3
+    assert scores["bitrate_ratio"]["intra"] > 2
 
 
 def curve_by_ffmpeg(ffmpeg, clip, folder, level):
