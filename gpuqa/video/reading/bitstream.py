@@ -1,4 +1,4 @@
-"""The few facts about a packet that only its own bytes tell."""
+"""The few things that need the bytes of a packet."""
 
 import re
 import zlib
@@ -9,6 +9,7 @@ import av
 _MPEG4_END_CODE = b"\x00\x00\x01\xb1"  # FFmpeg makes a packet of it, and then fails to decode that.
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _H264_SLICE, _H264_IDR_SLICE = 1, 5
+_H264_FILLER_UNIT = b"\x0c\xff\x80"
 
 
 def is_empty(packet: av.Packet) -> bool:
@@ -36,11 +37,24 @@ def starts_mid_gop(first: av.Packet, context: av.VideoCodecContext) -> bool:
     """Whether a stream with this first packet may refer to pictures from before it."""
     if (codec := context.codec.canonical_name) != "h264":
         return not first.is_keyframe and codec in ("hevc", "vvc")
-    data, extradata = bytes(first), context.extradata or b""
-    if extradata[:1] != b"\1" or len(extradata) < 5:  # With start codes, it can be cut at any byte.
-        return not re.search(rb"\x00\x00\x01[\x25\x45\x65]", data)
-    kinds = set(_h264_unit_types(data, (extradata[4] & 3) + 1))
+    if not (size := _h264_length_size(context)):  # With start codes, it can be cut at any byte.
+        return not re.search(rb"\x00\x00\x01[\x25\x45\x65]", bytes(first))
+    kinds = set(_h264_unit_types(bytes(first), size))
     return _H264_IDR_SLICE not in kinds and _H264_SLICE in kinds
+
+
+def h264_filler(context: av.VideoCodecContext) -> av.Packet:
+    unit, size = _H264_FILLER_UNIT, _h264_length_size(context)
+    data = (len(unit).to_bytes(size) if size else b"\0\0\0\1") + unit
+    packet = av.Packet(len(data))  # Made thus, it has the padding that a decoder reads past its end.
+    packet.update(data)
+    return packet
+
+
+def _h264_length_size(context: av.VideoCodecContext) -> int:
+    """The bytes that give each unit's length, or 0 if units have start codes."""
+    extradata = context.extradata or b""
+    return (extradata[4] & 3) + 1 if extradata[:1] == b"\1" and len(extradata) >= 5 else 0
 
 
 def _h264_unit_types(data: bytes, size: int) -> Iterator[int]:

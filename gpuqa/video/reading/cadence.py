@@ -33,13 +33,13 @@ class Cadence(NamedTuple):
 
 def find_cadence(decoder: Decoder, reopen: Callable[[], Decoder]) -> Cadence:
     """`decoder` has given its first frame."""
-    tally, context = decoder.tally, decoder.stream.codec_context
+    tally = decoder.tally
     decoder.read_ahead(RATE_SAMPLE_PACKETS, _RATE_SAMPLE_BYTES)
     stamps, coded = tally.first_stamps, containers.coded_rate(decoder.stream)
     rate = real_rate(containers.stated_rate(decoder.container, decoder.stream), stamps)
-    is_reordered = decoder.has_display_times and context.has_b_frames and not tally.can_splice
+    is_reordered = decoder.has_display_times and decoder.reorder_depth > 0 and not tally.can_splice
     cadence = Cadence(rate, in_decode_order=is_reordered and stamps == sorted(stamps))
-    steps = steps_between(stamps)[: -context.reorder_depth - 2]  # The last ones have gaps yet to be filled.
+    steps = steps_between(stamps)[: -decoder.reorder_depth - 2]  # The last ones have gaps yet to be filled.
     is_plain = rate == coded and max(steps, default=0) <= _UNEVEN * min(steps, default=0)
     if is_plain or not coded or decoder.codec not in _ELEMENTARY_FORMATS:
         return cadence

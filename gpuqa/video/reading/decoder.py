@@ -19,6 +19,7 @@ from gpuqa.video.reading.containers import (
     open_container,
     stated_rate,
 )
+from gpuqa.video.reading.h264_threads import HeldPictures
 from gpuqa.video.reading.raw_names import RawLayout
 from gpuqa.video.reading.timing import HiddenSlots, PacketTally
 
@@ -85,6 +86,7 @@ class Decoder:
         # Concealment depends on the timing of threads.
         context.thread_count = 1 if conceal or hwaccel else threads
         context.thread_type = "AUTO"
+        self._held = HeldPictures(context) if context.name == "h264" and context.thread_count > 1 else None
 
     def packets(self) -> Iterator[av.Packet]:
         tally = self.tally
@@ -141,8 +143,6 @@ class Decoder:
         if self._is_strict:
             lenient = self.starts_mid_gop and self.codec == "h264"
             self._context.options |= {"err_detect": "crccheck" if lenient else "crccheck+explode"}
-            if lenient:  # With threads, a patched frame can come out before it is marked.
-                self._context.thread_count = 1
 
     def is_shown(self, packet: av.Packet) -> bool:
         return not (packet.is_discard or bitstream.is_hidden(packet, self.codec))
@@ -164,6 +164,10 @@ class Decoder:
         """After the stream's own crop."""
         return self._context.width, self._context.height
 
+    @property
+    def reorder_depth(self) -> int:
+        return (self._held or self._context).reorder_depth
+
     def seconds(self, ticks: int | None) -> float | None:
         return None if ticks is None else ticks * self._seconds_per_tick
 
@@ -183,6 +187,12 @@ class Decoder:
         if packet is not None and packet.pts is not None and self.is_shown(packet):
             self._awaited_pts.add(packet.pts)
             self._latest_pts = packet.pts if self._latest_pts is None else max(self._latest_pts, packet.pts)
+        frames = self._held.decode(packet, self._send) if self._held else self._send(packet)
+        if packet is None:
+            self._context.flush_buffers()
+        return frames
+
+    def _send(self, packet: av.Packet | None) -> list[av.VideoFrame]:
         try:
             frames = self._context.decode(packet)
         except av.FFmpegError as error:
@@ -192,8 +202,6 @@ class Decoder:
         for frame in frames:
             self._awaited_pts.discard(frame.pts)
         self._has_begun |= bool(frames)
-        if packet is None:
-            self._context.flush_buffers()
         return frames
 
     def _report(self, error: av.FFmpegError) -> None:
@@ -224,6 +232,8 @@ class Decoder:
     @property
     def may_have_hidden_an_error(self) -> bool:
         """PyAV drops an error that comes while it drains a threaded decoder, and the frames after it."""
+        if self._held:
+            return self._held.came_early
         return self._context.thread_count != 1 and self._latest_pts in self._awaited_pts
 
     def close(self) -> None:

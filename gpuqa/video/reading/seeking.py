@@ -45,13 +45,13 @@ def frames_with_skips(decoder: Decoder, wanted: Wanted) -> Iterator[Timed]:
     """(pts, frame) in display order, with no frame where it was skipped."""
     owed: deque[tuple[int, bool]] = deque()  # (pts, wanted) of the frames that the decoder has yet to give
     skipped: list[av.Packet] = []
-    count, running = 0, False
+    count, running, entry_pts = 0, False, None
     for group, shown in _groups(decoder):
         needed = [wanted(count + position) for position in range(len(shown))]
         # The first group is always decoded, to show that packets and frames agree from the start.
         if count and not any(needed):
             if running:
-                yield from _drain(decoder, owed)
+                yield from _drain(decoder, owed, entry_pts)
             running, skipped = False, group
             yield from ((pts, None) for pts in shown)
         else:
@@ -59,15 +59,13 @@ def frames_with_skips(decoder: Decoder, wanted: Wanted) -> Iterator[Timed]:
             packets = group
             if not running and skipped:
                 packets = _entry_packets(skipped, group, owed)
-            entry_pts = packets[0].pts if skipped and not running else None
+                entry_pts = packets[0].pts
             for packet in packets:
-                frames = decoder.decode(packet)
-                _check_entry(frames, entry_pts)
-                yield from _match(frames, owed, exact=not skipped)
+                yield from _match(decoder.decode(packet), owed, entry_pts, exact=not skipped)
             running = True
         count += len(shown)
     if running:
-        yield from _drain(decoder, owed)
+        yield from _drain(decoder, owed, entry_pts)
 
 
 def _groups(decoder: Decoder) -> Iterator[tuple[list[av.Packet], list[int]]]:
@@ -110,16 +108,14 @@ def _without_leading(group: list[av.Packet]) -> list[av.Packet]:
     return [packet for packet in group if (packet.pts or 0) >= (group[0].pts or 0)]
 
 
-def _check_entry(frames: list[av.VideoFrame], entry_pts: int | None) -> None:
-    """With gradual refresh, a packet marked as key is not a whole picture."""
-    if any(frame.pts == entry_pts and frame.pict_type != PictureType.I for frame in frames):
-        raise InexactSeek
-
-
-def _match(frames: list[av.VideoFrame], owed: deque[tuple[int, bool]], *, exact: bool) -> Iterator[Timed]:
+def _match(
+    frames: list[av.VideoFrame], owed: deque[tuple[int, bool]], entry_pts: int | None, *, exact: bool
+) -> Iterator[Timed]:
     for frame in frames:
         if frame.pts is None or frame.is_corrupt:
             raise InexactSeek
+        if frame.pts == entry_pts and frame.pict_type != PictureType.I:
+            raise InexactSeek  # With gradual refresh, a packet marked as key is not a whole picture.
         while owed and owed[0][0] < frame.pts:
             pts, needed = owed.popleft()
             if needed or exact:
@@ -131,7 +127,7 @@ def _match(frames: list[av.VideoFrame], owed: deque[tuple[int, bool]], *, exact:
             raise InexactSeek
 
 
-def _drain(decoder: Decoder, owed: deque[tuple[int, bool]]) -> Iterator[Timed]:
-    yield from _match(decoder.decode(None), owed, exact=False)
+def _drain(decoder: Decoder, owed: deque[tuple[int, bool]], entry_pts: int | None) -> Iterator[Timed]:
+    yield from _match(decoder.decode(None), owed, entry_pts, exact=False)
     if owed:
         raise InexactSeek
