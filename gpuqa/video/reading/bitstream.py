@@ -9,6 +9,7 @@ import av
 _MPEG4_END_CODE = b"\x00\x00\x01\xb1"  # FFmpeg makes a packet of it, and then fails to decode that.
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _H264_SLICE, _H264_IDR_SLICE = 1, 5
+_HEVC_FIRST_NON_SLICE = 32
 _H264_FILLER_UNIT = b"\x0c\xff\x80"
 
 
@@ -37,29 +38,39 @@ def starts_mid_gop(first: av.Packet, context: av.VideoCodecContext) -> bool:
     """Whether a stream with this first packet may refer to pictures from before it."""
     if (codec := context.codec.canonical_name) != "h264":
         return not first.is_keyframe and codec in ("hevc", "vvc")
-    if not (size := _h264_length_size(context)):  # With start codes, it can be cut at any byte.
+    if not (size := _length_size(context)):  # With start codes, it can be cut at any byte.
         return not re.search(rb"\x00\x00\x01[\x25\x45\x65]", bytes(first))
-    kinds = set(_h264_unit_types(bytes(first), size))
+    kinds = {header & 0x1F for header in _unit_headers(memoryview(first), size)}
     return _H264_IDR_SLICE not in kinds and _H264_SLICE in kinds
 
 
 def h264_filler(context: av.VideoCodecContext) -> av.Packet:
-    unit, size = _H264_FILLER_UNIT, _h264_length_size(context)
+    unit, size = _H264_FILLER_UNIT, _length_size(context)
     data = (len(unit).to_bytes(size) if size else b"\0\0\0\1") + unit
     packet = av.Packet(len(data))  # Made thus, it has the padding that a decoder reads past its end.
     packet.update(data)
     return packet
 
 
-def _h264_length_size(context: av.VideoCodecContext) -> int:
-    """The bytes that give each unit's length, or 0 if units have start codes."""
-    extradata = context.extradata or b""
-    return (extradata[4] & 3) + 1 if extradata[:1] == b"\1" and len(extradata) >= 5 else 0
+def count_slices(packet: av.Packet, context: av.VideoCodecContext) -> int:
+    headers = _unit_headers(memoryview(packet), _length_size(context))
+    if context.codec.canonical_name == "hevc":
+        return sum(header >> 1 < _HEVC_FIRST_NON_SLICE for header in headers)
+    return sum(header & 0x1F in (_H264_SLICE, _H264_IDR_SLICE) for header in headers)
 
 
-def _h264_unit_types(data: bytes, size: int) -> Iterator[int]:
-    """Of units that each begin with their length, in `size` bytes."""
+def _length_size(context: av.VideoCodecContext) -> int:
+    """The bytes that give each unit's length in H.264 or HEVC, or 0 if units have start codes."""
+    extradata, at = context.extradata or b"", 21 if context.codec.canonical_name == "hevc" else 4
+    return (extradata[at] & 3) + 1 if extradata[:1] == b"\1" and len(extradata) > at else 0
+
+
+def _unit_headers(data: memoryview, length_size: int) -> Iterator[int]:
+    """The first byte of each unit."""
+    if not length_size:
+        yield from b"".join(re.findall(rb"(?s)\x00\x00\x01(.)", data))
+        return
     at = 0
-    while at + size < len(data):
-        yield data[at + size] & 0x1F
-        at += size + int.from_bytes(data[at : at + size])
+    while at + length_size < len(data):
+        yield data[at + length_size]
+        at += length_size + int.from_bytes(data[at : at + length_size])

@@ -176,6 +176,15 @@ class CompressedVideo(Video):
             yield frame
         if frame and not wanted:
             self._decoded = frame.index + 1, frame.seconds + frame.duration
+        self._note_doubts(decoder)
+
+    def _note_doubts(self, decoder: Decoder) -> None:
+        is_unchecked = self.codec == "hevc" or self.colour.interlaced  # FFmpeg marks H.264 frames itself.
+        if is_unchecked and decoder.slices and (short := decoder.slices.first_short) is not None:
+            self.notes.append(
+                f"{self.path}: a picture near frame {short} has fewer slices than the others; if one was "
+                "lost, FFmpeg left that area undecoded, and the scores from there on cannot be trusted"
+            )
         if decoder.discontinuity is not None:
             self.notes.append(
                 f"{self.path}: packets are lost or segments joined near frame {decoder.discontinuity}, "

@@ -21,6 +21,7 @@ from gpuqa.video.reading.containers import (
 )
 from gpuqa.video.reading.h264_threads import HeldPictures
 from gpuqa.video.reading.raw_names import RawLayout
+from gpuqa.video.reading.slices import SliceCounts, lacks_first_row
 from gpuqa.video.reading.timing import HiddenSlots, PacketTally
 
 _BROADCAST_FORMATS = ("mpegts", "mpeg", "hls")
@@ -78,6 +79,7 @@ class Decoder:
         self._checksum_verdicts: set[bool] = set()
         self._context = context = self.stream.codec_context
         self.codec = context.codec.canonical_name
+        self.slices = SliceCounts(context) if self.codec in ("h264", "hevc") else None
         # Without "unaligned", FFmpeg rounds a crop on the left down to a multiple of 32 or more.
         context.options = {"max_pixels": str(MAX_PIXELS), "flags": "+unaligned"}
         if not film_grain:
@@ -106,8 +108,10 @@ class Decoder:
                 # Joined segments look the same as lost packets; the decoder judges.
                 if packet.is_corrupt and tally.can_splice:
                     self.discontinuity = tally.count if self.discontinuity is None else self.discontinuity
-                elif packet.is_corrupt or self._fails_checksum(packet):
+                elif packet.is_corrupt or self._has_hidden_damage(packet):
                     self._on_damage(f"is damaged or cut off near frame {tally.count}")
+                if self.slices:
+                    self.slices.add(packet, tally.count)
                 if not self.is_timed:
                     packet.pts = self._elapsed
                     self._elapsed += max(packet.duration or 0, 1) if self._adds_durations else 1
@@ -176,8 +180,10 @@ class Decoder:
         has_times = self.is_timed or self._adds_durations
         return self.seconds(item.dts if self._in_coded_order else item.pts) if has_times else None
 
-    def _fails_checksum(self, packet: av.Packet) -> bool:
-        """FFmpeg fills a bad FFV1 slice from the frame before, and only logs it."""
+    def _has_hidden_damage(self, packet: av.Packet) -> bool:
+        if self.codec in ("mpeg1video", "mpeg2video"):
+            return lacks_first_row(packet)
+        # FFmpeg fills a bad FFV1 slice from the frame before, and only logs it.
         if self.codec == "ffv1":  # Checksums are optional, so all packets have them or none does.
             self._checksum_verdicts.add(bitstream.ffv1_checksums_hold(packet))
         return len(self._checksum_verdicts) > 1

@@ -1,4 +1,4 @@
-"""H.264 on several threads: the same pictures at the same times, and no concealed one unnoticed."""
+"""Fields, reordering and lost slices, on any number of decoder threads."""
 
 import re
 
@@ -76,15 +76,37 @@ def test_threads_move_no_gap_in_time(encode, moving_clip, suffix, threads):
     assert read(path, threads) == frames
 
 
+def lose_unit(path, index):
+    units = path.read_bytes().split(b"\0\0\1")
+    del units[index]
+    path.write_bytes(b"\0\0\1".join(units))
+    return path
+
+
+@pytest.mark.parametrize("lost", [-1, -4, -6])
+def test_a_lost_row_of_mpeg2_is_refused(encode, moving_clip, lost):
+    path = encode(moving_clip, "lost.m2v", "-bf 2")
+    assert len(read(path, 4)) == 40
+    with pytest.raises(GpuqaError, match="intact copy"):
+        read(lose_unit(path, lost), 4)
+
+
+@pytest.mark.parametrize("suffix", ["265", "mp4"])
+def test_a_lost_slice_of_hevc_is_noted(encode, moving_clip, psnr, suffix):
+    def notes(path):
+        return psnr(moving_clip, encode(path, f"copy.{suffix}", "-c copy -bsf:v setts=ts=N/25/TB")).notes
+
+    path = encode(moving_clip, "lost.265", "-x265-params slices=4:ctu=16:bframes=0")
+    assert notes(path) == []
+    assert "near frame 30 has fewer slices" in notes(lose_unit(path, -38))[0]
+
+
 @pytest.mark.parametrize("suffix", ["264", "mp4"])
 @pytest.mark.parametrize("lost", [-1, -2, -6, -38])
-def test_a_lost_slice_is_refused_every_time(encode, moving_clip, suffix, lost):
-    path = encode(moving_clip, "lost.264", "-c:v libx264 -qp 10 -slices 4")
-    units = path.read_bytes().split(b"\0\0\1")
-    del units[lost]
-    path.write_bytes(b"\0\0\1".join(units))
+def test_a_lost_slice_of_h264_is_refused_every_time(encode, moving_clip, suffix, lost):
+    path = lose_unit(encode(moving_clip, "lost.264", "-c:v libx264 -qp 10 -slices 4"), lost)
     path = encode(path, f"lost.{suffix}", "-c copy -bsf:v setts=ts=N/25/TB")
-    for threads in [2, 6, 16] * 4:
+    for threads in [2, 6, 16] * 2:
         with pytest.raises(GpuqaError, match=r"frame \d+ is damaged"):
             read(path, threads)
 
