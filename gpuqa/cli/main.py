@@ -23,6 +23,7 @@ COMMANDS = (
     *("rdmodels", "study", "mos", "list", "selftest"),
 )
 BAD_INPUT = 2
+_BROKEN_PIPE = 141  # As a shell reports SIGPIPE.
 _TIMED_COMMANDS = "compare", "batch"  # Those whose start-up users notice.
 
 
@@ -77,6 +78,9 @@ def run(arguments: Sequence[str]) -> int:
     except GpuqaError as error:
         print_notes([str(error)], "error")
         return BAD_INPUT
+    except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python complains as it exits.
+        return _BROKEN_PIPE
     except OSError as error:
         where = f"{os.fsdecode(error.filename)}: " if error.filename else ""
         print_notes([f"{where}{error.strerror or error}"], "error")

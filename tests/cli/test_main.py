@@ -68,6 +68,15 @@ def test_a_plain_run_and_a_batch_need_no_torch_in_any_process(moving_clip, tmp_p
         assert done.returncode == 0 and "was imported" not in done.stderr, done.stderr
 
 
+def test_a_reader_that_stops_early_causes_no_message(moving_clip):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "gpuqa", "compare", moving_clip, moving_clip, "-m", "psnr", "--csv", "-"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True)
+    os.close(writing)
+    assert (done.returncode, "Error" in done.stderr or "error" in done.stderr) == (141, False), done.stderr
+
+
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_has_help(cli, name):
     status, out, _ = cli(name, "--help")
