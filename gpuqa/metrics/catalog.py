@@ -1,6 +1,7 @@
 """The registry of metrics, and the built-in ones. Importing this loads no torch."""
 
 import importlib
+from collections.abc import Iterator
 
 from gpuqa.core.registry import Registry
 from gpuqa.metrics.interface import Column, Metric
@@ -20,11 +21,12 @@ BUILT_IN: tuple[Metric, ...] = tuple(
 OPERATIONS = {operation.name: operation for metric in BUILT_IN for operation in metric.operations}
 
 
+def all_columns() -> Iterator[tuple[Metric, Column]]:
+    """The built-in ones first, so that a search among them loads no plug-in."""
+    for metrics in (BUILT_IN, METRICS):
+        yield from ((metric, column) for metric in metrics for column in metric.possible_columns())
+
+
 def describe_column(name: str) -> Column | None:
     """The unit and direction of a column such as `psnr_y`; None if no metric gives it."""
-    for metrics in (BUILT_IN, METRICS):  # Plug-ins load only for a column that is not built in.
-        for metric in metrics:
-            for column in metric.possible_columns():
-                if column.name == name:
-                    return column
-    return None
+    return next((column for _, column in all_columns() if column.name == name), None)

@@ -9,7 +9,7 @@ import numpy as np
 from gpuqa.analysis.curves import metric_of
 from gpuqa.analysis.restated import SSIM_METRICS, global_psnr, ssim_decibels
 from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.metrics.catalog import BUILT_IN, METRICS
+from gpuqa.metrics.catalog import all_columns
 from gpuqa.metrics.interface import Column
 from gpuqa.scoring.pooling import STATISTICS, summarise
 
@@ -97,14 +97,10 @@ def parse_goal(text: str, value: float, tolerance: float | None = None) -> Goal:
 
 
 def _find_column(name: str) -> tuple[str, Column]:
-    known = {}
-    for metrics in (BUILT_IN, METRICS):  # Plug-ins load only for a column that is not built in.
-        known = {
-            one.name: (each.name, one) for each in reversed(list(metrics)) for one in each.possible_columns()
-        }
-        if name in known:
-            return known[name]
-    raise unknown_name("metric column", name, known)
+    for metric, column in all_columns():
+        if column.name == name:
+            return metric.name, column
+    raise unknown_name("metric column", name, dict.fromkeys(column.name for _, column in all_columns()))
 
 
 def _usual_tolerance(column: Column, value: float) -> float:

@@ -1,8 +1,8 @@
 """Brightness-independent PSNR."""
 
 from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
-from gpuqa.metrics.frame_function import FrameFunction, Options as Options, Plane as Plane
-from gpuqa.metrics.interface import Column, Link, Operation, Option as Option
+from gpuqa.metrics.frame_function import FrameFunction
+from gpuqa.metrics.interface import Column, Link, Operation
 from gpuqa.metrics.per_plane import PerPlaneMetric
 
 _OPERATION = Operation(

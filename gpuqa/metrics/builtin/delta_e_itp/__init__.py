@@ -2,7 +2,7 @@
 
 from gpuqa.metrics.builtin.viewing import LIGHT_OPTIONS, RGB, YUV411, YUV420, YUV444, light_of, to_rgb
 from gpuqa.metrics.frame_function import FrameFunction, Options
-from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Option as Option, Recipe, Setup
+from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Recipe, Setup
 
 _OPERATION = Operation(
     name="delta_e_itp",

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from gpuqa_kernels.constants import ABSOLUTE, LARGEST, SIGNED, SQUARED
 
-from gpuqa.metrics.frame_function import FrameFunction, Options as Options, Plane
-from gpuqa.metrics.interface import Column, Link, Operation, Option as Option
+from gpuqa.metrics.frame_function import FrameFunction, Plane
+from gpuqa.metrics.interface import Column, Link, Operation
 from gpuqa.metrics.per_plane import PerPlaneMetric
 
 PSNR_CAP_DB = 100.0

@@ -5,7 +5,7 @@ from typing import Any
 
 from gpuqa_kernels.constants import SSIM_WINDOW
 
-from gpuqa.metrics.frame_function import FrameFunction, Options as Options, Plane as Plane
+from gpuqa.metrics.frame_function import FrameFunction
 from gpuqa.metrics.interface import Column, Link, Operation, Option
 from gpuqa.metrics.per_plane import PerPlaneMetric
 

@@ -1,7 +1,7 @@
 """The DCT-based video quality metric of Xiao (2000)."""
 
-from gpuqa.metrics.frame_function import FrameFunction, Options as Options, Plane as Plane
-from gpuqa.metrics.interface import Column, Link, Operation, Option as Option
+from gpuqa.metrics.frame_function import FrameFunction
+from gpuqa.metrics.interface import Column, Link, Operation
 from gpuqa.metrics.per_plane import PerPlaneMetric
 
 _OPERATION = Operation(

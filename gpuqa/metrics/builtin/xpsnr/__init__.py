@@ -6,12 +6,10 @@ from typing import Any
 
 from gpuqa_kernels.perceptual.xpsnr import LEAST_SIDE, Settings
 
-from gpuqa.core.errors import GpuqaError as GpuqaError
 from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
 from gpuqa.metrics.builtin.viewing import FRAME_RATE, frame_rate, refuse_grey
 from gpuqa.metrics.frame_function import FrameFunction, Options
-from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Option as Option, Recipe, Setup
-from gpuqa.video.parsing import parse_rate as parse_rate
+from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Recipe, Setup
 
 _OPERATION = Operation(
     name="xpsnr",
