@@ -41,10 +41,13 @@ class PerPlaneMetric(Metric):
         return self.columns_of(self.planes)
 
     def columns_of(self, planes: Sequence[str]) -> tuple[Column, ...]:
-        columns = [column.of_plane(plane) for column in self.columns for plane in planes]
-        if self.yuv_weights and len(planes) == 3:
-            columns.insert(3, self.columns[0].of_plane("yuv"))
-        return tuple(columns)
+        known = vars(self).setdefault("_columns_by_planes", {})  # A short pair would notice making them.
+        if (key := tuple(planes)) not in known:
+            columns = [column.of_plane(plane) for column in self.columns for plane in planes]
+            if self.yuv_weights and len(planes) == 3:
+                columns.insert(3, self.columns[0].of_plane("yuv"))
+            known[key] = tuple(columns)
+        return known[key]
 
     def recipe(self, setup: Setup, options: Options) -> Recipe:
         names, shapes = setup.format.plane_names, setup.format.plane_shapes

@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, cast
-
-import numpy as np
+from typing import TYPE_CHECKING, Literal, cast
 
 from gpuqa.core.errors import GpuqaError, unknown_name
+
+if TYPE_CHECKING:
+    import numpy as np
 
 Chroma = Literal["420", "422", "444", "440", "411", "410", "grey"]
 
@@ -58,7 +59,9 @@ class VideoFormat:
         return (1 << self.bits) - 1
 
     @cached_property
-    def dtype(self) -> np.dtype:
+    def dtype(self) -> "np.dtype":
+        import numpy as np  # Late, so that decoders can start before it loads.
+
         return np.dtype(np.uint8 if self.bits == 8 else np.uint16)
 
     @property

@@ -42,7 +42,7 @@ class _Idle:
 @contextmanager
 def stand_in_gpu() -> Iterator[None]:
     """The tests' stand-in follows every tensor, which would cost more than what is measured here."""
-    empty, copy, launch = torch.empty, torch.Tensor.copy_, triton.JITFunction.run
+    empty, zeros, copy, launch = torch.empty, torch.zeros, torch.Tensor.copy_, triton.JITFunction.run
 
     @functools.cache
     def cached(shape: tuple[int, ...], dtype: torch.dtype, device: str) -> Iterator[torch.Tensor]:
@@ -60,6 +60,10 @@ def stand_in_gpu() -> Iterator[None]:
         **{f"torch.cuda.{name}": _Idle for name in ("Stream", "Event", "current_stream")},
         **{f"torch.cuda.{name}": nullcontext for name in ("stream", "device")},
         "torch.empty": allocate,
+        "torch.zeros": lambda *shape, **named: (zeros if named.get("device") is None else empty)(
+            *shape, **named
+        ),
+        "torch.Tensor.clone": lambda tensor: tensor,
         "torch.Tensor.record_stream": lambda *_: None,
         "torch.Tensor.copy_": lambda to, source, non_blocking=False: to if non_blocking else copy(to, source),
         "triton.JITFunction.run": lambda *values, **named: launch(*values, **named | {"warmup": True}),

@@ -102,7 +102,8 @@ class CudaStager(Stager):
         )
 
     def _kept(self, picture: Picture) -> Picture:
-        return picture if self._is_on_device(picture) else self._pin(picture)
+        is_ready = isinstance(picture, _PinnedPicture) or self._is_on_device(picture)
+        return picture if is_ready else self._pin(picture)
 
     def _gather(self, pictures: Sequence[Picture]) -> Planes:
         compute = torch.cuda.current_stream(self.device)

@@ -1,5 +1,6 @@
 """Running a decoder ahead of its consumer, on a background thread."""
 
+import itertools
 import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -23,6 +24,21 @@ def in_background(video: Video, items: Iterator[Item], head_start: int, *, costl
     return prefetcher
 
 
+def in_bursts(items: Iterator[Item], size: int) -> Iterator[Item]:
+    """With no thread, this keeps the code of the decoder and of its consumer in the processor's caches."""
+    burst: deque[Item] = deque()
+    while True:
+        try:
+            burst.extend(itertools.islice(items, size))
+        except Exception:  # The consumer may stop before it reaches the error.
+            yield from burst
+            raise
+        if not burst:
+            return
+        while burst:
+            yield burst.popleft()
+
+
 class Prefetcher(Generic[Item]):
     """Iterates over `items` from now on, through a bounded queue.
 
@@ -37,7 +53,7 @@ class Prefetcher(Generic[Item]):
         self._may_block = may_block
         # Waking the consumer for several items at a time keeps its code in the processor's caches.
         self._burst = 1 if may_block else _BURST
-        self._closed = self._finished = False
+        self._closed = self._finished = self._is_full = False
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._produce, args=(items,), name="gpuqa-decode", daemon=True)
         self._thread.start()
@@ -50,7 +66,9 @@ class Prefetcher(Generic[Item]):
                     if len(self._queue) >= min(self._burst, self._depth):
                         self._changed.notify()
                     while len(self._queue) >= self._depth and not self._closed:
+                        self._is_full = True
                         self._changed.wait()
+                    self._is_full = False
                     if self._closed:
                         return
         except BaseException as error:  # Raised in the consumer, after the items that came before it.
@@ -64,6 +82,8 @@ class Prefetcher(Generic[Item]):
         return self
 
     def __next__(self) -> Item:
+        if self._queue and not self._is_full:  # Nobody needs waking, and a deque needs no lock.
+            return self._queue.popleft()
         with self._changed:
             self._depth = min(self._depth, _STEADY_DEPTH)
             while not self._queue and not self._finished:

@@ -7,12 +7,14 @@ shuffles. So each group of 32 lanes is a strip, whose last lanes only serve the 
 import triton
 import triton.language as tl
 
+from gpuqa_kernels.cuda.tiling import ceil_div
+
 GROUP, COLUMNS = tl.constexpr(32), tl.constexpr(4)
 
 
 def lanes_across(width: int, reach: int, columns: int = COLUMNS.value) -> int:
     """For a filter that looks `reach` columns to each side."""
-    return triton.cdiv(width, columns * (GROUP.value - triton.cdiv(2 * reach, columns))) * GROUP.value
+    return ceil_div(width, columns * (GROUP.value - ceil_div(2 * reach, columns))) * GROUP.value
 
 
 @triton.jit

@@ -4,7 +4,7 @@ import torch
 import triton
 import triton.language as tl
 
-from gpuqa_kernels.cuda.tiling import GPU_LANES, for_any_layout, launch, locate, run_on
+from gpuqa_kernels.cuda.tiling import GPU_LANES, ceil_div, for_any_layout, launch, locate, run_on
 from gpuqa_kernels.cuda.workspace import Workspace
 from gpuqa_kernels.frames import Frames
 from gpuqa_kernels.perceptual.xpsnr import (
@@ -143,7 +143,7 @@ def xpsnr(frames: Frames) -> torch.Tensor:
     earlier = [Frames([ref], each.ref, frames.peak).planes()[1] for each in frames.earlier[: settings.order]]
     oldest = earlier[-1] if earlier[-1].stride(2) == 1 else earlier[-1].contiguous()
     launch(
-        xpsnr_activity_kernel, ref, earlier[0], **blocks, across=triton.cdiv(width, settings.step), out=sums,
+        xpsnr_activity_kernel, ref, earlier[0], **blocks, across=ceil_div(width, settings.step), out=sums,
         oldest=oldest, oldest_frame=oldest.stride(0), oldest_row=oldest.stride(1),
         block=settings.block, STEP=settings.step, ORDER=settings.order,
     )  # fmt: skip
