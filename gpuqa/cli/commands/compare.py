@@ -1,8 +1,9 @@
 """`gpuqa compare`."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -10,6 +11,7 @@ from typer import Argument, Option
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.scoring_flags import scoring_flags, scoring_keywords, thresholds
+from gpuqa.video.reading.head_start import head_start
 
 
 @options.with_flags_of(scoring_flags, options.pairing_flags)
@@ -31,15 +33,30 @@ def command(
     chart_format: options.ChartFormat = "svg",
 ) -> None:
     """Score distorted videos against a reference."""
+    given = context.params
+    is_plain = not any(given[name] for name in ("start", "allow_damaged", "no_film_grain", "nvdec"))
+    paths = [reference, *(distorted or ())] if is_plain else []
+    with head_start(paths, given["threads"], given["frames"]):
+        _compare(given, reference, distorted, (json_path, csv_path, report), charts, chart_format)
+
+
+def _compare(
+    given: Mapping[str, Any],
+    reference: str,
+    distorted: list[str] | None,
+    outputs: tuple[Path | None, Path | None, Path | None],
+    charts: Path | None,
+    chart_format: str,
+) -> None:
     from gpuqa.cli.score_table import print_scores
     from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs
     from gpuqa.scoring.files import compare
     from gpuqa.video.reading.opening import files_of
 
-    limits, keywords = thresholds(context.params), scoring_keywords(context.params)
-    outputs = (json_path, csv_path, report)
+    limits, keywords = thresholds(given), scoring_keywords(given)
+    json_path, csv_path, report = outputs
     inputs = [file for path in (reference, *(distorted or ())) for file in files_of(path)]
-    models = filter(None, (given.get("model") for given in keywords["metric_options"].values()))
+    models = filter(None, (each.get("model") for each in keywords["metric_options"].values()))
     check_outputs(outputs, [*inputs, *models])
     if charts:
         from gpuqa.report.export import check_chart_output

@@ -38,8 +38,7 @@ def thumbnail(luma: Any, peak: int) -> Thumbnail:
 
 
 def _scaled(grid: np.ndarray, peak: int) -> np.ndarray:
-    levels = grid.astype(np.float32).ravel()
-    return levels if peak == 255 else levels * np.float32(255 / peak)
+    return grid.flatten() if peak == 255 else grid.ravel() * np.float32(255 / peak)
 
 
 def _on_host(thumbnails: Sequence[Any]) -> list[Any]:
@@ -90,7 +89,7 @@ class AlignmentCheck:
         due = np.flatnonzero([distorted is not None for _, distorted in waiting[reach:-reach]])
         if due.size and not self._found:
             fetched = _on_host([each for pair in waiting for each in pair])
-            absent = np.full_like(fetched[2 * (reach + due[0]) + 1], np.nan)
+            absent = np.full(len(fetched[2 * (reach + due[0]) + 1]), np.nan)
             rows = np.array([absent if each is None else each for each in fetched], np.float64)
             self._weigh(due + reach + self._first, self._errors(rows[::2], rows[1::2][reach:-reach])[due])
         self._first += len(waiting) - 2 * reach

@@ -17,13 +17,14 @@ from gpuqa.video.pairing.alignment import SEARCH_FRAMES, find_offset, thumbnails
 from gpuqa.video.pairing.distorted import DistortedInput, Pair
 from gpuqa.video.pairing.feed import Feed
 from gpuqa.video.pairing.matching import Match, match_formats
-from gpuqa.video.pairing.options import MAX_FRAME, PairingOptions
+from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.partners import length_refusal
 from gpuqa.video.pairing.selection import Selection
 from gpuqa.video.parsing import rate_text
-from gpuqa.video.reading.opening import looks_compressed, open_input
+from gpuqa.video.reading.decoder_threads import decoder_threads, likely_decoders
+from gpuqa.video.reading.opening import open_input
 from gpuqa.video.reading.pipes import open_pipes
-from gpuqa.video.reading.source import Video, decoder_threads
+from gpuqa.video.reading.source import Video
 
 if TYPE_CHECKING:
     from gpuqa.video.reading.nvdec import Nvdec
@@ -68,22 +69,20 @@ class Pairing:
         with ExitStack() as stack:
             if nvdec:
                 stack.enter_context(nvdec.alone_on_its_stream())
-            self._pipes = open_pipes(each for each in sources if isinstance(each, str))
+            paths = [each for each in sources if isinstance(each, str)]
+            self._pipes = open_pipes(paths)
             for pipe in self._pipes.values():
                 stack.enter_context(pipe)
             inputs = zip(sources, chains, strict=True)
-            decoders = sum(isinstance(each, str) and looks_compressed(each) for each in sources)
-            likely = 1 if nvdec else self._threads_for_each(decoders)
+            likely = 1 if nvdec else self._threads_for_each(likely_decoders(paths))
             self._sources = {stack.enter_context(self._open(*each, nvdec, likely)): each for each in inputs}
             self.reference, *videos = self._sources
             self.inputs = [self._make_input(video, only) for video in videos or [self.reference]]
             self._cleanup = stack.pop_all()
 
     def _threads_for_each(self, decoders: int) -> int:
-        """No more than there are frames to decode, or the others would run on past the last."""
         given = self._options
-        frames = given.start + (given.frames or MAX_FRAME)
-        return self._threads or min(decoder_threads(decoders or 1), frames)
+        return self._threads or decoder_threads(decoders, given.frames and given.start + given.frames)
 
     def _open(
         self,

@@ -77,7 +77,8 @@ class ByIndex(Partners):
             self._intervals = float(1 / self._ref.fps), float(1 / self._dist.fps)
         ours, theirs = frame.seconds - self._origins[0], other.seconds - self._origins[1]
         # Apart both in seconds and in frames of each one's own rate: a gap or a repeat, not a new label.
-        apart = min(abs(ours / self._intervals[0] - theirs / interval) for interval in self._intervals)
+        our_step, their_step = self._intervals
+        apart = min(abs(ours - theirs) / our_step, abs(ours / our_step - theirs / their_step))
         if self._drift_from is None and apart > DRIFT_FRAMES:
             self._drift_from = frame.number
         return other

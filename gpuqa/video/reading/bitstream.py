@@ -38,28 +38,28 @@ def starts_mid_gop(first: av.Packet, context: av.VideoCodecContext) -> bool:
     """Whether a stream with this first packet may refer to pictures from before it."""
     if (codec := context.codec.canonical_name) != "h264":
         return not first.is_keyframe and codec in ("hevc", "vvc")
-    if not (size := _length_size(context)):  # With start codes, it can be cut at any byte.
+    if not (size := length_size_of(context)):  # With start codes, it can be cut at any byte.
         return not re.search(rb"\x00\x00\x01[\x25\x45\x65]", bytes(first))
     kinds = {header & 0x1F for header in _unit_headers(memoryview(first), size)}
     return _H264_IDR_SLICE not in kinds and _H264_SLICE in kinds
 
 
 def h264_filler(context: av.VideoCodecContext) -> av.Packet:
-    unit, size = _H264_FILLER_UNIT, _length_size(context)
+    unit, size = _H264_FILLER_UNIT, length_size_of(context)
     data = (len(unit).to_bytes(size) if size else b"\0\0\0\1") + unit
     packet = av.Packet(len(data))  # Made thus, it has the padding that a decoder reads past its end.
     packet.update(data)
     return packet
 
 
-def count_slices(packet: av.Packet, context: av.VideoCodecContext) -> int:
-    headers = _unit_headers(memoryview(packet), _length_size(context))
-    if context.codec.canonical_name == "hevc":
+def count_slices(packet: av.Packet, codec: str, length_size: int) -> int:
+    headers = _unit_headers(memoryview(packet), length_size)
+    if codec == "hevc":
         return sum(header >> 1 < _HEVC_FIRST_NON_SLICE for header in headers)
     return sum(header & 0x1F in (_H264_SLICE, _H264_IDR_SLICE) for header in headers)
 
 
-def _length_size(context: av.VideoCodecContext) -> int:
+def length_size_of(context: av.VideoCodecContext) -> int:
     """The bytes that give each unit's length in H.264 or HEVC, or 0 if units have start codes."""
     extradata, at = context.extradata or b"", 21 if context.codec.canonical_name == "hevc" else 4
     return (extradata[at] & 3) + 1 if extradata[:1] == b"\1" and len(extradata) > at else 0

@@ -17,7 +17,6 @@ from gpuqa.video.reading import containers
 from gpuqa.video.reading.decoder import Decoder
 from gpuqa.video.reading.timing import RATE_SAMPLE_PACKETS, real_rate, steps_between
 
-_RATE_SAMPLE_BYTES = 32 << 20
 _UNEVEN = 1.2
 _ELEMENTARY_FORMATS = {"h264": "h264", "mpeg2video": "mpegvideo"}
 # Fields for each picture: 3:2, 24 on 25, 3:2 in whole frames, doubling and tripling.
@@ -34,7 +33,7 @@ class Cadence(NamedTuple):
 def find_cadence(decoder: Decoder, reopen: Callable[[], Decoder]) -> Cadence:
     """`decoder` has given its first frame."""
     tally = decoder.tally
-    decoder.read_ahead(RATE_SAMPLE_PACKETS, _RATE_SAMPLE_BYTES)
+    decoder.read_ahead()
     stamps, coded = tally.first_stamps, containers.coded_rate(decoder.stream)
     rate = real_rate(containers.stated_rate(decoder.container, decoder.stream), stamps)
     is_reordered = decoder.has_display_times and decoder.reorder_depth > 0 and not tally.can_splice
@@ -45,7 +44,7 @@ def find_cadence(decoder: Decoder, reopen: Callable[[], Decoder]) -> Cadence:
         return cadence
     fields = [2]
     with suppress(GpuqaError, av.FFmpegError), closing(reopen()) as again:  # Damage is reported in its turn.
-        fields = _fields_shown(again, tally.count, coded) or fields
+        fields = _fields_shown(again, min(tally.count, RATE_SAMPLE_PACKETS), coded) or fields
     if max(fields) > 2:
         mean = statistics.fmean(fields)
         usual = min(_PULLDOWNS, key=lambda each: abs(each - mean))

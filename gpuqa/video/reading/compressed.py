@@ -16,21 +16,23 @@ from gpuqa.core.errors import GpuqaError, about
 from gpuqa.core.wording import counted
 from gpuqa.video.conversion.av_frames import Unpacker, losses
 from gpuqa.video.picture import Frame, Picture, cropped, on_host
-from gpuqa.video.reading import containers
+from gpuqa.video.reading import containers, head_start
 from gpuqa.video.reading.aperture import video_aperture
 from gpuqa.video.reading.cadence import Cadence, find_cadence
 from gpuqa.video.reading.decoder import Decoder, NotForNvdec
+from gpuqa.video.reading.decoder_threads import MOST_THREADS, decoder_threads
 from gpuqa.video.reading.orientation import Orientation
+from gpuqa.video.reading.prefetch import in_bursts
 from gpuqa.video.reading.raw_names import RawLayout
 from gpuqa.video.reading.seeking import InexactSeek, Timed, can_skip, frames_with_skips
 from gpuqa.video.reading.side_data import SideData, film_grain_note
-from gpuqa.video.reading.source import Video, Wanted, decoder_threads
+from gpuqa.video.reading.source import Video, Wanted
 from gpuqa.video.reading.timing import DRIFT_FRAMES, Clock, PacketTally, shown_for, with_stamps_sorted
 
 if TYPE_CHECKING:
     from gpuqa.video.reading.nvdec import Nvdec, Surfaces
 
-_MAX_DECODER_THREADS = 16
+_BURST_BYTES = 5 << 20
 _TYPE_LETTERS = "?IPBPIPB"  # By AVPictureType; S, SI, SP and BI count as their plain kind.
 
 
@@ -63,11 +65,20 @@ class CompressedVideo(Video):
         self._begun: Iterator[av.VideoFrame] | None = None
         self._probe_threads = threads
         with ExitStack() as stack:
-            decoder = stack.enter_context(closing(self._open_decoder(threads=threads)))
-            frames = self._probe(decoder, fps)
+            decoder, frames = self._begin(threads)
+            stack.callback(decoder.close)
+            frames = self._probe(decoder, frames, fps)
             if self._could_go_on(decoder):
                 self._decoder, self._begun = decoder, frames
                 stack.pop_all()
+
+    def _begin(self, threads: int) -> head_start.Begun:
+        has_options = self._raw or self._allow_damaged
+        if begun := head_start.take(self.path, None if has_options else threads):
+            begun[0].on_damage = self.report_damage
+            return begun
+        decoder = self._open_decoder(threads=threads)
+        return decoder, decoder.frames()
 
     def _open_decoder(self, *, threads: int = 1, film_grain: bool = True, on_gpu: bool = False) -> Decoder:
         with self._nvdec.opening() if self._nvdec and on_gpu else nullcontext() as hwaccel:
@@ -75,19 +86,21 @@ class CompressedVideo(Video):
                 self.path,
                 _leave_to_the_cpu if on_gpu else self.report_damage,
                 raw=self._raw,
-                threads=min(threads, _MAX_DECODER_THREADS),
+                threads=threads,
                 conceal=self._allow_damaged and not on_gpu,
                 hwaccel=hwaccel,
                 film_grain=film_grain and self.film_grain,
                 first_pts=self._first_pts,
             )
 
-    def _probe(self, decoder: Decoder, fps: Fraction | None) -> Iterator[av.VideoFrame]:
+    def _probe(
+        self, decoder: Decoder, frames: Iterator[av.VideoFrame], fps: Fraction | None
+    ) -> Iterator[av.VideoFrame]:
         """Learn the format from a decoded frame: headers can be wrong. Gives the frames from that one on."""
         container, stream = decoder.container, decoder.stream
         if missing := containers.missing_bytes(self.path, container, stream):
             self.report_damage(f"is cut off, {missing:,} bytes short of what its header promises")
-        first = next(frames := decoder.frames(), None)
+        first = next(frames, None)
         if first is None:
             raise GpuqaError(f"{self.path}: no frame could be decoded from it; get an intact copy")
         self._first_pts, self._timed, tally = first.pts, decoder.is_timed, decoder.tally
@@ -203,7 +216,10 @@ class CompressedVideo(Video):
                 return
             except (InexactSeek, GpuqaError):  # Real damage is found again below.
                 decoder = self._restart()
-        for frame in itertools.islice(self._begun or decoder.frames(), given, None):
+        frames = self._begun or decoder.frames()
+        if self.threads == 1 and not self._nvdec:
+            frames = in_bursts(frames, max(1, _BURST_BYTES // self.format.frame_bytes))
+        for frame in itertools.islice(frames, given, None):
             yield frame.pts, frame
         if decoder.may_have_hidden_an_error and not self.colour.interlaced:
             with closing(self._open_decoder()) as careful:
@@ -258,7 +274,9 @@ class CompressedVideo(Video):
     def _whole_tally(self) -> PacketTally:
         if self._decoder and self._decoder.tally.complete:
             return self._decoder.tally
-        with closing(Decoder(self.path, lambda _: None, raw=self._raw, first_pts=self._first_pts)) as reader:
+        quickly = self.codec in ("h264", "hevc")
+        reader = Decoder(self.path, lambda _: None, raw=self._raw, first_pts=self._first_pts, quickly=quickly)
+        with closing(reader):
             for _ in reader.packets():
                 pass
         return reader.tally
@@ -267,7 +285,7 @@ class CompressedVideo(Video):
     def packet_count(self) -> int:
         if not self._cadence.has_field_packets:
             return self._whole_tally.count
-        with closing(self._open_decoder(threads=_MAX_DECODER_THREADS)) as decoder:
+        with closing(self._open_decoder(threads=MOST_THREADS)) as decoder:
             return sum(1 for _ in decoder.frames())
 
     @property

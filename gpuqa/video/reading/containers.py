@@ -27,9 +27,14 @@ _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
 _ANY_METADATA: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 
 
-def open_container(path: str, raw: RawLayout | None = None, hwaccel: HWAccel | None = None) -> InputContainer:
+def open_container(
+    path: str, raw: RawLayout | None = None, hwaccel: HWAccel | None = None, *, quickly: bool = False
+) -> InputContainer:
+    """`quickly` stops FFmpeg from decoding frames to learn their format; packets can still be counted."""
     # A name is never a URL or a pattern, and a playlist cannot reach the network.
     options = {"protocol_whitelist": "file", "pattern_type": "none", "max_pixels": str(MAX_PIXELS)}
+    if quickly:
+        options |= {"skip_frame": "all"}
     if raw:
         options |= {"video_size": f"{raw.width}x{raw.height}", "pixel_format": raw.pix_fmt}
     try:

@@ -19,10 +19,11 @@ from gpuqa.video.reading.containers import (
     open_container,
     stated_rate,
 )
+from gpuqa.video.reading.decoder_threads import MOST_THREADS
 from gpuqa.video.reading.h264_threads import HeldPictures
 from gpuqa.video.reading.raw_names import RawLayout
 from gpuqa.video.reading.slices import SliceCounts, lacks_first_row
-from gpuqa.video.reading.timing import HiddenSlots, PacketTally
+from gpuqa.video.reading.timing import RATE_SAMPLE_BYTES, RATE_SAMPLE_PACKETS, HiddenSlots, PacketTally
 
 _BROADCAST_FORMATS = ("mpegts", "mpeg", "hls")
 # These store only decoding times; FFmpeg's guesses at display times are wrong when there are B-frames.
@@ -49,9 +50,10 @@ class Decoder:
         film_grain: bool = True,
         first_pts: int | None = None,
         item: int | None = None,
+        quickly: bool = False,
     ) -> None:
         """Packets before `first_pts`, which is that of the first frame that decodes, are not counted."""
-        self.container = open_container(path, raw, hwaccel)
+        self.container = open_container(path, raw, hwaccel, quickly=quickly)
         try:
             self.stream, self.note = choose_stream(path, self.container, item)
         except BaseException:
@@ -64,7 +66,7 @@ class Decoder:
         self.has_display_times = self.is_timed and name not in _FORMATS_WITHOUT_PTS
         self.starts_mid_gop: bool | None = None
         self.left_out = 0  # Packets before the first picture.
-        self._path, self._on_damage = path, on_damage
+        self._path, self.on_damage = path, on_damage
         self._seconds_per_tick = float(self.stream.time_base or 0)
         self._in_coded_order = name in _FORMATS_WITHOUT_PTS
         self._adds_durations = name in _FORMATS_WITH_DURATIONS and bool(coded_rate(self.stream))
@@ -86,7 +88,7 @@ class Decoder:
             context.options |= {"export_side_data": "film_grain"}
         self._is_strict = not conceal and context.name != "tiff"  # TIFF would fail on any unknown tag.
         # Concealment depends on the timing of threads.
-        context.thread_count = 1 if conceal or hwaccel else threads
+        context.thread_count = 1 if conceal or hwaccel else min(threads, MOST_THREADS)
         context.thread_type = "AUTO"
         self._held = HeldPictures(context) if context.name == "h264" and context.thread_count > 1 else None
 
@@ -109,7 +111,7 @@ class Decoder:
                 if packet.is_corrupt and tally.can_splice:
                     self.discontinuity = tally.count if self.discontinuity is None else self.discontinuity
                 elif packet.is_corrupt or self._has_hidden_damage(packet):
-                    self._on_damage(f"is damaged or cut off near frame {tally.count}")
+                    self.on_damage(f"is damaged or cut off near frame {tally.count}")
                 if self.slices:
                     self.slices.add(packet, tally.count)
                 if not self.is_timed:
@@ -123,14 +125,14 @@ class Decoder:
                     self._count(packet)
                 yield packet
         except av.FFmpegError as error:
-            self._on_damage(f"cannot be read past frame {tally.count} ({error.strerror})")
+            self.on_damage(f"cannot be read past frame {tally.count} ({error.strerror})")
         tally.complete = True
 
-    def read_ahead(self, packets: int, most_bytes: int) -> None:
-        """Until the tally has that many. An unfinished `frames` goes on with them."""
+    def read_ahead(self) -> None:
+        """Until the tally has its first stamps. An unfinished `frames` goes on with those packets."""
         for packet in () if self.tally.complete else self.packets():
             self._ahead.append(packet)
-            if self.tally.count >= packets or self.tally.bytes > most_bytes:
+            if self.tally.count >= RATE_SAMPLE_PACKETS or self.tally.bytes > RATE_SAMPLE_BYTES:
                 return
 
     def _packets_to_decode(self) -> Iterator[av.Packet | None]:
@@ -155,7 +157,7 @@ class Decoder:
         first_pts, is_early = self._first_pts, self.tally.count < 2 and not self._in_coded_order
         if is_early and first_pts is not None and packet.pts is not None and packet.pts < first_pts:
             if not (self.starts_mid_gop or self.tally.count):
-                self._on_damage("is damaged in its first frame")
+                self.on_damage("is damaged in its first frame")
             self.left_out += 1
         elif self.is_shown(packet):
             duration = self.seconds(packet.duration) or 0.0
@@ -216,7 +218,7 @@ class Decoder:
                 f"{self._path}: this kind of {self.codec} is not supported by FFmpeg; decode it to Y4M first"
             )
         frame = max(self.tally.count - len(self._ahead) - 1, 0)
-        self._on_damage(f"has a decoding error near frame {frame} ({error.strerror})")
+        self.on_damage(f"has a decoding error near frame {frame} ({error.strerror})")
 
     def frames(self) -> Iterator[av.VideoFrame]:
         first_pts, has_fields = None, False
@@ -233,7 +235,7 @@ class Decoder:
             and self.has_display_times
             and not has_fields
         ):
-            self._on_damage(f"has {counted(lost, 'frame')} that cannot be decoded")
+            self.on_damage(f"has {counted(lost, 'frame')} that cannot be decoded")
 
     @property
     def may_have_hidden_an_error(self) -> bool:

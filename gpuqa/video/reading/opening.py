@@ -60,11 +60,6 @@ def open_input(
         ) from None
 
 
-def looks_compressed(name: str) -> bool:
-    """A guess, before the file is opened."""
-    return name != STANDARD_INPUT and Path(name).suffix.lower() not in (".y4m", *RAW_SUFFIXES)
-
-
 def files_of(path: str) -> list[Path]:
     """The files that an input stands for, which no output may replace."""
     return [Path(path), *listed_files(Path(path))] if Path(path).is_file() else find_images(path)

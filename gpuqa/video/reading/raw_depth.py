@@ -23,7 +23,7 @@ def _alternates(samples: np.ndarray) -> bool:
 
 def depth_remark(picture: Picture) -> str | None:
     bits = picture.format.bits
-    if bits == 8 and all(map(_alternates, picture.planes)):
+    if bits == 8 and all(map(_alternates, picture.planes[::-1])):  # The small planes first.
         return "its samples look like two bytes each, though it is read as 8 bits"
     if bits > 8 and picture.planes[1:] and 0 < max(plane.max() for plane in picture.planes) < 1 << bits - 2:
         return f"its first frame stays in the lowest quarter of {bits} bits, so it may have fewer"

@@ -8,7 +8,7 @@ import av
 from gpuqa.video.reading import bitstream
 
 _MPEG_FIRST_SLICE = re.compile(rb"\x00\x00\x01\x00.*?\x00\x00\x01([\x01-\xaf])", re.DOTALL)
-_SAMPLE_PACKETS = 24
+_SAMPLE_PACKETS = 8
 _USUAL_SHARE = 0.75
 
 
@@ -22,12 +22,13 @@ class SliceCounts:
     """Of HEVC and H.264. Only decoding tells where a slice ends, but most encoders cut all pictures alike."""
 
     def __init__(self, context: av.VideoCodecContext) -> None:
-        self._context, self._packets = context, Counter[int]()
+        self._syntax = context.codec.canonical_name, bitstream.length_size_of(context)
+        self._packets = Counter[int]()
         self._first_with: dict[int, int] = {}
 
     def add(self, packet: av.Packet, number: int) -> None:
         if self._packets.total() < _SAMPLE_PACKETS or self._usual:
-            slices = bitstream.count_slices(packet, self._context)
+            slices = bitstream.count_slices(packet, *self._syntax)
             self._packets[slices] += 1
             self._first_with.setdefault(slices, number)
 

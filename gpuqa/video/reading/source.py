@@ -6,7 +6,6 @@ from fractions import Fraction
 from typing import Self
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.machine import core_count
 from gpuqa.video.colour import Colour
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import Rectangle
@@ -15,11 +14,6 @@ from gpuqa.video.picture import Frame, Picture
 ASSUMED_FPS = Fraction(25)
 
 Wanted = Callable[[int], bool]
-
-
-def decoder_threads(decoders: int = 1) -> int:
-    """More than there are cores, since a frame's thread often waits for the frames that it refers to."""
-    return max(2, 3 * core_count() // decoders)
 
 
 class Video(ABC):

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from gpuqa.video.parsing import parse_rate
 
-RATE_SAMPLE_PACKETS = 49
+RATE_SAMPLE_PACKETS, RATE_SAMPLE_BYTES = 49, 32 << 20
 DRIFT_FRAMES = 0.75  # Times that are further apart than this differ by more than a container's rounding.
 _LEAST_SAMPLE_STEPS = 8
 _MOST_REORDERED = 16
@@ -52,7 +52,8 @@ class PacketTally:
         run[:] = min(run[0], stamp), max(run[1], stamp)
         if stamp == run[1]:
             self._last_duration = duration
-        if len(self._runs) == 1 and len(self.first_stamps) == self.count - 1 < RATE_SAMPLE_PACKETS:
+        is_sampled = self.count <= RATE_SAMPLE_PACKETS and self.bytes - size <= RATE_SAMPLE_BYTES
+        if is_sampled and len(self._runs) == 1 and len(self.first_stamps) == self.count - 1:
             self.first_stamps.append(stamp)
 
     def _starts_new_clock(self, dts: float | None) -> bool:
