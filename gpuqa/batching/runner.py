@@ -12,33 +12,22 @@ from typing import Any
 
 from gpuqa.batching.ledger import Ledger, fingerprint, frames_file, open_ledger
 from gpuqa.batching.pairs import FilePair, PairList, match_folders, read_pairs
+from gpuqa.batching.pool import BatchPool
 from gpuqa.batching.results import SUMMARY_NAME, Batch, PairResult, write_summary
 from gpuqa.batching.task import CompareTask
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath, check_outputs
 from gpuqa.core.version import __version__
 from gpuqa.core.workers.interface import Executor, Failure, pickled_if_possible
+from gpuqa.experiment.executors import choose_executor
 from gpuqa.metrics.interface import Column, Metric
 from gpuqa.scoring.files import DEFAULT_METRICS, check_pairing, find_metrics
 from gpuqa.scoring.results import Comparison
 from gpuqa.video.devices.choice import may_use_gpu
-from gpuqa.video.devices.readiness import may_have_gpu_driver
-from gpuqa.video.devices.worker import DevicePool, WorkerDevice
 from gpuqa.video.limits import check_threads
 
 # Of one reference in one task. Each has a decoder, and all are lost if the batch is killed meanwhile.
 _MOST_DISTORTED = 8
-# Loaded once for all workers.
-_READERS = "gpuqa.video.reading.images", "gpuqa_kernels.cpu.native.launch"
-
-
-class _Pool(DevicePool):
-    def __init__(self, jobs: int | None, device: str) -> None:
-        needs_torch = device != "cpu" and may_have_gpu_driver()
-        super().__init__(jobs, [*["torch"] * needs_torch, CompareTask.__module__, *_READERS], device)
-
-    def _workspace(self, folder: Path, index: int) -> Callable[[], Any]:
-        return partial(WorkerDevice, self.device_of(index))
 
 
 def batch(
@@ -76,7 +65,8 @@ def batch(
     options |= asdict(check_pairing(pairing))
     settings = _settings(chosen, options, given)
     device = "cuda" if nvdec and device == "auto" else device  # No worker may be left to the CPU.
-    with _executor(jobs, scheduler, device) as executor:  # First, so that workers start up meanwhile.
+    local = partial(BatchPool, jobs, str(device))
+    with choose_executor(scheduler, str(device), local, jobs=jobs) as executor:  # First, as workers start up.
         listed = _list_pairs(pairs, distorted, folder)
         with open_ledger(folder) as ledger:
             run = _Run(folder, ledger, listed.pairs, settings)
@@ -89,16 +79,6 @@ def batch(
             found = Batch(results, _columns(chosen, results), run.reused, listed.unpaired, listed.notes)
             write_summary(found, folder)
     return found
-
-
-def _executor(jobs: int | None, scheduler: Any, device: str) -> Executor:
-    if scheduler is None:
-        return _Pool(jobs, str(device))
-    if jobs is not None:
-        raise GpuqaError("--jobs is for local workers; leave it out with --scheduler")
-    from gpuqa.experiment.cluster import DaskCluster
-
-    return DaskCluster(scheduler, device=str(device))
 
 
 def _list_pairs(pairs: Any, distorted: StrPath | None, folder: Path) -> PairList:

@@ -102,7 +102,10 @@ def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Iterable[Any]
     with _text_output(path) as file:
         writer = csv.writer(file)
         writer.writerow(map(csv_cell, header))
-        writer.writerows(map(csv_cell, row) for row in rows)
+        # Most cells are plain numbers, and a call for each would take longer than writing them.
+        writer.writerows(
+            [each if type(each) is float and each == each else csv_cell(each) for each in row] for row in rows
+        )
 
 
 def csv_cell(value: Any) -> Any:

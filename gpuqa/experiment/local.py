@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.outputs import StrPath
-from gpuqa.core.workers.interface import Executor as Executor
 from gpuqa.video.devices.choice import may_use_gpu
 from gpuqa.video.devices.worker import DevicePool
 

@@ -79,19 +79,13 @@ def compare(
         pairs.start(max(plan.neighbours for plan in plans), head_start=may_use_gpu(device))
         device = stack.enter_context(made_current(device))  # Only now: decoders run while torch loads.
         limit = _batch_limit(pairs, plans, device, batch_size)
-        groups: dict[
-            tuple[int, bool], dict[int, Plan]
-        ] = {}  # By the reference's version, and whether in RGB.
-        for at, each in enumerate(pairs.inputs):
-            for plan in by_input[at]:
-                groups.setdefault((each.version, plan.setup.colour.rgb), {})[at] = plan
         engines = [
             (
                 stack.enter_context(Engine(list(members.values()), device, limit, threads)),
                 list(members),
                 is_rgb,
             )
-            for (_, is_rgb), members in groups.items()
+            for (_, is_rgb), members in _engine_groups(pairs, by_input).items()
         ]
         for step in with_progress(pairs) if progress else pairs:
             for engine, members, is_rgb in engines:
@@ -150,6 +144,17 @@ def _nvdec_on(device: "str | torch.device") -> "Nvdec":
     from gpuqa.video.reading.nvdec import Nvdec
 
     return Nvdec(resolve_device(device))
+
+
+def _engine_groups(
+    pairs: Pairing, by_input: Sequence[Sequence[Plan]]
+) -> dict[tuple[int, bool], dict[int, Plan]]:
+    """The plans of the inputs that meet the same version of the reference, in YUV or in RGB."""
+    groups: dict[tuple[int, bool], dict[int, Plan]] = {}
+    for at, (each, plans) in enumerate(zip(pairs.inputs, by_input, strict=True)):
+        for plan in plans:
+            groups.setdefault((each.version, plan.setup.colour.rgb), {})[at] = plan
+    return groups
 
 
 def _is_short(pairs: Pairing, plans: Sequence[Plan], threads: int | None) -> bool:

@@ -34,6 +34,10 @@ def command(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Score many pairs of videos, on all cores and GPUs."""
+    if scheduler is None:
+        from gpuqa.batching.pool import BatchPool
+
+        BatchPool(jobs, context.params["device"]).close()  # Its fork server stays, and imports while we do.
     from gpuqa.batching.runner import batch
     from gpuqa.cli.progress import progress_display
 

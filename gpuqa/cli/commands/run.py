@@ -2,6 +2,7 @@
 
 import importlib
 import threading
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -42,22 +43,16 @@ def command(
 ) -> None:
     """Encode clips with several codecs, score every encode, and report where each codec is weak."""
     from gpuqa.cli import run_output
-    from gpuqa.experiment import DaskCluster, Executor, load_experiment
+    from gpuqa.experiment import load_experiment
+    from gpuqa.experiment.executors import choose_executor
     from gpuqa.experiment.local import SCRATCH_NAME, pool_for
 
     if out is None and not dry_run:
         raise GpuqaError("a run needs a folder for its results; give --out DIR")
-    if scheduler is not None and (jobs is not None or scratch):
-        raise GpuqaError("--jobs and --scratch are for local workers; leave them out with --scheduler")
     checked = load_experiment(experiment, clips or (), changes or ())
-    executor: Executor
-    if scheduler is not None:
-        executor = DaskCluster(scheduler, device=device)
-    else:
-        scratch = scratch or (out / SCRATCH_NAME if out and not dry_run else None)
-        executor = pool_for(checked.config, backend, jobs, device, scratch)
-
-    with executor:
+    folder = scratch or (out / SCRATCH_NAME if out and not dry_run else None)
+    local = partial(pool_for, checked.config, backend, jobs, device, folder)
+    with choose_executor(scheduler, device, local, jobs=jobs, scratch=scratch) as executor:
         from gpuqa.experiment import preview_experiment, run_experiment
 
         if out is None or dry_run:

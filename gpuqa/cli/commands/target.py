@@ -2,6 +2,7 @@
 
 import tempfile
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -50,7 +51,7 @@ def command(
     """Find the setting at which an encoder just reaches a score."""
     from gpuqa.cli import target_output
     from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs, write_json
-    from gpuqa.experiment import DaskCluster
+    from gpuqa.experiment.executors import choose_executor
     from gpuqa.experiment.local import pool_for
     from gpuqa.experiment.store import STORE_NAME
     from gpuqa.targeting.finding import find_settings
@@ -61,8 +62,6 @@ def command(
     from gpuqa.targeting.samples import Sampling
     from gpuqa.video import PairingOptions
 
-    if scheduler is not None and jobs is not None:
-        raise GpuqaError("--jobs is for local workers; leave it out with --scheduler")
     reading = {"size": size, "pix_fmt": pix_fmt, "fps": fps, "start": start, "frames": frames}
     reading |= {"crop": crop, "scale": scale, "no_film_grain": no_film_grain}
     PairingOptions(**reading)  # type: ignore[arg-type]  # Its errors name the flags.
@@ -80,11 +79,8 @@ def command(
     config = request.experiment(sources[0]).config
     with ExitStack() as stack:
         folder = out / PROBES_NAME if out else Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        executor = stack.enter_context(
-            pool_for(config, backend, jobs, device)
-            if scheduler is None
-            else DaskCluster(scheduler, device=device)
-        )
+        local = partial(pool_for, config, backend, jobs, device)
+        executor = stack.enter_context(choose_executor(scheduler, device, local, jobs=jobs))
         prober = Prober(request, folder, executor, backend)
         answers = find_settings(
             list(dict.fromkeys(sources)), prober, target_output.probe_printer(request.goal)

@@ -1,6 +1,7 @@
 """The life of a local worker process."""
 
 import ctypes
+import gc
 import importlib
 import multiprocessing
 import os
@@ -35,6 +36,7 @@ def serve(
     threading.Thread(target=_stop_when_orphaned, daemon=True).start()
     for name in preload:  # The fork server may have been started for another pool.
         importlib.import_module(name)
+    gc.freeze()  # Scanning what was imported would take time, and copy the pages that workers share.
     _keep_freed_memory()
     workspace = make_workspace()
     try:
