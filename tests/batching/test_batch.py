@@ -57,7 +57,7 @@ def tasks(files, monkeypatch):
         def close(self):
             pass
 
-    monkeypatch.setattr(runner, "_executor", lambda *_: Here())
+    monkeypatch.setattr(runner, "BatchPool", lambda *_: Here())
     return seen
 
 

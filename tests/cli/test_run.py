@@ -77,7 +77,7 @@ def test_a_dry_run_gives_the_encodes_and_the_time(run, tmp_path):
         (["--jobs", 0], "--jobs 0"),
         (["--device", "cuda:99"], "device cuda:99"),
         (["--backend", "numbaa"], "did you mean 'numba'"),
-        (["--scheduler", "", "--jobs", 2], "leave them out"),
+        (["--scheduler", "", "--jobs", 2], "--jobs is for local workers"),
         (["--scheduler", ""], "address is empty"),
     ],
 )
