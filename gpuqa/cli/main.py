@@ -9,14 +9,11 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from types import SimpleNamespace
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.plain_line import plain_arguments
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.version import __version__
 
 COMMANDS = (
     *("compare", "batch", "inspect", "modify", "synth", "run", "target", "report", "bdrate"),
@@ -27,52 +24,25 @@ _BROKEN_PIPE = 141  # As a shell reports SIGPIPE.
 _TIMED_COMMANDS = "compare", "batch"  # Those whose start-up users notice.
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"gpuqa {__version__}")
-        raise typer.Exit
-
-
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    """Score video, and find out which codec is better and which part of it is weak."""
-
-
-def _build_app(names: Sequence[str]) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,  # Rich alone would use up the time allowed for --help.
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    )
-    app.callback()(_root)
-    for name in names:
-        app.command(name)(_command(name))
-    return app
-
-
-def _command(name: str) -> Callable[..., None]:
-    return importlib.import_module(f"gpuqa.cli.commands.{name}").command
+def load_commands(names: Sequence[str] = COMMANDS) -> dict[str, Callable[..., None]]:
+    return {name: importlib.import_module(f"gpuqa.cli.commands.{name}").command for name in names}
 
 
 def _dispatch(arguments: Sequence[str]) -> None:
     name = arguments[0] if arguments else ""
-    if name in _TIMED_COMMANDS and (given := plain_arguments(_command(name), arguments[1:])):
-        _command(name)(context=SimpleNamespace(params=given), **given)
+    commands = load_commands([name] if name in COMMANDS else COMMANDS)
+    if name in _TIMED_COMMANDS and (given := plain_arguments(commands[name], arguments[1:])):
+        commands[name](context=SimpleNamespace(params=given), **given)
     else:
-        _build_app([name] if name in COMMANDS else COMMANDS)(args=list(arguments), prog_name="gpuqa")
+        from gpuqa.cli.app import build_app
+
+        build_app(commands)(args=list(arguments), prog_name="gpuqa")
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
     try:
         _dispatch(arguments)
-    except typer.Exit as stop:
-        return stop.exit_code
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     except GpuqaError as error:

@@ -4,12 +4,11 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
-
+from gpuqa.cli.parameters import Option
 from gpuqa.core.errors import GpuqaError
 
 if TYPE_CHECKING:
@@ -79,19 +78,24 @@ def with_flags_of(*groups: Command, without: str = "") -> Callable[[Command], Co
     """Give a command the parameters of those functions too. It finds their values in `context.params`."""
 
     def decorate(command: Command) -> Command:
-        own = inspect.signature(command)
+        own = inspect.signature(command).parameters.values()
         shared = [each for group in groups for each in inspect.signature(group).parameters.values()]
-        every = [*own.parameters.values(), *(each for each in shared if each.name != without)]
-
-        @functools.wraps(command)
-        def wrapper(**given: Any) -> None:
-            command(**{name: given[name] for name in own.parameters})
-
-        wrapper.__signature__ = own.replace(parameters=every)  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {each.name: each.annotation for each in every}
-        return wrapper
+        return with_parameters(command, [*own, *(each for each in shared if each.name != without)])
 
     return decorate
+
+
+def with_parameters(command: Command, parameters: Sequence[inspect.Parameter]) -> Command:
+    """`command` under another signature, which must have all of its own names."""
+    own = inspect.signature(command)
+
+    @functools.wraps(command)
+    def wrapper(**given: Any) -> None:
+        command(**{name: given[name] for name in own.parameters})
+
+    wrapper.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapper
 
 
 def metric_options(settings: Iterable[str]) -> dict[str, dict[str, str]]:

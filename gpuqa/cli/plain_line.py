@@ -1,4 +1,4 @@
-"""Reading a plain command line without Typer's parser, whose conversions load pydantic.
+"""Reading a plain command line without Typer, which is slow to import and loads pydantic.
 
 That takes as long as scoring a hundred HD frames. Help, mistakes and rare spellings are left to Typer.
 """
@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
-import typer
+from gpuqa.cli.parameters import Argument
 
 
 class _Parameter(NamedTuple):
@@ -38,13 +38,11 @@ def plain_arguments(command: Callable[..., None], words: Sequence[str]) -> dict[
 
 
 def _described(parameter: inspect.Parameter) -> _Parameter:
-    kind, info = get_args(parameter.annotation)
+    kind, declared = get_args(parameter.annotation)
     kind = get_args(kind)[0] if type(None) in get_args(kind) else kind
-    if isinstance(info, typer.models.ArgumentInfo):
+    if isinstance(declared, Argument):
         return _Parameter(parameter.name, kind, ())
-    # Inside Annotated, an option's first flag stands where its default would.
-    flags = tuple(each for each in (info.default, *(info.param_decls or ())) if isinstance(each, str))
-    return _Parameter(parameter.name, kind, flags or (f"--{parameter.name.replace('_', '-')}",))
+    return _Parameter(parameter.name, kind, declared.flags or (f"--{parameter.name.replace('_', '-')}",))
 
 
 def _read(parameters: Sequence[_Parameter], words: Sequence[str]) -> dict[str, Any]:

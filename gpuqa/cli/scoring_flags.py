@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
-
 from gpuqa.cli import options
+from gpuqa.cli.parameters import Option
 
 if TYPE_CHECKING:
     from gpuqa.scoring.thresholds import Threshold

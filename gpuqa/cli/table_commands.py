@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
 from gpuqa.cli.console import print_table, printable
+from gpuqa.cli.parameters import Option
 from gpuqa.core.errors import GpuqaError
 
 if TYPE_CHECKING:

@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
-
 from gpuqa.cli.console import print_notes, printable
+from gpuqa.cli.parameters import Argument
 
 if TYPE_CHECKING:
     from gpuqa.modify.files import WrittenVideo

@@ -82,7 +82,7 @@ def stand_in_gpu() -> Iterator[None]:
 def milliseconds_for_a_pair(ref: Path, dist: Path, metrics: str) -> tuple[float, float]:
     """Of the main thread and of all threads, over the whole call, with the opening of the files."""
     main, process = time.thread_time(), time.process_time()
-    with np.errstate(invalid="ignore"):  # The sums are all zero.
+    with np.errstate(all="ignore"):  # No kernel has filled the sums.
         found = gpuqa.compare(ref, dist, metrics, device="cuda", backend="triton")
     scale = 1000 / found.results[0].frames
     return (time.thread_time() - main) * scale, (time.process_time() - process) * scale

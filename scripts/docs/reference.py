@@ -14,7 +14,8 @@ from typing import Any
 
 import typer
 
-from gpuqa.cli.main import COMMANDS, _build_app
+from gpuqa.cli.app import build_app
+from gpuqa.cli.main import load_commands
 from gpuqa.cli.options import Command, pairing_flags
 from gpuqa.cli.scoring_flags import scoring_flags
 from gpuqa.core.outputs import write_text
@@ -95,7 +96,7 @@ def option_table(parameters: Iterable[Any]) -> str:
 
 
 def commands_page() -> Iterator[str]:
-    commands = typer.main.get_command(_build_app(COMMANDS)).commands  # type: ignore[attr-defined]
+    commands = typer.main.get_command(build_app(load_commands())).commands  # type: ignore[attr-defined]
     of_compare = {each.name: each for each in commands["compare"].params}
     shared = {title: list(inspect.signature(flags).parameters) for title, flags in SHARED_OPTIONS.items()}
     yield "# Commands"

@@ -6,9 +6,9 @@ import subprocess
 import sys
 
 import pytest
-import typer
 from hypothesis import example, given, settings, strategies
 
+from gpuqa.cli.app import build_app
 from gpuqa.cli.plain_line import plain_arguments
 
 PIECES = [
@@ -25,9 +25,7 @@ def by_typer(command, words):
     def record(context, **values):
         seen.update(values)
 
-    app = typer.Typer(add_completion=False)
-    app.command()(record)
-    app(args=words, standalone_mode=False)
+    build_app({"record": record})(args=["record", *words], standalone_mode=False)
     return seen
 
 
@@ -51,7 +49,7 @@ def test_help_and_mistakes_are_left_to_typer(line):
     )
 
 
-def test_a_plain_compare_loads_no_pydantic(moving_clip):
-    script = "import sys; from gpuqa.cli.main import run; print(run(sys.argv[1:]), 'pydantic' in sys.modules)"
+def test_a_plain_compare_loads_no_typer(moving_clip):
+    script = "import sys; from gpuqa.cli.main import run; print(run(sys.argv[1:]), 'typer' in sys.modules)"
     line = [sys.executable, "-c", script, "compare", moving_clip, moving_clip, "-m", "psnr", "--frames=2"]
     assert subprocess.check_output(line, text=True).split()[-2:] == ["0", "False"]

@@ -57,9 +57,10 @@ def names(documented=None):
 def flags():
     import typer
 
-    from gpuqa.cli.main import COMMANDS, _build_app
+    from gpuqa.cli.app import build_app
+    from gpuqa.cli.main import load_commands
 
-    commands = typer.main.get_command(_build_app(COMMANDS)).commands
+    commands = typer.main.get_command(build_app(load_commands())).commands
     return {
         name: {flag: str(each.default) for each in command.params for flag in each.opts}
         for name, command in commands.items()

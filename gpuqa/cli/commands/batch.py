@@ -6,11 +6,9 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-from typer import Argument, Option
-
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes, print_table
+from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.scoring_flags import scoring_flags, scoring_keywords, thresholds
 from gpuqa.core.wording import counted
 
@@ -22,7 +20,7 @@ _WORST_SHOWN, _NOTES_SHOWN = 10, 10
 
 @options.with_flags_of(scoring_flags, options.pairing_flags)
 def command(
-    context: typer.Context,
+    context: Context,
     pairs: Annotated[
         Path, Argument(metavar="PAIRS.csv|REF_DIR", help="A table with reference and distorted, or a folder.")
     ],
@@ -65,7 +63,7 @@ def command(
     write_batch_report(found, out / "report.html", failed, typed)
     _print_results(found, out)
     print_notes(failed, "failed")
-    raise typer.Exit(1 if failed or found.failures else 0)
+    raise SystemExit(1 if failed or found.failures else 0)
 
 
 def _print_results(found: "Batch", out: Path) -> None:

@@ -5,18 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-from typer import Argument, Option
-
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
+from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.scoring_flags import scoring_flags, scoring_keywords, thresholds
 from gpuqa.video.reading.head_start import head_start
 
 
 @options.with_flags_of(scoring_flags, options.pairing_flags)
 def command(
-    context: typer.Context,
+    context: Context,
     reference: Annotated[
         str, Argument(metavar="REF", help="A video, an image or folder, or - for piped Y4M.")
     ],
@@ -78,4 +76,4 @@ def _compare(
     checks = (limit.failure(each.path, each.summary) for each in comparison.results for limit in limits)
     failures = list(filter(None, checks))
     print_notes(failures, "failed")
-    raise typer.Exit(1 if failures else 0)
+    raise SystemExit(1 if failures else 0)

@@ -6,11 +6,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-import typer
-from typer import Argument, Option
-
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
+from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.table_commands import print_tables, split_names
 from gpuqa.core.errors import GpuqaError
 from gpuqa.report.inspection.request import check_column, check_inputs, check_request
@@ -19,7 +17,7 @@ from gpuqa.report.pictures import DEFAULT_GAIN
 
 @options.with_flags_of(options.pairing_flags)
 def command(
-    context: typer.Context,
+    context: Context,
     reference: Annotated[str, Argument(metavar="REF", help="The reference video.")],
     distorted: Annotated[str, Argument(metavar="DIST", help="The distorted video.")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the pictures.")],

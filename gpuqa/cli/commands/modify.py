@@ -1,8 +1,7 @@
 from typing import Annotated
 
-from typer import Argument, Option
-
 from gpuqa.cli import options
+from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.video_output import Output, print_written
 
 

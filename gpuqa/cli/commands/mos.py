@@ -4,10 +4,9 @@ import re
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 from gpuqa.cli import options, table_commands
 from gpuqa.cli.console import print_notes
+from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import column_roles, conditions, print_tables, split_names
 from gpuqa.core.errors import GpuqaError
 

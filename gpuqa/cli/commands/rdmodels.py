@@ -1,10 +1,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Option
-
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
+from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.table_commands import Decimal, Encoding, print_tables, split_names
 from gpuqa.core.errors import GpuqaError
 

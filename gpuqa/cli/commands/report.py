@@ -1,10 +1,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
-
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes, printable
+from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import print_tables
 from gpuqa.core.errors import GpuqaError
 

@@ -6,10 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
-
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.options import Backend, Device, Jobs, Scheduler
+from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.progress import progress_display
 from gpuqa.core.errors import GpuqaError
 
@@ -68,7 +67,7 @@ def command(
     too_slow = _write_results(out)
     run_output.print_outcome(outcome, out)
     if outcome.failures or too_slow:
-        raise Exit(1)
+        raise SystemExit(1)
 
 
 def _load_report_libraries() -> None:

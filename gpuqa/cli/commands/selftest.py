@@ -3,11 +3,9 @@
 import warnings
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-from typer import Option
-
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes, print_table
+from gpuqa.cli.parameters import Option
 from gpuqa.core.errors import GpuqaError
 
 if TYPE_CHECKING:
@@ -66,7 +64,7 @@ def command(
     ]
     print_notes(faults, "failed")
     if faults:
-        raise typer.Exit(1)
+        raise SystemExit(1)
 
 
 def _run(trial: "Trial", height: int, width: int) -> Row:

@@ -4,16 +4,14 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
-from typer import Argument, Option
-
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes, print_table
+from gpuqa.cli.parameters import Argument, Context, Option
 
 
 @options.with_flags_of(options.pairing_flags, without="every")
 def command(
-    context: typer.Context,
+    context: Context,
     reference: Annotated[str, Argument(metavar="REF", help="The original video.")],
     distorted: Annotated[list[str], Argument(metavar="DIST...", help="Its encodes.")],
     out: Annotated[Path, Option(metavar="DIR", help="A folder for the study.")],

@@ -1,8 +1,7 @@
 from typing import Annotated
 
-from typer import Option
-
 from gpuqa.cli import options
+from gpuqa.cli.parameters import Option
 from gpuqa.cli.video_output import Output, print_written
 from gpuqa.core.errors import GpuqaError
 

@@ -6,9 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
-
 from gpuqa.cli import options
+from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import assignments
 from gpuqa.core.errors import GpuqaError
 
@@ -90,4 +89,6 @@ def command(
     if json:
         write_json(json, document(request, answers))
     target_output.print_answers(request, answers, quietly=str(json) == STANDARD_OUTPUT)
-    raise Exit(2 if all(each.error for each in answers) else int(not all(each.reached for each in answers)))
+    raise SystemExit(
+        2 if all(each.error for each in answers) else int(not all(each.reached for each in answers))
+    )
