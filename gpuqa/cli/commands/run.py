@@ -9,7 +9,7 @@ from typing import Annotated
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.options import Backend, Device, Jobs, Scheduler
 from gpuqa.cli.parameters import Argument, Option
-from gpuqa.cli.progress import progress_display
+from gpuqa.cli.progress import Progress, progress_display
 from gpuqa.core.errors import GpuqaError
 
 
@@ -59,21 +59,32 @@ def command(
                 preview_experiment(checked, out, executor=executor, backend=backend, retime=retime)
             )
             return
-        threading.Thread(target=_load_report_libraries, name="gpuqa-imports").start()
-        with progress_display("encodes") as progress:
+        loading = threading.Thread(target=_load_the_report, name="gpuqa-imports")
+        with progress_display("encodes") as show:
+
+            def progress(state: Progress) -> None:
+                if not loading.ident:  # Any sooner, it would hold up the planning that the workers wait for.
+                    loading.start()
+                show(state)
+
             outcome = run_experiment(
                 checked, out, executor=executor, backend=backend, retime=retime, progress=progress
             )
+    if loading.ident:
+        loading.join()
     too_slow = _write_results(out)
     run_output.print_outcome(outcome, out)
     if outcome.failures or too_slow:
         raise SystemExit(1)
 
 
-def _load_report_libraries() -> None:
-    """Now, beside the encodes. Afterwards it would take seconds in which all other cores stand idle."""
-    for name in ("scipy.interpolate", "altair"):
+def _load_the_report() -> None:
+    """Beside the encodes. Afterwards it would take seconds in which all other cores stand idle."""
+    from gpuqa.report.html import load_templates
+
+    for name in ("scipy.interpolate", "gpuqa.report.run.page"):
         importlib.import_module(name)
+    load_templates()
 
 
 def _write_results(out: Path) -> bool:
