@@ -61,7 +61,7 @@ def start_up_rows(hd: Footage, device: str, rounds: int) -> list[list[str]]:
         "`gpuqa --help`": [*GPUQA, "--help"],
     }
     jobs = {name: partial(command_seconds, *each) for name, each in commands.items()}
-    seconds = median_seconds(jobs, 2 * rounds)
+    seconds = median_seconds(jobs, rounds)
     return [
         [name, f"{each:.2f} s", f"{each / seconds[f'`{IMPORTS}`']:.2f}"] for name, each in seconds.items()
     ]
@@ -72,7 +72,7 @@ def main() -> None:
     parser.add_argument("clip", type=Path, help="real 1080p video; it is looped")
     parser.add_argument("--frames", type=int, default=300)
     parser.add_argument("--crf", type=int, default=28, help="of the H.264 encode")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=21)
     parser.add_argument("--device", default="auto")
     given = parser.parse_args()
     how = given.device, given.rounds
