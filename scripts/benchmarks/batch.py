@@ -10,7 +10,7 @@ from pathlib import Path
 
 from footage import GPUQA, Footage, Process, ffmpeg_filters, measure
 from pipeline import METRICS
-from timing import median_seconds, print_table
+from timing import mean_seconds, print_table
 
 from gpuqa.core.machine import core_count
 
@@ -43,7 +43,7 @@ def main() -> None:
     parser.add_argument("clip", type=Path, help="real video")
     parser.add_argument("--pairs", type=int, default=200)
     parser.add_argument("--frames", type=int, default=30)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=11)
     parser.add_argument("--device", default="auto")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
@@ -53,7 +53,7 @@ def main() -> None:
         linked_pairs(footage, many, 10 * given.pairs)
         ours(few, given.device)  # So that no kernel is left to compile.
         jobs = {"gpuqa": lambda: ours(few, given.device).seconds, "FFmpeg": lambda: theirs(pairs)}
-        short, loop = median_seconds(jobs, given.rounds).values()
+        short, loop = mean_seconds(jobs, given.rounds).values()
         peak, long = ours(few, given.device).peak_megabytes, ours(many, given.device)
     rows = [
         [f"{given.pairs:,}", f"{short:.1f} s", f"{peak:.0f} MB", f"{loop:.1f} s", f"{loop / short:.2f}x"],

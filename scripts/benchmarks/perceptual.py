@@ -40,7 +40,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", type=Path, help="real 1080p video; it is looped")
     parser.add_argument("--metrics", nargs="+", choices=FRAMES, default=list(FRAMES))
-    parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--device", default="auto")
     parser.add_argument("--vszip-python", type=Path, help="a Python that has vapoursynth-vszip and numpy")
     given, rows = parser.parse_args(), []

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from footage import FFMPEG, GPUQA, Footage, Word, command_seconds, ffmpeg_filters, measure
-from timing import median_seconds, print_table, seconds_of
+from timing import mean_seconds, print_table, seconds_of
 
 import gpuqa
 
@@ -42,7 +42,7 @@ def pair_row(title: str, ref: Path, dist: Path, frames: int, device: str, rounds
         "our call": lambda: seconds_of(lambda: gpuqa.compare(ref, dist, METRICS, device=device)),
         "their start": lambda: measure(*one_frame).seconds,
     }
-    ours, theirs, our_call, their_start = median_seconds(jobs, rounds).values()
+    ours, theirs, our_call, their_start = mean_seconds(jobs, rounds).values()
     whole = f"{ours:.2f} s", f"{theirs:.2f} s", f"{theirs / ours:.2f}x"
     return [
         title,
@@ -61,7 +61,7 @@ def start_up_rows(hd: Footage, device: str, rounds: int) -> list[list[str]]:
         "`gpuqa --help`": [*GPUQA, "--help"],
     }
     jobs = {name: partial(command_seconds, *each) for name, each in commands.items()}
-    seconds = median_seconds(jobs, rounds)
+    seconds = mean_seconds(jobs, rounds)
     return [
         [name, f"{each:.2f} s", f"{each / seconds[f'`{IMPORTS}`']:.2f}"] for name, each in seconds.items()
     ]

@@ -4,11 +4,22 @@ import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+Jobs = Mapping[str, Callable[[], float]]
 
-def median_seconds(jobs: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
-    """The jobs take turns, so that a change in the machine's load falls on all alike."""
+
+def _in_turns(jobs: Jobs, rounds: int) -> dict[str, list[float]]:
+    """So that a change in the machine's load falls on all alike."""
     times = [{name: job() for name, job in jobs.items()} for _ in range(rounds)]
-    return {name: statistics.median(one[name] for one in times) for name in jobs}
+    return {name: [one[name] for one in times] for name in jobs}
+
+
+def median_seconds(jobs: Jobs, rounds: int) -> dict[str, float]:
+    return {name: statistics.median(times) for name, times in _in_turns(jobs, rounds).items()}
+
+
+def mean_seconds(jobs: Jobs, rounds: int) -> dict[str, float]:
+    """For close races. Where a machine flips between two speeds, two medians can fall on different ones."""
+    return {name: statistics.mean(times) for name, times in _in_turns(jobs, rounds).items()}
 
 
 def seconds_of(work: Callable[[], object]) -> float:
