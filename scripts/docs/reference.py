@@ -87,6 +87,7 @@ def option_table(parameters: Iterable[Any]) -> str:
         is_argument = each.param_type_name == "argument"
         flags = "" if is_argument else ", ".join(sorted(each.opts, key=len))
         value = "" if not is_argument and each.is_flag else each.metavar or each.name.upper()
+        value += "..." * (each.nargs == -1)
         has_default = each.default is not None and each.default is not False and each.default != ""
         default = f"`{each.default}`" if has_default else "required" * each.required
         meaning = re.sub(r"--[a-z-]+( \w+=\w+)?", r"`\g<0>`", each.help or "")

@@ -26,7 +26,7 @@ def command(
     ],
     out: Annotated[Path, Option(metavar="DIR", help="Where results go. Run again to resume.")],
     distorted: Annotated[
-        Path | None, Argument(metavar="[DIST_DIR]", help="Distorted files, matched to REF_DIR by name.")
+        Path | None, Argument(metavar="DIST_DIR", help="Distorted files, matched to REF_DIR by name.")
     ] = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,

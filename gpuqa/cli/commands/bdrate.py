@@ -12,7 +12,7 @@ from gpuqa.cli.table_commands import column_roles, conditions, print_tables, spl
 def command(
     points: Annotated[
         list[Path],
-        Argument(metavar="POINTS...", help="CSV, workbooks or compare's JSON, with a row for each encode."),
+        Argument(metavar="POINTS", help="CSV, workbooks or compare's JSON, with a row for each encode."),
     ],
     reference: Annotated[str, Option(metavar="CODEC", help="The codec that the others are compared with.")],
     method: Annotated[

@@ -20,7 +20,7 @@ def command(
     ],
     distorted: Annotated[
         list[str] | None,
-        Argument(metavar="[DIST]...", help="The videos to score against it. cambi needs none."),
+        Argument(metavar="DIST", help="The videos to score against it. cambi needs none."),
     ] = None,
     json_path: options.JsonPath = None,
     csv_path: Annotated[

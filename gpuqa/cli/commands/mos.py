@@ -14,7 +14,7 @@ from gpuqa.core.errors import GpuqaError
 def command(
     ratings: Annotated[
         list[Path],
-        Argument(metavar="RATINGS...", help="Viewers' CSV files, a folder of them, or your own table."),
+        Argument(metavar="RATINGS", help="Viewers' CSV files, a folder of them, or your own table."),
     ],
     objective: Annotated[
         list[Path] | None,

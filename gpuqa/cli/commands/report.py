@@ -14,7 +14,7 @@ SIDE_BY_SIDE = Path("side-by-side.html")
 
 
 def command(
-    directories: Annotated[list[Path], Argument(metavar="DIR...", help="Folders that `gpuqa run` wrote.")],
+    directories: Annotated[list[Path], Argument(metavar="DIR", help="Folders that `gpuqa run` wrote.")],
     out: Annotated[
         Path | None,
         Option(

@@ -18,7 +18,7 @@ def command(
     clips: Annotated[
         list[Path] | None,
         Argument(
-            metavar="[CLIP]...", help="Videos to use instead of the file's, with its first sequence's keys."
+            metavar="CLIP", help="Videos to use instead of the file's, with its first sequence's keys."
         ),
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where results go. Run again to resume.")] = None,

@@ -13,7 +13,7 @@ from gpuqa.cli.parameters import Argument, Context, Option
 def command(
     context: Context,
     reference: Annotated[str, Argument(metavar="REF", help="The original video.")],
-    distorted: Annotated[list[str], Argument(metavar="DIST...", help="Its encodes.")],
+    distorted: Annotated[list[str], Argument(metavar="DIST", help="Its encodes.")],
     out: Annotated[Path, Option(metavar="DIR", help="A folder for the study.")],
     protocol: Annotated[str, Option(metavar="NAME", help="dsis, sscqe or pairs.")] = "dsis",
 ) -> None:

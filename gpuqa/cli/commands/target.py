@@ -34,7 +34,7 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="Keep the probes here, f
 
 
 def command(
-    sources: Annotated[list[Path], Argument(metavar="SRC...", help="The videos to encode.")],
+    sources: Annotated[list[Path], Argument(metavar="SRC", help="The videos to encode.")],
     encoder: Annotated[str, Option(metavar="NAME", help="Such as libx264, libx265 or libsvtav1.")],
     value: Annotated[float, Option(metavar="V", help="The score to reach.")],
     metric: Metric = "vmaf", tolerance: Tolerance = None, metric_option: MetricOptions = None,
