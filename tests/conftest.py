@@ -43,6 +43,15 @@ def pytest_collection_finish():
     gc.set_threshold(100_000, 20, 100)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def warm_fork_server():
+    """The first pool decides what it holds. Were that one without torch, each later worker would load it."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        from gpuqa.core.workers.pool import ProcessPool
+
+        ProcessPool(1, ["torch", "gpuqa.experiment.work.tasks", "gpuqa.batching.task"]).close()
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("gpu"):
         import torch

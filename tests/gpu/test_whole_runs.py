@@ -142,9 +142,10 @@ def reserved_at_each_point(machine, points, count):
     return reserved[-count:]
 
 
-def test_reserved_memory_is_flat_over_200_points(gpus, points):
-    reserved = reserved_at_each_point(gpus(), points, 200)
-    assert len(reserved) == 200 and len(set(reserved[2:])) == 1 and all(reserved[-1])
+@pytest.mark.parametrize("count", [20, pytest.param(200, marks=pytest.mark.slow)])
+def test_reserved_memory_is_flat_over_many_points(gpus, points, count):
+    reserved = reserved_at_each_point(gpus(), points, count)
+    assert len(reserved) == count and len(set(reserved[2:])) == 1 and all(reserved[-1])
 
 
 def test_a_stream_for_each_point_is_caught(gpus, points, monkeypatch):
