@@ -17,9 +17,7 @@ def command(
     experiment: Annotated[Path, Argument(metavar="EXPERIMENT.toml", help="What to encode, and how.")],
     clips: Annotated[
         list[Path] | None,
-        Argument(
-            metavar="CLIP", help="Videos to use instead of the file's, with its first sequence's keys."
-        ),
+        Argument(metavar="CLIP", help="Videos to use instead of the file's, with its first sequence's keys."),
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where results go. Run again to resume.")] = None,
     jobs: Jobs = None,
