@@ -53,7 +53,7 @@ class Prefetcher(Generic[Item]):
         self._may_block = may_block
         # Waking the consumer for several items at a time keeps its code in the processor's caches.
         self._burst = 1 if may_block else _BURST
-        self._closed = self._finished = self._is_full = False
+        self._closed = self._finished = self._may_wait = False
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._produce, args=(items,), name="gpuqa-decode", daemon=True)
         self._thread.start()
@@ -65,10 +65,10 @@ class Prefetcher(Generic[Item]):
                     self._queue.append(item)
                     if len(self._queue) >= min(self._burst, self._depth):
                         self._changed.notify()
+                    self._may_wait = True  # Before counting, or the queue could be emptied with no wake-up.
                     while len(self._queue) >= self._depth and not self._closed:
-                        self._is_full = True
                         self._changed.wait()
-                    self._is_full = False
+                    self._may_wait = False
                     if self._closed:
                         return
         except BaseException as error:  # Raised in the consumer, after the items that came before it.
@@ -82,7 +82,7 @@ class Prefetcher(Generic[Item]):
         return self
 
     def __next__(self) -> Item:
-        if self._queue and not self._is_full:  # Nobody needs waking, and a deque needs no lock.
+        if self._queue and not self._may_wait:  # Nobody needs waking, and a deque needs no lock.
             return self._queue.popleft()
         with self._changed:
             self._depth = min(self._depth, _STEADY_DEPTH)
