@@ -49,7 +49,8 @@ def test_help_and_mistakes_are_left_to_typer(line):
     )
 
 
-def test_a_plain_compare_loads_no_typer(moving_clip):
-    script = "import sys; from gpuqa.cli.main import run; print(run(sys.argv[1:]), 'typer' in sys.modules)"
+def test_a_plain_compare_loads_neither_pydantic_nor_typer(moving_clip):
+    loaded = "'pydantic' in sys.modules or 'typer' in sys.modules"
+    script = f"import sys; from gpuqa.cli.main import run; print(run(sys.argv[1:]), {loaded})"
     line = [sys.executable, "-c", script, "compare", moving_clip, moving_clip, "-m", "psnr", "--frames=2"]
     assert subprocess.check_output(line, text=True).split()[-2:] == ["0", "False"]
