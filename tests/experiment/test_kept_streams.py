@@ -93,7 +93,7 @@ def test_a_dry_run_estimates_the_disk(rates, keys, run, pool, tmp_path):
 
 
 def test_a_store_of_the_first_format_is_migrated_by_a_run_alone(keys, run, tmp_path):
-    old = shutil.copytree(Path(__file__).parents[1] / "released/files/streams", tmp_path / "out")
+    old = shutil.copytree(Path(__file__).parents[1] / "released/0.1.0/streams", tmp_path / "out")
     before = load_run(old).points
 
     def contents():

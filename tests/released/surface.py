@@ -1,4 +1,4 @@
-"""Describe the public surface of the gpuqa that is importable, as JSON. `files/surface.json` is 0.1.0's."""
+"""Describe the public surface of the gpuqa that is importable, as JSON. `0.1.0` has that release's."""
 
 import dataclasses
 import importlib

@@ -1,9 +1,7 @@
-"""What 0.1.0 stored still opens, whole. It wrote all that is in `files`, from the clips that are there."""
+"""What 0.1.0 stored still opens, whole. It wrote all that is in `0.1.0`, from the clips that are there."""
 
 import json
 import shutil
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -11,29 +9,14 @@ import pandas as pd
 import pytest
 
 import gpuqa
-from gpuqa.encoders import ENCODERS
 from gpuqa.experiment import load_run, run_experiment
 from gpuqa.rdmodels import MacroblockTable
+from tests.released.checks import as_if_encoded_by_this_pyav, assert_holds, edit_parts
 
 
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("files"), tmp_path / "files"))
-
-
-def assert_holds(now, before, skip=(), place=""):
-    """Every field that there was has the value that it had."""
-    if isinstance(before, dict):
-        for key in before.keys() - {"gpuqa_version", *skip}:
-            assert_holds(now[key], before[key], skip, f"{place}.{key}")
-    elif place.endswith(".notes"):
-        assert set(before) <= set(now)
-    elif isinstance(before, list):
-        for ours, theirs in zip(now, before, strict=True):
-            assert_holds(ours, theirs, skip, place)
-    else:
-        tolerance = {"abs": 0.02} if "vmaf" in place else {"rel": 1e-6, "abs": 1e-7}
-        assert now == (pytest.approx(before, **tolerance) if isinstance(before, float) else before), place
+    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("0.1.0"), tmp_path / "files"))
 
 
 METRICS = "psnr,ssim,ssim_ffmpeg,bi_psnr,sup_diff,mean_diff,vqm,vmaf"
@@ -75,15 +58,6 @@ def test_a_store_opens_whole_and_unchanged(cli):
     assert run.frame_types([0, 4]) == frames["frame_types"]
     assert [list(each[:6]) for each in run.worst_frames()] == frames["worst"]
     assert Path("streams/results.sqlite").read_bytes() == before
-
-
-def edit_parts(folder, old, new):
-    with closing(sqlite3.connect(f"{folder}/results.sqlite")) as store, store:
-        store.execute("UPDATE parts SET description = replace(description, ?, ?)", (old, new))
-
-
-def as_if_encoded_by_this_pyav(folder):
-    edit_parts(folder, "FFmpeg 8.1.3, PyAV 18.1.1", ENCODERS.get("mpeg4").version())
 
 
 def test_old_points_that_may_be_wrong_are_measured_again_once_and_the_run_says_so(cli):

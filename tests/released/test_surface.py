@@ -12,7 +12,7 @@ import gpuqa
 from gpuqa.metrics import BACKENDS, METRICS, Backend, Column, Kernel, Plane, PlaneMetric
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "files" / "surface.json").read_text())
+RELEASED = json.loads((HERE / "0.1.0" / "surface.json").read_text())
 surface = runpy.run_path(str(HERE / "surface.py"))
 
 
@@ -64,7 +64,7 @@ def register(monkeypatch):
 
 
 def test_the_plugin_that_came_with_it(register, tmp_path):
-    plugin = runpy.run_path(str(HERE / "files" / "plugin.py"))
+    plugin = runpy.run_path(str(HERE / "0.1.0" / "plugin.py"))
     for name in ("CHANGED", "FLICKER", "NUMPY"):
         register(plugin[name])
     ref = np.full((3, 16, 16), 100, np.uint8)
