@@ -208,4 +208,5 @@ def _result(
         frame_types=video.frame_types,
         packet_bytes=video.packet_bytes,
         bits_per_pixel=video.bitrate_kbps * 1000 / float(video.fps) / pixels if video.is_still else None,
+        decoded_on=video.decoded_on,
     )

@@ -39,6 +39,8 @@ class Result:
     packet_bytes: int | None = None  # Of a compressed video.
     bits_per_pixel: float | None = None
     """For a still image, from its file size."""
+    decoded_on: str = "cpu"
+    """`nvdec` if NVDEC decoded the whole distorted video, and otherwise `cpu`."""
 
     @property
     def frames(self) -> int:
@@ -117,7 +119,7 @@ def _describe(path: str, video_format: VideoFormat, fps: Fraction) -> dict[str, 
 
 
 def _describe_result(result: Result) -> dict[str, Any]:
-    stream = {"codec": result.codec, "bitrate_kbps": result.bitrate_kbps}
+    stream = {"codec": result.codec, "bitrate_kbps": result.bitrate_kbps, "decoded_on": result.decoded_on}
     stream |= {"bits_per_pixel": result.bits_per_pixel} if result.bits_per_pixel else {}
     return {
         "distorted": _describe(result.path, result.format, result.fps) | stream,

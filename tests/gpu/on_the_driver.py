@@ -1,5 +1,6 @@
 """PyAV's real FFmpeg on stand-in driver libraries. `test_nvdec.py` runs these in a process that has them."""
 
+import ctypes
 import gc
 import itertools
 import json
@@ -18,6 +19,7 @@ from gpuqa.video.reading.surface import SurfacePlane
 from tests.standins.nvdec import Driver
 
 H264 = "-c:v libx264 -crf 20"
+AV1 = "-c:v libaom-av1 -cpu-used 8 -lag-in-frames 0"
 
 
 @pytest.fixture
@@ -95,6 +97,8 @@ def test_one_copy_and_no_wait_for_a_frame(machine, driver, stream, notes_on_nvde
     [
         ("-c:v libx265 -pix_fmt yuv420p10le -x265-params log-level=none", {}),
         ("-c:v libx265 -pix_fmt yuv420p12le -x265-params log-level=none", {"threads": 1}),
+        (AV1, {}),
+        (f"{AV1} -pix_fmt yuv420p10le", {}),
         (f"{H264} -g 4", {"every": 13}),
         (f"{H264} -s 64x48", {}),
         (H264, {"filter_ref": "hflip", "filter_dist": "hflip"}),
@@ -130,6 +134,7 @@ def test_inputs_that_are_out_of_step_are_found_as_on_the_cpu(stream, notes_on_nv
         (f"{H264} -pix_fmt yuv444p", "only 4:2:0"),
         ("-c:v libvpx-vp9 -s 95x63", "of even size"),
         (f"{H264} -pix_fmt yuv420p10le", "does not offer"),
+        (f"{AV1} -pix_fmt yuv420p10le", "does not offer"),
         ("-c:v ffv1", "does not offer"),
     ],
 )
@@ -141,6 +146,13 @@ def test_the_cpu_decodes_the_rest_on_many_threads(
     (note,) = notes_on_nvdec(clip, clip, planes="y", threads=3)
     assert cause in note and note.endswith("so the CPU decodes it")
     assert threads_on_the_cpu == [3, 3]
+
+
+def test_the_result_says_which_decoder_ran(driver, stream, moving_clip):
+    driver.has_profile = lambda bits: bits == 8
+    files = [stream(), stream(f"{H264} -pix_fmt yuv420p10le"), moving_clip]
+    found = gpuqa.compare(moving_clip, files, "psnr", planes="y", frames=2, device="cuda:1", nvdec=True)
+    assert [each["distorted"]["decoded_on"] for each in found.to_dict()["results"]] == ["nvdec", "cpu", "cpu"]
 
 
 def test_a_first_frame_that_differs_from_the_cpu_s_is_noticed(driver, stream, notes_on_nvdec):
@@ -237,6 +249,25 @@ def test_selftest_tells_all_about_a_gpu(report):
         ("cpu", "h264", False), ("cuda:1", "h264", False), ("cuda:1", "h264", True),
     ]  # fmt: skip
     assert all(row["frames_per_second"] > 0 and not row["notes"] for row in whole)
+
+
+@pytest.fixture
+def no_libnvcuvid(monkeypatch):
+    """As in most containers. The library that is already loaded cannot be taken away."""
+    load = ctypes.CDLL
+    monkeypatch.setattr(
+        ctypes, "CDLL", lambda name, **named: load(name.replace("nvcuvid", "absent"), **named)
+    )
+
+
+def test_a_missing_driver_library_is_named_once_and_no_file_is_blamed(stream, notes_on_nvdec, no_libnvcuvid):
+    (note,) = notes_on_nvdec(stream(), stream(), frames=2)
+    assert "libnvcuvid.so.1" in note and "NVIDIA_DRIVER_CAPABILITIES" in note and "clip.mp4" not in note
+
+
+def test_selftest_does_not_time_the_cpu_s_decoder_as_nvdec(report, no_libnvcuvid):
+    row = report()[1]["end_to_end"][-1]
+    assert row["nvdec"] and row["frames_per_second"] is None and "libnvcuvid.so.1" in row["notes"][0]
 
 
 def test_selftest_finds_a_decoder_that_goes_wrong_after_its_first_frame(driver, report):

@@ -9,6 +9,7 @@ import re
 import subprocess
 from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 
 import av
 import numpy as np
@@ -48,8 +49,14 @@ class Driver:
         self._handler = _HANDLER(self._handle)
         self._slot = ctypes.c_void_p.in_dll(ctypes.CDLL("libcuda.so.1"), "handler")
         self._slot.value = ctypes.cast(self._handler, ctypes.c_void_p).value
-        import_capsule = torch.from_dlpack
-        monkeypatch.setattr(torch, "from_dlpack", lambda capsule: self._as_tensor(import_capsule, capsule))
+        as_tensor = torch.as_tensor
+        monkeypatch.setattr(
+            torch,
+            "as_tensor",
+            lambda data, *rest, **named: (self._as_tensor if _is_device_array(data) else as_tensor)(
+                data, *rest, **named
+            ),
+        )
 
     def unload(self):
         self._slot.value = None
@@ -60,11 +67,20 @@ class Driver:
             stream, packets = container.streams.video[0], []
             stream.codec_context.options = {"apply_cropping": "0"}
             stream.codec_context.copy_opaque = True
+            if stream.codec_context.codec.canonical_name == "av1":
+                return self._learn_av1(path, container, stream)
             for packet in container.demux(stream):
                 packet.opaque = bytes(packet)
                 packets.append(packet)  # PyAV forgets an opaque value with its last holder.
                 for frame in packet.decode():
                     self._pictures[frame.opaque] = _as_surface(frame)
+        return path
+
+    def _learn_av1(self, path, container, stream):
+        """For streams with no hidden frames, whose packets each end in the tiles of one picture."""
+        packets = [bytes(packet) for packet in container.demux(stream) if packet.size]
+        container.seek(0)
+        self._pictures |= zip(packets, map(_as_surface, container.decode(stream)), strict=True)
         return path
 
     def _handle(self, name, *arguments):
@@ -136,16 +152,16 @@ class Driver:
         default = self._machine.gpus[-1].default_stream
         self._machine.timeline.access(default, "FFmpeg's copy", writes=[self._block_at(target)])
 
-    def _as_tensor(self, import_capsule, capsule):
-        """PyAV's real export, which says CUDA."""
-        pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-        device = _at(pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, b"dltensor") + 8, "i4", 2)
-        kind, index = device.tolist()
-        assert kind == torch.utils.dlpack.DLDeviceType.kDLCUDA
-        device[:] = torch.utils.dlpack.DLDeviceType.kDLCPU, 0
-        values = import_capsule(capsule)
+    def _as_tensor(self, data, device):
+        """NumPy reads the same description of memory, and keeps its owner as torch does."""
+        owner = SimpleNamespace(data=data, __array_interface__=data.__cuda_array_interface__ | {"version": 3})
+        values = torch.from_numpy(np.asarray(owner))
         values.untyped_storage().block = self._block_at(values.data_ptr())
-        return self._machine.place(values, index)
+        return self._machine.place(values, device.index)
+
+
+def _is_device_array(data):
+    return "__cuda_array_interface__" in getattr(data, "__dict__", ())
 
 
 def _as_surface(frame):

@@ -17,7 +17,7 @@ from gpuqa.video.devices.stager import BATCHES_IN_FLIGHT, Stager
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Frame, Picture, Planes, on_host
 from gpuqa.video.reading.surface import SurfacePlane, stacked
-from gpuqa.video.streams import stream_for
+from gpuqa.video.streams import on_stream, stream_for
 
 _Buffer = dict[int, torch.Tensor]  # Pinned `[slots, H, W]`, by plane.
 
@@ -112,7 +112,7 @@ class CudaStager(Stager):
             batch = {at: stacked([picture.planes[at] for picture in pictures]) for at in self._planes}
         else:  # Where the CPU takes over from NVDEC, that whole batch goes through the host.
             stream = stream_for("uploads", self.device)
-            with torch.cuda.stream(stream):
+            with on_stream(stream):
                 batch = self._upload([*map(self._pin, pictures)])
         compute.wait_stream(stream)
         for plane in batch.values():

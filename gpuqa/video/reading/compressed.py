@@ -162,7 +162,7 @@ class CompressedVideo(Video):
         if self.codec == "av1":
             self._note_film_grain()
         if self._nvdec:
-            self._try_nvdec()
+            self._try_nvdec(self._nvdec)
         interval, cadence = float(1 / self.fps), self._cadence
         is_plain = self.threads == self._probe_threads and self.film_grain and not (wanted or self._nvdec)
         decoder = self._decoder if self._begun and self._decoder and is_plain else self._restart()
@@ -240,12 +240,16 @@ class CompressedVideo(Video):
             self._give_up_nvdec(f"{why}, so the CPU decodes it from frame {given} on")
             yield from itertools.islice(self._decode(self._restart(), wanted), given, None)
 
-    def _try_nvdec(self) -> None:
+    def _try_nvdec(self, nvdec: "Nvdec") -> None:
         """It is used only if its first frame is the CPU's, sample for sample."""
-        from gpuqa.video.reading.nvdec import Surfaces
+        from gpuqa.video.reading.nvdec import Surfaces, why_no_nvdec
 
+        if why := why_no_nvdec():
+            self._nvdec = None
+            self.notes.append(f"the CPU decodes in place of NVDEC: {why}")
+            return
         try:
-            self._surfaces = Surfaces(self._stored, self.colour)
+            self._surfaces = Surfaces(self._stored, self.colour, nvdec.device)
             with closing(self._open_decoder(on_gpu=True)) as decoder:
                 if (first := next(decoder.frames(), None)) is None:
                     raise NotForNvdec("gives no frame on NVDEC")
@@ -269,6 +273,10 @@ class CompressedVideo(Video):
     @property
     def frame_types(self) -> str:
         return "".join(_TYPE_LETTERS[picture_type] for picture_type in self._picture_types)
+
+    @property
+    def decoded_on(self) -> str:
+        return "nvdec" if self._nvdec else "cpu"
 
     @cached_property
     def _whole_tally(self) -> PacketTally:

@@ -32,9 +32,20 @@ _FORMATS_WITH_DURATIONS = ("mpegvideo", "h264")  # No times, but durations that 
 # Given packets from before the first key frame, these make up pictures or fail. Others wait by themselves.
 _CODECS_THAT_NEED_A_KEY = ("mpeg1video", "mpeg2video", "mpeg4", "vp8", "vp9", "av1")
 
+NOT_OFFERED = "has a codec or a profile that NVDEC, or PyAV's FFmpeg, does not offer"
+
 
 class NotForNvdec(Exception):
     """Why the CPU has to decode a stream, in words that follow its name."""
+
+
+def _av1_on_gpu(software: av.VideoCodecContext, hwaccel: HWAccel) -> av.VideoCodecContext:
+    """PyAV gives AV1 to dav1d. Only FFmpeg's own AV1 decoder drives NVDEC."""
+    context = av.CodecContext.create("av1", "r", hwaccel=hwaccel)
+    assert isinstance(context, av.VideoCodecContext)
+    context.extradata = software.extradata
+    context.pix_fmt = "yuv420p"  # PyAV presets "cuda", and the decoder would then never start NVDEC.
+    return context
 
 
 class Decoder:
@@ -81,6 +92,8 @@ class Decoder:
         self._checksum_verdicts: set[bool] = set()
         self._context = context = self.stream.codec_context
         self.codec = context.codec.canonical_name
+        if hwaccel and self.codec == "av1" and not context.is_hwaccel:
+            self._context = context = _av1_on_gpu(context, hwaccel)
         self.slices = SliceCounts(context) if self.codec in ("h264", "hevc") else None
         # Without "unaligned", FFmpeg rounds a crop on the left down to a multiple of 32 or more.
         context.options = {"max_pixels": str(MAX_PIXELS), "flags": "+unaligned"}
@@ -214,6 +227,8 @@ class Decoder:
 
     def _report(self, error: av.FFmpegError) -> None:
         if isinstance(error, av.error.PatchWelcomeError) or error.errno == errno.ENOSYS:
+            if self._context.is_hwaccel:
+                raise NotForNvdec(NOT_OFFERED)
             raise GpuqaError(
                 f"{self._path}: this kind of {self.codec} is not supported by FFmpeg; decode it to Y4M first"
             )

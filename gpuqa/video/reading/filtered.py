@@ -48,6 +48,10 @@ class FilteredVideo(Video):
             is_rounded = np.ptp(np.diff(times)) > 1e-5 and abs(simple / rate - 1) < 0.02
             self.stated_fps = simple if is_rounded else parse_rate(round(rate, 3))
 
+    @property
+    def decoded_on(self) -> str:
+        return self._source.decoded_on
+
     def _through_the_graph(self) -> Iterator[av.VideoFrame]:
         source, graph = self._source, None
         tick = 1 / (source.fps * _TICKS)

@@ -1,5 +1,7 @@
 """Decoding on an NVIDIA GPU, with the frames left on it."""
 
+import ctypes
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -7,17 +9,31 @@ from dataclasses import dataclass
 import av
 import torch
 from av.codec.hwaccel import HWAccel, hwdevices_available
+from av.video.plane import VideoPlane
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.colour import Colour
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Picture
-from gpuqa.video.reading.decoder import NotForNvdec
+from gpuqa.video.reading.decoder import NOT_OFFERED, NotForNvdec
 from gpuqa.video.reading.surface import SurfacePlane
-from gpuqa.video.streams import stream_for
+from gpuqa.video.streams import on_stream, stream_for
 
-# By depth, the surfaces that PyAV can export. Their chroma is interleaved.
-_SURFACES = {8: ("nv12",), 10: ("p010le", "p016le"), 12: ("p016le",)}
+# By depth, the surfaces whose chroma is interleaved. PyAV 18 calls the 12-bit one p016le.
+_SURFACES = {8: ("nv12",), 10: ("p010le", "p016le"), 12: ("p012le", "p016le")}
+
+
+def why_no_nvdec() -> str | None:
+    """Without the driver's decoding library, FFmpeg acts as if NVDEC lacked the codec."""
+    library = "nvcuvid.dll" if sys.platform == "win32" else "libnvcuvid.so.1"
+    try:
+        ctypes.CDLL(library)
+    except OSError:
+        return (
+            f"the NVIDIA driver's {library} cannot be loaded; install it, or in a container set "
+            "NVIDIA_DRIVER_CAPABILITIES=compute,utility,video"
+        )
+    return None
 
 
 @dataclass(frozen=True)
@@ -38,7 +54,7 @@ class Nvdec:
         before, ours = torch.cuda.current_stream(self.device), stream_for("scoring", str(self.device))
         ours.wait_stream(before)
         try:
-            with torch.cuda.stream(ours):
+            with on_stream(ours):
                 yield
         finally:
             before.wait_stream(ours)
@@ -62,19 +78,19 @@ class Nvdec:
 class Surfaces:
     """The frames of one stream from NVDEC. It raises `NotForNvdec` where the CPU has to decode them."""
 
-    def __init__(self, stored: VideoFormat, colour: Colour) -> None:
-        """Those are of the first frame that the CPU decoded."""
+    def __init__(self, stored: VideoFormat, colour: Colour, device: torch.device) -> None:
+        """The format and the colour are those of the first frame that the CPU decoded."""
         if stored.chroma != "420" or colour.rgb or stored.width % 2 or stored.height % 2:
             raise NotForNvdec(
                 f"is {'RGB' if colour.rgb else stored}, and only 4:2:0 of even size can stay on the GPU"
             )
-        self._stored, self._colour = stored, colour
+        self._stored, self._colour, self._device = stored, colour, device
         self._layout: tuple[object, ...] = ()
 
     def check(self, frame: av.VideoFrame, shown_size: tuple[int, int]) -> None:
         """Call for each frame in turn. FFmpeg falls back to software without a word, and on one thread."""
         if frame.format.name != "cuda" or frame.sw_format is None:
-            raise NotForNvdec("has a codec or a profile that NVDEC, or PyAV's FFmpeg, does not offer")
+            raise NotForNvdec(NOT_OFFERED)
         surface, stored = frame.sw_format.name, self._stored
         layout = surface, frame.width, frame.height, frame.color_range, shown_size
         self._layout = self._layout or layout
@@ -89,11 +105,28 @@ class Surfaces:
     def picture(self, frame: av.VideoFrame) -> Picture:
         """Views of the surface, which they keep from being reused."""
         stored = self._stored
-        # The capsule, not the plane: torch would pass a stream, which PyAV rejects.
-        luma, chroma = (torch.from_dlpack(plane.__dlpack__()) for plane in frame.planes[:2])
-        if stored.bits > 8:
-            luma, chroma = luma.view(torch.int16), chroma.view(torch.int16)
+        luma, chroma = (
+            torch.as_tensor(_DeviceArray(plane, shape, stored.dtype.itemsize), device=self._device)
+            for plane, shape in (
+                (frame.planes[0], (frame.height, frame.width)),
+                (frame.planes[1], (frame.height // 2, frame.width)),
+            )
+        )
         # FFmpeg crops a surface only at the right and the bottom.
         top, left = frame.height - stored.height, frame.width - stored.width
-        views = luma[top:, left:], *chroma[top // 2 :, left // 2 :].unbind(2)
+        views = luma[top:, left:], chroma[top // 2 :, left::2], chroma[top // 2 :, left + 1 :: 2]
         return Picture(tuple(SurfacePlane(view, stored.bits) for view in views), stored, self._colour)
+
+
+class _DeviceArray:
+    """Shows torch a surface's plane by its address, since PyAV 19.1 cannot export one through DLPack."""
+
+    def __init__(self, plane: VideoPlane, shape: tuple[int, int], sample_bytes: int) -> None:
+        self._plane = plane  # The tensor keeps this object, and so the surface.
+        self.__cuda_array_interface__ = {
+            "version": 2,
+            "data": (plane.buffer_ptr, False),
+            "shape": shape,
+            "strides": (plane.line_size, sample_bytes),
+            "typestr": "|u1" if sample_bytes == 1 else "<i2",
+        }

@@ -66,6 +66,11 @@ class Video(ABC):
         return ""
 
     @property
+    def decoded_on(self) -> str:
+        """`nvdec` if NVDEC has decoded every frame so far, and otherwise `cpu`."""
+        return "cpu"
+
+    @property
     def packet_count(self) -> int | None:
         """The stored frames, counted without decoding them where that is safe. Unknown for a pipe."""
         return self.expected_frames

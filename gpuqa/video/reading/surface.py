@@ -10,6 +10,8 @@ from typing import Any
 
 import torch
 
+from gpuqa.video.streams import on_stream
+
 
 @dataclass(frozen=True, slots=True)
 class SurfacePlane:
@@ -31,7 +33,7 @@ class SurfacePlane:
 
     def copy(self) -> "SurfacePlane":
         """One that does not keep the surface from the decoder."""
-        with torch.cuda.stream(self.stream):
+        with on_stream(self.stream):
             return SurfacePlane(self.samples.clone(), self.bits)
 
     def cpu(self) -> torch.Tensor:
@@ -41,7 +43,7 @@ class SurfacePlane:
 def stacked(planes: Sequence[SurfacePlane]) -> torch.Tensor:
     """`[N, H, W]` with the samples in the low bits. It is ready only on the planes' stream."""
     bits = planes[0].bits
-    with torch.cuda.stream(planes[0].stream):
+    with on_stream(planes[0].stream):
         batch = torch.stack([plane.samples for plane in planes])
         if 8 < bits < 16:  # torch cannot shift uint16, and shifting int16 drags the sign along.
             batch.bitwise_right_shift_(16 - bits).bitwise_and_((1 << bits) - 1)
@@ -50,5 +52,5 @@ def stacked(planes: Sequence[SurfacePlane]) -> torch.Tensor:
 
 def downloaded(planes: Sequence[SurfacePlane]) -> torch.Tensor:
     """This waits for the decoder, but not for the scoring."""
-    with torch.cuda.stream(planes[0].stream):
+    with on_stream(planes[0].stream):
         return stacked(planes).cpu()

@@ -2,6 +2,7 @@
 
 import itertools
 import threading
+import uuid
 from contextlib import contextmanager
 from functools import partial
 from types import SimpleNamespace
@@ -26,7 +27,8 @@ class Gpu:
         self.memory, self.default_stream = Allocator(timeline, memory), Stream(timeline, index)
         self.pool = itertools.cycle([Stream(timeline, index) for _ in range(_POOLED_STREAMS)])
         self.capability, self.has_context = (8, 9), False
-        self.work = []
+        self.uuid, self.work = uuid.uuid4(), []
+        self.error = None  # What creating its context raises, as when it is full or another program has it.
 
 
 class _Current(threading.local):
@@ -82,7 +84,7 @@ class Machine:
             gpu = self.gpus[self.index_of(device)]
             major, minor = gpu.capability
             return SimpleNamespace(
-                name="Stand-in GPU", total_memory=gpu.memory.total, major=major, minor=minor
+                name="Stand-in GPU", total_memory=gpu.memory.total, major=major, minor=minor, uuid=gpu.uuid
             )
 
         def synchronize(device=None):
@@ -123,6 +125,8 @@ class Machine:
 
     def _started(self, device):
         gpu = self.gpus[self.index_of(device)]
+        if gpu.error:
+            raise torch.AcceleratorError(gpu.error)
         gpu.has_context = True
         return gpu
 
@@ -146,6 +150,7 @@ class Machine:
                 yield
         finally:
             self._current.streams = before
+            self._started(None)  # torch selects the previous GPU in a way that creates its context.
 
     def place(self, values, index):
         if not block_of(values):

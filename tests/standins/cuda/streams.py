@@ -4,6 +4,7 @@ import itertools
 import threading
 from collections import Counter, defaultdict
 
+import torch
 from torch.cuda._sanitizer import EventHandler
 
 
@@ -31,6 +32,10 @@ class Stream:
         self.timeline, self.index, self.id = timeline, index, next(timeline.ids)
         with timeline.lock:
             timeline.detector._handle_stream_creation(self.id)
+
+    @property
+    def device(self):
+        return torch.device("cuda", self.index)
 
     def wait_stream(self, other):
         with self.timeline.lock:
