@@ -6,6 +6,7 @@ from typing import Annotated, Any, get_args
 
 import typer
 
+from gpuqa.cli.console import print_line
 from gpuqa.cli.options import Command, with_parameters
 from gpuqa.cli.parameters import Argument, Context
 from gpuqa.core.version import __version__
@@ -13,7 +14,7 @@ from gpuqa.core.version import __version__
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"gpuqa {__version__}")
+        print_line(f"gpuqa {__version__}")
         raise typer.Exit
 
 

@@ -3,10 +3,16 @@
 import sys
 from collections.abc import Iterable, Sequence
 
+from gpuqa.core.standard_output import standard_output
+
 
 def printable(text: str) -> str:
     """`text` on one line, with control characters spelled out so that a file name cannot drive a terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def print_line(text: str = "") -> None:
+    print(text, file=standard_output())
 
 
 def print_notes(notes: Iterable[str], label: str = "note") -> None:
@@ -23,4 +29,4 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_co
             cell.ljust(width) if index < text_columns else cell.rjust(width)
             for index, (cell, width) in enumerate(zip(line, widths, strict=True))
         )
-        print("  ".join(cells).rstrip())
+        print_line("  ".join(cells).rstrip())

@@ -13,7 +13,8 @@ from typing import Any
 
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.plain_line import plain_arguments
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import standard_output
+from gpuqa.core.errors import GpuqaError, gpu_failure
 
 COMMANDS = (
     *("compare", "batch", "inspect", "modify", "synth", "run", "target", "report", "bdrate"),
@@ -30,7 +31,8 @@ def load_commands(names: Sequence[str] = COMMANDS) -> dict[str, Callable[..., No
 
 def _dispatch(arguments: Sequence[str]) -> None:
     name = arguments[0] if arguments else ""
-    commands = load_commands([name] if name in COMMANDS else COMMANDS)
+    loaded = load_commands([name] if name in COMMANDS else COMMANDS)
+    commands = {each: standard_output.reserved()(command) for each, command in loaded.items()}
     if name in _TIMED_COMMANDS and (given := plain_arguments(commands[name], arguments[1:])):
         commands[name](context=SimpleNamespace(params=given), **given)
     else:
@@ -55,6 +57,11 @@ def run(arguments: Sequence[str]) -> int:
         where = f"{os.fsdecode(error.filename)}: " if error.filename else ""
         print_notes([f"{where}{error.strerror or error}"], "error")
         return BAD_INPUT
+    except RuntimeError as error:
+        if not (why := gpu_failure(error)):
+            raise
+        print_notes([f"the GPU failed ({why}); try another, or use --device cpu"], "error")
+        return BAD_INPUT
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     return 0
@@ -65,6 +72,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main() -> None:
+    standard_output.move_from_descriptor()
     warnings.showwarning = _show_warning
     if sys.stderr.isatty():  # Which kernel is being compiled.
         kernels = logging.getLogger("gpuqa_kernels")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpuqa.cli.console import print_notes, print_table, printable
+from gpuqa.cli.console import print_line, print_notes, print_table, printable
 from gpuqa.cli.progress import duration_text
 
 if TYPE_CHECKING:
@@ -20,29 +20,29 @@ _UNITS = ("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)
 def print_preview(preview: Preview) -> None:
     print_notes(preview.notes)
     info = preview.info
-    print(printable(f"Codecs: {', '.join(dict.fromkeys(codec.name for codec in info.codecs))}"))
-    print(printable(f"Reference: {info.reference}"))
+    print_line(printable(f"Codecs: {', '.join(dict.fromkeys(codec.name for codec in info.codecs))}"))
+    print_line(printable(f"Reference: {info.reference}"))
     if grid := info.grid:
-        print(
+        print_line(
             printable(f"Grid on {grid.codec}: {len(grid.combinations):,} of {grid.full_size:,} combinations")
         )
-    print()
+    print_line()
     rows = [
         (row.sequence, row.analyzer, f"{row.clips:,}", f"{row.points:,}", f"{row.to_run:,}")
         for row in preview.table.itertuples()
     ]
     print_table(("sequence", "analyzer", "levels", "points", "to run"), rows, text_columns=2)
-    print(f"\nEncodes: {preview.encodes:,}, of which {preview.encodes - preview.to_run:,} are stored")
+    print_line(f"\nEncodes: {preview.encodes:,}, of which {preview.encodes - preview.to_run:,} are stored")
     timed = f", of which {preview.timed:,} are timed: three runs each, one at a time" if preview.timed else ""
     kept = f"; {preview.to_rescore:,} have saved streams and only need scoring" if preview.to_rescore else ""
-    print(f"To run: {preview.to_run:,}{timed}{kept}")
+    print_line(f"To run: {preview.to_run:,}{timed}{kept}")
     if preview.stream_bytes:
-        print(f"Disk: about {bytes_text(preview.stream_bytes)} for the new streams")
+        print_line(f"Disk: about {bytes_text(preview.stream_bytes)} for the new streams")
     if preview.seconds:
         basis = f"workers: {preview.workers}; sample encodes: {preview.samples}"
-        print(f"Time: about {duration_text(preview.seconds)} ({basis})")
+        print_line(f"Time: about {duration_text(preview.seconds)} ({basis})")
     elif preview.to_run:
-        print("Time: unknown, since no sample was encoded")
+        print_line("Time: unknown, since no sample was encoded")
 
 
 def print_outcome(outcome: RunOutcome, out: Path) -> None:

@@ -1,6 +1,6 @@
 """A comparison as text for a terminal."""
 
-from gpuqa.cli.console import print_table, printable
+from gpuqa.cli.console import print_line, print_table, printable
 from gpuqa.core.wording import counted
 from gpuqa.metrics.interface import Column, main_columns
 from gpuqa.scoring.results import Comparison, Result
@@ -12,12 +12,12 @@ _BETTER = {"higher": "higher", "lower": "lower", "zero": "nearer 0"}
 def print_scores(comparison: Comparison) -> None:
     """Every column for one distorted video; for several, a row of means for each."""
     if not comparison.is_one_video:
-        print(f"reference  {printable(comparison.reference_path)} ({comparison.reference_format})")
+        print_line(f"reference  {printable(comparison.reference_path)} ({comparison.reference_format})")
     if len(comparison.results) == 1:
         _print_details(comparison.results[0], comparison.columns)
     else:
         _print_means(comparison)
-    print(
+    print_line(
         f"\nran on {comparison.device}: {', '.join(_how(comparison, name) for name in comparison.backends)}"
     )
 
@@ -31,7 +31,7 @@ def _print_details(result: Result, columns: tuple[Column, ...]) -> None:
     frames = f"{counted(result.frames, 'frame')} scored"
     size = f", {result.bits_per_pixel:.3f} bits/pixel" if result.bits_per_pixel else ""
     stream = f"{result.codec}, {result.bitrate_kbps:,.1f} kbit/s{size}"
-    print(f"distorted  {printable(result.path)} ({stream}), {frames}\n")
+    print_line(f"distorted  {printable(result.path)} ({stream}), {frames}\n")
     shown = [name for name in _STATISTICS if any(name in pooled for pooled in result.summary.values())]
     if not any(column.name.startswith("vmaf") for column in columns):  # Where people quote it.
         shown = [name for name in shown if name != "harmonic_mean"]
@@ -55,7 +55,7 @@ def _print_means(comparison: Comparison) -> None:
         ]
         for one in comparison.results
     )
-    print("means over frames; --json and --csv have every column\n")
+    print_line("means over frames; --json and --csv have every column\n")
     print_table(["distorted", "frames", "kbit/s", *sizes, *map(_title, columns)], rows)
 
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from gpuqa.cli.console import print_table, printable
+from gpuqa.cli.console import print_line, print_table, printable
 from gpuqa.cli.parameters import Option
 from gpuqa.core.errors import GpuqaError
 
@@ -56,8 +56,8 @@ def split_names(text: str) -> list[str]:
 def print_tables(*tables: "Table") -> None:
     for index, table in enumerate(tables):
         if index:
-            print()
+            print_line()
         if table.caption:
-            print(printable(table.caption))
+            print_line(printable(table.caption))
         rows = ([cell if isinstance(cell, str) else cell.text for cell in row] for row in table.rows)
         print_table(table.header, rows, text_columns=table.text_columns)

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from gpuqa.cli.console import print_notes, print_table, printable
+from gpuqa.cli.console import print_line, print_notes, print_table, printable
 from gpuqa.cli.run_output import bytes_text
 from gpuqa.core.wording import counted
 from gpuqa.targeting.finding import OnProbe
@@ -31,11 +31,11 @@ def print_answers(request: Request, answers: Sequence[Answer], *, quietly: bool)
     goal, found = request.goal, [each for each in answers if not each.error]
     print_notes(dict.fromkeys(note for each in answers for note in each.notes))
     for at, answer in enumerate([] if quietly else found):
-        print(printable(f"{answer.source}") if not at else f"\n{printable(answer.source)}")
+        print_line(printable(f"{answer.source}") if not at else f"\n{printable(answer.source)}")
         _print_probes(goal, answer.probes)
         _print_answer(request, answer)
     if len(found) > 1 and not quietly:
-        print()
+        print_line()
         print_table(
             ["file", "setting", goal.name, "kbit/s", "size", "reached"], (_row(goal, each) for each in found)
         )
@@ -75,12 +75,12 @@ def _print_answer(request: Request, answer: Answer) -> None:
         score += f" +- {_score(goal, estimate.score_margin)} (95% interval, from samples)"
         size += f" +- {estimate.bitrate_margin_kbps / estimate.bitrate_kbps:.0%}"
     label = "Setting" if answer.reached else "Nearest"
-    print(printable(f"{label}: {request.encoder} at {answer.quality:g} gives {goal.name} {score}"))
+    print_line(printable(f"{label}: {request.encoder} at {answer.quality:g} gives {goal.name} {score}"))
     if estimate and not answer.is_estimate:
         said = f"{_score(goal, estimate.score)} +- {_score(goal, estimate.score_margin)}"
-        print(
+        print_line(
             f"Samples: at {estimate.quality:g} they predicted {said} and {estimate.bitrate_kbps:,.0f} kbit/s"
         )
-    print(f"Size:    {size} of video, at {answer.bitrate_kbps:,.0f} kbit/s")
+    print_line(f"Size:    {size} of video, at {answer.bitrate_kbps:,.0f} kbit/s")
     if answer.command:
-        print(printable(shlex.join(answer.command)))
+        print_line(printable(shlex.join(answer.command)))

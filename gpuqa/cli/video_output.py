@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from gpuqa.cli.console import print_notes, printable
+from gpuqa.cli.console import print_line, print_notes, printable
 from gpuqa.cli.parameters import Argument
+from gpuqa.core.standard_output import is_standard_output
 
 if TYPE_CHECKING:
     from gpuqa.modify.files import WrittenVideo
@@ -18,5 +19,5 @@ Output = Annotated[
 
 def print_written(output: str, written: "WrittenVideo") -> None:
     print_notes(written.notes)
-    if output != "-":
-        print(f"{printable(output)}: {written}")
+    if not is_standard_output(output):
+        print_line(f"{printable(output)}: {written}")

@@ -4,17 +4,15 @@ import csv
 import json
 import math
 import os
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.standard_output import is_standard_output, standard_output
 
 StrPath = str | os.PathLike[str]
-
-STANDARD_OUTPUT = "-"
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -31,7 +29,7 @@ def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath] =
         if path.resolve() in seen:
             raise GpuqaError(f"{path}: is named for two outputs; give each its own name")
         seen.add(path.resolve())
-        if str(path) == STANDARD_OUTPUT or _is_device_or_pipe(path):
+        if is_standard_output(path) or _is_device_or_pipe(path):
             continue
         folder = next(parent for parent in path.resolve().parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
@@ -64,8 +62,8 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
 
 @contextmanager
 def _text_output(path: StrPath) -> Iterator[TextIO]:
-    if str(path) == STANDARD_OUTPUT:
-        yield sys.stdout
+    if is_standard_output(path):
+        yield standard_output()
         return
     with (
         atomic_path(path) as temporary,

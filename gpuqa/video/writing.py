@@ -1,7 +1,6 @@
 """Writing batches to a file without loss."""
 
 import itertools
-import sys
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -11,7 +10,8 @@ import av
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError, about
-from gpuqa.core.outputs import STANDARD_OUTPUT, StrPath, atomic_path
+from gpuqa.core.outputs import StrPath, atomic_path
+from gpuqa.core.standard_output import is_standard_output, standard_output
 from gpuqa.video import y4m
 from gpuqa.video.batch import FrameBatch
 from gpuqa.video.conversion.av_frames import color_range, tag, to_av_frame
@@ -48,7 +48,7 @@ def write_video(
     `.y4m` and `.yuv` are uncompressed; `.mkv`, `.nut` and `.avi` hold FFV1; `.mp4` and `.mov` hold H.264.
     `-` is Y4M on standard output. `keep_times` writes the batches' own times, where the form can hold them.
     """
-    suffix = ".y4m" if str(path) == STANDARD_OUTPUT else Path(path).suffix.lower()
+    suffix = ".y4m" if is_standard_output(path) else Path(path).suffix.lower()
     if suffix not in (".y4m", ".yuv", *_LOSSLESS):
         raise GpuqaError(
             f"{path}: no lossless format has that suffix; use .y4m, .yuv, {', '.join(_LOSSLESS)}"
@@ -62,8 +62,8 @@ def write_video(
         if suffix in _LOSSLESS:
             _check_encodable(_LOSSLESS[suffix][0], first.format)
     everything = itertools.chain([first], remaining)
-    if str(path) == STANDARD_OUTPUT:
-        return _write_uncompressed(sys.stdout.buffer, header, everything)
+    if is_standard_output(path):
+        return _write_uncompressed(standard_output().buffer, header, everything)
     with atomic_path(path) as temporary:
         if suffix in _LOSSLESS:
             return _encode(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from gpuqa.cli import options
-from gpuqa.cli.console import print_notes, print_table
+from gpuqa.cli.console import print_line, print_notes, print_table
 from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.scoring_flags import scoring_flags, scoring_keywords, thresholds
 from gpuqa.core.wording import counted
@@ -84,9 +84,9 @@ def _print_results(found: "Batch", out: Path) -> None:
             for each in worst_first(found, columns[0])[:_WORST_SHOWN]
         )
         print_table([f"worst by {columns[0].name}", *(one.name for one in columns)], rows)
-        print()
+        print_line()
     failed = len(found.failures)
     counts = (
         f"{len(found.results) - found.reused - failed:,} scored, {found.reused:,} reused, {failed:,} failed"
     )
-    print(f"{counted(len(found.results), 'pair')}: {counts}; see summary.csv and report.html in {out}")
+    print_line(f"{counted(len(found.results), 'pair')}: {counts}; see summary.csv and report.html in {out}")

@@ -7,6 +7,7 @@ from gpuqa.cli import options, table_commands
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import column_roles, conditions, print_tables, split_names
+from gpuqa.core.standard_output import is_standard_output
 
 
 def command(
@@ -37,7 +38,7 @@ def command(
     """Compute BD-rates from your own table of bitrates and scores."""
     from gpuqa.analysis.bdrate import compare_codecs, read_points
     from gpuqa.analysis.tables import TableOptions
-    from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs, write_json
+    from gpuqa.core.outputs import check_outputs, write_json
     from gpuqa.report.bdrate.tables import has_several_sequences, sequence_table, summary_table
     from gpuqa.report.export import check_chart_output, publish
 
@@ -52,7 +53,7 @@ def command(
     ratios = compare_codecs(curves, reference, method)
     print_notes(curves.notes)
     print_notes(ratios.warnings, "warning")
-    if Path(STANDARD_OUTPUT) not in (json, report):
+    if not any(map(is_standard_output, (json, report))):
         print_tables(*[sequence_table(ratios)] * has_several_sequences(ratios), summary_table(ratios))
     if json:
         write_json(json, ratios.to_dict())

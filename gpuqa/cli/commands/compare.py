@@ -9,6 +9,7 @@ from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.scoring_flags import scoring_flags, scoring_keywords, thresholds
+from gpuqa.core.standard_output import is_standard_output
 from gpuqa.video.reading.head_start import head_start
 
 
@@ -47,7 +48,7 @@ def _compare(
     chart_format: str,
 ) -> None:
     from gpuqa.cli.score_table import print_scores
-    from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs
+    from gpuqa.core.outputs import check_outputs
     from gpuqa.scoring.files import compare
     from gpuqa.video.reading.opening import files_of
 
@@ -67,7 +68,7 @@ def _compare(
         comparison.write_json(json_path)
     if csv_path:
         comparison.write_csv(csv_path)
-    if Path(STANDARD_OUTPUT) not in outputs:
+    if not any(map(is_standard_output, outputs)):
         print_scores(comparison)
     if report or charts:
         from gpuqa.report import write_compare_report

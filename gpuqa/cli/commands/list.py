@@ -3,7 +3,7 @@
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from gpuqa.cli.console import print_notes, print_table
+from gpuqa.cli.console import print_line, print_notes, print_table
 
 if TYPE_CHECKING:
     from gpuqa.core.registry import Registry
@@ -36,7 +36,7 @@ def command() -> None:
     _print_encoders(ENCODERS)
     others: list[Registry[Any]] = [MODIFICATIONS, MODELS, UPDATERS]
     for registry in others:
-        print()
+        print_line()
         print_table([registry.kind, ""], ([item.name, item.description] for item in registry), text_columns=2)
     every: list[Registry[Any]] = [METRICS, BACKENDS, ENCODERS, *others]
     for registry in every:
@@ -52,7 +52,7 @@ def _print_metrics(metrics: "Registry[Any]") -> None:
         rows.append(["", "", f"columns: {', '.join(column.name for column in metric.possible_columns())}"])
         rows += [["", "", f"option {name}: {option.description}"] for name, option in metric.options.items()]
     print_table(["metric", "better", ""], rows, text_columns=3)
-    print()
+    print_line()
 
 
 def _print_backends(backends: "Registry[Any]") -> None:
@@ -66,7 +66,7 @@ def _print_backends(backends: "Registry[Any]") -> None:
         rows.append([backend.name, "no" if reason else "yes", backend.description])
         rows += [["", "", reason]] if reason else []
     print_table(["backend", f"on {device}", ""], rows, text_columns=3)
-    print()
+    print_line()
 
 
 def _print_encoders(encoders: "Registry[Any]") -> None:
@@ -83,4 +83,4 @@ def _print_encoders(encoders: "Registry[Any]") -> None:
     }
     for title, names in groups.items():
         if names:
-            print(f"\n{title}\n{textwrap.fill(', '.join(sorted(names)), 100)}")
+            print_line(f"\n{title}\n{textwrap.fill(', '.join(sorted(names)), 100)}")

@@ -9,6 +9,7 @@ from gpuqa.cli.console import print_notes
 from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import column_roles, conditions, print_tables, split_names
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.standard_output import is_standard_output
 
 
 def command(
@@ -53,7 +54,7 @@ def command(
     """Turn viewers' ratings into opinion scores, and check metrics against them."""
     from gpuqa.analysis.opinion import read_objective, read_panel, score_panel
     from gpuqa.analysis.tables import TableOptions
-    from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs, write_json
+    from gpuqa.core.outputs import check_outputs, write_json
     from gpuqa.report.export import check_chart_output, publish
     from gpuqa.report.opinion.tables import agreement_table, score_table
 
@@ -73,7 +74,7 @@ def command(
     opinions = score_panel(panel, values, screen=screen, skip_seconds=skip)
     print_notes(opinions.notes)
     print_notes(opinions.warnings, "warning")
-    if Path(STANDARD_OUTPUT) not in (json, report):
+    if not any(map(is_standard_output, (json, report))):
         print_tables(score_table(opinions), *[agreement_table(opinions)] * bool(objective))
     if json:
         write_json(json, opinions.to_dict())

@@ -2,7 +2,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from gpuqa.cli import options
-from gpuqa.cli.console import print_notes, printable
+from gpuqa.cli.console import print_line, print_notes, printable
 from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import print_tables
 from gpuqa.core.errors import GpuqaError
@@ -60,7 +60,7 @@ def command(
     if shown is None:
         print_notes([NOTHING_SHARED], "warning")
         for directory, results in zip(directories, runs, strict=True):
-            print(f"\n{printable(str(directory))}:")
+            print_line(f"\n{printable(str(directory))}:")
             print_results(results)
     else:
         print_notes(shown.info.notes)

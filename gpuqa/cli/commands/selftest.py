@@ -4,9 +4,10 @@ import warnings
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gpuqa.cli import options
-from gpuqa.cli.console import print_notes, print_table
+from gpuqa.cli.console import print_line, print_notes, print_table
 from gpuqa.cli.parameters import Option
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.standard_output import is_standard_output
 
 if TYPE_CHECKING:
     import torch
@@ -30,7 +31,7 @@ def command(
     """Check every backend on this machine against the metrics' definitions, and time it."""
     from tqdm import tqdm
 
-    from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs, write_json
+    from gpuqa.core.outputs import check_outputs, write_json
     from gpuqa.core.version import __version__
     from gpuqa.metrics.runtime.selftest import local_devices, plan_trials
     from gpuqa.video import resolve_device
@@ -54,8 +55,8 @@ def command(
         head = {"format_version": 1, "gpuqa_version": __version__, "machine": machine, "notes": notes}
         found = {"size": f"{width}x{height}", "kernels": rows, "uploads": uploads, "end_to_end": whole}
         write_json(json_path, head | found)
-    if str(json_path) != STANDARD_OUTPUT:
-        print(", ".join(f"{name}: {value}" for name, value in machine.items()))
+    if not is_standard_output(json_path):
+        print_line(", ".join(f"{name}: {value}" for name, value in machine.items()))
         _print_tables(rows, uploads, whole, f"{width}x{height}")
     faults = [
         *("{operation} on {backend}, {device}, {fault}".format(**row) for row in rows if row["fault"]),
@@ -121,9 +122,9 @@ def _print_tables(kernels: list[Row], uploads: list[Row], whole: list[Row], size
     if kernels:
         print_table(["device", "backend", "operation", "check", f"{size} planes/s"], cells, text_columns=4)
     for row in uploads:
-        print(f"\nuploads to {row['device']}: {row['gigabytes_per_second'] or 0:.1f} GB/s")
+        print_line(f"\nuploads to {row['device']}: {row['gigabytes_per_second'] or 0:.1f} GB/s")
     if whole:
-        print(f"\ncompare -m {','.join(whole[0]['metrics'])}")
+        print_line(f"\ncompare -m {','.join(whole[0]['metrics'])}")
         cells = [
             [
                 row["device"],

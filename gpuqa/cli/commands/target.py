@@ -10,6 +10,7 @@ from gpuqa.cli import options
 from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import assignments
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.standard_output import is_standard_output
 
 PROBES_NAME = "probes"
 
@@ -49,7 +50,7 @@ def command(
 ) -> None:  # fmt: skip
     """Find the setting at which an encoder just reaches a score."""
     from gpuqa.cli import target_output
-    from gpuqa.core.outputs import STANDARD_OUTPUT, check_outputs, write_json
+    from gpuqa.core.outputs import check_outputs, write_json
     from gpuqa.experiment.executors import choose_executor
     from gpuqa.experiment.local import pool_for
     from gpuqa.experiment.store import STORE_NAME
@@ -88,7 +89,7 @@ def command(
         raise GpuqaError(answers[0].error)
     if json:
         write_json(json, document(request, answers))
-    target_output.print_answers(request, answers, quietly=str(json) == STANDARD_OUTPUT)
+    target_output.print_answers(request, answers, quietly=is_standard_output(json))
     raise SystemExit(
         2 if all(each.error for each in answers) else int(not all(each.reached for each in answers))
     )
