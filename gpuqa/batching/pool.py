@@ -18,4 +18,4 @@ class BatchPool(DevicePool):
         super().__init__(jobs, [*["torch"] * needs_torch, *_PRELOADED], device)
 
     def _workspace(self, folder: Path, index: int) -> Callable[[], Any]:
-        return partial(WorkerDevice, self.device_of(index))
+        return partial(WorkerDevice, self.device_of(index), self.is_automatic)

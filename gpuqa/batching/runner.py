@@ -24,6 +24,7 @@ from gpuqa.metrics.interface import Column, Metric
 from gpuqa.scoring.files import DEFAULT_METRICS, check_pairing, find_metrics
 from gpuqa.scoring.results import Comparison
 from gpuqa.video.devices.choice import may_use_gpu
+from gpuqa.video.devices.readiness import has_gpu
 from gpuqa.video.limits import check_threads
 
 # Of one reference in one task. Each has a decoder, and all are lost if the batch is killed meanwhile.
@@ -64,7 +65,8 @@ def batch(
     options = {"metric_options": given, "planes": planes, "backend": backend, "nvdec": nvdec}
     options |= asdict(check_pairing(pairing))
     settings = _settings(chosen, options, given)
-    device = "cuda" if nvdec and device == "auto" else device  # No worker may be left to the CPU.
+    if nvdec and device == "auto" and not (scheduler or has_gpu()):
+        raise GpuqaError("--nvdec needs an NVIDIA GPU, and this machine has none; leave it out")
     local = partial(BatchPool, jobs, str(device))
     with choose_executor(scheduler, str(device), local, jobs=jobs) as executor:  # First, as workers start up.
         listed = _list_pairs(pairs, distorted, folder)

@@ -35,7 +35,8 @@ class CompareTask(NamedTuple):
                 if not pickled:
                     raise WorkerError(f"{error}; install its package on every worker") from error
                 METRICS.register(pickle.loads(pickled))
-        found = compare(
-            self.reference, self.distorted, list(self.metrics), device=workspace.device, **self.options
-        )
+        device = workspace.device_choice()
+        is_left_to_cpu = device.is_optional and device.name == "cpu"
+        options = {**self.options, "nvdec": self.options["nvdec"] and not is_left_to_cpu}
+        found = compare(self.reference, self.distorted, list(self.metrics), device=device, **options)
         return [replace(found, results=[each]) for each in found.results]

@@ -1,8 +1,11 @@
 """The error that users see, and help with wording it."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+_DRIVER_ERROR = re.compile(r"((CUDA|HIP) (driver )?error|(CUDA|HIP) out of memory|Triton Error)[^.\n]*")
 
 
 class GpuqaError(Exception):
@@ -11,6 +14,22 @@ class GpuqaError(Exception):
 
 class WorkerError(GpuqaError):
     """A worker cannot go on, through no fault of its task. It stops the run."""
+
+
+class GpuError(GpuqaError):
+    """A GPU failed, through no fault of the input. Another device may succeed."""
+
+
+def gpu_failure(error: BaseException | None) -> str | None:
+    """What went wrong with a GPU, if that is what led to this error."""
+    while error:
+        if isinstance(error, GpuError):
+            return str(error)
+        # torch and Triton raise plain RuntimeErrors for most of what the driver reports.
+        if isinstance(error, RuntimeError) and (found := _DRIVER_ERROR.search(str(error))):
+            return found[0].strip()
+        error = error.__cause__ or error.__context__
+    return None
 
 
 @contextmanager

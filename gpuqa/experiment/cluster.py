@@ -1,37 +1,21 @@
 """The same tasks on a Dask cluster."""
 
-import hashlib
 import itertools
+import json
 import os
 import queue
 import secrets
-import shutil
-import socket
-import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from filelock import BaseFileLock, FileLock, Timeout
+from typing import Any
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.workers.interface import (
-    AnyTask,
-    Executor,
-    Failure,
-    Results,
-    Task,
-    execute,
-    pickled,
-    use_one_thread,
-)
-from gpuqa.video.devices.choice import may_use_gpu
-
-if TYPE_CHECKING:
-    from gpuqa.experiment.work.workspace import Workspace
+from gpuqa.core.workers.interface import AnyTask, Executor, Failure, Results
+from gpuqa.core.workers.recovery import Gpu, GpuRecovery
+from gpuqa.experiment.cluster_worker import BrokenWorker, Job, clear_scratch
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_LOOKS = 2  # At the cluster's size, which can change.
@@ -39,63 +23,45 @@ _SECONDS_FOR_A_RESTART = 60
 _TASKS_PER_THREAD = 2
 _KILLED = Failure("every worker that tried it died: the encoder crashed, or memory ran out")
 
-# On a worker: for each thread, the run that it last served and its workspace.
-_WORKSPACES: dict[int, tuple[str, "Workspace"]] = {}
-_PLACES: dict[int, tuple[int, BaseFileLock]] = {}
+
+def _connect(address: Any) -> Any:
+    from distributed import Client, Security
+
+    if isinstance(address, str | os.PathLike):
+        address = _address_in(Path(address)) if _is_file_name(os.fspath(address)) else os.fspath(address)
+        security = Security()
+        if address.startswith("tls://") and not (security.tls_ca_file and security.tls_client_cert):
+            raise GpuqaError(
+                f"{address}: needs TLS settings; set distributed.comm.tls.ca-file, client.cert and "
+                "client.key in Dask's configuration"
+            )
+    try:
+        return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        cause = " ".join(str(error.__cause__ or error).split()).rpartition(">: ")[2]
+        raise GpuqaError(
+            f"{address}: no Dask scheduler answers ({cause}); check that it runs at that address, and that "
+            "both sides agree on TLS"
+        ) from error
 
 
-class _Job:
-    """A task bound to its run. It travels as bytes, so the scheduler need not load torch to pass it on."""
-
-    def __init__(self, task: Task, run: str, device: str) -> None:
-        self._task, self._run, self._device = pickled(task), run, device
-
-    def __call__(self) -> Any:
-        from distributed import get_worker
-
-        from gpuqa.experiment.work.workspace import Workspace
-
-        thread = threading.get_ident()
-        run, workspace = _WORKSPACES.get(thread, ("", None))
-        if workspace is None or run != self._run:
-            if workspace:
-                workspace.clear()
-            worker = get_worker()
-            place = _place(worker) if may_use_gpu(self._device) else 0
-            workspace = Workspace(_scratch(worker, self._run) / str(thread), self._device, place)
-            _WORKSPACES[thread] = self._run, workspace
-        use_one_thread()
-        return execute(self._task, workspace)
+def _is_file_name(text: str) -> bool:
+    return "://" not in text and (text.endswith(".json") or Path(text).is_file())
 
 
-def _place(dask_worker: Any) -> int:
-    """This thread's number among those on its host that see the same GPUs. Its lock ends with the worker."""
-    thread, folder = threading.get_ident(), Path(dask_worker.local_directory).parent
-    gpus = hashlib.sha256(repr((socket.gethostname(), os.environ.get("CUDA_VISIBLE_DEVICES"))).encode())
-    place = 0
-    while thread not in _PLACES:
-        lock = FileLock(folder / f"gpuqa-{gpus.hexdigest()[:12]}-{place}.lock", timeout=0)
-        try:
-            lock.acquire()
-        except Timeout:
-            place += 1
-            continue
-        except (OSError, NotImplementedError):  # A disk without locks.
-            pass
-        _PLACES[thread] = place, lock
-    return _PLACES[thread][0]
-
-
-def _scratch(dask_worker: Any, run: str) -> Path:
-    return Path(dask_worker.local_directory) / f"gpuqa-{run}"
-
-
-def _clear_scratch(run: str, dask_worker: Any) -> None:
-    shutil.rmtree(_scratch(dask_worker, run), ignore_errors=True)
+def _address_in(path: Path) -> str:
+    """Dask itself would wait for ever for a scheduler file that is missing or incomplete."""
+    remedy = "give the file that `dask scheduler --scheduler-file` writes, or an address"
+    try:
+        return str(json.loads(path.read_bytes())["address"])
+    except OSError as error:
+        raise GpuqaError(f"{path}: cannot be read ({error.strerror}); {remedy}") from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise GpuqaError(f"{path}: holds no scheduler's address; {remedy}") from error
 
 
 class DaskCluster(Executor):
-    """The workers of the scheduler at `address`, which can also be a cluster object or a `Client`."""
+    """The workers of the scheduler at `address`: also a scheduler file, a cluster object or a `Client`."""
 
     def __init__(self, address: Any, *, device: str = "auto") -> None:
         try:
@@ -107,14 +73,8 @@ class DaskCluster(Executor):
         if not address:  # Dask would start a cluster of its own.
             raise GpuqaError("the scheduler's address is empty; give one, as tcp://HOST:8786")
         self._address, self._device, self._run = address, device, secrets.token_hex(6)
-        self._client = address
-        try:
-            if not isinstance(address, Client):
-                self._client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
-            raise GpuqaError(
-                f"{address}: no Dask scheduler answers; start one with `dask scheduler`"
-            ) from error
+        self._client = address if isinstance(address, Client) else _connect(address)
+        self._recovery = GpuRecovery(may_leave_gpus=device == "auto")
 
     @property
     def workers(self) -> int:
@@ -141,10 +101,15 @@ class DaskCluster(Executor):
         yield from self._stream(iter(suspects), True, hosts)
 
     def _wait_for_workers(self) -> dict[str, int]:
-        if not self._threads():
-            warnings.warn("the scheduler has no workers yet; waiting for one", stacklevel=1)
-        while not (threads := self._threads()):
-            time.sleep(_SECONDS_BETWEEN_LOOKS / 10)
+        if threads := self._threads():
+            return threads
+        warnings.warn("the scheduler has no workers yet; waiting for one", stacklevel=1)
+        demand = self._client.submit(int, pure=False)  # An adaptive cluster starts workers only for tasks.
+        try:
+            while not (threads := self._threads()):
+                time.sleep(_SECONDS_BETWEEN_LOOKS / 10)
+        finally:
+            demand.release()
         return threads
 
     def _hosts(self) -> list[str]:
@@ -163,8 +128,26 @@ class DaskCluster(Executor):
             time.sleep(_SECONDS_BETWEEN_LOOKS / 10)
 
     def _stream(self, tasks: Iterator[AnyTask], alone: bool, hosts: list[str] | None) -> Results[AnyTask]:
-        in_flight: dict[Any, AnyTask] = {}
+        in_flight: dict[Any, tuple[AnyTask, list[Gpu | None]]] = {}  # With the GPUs that each has failed on.
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+        def submit(task: AnyTask, failed_on: list[Gpu | None]) -> None:
+            job = Job(task, self._run, self._device, self._recovery.avoided)
+            future = self._client.submit(job, key=f"gpuqa-{secrets.token_hex(16)}", workers=hosts)
+            in_flight[future] = task, failed_on
+            future.add_done_callback(done.put)
+
+        def settle(future: Any) -> Iterator[tuple[AnyTask, Any]]:
+            (task, failed_on), result = in_flight.pop(future), self._result(future)
+            if not isinstance(result, BrokenWorker):
+                yield task, result
+                return
+            self._replace(result)
+            if self._recovery.should_retry(result.failure, failed_on := [*failed_on, result.gpu]):
+                submit(task, failed_on)
+            else:
+                yield task, result.failure
+
         room, next_look = 1, 0.0
         try:
             while True:
@@ -174,19 +157,25 @@ class DaskCluster(Executor):
                         self._wait_for_host(host)
                     next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
                 for task in itertools.islice(tasks, max(room - len(in_flight), 0)):
-                    job, key = _Job(task, self._run, self._device), f"gpuqa-{secrets.token_hex(16)}"
-                    future = self._client.submit(job, key=key, workers=hosts)
-                    in_flight[future] = task
-                    future.add_done_callback(done.put)
+                    submit(task, [])
                 if not in_flight:
                     return
                 with suppress(queue.Empty):
                     ready = [done.get(timeout=_SECONDS_BETWEEN_LOOKS)]
                     ready += [done.get() for _ in range(done.qsize())]
-                    yield [(in_flight.pop(future), self._result(future)) for future in ready]
+                    yield [finished for future in ready for finished in settle(future)]
         finally:
             for future in in_flight:
                 future.release()
+
+    def _replace(self, worker: BrokenWorker) -> None:
+        """Only a nanny can restart it. Without one it is retired, unless it is the last."""
+        present = self._threads()
+        with suppress(Exception):  # It may be leaving already, for another of its tasks.
+            if worker.address in present and worker.has_nanny:
+                self._client.restart_workers([worker.address], timeout=_SECONDS_FOR_A_RESTART)
+            elif worker.address in present and len(present) > 1:
+                self._client.retire_workers([worker.address])
 
     def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
@@ -209,6 +198,6 @@ class DaskCluster(Executor):
 
     def close(self) -> None:
         with suppress(Exception):  # The scheduler may be gone, and Dask clears a worker's folder at its end.
-            self._client.run(_clear_scratch, self._run, on_error="ignore")
+            self._client.run(clear_scratch, self._run, on_error="ignore")
         if self._client is not self._address:
             self._client.close()

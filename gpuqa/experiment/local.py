@@ -28,7 +28,7 @@ class LocalPool(DevicePool):
     def _workspace(self, folder: Path, index: int) -> Callable[[], Any]:
         from gpuqa.experiment.work.workspace import Workspace
 
-        return partial(Workspace, folder, self.device_of(index))
+        return partial(Workspace, folder, self.device_of(index), self.is_automatic)
 
 
 class _PoolWithoutTorch(LocalPool):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from gpuqa.core.registry import Registry
 from gpuqa.metrics.catalog import OPERATIONS
 from gpuqa.metrics.frame_function import FrameFunction, Plane
-from gpuqa.video.devices.readiness import why_no_cuda, why_no_triton
+from gpuqa.video.devices.readiness import why_no_cuda, why_no_triton, why_too_old_for_kernels
 
 if TYPE_CHECKING:
     import torch
@@ -64,7 +64,7 @@ def _numba_unavailable(device: torch.device) -> str | None:
 
 def _triton_unavailable(device: torch.device) -> str | None:
     if device.type == "cuda":
-        return why_no_cuda() or why_no_triton()
+        return why_no_cuda() or why_too_old_for_kernels(device) or why_no_triton()
     if importlib.util.find_spec("triton") is None:
         return "the triton package is not installed"
     if device.type == "cpu" and os.environ.get("TRITON_INTERPRET") == "1":

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.errors import GpuError
 from gpuqa.metrics.runtime.failures import is_device_full, reported
 from gpuqa.metrics.runtime.plan import Plan
 from gpuqa.metrics.runtime.scorer import Scorer
@@ -42,7 +42,7 @@ class BatchLimit:
                 if not is_device_full(error):
                     raise
                 if stop - start == 1:
-                    raise GpuqaError(
+                    raise GpuError(
                         f"{self._device} has no room for even one frame; free some of its memory, or use "
                         "--device cpu"
                     ) from None

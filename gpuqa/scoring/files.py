@@ -1,30 +1,28 @@
 """Scoring video files."""
 
-import math
 import os
 import sys
 from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from gpuqa.core.errors import GpuqaError, about, unknown_name
-from gpuqa.core.machine import core_count
+from gpuqa.core.errors import GpuError, GpuqaError, about, gpu_failure, unknown_name
 from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.interface import Column, Metric, Setup
 from gpuqa.metrics.runtime.choice import candidate_backends
 from gpuqa.metrics.runtime.plan import Plan, make_plan
 from gpuqa.scoring.engine import BatchLimit, Engine
-from gpuqa.scoring.planning import columns_of, plan_input, rgb_pair
+from gpuqa.scoring.placement import Engines, start_engines
+from gpuqa.scoring.planning import columns_of, plan_input
 from gpuqa.scoring.pooling import summarise
 from gpuqa.scoring.results import Comparison, Result
-from gpuqa.video.devices.batches import default_batch_size
-from gpuqa.video.devices.choice import is_gpu_running, made_current, may_use_gpu, resolve_device
-from gpuqa.video.limits import check_batch_size, check_threads
+from gpuqa.video.devices.choice import DeviceChoice
+from gpuqa.video.limits import check_threads
 from gpuqa.video.pairing.distorted import DistortedInput
 from gpuqa.video.pairing.inputs import Pairing, Source, Step
 from gpuqa.video.pairing.options import PairingOptions
+from gpuqa.video.reading.pipes import is_pipe
 
 if TYPE_CHECKING:
     import torch
@@ -32,9 +30,6 @@ if TYPE_CHECKING:
     from gpuqa.video.reading.nvdec import Nvdec
 
 DEFAULT_METRICS = ("psnr", "ssim")
-_GPU_START_SECONDS = 3  # Loading torch alone takes 2 to 4.
-# Quick metrics get longer batches on the CPU, or Python would take a third of their time.
-_CPU_BATCH_SECONDS, _MOST_CPU_FRAMES = 0.05, 32
 
 
 def compare(
@@ -44,7 +39,7 @@ def compare(
     *,
     metric_options: Mapping[str, Mapping[str, Any]] | None = None,
     planes: str = "yuv",
-    device: "str | torch.device" = "auto",
+    device: "str | torch.device | DeviceChoice" = "auto",
     backend: str = "auto",
     batch_size: int | None = None,
     threads: int | None = None,
@@ -64,51 +59,31 @@ def compare(
     if dist is None and (needy := [metric.name for metric in chosen if metric.needs_reference]):
         raise GpuqaError(f"{ref}: {needy[0]} compares two videos; name the reference, then the distorted one")
     distorted = [dist] if isinstance(dist, str | os.PathLike) or callable(dist) else dist
-    with ExitStack() as stack:
-        decoder = _nvdec_on(device) if nvdec else None
-        pairs = stack.enter_context(
-            Pairing(
-                ref, None if distorted is None else list(distorted), options, threads=threads, nvdec=decoder
-            )
-        )
-        how = metric_options or {}, options.matrix, planes, backend
-        by_input = [plan_input(pairs, each, chosen, *how) for each in pairs.inputs]
-        plans = [plan for own in by_input for plan in own]
-        if device == "auto" and not nvdec and _is_short(pairs, plans, threads):
-            device = "cpu"
-        pairs.start(max(plan.neighbours for plan in plans), head_start=may_use_gpu(device))
-        device = stack.enter_context(made_current(device))  # Only now: decoders run while torch loads.
-        limit = _batch_limit(pairs, plans, device, batch_size)
-        engines = [
-            (
-                stack.enter_context(Engine(list(members.values()), device, limit, threads)),
-                list(members),
-                is_rgb,
-            )
-            for (_, is_rgb), members in _engine_groups(pairs, by_input).items()
-        ]
-        for step in with_progress(pairs) if progress else pairs:
-            for engine, members, is_rgb in engines:
-                engine.add([rgb_pair(step.pairs[at]) if is_rgb else step.pairs[at] for at in members])
-        places = [
-            [(engine, members.index(at)) for engine, members, _ in engines if at in members]
-            for at in range(len(by_input))
-        ]
-        columns = [columns_of(own, chosen) for own in by_input]
-        results = [_result(*each, limit) for each in zip(pairs.inputs, places, columns, strict=True)]
-        first = [engine.tracks[place] for engine, place in places[0]]
-        return Comparison(
-            reference_path=pairs.reference.path,
-            reference_format=pairs.reference.format,
-            reference_fps=pairs.reference.fps,
-            results=results,
-            columns=max(columns, key=len),
-            device=device,
-            backends={name: used for track in first for name, used in track.backends.items()},
-            settings={name: given for track in first for name, given in track.settings.items()},
-            pairing=options,
-            is_one_video=dist is None,
-        )
+    distorted = None if distorted is None else list(distorted)
+    devices = device if isinstance(device, DeviceChoice) else DeviceChoice(device)
+
+    def attempt() -> Comparison:
+        decoder = _nvdec_on(devices) if nvdec else None
+        with Pairing(ref, distorted, options, threads=threads, nvdec=decoder) as pairs:
+            how = metric_options or {}, options.matrix, planes, backend
+            by_input = [plan_input(pairs, each, chosen, *how) for each in pairs.inputs]
+            with start_engines(pairs, by_input, devices, batch_size, threads) as engines:
+                for step in with_progress(pairs) if progress else pairs:
+                    engines.add(step)
+                return _comparison(pairs, options, engines, [columns_of(own, chosen) for own in by_input])
+
+    while True:
+        try:
+            return attempt()
+        except Exception as error:
+            if not (why := gpu_failure(error)):
+                raise
+            paths = (os.fspath(each) for each in (ref, *(distorted or ())) if not callable(each))
+            if not any(map(is_pipe, paths)) and devices.give_up(error):
+                continue
+            if isinstance(error, GpuqaError):
+                raise
+            raise GpuError(f"the GPU failed ({why}); try another, or use --device cpu") from error
 
 
 def check_scoring(
@@ -140,39 +115,15 @@ def check_pairing(given: Mapping[str, Any]) -> PairingOptions:
     return PairingOptions(**given)
 
 
-def _nvdec_on(device: "str | torch.device") -> "Nvdec":
+def _nvdec_on(devices: DeviceChoice) -> "Nvdec | None":
+    """On the GPU that will score, or else on one that can only decode. None where `auto` found all unfit."""
+    import torch
+
     from gpuqa.video.reading.nvdec import Nvdec
 
-    return Nvdec(resolve_device(device))
-
-
-def _engine_groups(
-    pairs: Pairing, by_input: Sequence[Sequence[Plan]]
-) -> dict[tuple[int, bool], dict[int, Plan]]:
-    """The plans of the inputs that meet the same version of the reference, in YUV or in RGB."""
-    groups: dict[tuple[int, bool], dict[int, Plan]] = {}
-    for at, (each, plans) in enumerate(zip(pairs.inputs, by_input, strict=True)):
-        for plan in plans:
-            groups.setdefault((each.version, plan.setup.colour.rgb), {})[at] = plan
-    return groups
-
-
-def _is_short(pairs: Pairing, plans: Sequence[Plan], threads: int | None) -> bool:
-    """Whether the CPU would be done before a GPU had started. Decoding takes the same time for either."""
-    seconds = (pairs.expected_frames or math.inf) * sum(plan.cpu_seconds for plan in plans)
-    return seconds / (threads or core_count()) < _GPU_START_SECONDS and not is_gpu_running()
-
-
-def _batch_limit(pairs: Pairing, plans: Sequence[Plan], device: str, given: int | None) -> BatchLimit:
-    largest = max((each.match.format for each in pairs.inputs), key=lambda one: one.frame_bytes)
-    inputs = len(pairs.inputs) + len({each.version for each in pairs.inputs})
-    if given is not None:
-        check_batch_size(given, largest, inputs)
-        return BatchLimit(given, device)
-    frames = default_batch_size(largest, device, inputs)
-    seconds = sum(plan.cpu_seconds for plan in plans) if device == "cpu" else math.inf
-    in_views = min(int(_CPU_BATCH_SECONDS / seconds), _MOST_CPU_FRAMES) if seconds else 0
-    return BatchLimit(max(frames, in_views), device, copied=frames)
+    if (name := devices.best(needs_triton=True)) == "cpu":
+        name = devices.best()
+    return None if name == "cpu" and devices.has_passed_over_a_gpu else Nvdec(torch.device(name))
 
 
 def with_progress(pairs: Pairing) -> Iterator[Step]:
@@ -182,6 +133,28 @@ def with_progress(pairs: Pairing) -> Iterator[Step]:
         for step in pairs:
             yield step
             bar.update(any(pair and pair.scored for pair in step.pairs))
+
+
+def _comparison(
+    pairs: Pairing, options: PairingOptions, engines: Engines, columns: Sequence[tuple[Column, ...]]
+) -> Comparison:
+    results = [
+        _result(scored, engines.serving(at), columns[at], engines.limit)
+        for at, scored in enumerate(pairs.inputs)
+    ]
+    first = [engine.tracks[place] for engine, place in engines.serving(0)]
+    return Comparison(
+        reference_path=pairs.reference.path,
+        reference_format=pairs.reference.format,
+        reference_fps=pairs.reference.fps,
+        results=results,
+        columns=max(columns, key=len),
+        device=engines.device,
+        backends={name: used for track in first for name, used in track.backends.items()},
+        settings={name: given for track in first for name, given in track.settings.items()},
+        pairing=options,
+        is_one_video=pairs.inputs[0].video is pairs.reference,
+    )
 
 
 def _result(

@@ -33,6 +33,8 @@ _CACHED_BUFFERS = 10
 class _Idle:
     """A stream or an event."""
 
+    device = "cuda:0"
+
     def __init__(self, *_: Any, **__: Any) -> None:
         pass
 
@@ -54,7 +56,12 @@ def stand_in_gpu() -> Iterator[None]:
         return empty(shape, **named)
 
     answers = {"is_available": True, "device_count": 1, "current_device": 0, "mem_get_info": (24 << 30,) * 2}
-    answers |= {"memory_reserved": 0, "memory_allocated": 0}
+    answers |= {
+        "memory_reserved": 0,
+        "memory_allocated": 0,
+        "get_device_capability": (8, 9),
+        "get_arch_list": [],
+    }
     stand_ins: dict[str, Any] = {
         **{f"torch.cuda.{name}": lambda *_, answer=answer: answer for name, answer in answers.items()},
         **{f"torch.cuda.{name}": _Idle for name in ("Stream", "Event", "current_stream")},

@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -49,7 +50,8 @@ def test_auto_starts_a_gpu_only_for_a_job_that_is_worth_it(moving_clip, limit, s
     gpuqa.compare(moving_clip, moving_clip, "psnr", device="cpu")
     code = (
         "import gpuqa.scoring.files as files, gpuqa.video.devices.choice as choice\n"
-        f"choice.may_have_gpu_driver, files._GPU_START_SECONDS = lambda: True, {limit}\n"
+        "import gpuqa.scoring.placement as placement\n"
+        f"choice.may_have_gpu_driver, placement._GPU_START_SECONDS = lambda: True, {limit}\n"
         f"files.compare(*[{str(moving_clip)!r}] * 2, 'psnr')"
     )
     assert ("torch" in modules_after(code)) == starts
@@ -92,3 +94,25 @@ def test_list_shows_every_kind(cli):
     status, out, err = cli("list")
     assert (status, err) == (0, "")
     assert all(word in out for word in ("bi_psnr_y", "numba", "noise_blocks", "libx264", "rho_offset"))
+
+
+@pytest.mark.parametrize("name", ["-", "/dev/stdout"])
+def test_only_the_requested_output_reaches_standard_output(moving_clip, name):
+    code = """
+import ctypes, subprocess
+from gpuqa.cli.main import main
+from gpuqa.scoring import files
+
+def noisy(*values, summarise=files.summarise):
+    print("from Python")
+    ctypes.CDLL(None).puts(b"from C")
+    subprocess.run(["echo", "from a child"])
+    return summarise(*values)
+
+files.summarise = noisy
+main()
+"""
+    line = "compare", moving_clip, moving_clip, "-m", "psnr", "--device", "cpu", "--json", name
+    done = subprocess.run([sys.executable, "-c", code, *line], capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["results"][0]["frames"] == 40
+    assert sorted(done.stderr.splitlines()) == ["from C", "from Python", "from a child"]

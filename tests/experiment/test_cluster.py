@@ -9,13 +9,14 @@ from pathlib import Path
 
 import psutil
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import gpuqa
 from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment import DaskCluster, cluster
 from gpuqa.experiment.planning.plan import make_plan
 from gpuqa.experiment.preparing import as_experiment
+from tests.standins.broken_context import CudaTask
 
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -136,6 +137,48 @@ def test_an_address_with_no_scheduler_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         with pytest.raises(GpuqaError, match=f"{address}: no Dask scheduler answers"):
             DaskCluster(address)
+
+
+def test_a_scheduler_file_serves_as_the_address(scheduler):
+    with DaskCluster(str(scheduler[2] / "scheduler.json"), device="cpu") as executor:
+        assert executor.workers >= 1
+
+
+@pytest.mark.parametrize(
+    ("address", "said"),
+    [
+        ("absent.json", "cannot be read"),
+        ("empty.json", "holds no scheduler's address"),
+        ("tls://127.0.0.1:1", "needs TLS settings; set distributed.comm.tls.ca-file"),
+    ],
+)
+def test_an_address_that_cannot_work_is_explained(address, said, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("empty.json").touch()
+    with pytest.raises(GpuqaError, match=f"{address}: {said}"):
+        DaskCluster(address)
+
+
+def local_cluster(folder, **options):
+    return LocalCluster(
+        host="127.0.0.1", dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
+        threads_per_worker=1, local_directory=folder, **options,
+    )  # fmt: skip
+
+
+def test_an_adaptive_cluster_starts_a_worker(moving_clip, tmp_path):
+    with local_cluster(tmp_path, n_workers=0) as adaptive, pytest.warns(UserWarning, match="no workers yet"):
+        adaptive.adapt(minimum=0, maximum=1, interval="0.2s", wait_count=50)
+        pairs = [(moving_clip, moving_clip)]
+        found = gpuqa.batch(pairs, out=tmp_path / "out", metrics="psnr", device="cpu", scheduler=adaptive)
+    assert found.results[0].summary["psnr_y"]["mean"] == 100
+
+
+def test_a_worker_whose_cuda_context_broke_is_restarted(tmp_path):
+    with local_cluster(tmp_path, n_workers=1) as one, DaskCluster(one, device="cpu") as executor:
+        tasks = [CudaTask(breaks_once=tmp_path / "broke" if number == 2 else None) for number in range(6)]
+        processes = [result for finished in executor.run(tasks) for _, result in finished]
+    assert [type(each) for each in processes] == [int] * 6 and len(set(processes)) == 2
 
 
 def test_the_manual_s_commands_keep_http_off_the_network(scheduler):

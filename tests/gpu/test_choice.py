@@ -1,10 +1,7 @@
 """Which device is taken, and what the user is told of one that is not."""
 
 import json
-import os
-import subprocess
 import sys
-import threading
 import warnings
 from types import SimpleNamespace
 
@@ -12,11 +9,13 @@ import pytest
 import torch
 
 import gpuqa
-from gpuqa.experiment import LocalPool, cluster
+from gpuqa.experiment import LocalPool
+from gpuqa.experiment.cluster_worker import take_seat
 from gpuqa.video import VideoFormat, default_batch_size, resolve_device
 from gpuqa.video.devices import choice, readiness
 
 GIB = 1 << 30
+CUDA_12_6 = [f"sm_{number}" for number in (50, 60, 70, 75, 80, 86, 90)]
 # As c10/cuda/CUDAFunctions.cpp words it.
 OLD_DRIVER = (
     "The NVIDIA driver on your system is too old (found version 12040). Please update your GPU driver"
@@ -25,7 +24,7 @@ OLD_DRIVER = (
 
 @pytest.fixture(autouse=True)
 def every_job_is_long(monkeypatch):
-    monkeypatch.setattr("gpuqa.scoring.files._GPU_START_SECONDS", 0)
+    monkeypatch.setattr("gpuqa.scoring.placement._GPU_START_SECONDS", 0)
     monkeypatch.setattr("gpuqa.core.workers.pool._start_context", lambda preload: None)
 
 
@@ -59,6 +58,28 @@ def old_gpu(gpus):
 
 
 @pytest.fixture
+def gpu_newer_than_torch(gpus, monkeypatch):
+    gpus().gpus[0].capability = 12, 0
+    monkeypatch.setattr(torch.cuda, "get_arch_list", lambda: CUDA_12_6)
+    return "install a torch that is built for a newer CUDA"
+
+
+@pytest.fixture
+def gpu_older_than_kernels(gpus, monkeypatch):
+    gpus().gpus[0].capability = 6, 1
+    monkeypatch.setattr(torch.cuda, "get_arch_list", lambda: CUDA_12_6)
+    return "too old for the kernels"
+
+
+@pytest.fixture
+def forked_process(gpus, monkeypatch):
+    gpus()
+    error = RuntimeError("Cannot re-initialize CUDA in forked subprocess. To use CUDA, use 'spawn'")
+    monkeypatch.setattr(torch.cuda, "get_device_properties", fail(error))
+    return r"cannot start CUDA \(Cannot re-initialize CUDA in forked subprocess\)"
+
+
+@pytest.fixture
 def no_compiler(gpus, monkeypatch):
     gpus()
     monkeypatch.setattr(
@@ -76,7 +97,11 @@ def windows_without_triton(gpus, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "trouble", ["old_driver", "torch_without_cuda", "old_gpu", "no_compiler", "windows_without_triton"]
+    "trouble",
+    [
+        *("old_driver", "torch_without_cuda", "old_gpu", "gpu_newer_than_torch", "gpu_older_than_kernels"),
+        *("forked_process", "no_compiler", "windows_without_triton"),
+    ],
 )
 def test_auto_uses_the_cpu_and_names_the_cause(request, moving_clip, trouble):
     cause = request.getfixturevalue(trouble)
@@ -85,6 +110,25 @@ def test_auto_uses_the_cpu_and_names_the_cause(request, moving_clip, trouble):
     assert (found.device, found.backends) == ("cpu", {"psnr": "numba"})
     with pytest.warns(RuntimeWarning, match=cause), LocalPool(2) as pool:
         assert [pool.device_of(index) for index in range(pool.workers)] == ["cpu", "cpu"]
+
+
+@pytest.mark.parametrize(
+    ("capability", "built_for", "works"),
+    [
+        ((8, 9), ["sm_80", "sm_86", "sm_90"], True),
+        ((8, 0), ["sm_75", "sm_86"], False),
+        ((12, 0), ["sm_90", "compute_90"], True),
+        ((12, 1), ["sm_100", "sm_120"], True),
+        ((9, 0), ["sm_90a"], True),
+        ((9, 4), ["gfx90a", "gfx942"], True),
+    ],
+)
+def test_machine_code_runs_in_its_generation_and_ptx_on_later_ones(
+    gpus, monkeypatch, capability, built_for, works
+):
+    gpus().gpus[0].capability = capability
+    monkeypatch.setattr(torch.cuda, "get_arch_list", lambda: built_for)
+    assert (readiness.why_unsupported(0) is None) == works
 
 
 def test_with_an_old_driver_cuda_is_refused_and_selftest_goes_on(old_driver, cli, moving_clip):
@@ -130,25 +174,23 @@ def test_workers_share_out_the_gpus_by_their_memory(gpus, monkeypatch, device, j
     assert not any(gpu.has_context for gpu in machine.gpus)
 
 
-def test_dask_s_workers_on_a_host_number_themselves(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "_PLACES", {})
-    dask_worker, places = SimpleNamespace(local_directory=tmp_path / "worker"), []
-    script = "import sys, types; from gpuqa.experiment.cluster import _place;"
-    script += "print(_place(types.SimpleNamespace(local_directory=sys.argv[1])))"
+def test_dask_s_workers_on_a_host_share_out_its_gpus(gpus, tmp_path):
+    gpus(2 * GIB, 4 * GIB)
+    seats = [take_seat(tmp_path, "auto") for _ in range(4)]
+    assert [seat.device for seat in seats] == ["cuda:0", "cuda:1", "cuda:1", "cpu"]
+    assert take_seat(tmp_path, "cuda").device == "cuda:0"
+    seats[0].lock.release()
+    assert take_seat(tmp_path, "auto", avoided=[seats[0].gpu.key]).device == "cpu"
+    assert take_seat(tmp_path, "auto").device == "cuda:0"
 
-    def in_another_process(**environment):
-        command = [sys.executable, "-c", script, tmp_path / "other"]
-        return int(subprocess.check_output(command, env=os.environ | environment))
 
-    places += [
-        cluster._place(dask_worker),
-        in_another_process(),
-        in_another_process(CUDA_VISIBLE_DEVICES="7"),
-    ]
-    thread = threading.Thread(target=lambda: places.append(cluster._place(dask_worker)))
-    thread.start()
-    thread.join()
-    assert [*places, cluster._place(dask_worker)] == [0, 1, 0, 1, 0]
+def test_two_slurm_jobs_on_a_node_each_get_their_own_gpu_0(gpus, tmp_path, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    gpu, seats = gpus(2 * GIB).gpus[0], []
+    for uuid in ("first", "second", "second"):
+        gpu.uuid = uuid
+        seats.append(take_seat(tmp_path, "auto"))
+    assert [seat.device for seat in seats] == ["cuda:0", "cuda:0", "cpu"]
 
 
 def test_the_batch_fits_the_memory_that_is_free_or_cached(gpus):

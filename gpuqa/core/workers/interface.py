@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import cloudpickle
 
-from gpuqa.core.errors import GpuqaError, WorkerError
+from gpuqa.core.errors import GpuqaError, WorkerError, gpu_failure
 
 
 class Failure(NamedTuple):
@@ -18,6 +18,7 @@ class Failure(NamedTuple):
 
     message: str
     fatal: bool = False
+    gpu_fault: str = ""  # What went wrong with the worker's GPU, if that was the cause.
 
 
 class Task(Protocol):
@@ -61,13 +62,17 @@ def execute(pickled_task: bytes, workspace: Any) -> Any:
         return Failure(f"{where} lacks a part of the run ({error}); install the same everywhere", fatal=True)
     try:
         return task.run(workspace)
-    except GpuqaError as error:
-        return Failure(str(error), fatal=isinstance(error, WorkerError))
     except Exception as error:  # A plug-in can fail in any way; that costs only this task.
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            where = f"the scratch folder at {socket.gethostname()}"
-            return Failure(f"{where}: {error.strerror}; free some space, and run again", fatal=True)
-        return Failure(" ".join(f"{type(error).__name__}: {error}".split()))
+        return _failure(error)._replace(gpu_fault=gpu_failure(error) or "")
+
+
+def _failure(error: Exception) -> Failure:
+    if isinstance(error, GpuqaError):
+        return Failure(str(error), fatal=isinstance(error, WorkerError))
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        where = f"the scratch folder at {socket.gethostname()}"
+        return Failure(f"{where}: {error.strerror}; free some space, and run again", fatal=True)
+    return Failure(" ".join(f"{type(error).__name__}: {error}".split()))
 
 
 class Executor(ABC):

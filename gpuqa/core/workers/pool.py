@@ -25,6 +25,7 @@ from gpuqa.core.outputs import StrPath
 from gpuqa.core.programs import describe_exit
 from gpuqa.core.workers.interface import AnyTask, Executor, Failure, Results, pickled
 from gpuqa.core.workers.process import serve
+from gpuqa.core.workers.recovery import Gpu, GpuRecovery
 
 _MAX_JOBS = 1024
 _SECONDS_TO_STOP = 2
@@ -58,8 +59,8 @@ def _without_main() -> Iterator[None]:
 
 
 class _Worker:
-    def __init__(self, context: Any, folder: Path, *setup: Any) -> None:
-        self.folder = folder
+    def __init__(self, context: Any, folder: Path, gpu: Gpu | None, *setup: Any) -> None:
+        self.folder, self.gpu = folder, gpu
         self.connection, theirs = context.Pipe()
         arguments = theirs, folder, *setup, dict(os.environ)
         self.process = context.Process(target=serve, args=arguments, daemon=True)
@@ -77,6 +78,7 @@ class ProcessPool(Executor):
         self._scratch = Path(scratch or tempfile.gettempdir()).absolute() / f"gpuqa-{secrets.token_hex(6)}"
         self._workers: dict[int, _Worker] = {}
         self._context = _start_context(preload)
+        self._recovery = GpuRecovery(may_leave_gpus=False)
 
     @property
     def workers(self) -> int:
@@ -84,11 +86,12 @@ class ProcessPool(Executor):
 
     def run(self, tasks: Iterable[AnyTask], *, alone: bool = False) -> Results[AnyTask]:
         waiting, busy = iter(tasks), dict[int, AnyTask]()
+        failed_on = dict[int, list[Gpu | None]]()
 
         def fill() -> None:
             for index in range(1 if alone else self.workers):
                 if index not in busy and (task := next(waiting, None)) is not None:
-                    busy[index] = task
+                    busy[index], failed_on[index] = task, []
                     self._send(index, task)
 
         try:
@@ -96,11 +99,17 @@ class ProcessPool(Executor):
             while busy:
                 indexes = {self._workers[index].connection: index for index in busy}
                 ready = [indexes[cast(Connection, each)] for each in wait(list(indexes))]
-                results = [self._receive(index) for index in ready]
-                finished = list(zip(map(busy.pop, ready), results, strict=True))
+                finished = []
+                for index in ready:
+                    result = self._receive(index)
+                    if self._replace_broken_worker(index, result, failed_on[index]):
+                        self._send(index, busy[index])
+                    else:
+                        finished.append((busy.pop(index), result))
                 if not alone:  # No worker waits while the results are stored.
                     fill()
-                yield finished
+                if finished:
+                    yield finished
                 fill()
         finally:
             self._stop(list(busy))
@@ -109,13 +118,25 @@ class ProcessPool(Executor):
         """What a worker calls to make the object that its tasks are given."""
         return object
 
+    def _gpu_for(self, index: int) -> Gpu | None:
+        """The GPU that a new worker in that place will use."""
+        return None
+
+    def _replace_broken_worker(self, index: int, result: Any, failed_on: list[Gpu | None]) -> bool:
+        """Whether its task should run again."""
+        if not (isinstance(result, Failure) and result.gpu_fault):
+            return False
+        failed_on.append(self._workers[index].gpu)
+        self._stop([index])
+        return self._recovery.should_retry(result, failed_on)
+
     def _send(self, index: int, task: AnyTask) -> None:
         if index in self._workers and not self._workers[index].process.is_alive():
             self._stop([index])
         if index not in self._workers:
             folder = self._scratch / str(index)
             self._workers[index] = _Worker(
-                self._context, folder, self._preload, self._workspace(folder, index)
+                self._context, folder, self._gpu_for(index), self._preload, self._workspace(folder, index)
             )
         message = pickled(task)
         with suppress(ConnectionError):  # Receiving will tell how the worker ended.

@@ -23,6 +23,7 @@ from gpuqa.scoring.frames import picture_pairs
 from gpuqa.scoring.pooling import badness
 from gpuqa.video import PairingOptions, Video, open_video
 from gpuqa.video.colour import Colour
+from gpuqa.video.devices.choice import DeviceChoice
 
 _STILL_SIZE = 640, 360
 _ANY_LENGTH = ("shortest", "offset", "frames")  # With these, a stream need not be as long as its clip.
@@ -64,11 +65,11 @@ class EncodedClip:
             video.first_picture = replace(video.first_picture, colour=unstated)
         return video
 
-    def compare(self, scoring: Scoring, device: str) -> Comparison:
+    def compare(self, scoring: Scoring, device: DeviceChoice) -> Comparison:
         names = {name: scoring.name_here(name) for name in scoring.columns}
         options = {names[name]: given for name, given in scoring.options.items()}
         try:  # The plan has checked all that does not depend on the worker.
-            check_scoring(names.values(), self.clip.scoring_setup(scoring.backend), options, device)
+            check_scoring(names.values(), self.clip.scoring_setup(scoring.backend), options, device.name)
         except GpuqaError as error:
             raise WorkerError(str(error)) from error
         how = {"metric_options": options, "backend": scoring.backend, "threads": 1, **self.pairing}

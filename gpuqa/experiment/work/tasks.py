@@ -157,7 +157,7 @@ class PointTask(NamedTuple):
         return copy
 
     def _measure(self, encoded: EncodedClip, workspace: Workspace) -> Measurement:
-        comparison = encoded.compare(self.scoring, workspace.device)
+        comparison = encoded.compare(self.scoring, workspace.device_choice())
         (result,) = comparison.results
         size, kbps, bitrate_notes = encoded.bitrate(result)
         # The analysis counts frame types by their place in the clip.

@@ -27,8 +27,8 @@ from gpuqa.video.devices.worker import WorkerDevice
 class Workspace(WorkerDevice):
     """Its folder holds one clip, what it is made from, and one encode's files. Siblings share clips."""
 
-    def __init__(self, folder: Path, device: str = "auto", index: int = 0) -> None:
-        super().__init__(device, index)
+    def __init__(self, folder: Path, device: str = "auto", is_optional: bool = False) -> None:
+        super().__init__(device, is_optional)
         self._folder = folder.absolute()
         self._clips: set[Path] = set()
         self._versions: dict[tuple[str, str], str] = {}

@@ -1,8 +1,11 @@
 """Choosing the kernel for each call: the fastest that works."""
 
 import importlib
+import sys
+import threading
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,6 +17,7 @@ from gpuqa.metrics.catalog import OPERATIONS
 from gpuqa.metrics.frame_function import FrameFunction, Options, map_planes
 from gpuqa.metrics.interface import Call, Operation
 from gpuqa.metrics.runtime.failures import explained, one_line
+from gpuqa.metrics.runtime.plan import Plan
 from gpuqa.metrics.runtime.sums import Sums, as_table
 
 if TYPE_CHECKING:
@@ -23,6 +27,7 @@ if TYPE_CHECKING:
 _DEFINITION_SAMPLES = 1 << 21
 
 _faults: dict[tuple[Any, ...], str | None] = {}
+_checking = threading.RLock()
 
 
 class Samples(NamedTuple):
@@ -159,21 +164,43 @@ def _served_by(kernel: Kernel, calls: Sequence[Call]) -> list[Call]:
     return []
 
 
+def first_kernel_fault(plan: Plan, device: str) -> str | None:
+    """Why one of the kernels that the backend `auto` would pick for a plan cannot be used."""
+    if plan.setup.backend != "auto":
+        return None
+    video, faults = plan.setup.format, []
+    samples = Samples(device, video.dtype.name, video.bits)
+
+    def check(backend: Backend, kernel: Kernel, choice: Choice, samples: Samples) -> bool:
+        if not faults and (fault := _first_use_fault(kernel, choice, samples)):
+            faults.append(f"{_title(backend, kernel)} failed its check {fault}")
+        return True
+
+    _choose([*plan.calls, *plan.range_checks], candidate_backends("auto", device), samples, check)
+    return next(iter(faults), None)
+
+
+def _title(backend: Backend, kernel: Kernel) -> str:
+    return f"the {backend.name} kernel for {' and '.join(kernel.operations)}"
+
+
 def _passes_first_use(backend: Backend, kernel: Kernel, choice: Choice, samples: Samples) -> bool:
-    """Check a kernel on small pictures, once in each process, and warn if it cannot be trusted."""
-    operations = [call.operation for call in choice.calls]
-    key = (kernel, *(each.definition for each in operations), samples, repr(choice.options))
+    if fault := _first_use_fault(kernel, choice, samples):
+        warnings.warn(
+            f"{_title(backend, kernel)} is not used on {samples.device}, since it failed its check {fault}; "
+            "the scores are still correct but slower; run `gpuqa selftest` for details",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return fault is None
+
+
+def _first_use_fault(kernel: Kernel, choice: Choice, samples: Samples) -> str | None:
+    """Check a kernel on small pictures, once in each process."""
+    key = (kernel, *(call.operation.definition for call in choice.calls), samples, repr(choice.options))
     if key not in _faults:
         _faults[key] = _first_fault(kernel, choice, samples)
-        if _faults[key]:
-            warnings.warn(
-                f"the {backend.name} kernel for {' and '.join(kernel.operations)} is not used on "
-                f"{samples.device}, since it failed its check {_faults[key]}; the scores are still correct "
-                "but slower; run `gpuqa selftest` for details",
-                RuntimeWarning,
-                stacklevel=2,
-            )
-    return _faults[key] is None
+    return _faults[key]
 
 
 def _cases(choice: Choice) -> list[Options]:
@@ -208,6 +235,7 @@ def _fault_in(
     for options in cases:
         least = max(each.least_side(options) for each in operations)
         pictures = small_cases(operations[-1].content, least, *samples)
-        if fault := find_fault(kernel, operations, pictures, samples.device, options):
-            return fault
+        with _checking, redirect_stdout(sys.stderr):  # Triton prints the code that it cannot assemble.
+            if fault := find_fault(kernel, operations, pictures, samples.device, options):
+                return fault
     return None

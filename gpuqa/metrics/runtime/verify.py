@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from gpuqa_kernels.frames import Frames
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.errors import GpuError, GpuqaError
 from gpuqa.metrics.backends import Kernel
 from gpuqa.metrics.frame_function import FrameFunction, Options, map_planes
 from gpuqa.metrics.interface import Operation
@@ -127,7 +127,7 @@ def find_fault(
             for operation, wanted, sums in zip(operations, expected, results, strict=True):
                 _compare(to_host(as_table(sums, case.frames)), to_host(wanted), *operation.tolerance)
         except torch.OutOfMemoryError as error:  # Not the kernel's fault.
-            raise GpuqaError(
+            raise GpuError(
                 f"{device} has no memory left for a small check; free some, or use another"
             ) from error
         except Exception as error:  # A compiler or a driver can fail in any way.

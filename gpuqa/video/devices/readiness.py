@@ -7,6 +7,14 @@ import os
 import re
 import sys
 import warnings
+from typing import TYPE_CHECKING
+
+from gpuqa.core.errors import GpuError
+
+if TYPE_CHECKING:
+    import torch
+
+_LEAST_CAPABILITY = 7, 0
 
 
 def has_nvidia_driver() -> bool:
@@ -31,6 +39,11 @@ def has_gpu() -> bool:
     return torch.cuda.device_count() > 0 if torch.backends.cuda.is_built() else has_nvidia_driver()
 
 
+def first_sentence(error: Exception) -> str:
+    """torch follows the cause with many lines of advice on debugging."""
+    return re.split(r"\. |\n", str(error).strip())[0]
+
+
 def why_no_cuda() -> str | None:
     import torch
 
@@ -45,25 +58,48 @@ def why_no_cuda() -> str | None:
         torch.cuda.init()
         cause = "no cause is given"
     except RuntimeError as error:
-        cause = str(error).partition(". ")[0].strip()
+        cause = first_sentence(error)
     return (
         f"torch's CUDA {torch.version.cuda or 'for ROCm'} does not start ({cause}); update the driver, or "
         "install a torch that is built for an older CUDA"
     )
 
 
-def why_too_old(index: int) -> str | None:
-    """CUDA starts on such a GPU, and then every kernel fails."""
+def why_unsupported(index: int) -> str | None:
+    """CUDA starts on a GPU that torch has no code for, and then every kernel fails."""
     import torch
 
-    built_for = [int(number) for number in re.findall(r"sm_(\d+)", " ".join(torch.cuda.get_arch_list()))]
-    major, minor = torch.cuda.get_device_capability(index)
-    if 10 * major + minor >= min(built_for, default=0):
+    with warnings.catch_warnings(action="ignore"):  # torch says the same in many lines.
+        major, minor = torch.cuda.get_device_capability(index)
+    found = re.findall(r"(sm|compute)_(\d+)(\d)", " ".join(torch.cuda.get_arch_list()))
+    targets = [(kind, (int(first), int(last))) for kind, first, last in found]
+    older = [(kind, target) for kind, target in targets if target <= (major, minor)]
+    # Machine code runs within its own generation, and PTX on every later one.
+    if not targets or any(kind == "compute" or target[0] == major for kind, target in older):
         return None
     return (
         f"this torch has no code for the {torch.cuda.get_device_name(index)}; install a torch that is built "
-        "for an older CUDA"
+        f"for {'a newer' if older else 'an older'} CUDA"
     )
+
+
+def why_too_old_for_kernels(device: "torch.device | int") -> str | None:
+    import torch
+
+    if torch.cuda.get_device_capability(device) >= _LEAST_CAPABILITY:
+        return None
+    least, name = ".".join(map(str, _LEAST_CAPABILITY)), torch.cuda.get_device_name(device)
+    return f"the {name} is too old for the kernels, which need compute capability {least}"
+
+
+def start_gpu(device: str) -> None:
+    """Create its context. That fails if the GPU is full, or if another program has it to itself."""
+    import torch
+
+    try:
+        torch.cuda.mem_get_info(device)
+    except RuntimeError as error:
+        raise GpuError(first_sentence(error)) from error
 
 
 @functools.cache

@@ -62,7 +62,7 @@ class Pairing:
         else:
             check_distorted_count(len(distorted))
         sources = [each if callable(each) else os.fspath(each) for each in (reference, *(distorted or ()))]
-        self._options, self._threads = options, threads
+        self._options, self._threads, self.nvdec = options, threads, nvdec
         self._searched: dict[tuple[Video, Conversion], np.ndarray] = {}
         self._first_rates: list[Fraction | None] = []  # The reference's, before any filter.
         chains = [options.filter_ref, *[options.filter_dist] * len(distorted or ())]
