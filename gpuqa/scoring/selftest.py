@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import av
 import numpy as np
 import torch
 
@@ -19,7 +18,6 @@ from gpuqa.scoring.results import Result
 from gpuqa.video.batch import FrameBatch
 from gpuqa.video.devices.batches import default_batch_size
 from gpuqa.video.format import VideoFormat
-from gpuqa.video.writing import to_av_frames, write_video
 
 _CLIP_BYTES, _LEAST_FRAMES, _MOST_FRAMES = 256 << 20, 3, 100
 _FPS = 25
@@ -44,6 +42,8 @@ def end_to_end_rows(
     gpus: Sequence[torch.device], video: VideoFormat, metrics: Sequence[str]
 ) -> Iterator[dict[str, Any]]:
     """`compare` on Y4M and on H.264, on the CPU and then on each GPU, which must give the CPU's scores."""
+    from gpuqa.video.writing import write_video  # It needs PyAV, which `upload_row` does not.
+
     with tempfile.TemporaryDirectory(prefix="gpuqa-selftest-") as folder:
         y4m, h264 = Path(folder) / "clip.y4m", Path(folder) / "clip.mp4"
         frames = min(max(_CLIP_BYTES // video.frame_bytes, _LEAST_FRAMES), _MOST_FRAMES)
@@ -75,7 +75,9 @@ def end_to_end_rows(
                 notes = [
                     note.replace(str(path), path.name) for note in found.notes if note not in expected.notes
                 ]
-                yield row | {"fault": _difference(found, expected), "frames_per_second": rate, "notes": notes}
+                row |= {"fault": _difference(found, expected), "notes": notes}
+                fell_back = nvdec and found.decoded_on != "nvdec"  # The rate is then that of another decoder.
+                yield row | {"frames_per_second": None if fell_back else rate}
 
 
 def _timed(score: partial[Any], device: torch.device) -> tuple[Result, float]:
@@ -103,6 +105,10 @@ def _panning(video: VideoFormat, frames: int) -> Iterator[FrameBatch]:
 
 
 def _encode(path: Path, video: VideoFormat, frames: int) -> None:
+    import av
+
+    from gpuqa.video.writing import to_av_frames
+
     with av.open(f"file:{path}", "w") as container:
         options = {"preset": "superfast", "crf": "28"}
         stream = container.add_stream("libx264", _FPS, options, width=video.width, height=video.height)

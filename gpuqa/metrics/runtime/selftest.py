@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import torch
+from gpuqa_kernels.frames import Frames
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.metrics.backends import BACKENDS, TORCH, TRITON, Backend, Kernel
@@ -133,12 +134,18 @@ def planes_per_second(trial: Trial, height: int, width: int) -> float | None:
     ):
         return None
     frames = 1 if trial.backend is TORCH else max(1, _SAMPLES_IN_A_TIMED_BATCH // (height * width))
-    operation = trial.operations[-1]
-    one = Case(operation.content, height, width, frames=1).frames_for(operation, options, trial.device)
-    batch, run = map_planes(one, lambda plane: plane.repeat(frames, 1, 1)), FrameFunction.of(trial.kernel.run)
-    batch.threads = torch.get_num_threads()
+    batch, run = timed_batch(trial, options, frames, height, width), FrameFunction.of(trial.kernel.run)
     with reported(f"{trial.name} on {trial.backend.name}", "try a smaller size"), torch.no_grad():
         return frames * calls_per_second(lambda: run.on(batch), trial.device)
+
+
+def timed_batch(trial: Trial, options: Options, frames: int, height: int, width: int) -> Frames:
+    """Copies of the 8-bit picture that gives the kernel most to do, on its device."""
+    operation = trial.operations[-1]
+    one = Case(operation.content, height, width, frames=1).frames_for(operation, options, trial.device)
+    batch = map_planes(one, lambda plane: plane.repeat(frames, 1, 1))
+    batch.threads = torch.get_num_threads()
+    return batch
 
 
 def calls_per_second(

@@ -6,7 +6,6 @@ import subprocess
 from collections.abc import Sequence
 from contextlib import suppress
 
-import av
 import torch
 
 from gpuqa.core.machine import core_count, processor_name
@@ -27,7 +26,11 @@ def describe_machine(devices: Sequence[torch.device]) -> dict[str, str]:
     for package in _PACKAGES:
         with suppress(importlib.metadata.PackageNotFoundError):
             facts[package] = importlib.metadata.version(package)
-    return facts | {"ffmpeg": av.ffmpeg_version_info}
+    with suppress(ImportError):  # A machine that lacks PyAV needs describing too.
+        import av
+
+        facts["ffmpeg"] = av.ffmpeg_version_info
+    return facts
 
 
 def _nvidia_driver() -> str | None:
