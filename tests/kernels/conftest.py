@@ -38,21 +38,32 @@ def triton_trial(request):
 
 
 @pytest.fixture
-def fenced():
-    """Copies a tensor to read-only memory that starts or ends at a page which crashes whoever touches it."""
+def fenced_bytes():
+    """Copies bytes to memory that starts or ends at pages which crash whoever touches them."""
     protect = ctypes.CDLL(None).mprotect
     protect.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
 
+    def place(values, at_end, writable=False):
+        fence, room = 16 * mmap.PAGESIZE, -(-len(values) // mmap.PAGESIZE) * mmap.PAGESIZE
+        memory = np.frombuffer(mmap.mmap(-1, room + 2 * fence), np.uint8)
+        start = fence + (room - len(values)) * at_end
+        copy = memory[start : start + len(values)]
+        copy[:] = values
+        assert protect(memory.ctypes.data, room + 2 * fence, 0) == 0
+        assert protect(memory.ctypes.data + fence, room, mmap.PROT_READ | mmap.PROT_WRITE * writable) == 0
+        return copy
+
+    return place
+
+
+@pytest.fixture
+def fenced(fenced_bytes):
+    """The same for a tensor, which becomes read-only."""
+
     def place(tensor, at_end):
-        page, samples = mmap.PAGESIZE, tensor.numpy()
-        room = -(-samples.nbytes // page) * page
-        memory = np.frombuffer(mmap.mmap(-1, room + 2 * page), np.uint8)
-        start = page + (room - samples.nbytes) * at_end
-        copy = memory[start : start + samples.nbytes].view(samples.dtype).reshape(samples.shape)
-        copy[:] = samples
-        assert protect(memory.ctypes.data, room + 2 * page, 0) == 0
-        assert protect(memory.ctypes.data + page, room, mmap.PROT_READ) == 0
-        return torch.from_numpy(copy)
+        samples = tensor.numpy()
+        copy = fenced_bytes(samples.ravel().view(np.uint8), at_end)
+        return torch.from_numpy(copy.view(samples.dtype).reshape(samples.shape))
 
     return place
 

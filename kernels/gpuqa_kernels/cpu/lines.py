@@ -25,7 +25,7 @@ def other_plane(job: Job, index: int, sample_type: Any) -> Raster:
 @inlined
 def mirrored(index: int, size: int) -> int:
     """Without repeating the edge. Any index gives one inside, for the sake of taps that are zero."""
-    return max(min(abs(index), 2 * size - 2 - index), 0)
+    return max(min(abs(index), 2 * size - 2 - abs(index)), 0)
 
 
 @inlined

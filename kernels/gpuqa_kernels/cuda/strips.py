@@ -30,7 +30,7 @@ def strip_columns(place: tl.tensor, width: tl.tensor, REACH: tl.constexpr) -> tl
 
 @triton.jit
 def mirrored(index: tl.tensor, size: tl.tensor) -> tl.tensor:
-    """Without repeating the edge. Any index gives one inside, so that idle lanes need no mask."""
+    """Without repeating the edge. Any index above `-size` gives one inside, so idle lanes need no mask."""
     return tl.maximum(tl.minimum(tl.abs(index), 2 * size - 2 - index), 0)
 
 
