@@ -20,6 +20,10 @@ WARP_LANES = 64 if torch.version.hip else 32
 INTERPRETED = bool(triton.knobs.runtime.interpret)
 _MOST_INTERPRETED_LANES = 1 << 14
 _INTERPRETED_BAND_ROWS = 4
+if INTERPRETED:
+    from gpuqa_kernels.cuda.interpreter import mend_loop_bounds
+
+    mend_loop_bounds()
 
 # Triton compiles anew for an integer that is 1 or a multiple of 16. That pays only for strides and widths.
 UNSPECIALISED = ("height", "programs", "across", "band_rows")
@@ -77,7 +81,8 @@ def launch(
 def run_on(device: torch.device, kernel: Any, programs: int, /, *values: Any, **named: Any) -> None:
     # Triton launches on the current device, wherever the tensors are.
     with torch.cuda.device(device) if device.type == "cuda" else nullcontext():
-        kernel[(programs,)](*values, num_warps=GPU_LANES // WARP_LANES, **named)
+        # The kernels' accuracy is checked with fused multiply-adds, which Triton 3.10 drops by default.
+        kernel[(programs,)](*values, num_warps=GPU_LANES // WARP_LANES, enable_fp_fusion=True, **named)
 
 
 @triton.jit

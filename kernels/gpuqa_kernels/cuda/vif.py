@@ -26,6 +26,7 @@ from gpuqa_kernels.vmaf.vif import (
     WEIGHTS,
 )
 
+# Before Triton 3.8, a row of these is a bare tuple, which must be wrapped again to be an argument.
 _TAPS, _WEIGHTS = tl.constexpr(TAPS), tl.constexpr(WEIGHTS)
 _LOGARITHM_MASK = tl.constexpr(-1 << 24 - LOGARITHM_BITS)
 _NOISE, _LEAST_VARIANCE = tl.constexpr(NOISE * STEPS**2), tl.constexpr(LEAST_VARIANCE * STEPS**2)
@@ -83,8 +84,8 @@ def _filter_down(
 @triton.jit
 def _are_flat(means: tl.tuple, squares: tl.tuple, SCALE: tl.constexpr) -> tl.tuple:
     """Exactly: information jumps where a window turns flat, and on a small scale that shows."""
-    means = filter_across(means, _TAPS[SCALE], 8 >> SCALE)
-    squares = filter_across(squares, _TAPS[SCALE], 8 >> SCALE)
+    means = filter_across(means, tl.constexpr(_TAPS[SCALE]), 8 >> SCALE)
+    squares = filter_across(squares, tl.constexpr(_TAPS[SCALE]), 8 >> SCALE)
     flat: tl.tuple = ()
     for at in tl.static_range(COLUMNS):
         mean = means[at].to(tl.uint64)
@@ -141,7 +142,7 @@ def vif_kernel(
         )
         maps: tl.tuple = ()
         for which in tl.static_range(5):
-            maps += (filter_across(down[which], _WEIGHTS[SCALE], REACH),)
+            maps += (filter_across(down[which], tl.constexpr(_WEIGHTS[SCALE]), REACH),)
         flats = _are_flat(means, squares, SCALE) if SCALE > 0 else ()
         for at in tl.static_range(COLUMNS):
             flat = flats[at] if SCALE > 0 else maps[2][at] - maps[0][at] * maps[0][at] < _NOISE
@@ -179,7 +180,7 @@ def vif_halving_kernel(
         down: tl.tuple = ()
         for column in tl.static_range(COLUMNS):
             down += (totals[column] >> tl.cast(bits, tl.uint32),)
-        results = filter_across(down, _TAPS[SCALE], REACH)
+        results = filter_across(down, tl.constexpr(_TAPS[SCALE]), REACH)
         half = out + (frame * (height // 2) + y) * (width // 2) + x // 2
         for at in tl.static_range(2):
             wanted = gives & (y < height // 2) & (x // 2 + at < width // 2)
