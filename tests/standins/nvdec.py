@@ -20,14 +20,28 @@ from tests.standins.cuda.memory import Block
 _HANDLER = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_char_p, *[ctypes.c_size_t] * 4)
 _PITCH = 1024
 _NO_DEVICE, _INVALID_CONTEXT, _UNKNOWN_ERROR = 100, 201, 999
+_MOST_ALLOCATIONS = 1 << 16
+# FFmpeg calls these while it holds its pool's lock. Waiting there for Python's lock would be a deadlock.
+_IN_C = f"""
+#include <stdlib.h>
+long allocated, allocations[{_MOST_ALLOCATIONS}][2];
+int cuMemAlloc_v2(long *pointer, long size) {{
+    long *entry = allocations[__sync_fetch_and_add(&allocated, 1)];
+    *pointer = entry[0] = (long)calloc(entry[1] = size, 1);
+    return 0;
+}}
+int cuMemFree_v2(long pointer) {{ return 0; }}
+int cuCtxPushCurrent_v2(long context) {{ return context ? 0 : {_INVALID_CONTEXT}; }}
+int cuCtxPopCurrent_v2(long *context) {{ return 0; }}
+"""
 
 
 def build_libraries(compiler, folder):
     """For a process that has `folder` in LD_LIBRARY_PATH."""
     codecs = b"".join(path.read_bytes() for path in Path(av.__file__).parents[1].glob("av.libs/libav[cu]*"))
     names = {name.decode() for name in re.findall(rb"\0(cu(?:vid)?[A-Z]\w+)(?=\0)", codecs)}
-    lines = ["int (*handler)(const char *, long, long, long, long);"]
-    for name in sorted(names):
+    lines = [_IN_C, "int (*handler)(const char *, long, long, long, long);"]
+    for name in sorted(names - set(re.findall(r"int (\w+)", _IN_C))):
         lines += [f"int {name}(long a, long b, long c, long d)"]
         lines += [f'{{ return handler ? handler("{name}", a, b, c, d) : {_NO_DEVICE}; }}']
     (folder / "driver.c").write_text("\n".join(lines))
@@ -45,9 +59,12 @@ class Driver:
         self.calls, self.errors = Counter(), []
         self.has_profile = lambda bits: True
         self.change = lambda surface: surface  # What a faulty decoder does to each, or None if it fails.
-        self._machine, self._pictures, self._decoded, self._allocations = machine, {}, {}, {}
+        self._machine, self._pictures, self._decoded, self._blocks = machine, {}, {}, {}
+        library = ctypes.CDLL("libcuda.so.1")
+        self._allocations = np.asarray((ctypes.c_long * 2 * _MOST_ALLOCATIONS).in_dll(library, "allocations"))
+        self._allocated = ctypes.c_long.in_dll(library, "allocated")
         self._handler = _HANDLER(self._handle)
-        self._slot = ctypes.c_void_p.in_dll(ctypes.CDLL("libcuda.so.1"), "handler")
+        self._slot = ctypes.c_void_p.in_dll(library, "handler")
         self._slot.value = ctypes.cast(self._handler, ctypes.c_void_p).value
         as_tensor = torch.as_tensor
         monkeypatch.setattr(
@@ -103,20 +120,13 @@ class Driver:
     def cuCtxGetCurrent(self, context, *_):
         _at(context, "u8")[0] = 0 if self._machine.context is None else 1 + self._machine.context
 
-    def cuCtxPushCurrent_v2(self, context, *_):
-        return 0 if context else _INVALID_CONTEXT
-
     def cuCtxCreate_v2(self, *_):
         raise AssertionError("torch could not read the surfaces of another context")
 
-    def cuMemAlloc_v2(self, pointer, size, *_):
-        memory = np.zeros(size, np.uint8)
-        _at(pointer, "u8")[0] = memory.ctypes.data
-        self._allocations[memory.ctypes.data] = memory, Block(size, "FFmpeg's")
-
     def _block_at(self, address):
-        found = list(self._allocations.items())
-        return next(block for start, (memory, block) in found if start <= address < start + len(memory))
+        starts, sizes = self._allocations[: self._allocated.value].copy().T  # Other threads add to it.
+        (at,) = np.flatnonzero((starts <= address) & (address < starts + sizes))
+        return self._blocks.setdefault(at, Block(sizes[at], "FFmpeg's"))
 
     def cuvidGetDecoderCaps(self, capabilities, *_):
         words = _at(capabilities, "u4", 11)
