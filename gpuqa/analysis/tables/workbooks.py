@@ -37,7 +37,12 @@ def read_sheet(path: Path, data: bytes, wanted: str | None, decimal: str | None)
 
 
 def _rows(book: Any, name: str, decimal: str | None) -> list[list[str]]:
-    sheet = book.get_sheet_by_name(name)
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:  # In OpenDocument files.
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
     rows = [[cell_text(value, decimal) for value in row] for row in sheet.to_python(skip_empty_area=False)]
     # A cell that is merged downwards names all its rows.
     for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
