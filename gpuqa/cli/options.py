@@ -22,7 +22,7 @@ BatchSize = Annotated[int | None, Option(metavar="N", help="Frames in a batch. D
 Threads = Annotated[int | None, Option(metavar="N", help="Threads to work with. Default: one for each core.")]
 Metrics = Annotated[str, Option("--metrics", "-m", metavar="A,B", help="Metrics; `gpuqa list` shows them.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Local workers. Default: one for each core.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler's address or file.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same result.")]
 
 JsonPath = Annotated[Path | None, Option("--json", metavar="FILE", help="Write the results as JSON.")]

@@ -92,7 +92,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [README, CONTRIBUTING, *MANUAL], ids=name_of)
+@pytest.mark.parametrize("page", [README, CONTRIBUTING, ROOT / "CHANGELOG.md", *MANUAL], ids=name_of)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
         target = page.parent / path if path else page
