@@ -168,7 +168,7 @@ def first_kernel_fault(plan: Plan, device: str) -> str | None:
     """Why one of the kernels that the backend `auto` would pick for a plan cannot be used."""
     if plan.setup.backend != "auto":
         return None
-    video, faults = plan.setup.format, []
+    video, faults = plan.setup.format, list[str]()
     samples = Samples(device, video.dtype.name, video.bits)
 
     def check(backend: Backend, kernel: Kernel, choice: Choice, samples: Samples) -> bool:
