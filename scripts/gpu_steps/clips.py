@@ -18,9 +18,12 @@ _SECONDS_TO_WRITE = 60
 
 
 def make_y4m(settings: Settings) -> Iterator[Row]:
-    """Grainy clouds that pan, and a copy with blur and banding."""
+    """Grainy clouds that pan under a smooth sky, and a blurred copy."""
     height, width, random = settings.height, settings.width, np.random.default_rng(0)
-    clouds = [_clouds(height >> shift, width >> shift, random) for shift in (0, 1, 1)]
+    clouds = [
+        _clouds(height, width, 40, random),
+        *(_clouds(height // 2, width // 2, 6, random) for _ in "uv"),
+    ]
     with (
         settings.path(Y4M[0]).open("wb") as ref,
         settings.path(Y4M[1]).open("wb") as dist,
@@ -33,26 +36,22 @@ def make_y4m(settings: Settings) -> Iterator[Row]:
                 file.write(f"YUV4MPEG2 W{width} H{height} F{_FPS}:1 Ip A1:1 C{tag}\n".encode())
         for number in range(settings.turn):
             moved = [np.roll(each, (number, number * (number + 8) // 8), (0, 1)) for each in clouds]
-            moved[0] += 1.5 * random.standard_normal((height, width), np.float32)
+            moved[0] += random.standard_normal((height, width), np.float32)
+            moved[0][: height // 8] = np.linspace(50, 70 + number / 4, width)  # Or CAMBI would be 0.
             sharp = np.concatenate([each.ravel() for each in moved]).clip(16, 235)
-            spoilt = (sharp + np.roll(sharp, 1) + np.roll(sharp, -1)) // 9 * 3 + 1
-            for (file, deep_file), samples in zip(files, (sharp, spoilt), strict=True):
+            spoilt = sum(np.roll(sharp, shift) for shift in range(-3, 4)) / 7
+            for (file, deep_file), samples in zip(files, (sharp, np.asarray(spoilt)), strict=True):
                 file.write(b"FRAME\n" + samples.astype("u1").tobytes())
                 deep_file.write(b"FRAME\n" + (4 * samples).astype("<u2").tobytes())
     yield {"status": OK, "frames": settings.turn}
 
 
-def _clouds(height: int, width: int, random: np.random.Generator) -> np.ndarray:
+def _clouds(height: int, width: int, contrast: float, random: np.random.Generator) -> np.ndarray:
     """Noise whose spectrum falls as a photograph's does. It has no seam where it wraps around."""
     frequency = np.hypot(np.fft.fftfreq(height)[:, None], np.fft.rfftfreq(width))
-    spectrum = np.fft.rfft2(random.standard_normal((height, width))) / (frequency + 0.002) ** 1.4
+    spectrum = np.fft.rfft2(random.standard_normal((height, width))) / (frequency + 0.002) ** 1.58
     picture = np.fft.irfft2(spectrum, (height, width))
-    return (126 + 36 * (picture - picture.mean()) / picture.std()).astype(np.float32)
-
-
-def _most_frames(settings: Settings, name: str) -> int:
-    wanted = max(max(job.frames.values()) for job in JOBS.values() if name in job.clips)
-    return max(settings.turn, min(wanted, settings.most_frames))
+    return (126 + contrast * (picture - picture.mean()) / picture.std()).astype(np.float32)
 
 
 def make_long_y4m(settings: Settings) -> Iterator[Row]:
@@ -60,7 +59,8 @@ def make_long_y4m(settings: Settings) -> Iterator[Row]:
     (header, _, ref), (_, _, dist) = (settings.path(name).read_bytes().partition(b"\n") for name in Y4M)
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")  # It has to stay in the page cache.
     room = min(memory, shutil.disk_usage(settings.folder).free) // 3
-    turns = 1 + max(1, min(-(-_most_frames(settings, LONG_Y4M) // settings.turn), room // len(ref)))
+    frames = min(JOBS["Y4M"].frames["device"], settings.most_frames)
+    turns = 1 + max(1, min(-(-frames // settings.turn), room // len(ref)))
     stop = time.monotonic() + _SECONDS_TO_WRITE
     with settings.path(LONG_Y4M).open("wb") as file:
         file.write(header + b"\n")
@@ -75,13 +75,11 @@ def make_long_y4m(settings: Settings) -> Iterator[Row]:
 
 def make_h264(settings: Settings) -> Iterator[Row]:
     full, rung = (settings.width, settings.height), (settings.width // 3 * 2, settings.height // 3 * 2)
-    kinds = [("ref.mp4", 20, full), *((name, crf, full) for name, crf in ENCODES.items()), (RUNG, 25, rung)]
+    kinds = [("ref.mp4", 16, full), *((name, crf, full) for name, crf in ENCODES.items()), (RUNG, 25, rung)]
 
     def make(name: str, crf: int, size: tuple[int, int]) -> float:
-        turn = settings.path(f"turn-{name}")
-        _encode(settings.path(Y4M[0]), turn, crf, size)
-        _loop(turn, settings.path(name), -(-_most_frames(settings, name) // settings.turn), settings.turn)
-        return turn.stat().st_size * 8 * _FPS / settings.turn / 1000
+        _encode(settings.path(Y4M[0]), settings.path(name), crf, size)
+        return settings.path(name).stat().st_size * 8 * _FPS / settings.turn / 1000
 
     with ThreadPoolExecutor(len(kinds)) as pool:
         bitrates = {kind[0]: pool.submit(make, *kind) for kind in kinds}
@@ -101,14 +99,15 @@ def _encode(source: Path, path: Path, crf: int, size: tuple[int, int]) -> None:
         writer.mux(stream.encode(None))
 
 
-def _loop(source: Path, path: Path, turns: int, frames: int) -> None:
+def loop(source: Path, path: Path, turns: int) -> None:
+    """Repeat the packets of an encode."""
     import av
 
     with av.open(str(source)) as reader, av.open(str(path), "w") as writer:
         original = reader.streams.video[0]
         stream = writer.add_stream_from_template(original)
         packets = [each for each in reader.demux(original) if each.size]
-        length = int(Fraction(frames, _FPS) / (original.time_base or 1))
+        length = int(Fraction(len(packets), _FPS) / (original.time_base or 1))
         for turn in range(turns):
             for each in packets:
                 packet = av.Packet(bytes(each))
@@ -116,5 +115,3 @@ def _loop(source: Path, path: Path, turns: int, frames: int) -> None:
                 packet.stream, packet.time_base = stream, each.time_base
                 packet.duration, packet.is_keyframe = each.duration, each.is_keyframe
                 writer.mux(packet)
-    with path.open("rb") as file:
-        os.fsync(file.fileno())

@@ -2,13 +2,15 @@
 
 import json
 import statistics
+import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from . import judging
+from . import clips, judging
 from .needs import usable_metrics
-from .plan import JOBS, LONG_Y4M
+from .plan import JOBS, LONG_Y4M, Job
 from .step import OK, Row, Settings, verdict
 
 _LEAST_RUNS, _MOST_RUNS = 2, 3
@@ -22,25 +24,24 @@ def time_command(settings: Settings, name: str, way: str) -> Iterator[Row]:
     yield from left_out
     if not metrics:
         return
-    shift = ["--offset", str(settings.turn), "--start", str(settings.turn)] * (LONG_Y4M in job.clips)
     on_cpu = settings.path(f"{name}.json")
 
-    def run(frames: int) -> tuple[judging.Document, float, str | None]:
-        words = [*job.clips, *shift, "--shortest", *judging.flags(device, metrics, frames, nvdec)]
-        found, seconds = judging.run_compare(words)
+    def run(inputs: list[str], frames: int) -> tuple[judging.Document, float, str | None]:
+        found, seconds = judging.run_compare([*inputs, *judging.flags(device, metrics, frames, nvdec)])
         return found, seconds, judging.fallback(found, device, nvdec) or _difference(found, on_cpu)
 
     frames = min(job.frames[way], settings.most_frames)
     warm_up = max(2, frames // 4)
-    found, seconds, fault = run(warm_up)
-    # Start-up counts here as if it were work on frames, so the runs are sure to end in time.
-    frames = max(
-        warm_up, int(min(frames, warm_up * (settings.deadline - time.monotonic()) / _LEAST_RUNS / seconds))
-    )
+    with _inputs(settings, job, warm_up) as inputs:
+        found, seconds, fault = run(inputs, warm_up)
+    # Start-up counts here as if it were work on frames, so the runs end with time to spare.
+    affordable = warm_up / seconds * 0.9 * (settings.deadline - time.monotonic()) / _LEAST_RUNS
+    frames = max(warm_up, int(min(frames, affordable)))
     times: list[float] = []
-    while not fault and _wants_another(times, settings.deadline):
-        found, seconds, fault = run(frames)
-        times.append(seconds)
+    with _inputs(settings, job, frames) as inputs:
+        while not fault and _wants_another(times, settings.deadline):
+            found, seconds, fault = run(inputs, frames)
+            times.append(seconds)
     if fault:
         yield verdict(fault)
         return
@@ -58,6 +59,20 @@ def time_command(settings: Settings, name: str, way: str) -> Iterator[Row]:
         "runs": [frames / each for each in times],
         "notes": list(dict.fromkeys(note for result in found["results"] for note in result["notes"])),
     }
+
+
+@contextmanager
+def _inputs(settings: Settings, job: Job, frames: int) -> Iterator[list[str]]:
+    """Encodes get just that length, since `compare` reads to the end of one to find its bitrate."""
+    if LONG_Y4M in job.clips:
+        yield [*job.clips, "--offset", str(settings.turn), "--start", str(settings.turn), "--shortest"]
+    elif frames <= settings.turn:
+        yield list(job.clips)
+    else:
+        with tempfile.TemporaryDirectory(dir=settings.folder) as folder:
+            for name in job.clips:
+                clips.loop(settings.path(name), Path(folder, name), -(-frames // settings.turn))
+            yield [str(Path(folder, name).relative_to(settings.folder)) for name in job.clips]
 
 
 def _wants_another(times: list[float], deadline: float) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import subprocess
 import sys
 import time
@@ -34,6 +35,8 @@ def run_compare(words: Sequence[str]) -> tuple[Document, float]:
     print(f"{done.stderr}took {seconds:.2f} s")
     if done.returncode:
         last_line = done.stderr.strip().rpartition("\n")[2]
+        if missing := re.search(r"No module named '([\w.]+)'", last_line):
+            raise ModuleNotFoundError(last_line, name=missing[1])
         raise RuntimeError(f"gpuqa compare exited with status {done.returncode}: {last_line}")
     return json.loads(done.stdout), seconds
 

@@ -33,6 +33,7 @@ def describe(settings: Settings) -> Iterator[Row]:
         "device": str(device),
         "facts": {"gpuqa": __version__} | describe_machine([device]),
         "jobs": jobs,
+        "backend": backend_of(settings).name,
         "kernels": sorted(kernels, key=lambda name: name not in _MAIN_KERNELS),
         "why_no_nvdec": "needs a GPU" if settings.is_rehearsal else _why_no_nvdec(),
     }

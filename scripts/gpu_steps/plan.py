@@ -28,11 +28,11 @@ LONG_Y4M, RUNG = "long.y4m", "rung.mp4"
 ENCODES = {"crf23.mp4": 23, "crf27.mp4": 27, "crf31.mp4": 31, "crf35.mp4": 35}
 JOBS = {
     "start-up": Job(Y4M, {"cpu": 2, "device": 2}),
-    "H.264": Job(("ref.mp4", "crf27.mp4"), {"cpu": 1200, "device": 20_000, "nvdec": 8000}),
+    "H.264": Job(("ref.mp4", "crf23.mp4"), {"cpu": 1200, "device": 20_000, "nvdec": 8000}),
     "Y4M": Job((LONG_Y4M, LONG_Y4M), {"cpu": 1200, "device": 6000}),
     "720p rung": Job(("ref.mp4", RUNG), {"cpu": 1000, "device": 4000, "nvdec": 3000}),
     "four encodes": Job(("ref.mp4", *ENCODES), {"cpu": 320, "device": 3000, "nvdec": 2400}),
-    "H.264, VMAF alone": Job(("ref.mp4", "crf27.mp4"), {"cpu": 1200, "device": 20_000}, "vmaf"),
+    "H.264, VMAF alone": Job(("ref.mp4", "crf23.mp4"), {"cpu": 1200, "device": 20_000}, "vmaf"),
 }
 
 _FIRST_NEEDS = why_missing(["torch", "numpy", "lazy-loader"])
@@ -54,8 +54,9 @@ def checks(machine: Row) -> list[Step]:
 
     def scores(command: str, name: str, clips: Sequence[str], metrics: str, *after: Step,
                nvdec: bool = False) -> Step:  # fmt: skip
-        skip = no_nvdec if nvdec else no_av if h264 in after else None
-        skip = skip or why_missing(["numba"])  # The CPU's scores come from its kernels.
+        needs_av = h264 in after or command == "batch"  # A batch's workers load it whatever they read.
+        skip = no_nvdec if nvdec else no_av if needs_av else None
+        skip = skip or why_missing(sorted({"numba", machine["backend"]}))
         return check(command, name, f"scores:check_{command}", clips, metrics, nvdec, after=after, skip=skip)
 
     main, encodes = scores("compare", "Y4M", Y4M, MAIN_METRICS, y4m), ("ref.mp4", *ENCODES, RUNG)
@@ -83,7 +84,8 @@ def timings(settings: Settings, machine: Row, rows: Sequence[Row]) -> list[Step]
     def command(job: str, way: str) -> Step:
         label = {"cpu": "CPU", "device": settings.device, "nvdec": "NVDEC"}[way]
         label = "rehearsed" if way == "device" and settings.is_rehearsal else label
-        skip = why_missing(["av"] * JOBS[job].clips[0].endswith(".mp4") + ["numba"] * (way == "cpu"))
+        backend = "numba" if way == "cpu" else machine["backend"]
+        skip = why_missing([*["av"] * JOBS[job].clips[0].endswith(".mp4"), backend])
         skip = skip or (machine["why_no_nvdec"] if way == "nvdec" else None)
         return Step(
             "command speed", f"{job}, {label}", "gpu_steps.commands:time_command", (job, way), 70, skip=skip

@@ -183,10 +183,10 @@ def test_uninstalled_and_from_another_folder_it_says_why_it_cannot_run(tmp_path,
 def test_missing_packages_skip_only_what_needs_them(tiny, monkeypatch):
     for name in ("av", "kornia", "ffmpeg_quality_metrics"):
         monkeypatch.setitem(sys.modules, name, None)
-    facts = {"kernels": ["vif"], "why_no_nvdec": None}
+    facts = {"kernels": ["vif"], "backend": "numba", "why_no_nvdec": None}
     for step in [*plan.checks(facts), *plan.timings(tiny, facts, [])]:
-        is_compressed = any(word in step.name for word in ("H.264", "rung", "encodes"))
-        assert step.skip == ("needs av" if is_compressed else None), step.title
+        needs_av = any(word in step.title for word in ("H.264", "rung", "encodes", "batch"))
+        assert step.skip == ("needs av" if needs_av else None), step.title
     rows = scores.check_compare(replace(tiny, device="cpu"), plan.Y4M, "psnr,vmaf,ssimulacra2", False)
     assert [row.get("detail", row.get("metrics")) for row in rows] == [
         "needs ffmpeg-quality-metrics", "needs kornia", "psnr",
@@ -196,14 +196,15 @@ def test_missing_packages_skip_only_what_needs_them(tiny, monkeypatch):
 def test_the_steps_cover_every_metric_that_has_a_kernel():
     from gpuqa.metrics import METRICS
 
-    steps = plan.checks({"kernels": [], "why_no_nvdec": None})
+    steps = plan.checks({"kernels": [], "backend": "numba", "why_no_nvdec": None})
     named = {name for step in steps if step.section == "compare" for name in step.arguments[1].split(",")}
     assert named == {metric.name for metric in METRICS if metric.operations}
 
 
 def test_looped_clips_have_all_their_frames(tiny):
     list(clips.make_h264(tiny)), list(clips.make_long_y4m(tiny))
-    assert [count_frames(tiny.path(name)) for name in ("ref.mp4", plan.RUNG, plan.LONG_Y4M)] == [6, 6, 9]
+    clips.loop(tiny.path(plan.RUNG), tiny.path("looped.mp4"), 5)
+    assert [count_frames(tiny.path(name)) for name in ("ref.mp4", "looped.mp4", plan.LONG_Y4M)] == [3, 15, 9]
 
 
 def test_a_gpu_is_described_checked_and_timed(gpus, tiny, monkeypatch, tmp_path):
