@@ -2,7 +2,7 @@
 
 import json
 import re
-from functools import partial
+from functools import partial, partialmethod
 
 import pytest
 import torch
@@ -11,6 +11,7 @@ import gpuqa
 from gpuqa import metrics
 from gpuqa.metrics import Plane
 from gpuqa.metrics.backends import TRITON
+from gpuqa.metrics.builtin.viewing import RGB
 from gpuqa.metrics.catalog import OPERATIONS
 from gpuqa.metrics.runtime.selftest import check
 from gpuqa.metrics.runtime.verify import Case, find_fault
@@ -20,6 +21,9 @@ triton = pytest.importorskip("triton")
 from tests.standins.ptx.launching import run_ptx, use_target  # noqa: E402
 
 CPU = torch.device("cpu")
+
+# What Triton warns of today, a later version refuses or compiles differently. Some warnings name our files.
+pytestmark = pytest.mark.filterwarnings("error:::triton", "error:::.*gpuqa_kernels")
 
 
 @pytest.fixture(autouse=True)
@@ -53,7 +57,21 @@ def test_kernels_pass_the_whole_selftest(triton_trial):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("capability", [80, 120])
+def test_kernels_pass_the_whole_selftest_with_a_gpu_s_errors(triton_trial, monkeypatch):
+    monkeypatch.setattr(triton.JITFunction, "run", partialmethod(run_ptx, error_seed=0))
+    assert check(triton_trial) is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ciede2000_holds_single_samples_near_white_with_a_gpu_s_errors(monkeypatch, seed):
+    """There a* is 500 times the difference of two cube roots near 1, and no mean evens out their errors."""
+    monkeypatch.setattr(triton.JITFunction, "run", partialmethod(run_ptx, error_seed=seed))
+    case = Case("near-peak", 1, 1, 10, frames=50)
+    assert find_fault(kernel_for("ciede2000"), [OPERATIONS["ciede2000"]], [case], CPU, RGB) is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("capability", [80, 90, 120])
 def test_the_code_for_other_generations_agrees_too(triton_trial, monkeypatch, capability):
     use_target(monkeypatch, capability)
     test_kernels_agree_with_the_definition(triton_trial)
@@ -76,7 +94,12 @@ def test_reused_tables_start_clean_even_after_samples_above_the_peak(monkeypatch
     [
         ("differences", r"(ld\.global.*\+ )0 \]", r"\g<1>8 ]", "global memory is accessed out of bounds"),
         ("differences", r"(ld\.global.*\+ )0 \]", r"\g<1>1 ]", "not aligned to 8 bytes"),
-        ("differences", r"(st\.shared.*\+ )0 \]", r"\g<1>4096 ]", "shared memory is accessed out of bounds"),
+        (
+            "differences",
+            r"(st\.shared.*\[ ?%\w+).*\]",
+            r"\1+4096]",
+            "shared memory is accessed out of bounds",
+        ),
         ("differences", r"setp\.lt", "setp.le", "out of bounds"),
         ("differences", r"\bmax\.", "min.", "where the definition gives"),
         ("ssim", r"shfl\.sync\.bfly(.*), 16,", r"shfl.sync.bfly\1, 8,", "where the definition gives"),
@@ -102,6 +125,22 @@ def test_compare_gives_the_expected_values(clips, triton_as_ptx, pair, planes):
     assert found.backends == dict.fromkeys(names, "triton")
     wanted = {name: value for name, value in expected["first_frame"].items() if name[-1] in planes}
     assert {name: found.results[0].per_frame[name][0] for name in wanted} == pytest.approx(wanted, abs=1e-6)
+
+
+def test_an_encode_of_real_video_scores_as_on_the_cpu(clips, encode, triton_as_ptx, monkeypatch):
+    use_target(monkeypatch, 90)
+    source = clips / "street_1080p.264"
+    encoded = encode(source, "street.mp4", "-frames:v 3 -c:v libx264 -preset veryfast -crf 30")
+    pair = [encode(each, "crop.y4m", "-frames:v 3 -vf crop=192:112") for each in (source, encoded)]
+    names, scores = ["psnr", "ssim", "vmaf"], {}
+    for backend in ("numba", "triton"):
+        found = gpuqa.compare(*pair, names, backend=backend, device="cpu")
+        assert found.backends == dict.fromkeys(names, backend)
+        scores[backend] = found.results[0].per_frame
+    assert all(30 < score < 99 for score in scores["numba"]["vmaf"])  # Clipped scores would agree anyway.
+    for column, wanted in scores["numba"].items():
+        tolerance = {"ssim": 1e-6, "vmaf": 1e-3}.get(column.partition("_")[0], 0)
+        assert scores["triton"][column] == pytest.approx(wanted, rel=0, abs=tolerance), column
 
 
 @pytest.mark.slow

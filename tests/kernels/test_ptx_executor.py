@@ -41,6 +41,12 @@ def of_integers(first, second, out):
 
 
 @triton.jit
+def approximate(first, second, out):
+    a, b = tl.load(first + tl.arange(0, COUNT)), tl.load(second + tl.arange(0, COUNT))
+    _store_all(out, (tl.exp2(a), a / b, tl.sqrt(a), tl.rsqrt(a), tl.sqrt_rn(a)))
+
+
+@triton.jit
 def transposed(first, second, out):
     at = tl.arange(0, 32)[:, None] * 32 + tl.arange(0, 32)[None, :]
     tl.store(out + at + 1024 * tl.program_id(1), tl.trans(tl.load(first + at)))
@@ -50,9 +56,9 @@ def transposed(first, second, out):
 def run(monkeypatch):
     use_target(monkeypatch)
 
-    def call(kernel, a, b, expected, grid=(1,)):
+    def call(kernel, a, b, expected, grid=(1,), **named):
         out = np.zeros_like(expected)
-        run_ptx(kernel, *map(torch.from_numpy, (a, b, out)), grid=grid)
+        run_ptx(kernel, *map(torch.from_numpy, (a, b, out)), grid=grid, enable_fp_fusion=True, **named)
         return out
 
     return call
@@ -79,6 +85,17 @@ def test_functions_of_integers(run, kind):
     divided = (a - np.fmod(a, b)) // b, np.fmod(a, b), (a - np.fmod(a, 7)) // 7
     expected = np.stack([*divided, a * b, a >> (b & 31), a << (b & 7), abs(a), a & ~b, b.cumsum(dtype=kind)])
     np.testing.assert_array_equal(run(of_integers, a, b, expected), expected)
+
+
+def test_a_seed_gives_approximate_instructions_a_small_and_repeatable_error(run):
+    a, b = np.tile(np.random.default_rng(0).uniform(0.1, 9, (2, 64)).astype("f4"), 2)
+    wide = a.astype("f8")
+    rounded = np.stack([np.exp2(wide), wide / b, wide**0.5, wide**-0.5, wide**0.5]).astype("f4")
+    found = np.stack([run(approximate, a, b, rounded, error_seed=seed) for seed in (0, 1, 2, 0)])
+    units = abs(found.view("i4") - rounded.view("i4")).max((0, 2))
+    assert units.tolist() == [2, 2, 2, 2, 0]
+    assert (found[..., :64] == found[..., 64:]).all() and (found[0] == found[3]).all()
+    assert (found[0] != found[1]).any()
 
 
 def test_a_change_of_layout_through_shared_memory(run):

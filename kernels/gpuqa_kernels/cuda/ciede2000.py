@@ -39,6 +39,14 @@ _SIXTY_DEGREES = tl.constexpr(math.pi / 3)
 
 
 @triton.jit
+def _cube_root(values: tl.tensor) -> tl.tensor:
+    """A Newton step removes the error of the hardware's exponential, which a* would magnify 500 times."""
+    inverse_square = power(values, -2 / 3)
+    root = values * inverse_square
+    return root + (values - root * root * root) * (inverse_square * (1 / 3))
+
+
+@triton.jit
 def _lab(signal: tl.tuple) -> tl.tuple:
     light: tl.tuple = ()
     for channel in tl.static_range(3):
@@ -47,7 +55,8 @@ def _lab(signal: tl.tuple) -> tl.tuple:
     f: tl.tuple = ()
     for channel in tl.static_range(3):
         share = shares[channel]
-        f += (tl.where(share > _EPSILON, power(share, 1 / 3), share * (_KAPPA / 116) + 16 / 116),)
+        root = _cube_root(tl.maximum(share, _EPSILON))
+        f += (tl.where(share > _EPSILON, root, share * (_KAPPA / 116) + 16 / 116),)
     return 116 * f[1] - 16, 500 * (f[0] - f[1]), 200 * (f[1] - f[2])
 
 

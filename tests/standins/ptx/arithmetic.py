@@ -5,6 +5,7 @@ import operator
 
 import numpy as np
 
+from tests.standins.ptx.approximation import with_error
 from tests.standins.ptx.parsing import TYPES, PtxError
 
 U32, PREDICATE = TYPES["u32"], TYPES["pred"]
@@ -51,7 +52,7 @@ _UNSIGNED_ORDER = {"lo": "lt", "ls": "le", "hi": "gt", "hs": "ge"}
 _UNDERSTOOD = {"rn", "ftz", "approx", "full", "lo", "hi", "wide", "to", "global", "local", *TYPES}
 
 
-def computation(instruction):
+def computation(instruction, error_seed=None):
     """The function, and the type that each source operand is read as."""
     _, _, name, modifiers, types, operands = instruction
     if modifiers[-1].endswith("x2"):
@@ -67,6 +68,8 @@ def computation(instruction):
     alike = [kind] * (len(operands) - 1)
     if kind.kind == "f" and name in _OF_FLOATS and (others or name not in _PLAIN) and others <= _DIRECTED:
         wide, exact = np.float64 if kind.itemsize < 8 else np.longdouble, _OF_FLOATS[name]
+        if error_seed is not None and kind == np.float32 and {"approx", "full"} & set(modifiers):
+            exact = with_error(name, exact, error_seed)
         return lambda first, *rest: _rounded(exact(first.astype(wide), *rest), kind, others), alike
     if others:
         raise PtxError(f"{others.pop()} is not known here")

@@ -40,8 +40,8 @@ class Grid:
 class Kernel:
     """Each instruction is decoded when a thread first reaches it."""
 
-    def __init__(self, ptx):
-        self._program = program = parse(ptx)
+    def __init__(self, ptx, error_seed=None):
+        self._program = program = parse(ptx)._replace(error_seed=error_seed)
         self._steps = [None] * len(program.instructions)
         self._guards = [each.guard and reader(each.guard, np.dtype(bool)) for each in program.instructions]
 

@@ -33,7 +33,7 @@ def use_target(monkeypatch, capability=89):
     monkeypatch.setattr(triton.runtime.driver, "_active", driver)
 
 
-def run_ptx(jitted, *values, grid, warmup=False, edit=lambda ptx: ptx, **named):
+def run_ptx(jitted, *values, grid, warmup=False, edit=lambda ptx: ptx, error_seed=None, **named):
     """In place of `JITFunction.run`. Gives the tensors that the kernel wrote to."""
     binary = _compile(jitted, *values, grid=grid, **named)
     given = dict(zip(jitted.arg_names, values, strict=False)) | named
@@ -43,7 +43,7 @@ def run_ptx(jitted, *values, grid, warmup=False, edit=lambda ptx: ptx, **named):
         np.array([value.data_ptr()]) if torch.is_tensor(value) else np.array([value], _SCALARS[kind])
         for kind, value in passed
     ]
-    written = _kernel(edit(binary.asm["ptx"])).launch(
+    written = _kernel(edit(binary.asm["ptx"]), error_seed).launch(
         arguments, [*map(_span, tensors)], grid, 32 * binary.metadata.num_warps, binary.metadata.shared
     )
     return [tensor for tensor in tensors if _span(tensor) in written]

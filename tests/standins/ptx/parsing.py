@@ -33,6 +33,7 @@ class Program(NamedTuple):
     register_bytes: dict[str, int]  # By name, without the number.
     local_bytes: int
     tables: dict[str, np.ndarray]  # Constants in global memory, such as the digits of 2 / pi.
+    error_seed: int | None = None  # For the approximate instructions, which are exact without one.
 
 
 def parse(ptx):

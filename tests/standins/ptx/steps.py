@@ -81,7 +81,7 @@ def _writer(operand, program):
 
 
 def _compute(instruction, program):
-    function, kinds = computation(instruction)
+    function, kinds = computation(instruction, program.error_seed)
     result, *sources = instruction.operands
     if len(sources) != len(kinds) or "|" in result:
         raise PtxError("this form is not known here")
