@@ -1,4 +1,11 @@
-from gpuqa.cli.main import main
+import os
+import sys
+
+# `python -m` puts the working folder first, where a user's random.py would stand in for Python's own.
+if sys.path[0] == os.getcwd() and not sys.flags.safe_path:  # noqa: PTH109 - pathlib is not imported yet
+    del sys.path[0]
 
 if __name__ == "__main__":
+    from gpuqa.cli.main import main
+
     main()

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gpuqa.batching.pairs import FilePair
-from gpuqa.batching.results import SUMMARY_NAME, PairResult
+from gpuqa.batching.results import PairResult
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.reading.opening import files_of
 
@@ -66,11 +66,6 @@ class Ledger:
 def open_ledger(folder: Path) -> Iterator[Ledger]:
     """It stays locked for the block, against a second batch in the same folder."""
     path = folder / LEDGER_NAME
-    for name in () if path.exists() else (SUMMARY_NAME, "report.html"):
-        if (folder / name).exists():
-            raise GpuqaError(
-                f"{folder / name}: is not from a batch, and would be replaced; choose another --out"
-            )
     folder.mkdir(parents=True, exist_ok=True)
     try:
         with closing(sqlite3.connect(path, timeout=0)) as connection:

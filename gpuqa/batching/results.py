@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from gpuqa.core.output_kinds import csv_kind
 from gpuqa.core.outputs import write_csv
 from gpuqa.metrics.interface import Column
 
 SUMMARY_NAME = "summary.csv"
+SUMMARY = csv_kind("batch", r"reference,distorted,frames,bitrate_kbps,[^\n]*notes,error")
 
 
 @dataclass(frozen=True)
@@ -52,4 +54,4 @@ def write_summary(found: Batch, folder: Path) -> None:
         for each in found.results
     )
     header = ["reference", "distorted", "frames", "bitrate_kbps", *names, "notes", "error"]
-    write_csv(folder / SUMMARY_NAME, header, rows)
+    write_csv(folder / SUMMARY_NAME, header, rows, SUMMARY)

@@ -13,9 +13,10 @@ from typing import Any
 from gpuqa.batching.ledger import Ledger, fingerprint, frames_file, open_ledger
 from gpuqa.batching.pairs import FilePair, PairList, match_folders, read_pairs
 from gpuqa.batching.pool import BatchPool
-from gpuqa.batching.results import SUMMARY_NAME, Batch, PairResult, write_summary
+from gpuqa.batching.results import SUMMARY, SUMMARY_NAME, Batch, PairResult, write_summary
 from gpuqa.batching.task import CompareTask
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.output_kinds import REPORT
 from gpuqa.core.outputs import StrPath, check_outputs
 from gpuqa.core.version import __version__
 from gpuqa.core.workers.interface import Executor, Failure, pickled_if_possible
@@ -70,6 +71,7 @@ def batch(
     local = partial(BatchPool, jobs, str(device))
     with choose_executor(scheduler, str(device), local, jobs=jobs) as executor:  # First, as workers start up.
         listed = _list_pairs(pairs, distorted, folder)
+        check_outputs([(folder / SUMMARY_NAME, SUMMARY), (folder / "report.html", REPORT)])
         with open_ledger(folder) as ledger:
             run = _Run(folder, ledger, listed.pairs, settings)
             sent = {each.name: b"" if scheduler else pickled_if_possible(each) for each in chosen}
@@ -87,7 +89,7 @@ def _list_pairs(pairs: Any, distorted: StrPath | None, folder: Path) -> PairList
     if distorted is not None:
         return match_folders(pairs, distorted, folder)
     if isinstance(pairs, str | os.PathLike):
-        check_outputs([folder / SUMMARY_NAME], [pairs])
+        check_outputs([(folder / SUMMARY_NAME, SUMMARY)], [pairs])
         return read_pairs(pairs)
     if listed := [FilePair(*map(os.fspath, pair)) for pair in pairs]:
         return PairList(listed)

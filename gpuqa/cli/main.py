@@ -12,6 +12,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from gpuqa.cli.console import print_notes
+from gpuqa.cli.options import with_overwrite_flag
 from gpuqa.cli.plain_line import plain_arguments
 from gpuqa.core import standard_output
 from gpuqa.core.errors import GpuqaError, gpu_failure
@@ -23,10 +24,14 @@ COMMANDS = (
 BAD_INPUT = 2
 _BROKEN_PIPE = 141  # As a shell reports SIGPIPE.
 _TIMED_COMMANDS = "compare", "batch"  # Those whose start-up users notice.
+_NEVER_REPLACING = "list", "study"
 
 
 def load_commands(names: Sequence[str] = COMMANDS) -> dict[str, Callable[..., None]]:
-    return {name: importlib.import_module(f"gpuqa.cli.commands.{name}").command for name in names}
+    loaded = {name: importlib.import_module(f"gpuqa.cli.commands.{name}").command for name in names}
+    return {
+        name: each if name in _NEVER_REPLACING else with_overwrite_flag(each) for name, each in loaded.items()
+    }
 
 
 def _dispatch(arguments: Sequence[str]) -> None:

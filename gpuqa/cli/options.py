@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from gpuqa.cli.parameters import Option
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import overwriting
 
 if TYPE_CHECKING:
     from gpuqa.video import PairingOptions
@@ -25,6 +26,7 @@ Jobs = Annotated[int | None, Option(metavar="N", help="Local workers. Default: o
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler's address or file.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same result.")]
 
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that gpuqa did not write, and videos.")]
 JsonPath = Annotated[Path | None, Option("--json", metavar="FILE", help="Write the results as JSON.")]
 ReportPath = Annotated[Path | None, Option("--report", metavar="FILE", help="Write an HTML report.")]
 ChartsDir = Annotated[Path | None, Option("--charts", metavar="DIR", help="Save each chart as a file.")]
@@ -37,7 +39,7 @@ Start = Annotated[int, Option(metavar="N", help="The first reference frame to sc
 Frames = Annotated[int | None, Option(metavar="N", help="The length of the part to score.")]
 Every = Annotated[int, Option(metavar="N", help="Score every N-th frame of that part.")]
 Offset = Annotated[
-    str,
+    str | None,
     Option(metavar="N|auto", help="The reference frame shown by the first distorted frame."),
 ]
 Shortest = Annotated[bool, Option("--shortest", help="Stop where the shorter input ends.")]
@@ -56,6 +58,12 @@ Stretch = Annotated[bool, Option("--stretch", help="Scale to the reference even 
 Scale = Annotated[str | None, Option(metavar="WxH", help="Scale both inputs to a display's size first.")]
 KeepRange = Annotated[bool, Option("--keep-range", help="Ignore tags for full or limited range.")]
 Matrix = Annotated[str | None, Option(metavar="M", help="Between YUV and RGB: bt601, bt709 or bt2020.")]
+KeepFields = Annotated[
+    bool, Option("--keep-fields", help="Compare interlaced with deinterlaced video as it is.")
+]
+IgnoreAlpha = Annotated[
+    bool, Option("--ignore-alpha", help="Score the colours even if transparency differs.")
+]
 AllowDamaged = Annotated[bool, Option("--allow-damaged", help="Score what decodes from a damaged file.")]
 
 
@@ -65,11 +73,11 @@ Command = Callable[..., None]
 def pairing_flags(
     size: Size = None, pix_fmt: PixFmt = None, fps: Fps = None,
     start: Start = 0, frames: Frames = None, every: Every = 1,
-    offset: Offset = "0", shortest: Shortest = False, pair: Pair = None,
+    offset: Offset = None, shortest: Shortest = False, pair: Pair = None,
     crop: Crop = None, crop_ref: CropRef = None, crop_dist: CropDist = None,
     filter_ref: FilterRef = None, filter_dist: FilterDist = None, no_film_grain: NoFilmGrain = False,
     stretch: Stretch = False, scale: Scale = None, keep_range: KeepRange = False, matrix: Matrix = None,
-    allow_damaged: AllowDamaged = False,
+    allow_damaged: AllowDamaged = False, keep_fields: KeepFields = False, ignore_alpha: IgnoreAlpha = False,
 ) -> None:  # fmt: skip
     """The flags that `pairing_options` reads."""
 
@@ -85,15 +93,28 @@ def with_flags_of(*groups: Command, without: str = "") -> Callable[[Command], Co
     return decorate
 
 
+def with_overwrite_flag(command: Command) -> Command:
+    def wrapper(overwrite: Overwrite = False, **given: Any) -> None:
+        with overwriting(overwrite):
+            command(**given)
+
+    flag = inspect.signature(wrapper).parameters["overwrite"]
+    return _with_signature(wrapper, command, [*inspect.signature(command).parameters.values(), flag])
+
+
 def with_parameters(command: Command, parameters: Sequence[inspect.Parameter]) -> Command:
     """`command` under another signature, which must have all of its own names."""
     own = inspect.signature(command)
 
-    @functools.wraps(command)
     def wrapper(**given: Any) -> None:
         command(**{name: given[name] for name in own.parameters})
 
-    wrapper.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return _with_signature(wrapper, command, parameters)
+
+
+def _with_signature(wrapper: Command, command: Command, parameters: Sequence[inspect.Parameter]) -> Command:
+    functools.update_wrapper(wrapper, command)
+    wrapper.__signature__ = inspect.signature(command).replace(parameters=parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
     return wrapper
 

@@ -3,6 +3,7 @@
 from gpuqa.cli.console import print_line, print_table, printable
 from gpuqa.core.wording import counted
 from gpuqa.metrics.interface import Column, main_columns
+from gpuqa.scoring.capped import headline_statistic
 from gpuqa.scoring.results import Comparison, Result
 
 _STATISTICS = ("mean", "harmonic_mean", "min", "p5", "median", "max", "std", "global")
@@ -36,27 +37,42 @@ def _print_details(result: Result, columns: tuple[Column, ...]) -> None:
     if not any(column.name.startswith("vmaf") for column in columns):  # Where people quote it.
         shown = [name for name in shown if name != "harmonic_mean"]
     rows = (
-        [_title(column), _BETTER[column.direction], *(_number(result, column, name) for name in shown)]
+        [_title(column), _BETTER[column.direction], *(_cell(result, column, name) for name in shown)]
         for column in columns
     )
     print_table(["column", "better", *(name.removesuffix("_mean") for name in shown)], rows, text_columns=2)
 
 
+def _cell(result: Result, column: Column, statistic: str) -> str:
+    """A mean that capped frames lift gives way to `global`."""
+    if statistic == "mean" and headline_statistic(result.summary.get(column.name, {})) == "global":
+        return f"{_number(result, column, 'global')} (global)"
+    return _number(result, column, statistic)
+
+
 def _print_means(comparison: Comparison) -> None:
     columns = main_columns(comparison.columns)
     sizes = ["bits/pixel"] * any(one.bits_per_pixel for one in comparison.results)
+    statistics = {
+        column: headline_statistic(*(one.summary.get(column.name, {}) for one in comparison.results))
+        for column in columns
+    }
     rows = (
         [
             one.path,
             f"{one.frames:,}",
             f"{one.bitrate_kbps:,.1f}",
             *(f"{one.bits_per_pixel:.3f}" if one.bits_per_pixel else "" for _ in sizes),
-            *(_number(one, column, "mean") for column in columns),
+            *(_number(one, column, statistics[column]) for column in columns),
         ]
         for one in comparison.results
     )
-    print_line("means over frames; --json and --csv have every column\n")
-    print_table(["distorted", "frames", "kbit/s", *sizes, *map(_title, columns)], rows)
+    exception = ", except where it says global" * ("global" in statistics.values())
+    print_line(f"means over frames{exception}; --json and --csv have every column\n")
+    titles = [
+        _title(column) + " global" * (statistic == "global") for column, statistic in statistics.items()
+    ]
+    print_table(["distorted", "frames", "kbit/s", *sizes, *titles], rows)
 
 
 def _title(column: Column) -> str:

@@ -34,5 +34,6 @@ def move_from_descriptor() -> None:
     if not (own := sys.stdout):  # It was closed before the command started.
         sys.stdout = open(os.devnull, "w", encoding="utf-8")  # noqa: PTH123, SIM115
         return
-    sys.stdout = os.fdopen(os.dup(1), "w", 1, encoding=own.encoding, errors=own.errors)  # Line by line.
+    # CSV rows end in their own carriage returns, to which Windows would add a second.
+    sys.stdout = os.fdopen(os.dup(1), "w", buffering=1, encoding=own.encoding, errors=own.errors, newline="")
     os.dup2(2, 1)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import StrPath, check_outputs
 from gpuqa.core.wording import counted
 from gpuqa.core.workers.interface import Executor, Failure
@@ -41,7 +42,9 @@ def prepare(
     """Plan, and check all that can be checked. Nothing is written."""
     keeps = experiment.config.keep_streams
     if out:
-        check_outputs([out / STORE_NAME, out / STREAMS_NAME / "stream" if keeps else None])
+        check_outputs(
+            [(out / STORE_NAME, INTERNAL), (out / STREAMS_NAME / "stream" if keeps else None, INTERNAL)]
+        )
     with open_store(out) if out and has_store(out) else nullcontext() as connection:
         frame_counts = dict(connection.execute("SELECT * FROM frame_counts")) if connection else {}
         plan = make_plan(experiment, frame_counts, backend)

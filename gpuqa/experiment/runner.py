@@ -13,6 +13,7 @@ import pandas as pd
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
+from gpuqa.core.scratch import make_private_folder
 from gpuqa.core.workers.interface import Executor, Failure
 from gpuqa.experiment.local import SCRATCH_NAME, pool_for
 from gpuqa.experiment.planning.plan import Plan
@@ -102,8 +103,7 @@ def _clean_scratch(directory: Path) -> Iterator[None]:
 def _make_inbox(directory: Path) -> Path:
     """Its name is new, so a worker that finds it shares the run's folder."""
     inbox = directory.absolute() / SCRATCH_NAME / f"inbox-{secrets.token_hex(6)}"
-    inbox.mkdir(parents=True)
-    return inbox
+    return make_private_folder(inbox)
 
 
 def _tasks(plan: Plan, rows: pd.DataFrame, inbox: Path | None) -> Iterator[PointTask]:

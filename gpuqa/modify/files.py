@@ -7,6 +7,7 @@ from fractions import Fraction
 import torch
 from tqdm import tqdm
 
+from gpuqa.core.output_kinds import UNMARKED
 from gpuqa.core.outputs import StrPath, check_outputs
 from gpuqa.modify.streams import modify, source_modification, synthesize
 from gpuqa.video import FrameBatch, VideoFormat, count_frames, open_video, read_batches, write_video
@@ -42,7 +43,7 @@ def modify_file(
 ) -> WrittenVideo:
     """Write `source` under a modification. `size`, `pix_fmt` and `fps` describe a source that cannot."""
     modification = source_modification(analyzer)
-    check_outputs([output], files_of(str(source)))
+    check_outputs([(output, UNMARKED)], files_of(str(source)))
     frame_count = (
         count_frames(source, size, pix_fmt, fps) if modification.needs_frame_count and level > 0 else None
     )
@@ -75,7 +76,7 @@ def synthesize_file(
     progress: bool = False,
 ) -> WrittenVideo:
     """Write synthetic video to a file, as `gpuqa synth` does."""
-    check_outputs([output])
+    check_outputs([(output, UNMARKED)])
     batches = synthesize(
         format, level, frames=frames, seed=seed, device=device, batch_size=batch_size, analyzer=analyzer
     )

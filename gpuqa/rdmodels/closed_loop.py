@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import atomic_path
 from gpuqa.core.programs import file_digest
 from gpuqa.rdmodels.catalog import Combination
@@ -115,7 +116,7 @@ def _encode_point(
 ) -> dict[str, float | str]:
     """Write one stream, and measure it as FFmpeg decodes it."""
     sizes, budgets, quantisers = [], [], []
-    with atomic_path(path) as temporary, temporary.open("wb") as file:
+    with atomic_path(path, INTERNAL) as temporary, temporary.open("wb") as file:
         for frame in steer(clip, combination, kbps, settings.search_range, controller):
             sizes.append(8 * file.write(frame.encoded.data))
             budgets.append(frame.budget)

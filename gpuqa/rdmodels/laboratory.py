@@ -11,9 +11,10 @@ import pandas as pd
 
 from gpuqa import metrics
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.output_kinds import UNMARKED, csv_kind
 from gpuqa.core.outputs import StrPath, check_outputs, write_csv
 from gpuqa.rdmodels.catalog import MODELS, UPDATERS, Combination, combine, published_variants
-from gpuqa.rdmodels.macroblocks import MacroblockTable
+from gpuqa.rdmodels.macroblocks import MACROBLOCK_FILE, MacroblockTable
 from gpuqa.rdmodels.modes import Controls, run_trial
 from gpuqa.rdmodels.mpeg2.headers import LARGEST_SIZE
 from gpuqa.rdmodels.ranking import ModeTables
@@ -21,7 +22,7 @@ from gpuqa.rdmodels.settings import Settings
 from gpuqa.rdmodels.sources import is_table, read_data
 from gpuqa.rdmodels.stream_files import replace_streams
 from gpuqa.rdmodels.streams import steering_combinations, summarise
-from gpuqa.rdmodels.user_table import write_user_table
+from gpuqa.rdmodels.user_table import MACROBLOCK_CSV, write_user_table
 from gpuqa.rdmodels.workers import Workers
 from gpuqa.video.reading.opening import files_of
 
@@ -31,6 +32,9 @@ _LOOPS = {
 }
 _LOOP_TABLES = [name + part for name in _LOOPS for part in ("", "_summary")]
 _CSV_NAMES = (*(each.name for each in fields(ModeTables)), *_LOOP_TABLES)
+_TABLE = csv_kind(
+    "rdmodels", r"(frame_type,(q_train,q_test,)?)?name,(model,updater|bitrate_error),|frame_type,model,theta,"
+)
 
 
 @dataclass(frozen=True)
@@ -64,9 +68,11 @@ def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **o
         raise GpuqaError(f"{source}: a table has no pictures for the closed loop to encode; give a video")
     saved = [] if is_table(source) else [folder / "macroblocks.npz"]
     exported = [folder / "macroblocks.csv"] if settings.table_csv else []
-    check_outputs(
-        [*saved, *exported, *(folder / f"{name}.csv" for name in _CSV_NAMES)], files_of(str(source))
-    )
+    tables = [(folder / f"{name}.csv", _TABLE) for name in _CSV_NAMES]
+    # Users write tables with the columns of macroblocks.csv too, so only an earlier run marks it as ours.
+    exported_kind = MACROBLOCK_CSV if (folder / "ranking.csv").is_file() else UNMARKED
+    data = [*((path, MACROBLOCK_FILE) for path in saved), *((path, exported_kind) for path in exported)]
+    check_outputs([*data, *tables], files_of(str(source)))
 
     loops: dict[str, pd.DataFrame] = {}
     with Workers(settings.jobs, progress) as workers:
@@ -127,4 +133,4 @@ def _combinations(settings: Settings) -> list[Combination]:
 
 def _write_tables(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
     for name, table in tables.items():
-        write_csv(folder / f"{name}.csv", list(table.columns), table.itertuples(index=False))
+        write_csv(folder / f"{name}.csv", list(table.columns), table.itertuples(index=False), _TABLE)

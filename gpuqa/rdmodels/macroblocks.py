@@ -9,10 +9,12 @@ from typing import Self
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.output_kinds import Kind
 from gpuqa.core.outputs import StrPath, atomic_path
 from gpuqa.rdmodels.interface import CEILING, QUANTISERS, Block
 
 FORMAT_VERSION = 1
+MACROBLOCK_FILE = Kind("macroblock data from gpuqa rdmodels", rb"(?s)\APK.{28}format_version\.npy")
 FRAME_TYPES = ("I", "P", "B")
 MOST_MACROBLOCKS = 2_000_000
 PLACES = ("frame", "row", "column")
@@ -78,7 +80,7 @@ class MacroblockTable:
 
     def save(self, path: StrPath) -> None:
         """Write it as `.npz`, which `gpuqa rdmodels` takes as a source."""
-        with atomic_path(path) as temporary, temporary.open("wb") as file:
+        with atomic_path(path, MACROBLOCK_FILE) as temporary, temporary.open("wb") as file:
             np.savez_compressed(file, allow_pickle=False, format_version=FORMAT_VERSION, **self._arrays())
 
     @classmethod

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from gpuqa.core.output_kinds import INTERNAL, UNMARKED
 from gpuqa.core.outputs import StrPath, atomic_path, check_outputs
 from gpuqa.core.programs import file_digest
 from gpuqa.core.wording import counted
@@ -20,9 +21,11 @@ _TIME_SLACK_SECONDS = 2  # Copying a folder gives its files new times, in any or
 def replace_streams(folder: Path, staging: Path, inputs: Sequence[StrPath]) -> list[str]:
     """Remove the earlier streams with their tables, and move in those from `staging`. Gives notes."""
     new = {folder / path.relative_to(staging): path for path in staging.glob("*/*.m2v")}
-    check_outputs(new, inputs)
+    earlier = {loop: _earlier_files(folder, loop) for loop in STREAM_FOLDERS}
+    ours = set().union(*earlier.values())
+    check_outputs(((path, INTERNAL if path in ours else UNMARKED) for path in new), inputs)
     for loop, name in STREAM_FOLDERS.items():
-        for path in _earlier_files(folder, loop):
+        for path in earlier[loop]:
             if not any(Path(each).exists() and path.samefile(each) for each in inputs):
                 path.unlink()
         with suppress(OSError):  # Only if it is empty.

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpuqa.analysis.tables import Table, TableOptions, read_table
 from gpuqa.core.errors import GpuqaError, about
+from gpuqa.core.output_kinds import csv_kind
 from gpuqa.core.outputs import StrPath, write_csv
 from gpuqa.rdmodels.interface import QUANTISERS
 from gpuqa.rdmodels.macroblocks import (
@@ -27,6 +28,7 @@ _SPELLINGS = {
     "distortion": ("distortion", "mse"),
     "rho": ("rho",),
 }
+MACROBLOCK_CSV = csv_kind("rdmodels", ",".join(_SPELLINGS))
 
 
 def write_user_table(table: MacroblockTable, path: StrPath) -> None:
@@ -35,7 +37,7 @@ def write_user_table(table: MacroblockTable, path: StrPath) -> None:
         for block, *arrays in zip(table.blocks(), table.bits, table.distortion, table.rho, strict=True)
         for measured in zip(QUANTISERS.tolist(), *(array.tolist() for array in arrays), strict=True)
     )
-    write_csv(path, list(_SPELLINGS), rows)
+    write_csv(path, list(_SPELLINGS), rows, MACROBLOCK_CSV)
 
 
 def read_user_table(path: StrPath, options: TableOptions | None = None) -> tuple[MacroblockTable, list[str]]:

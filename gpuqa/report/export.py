@@ -4,8 +4,10 @@ import re
 from pathlib import Path
 
 from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.core.outputs import StrPath, atomic_path, check_outputs
+from gpuqa.core.output_kinds import INTERNAL, PICTURE
+from gpuqa.core.outputs import StrPath, check_outputs
 from gpuqa.report.blocks import Chart, Page
+from gpuqa.report.picture_files import write_picture
 
 CHART_FORMATS = ("svg", "png", "pdf")
 _LONGEST_STEM = 100
@@ -18,7 +20,7 @@ def check_chart_output(directory: StrPath | None, chart_format: str) -> None:
     if directory is not None:
         if Path(directory).exists() and not Path(directory).is_dir():
             raise GpuqaError(f"{directory}: is a file; give a folder for the charts")
-        check_outputs([Path(directory) / f"chart.{chart_format}"])
+        check_outputs([(Path(directory) / f"chart.{chart_format}", INTERNAL)])
 
 
 def publish(
@@ -37,7 +39,7 @@ def save_charts(page: Page, directory: StrPath, chart_format: str = "svg") -> li
     """Write each chart to `directory`, named after it, and return the files."""
     check_chart_output(directory, chart_format)
     chart_format = chart_format.lower()
-    paths: list[Path] = []
+    paths: dict[Path, Chart] = {}
     for chart in page.charts():
         stem = (
             re.sub(r"\W+", "-", chart.name.lower())
@@ -49,10 +51,11 @@ def save_charts(page: Page, directory: StrPath, chart_format: str = "svg") -> li
         while path in paths:
             copy += 1
             path = path.with_name(f"{stem}-{copy}.{chart_format}")
-        with atomic_path(path) as temporary:
-            temporary.write_bytes(render_chart(chart, chart_format))
-        paths.append(path)
-    return paths
+        paths[path] = chart
+    check_outputs((path, PICTURE) for path in paths)
+    for path, chart in paths.items():
+        write_picture(path, render_chart(chart, chart_format))
+    return list(paths)
 
 
 def render_chart(chart: Chart, chart_format: str) -> bytes:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.output_kinds import INTERNAL, REPORT
 from gpuqa.core.outputs import StrPath, write_text
 from gpuqa.core.version import __version__
 from gpuqa.report.blocks import Page
@@ -24,7 +25,7 @@ def load_templates() -> None:
 def write_page(page: Page, path: StrPath) -> None:
     template = templates().get_template("page.html")
     vega = _vega_script() if any(page.charts()) else ""
-    write_text(path, template.render(page=page, vega=vega, version=__version__, **_HELPERS))
+    write_text(path, template.render(page=page, vega=vega, version=__version__, **_HELPERS), REPORT)
 
 
 def _data_url(picture: bytes) -> str:
@@ -59,5 +60,5 @@ def _vega_script() -> str:
             return script
     script = vl_convert.javascript_bundle(vl_version=VEGA_LITE_VERSION)  # type: ignore[call-arg]
     with contextlib.suppress(GpuqaError, OSError):
-        write_text(kept, script)
+        write_text(kept, script, INTERNAL)
     return script

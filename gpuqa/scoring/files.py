@@ -8,10 +8,12 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.errors import GpuError, GpuqaError, about, gpu_failure, unknown_name
+from gpuqa.core.wording import counted, listed
 from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.interface import Column, Metric, Setup
 from gpuqa.metrics.runtime.choice import candidate_backends
 from gpuqa.metrics.runtime.plan import Plan, make_plan
+from gpuqa.scoring.capped import CAPPED_FRAMES, lifting_frames
 from gpuqa.scoring.engine import BatchLimit, Engine
 from gpuqa.scoring.placement import Engines, start_engines
 from gpuqa.scoring.planning import columns_of, plan_input
@@ -101,10 +103,10 @@ def check_backend(backend: str, device: str) -> None:
 
 def find_metrics(names: str | Iterable[str]) -> list[Metric]:
     """The metrics in a list of names, or in one text with commas, each once."""
-    listed = [name.strip() for name in (names.split(",") if isinstance(names, str) else names)]
-    if not any(listed):
+    given = [name.strip() for name in (names.split(",") if isinstance(names, str) else names)]
+    if not any(given):
         raise GpuqaError("no metric is named; give one or more, such as psnr,ssim")
-    return [METRICS.get(name) for name in dict.fromkeys(listed) if name]
+    return [METRICS.get(name) for name in dict.fromkeys(given) if name]
 
 
 def check_pairing(given: Mapping[str, Any]) -> PairingOptions:
@@ -167,6 +169,15 @@ def _result(
     values = ChainMap(*(part.per_frame for part in parts))
     per_frame = {column.name: values[column.name] for column in columns}
     remarks = [note for engine, place in places for note in engine.tracks[place].notes]
+    summary = summarise(per_frame, ChainMap(*(part.pooled for part in parts)))
+    lifted = {column.name: count for column in columns if (count := lifting_frames(per_frame, column))}
+    for name, count in lifted.items():
+        summary[name][CAPPED_FRAMES] = count
+    if lifted:
+        remarks.append(
+            f"{video.path}: {counted(max(lifted.values()), 'frame')} with no error would lift the mean of "
+            f"{listed(lifted)}, so summaries and gates use global, the score of the mean error"
+        )
     return Result(
         path=video.path,
         format=video.format,
@@ -176,7 +187,7 @@ def _result(
         bitrate_kbps=video.bitrate_kbps,
         offset=scored.offset,
         notes=[*scored.notes, *remarks, *limit.notes],
-        summary=summarise(per_frame, ChainMap(*(part.pooled for part in parts))),
+        summary=summary,
         per_frame={"frame": numbers[0], **per_frame},
         frame_types=video.frame_types,
         packet_bytes=video.packet_bytes,

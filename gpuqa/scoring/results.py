@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuqa.core.output_kinds import csv_kind, json_kind
 from gpuqa.core.outputs import StrPath, strict_json, write_csv, write_json
 from gpuqa.core.version import __version__
 from gpuqa.metrics.interface import Column
@@ -14,6 +15,7 @@ from gpuqa.video.format import VideoFormat
 from gpuqa.video.pairing.options import PairingOptions
 
 FORMAT_VERSION = 1
+COMPARE_JSON, COMPARE_CSV = json_kind("compare", "device"), csv_kind("compare", "distorted,frame,")
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +82,8 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document, in plain Python types."""
-        pairing = asdict(self.pairing) | {"fps": self.pairing.fps and str(self.pairing.fps)}
+        given = self.pairing
+        pairing = asdict(given) | {"fps": given.fps and str(given.fps), "offset": given.offset or 0}
         document = {
             "format_version": FORMAT_VERSION,
             "gpuqa_version": __version__,
@@ -95,12 +98,12 @@ class Comparison:
 
     def write_json(self, path: StrPath) -> None:
         """As `--json` does."""
-        write_json(path, self.to_dict())
+        write_json(path, self.to_dict(), COMPARE_JSON)
 
     def write_csv(self, path: StrPath) -> None:
         """One row for each frame of each distorted video."""
         names = ["frame", *(column.name for column in self.columns)]
-        write_csv(path, ["distorted", *names], self._rows(names))
+        write_csv(path, ["distorted", *names], self._rows(names), COMPARE_CSV)
 
     def _rows(self, names: list[str]) -> Iterator[tuple[Any, ...]]:
         for result in self.results:

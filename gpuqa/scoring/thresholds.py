@@ -6,20 +6,22 @@ from dataclasses import dataclass
 
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.metrics.interface import Metric
+from gpuqa.scoring.capped import headline_statistic
 from gpuqa.scoring.pooling import STATISTICS
 
 
 @dataclass(frozen=True)
 class Threshold:
     column: str
-    statistic: str
+    statistic: str | None  # By default the mean, or `global` where capped frames lift that.
     limit: float
     is_floor: bool
 
     def failure(self, path: str, summary: Mapping[str, Mapping[str, float]]) -> str | None:
         """Why a video fails. A score that is absent, or not a number, never passes."""
-        name = f"{self.statistic} {self.column}"
-        value = summary.get(self.column, {}).get(self.statistic, math.nan)
+        pooled = summary.get(self.column, {})
+        statistic = self.statistic or headline_statistic(pooled)
+        name, value = f"{statistic} {self.column}", pooled.get(statistic, math.nan)
         if math.isnan(value):
             return f"{path}: has no {name} to check"
         if value < self.limit if self.is_floor else value > self.limit:
@@ -48,5 +50,5 @@ def parse_thresholds(texts: Iterable[str], metrics: Sequence[Metric], *, is_floo
         known = (*STATISTICS, "global") if columns[column].has_global else STATISTICS
         if statistic and statistic not in known:
             raise unknown_name("statistic", statistic, known)
-        thresholds.append(Threshold(column, statistic or "mean", limit, is_floor))
+        thresholds.append(Threshold(column, statistic or None, limit, is_floor))
     return thresholds

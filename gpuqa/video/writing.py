@@ -10,6 +10,7 @@ import av
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError, about
+from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import StrPath, atomic_path
 from gpuqa.core.standard_output import is_standard_output, standard_output
 from gpuqa.video import y4m
@@ -47,6 +48,7 @@ def write_video(
 
     `.y4m` and `.yuv` are uncompressed; `.mkv`, `.nut` and `.avi` hold FFV1; `.mp4` and `.mov` hold H.264.
     `-` is Y4M on standard output. `keep_times` writes the batches' own times, where the form can hold them.
+    Like `open`, it replaces any file of that name.
     """
     suffix = ".y4m" if is_standard_output(path) else Path(path).suffix.lower()
     if suffix not in (".y4m", ".yuv", *_LOSSLESS):
@@ -64,7 +66,7 @@ def write_video(
     everything = itertools.chain([first], remaining)
     if is_standard_output(path):
         return _write_uncompressed(standard_output().buffer, header, everything)
-    with atomic_path(path) as temporary:
+    with atomic_path(path, INTERNAL) as temporary:
         if suffix in _LOSSLESS:
             return _encode(
                 temporary, everything, first, rate, keep_times and suffix in _TIMED and bool(first.seconds)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import write_text
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -39,7 +40,7 @@ def main() -> None:
         print(done.stdout, end="", flush=True)
         section = next(match for match in SECTION.finditer(page) if match[2] == name)
         page = f"{page[: section.end(1)]}\n{done.stdout}{page[section.start(3) :]}"
-        write_text(out, page)
+        write_text(out, page, INTERNAL)
     print(f"Wrote {out}")
 
 

@@ -12,6 +12,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from examples import run_page
+from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import atomic_path, write_text
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -27,7 +28,7 @@ SIX_CODECS = (
 
 
 def save(source: Path, name: str) -> None:
-    with Image.open(source) as picture, atomic_path(IMAGES / name) as path:
+    with Image.open(source) as picture, atomic_path(IMAGES / name, INTERNAL) as path:
         if path.suffix == ".jpg":
             picture.save(path, quality=90)
         else:  # A palette takes a third of the bytes.
@@ -51,7 +52,7 @@ def screenshot(report: Path, name: str, chromium: str, *, height: int = 850, cha
 def tour(chromium: str) -> None:
     for page in (DOCS / "tour.md", *sorted((DOCS / "guides").glob("*.md"))):
         if "```output" in page.read_text(encoding="utf-8"):
-            write_text(page, run_page(page))
+            write_text(page, run_page(page), INTERNAL)
     save(Path("worst/contact-sheet.png"), "contact-sheet.jpg")
     screenshot(Path("compare.html"), "per-frame.png", chromium, chart="per frame vmaf")
     screenshot(Path("codecs/report.html"), "report.png", chromium)

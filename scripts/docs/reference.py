@@ -18,7 +18,6 @@ from gpuqa.cli.app import build_app
 from gpuqa.cli.main import load_commands
 from gpuqa.cli.options import Command, pairing_flags
 from gpuqa.cli.scoring_flags import scoring_flags
-from gpuqa.core.outputs import write_text
 from gpuqa.core.registry import Registry
 from gpuqa.experiment.config import schema
 from gpuqa.metrics import Metric, Stream
@@ -222,4 +221,4 @@ def pages() -> dict[Path, str]:
 
 if __name__ == "__main__":
     for path, text in pages().items():
-        write_text(path, text)
+        path.write_text(text, encoding="utf-8")

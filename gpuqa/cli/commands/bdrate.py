@@ -7,7 +7,10 @@ from gpuqa.cli import options, table_commands
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import column_roles, conditions, print_tables, split_names
+from gpuqa.core.output_kinds import REPORT, json_kind
 from gpuqa.core.standard_output import is_standard_output
+
+_JSON = json_kind("bdrate", "reference")
 
 
 def command(
@@ -42,7 +45,7 @@ def command(
     from gpuqa.report.bdrate.tables import has_several_sequences, sequence_table, summary_table
     from gpuqa.report.export import check_chart_output, publish
 
-    check_outputs([json, report], points)
+    check_outputs([(json, _JSON), (report, REPORT)], points)
     check_chart_output(charts, chart_format)
     curves = read_points(
         points,
@@ -56,7 +59,7 @@ def command(
     if not any(map(is_standard_output, (json, report))):
         print_tables(*[sequence_table(ratios)] * has_several_sequences(ratios), summary_table(ratios))
     if json:
-        write_json(json, ratios.to_dict())
+        write_json(json, ratios.to_dict(), _JSON)
     if report or charts:
         from gpuqa.report.bdrate.page import build_bdrate_page
 

@@ -9,6 +9,7 @@ from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.scoring_flags import scoring_flags, scoring_keywords, thresholds
+from gpuqa.core.output_kinds import REPORT
 from gpuqa.core.standard_output import is_standard_output
 from gpuqa.video.reading.head_start import head_start
 
@@ -50,13 +51,14 @@ def _compare(
     from gpuqa.cli.score_table import print_scores
     from gpuqa.core.outputs import check_outputs
     from gpuqa.scoring.files import compare
+    from gpuqa.scoring.results import COMPARE_CSV, COMPARE_JSON
     from gpuqa.video.reading.opening import files_of
 
     limits, keywords = thresholds(given), scoring_keywords(given)
     json_path, csv_path, report = outputs
     inputs = [file for path in (reference, *(distorted or ())) for file in files_of(path)]
     models = filter(None, (each.get("model") for each in keywords["metric_options"].values()))
-    check_outputs(outputs, [*inputs, *models])
+    check_outputs(zip(outputs, (COMPARE_JSON, COMPARE_CSV, REPORT), strict=True), [*inputs, *models])
     if charts:
         from gpuqa.report.export import check_chart_output
 

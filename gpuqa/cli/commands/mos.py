@@ -9,7 +9,10 @@ from gpuqa.cli.console import print_notes
 from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import column_roles, conditions, print_tables, split_names
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.output_kinds import REPORT, json_kind
 from gpuqa.core.standard_output import is_standard_output
+
+_JSON = json_kind("mos", "protocol")
 
 
 def command(
@@ -60,6 +63,7 @@ def command(
 
     if metrics and not objective:
         raise GpuqaError("--metrics picks columns of --objective; give that file too, or drop --metrics")
+    check_outputs(outputs := [(json, _JSON), (report, REPORT)], ratings)
     check_chart_output(charts, chart_format)
     reading = TableOptions(encoding, decimal, sheet, column_roles(column), ignore or (), rows)
     panel = read_panel(
@@ -69,7 +73,7 @@ def command(
         where=conditions(where),
         options=reading,
     )
-    check_outputs([json, report], [*panel.files, *panel.keys, *(objective or ())])
+    check_outputs(outputs, [*panel.files, *panel.keys, *(objective or ())])
     values = read_objective(objective, metrics=split_names(metrics), options=reading) if objective else None
     opinions = score_panel(panel, values, screen=screen, skip_seconds=skip)
     print_notes(opinions.notes)
@@ -77,7 +81,7 @@ def command(
     if not any(map(is_standard_output, (json, report))):
         print_tables(score_table(opinions), *[agreement_table(opinions)] * bool(objective))
     if json:
-        write_json(json, opinions.to_dict())
+        write_json(json, opinions.to_dict(), _JSON)
     if report or charts:
         from gpuqa.report.opinion.page import build_opinion_page
 

@@ -6,6 +6,7 @@ from gpuqa.cli.console import print_notes
 from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.table_commands import Decimal, Encoding, print_tables, split_names
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.output_kinds import REPORT
 
 
 def command(
@@ -63,9 +64,13 @@ def command(
     from gpuqa.report.rdmodels.page import build_rdmodels_page
     from gpuqa.report.rdmodels.tables import EVEN_SPENDING, ONE_LAMBDA, closed_loop_table, ranking_table
 
-    check_outputs([out / "report.html"], [source])
+    check_outputs([(out / "report.html", REPORT)], [source])
     check_chart_output(charts, chart_format)
-    settings = {name: value for name, value in context.params.items() if not name.startswith("chart")}
+    settings = {
+        name: value
+        for name, value in context.params.items()
+        if name not in ("charts", "chart_format", "overwrite")
+    }
     settings |= {name: split_names(settings[name]) for name in ("models", "updaters", "closed_loop")}
     settings["bitrates"] = _numbers(bitrates)
     results = compare_models(**settings, progress=True)

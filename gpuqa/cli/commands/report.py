@@ -6,6 +6,7 @@ from gpuqa.cli.console import print_line, print_notes, printable
 from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import print_tables
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.output_kinds import REPORT
 
 if TYPE_CHECKING:
     from gpuqa.experiment.results import RunResults
@@ -35,6 +36,7 @@ def command(
     from gpuqa.core.outputs import check_outputs
     from gpuqa.experiment.results import analyse_run, side_by_side, write_tables
     from gpuqa.experiment.store import STORE_NAME
+    from gpuqa.experiment.table_files import table_outputs
     from gpuqa.report.export import check_chart_output, publish
     from gpuqa.report.run.page import NOTHING_SHARED, build_run_page
 
@@ -43,10 +45,8 @@ def command(
         tables = tables or directories[0]
     out = out or (directories[0] / "report.html" if alone else SIDE_BY_SIDE)
     check_chart_output(charts, chart_format)
-    if out.is_file() and out.suffix.lower() not in (".html", ".htm"):
-        raise GpuqaError(
-            f"{out}: exists and is not an .html file, so it is not replaced; choose another name"
-        )
+    outputs = [(out, REPORT), *(table_outputs(tables) if tables else ())]
+    check_outputs(outputs)
     is_own = alone and tables is not None and tables.resolve() == directories[0].resolve()
     if tables and not is_own and (tables / STORE_NAME).exists():
         raise GpuqaError(
@@ -54,7 +54,7 @@ def command(
         )
     runs = [analyse_run(directory, reference=reference if alone else None) for directory in directories]
     clips = [sequence.path for results in runs for sequence in results.info.sequences.values()]
-    check_outputs([out, tables and tables / "points.csv"], clips)
+    check_outputs(outputs, clips)
 
     shown = runs[0] if alone else side_by_side(runs, reference=reference)
     if shown is None:

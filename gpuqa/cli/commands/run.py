@@ -11,6 +11,7 @@ from gpuqa.cli.options import Backend, Device, Jobs, Scheduler
 from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.progress import Progress, progress_display
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.output_kinds import REPORT
 
 
 def command(
@@ -57,6 +58,7 @@ def command(
                 preview_experiment(checked, out, executor=executor, backend=backend, retime=retime)
             )
             return
+        _check_result_files(out)
         loading = threading.Thread(target=_load_the_report, name="gpuqa-imports")
         with progress_display("encodes") as show:
 
@@ -74,6 +76,13 @@ def command(
     run_output.print_outcome(outcome, out)
     if outcome.failures or too_slow:
         raise SystemExit(1)
+
+
+def _check_result_files(out: Path) -> None:
+    from gpuqa.core.outputs import check_outputs
+    from gpuqa.experiment.table_files import table_outputs
+
+    check_outputs([(out / "report.html", REPORT), *table_outputs(out)])
 
 
 def _load_the_report() -> None:

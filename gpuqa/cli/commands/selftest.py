@@ -7,6 +7,7 @@ from gpuqa.cli import options
 from gpuqa.cli.console import print_line, print_notes, print_table
 from gpuqa.cli.parameters import Option
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.output_kinds import json_kind
 from gpuqa.core.standard_output import is_standard_output
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from gpuqa.metrics.runtime.selftest import Trial
 
 Row = dict[str, Any]
+_JSON = json_kind("selftest", "machine")
 
 
 def command(
@@ -38,7 +40,7 @@ def command(
     from gpuqa.video.devices.description import describe_machine
     from gpuqa.video.parsing import parse_size
 
-    check_outputs([json_path])
+    check_outputs([(json_path, _JSON)])
     (width, height), names = parse_size(size), metrics.replace(",", " ").split()
     with warnings.catch_warnings(record=True, action="always", category=RuntimeWarning) as warned:
         devices = [resolve_device(device)] if device else local_devices()
@@ -54,7 +56,7 @@ def command(
     if json_path:
         head = {"format_version": 1, "gpuqa_version": __version__, "machine": machine, "notes": notes}
         found = {"size": f"{width}x{height}", "kernels": rows, "uploads": uploads, "end_to_end": whole}
-        write_json(json_path, head | found)
+        write_json(json_path, head | found, _JSON)
     if not is_standard_output(json_path):
         print_line(", ".join(f"{name}: {value}" for name, value in machine.items()))
         _print_tables(rows, uploads, whole, f"{width}x{height}")

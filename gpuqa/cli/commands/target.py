@@ -10,9 +10,11 @@ from gpuqa.cli import options
 from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import assignments
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.output_kinds import INTERNAL, json_kind
 from gpuqa.core.standard_output import is_standard_output
 
 PROBES_NAME = "probes"
+_JSON = json_kind("target", "encoder")
 
 Metric = Annotated[
     str, Option("--metric", "-m", metavar="COLUMN", help="The score, such as vmaf, psnr_y or vmaf.p5.")
@@ -75,7 +77,7 @@ def command(
         Sampling(samples, sample_seconds),
         verify,
     )
-    check_outputs([json, out and out / PROBES_NAME / STORE_NAME], sources)
+    check_outputs([(json, _JSON), (out and out / PROBES_NAME / STORE_NAME, INTERNAL)], sources)
     config = request.experiment(sources[0]).config
     with ExitStack() as stack:
         folder = out / PROBES_NAME if out else Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -88,7 +90,7 @@ def command(
     if len(answers) == 1 and answers[0].error:
         raise GpuqaError(answers[0].error)
     if json:
-        write_json(json, document(request, answers))
+        write_json(json, document(request, answers), _JSON)
     target_output.print_answers(request, answers, quietly=is_standard_output(json))
     raise SystemExit(
         2 if all(each.error for each in answers) else int(not all(each.reached for each in answers))

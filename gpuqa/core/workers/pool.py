@@ -11,6 +11,7 @@ import shutil
 import signal
 import sys
 import tempfile
+import threading
 import time
 import types
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,6 +30,9 @@ from gpuqa.core.workers.recovery import Gpu, GpuRecovery
 
 _MAX_JOBS = 1024
 _SECONDS_TO_STOP = 2
+_MOST_WAITED_FOR = 60
+_SAFE_PATH = "PYTHONSAFEPATH"
+_starting = threading.Lock()
 
 
 def _start_context(preload: Sequence[str]) -> Any:
@@ -38,24 +42,45 @@ def _start_context(preload: Sequence[str]) -> Any:
     from multiprocessing import forkserver, resource_tracker
 
     forkserver.set_forkserver_preload([serve.__module__, *preload])
-    resource_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # Or Ctrl-C would print its traceback.
-    try:
-        with _without_main():
+    with _starting_processes():
+        resource_tracker.ensure_running()
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # Or Ctrl-C prints its traceback.
+        try:
             forkserver.ensure_running()
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        except ChildProcessError:  # This process was forked from the one that owns the server.
+            return multiprocessing.get_context("spawn")
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
     return multiprocessing.get_context("forkserver")
 
 
 @contextmanager
-def _without_main() -> Iterator[None]:
-    """Or each worker would run the user's script again. What tasks need of it goes by cloudpickle."""
-    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
+def _starting_processes() -> Iterator[None]:
+    """Keep a new process from running the user's script again, and from importing from the working folder.
+
+    What tasks need of that script goes by cloudpickle.
+    """
+    this = multiprocessing.current_process()
+    with _starting:
+        main, safe_path, is_daemon = sys.modules["__main__"], os.environ.get(_SAFE_PATH), this.daemon
+        sys.modules["__main__"], os.environ[_SAFE_PATH] = types.ModuleType("__main__"), "1"
+        # Python allows a daemon no children, lest they be orphaned. Ours stop by themselves when they are.
+        this._config["daemon"] = False  # type: ignore[attr-defined]
+        try:
+            yield
+        finally:
+            sys.modules["__main__"], this._config["daemon"] = main, is_daemon  # type: ignore[attr-defined]
+            del os.environ[_SAFE_PATH]
+            os.environ.update({} if safe_path is None else {_SAFE_PATH: safe_path})
+
+
+def _ready(connections: list[Connection]) -> list[Connection]:
+    """Wait until some have a message. Windows can wait for only 63 at a time."""
+    groups = [connections[at : at + _MOST_WAITED_FOR] for at in range(0, len(connections), _MOST_WAITED_FOR)]
+    timeout = None if len(groups) == 1 else 0.005
+    while not (ready := [each for group in groups for each in wait(group, timeout)]):
+        pass
+    return cast(list[Connection], ready)
 
 
 class _Worker:
@@ -64,7 +89,7 @@ class _Worker:
         self.connection, theirs = context.Pipe()
         arguments = theirs, folder, *setup, dict(os.environ)
         self.process = context.Process(target=serve, args=arguments, daemon=True)
-        with _without_main(), theirs:
+        with _starting_processes(), theirs:
             self.process.start()
 
 
@@ -98,7 +123,7 @@ class ProcessPool(Executor):
             fill()
             while busy:
                 indexes = {self._workers[index].connection: index for index in busy}
-                ready = [indexes[cast(Connection, each)] for each in wait(list(indexes))]
+                ready = [indexes[each] for each in _ready(list(indexes))]
                 finished = []
                 for index in ready:
                     result = self._receive(index)

@@ -64,7 +64,7 @@ class PairingKeys(Table):
 
     every: Count = 1
     """Score every N-th frame."""
-    offset: Annotated[Literal["auto"] | int, BeforeValidator(_checked_offset)] = 0
+    offset: Annotated[Literal["auto"] | int | None, BeforeValidator(_checked_offset)] = None
     """The reference frame that the first decoded frame shows, or `"auto"`."""
     shortest: bool = False
     """Stop at the end of the shorter video."""
@@ -92,6 +92,10 @@ class PairingKeys(Table):
     """The matrix between YUV and RGB: `"bt601"`, `"bt709"` or `"bt2020"`."""
     allow_damaged: bool = False
     """Score whatever decodes from a damaged file."""
+    keep_fields: bool = False
+    """Compare interlaced with deinterlaced video as it is."""
+    ignore_alpha: bool = False
+    """Score the colours even if the transparency differs."""
 
     @property
     def pairing(self) -> dict[str, Any]:

@@ -3,22 +3,21 @@
 import csv
 import io
 from collections.abc import Iterator
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from gpuqa.core.outputs import StrPath, atomic_path, csv_cell
+from gpuqa.core.outputs import StrPath, csv_cell, text_output
 from gpuqa.experiment.results.run_results import RunResults
 from gpuqa.experiment.results.wording import row_note
+from gpuqa.experiment.table_files import RUN_TABLE, TABLE_NAMES
 
 _ROWS_AT_ONCE = 20_000
 _SERIES = ["codec", "sequence", "analyzer"]
 _SCORES = [*_SERIES, "metric", "slope", "bitrate_ratio", "q", "q_absolute"]
 _POINTS = [*_SERIES, "level", "target_kbps", "bitrate_kbps", "encode_seconds"]
 _LEVELS = [*_SERIES, "metric", "level"]
-TABLE_NAMES = [field.name for field in fields(RunResults) if field.type is pd.DataFrame]
 
 
 def write_tables(results: RunResults, directory: StrPath) -> list[Path]:
@@ -38,11 +37,8 @@ def write_tables(results: RunResults, directory: StrPath) -> list[Path]:
 
 def _remove_if_stale(path: Path) -> None:
     """Remove what an earlier plan left, which would pass for this one's; never a user's file of that name."""
-    if path.is_file():
-        with path.open("rb") as file:
-            ours = {b"use_case", b"preset"} <= set(file.readline().strip().split(b","))
-        if ours:
-            path.unlink()
+    if path.is_file() and RUN_TABLE.recognises(path):
+        path.unlink()
 
 
 def _with_notes(table: pd.DataFrame) -> pd.DataFrame:
@@ -58,10 +54,7 @@ def _with_notes(table: pd.DataFrame) -> pd.DataFrame:
 def _write(table: pd.DataFrame, path: Path) -> None:
     """A column at a time, which for a million rows is several times faster than the csv module."""
     columns = [_cells(table[name]) for name in table.columns]
-    with (
-        atomic_path(path) as temporary,
-        temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
-    ):
+    with text_output(path, RUN_TABLE) as file:
         file.write(",".join(map(_quoted, table.columns)) + "\r\n")
         for chunk in zip(*columns, strict=True):
             file.write("\r\n".join(map(",".join, zip(*chunk, strict=True))) + "\r\n")

@@ -7,6 +7,7 @@ import shutil
 import sqlite3
 from pathlib import Path
 
+from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import atomic_path
 from gpuqa.encoders.templates import number_text
 from gpuqa.experiment.planning.plan import Plan
@@ -39,7 +40,7 @@ def stored_streams(connection: sqlite3.Connection, directory: Path) -> dict[Key,
 def put_in_place(sent: SentStream, directory: Path, plan: Plan, row: int) -> tuple[str, str, str]:
     """Gives what the store records: the path from `directory`, the digest and the stamp."""
     name = f"{_name(plan, row)}{sent.suffix}"
-    with atomic_path(directory / name) as temporary:
+    with atomic_path(directory / name, INTERNAL) as temporary:
         if isinstance(sent.content, bytes):
             temporary.write_bytes(sent.content)
         else:

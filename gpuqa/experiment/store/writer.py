@@ -7,9 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.folder_lock import locked
 from gpuqa.core.workers.interface import Failure
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.records import Measurement, Structure
@@ -36,19 +34,8 @@ _SAVE_NOTE = "UPDATE encodes SET note = ? WHERE (input, setting, rate) = (?, ?, 
 
 @contextmanager
 def open_writer(directory: Path, plan: Plan) -> Iterator["Writer"]:
-    directory.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(directory / ".lock")  # The system frees it however the process ends.
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise GpuqaError(
-            f"{directory}: another run is using it; wait for that, or use another folder"
-        ) from None
-    try:
-        with open_store(directory, create=True) as connection:
-            yield Writer(connection, plan, directory)
-    finally:
-        lock.release()
+    with locked(directory), open_store(directory, create=True) as connection:
+        yield Writer(connection, plan, directory)
 
 
 class Writer:

@@ -15,6 +15,7 @@ from filelock import FileLock
 
 from gpuqa.core.errors import GpuqaError, WorkerError
 from gpuqa.core.machine import core_count, processor_name
+from gpuqa.core.scratch import make_private_folder
 from gpuqa.core.version import __version__
 from gpuqa.encoders import Encoder
 from gpuqa.experiment.work.clips import Clip
@@ -82,7 +83,7 @@ class Workspace(WorkerDevice):
     def _provide(self, clip: Clip, path: Path, original: Clip | None) -> None:
         if path.exists():
             return
-        self._folder.mkdir(parents=True, exist_ok=True)
+        make_private_folder(self._folder)
         with FileLock(self._folder.parent / f"{path.name}.lock"):
             if self._link_to_a_copy(path):
                 return
@@ -119,7 +120,7 @@ class Workspace(WorkerDevice):
 
     @contextmanager
     def job_folder(self) -> Iterator[Path]:
-        self._folder.mkdir(parents=True, exist_ok=True)
+        make_private_folder(self._folder)
         with tempfile.TemporaryDirectory(prefix="job-", dir=self._folder, ignore_cleanup_errors=True) as name:
             yield Path(name)
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath, atomic_path, check_outputs, write_csv
+from gpuqa.core.output_kinds import PICTURE
+from gpuqa.core.outputs import StrPath, check_outputs, write_csv
 from gpuqa.metrics import METRICS
 from gpuqa.report.blocks import Block, Chart, Choice, Page, Section, Table
 from gpuqa.report.compare.findings import compare_findings
@@ -17,7 +18,8 @@ from gpuqa.report.compare.view import ComparisonView, column_axis, value_text, w
 from gpuqa.report.export import render_chart
 from gpuqa.report.html import write_page
 from gpuqa.report.inspection.histograms import histogram_chart
-from gpuqa.report.inspection.request import check_column, check_request
+from gpuqa.report.inspection.request import check_column, check_request, outputs_in
+from gpuqa.report.picture_files import write_picture
 from gpuqa.report.pictures import DEFAULT_GAIN
 from gpuqa.report.pictures.frame import FramePictures, encode, read_frames
 from gpuqa.report.pictures.previews import close_up, damage_maps
@@ -52,15 +54,13 @@ def write_inspection(
     column, scores = view.main[0], result.per_frame
     positions = worst_positions(result, column, worst) if worst else _positions(result, frames)
     places = {int(scores["frame"][place]): place for place in positions}
-    sheet, numbers, page = (folder / name for name in ("contact-sheet.png", "frames.csv", "report.html"))
+    (page, _), (sheet, _), (numbers, numbers_kind) = outputs_in(folder)
     mapped = [metric for metric in METRICS if metric.damage_map and metric.name in comparison.backends]
     kinds = [*_PICTURES, *(metric.name for metric in mapped)]
     check_outputs(
         [
-            sheet,
-            numbers,
-            page,
-            *(_picture_path(folder, frame, kind) for frame in places for kind in kinds),
+            *outputs_in(folder),
+            *((_picture_path(folder, frame, kind), PICTURE) for frame in places for kind in kinds),
         ],
         [*files_of(comparison.reference_path), *files_of(result.path)],
     )
@@ -78,9 +78,12 @@ def write_inspection(
             histograms,
             _numbers(view, result, place),
         ]
-    _write_bytes(sheet, encode(contact_sheet([tiles[frame] for frame in places])))
+    write_picture(sheet, encode(contact_sheet([tiles[frame] for frame in places])))
     write_csv(
-        numbers, list(scores), ([values[place].item() for values in scores.values()] for place in positions)
+        numbers,
+        list(scores),
+        ([values[place].item() for values in scores.values()] for place in positions),
+        numbers_kind,
     )
     chosen = Section("Frames", [Choice("Frame", {str(frame): blocks[frame] for frame in places})])
     sections = [chosen, per_frame_section(view), record_section(view)]
@@ -119,14 +122,9 @@ def _write_pictures(folder: Path, pictures: FramePictures, histograms: Chart) ->
     files = [None if tensor is None else encode(tensor, compress_level=3) for tensor in tensors]
     for kind, data in zip(_PICTURES, [*files, render_chart(histograms, "png")], strict=True):
         if data is not None:
-            _write_bytes(_picture_path(folder, pictures.number, kind), data)
+            write_picture(_picture_path(folder, pictures.number, kind), data)
     for name, picture in pictures.damage.items():
-        _write_bytes(_picture_path(folder, pictures.number, name), encode(picture, compress_level=3))
-
-
-def _write_bytes(path: Path, data: bytes) -> None:
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(data)
+        write_picture(_picture_path(folder, pictures.number, name), encode(picture, compress_level=3))
 
 
 def _numbers(view: ComparisonView, result: Result, place: int) -> Table:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core.output_kinds import PICTURE, REPORT, UNMARKED, Kind, csv_kind
 from gpuqa.core.outputs import check_outputs
 
 MOST_FRAMES = 100
@@ -24,10 +25,17 @@ def check_column(by: str | None, columns: Collection[str]) -> None:
         raise unknown_name("column", by, columns)
 
 
+def outputs_in(folder: Path) -> list[tuple[Path, Kind]]:
+    """The page, the contact sheet and the table. Only the page beside it shows that the table is ours."""
+    page = folder / "report.html"
+    table = csv_kind("inspect", "frame,") if page.is_file() else UNMARKED
+    return [(page, REPORT), (folder / "contact-sheet.png", PICTURE), (folder / "frames.csv", table)]
+
+
 def check_inputs(inputs: Sequence[str], folder: Path) -> None:
     from gpuqa.video.reading.pipes import is_pipe
 
-    check_outputs([folder / "report.html"], inputs)
+    check_outputs(outputs_in(folder), inputs)
     for path in inputs:
         if is_pipe(path):
             raise GpuqaError(f"{path}: a pipe cannot be read again for pictures; save it to a file first")

@@ -21,6 +21,7 @@ from gpuqa.analysis.opinion.key import (
     StudyKey,
 )
 from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import StrPath, check_outputs, write_text
 from gpuqa.report.file_names import short_names
 from gpuqa.report.study.clips import ClipWriter
@@ -45,7 +46,7 @@ def write_study(
     if protocol not in PROTOCOLS:
         raise unknown_name("protocol", protocol, PROTOCOLS)
     folder, options = Path(directory), pairing or PairingOptions()
-    check_outputs([folder / KEY_NAME, folder / RATINGS / "ratings.csv"])
+    check_outputs([(folder / KEY_NAME, INTERNAL), (folder / RATINGS / "ratings.csv", INTERNAL)])
     if (folder / KEY_NAME).exists() or (folder / VIEWERS).exists():
         raise GpuqaError(
             f"{folder}: already holds a study, whose ratings need its key; choose another folder"
@@ -59,7 +60,7 @@ def write_study(
         seconds = frames / pairs.reference.fps
         session = session_seconds(protocol, len(distorted), float(seconds))
         key = StudyKey(_blind_name(), protocol, stimuli, clip_notes(pairs) + length_notes(session))
-        write_text(viewers / PAGE, _page(key, pairs, seconds, duration_text(session)))
+        write_text(viewers / PAGE, _page(key, pairs, seconds, duration_text(session)), INTERNAL)
         key.write(folder / KEY_NAME)
     (folder / RATINGS).mkdir(exist_ok=True)
     return key

@@ -119,7 +119,8 @@ class Pairing:
 
     def _make_input(self, video: Video, only: Sequence[int] | None) -> DistortedInput:
         match = match_formats(self.reference, video, self._options, self._reopen)
-        offset = self._search_offset(video, match) if self._options.offset == "auto" else self._options.offset
+        given = self._options.offset
+        offset = self._search_offset(video, match) if given == "auto" else given or 0
         selection = Selection(only, only[-1] + 1) if only else Selection.of(self._options, offset)
         made = DistortedInput(self.reference, video, match, self._options, offset, selection)
         self._refuse_unequal_lengths_early(video, offset)

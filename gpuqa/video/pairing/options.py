@@ -22,9 +22,10 @@ class PairingOptions:
     start: int = 0
     frames: int | None = None  # The length of the part, of which every `every`-th frame is scored.
     every: int = 1
-    offset: int | Literal["auto"] = 0  # The reference frame that the first distorted frame shows.
+    # The reference frame that the first distorted frame shows. None is 0, if the pictures agree.
+    offset: int | Literal["auto"] | None = None
     shortest: bool = False
-    pair: Literal["index", "time"] | None = None  # None is by index, unless the frame rates speak against it.
+    pair: Literal["index", "time"] | None = None  # None is by index, unless the videos speak against it.
     crop_ref: str | None = None
     crop_dist: str | None = None
     stretch: bool = False
@@ -36,6 +37,8 @@ class PairingOptions:
     filter_ref: str | None = None  # A chain of FFmpeg's filters, applied before anything else.
     filter_dist: str | None = None
     no_film_grain: bool = False
+    keep_fields: bool = False  # Compare woven fields with a deinterlaced picture as they are.
+    ignore_alpha: bool = False
 
     def __post_init__(self) -> None:
         for name in ("start", "frames", "every", "offset"):
@@ -45,7 +48,9 @@ class PairingOptions:
         _check_whole("every", self.every, 1)
         if self.frames is not None:
             _check_whole("frames", self.frames, 1)
-        if self.offset != "auto" and not (isinstance(self.offset, int) and abs(self.offset) < MAX_FRAME):
+        if self.offset not in ("auto", None) and not (
+            isinstance(self.offset, int) and abs(self.offset) < MAX_FRAME
+        ):
             raise GpuqaError(
                 f"--offset {self.offset} is not a number of frames; give a whole number, or auto"
             )

@@ -16,7 +16,7 @@ METRICS = (
     PerPlaneMetric(
         name="bi_psnr",
         description="Brightness-independent PSNR: PSNR after the best remapping of the distorted levels",
-        columns=(Column("bi_psnr", "dB", "higher", cap=PSNR_CAP_DB),),
+        columns=(Column("bi_psnr", "dB", "higher", cap=PSNR_CAP_DB, has_global=True),),
         operations=(_OPERATION,),
         finish=lambda sums, plane: (decibels(sums[:, 0] / plane.samples, plane.peak),),
     ),

@@ -43,7 +43,7 @@ METRICS = (
     _Ciede2000(
         name="ciede2000",
         description="The mean CIEDE2000 colour difference in decibels, as libvmaf gives it",
-        columns=(Column("ciede2000", "dB", "higher", cap=PSNR_CAP_DB),),
+        columns=(Column("ciede2000", "dB", "higher", cap=PSNR_CAP_DB, has_global=True),),
         operations=(_OPERATION,),
         takes_rgb=True,
     ),

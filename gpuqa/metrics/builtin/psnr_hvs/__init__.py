@@ -20,7 +20,8 @@ _OPERATION = Operation(
     cpu_nanoseconds=3,
 )
 _COLUMNS = tuple(
-    Column(f"psnr_hvs_{plane}", "dB", "higher", cap=PSNR_CAP_DB) for plane in ("y", "u", "v", "yuv")
+    Column(f"psnr_hvs_{plane}", "dB", "higher", cap=PSNR_CAP_DB, has_global=True)
+    for plane in ("y", "u", "v", "yuv")
 )
 
 
