@@ -32,6 +32,7 @@ class Scores(NamedTuple):
 
     summary: np.ndarray
     per_frame: np.ndarray | None = None
+    pooled: np.ndarray | None = None  # With columns in dB: float64 `[2, columns]` globals and capped frames.
 
 
 class Still(NamedTuple):

@@ -10,7 +10,7 @@ import pandas as pd
 from gpuqa.core.errors import GpuqaError
 
 STORE_NAME = "results.sqlite"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KEY = ["input", "setting", "rate"]
 
 _APPLICATION_ID = int.from_bytes(b"GPQA")
@@ -56,7 +56,14 @@ CREATE TABLE streams (
 ALTER TABLE plan_clips ADD size TEXT;
 ALTER TABLE plan ADD rate_kind INTEGER;
 UPDATE plan SET rate_kind = (SELECT by_quality FROM plan_codecs WHERE plan_codecs.id = plan.codec);
-"""
+""",
+    # `outdated` lists the plan's points whose stored results wait for their replacement, and are not shown.
+    3: """
+ALTER TABLE encodes ADD pipeline INTEGER DEFAULT 1;
+ALTER TABLE scores ADD pipeline INTEGER DEFAULT 1;
+ALTER TABLE scores ADD pooled BLOB;
+CREATE TABLE outdated (input INTEGER, setting INTEGER, rate REAL, PRIMARY KEY (input, setting, rate));
+""",
 }
 
 

@@ -173,23 +173,40 @@ def _planned(connection: sqlite3.Connection, info: RunInfo) -> pd.DataFrame:
 
 
 def _scores(connection: sqlite3.Connection, info: RunInfo, count: int) -> tuple[pd.DataFrame, np.ndarray]:
-    """The means and variances of every column, and which rows have all their metrics."""
+    """The statistics of every column, and which rows have all their metrics."""
     complete = np.ones(count, bool)
     table: dict[str, np.ndarray] = {}
+    capped: dict[str, np.ndarray] = {}
     for metric, columns in zip(_metric_ids(connection), info.metrics.values(), strict=True):
-        values, found = np.full((2, len(columns), count), np.nan), np.zeros(count, bool)
-        cursor = connection.execute(f"SELECT plan.id, summary FROM {_SCORED} WHERE metric = ?", (metric,))
-        while chunk := cursor.fetchmany(50_000):
-            rows = [row for row, _ in chunk]
-            summaries = np.frombuffer(b"".join(blob for _, blob in chunk), "<f8").reshape(len(rows), 2, -1)
-            values[..., rows] = summaries.transpose(1, 2, 0)
-            found[rows] = True
+        values, found = _pairs_of_values(connection, "summary", metric, len(columns), count)
         complete &= found
         for name, means, variances in zip(columns, *values, strict=True):
             table[name], table[f"{name}_variance"] = means, variances
+        if any(info.units.get(name) == "dB" for name in columns):
+            blob = "pooled" if format_version(connection) > 2 else "NULL"
+            values, _ = _pairs_of_values(connection, blob, metric, len(columns), count)
+            for name, pooled, frames in zip(columns, *values, strict=True):
+                if info.units.get(name) == "dB":
+                    table[f"{name}_global"], capped[f"{name}_capped_frames"] = pooled, frames
     for column in table.values():
         column[~complete] = np.nan
+    table |= {name: np.nan_to_num(frames * complete).astype(np.int32) for name, frames in capped.items()}
     return pd.DataFrame(table, copy=False), complete
+
+
+def _pairs_of_values(
+    connection: sqlite3.Connection, blob: str, metric: int, columns: int, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """One of a metric's blobs as `[2, columns, count]`, and which rows have it."""
+    values, found = np.full((2, columns, count), np.nan), np.zeros(count, bool)
+    query = f"SELECT plan.id, {blob} FROM {_SCORED} WHERE metric = ? AND {blob} IS NOT NULL"
+    cursor = connection.execute(query, (metric,))
+    while chunk := cursor.fetchmany(50_000):
+        rows = [row for row, _ in chunk]
+        pairs = np.frombuffer(b"".join(each for _, each in chunk), "<f8").reshape(len(rows), 2, -1)
+        values[..., rows] = pairs.transpose(1, 2, 0)
+        found[rows] = True
+    return values, found
 
 
 def _spread_text(texts: pd.Series, rows: pd.Series, count: int) -> pd.Categorical:

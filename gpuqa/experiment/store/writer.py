@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuqa.core.folder_lock import locked
+from gpuqa.core.version import PIPELINE_VERSION
 from gpuqa.core.workers.interface import Failure
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.records import Measurement, Structure
@@ -23,6 +24,7 @@ _KEEPS_TIME = "timed AND NOT excluded.timed AND stream_bytes = excluded.stream_b
 _ENCODE_COLUMNS = (
     *("stream_bytes", "bitrate_kbps", "frames", "encode_seconds", "timed", "machine", "note"),
     *Structure._fields,
+    "pipeline",
 )
 _SAVE_ENCODE = (
     f"INSERT INTO encodes VALUES (?, ?, ?{', ?' * len(_ENCODE_COLUMNS)}) ON CONFLICT (input, setting, rate) "
@@ -92,16 +94,15 @@ class Writer:
                     encodes.append((*stream, *self._facts(result, timed)))
                 if result.stream:
                     streams.append((*stream, *put_in_place(result.stream, self._directory, self._plan, row)))
-                for metric, (summary, by_frame) in zip(self.ledger.metric_ids, result.scores, strict=True):
-                    scores.append(
-                        (metric, *stream, summary.tobytes(), None if by_frame is None else by_frame.tobytes())
-                    )
+                for metric, arrays in zip(self.ledger.metric_ids, result.scores, strict=True):
+                    summary, by_frame, pooled = (None if each is None else each.tobytes() for each in arrays)
+                    scores.append((metric, *stream, summary, by_frame, PIPELINE_VERSION, pooled))
                 if result.still:
                     stills.append((*stream, *result.still))
             self._connection.executemany(_SAVE_ENCODE, encodes)
             self._connection.executemany(_SAVE_NOTE, notes)
             self._insert("streams", 7, streams)
-            self._insert("scores", 7, scores)
+            self._insert("scores", 9, scores)
             self._insert("stills", 11, stills)
             self._insert("failures", 4, failures)
 
@@ -115,6 +116,7 @@ class Writer:
             machine,
             note,
             *result.structure,
+            PIPELINE_VERSION,
         )
 
     def _machine_id(self, machine: dict[str, Any]) -> int:

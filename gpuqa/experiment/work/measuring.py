@@ -18,6 +18,7 @@ from gpuqa.experiment.work.clips import Clip
 from gpuqa.experiment.work.settings import Scoring, Setting
 from gpuqa.experiment.work.streams import banner_notes, packet_bytes
 from gpuqa.scoring import Comparison, Result, compare
+from gpuqa.scoring.capped import CAPPED_FRAMES
 from gpuqa.scoring.files import check_scoring
 from gpuqa.scoring.frames import picture_pairs
 from gpuqa.scoring.pooling import badness
@@ -140,7 +141,13 @@ class EncodedClip:
         table = np.array([result.per_frame.get(column, absent) for column in columns], dtype="<f8")
         by_frame = np.full((len(columns), self.clip.output_frames), np.nan, "<f4")
         by_frame[:, result.per_frame["frame"]] = table
-        return Scores(np.array([table.mean(axis=1), table.var(axis=1)]), by_frame if keep_frames else None)
+        summaries = [result.summary.get(column, {}) for column in columns]
+        pooled = [(each.get("global", np.nan), each.get(CAPPED_FRAMES, 0)) for each in summaries]
+        return Scores(
+            np.array([table.mean(axis=1), table.var(axis=1)]),
+            by_frame if keep_frames else None,
+            np.array(pooled, "<f8").T if any("global" in each for each in summaries) else None,
+        )
 
     def worst_still(self, comparison: Comparison, column: str, direction: str) -> Still | None:
         (result,) = comparison.results
