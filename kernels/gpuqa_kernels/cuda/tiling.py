@@ -21,9 +21,9 @@ INTERPRETED = bool(triton.knobs.runtime.interpret)
 _MOST_INTERPRETED_LANES = 1 << 14
 _INTERPRETED_BAND_ROWS = 4
 if INTERPRETED:
-    from gpuqa_kernels.cuda.interpreter import mend_loop_bounds
+    from gpuqa_kernels.cuda.interpreter import mend_interpreter
 
-    mend_loop_bounds()
+    mend_interpreter()
 
 # Triton compiles anew for an integer that is 1 or a multiple of 16. That pays only for strides and widths.
 UNSPECIALISED = ("height", "programs", "across", "band_rows")
