@@ -63,11 +63,14 @@ def test_kernels_pass_the_whole_selftest_with_a_gpu_s_errors(triton_trial, monke
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_ciede2000_holds_single_samples_near_white_with_a_gpu_s_errors(monkeypatch, seed):
-    """There a* is 500 times the difference of two cube roots near 1, and no mean evens out their errors."""
+@pytest.mark.parametrize(
+    ("name", "options"), [("ciede2000", RGB), ("delta_e_itp", OPERATIONS["delta_e_itp"].cases[0])]
+)
+def test_single_samples_near_white_agree_with_a_gpu_s_errors(monkeypatch, name, options, seed):
+    """Their hues are large multiples of differences between values near 1, and no mean evens errors out."""
     monkeypatch.setattr(triton.JITFunction, "run", partialmethod(run_ptx, error_seed=seed))
     case = Case("near-peak", 1, 1, 10, frames=50)
-    assert find_fault(kernel_for("ciede2000"), [OPERATIONS["ciede2000"]], [case], CPU, RGB) is None
+    assert find_fault(kernel_for(name), [OPERATIONS[name]], [case], CPU, options) is None
 
 
 @pytest.mark.slow

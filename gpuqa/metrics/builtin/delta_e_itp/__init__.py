@@ -9,7 +9,9 @@ _OPERATION = Operation(
     definition=FrameFunction(f"{__name__}.definition:measure"),
     kernels=(Link("numba"), Link("triton")),
     with_chroma=True,
-    tolerance=(1e-3, 1e-5),
+    # P is about 3,100 times a sum of four values near 1. A GPU's exponential and division leave each up to
+    # 3e-7 off, which shows on a single sample and evens out over a picture.
+    tolerance=(4e-3, 1e-5),
     cases=(
         YUV420 | {"transfer": "pq", "primaries": "bt2020"},
         YUV411 | {"transfer": "hlg", "primaries": "bt2020"},
