@@ -39,6 +39,7 @@ class Gpu(NamedTuple):
 GPUS = {
     "sm_80": Gpu(GPUTarget("cuda", 80, 32), 512, 16),
     "sm_89": Gpu(GPUTarget("cuda", 89, 32), 512, 12),
+    "sm_90": Gpu(GPUTarget("cuda", 90, 32), 512, 16),
     "sm_120": Gpu(GPUTarget("cuda", 120, 32), 512, 12),
     "gfx942": Gpu(GPUTarget("hip", "gfx942", 64), 512, 8),
 }

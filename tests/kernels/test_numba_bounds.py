@@ -65,6 +65,8 @@ def test_the_smallest_pictures_stay_inside_every_buffer(trial_of, fenced_bytes, 
     trial = trial_of("numba")
     for options in trial.option_sets():
         least = trial.least_side(options)
+        if trial.name == "speed":  # Its checks need four blocks, but VMAF gives it as few as one.
+            least = least // 2 - 1
         for turn, (rows, columns) in enumerate(extras):
             for bits in depths if least < 100 else [depths[turn % len(depths)]]:
                 case = Case(trial.operations[-1].content, least + rows, least + columns, bits, frames=1)

@@ -41,7 +41,7 @@ def test_kernels_in_the_interpreter(marks):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", ["sm_80", "sm_89", "sm_120", "gfx942"])
+@pytest.mark.parametrize("target", ["sm_80", "sm_89", "sm_90", "sm_120", "gfx942"])
 @pytest.mark.parametrize("bits", ["8", "10"])
 def test_kernels_compile_for_real_gpus_without_spills(tmp_path, target, bits):
     script = HERE.parents[1] / "scripts" / "triton_resources.py"
