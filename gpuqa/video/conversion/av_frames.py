@@ -57,9 +57,7 @@ def _planar_equivalent(pix_fmt: str, width: int, height: int, full_range: bool) 
 
 
 def losses(stored: av.VideoFormat) -> Iterator[str]:
-    """What unpacking this format leaves out."""
-    if any(component.is_alpha for component in stored.components):
-        yield "its alpha plane is not scored"
+    """What unpacking this format leaves out, apart from alpha."""
     if re.search(r"f(16|32)", stored.name):
         yield "its floating-point samples are clipped to between 0 and 1, and rounded to 16 bits"
     elif any(component.bits > 16 for component in stored.components):

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 
@@ -62,3 +63,14 @@ def mp4_file(file: BinaryIO) -> Box:
 def matroska_segment(file: BinaryIO) -> Box | None:
     whole = Box(file, _matroska_header, b"", 0, file.seek(0, io.SEEK_END))
     return next(whole.find(bytes.fromhex("18538067")), None)
+
+
+def is_heif_still(path: str) -> bool:
+    """An animation has a still as well, beside its track."""
+    with Path(path).open("rb") as file:
+        if file.read(8)[4:] != b"ftyp":
+            return False
+        root = mp4_file(file)
+        return not any(root.find(b"moov")) and any(
+            any(meta.find(b"pitm", skip=4)) for meta in root.find(b"meta")
+        )

@@ -1,7 +1,7 @@
 """Any file that FFmpeg decodes."""
 
 import itertools
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, nullcontext
 from fractions import Fraction
 from functools import cached_property
@@ -17,23 +17,35 @@ from gpuqa.core.wording import counted
 from gpuqa.video.conversion.av_frames import Unpacker, losses
 from gpuqa.video.picture import Frame, Picture, cropped, on_host
 from gpuqa.video.reading import containers, head_start
+from gpuqa.video.reading.alpha import can_be_transparent, has_alpha_track, is_transparent
 from gpuqa.video.reading.aperture import video_aperture
 from gpuqa.video.reading.cadence import Cadence, find_cadence
 from gpuqa.video.reading.decoder import Decoder, NotForNvdec
 from gpuqa.video.reading.decoder_threads import MOST_THREADS, decoder_threads
 from gpuqa.video.reading.orientation import Orientation
+from gpuqa.video.reading.playlists import fixed_files
 from gpuqa.video.reading.prefetch import in_bursts
 from gpuqa.video.reading.raw_names import RawLayout
 from gpuqa.video.reading.seeking import InexactSeek, Timed, can_skip, frames_with_skips
 from gpuqa.video.reading.side_data import SideData, film_grain_note
 from gpuqa.video.reading.source import Video, Wanted
-from gpuqa.video.reading.timing import DRIFT_FRAMES, Clock, PacketTally, shown_for, with_stamps_sorted
+from gpuqa.video.reading.timing import (
+    DRIFT_FRAMES,
+    MOST_REORDERED,
+    Clock,
+    PacketTally,
+    shown_for,
+    with_stamps_sorted,
+)
 
 if TYPE_CHECKING:
     from gpuqa.video.reading.nvdec import Nvdec, Surfaces
 
 _BURST_BYTES = 5 << 20
 _TYPE_LETTERS = "?IPBPIPB"  # By AVPictureType; S, SI, SP and BI count as their plain kind.
+
+
+_Shown = tuple[int | None, float, float]  # A frame's pts, and the seconds at which it begins and ends.
 
 
 def _leave_to_the_cpu(damage: str) -> None:
@@ -54,7 +66,7 @@ class CompressedVideo(Video):
         threads: int = 1,
     ) -> None:
         """If the frames are later read on as many `threads`, the decoder that probed the file goes on."""
-        super().__init__(path, allow_damaged=allow_damaged)
+        super().__init__(path, allow_damaged=allow_damaged, files=[path] if raw else fixed_files(Path(path)))
         self._raw = raw
         self._nvdec = nvdec
         self._surfaces: Surfaces | None = None
@@ -62,6 +74,7 @@ class CompressedVideo(Video):
         self._first_pts: int | None = None
         self._decoded: tuple[int, float] | None = None  # The frames and the seconds of a whole pass.
         self._picture_types = bytearray()
+        self._shown: list[_Shown] = []
         self._begun: Iterator[av.VideoFrame] | None = None
         self._probe_threads = threads
         with ExitStack() as stack:
@@ -124,6 +137,10 @@ class CompressedVideo(Video):
         remarks = (crop, self._orientation.note, *losses(first.format))
         self.notes += [f"{self.path}: {remark}" for remark in remarks if remark]
         self.notes += [decoder.note] if decoder.note else []
+        if decoder.has_transparency or (
+            container.format.name.startswith("mov") and has_alpha_track(self.path)
+        ):
+            self._found_transparency()
         return itertools.chain([first], frames)
 
     def _could_go_on(self, probe: Decoder) -> bool:
@@ -154,6 +171,8 @@ class CompressedVideo(Video):
                 picture = self._unpack(frame)
         except GpuqaError as error:
             raise GpuqaError(f"{self.path}: {error}") from None
+        if not self._is_transparent and can_be_transparent(frame.format.name) and is_transparent(frame):
+            self._found_transparency()
         if self.aperture and picture.format.plane_shapes[0] == self._stored.plane_shapes[0]:
             picture = cropped(picture, self.aperture)
         return self._orientation.apply(picture)
@@ -163,33 +182,48 @@ class CompressedVideo(Video):
             self._note_film_grain()
         if self._nvdec:
             self._try_nvdec(self._nvdec)
-        interval, cadence = float(1 / self.fps), self._cadence
         is_plain = self.threads == self._probe_threads and self.film_grain and not (wanted or self._nvdec)
         decoder = self._decoder if self._begun and self._decoder and is_plain else self._restart()
-        clock, frame = Clock(interval, self._can_splice, cadence.has_pulldown), None
-        stamped: Iterator[tuple[float | None, av.VideoFrame | None]] = (
-            (decoder.seconds(pts) if each is None else decoder.stamp(each) if self._timed else None, each)
-            for pts, each in self._decode_anywhere(decoder, wanted)
-        )
-        stamped = with_stamps_sorted(stamped) if cadence.in_decode_order else stamped
-        for index, (stamp, decoded) in enumerate(stamped):
+        frame, self._shown = None, []
+        for index, (pts, seconds, duration, decoded) in enumerate(
+            self._clocked(decoder, self._decode_anywhere(decoder, wanted))
+        ):
             if not index and self._decoder and self._decoder.left_out:
                 lost = counted(self._decoder.left_out, "frame")
                 self.notes.append(f"{self.path}: begins inside a GOP, so its first {lost} cannot be decoded")
             self._picture_types.append(decoded.pict_type if decoded is not None else 0)
-            stated, picture = None, None
+            self._shown.append((pts, seconds, seconds + duration))
+            picture = None
             if decoded is not None:
                 if decoded.is_corrupt:
                     self.report_damage(f"frame {index} is damaged")
-                stated = (
-                    decoder.seconds(decoded.duration) if self._timed and not cadence.has_pulldown else None
-                )
+                if self._decoder and self._decoder.has_transparency:
+                    self._found_transparency()
                 picture = self._picture(decoded) if not wanted or wanted(index) else None
-            frame = Frame(index, clock.advance(stamp), shown_for(stated or 0, interval), picture)
+            frame = Frame(index, seconds, duration, picture)
             yield frame
         if frame and not wanted:
             self._decoded = frame.index + 1, frame.seconds + frame.duration
         self._note_doubts(decoder)
+        self.check_unchanged()
+
+    def _clocked(
+        self, decoder: Decoder, frames: Iterable[Timed]
+    ) -> Iterator[tuple[int | None, float, float, av.VideoFrame | None]]:
+        """Each frame with its pts, its time and its duration."""
+        interval, cadence = float(1 / self.fps), self._cadence
+        clock = Clock(interval, self._can_splice, cadence.has_pulldown)
+        has_durations = self._timed and not cadence.has_pulldown
+        stamped: Iterator[tuple[float | None, Timed]] = (
+            (
+                decoder.seconds(pts) if each is None else decoder.stamp(each) if self._timed else None,
+                (pts, each),
+            )
+            for pts, each in frames
+        )
+        for stamp, (pts, frame) in with_stamps_sorted(stamped) if cadence.in_decode_order else stamped:
+            stated = decoder.seconds(frame.duration) if has_durations and frame is not None else None
+            yield pts, clock.advance(stamp), shown_for(stated or 0, interval), frame
 
     def _note_doubts(self, decoder: Decoder) -> None:
         is_unchecked = self.codec == "hevc" or self.colour.interlaced  # FFmpeg marks H.264 frames itself.
@@ -320,6 +354,22 @@ class CompressedVideo(Video):
             rate = self._cadence.rate
             seconds = (tally.seconds(float(1 / rate)) * float(rate) if rate else tally.count) * interval
         return (Path(self.path).stat().st_size if self.is_still else tally.bytes) * 8 / 1000 / seconds
+
+    def bitrate_between(self, first: int, stop: int) -> float:
+        first, has_fields = max(first, 0), self._cadence.has_field_packets
+        count = self._decoded[0] if self._decoded else self._whole_tally.count
+        if self.is_still or (first == 0 and stop >= count):
+            return self.bitrate_kbps
+        # Only the frames around it show whether a packet is a second field.
+        needed, shown = min(stop + MOST_REORDERED * has_fields, count), self._shown[:]
+        if len(shown) < needed:
+            with closing(self._open_decoder(threads=decoder_threads())) as decoder:
+                clocked = self._clocked(decoder, ((each.pts, each) for each in decoder.frames()))
+                shown = [(pts, at, at + lasts) for pts, at, lasts, _ in itertools.islice(clocked, needed)]
+        if not (part := shown[first:stop]):
+            return self.bitrate_kbps
+        sizes = self._whole_tally.frame_bytes((pts for pts, _, _ in shown), has_fields)
+        return sum(sizes[first:stop]) * 8 / 1000 / (part[-1][2] - part[0][1])
 
     def _release(self) -> None:
         self._begun = None

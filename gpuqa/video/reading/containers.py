@@ -1,5 +1,6 @@
 """Opening a file with FFmpeg, and what its headers say."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,7 +17,7 @@ from av.stream import Disposition
 
 from gpuqa.core.errors import GpuqaError, about
 from gpuqa.video.format import MAX_PIXELS, check_frame_size
-from gpuqa.video.reading.boxes import matroska_segment
+from gpuqa.video.reading.boxes import is_heif_still, matroska_segment
 from gpuqa.video.reading.playlists import playlist_arguments
 from gpuqa.video.reading.raw_names import RawLayout
 
@@ -96,6 +97,18 @@ def _importance(stream: av.VideoStream) -> tuple[bool, bool, int]:
 
 def is_image(container: InputContainer) -> bool:
     return container.format.name == "image2" or container.format.name.endswith("_pipe")
+
+
+def holds_several_frames(path: str) -> bool:
+    """Whether it is a video or an animation, and neither a still picture nor something else."""
+    with suppress(GpuqaError, av.FFmpegError, OSError):
+        if not is_heif_still(path):
+            with open_container(path) as container:
+                packets = (
+                    packet for packet in container.demux(choose_stream(path, container)[0]) if packet.size
+                )
+                return not is_image(container) and len(list(itertools.islice(packets, 2))) > 1
+    return False
 
 
 def has_timestamps(container: InputContainer) -> bool:

@@ -12,6 +12,7 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.wording import counted
 from gpuqa.video.format import MAX_PIXELS
 from gpuqa.video.reading import bitstream
+from gpuqa.video.reading.alpha import WebmAlpha
 from gpuqa.video.reading.containers import (
     choose_stream,
     coded_rate,
@@ -94,6 +95,9 @@ class Decoder:
         self.codec = context.codec.canonical_name
         if hwaccel and self.codec == "av1" and not context.is_hwaccel:
             self._context = context = _av1_on_gpu(context, hwaccel)
+        self.has_transparency = False  # In the alpha that WebM keeps beside the packets.
+        has_alpha = self.codec in ("vp8", "vp9") and WebmAlpha.is_declared(self.stream)
+        self._alpha = WebmAlpha(self.codec) if has_alpha else None
         self.slices = SliceCounts(context) if self.codec in ("h264", "hevc") else None
         # Without "unaligned", FFmpeg rounds a crop on the left down to a multiple of 32 or more.
         context.options = {"max_pixels": str(MAX_PIXELS), "flags": "+unaligned"}
@@ -174,7 +178,7 @@ class Decoder:
             self.left_out += 1
         elif self.is_shown(packet):
             duration = self.seconds(packet.duration) or 0.0
-            self.tally.add(packet.size, self.stamp(packet), self.seconds(packet.dts), duration)
+            self.tally.add(packet.size, packet.pts, self.stamp(packet), self.seconds(packet.dts), duration)
         else:
             self.tally.bytes += packet.size
 
@@ -208,6 +212,8 @@ class Decoder:
         if packet is not None and packet.pts is not None and self.is_shown(packet):
             self._awaited_pts.add(packet.pts)
             self._latest_pts = packet.pts if self._latest_pts is None else max(self._latest_pts, packet.pts)
+        if self._alpha and packet is not None and self._alpha.is_transparent(packet):
+            self.has_transparency, self._alpha = True, None
         frames = self._held.decode(packet, self._send) if self._held else self._send(packet)
         if packet is None:
             self._context.flush_buffers()

@@ -42,5 +42,12 @@ class Excerpt(Video):
             else:
                 yield Frame(index, index * interval, interval, picture)
 
+    @property
+    def has_transparency(self) -> bool:
+        return self._whole.has_transparency
+
+    def check_unchanged(self) -> None:
+        self._whole.check_unchanged()
+
     def _release(self) -> None:
         self._whole.close()

@@ -1,6 +1,7 @@
 """A video seen through a chain of FFmpeg's filters."""
 
 import itertools
+import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -29,10 +30,11 @@ class FilteredVideo(Video):
         super().__init__(source.path, allow_damaged=False)
         self._source, self._chain, self.notes = source, chain, source.notes
         self.codec, self.is_pipe, self.is_compressed = source.codec, source.is_pipe, source.is_compressed
-        self.is_still = source.is_still
+        self.is_still, self.image_files = source.is_still, source.image_files
         self.notes.append(f"{self.path}: filtered by {chain}")
         self._given = self._taken = 0
         self._first_times: list[float] = []
+        self._origins: list[int | None] = []  # The source's frame from which each of ours came.
         self._frames = self._filtered()
         self._first = list(itertools.islice(self._frames, _RATE_SAMPLE_FRAMES))
         if not self._first or not self._first[0].picture:
@@ -64,7 +66,7 @@ class FilteredVideo(Video):
             frame = to_av_frame(each.picture)
             tag(frame, replace(source.colour, matrix=0) if source.colour.rgb else source.colour)
             frame.pts, frame.duration = round(each.seconds / tick), round(each.duration / tick)
-            frame.time_base, self._given = tick, self._given + 1
+            frame.time_base, frame.opaque, self._given = tick, each.index, self._given + 1
             self._first_times += [each.seconds][: _RATE_SAMPLE_FRAMES - len(self._first_times)]
             if graph is None:
                 fields, aspect = ("setfield", _FIELDS[source.colour.field_order]), source.pixel_aspect or 1
@@ -90,9 +92,10 @@ class FilteredVideo(Video):
                     self.notes += [f"{self.path}: {remark}" for remark in losses(frame.format)]
                 duration = float(frame.duration * (frame.time_base or Fraction(0)))
                 self._taken = index + 1
+                self._origins.append(frame.opaque)
                 yield Frame(index, (frame.time or 0.0) - origin, duration, unpack(frame))
         except av.EOFError:  # The end, or a filter such as trim wants no more.
-            return
+            pass
         except av.FFmpegError as error:
             raise GpuqaError(
                 f"{self.path}: FFmpeg refuses the filters {self._chain} ({error.strerror}); check their "
@@ -121,6 +124,22 @@ class FilteredVideo(Video):
     @property
     def bitrate_kbps(self) -> float:
         return self._source.bitrate_kbps
+
+    def bitrate_between(self, first: int, stop: int) -> float:
+        """Of the source's frames from which these came."""
+        origins = [origin for origin in self._origins[max(first, 0) : stop] if origin is not None]
+        if not origins:
+            return self.bitrate_kbps
+        # A filter that thins the frames out has used those that follow the last one too.
+        step = math.ceil((max(origins) - min(origins)) / max(len(origins) - 1, 1)) or 1
+        return self._source.bitrate_between(min(origins), max(origins) + step)
+
+    @property
+    def has_transparency(self) -> bool:
+        return self._source.has_transparency
+
+    def check_unchanged(self) -> None:
+        self._source.check_unchanged()
 
     def _release(self) -> None:
         self._source.close()

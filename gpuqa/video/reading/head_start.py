@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.video.reading.changes import FileWatch
 
 if TYPE_CHECKING:
     import av
@@ -44,7 +45,7 @@ def take(path: str, threads: int | None) -> Begun | None:
     """The decoder and all its frames, if one was begun on that many threads and has met no trouble."""
     early = _waiting.pop(path, None)
     begun = early.stop() if early else None
-    if early and begun and early.threads != threads:
+    if early and begun and (early.threads != threads or early.watch.changed):
         begun[0].close()
         return None
     return begun
@@ -62,7 +63,7 @@ class _HeadStart:
     def __init__(self, path: str, threads: int, most_frames: int, most_bytes: int) -> None:
         from gpuqa.video.reading.decoder import Decoder  # Here, so that only one thread imports.
 
-        self.threads = threads
+        self.threads, self.watch = threads, FileWatch([path])
         self._begun: Begun | None = None
         self._is_wanted = False
         given = Decoder, path, min(most_frames, _MOST_FRAMES), most_bytes

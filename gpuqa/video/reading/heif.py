@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.picture import Picture, cropped
+from gpuqa.video.reading.alpha import LOSSY_OPAQUE, names_alpha
 from gpuqa.video.reading.aperture import clean_aperture
 from gpuqa.video.reading.boxes import Box, mp4_file
 from gpuqa.video.reading.orientation import Orientation
@@ -34,34 +36,43 @@ class _Fields:
         return int.from_bytes(self._data[self._at - size : self._at])
 
 
-def is_heif_still(path: str) -> bool:
-    """An animation has a still as well, beside its track."""
-    with Path(path).open("rb") as file:
-        if file.read(8)[4:] != b"ftyp":
-            return False
-        root = mp4_file(file)
-        return not any(root.find(b"moov")) and any(
-            any(meta.find(b"pitm", skip=4)) for meta in root.find(b"meta")
-        )
-
-
-def read_still(path: str, decode: Callable[[int], Picture]) -> tuple[Picture, list[str]]:
-    """The primary item, with its tiles joined and its crop, turn and flip applied; and remarks on those."""
+@contextmanager
+def _header(path: str) -> Iterator[tuple[dict[bytes, Box], int]]:
+    """The boxes that describe the items, and the primary item."""
     with Path(path).open("rb") as file:
         try:
             meta = next(mp4_file(file).find(b"meta"))
             boxes = {box.kind: box for box in meta.children(skip=4)}
-            primary = int.from_bytes(boxes[b"pitm"].read()[4:])
-            properties, tiles = list(_properties(boxes[b"iprp"], primary)), _tiles(boxes, primary)
-            size = next(struct.unpack(">4x2I", box.read(12)) for box in properties if box.kind == b"ispe")
-            if tiles and _item_type(boxes[b"iinf"], primary) != b"grid":
-                raise GpuqaError(
-                    f"{path}: is an overlay or a derived image, which is not supported; convert it to PNG"
-                )
-            picture = _joined(map(decode, tiles), *size) if tiles else decode(primary)
-            return _transformed(picture, properties)
+            yield boxes, int.from_bytes(boxes[b"pitm"].read()[4:])
         except (struct.error, LookupError, StopIteration):
             raise GpuqaError(f"{path}: its HEIF header is damaged; get an intact copy") from None
+
+
+def read_still(path: str, decode: Callable[[int], Picture]) -> tuple[Picture, list[str]]:
+    """The primary item, with its tiles joined and its crop, turn and flip applied; and remarks on those."""
+    with _header(path) as (boxes, primary):
+        properties, tiles = list(_properties(boxes[b"iprp"], primary)), _tiles(boxes, primary)
+        size = next(struct.unpack(">4x2I", box.read(12)) for box in properties if box.kind == b"ispe")
+        if tiles and _item_type(boxes[b"iinf"], primary) != b"grid":
+            raise GpuqaError(
+                f"{path}: is an overlay or a derived image, which is not supported; convert it to PNG"
+            )
+        picture = _joined(map(decode, tiles), *size) if tiles else decode(primary)
+        return _transformed(picture, properties)
+
+
+def is_transparent_still(path: str, decode: Callable[[int], Picture]) -> bool:
+    """Its alpha is an item of its own, which refers to the primary one or to its tiles."""
+    with _header(path) as (boxes, primary):
+        shown = {primary, *_tiles(boxes, primary)}
+        for item, owners in _references(boxes, b"auxl"):
+            kinds = (box.read() for box in _properties(boxes[b"iprp"], item) if box.kind == b"auxC")
+            if shown.intersection(owners) and any(map(names_alpha, kinds)):
+                for alpha in map(decode, _tiles(boxes, item) or [item]):
+                    opaque = LOSSY_OPAQUE if alpha.format.full_range else LOSSY_OPAQUE - 20
+                    if alpha.planes[0].min() < opaque << alpha.format.bits - 8:
+                        return True
+    return False
 
 
 def _properties(box: Box, item: int) -> Iterator[Box]:
@@ -75,14 +86,18 @@ def _properties(box: Box, item: int) -> Iterator[Box]:
             yield from (known[index - 1] for index in indexes if index and owner == item)
 
 
-def _tiles(boxes: Mapping[bytes, Box], item: int) -> list[int]:
-    """The items that this one is made from."""
+def _references(boxes: Mapping[bytes, Box], kind: bytes) -> Iterator[tuple[int, list[int]]]:
+    """Each item that has references of this kind, and the items that it refers to."""
     for references in filter(None, [boxes.get(b"iref")]):
         id_size = 4 if references.read(1)[0] else 2
-        for box in references.find(b"dimg", skip=4):
-            if (fields := _Fields(box.read())).take(id_size) == item:
-                return [fields.take(id_size) for _ in range(fields.take(2))]
-    return []
+        for box in references.find(kind, skip=4):
+            fields = _Fields(box.read())
+            yield fields.take(id_size), [fields.take(id_size) for _ in range(fields.take(2))]
+
+
+def _tiles(boxes: Mapping[bytes, Box], item: int) -> list[int]:
+    """The items that this one is made from."""
+    return next((tiles for owner, tiles in _references(boxes, b"dimg") if owner == item), [])
 
 
 def _item_type(box: Box, item: int) -> bytes:

@@ -7,13 +7,17 @@ from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
+import av
+
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.conversion.av_frames import Unpacker
 from gpuqa.video.picture import Frame, Picture
+from gpuqa.video.reading.boxes import is_heif_still
 from gpuqa.video.reading.compressed import CompressedVideo
+from gpuqa.video.reading.containers import holds_several_frames
 from gpuqa.video.reading.decoder import Decoder
-from gpuqa.video.reading.heif import is_heif_still, read_still
-from gpuqa.video.reading.image_files import natural_order
+from gpuqa.video.reading.heif import is_transparent_still, read_still
+from gpuqa.video.reading.image_files import frame_numbers
 from gpuqa.video.reading.side_data import SideData, film_grain_note
 from gpuqa.video.reading.source import Video, Wanted
 
@@ -23,21 +27,32 @@ class HeifImage(Video):
     expected_frames = 1
 
     def __init__(self, path: str, fps: Fraction | None, *, allow_damaged: bool) -> None:
-        super().__init__(path, allow_damaged=allow_damaged)
+        super().__init__(path, allow_damaged=allow_damaged, files=[path])
         self.stated_fps = fps
         self._has_grain = False
         self._clean, remarks = read_still(path, partial(self._decode, film_grain=False))
         self.first_picture = read_still(path, self._decode)[0] if self._has_grain else self._clean
         self.notes += [f"{path}: {remark}" for remark in remarks]
+        if is_transparent_still(path, self._decode_alpha):
+            self._found_transparency()
+
+    def _decode_alpha(self, item: int) -> Picture:
+        with closing(
+            Decoder(self.path, self.report_damage, conceal=self._allow_damaged, item=item)
+        ) as decoder:
+            return Unpacker()(self._only_frame(decoder))
+
+    def _only_frame(self, decoder: Decoder) -> av.VideoFrame:
+        if (frame := next(decoder.frames(), None)) is None:
+            raise GpuqaError(f"{self.path}: no picture could be decoded from it; get an intact copy")
+        return frame
 
     def _decode(self, item: int, film_grain: bool = True) -> Picture:
         path, conceal = self.path, self._allow_damaged
         with closing(
             Decoder(path, self.report_damage, conceal=conceal, film_grain=film_grain, item=item)
         ) as decoder:
-            frame = next(decoder.frames(), None)
-        if frame is None:
-            raise GpuqaError(f"{path}: no picture could be decoded from it; get an intact copy")
+            frame = self._only_frame(decoder)
         self.codec, side_data = decoder.codec, SideData.of(frame, decoder.codec, path)
         self.icc_profile, self._has_grain = side_data.icc_profile, self._has_grain or side_data.has_film_grain
         return Unpacker()(frame)
@@ -63,52 +78,76 @@ class ImageSequence(Video):
     is_compressed = True
 
     def __init__(self, path: str, files: list[Path], fps: Fraction | None, *, allow_damaged: bool) -> None:
-        super().__init__(path, allow_damaged=allow_damaged)
-        self._files = files
+        super().__init__(path, allow_damaged=allow_damaged, files=files)
+        self.image_files = files
         self.stated_fps = fps
         self.expected_frames = len(files)
-        self._check_numbering()
+        self._note_numbering()
         with self._open(0) as first:
             self.first_picture, self.icc_profile = first.first_picture, first.icc_profile
             self.codec, self.pixel_aspect = first.codec, first.pixel_aspect
             self.notes += first.notes
+            self._is_transparent = first.has_transparency
 
-    def _check_numbering(self) -> None:
-        keys = [natural_order(file.with_suffix("")) for file in self._files]
-        series = {(*key[::2], file.suffix.lower()) for key, file in zip(keys, self._files, strict=True)}
-        if len(series) > 1:
+    def _note_numbering(self) -> None:
+        """Pairing refuses a numbering that would make the scores wrong."""
+        files = self.image_files
+        numbers = frame_numbers(files)
+        if numbers is None and len(files) > 1:
             self.notes.append(
                 f"{self.path}: its images are not one numbered series, so they are taken by name"
             )
-            return
-        numbers = [int(key[-2]) for key in keys if len(key) > 1]
-        for position, (number, following) in enumerate(itertools.pairwise(numbers)):
-            if following - number != 1:
-                self.notes.append(f"{self.path}: the numbering has a gap after {self._files[position].name}")
+        for file, (number, following) in zip(files, itertools.pairwise(numbers or ()), strict=False):
+            if following - number > 1:
+                self.notes.append(f"{self.path}: the numbering has a gap after {file.name}")
                 return
 
     def _open(self, index: int) -> Video:
-        path = str(self._files[index])
-        kind = HeifImage if is_heif_still(path) else CompressedVideo
-        return kind(path, fps=None, allow_damaged=self._allow_damaged)
+        path = str(self.image_files[index])
+        try:
+            if is_heif_still(path):
+                return HeifImage(path, None, allow_damaged=self._allow_damaged)
+            image = CompressedVideo(path, allow_damaged=self._allow_damaged)
+        except OSError as error:
+            self.check_unchanged()
+            raise GpuqaError(f"{path}: cannot be read ({error.strerror}); check its permissions") from None
+        if not image.is_still and holds_several_frames(path):
+            image.close()
+            raise GpuqaError(
+                f"{path}: is a video, so it cannot be a picture of {self.path}; name it alone, or score each "
+                "file with gpuqa batch"
+            )
+        return image
 
     def _load(self, index: int) -> Picture:
         with self._open(index) as image:
             image.film_grain = self.film_grain
+            size, first_size = (f"{each.format.width}x{each.format.height}" for each in (image, self))
+            if size != first_size:
+                raise GpuqaError(
+                    f"{self.path}: {self.image_files[index].name} is {size} and {self.image_files[0].name} "
+                    f"is {first_size}, so they are not the frames of one video; score each with gpuqa batch"
+                )
             if image.is_damaged:
                 self.report_damage(f"frame {index} is damaged")
+            if image.has_transparency:
+                self._found_transparency()
             return (None if self.film_grain else next(image.frames()).picture) or image.first_picture
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         interval = float(1 / self.fps)
-        for index in range(len(self._files)):
+        for index in range(len(self.image_files)):
             picture = self._load(index) if not wanted or wanted(index) else None
             yield Frame(index, index * interval, interval, picture)
+        self.check_unchanged()
 
     @property
     def bitrate_kbps(self) -> float:
-        total = sum(file.stat().st_size for file in self._files)
-        return float(total * 8 * self.fps / len(self._files) / 1000)
+        return self.bitrate_between(0, len(self.image_files))
+
+    def bitrate_between(self, first: int, stop: int) -> float:
+        files = self.image_files[max(first, 0) : stop] or self.image_files
+        return float(sum(file.stat().st_size for file in files) * 8 * self.fps / len(files) / 1000)
 
     def _release(self) -> None:
         """Each image is closed as soon as it is read."""

@@ -10,7 +10,9 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 from gpuqa.video import y4m
 from gpuqa.video.parsing import RateLike, SizeLike, parse_rate
-from gpuqa.video.reading.image_files import find_images
+from gpuqa.video.reading.boxes import is_heif_still
+from gpuqa.video.reading.changes import FileWatch
+from gpuqa.video.reading.image_files import VIDEO_SUFFIXES, files_named_by, find_images, find_videos
 from gpuqa.video.reading.pipes import STANDARD_INPUT, is_pipe, open_pipes
 from gpuqa.video.reading.playlists import listed_files
 from gpuqa.video.reading.raw_depth import with_real_depth
@@ -48,11 +50,12 @@ def open_input(
     try:
         if name != STANDARD_INPUT and (Path(name).is_dir() or not Path(name).exists()):
             return _open_images(name, rate, allow_damaged)
-        file = pipe or FileIO(name)
+        watch, file = FileWatch([] if pipe else [name]), pipe or FileIO(name)
         try:
             return _open_file(name, file, size, pix_fmt, rate, allow_damaged, nvdec, threads)
         except BaseException:
             file.close()
+            watch.check()
             raise
     except OSError as error:
         raise GpuqaError(
@@ -65,8 +68,23 @@ def files_of(path: str) -> list[Path]:
     return [Path(path), *listed_files(Path(path))] if Path(path).is_file() else find_images(path)
 
 
+def expand_pattern(name: str) -> list[str]:
+    """The videos that a wildcard stands for, which Windows leaves to each program. Otherwise `[name]`."""
+    is_pattern = ("*" in name or "?" in name) and not os.path.lexists(name)
+    return (find_videos(name) if is_pattern else []) or [name]
+
+
 def _open_images(name: str, rate: Fraction | None, allow_damaged: bool) -> Video:
-    if files := find_images(name) if name else []:
+    files = find_images(name) if name else []
+    videos = [
+        file for file in (files_named_by(name) if name else ()) if file.suffix.lower() in VIDEO_SUFFIXES
+    ]
+    if videos and len(videos) >= len(files):  # Any pictures among them are posters.
+        raise GpuqaError(
+            f"{name}: stands for videos, such as {videos[0].name}, and not for the pictures of one; name one "
+            "video, or score them all with gpuqa batch"
+        )
+    if files:
         from gpuqa.video.reading.images import ImageSequence
 
         return ImageSequence(name, files, rate, allow_damaged=allow_damaged)
@@ -106,7 +124,6 @@ def _open_file(
             )
         file.close()
         from gpuqa.video.reading.compressed import CompressedVideo
-        from gpuqa.video.reading.heif import is_heif_still
         from gpuqa.video.reading.images import HeifImage
 
         if not layout and is_heif_still(name):

@@ -58,6 +58,12 @@ def listed_files(playlist: Path, may_nest: bool = True) -> list[Path]:
     return files
 
 
+def fixed_files(path: Path) -> list[Path]:
+    """Those of an input that must not change while it is read. A live playlist may grow."""
+    files = [path, *listed_files(path)]
+    return [file for file in files if len(files) == 1 or not _head(file).startswith(_HLS)]
+
+
 def _open_entry(url: str, flags: int, options: dict[str, str]) -> BinaryIO:
     path = Path(url.removeprefix("file:"))
     if not path.is_file():

@@ -1,8 +1,9 @@
 """What every kind of input offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from fractions import Fraction
+from pathlib import Path
 from typing import Self
 
 from gpuqa.core.errors import GpuqaError
@@ -10,6 +11,7 @@ from gpuqa.video.colour import Colour
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import Rectangle
 from gpuqa.video.picture import Frame, Picture
+from gpuqa.video.reading.changes import FileWatch
 
 ASSUMED_FPS = Fraction(25)
 
@@ -30,9 +32,12 @@ class Video(ABC):
     icc_profile: bytes | None = None  # Unless it is sRGB's.
     film_grain = True  # Whether the decoder adds the grain that the stream describes.
     threads: int | None = None  # For the decoder; by default, by the number of cores.
+    image_files: Sequence[Path] = ()  # Of an image sequence.
 
-    def __init__(self, path: str, *, allow_damaged: bool) -> None:
+    def __init__(self, path: str, *, allow_damaged: bool, files: Sequence[str | Path] = ()) -> None:
+        """`files` are those that must not change from now on."""
         self.path = path
+        self._watch, self._is_transparent = FileWatch(files), False
         self.notes: list[str] = []
         self.stated_fps: Fraction | None = None
         self.stop_reading: Callable[[], None] = lambda: None
@@ -85,6 +90,24 @@ class Video(ABC):
         """The rate of the video alone, over the whole file."""
         return float(self.format.frame_bytes * 8 * self.fps / 1000)
 
+    def bitrate_between(self, first: int, stop: int) -> float:
+        """The kbit/s of those frames alone, in display order. Ask once they have been read."""
+        return self.bitrate_kbps
+
+    @property
+    def has_transparency(self) -> bool:
+        """Whether a picture that has been read has an alpha sample that is not opaque."""
+        return self._is_transparent
+
+    def _found_transparency(self) -> None:
+        if not self._is_transparent:
+            self._is_transparent = True
+            self.notes.append(f"{self.path}: its alpha plane is not scored")
+
+    def check_unchanged(self) -> None:
+        """Refuse a file that changed since it was opened. Mapped frames are read only as they are scored."""
+        self._watch.check()
+
     @abstractmethod
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         """Every frame in display order. One that is not `wanted` has no picture, and may cost nothing."""
@@ -95,9 +118,11 @@ class Video(ABC):
     def close(self) -> None:
         self.is_closed = True
         self.stop_reading()  # A background thread must leave the file before it is closed.
+        self.stop_reading = lambda: None
         self._release()
 
     def report_damage(self, cause: str) -> None:
+        self.check_unchanged()
         if not self._allow_damaged:
             raise GpuqaError(
                 f"{self.path}: {cause}; get an intact copy, or score what decodes with --allow-damaged"
@@ -109,5 +134,7 @@ class Video(ABC):
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.close()
+        if isinstance(error, Exception):  # A change can show as any other fault.
+            self.check_unchanged()

@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 import statistics
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -15,7 +15,7 @@ from gpuqa.video.parsing import parse_rate
 RATE_SAMPLE_PACKETS, RATE_SAMPLE_BYTES = 49, 32 << 20
 DRIFT_FRAMES = 0.75  # Times that are further apart than this differ by more than a container's rounding.
 _LEAST_SAMPLE_STEPS = 8
-_MOST_REORDERED = 16
+MOST_REORDERED = 16
 _SPLICE_SECONDS = 10  # A longer gap in a broadcast stream is a new clock, as FFmpeg also takes it.
 
 Item = TypeVar("Item")
@@ -35,14 +35,20 @@ class PacketTally:
     bytes: int = 0
     complete: bool = False
     first_stamps: list[float] = field(default_factory=list)
+    packets: list[tuple[int | None, int]] = field(
+        default_factory=list
+    )  # Each one's pts, and `bytes` after it.
     _runs: list[list[float]] = field(default_factory=list)  # The earliest and latest stamp on each clock.
     _previous_dts: float | None = None
     _last_duration: float = 0.0
     _unstamped: int = 0  # Since the last packet that had a stamp.
 
-    def add(self, size: int, stamp: float | None, dts: float | None, duration: float) -> None:
+    def add(
+        self, size: int, pts: int | None, stamp: float | None, dts: float | None, duration: float
+    ) -> None:
         self.count += 1
         self.bytes += size
+        self.packets.append((pts, self.bytes))
         self._unstamped = 0 if stamp is not None else self._unstamped + 1
         if stamp is None:
             return
@@ -61,6 +67,20 @@ class PacketTally:
             return False
         previous, self._previous_dts = self._previous_dts, dts
         return self.can_splice and previous is not None and not 0 <= dts - previous < _SPLICE_SECONDS
+
+    def frame_bytes(self, shown: Iterable[int | None], has_field_packets: bool) -> list[int]:
+        """For frames with these pts, which joined streams repeat. What is never shown goes with the next."""
+        places: defaultdict[int | None, deque[int]] = defaultdict(deque)
+        for place, (pts, _) in enumerate(self.packets):
+            places[pts].append(place)
+        found = [places[pts].popleft() if places[pts] else None for pts in shown]
+        totals, firsts = [0, *(total for _, total in self.packets)], set(found)
+
+        def size(place: int) -> int:
+            has_second_field = has_field_packets and place + 1 not in firsts and place + 2 < len(totals)
+            return totals[place + 1 + has_second_field] - totals[place]
+
+        return [0 if place is None else size(place) for place in found]
 
     def seconds(self, interval: float) -> float:
         if all(earliest == latest for earliest, latest in self._runs):
@@ -96,12 +116,12 @@ def with_stamps_sorted(stamped: Iterable[tuple[float | None, Item]]) -> Iterator
     """For frames in display order whose stamps are those of decoding."""
     waiting: deque[tuple[bool, Item]] = deque()
     stamps: list[float] = []
-    for each in itertools.chain(stamped, [None] * _MOST_REORDERED):
+    for each in itertools.chain(stamped, [None] * MOST_REORDERED):
         if each:
             waiting.append((each[0] is not None, each[1]))
             if each[0] is not None:
                 heapq.heappush(stamps, each[0])
-        if len(waiting) > (_MOST_REORDERED if each else 0):
+        if len(waiting) > (MOST_REORDERED if each else 0):
             is_stamped, item = waiting.popleft()
             yield heapq.heappop(stamps) if is_stamped else None, item
 

@@ -14,6 +14,7 @@ from gpuqa.video import y4m
 from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.format import VideoFormat, planar_format
 from gpuqa.video.picture import Frame, Picture, Planes, PlanesInSeries, split_planes
+from gpuqa.video.reading.mapping import map_window, survive_truncation
 from gpuqa.video.reading.raw_depth import depth_remark
 from gpuqa.video.reading.raw_names import V_BEFORE_U, RawLayout
 from gpuqa.video.reading.source import Video, Wanted
@@ -38,8 +39,8 @@ class UncompressedVideo(Video):
         *,
         allow_damaged: bool,
     ) -> None:
-        super().__init__(path, allow_damaged=allow_damaged)
-        self._file, self._colour = file, UNTAGGED
+        super().__init__(path, allow_damaged=allow_damaged, files=[] if self.is_pipe else [path])
+        self._file, self._colour, self._has_alpha = file, UNTAGGED, False
         self._is_y4m = layout is None
         self._v_before_u = layout is not None and layout.pix_fmt in V_BEFORE_U
         if layout is None:
@@ -55,10 +56,13 @@ class UncompressedVideo(Video):
             header = y4m.parse_header(y4m.MAGIC + self._file.readline(y4m.MAX_LINE_BYTES))
         self._format, self._frame_bytes = header.format, header.format.frame_bytes
         self.stated_fps, self.pixel_aspect = header.fps or fps, header.pixel_aspect
-        self._colour = header.colour
+        self._colour, self._has_alpha = header.colour, header.has_alpha
         if header.has_alpha:
             self._frame_bytes += header.format.width * header.format.height
-            self.notes.append(f"{self.path}: its alpha plane is not scored")
+
+    def _look_at_alpha(self, frame: np.ndarray) -> None:
+        if not self._is_transparent and frame[self._format.frame_bytes :].min() < 255:
+            self._found_transparency()
 
     def _planes(self, data: np.ndarray) -> Planes:
         planes = split_planes(data.view(self._format.dtype), self._format)
@@ -80,6 +84,7 @@ class UncompressedVideo(Video):
 
     def _check_marker(self, marker: bytes, index: int) -> None:
         if not (marker.startswith(b"FRAME") and marker.endswith(b"\n")):
+            self.check_unchanged()
             raise GpuqaError(
                 f"{self.path}: frame {index} does not begin with FRAME, so the file is damaged or its header "
                 "is wrong; write it again"
@@ -106,6 +111,7 @@ class MappedVideo(UncompressedVideo):
         super().__init__(path, file, layout, fps, allow_damaged=allow_damaged)
         self._file_bytes = os.fstat(file.fileno()).st_size
         self._mapped = range(0)
+        survive_truncation()
         self._offsets = self._find_frames(file.tell() if self._is_y4m else 0)
         self.expected_frames = len(self._offsets)
         self._set_first_picture(self._load(0) if self._offsets else None)
@@ -141,6 +147,8 @@ class MappedVideo(UncompressedVideo):
         at = index - self._mapped.start
         if self._plain_markers:
             self._check_marker(self._markers[at].tobytes(), index)
+        if self._has_alpha:
+            self._look_at_alpha(self._rows[at])
         return Picture(PlanesInSeries.of(self._series, at), self._format, self._colour)
 
     def _map_window(self, first: int) -> None:
@@ -150,17 +158,13 @@ class MappedVideo(UncompressedVideo):
         count = min(max(_WINDOW_BYTES // stride, 1), len(self._offsets) - first) if is_even else 1
         before = start % mmap.ALLOCATIONGRANULARITY
         try:
-            # Copy-on-write, because torch has no read-only tensors. It is unmapped with its last view.
-            window = mmap.mmap(
-                self._file.fileno(), before + count * stride, access=mmap.ACCESS_COPY, offset=start - before
-            )
-        except ValueError:
-            raise GpuqaError(
-                f"{self.path}: shrank while it was being read; run again when it is whole"
-            ) from None
+            window = map_window(self._file.fileno(), start - before, before + count * stride, self._watch)
+        finally:  # A file that has shrunk cannot be mapped.
+            self.check_unchanged()
         rows = np.frombuffer(window, np.uint8, offset=before).reshape(count, stride)
         self._mapped = range(first, first + count)
-        self._markers, self._series = rows[:, :marker_bytes], self._planes(rows[:, marker_bytes:])
+        self._markers, self._rows = rows[:, :marker_bytes], rows[:, marker_bytes:]
+        self._series = self._planes(self._rows)
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         interval = float(1 / self.fps)
@@ -168,6 +172,7 @@ class MappedVideo(UncompressedVideo):
             yield Frame(
                 index, index * interval, interval, self._load(index) if not wanted or wanted(index) else None
             )
+        self.check_unchanged()
 
 
 class PipedVideo(UncompressedVideo):
@@ -200,6 +205,8 @@ class PipedVideo(UncompressedVideo):
             return None
         if self._is_y4m:
             self._check_marker(marker, index)
+        if self._has_alpha:
+            self._look_at_alpha(data)
         return Picture(self._planes(data), self._format, self._colour)
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:

@@ -1,0 +1,90 @@
+"""Whether pictures have transparency. The alpha itself is never scored."""
+
+import re
+from functools import lru_cache
+from pathlib import Path
+
+import av
+
+from gpuqa.video.reading.boxes import mp4_file
+
+_ALPHA_BLOCK = (1).to_bytes(8)  # WebM's BlockAddID for alpha.
+LOSSY_OPAQUE = 250  # An opaque plane that was coded with loss can come back a few levels lower.
+
+
+@lru_cache(maxsize=64)
+def can_be_transparent(pix_fmt: str) -> bool:
+    stored = av.VideoFormat(pix_fmt)
+    return stored.has_palette or any(component.is_alpha for component in stored.components)
+
+
+def is_transparent(frame: av.VideoFrame) -> bool:
+    """Of a frame that `can_be_transparent`. Opaque is 255 in the top eight bits, as shifting leaves it."""
+    import numpy as np  # Late, so that decoders can start before it loads.
+
+    stored = frame.format
+    bits, is_float = stored.components[-1].bits, bool(re.search(r"f(16|32)", stored.name))
+    kind = f"{'>' if stored.is_big_endian else '<'}{'f' if is_float else 'u'}{-(-bits // 8)}"
+    is_packed = not (stored.is_planar or stored.has_palette)
+    plane, step = frame.planes[-1 if stored.is_planar else 0], len(stored.components) if is_packed else 1
+    at = stored.name.index("a") if is_packed else 0  # The name gives the order, as in bgra.
+    dtype = np.dtype(kind)
+    strides = abs(plane.line_size), step * dtype.itemsize
+    samples = np.ndarray((frame.height, frame.width), dtype, plane, at * dtype.itemsize, strides)  # type: ignore[arg-type]
+    if stored.has_palette:
+        is_clear = np.frombuffer(frame.planes[1], np.uint32) >> 24 < 255  # type: ignore[call-overload]
+        return bool(is_clear.any() and is_clear[samples].any())
+    return bool(samples.min() < (255 / 256 if is_float else 255 << bits - 8))
+
+
+class WebmAlpha:
+    """VP8 and VP9 carry alpha as a second stream beside each packet, which FFmpeg's own decoders skip."""
+
+    def __init__(self, codec: str) -> None:
+        self._context = av.CodecContext.create(codec, "r")
+        self._context.thread_count = 1
+
+    @staticmethod
+    def is_declared(stream: av.VideoStream) -> bool:
+        """FFmpeg copies the declaration into encodes that have lost the alpha, so it proves nothing."""
+        return any(key.lower() == "alpha_mode" and value == "1" for key, value in stream.metadata.items())
+
+    def is_transparent(self, packet: av.Packet) -> bool:
+        """Call for each packet that is decoded, in turn."""
+        if not packet.has_sidedata("matroska_block_additional"):
+            return False
+        data = bytes(packet.get_sidedata("matroska_block_additional"))
+        if not data.startswith(_ALPHA_BLOCK) or data == _ALPHA_BLOCK:
+            return False
+        coded = av.Packet(len(data) - len(_ALPHA_BLOCK))
+        coded.update(data[len(_ALPHA_BLOCK) :])
+        try:
+            frames = self._context.decode(coded)  # type: ignore[attr-defined]
+        except av.FFmpegError:
+            return True
+        return any(_luma_is_below_opaque(frame) for frame in frames)
+
+
+def _luma_is_below_opaque(frame: av.VideoFrame) -> bool:
+    from gpuqa.video.conversion.av_frames import Unpacker
+
+    picture = Unpacker()(frame)
+    return bool(picture.planes[0].min() < LOSSY_OPAQUE << picture.format.bits - 8)
+
+
+def has_alpha_track(path: str) -> bool:
+    """Of an animated AVIF or HEIF file, which declares it as an auxiliary track."""
+    with Path(path).open("rb") as file:
+        if b"msf1" not in file.read(64):
+            return False
+        tracks = mp4_file(file).find(b"moov", b"trak")
+        described = (track for track in tracks if any(track.find(b"tref", b"auxl")))
+        entries = (
+            box.read() for track in described for box in track.find(b"mdia", b"minf", b"stbl", b"stsd")
+        )
+        return any(map(names_alpha, entries))
+
+
+def names_alpha(box: bytes) -> bool:
+    """Whether the type of an auxiliary picture is alpha, and not depth or a gain map."""
+    return b"auxiliary:alpha" in box or b"hevc:2015:auxid:1" in box
