@@ -54,6 +54,7 @@ def run_program(
     deadline: float | None,
     stdin: Path | None = None,
     stdout: Path | None = None,
+    if_late: str = "raise `time_limit`",
 ) -> str:
     """Run in `folder` until `deadline` (on the monotonic clock), and return both ends of what it printed."""
     name = Path(arguments[0]).name
@@ -72,7 +73,7 @@ def run_program(
         log.seek(max(len(head), size - _LOG_BYTES))
         printed = (head + log.read()).decode(errors="replace")
     if status is None:
-        raise GpuqaError(f"{name} timed out; raise `time_limit`")
+        raise GpuqaError(f"{name} timed out; {if_late}")
     if status:
         raise GpuqaError(": ".join(filter(None, (f"{name} {describe_exit(status)}", likely_cause(printed)))))
     return printed

@@ -5,11 +5,13 @@ Relative paths in it start from `folder`, and it is given copies of those files.
 """
 
 import hashlib
+import os
 import re
 import shutil
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
@@ -18,8 +20,11 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.programs import file_digest, run_program
 from gpuqa.encoders.file_copies import copy_into
+from gpuqa.encoders.hardware import hardware_family
 from gpuqa.encoders.ignored import ignored_option
-from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, RawClip
+from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, Rate, RawClip
+from gpuqa.encoders.named_programs import WRAPPERS, named_programs, only_launch
+from gpuqa.encoders.sessions import hardware_session
 from gpuqa.encoders.templates import (
     SEQUENCE,
     file_named_by,
@@ -35,21 +40,6 @@ from gpuqa.video.format import VideoFormat
 _SECONDS_TO_ANSWER = 30
 # A name and its value, in `--name value`, `--name=value` or a list of `name=value`.
 _OPTION = re.compile(r"(?: -+|[ :](?=[\w-]+=))([\w-]+)(?=(?:[ =]([^ :]*))?)")
-_INTERPRETER = re.compile(r"(python[\d.]*|(ba|da|z)?sh|perl|ruby|node|java|wine(64)?)(\.exe)?")
-_WRAPPERS = ("env", "nice", "taskset", "timeout")
-
-
-def _only_launch(arguments: Sequence[str]) -> bool:
-    """Whether the next argument is the program itself, as after `python -u`. It needs its own folder."""
-    allowed = None
-    for argument in arguments:
-        if Path(argument).name in _WRAPPERS:
-            allowed = r"-[a-z]|[\d,-]+|\w+=.*"
-        elif _INTERPRETER.fullmatch(Path(argument).name):
-            allowed = r"-[a-zA-Z]|-jar"
-        elif not (allowed and re.fullmatch(allowed, argument)):
-            return False
-    return True
 
 
 class _Template:
@@ -72,8 +62,19 @@ class _Template:
                 continue
             self.files.append(file)
             self.arguments[place] = f"{option}{equals}{literal(file)}"
-            if not Path(value).is_absolute() and (equals or not _only_launch(arguments[:place])):
+            if not Path(value).is_absolute() and (equals or not only_launch(arguments[:place])):
                 self._to_copy[place] = option + equals, file
+        self._given_files = self.files.copy()
+        self.files += self.programs({})
+
+    def words(self, options: Mapping[str, str]) -> list[str]:
+        """The arguments, with the options filled in. Other placeholders stay."""
+        kept = {name: f"{{{name}}}" for name in placeholders(self.arguments)}
+        return [fill(argument, kept | dict(options)) for argument in self.arguments]
+
+    def programs(self, options: Mapping[str, str]) -> list[Path]:
+        """Those that it names besides its first, as this machine finds them."""
+        return [each for each in named_programs(self.words(options)) if each not in self._given_files]
 
     def arguments_in(self, folder: Path) -> list[str]:
         arguments = self.arguments.copy()
@@ -82,7 +83,24 @@ class _Template:
         return arguments
 
     def digest(self, more: str = "") -> str:
-        return hashlib.sha256("".join((*map(file_digest, self.files), more)).encode()).hexdigest()[:16]
+        return _digest([*self._given_files, *self.programs({})], more)
+
+    def check_wrapper(self, options: Mapping[str, str]) -> None:
+        """`nice` would start, and fail, at every point."""
+        names = [each.name for each in (*self._given_files, *self.programs(options))]
+        if set(names) <= set(WRAPPERS) and not any("/" in value for value in options.values()):
+            raise OptionError(
+                f"{self.name} is given no program that is installed ({' '.join(self.words(options)[1:])}); "
+                "install it, or give its path"
+            )
+
+    def ask(self, arguments: Sequence[str] = ()) -> str:
+        """What it prints, or what `arguments` do."""
+        with tempfile.TemporaryDirectory() as name:
+            arguments = arguments or [fill(each, {}) for each in self.arguments_in(Path(name))]
+            deadline = time.monotonic() + _SECONDS_TO_ANSWER
+            late = f"it must answer within {_SECONDS_TO_ANSWER} seconds, so check the command"
+            return run_program(arguments, Path(name), deadline=deadline, if_late=late)
 
     def run(self, values: dict[str, str], deadline: float | None, *, wants_output: bool = True) -> str:
         used, output = placeholders(self.arguments), Path(values["output"])
@@ -120,13 +138,19 @@ class CommandEncoder(Encoder):
 
     def version(self) -> str:
         """What the program says, and a digest of that, of the program, and of the files that it is given."""
-        said = ""
-        if self._version_command:
-            with tempfile.TemporaryDirectory() as folder:
-                arguments = [fill(each, {}) for each in self._version_command.arguments_in(Path(folder))]
-                said = run_program(arguments, Path(folder), deadline=time.monotonic() + _SECONDS_TO_ANSWER)
+        said = self._version_command.ask() if self._version_command else ""
         first_line = said.strip().partition("\n")[0].strip()
         return f"{first_line or self.name} (digest {self._command.digest(said)})"
+
+    def revision(self, rate: Rate, options: Mapping[str, str]) -> str:
+        """A digest of the programs that the options name. An experiment tracks those given by paths."""
+        bare = {name: value for name, value in options.items() if not Path(value).is_absolute()}
+        programs = [each for each in self._command.programs(bare) if each not in self.files]
+        return _digest(programs) if programs else ""
+
+    def session(self, settings: EncodeSettings) -> AbstractContextManager[None]:
+        words = (word for each in self._command.words(settings.options) for word in each.split())
+        return hardware_session(next(filter(None, map(hardware_family, words)), None))
 
     def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:
         used = placeholders(self._command.arguments)
@@ -143,19 +167,19 @@ class CommandEncoder(Encoder):
             raise OptionError(f"the command is the same at every rate; put {{{next(iter(rate))}}} in it")
         if (settings.passes == 2) != ("pass" in used):
             raise OptionError("{pass} in the command and passes = 2 go together; give both or neither")
-        if (settings.quality or 0) % 1 and self.name.startswith("ffmpeg") and self._rounds_quality():
-            raise OptionError(f"{self.name} would round the quality {rate['quality']}; give whole numbers")
+        self._command.check_wrapper(settings.options)
+        if (settings.quality or 0) % 1 and self._rounds_quality():
+            raise OptionError(f"ffmpeg would round the quality {rate['quality']}; give whole numbers")
 
     def _rounds_quality(self) -> bool:
         """FFmpeg rounds for an option of whole numbers without a word, but its help gives the type."""
         pairs = list(pairwise(self._command.arguments))
         names = [name for flag, name in pairs if re.fullmatch(r"-(c|codec|vcodec)(:v\S*)?", flag)]
         flags = [flag.partition(":")[0] for flag, value in pairs if value == "{quality}"]
-        if not (names and flags):
+        ffmpeg = next((each for each in self.files if each.name.startswith("ffmpeg")), None)
+        if not (names and flags and ffmpeg and os.access(ffmpeg, os.X_OK)):
             return False
-        with tempfile.TemporaryDirectory() as folder:
-            arguments = [str(self.files[0]), "-h", f"encoder={names[-1]}"]
-            said = run_program(arguments, Path(folder), deadline=time.monotonic() + _SECONDS_TO_ANSWER)
+        said = self._command.ask([str(ffmpeg), "-h", f"encoder={names[-1]}"])
         return any(re.search(rf"^ *{re.escape(flag)} +<int", said, re.MULTILINE) for flag in flags)
 
     def copy_files(self, folder: Path) -> None:
@@ -163,6 +187,10 @@ class CommandEncoder(Encoder):
         self._command.arguments_in(folder)
 
     def encode(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
+        with self.session(settings):
+            self._run_passes(clip, output, settings)
+
+    def _run_passes(self, clip: RawClip, output: Path, settings: EncodeSettings) -> None:
         deadline = _deadline(settings)
         values = (
             _tags(clip) | filled_options(settings) | rate_values(settings) | _facts(clip, clip.path, output)
@@ -185,6 +213,8 @@ class CommandDecoder:
         facts = _facts(RawClip(Path(), VideoFormat(1, 1), Fraction(1), 1), Path(), Path())
         for argument in self._command.arguments:
             fill(argument, facts | {SEQUENCE: ""})
+        if SEQUENCE not in placeholders(self._command.arguments):
+            self._command.check_wrapper({})
 
     def version(self) -> str:
         return f"{self._command.name} (digest {self._command.digest()})"
@@ -195,6 +225,10 @@ class CommandDecoder:
             stream = copy_into(folder, stream)  # It was encoded elsewhere, and is the user's.
         self._command.run(_facts(clip, stream, decoded), _deadline(settings))
         return decoded
+
+
+def _digest(files: Sequence[Path], more: str = "") -> str:
+    return hashlib.sha256("".join((*map(file_digest, files), more)).encode()).hexdigest()[:16]
 
 
 def _deadline(settings: EncodeSettings) -> float | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.programs import named_file
+from gpuqa.core.scratch import make_private_folder
 
 _COPIES = "copies"
 _COMPANIONS = (".mbtree", ".cutree")  # x264 and x265 keep these beside their statistics.
@@ -22,7 +23,8 @@ def copy_into(folder: Path, file: Path) -> Path:
     copy = folder.absolute() / _COPIES / file.relative_to(file.anchor)
     if not copy.exists():
         try:
-            copy.parent.mkdir(parents=True, exist_ok=True)
+            for parent in reversed(copy.parents):
+                make_private_folder(parent)
             shutil.copy(file, copy)
             others = _named_in(file)
         except OSError as error:

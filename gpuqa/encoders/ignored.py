@@ -55,6 +55,13 @@ _DROPPED_OPTIONS = {
     r"Forcing low delay pred structure": "pred-struct",
     r"max bit rate 0 is used instead": "mbr",
     r"Quantization matrices will be forced off": "enable-qm",
+    r"Lookahead not enabled|Clipping lookahead depth": "rc-lookahead",
+    r"increasing used surfaces": "surfaces",
+    r"Invalid compression level": "compression_level",
+    r"invalid p_strategy|to enable P-pyramid": "p_strategy",
+    r"Preencode is not supported": "preencode",
+    r"VBAQ is not supported": "vbaq",
+    r"B-frames=\d+ is not supported": "bf max_b_frames",
 }
 
 

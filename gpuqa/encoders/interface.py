@@ -2,13 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
+from typing import Literal
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
+
+Rate = Literal["bitrate", "quality", "qp"]
 
 
 class OptionError(GpuqaError):
@@ -46,6 +50,11 @@ class EncodeSettings:
         if self.passes not in (1, 2):
             raise GpuqaError(f"an encode cannot have {self.passes} passes; use 1 or 2")
 
+    @property
+    def rate(self) -> Rate:
+        """Which of the three is given."""
+        return "qp" if self.qp is not None else "bitrate" if self.quality is None else "quality"
+
 
 class Encoder(ABC):
     """Subclass this, and register an instance in `ENCODERS` or under the entry point `gpuqa.encoders`."""
@@ -82,6 +91,14 @@ class Encoder(ABC):
             )
         if settings.options:
             raise OptionError(f"{self.name} takes no options; remove {', '.join(settings.options)}")
+
+    def revision(self, rate: Rate, options: Mapping[str, str]) -> str:
+        """As `version`, for what can change the streams of only some settings. It is empty for the others."""
+        return ""
+
+    def session(self, settings: EncodeSettings) -> AbstractContextManager[None]:
+        """Held around `encode`, to wait for something scarce. The wait does not count as encoding time."""
+        return nullcontext()
 
     def decode(self, stream: Path, folder: Path, clip: RawClip, settings: EncodeSettings) -> Path:
         """The stream itself if FFmpeg can read it; otherwise decode it into `folder`, and give that file."""

@@ -5,7 +5,7 @@ import functools
 import av
 from av.codec.context import OptionFlags, OptionType
 
-from gpuqa.encoders.pyav_pass import PIX_FMT
+PIX_FMT = "pix_fmt"
 
 
 @functools.cache

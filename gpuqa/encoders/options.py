@@ -15,9 +15,9 @@ DEFAULTS = {
 }
 # Each would overrule the experiment's bitrate or quality, and make every point of a curve the same.
 _RATE_OPTIONS = {
-    "libx264": ("b", "bitrate", "crf", "qp", "qp_constant"),
+    **dict.fromkeys(("libx264", "libx264rgb"), ("b", "bitrate", "crf", "qp", "qp_constant")),
     "libx265": ("b", "bitrate", "crf", "qp"),
-    "libsvtav1": ("b", "tbr", "crf", "qp"),
+    "libsvtav1": ("b", "tbr", "crf", "qp", "cqp"),
 }
 # x264 and x265 write the files that these name, starting from the current folder.
 _OUTPUT_OPTIONS = re.compile(
@@ -30,7 +30,7 @@ _X264_PARTITIONS = ("none", "all", "p8x8", "p4x4", "b8x8", "i8x8", "i4x4")
 
 
 def is_parameter_list(name: str) -> bool:
-    return name.endswith("-params") or name == "x264opts"
+    return name.endswith("-params") or name in ("x264opts", "qsv_params")
 
 
 def merge_options(*layers: Mapping[str, str]) -> dict[str, str]:

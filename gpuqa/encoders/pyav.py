@@ -1,14 +1,15 @@
 """The encoders inside PyAV's FFmpeg."""
 
 import difflib
+import errno
 import functools
 import io
 import math
 import re
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -17,17 +18,21 @@ import av
 import av.logging
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, RawClip
+from gpuqa.encoders.hardware import hardware_family
+from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, Rate, RawClip
 from gpuqa.encoders.log import captured_log
-from gpuqa.encoders.option_types import option_types, takes_whole_numbers
+from gpuqa.encoders.option_types import PIX_FMT, option_types, takes_whole_numbers
 from gpuqa.encoders.options import DEFAULTS, STATS_FILE_OPTIONS, merge_options, with_defaults, with_outputs_in
 from gpuqa.encoders.pyav_pass import CannotOpenError, EncoderPass
-from gpuqa.encoders.rate_control import rate_options
-from gpuqa.encoders.templates import filled_options
+from gpuqa.encoders.rate_control import encoder_options, mode_revision
+from gpuqa.encoders.sessions import hardware_session
+from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
 
-_NEED_COLOUR = frozenset({"hdr10-opt", "hdr-opt"})  # Only an encode knows the tags that these depend on.
+_NEED_COLOUR = frozenset({"hdr10-opt", "hdr-opt"})  # They depend on the tags.
 _CIF = 352, 288
+# A second pass may say this of blank frames at a bitrate that suits a real clip.
+_ABOUT_THE_CLIP = re.compile(r"bitrate (is )?too low|failed to converge")
 _BANNER = re.compile(r"x264 - core \d+(?: r\w+)?|x265 \(build \d+\) - [\w.+-]+")
 
 
@@ -52,21 +57,56 @@ class PyAvEncoder(Encoder):
         defaults = (f"with {value}" for value in DEFAULTS.get(self.name, {}).values())
         return ", ".join(filter(None, (*libraries, *defaults)))
 
-    def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:
+    def revision(self, rate: Rate, options: Mapping[str, str]) -> str:
+        return mode_revision(self.name, rate, options)
+
+    def session(self, settings: EncodeSettings) -> AbstractContextManager[None]:
+        return hardware_session(hardware_family(self.name))
+
+    def check(
+        self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings, colour: Colour | None = None
+    ) -> None:
+        """Without the clip's `colour`, the options that depend on it are left for the encode to judge."""
         self._check_names(settings.options)
+        unjudged = _NEED_COLOUR if colour is None else frozenset()
         with tempfile.TemporaryDirectory() as folder:
             options = self._options(settings, video_format, Path(folder))
-            encoder_pass = EncoderPass(self.name, video_format, fps, options, unjudged=_NEED_COLOUR)
-            try:
-                self._try(encoder_pass, settings.passes)
-            except CannotOpenError as error:
-                raise self._blame_size(encoder_pass, settings.passes, error) from error
+            encoder_pass = EncoderPass(
+                self.name, video_format, fps, options, colour=colour or UNTAGGED, unjudged=unjudged
+            )
+            with self.session(settings):
+                try:
+                    self._try(encoder_pass, settings.passes)
+                except CannotOpenError as error:
+                    raise self._blame_size(encoder_pass, settings.passes, error) from error
 
     def _try(self, encoder_pass: EncoderPass, passes: int) -> None:
-        if passes == 1:
-            encoder_pass.analyse((), collect=False)
-        else:  # Only a real first pass shows that the encoder has one.
-            self._first_pass(encoder_pass, _blank_frames(encoder_pass.format))
+        """Some settings fail only at the first frame, in the container, or in the second pass."""
+        try:
+            if passes == 2:
+                statistics = self._first_pass(encoder_pass, _blank_frames(encoder_pass.format))
+                self._try_second_pass(_numbered(encoder_pass, 2), statistics)
+            else:
+                encoder_pass.write(_blank_frames(encoder_pass.format, 1), io.BytesIO())
+        except (av.FFmpegError, OSError) as error:
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            pix_fmt = encoder_pass.options.get(PIX_FMT, encoder_pass.format.pix_fmt)
+            raise OptionError(
+                f"{self.name} fails on a blank frame in {pix_fmt} ({error.strerror}); change its options, or "
+                "use an FFmpeg `command`"
+            ) from error
+
+    def _try_second_pass(self, second: EncoderPass, statistics: str) -> None:
+        try:
+            second.write(_blank_frames(second.format), io.BytesIO(), statistics)
+        except CannotOpenError as error:
+            if not _ABOUT_THE_CLIP.search(error.cause):
+                instead = "" if "b" in second.options else ", or give it `bitrates`"
+                raise OptionError(
+                    f"{self.name} has no second pass with these settings ({error.cause}); set passes = 1"
+                    f"{instead}"
+                ) from error
 
     def _blame_size(self, encoder_pass: EncoderPass, passes: int, error: CannotOpenError) -> OptionError:
         """The size is the cause if the same settings work at another."""
@@ -93,17 +133,17 @@ class PyAvEncoder(Encoder):
         settings: EncodeSettings,
     ) -> None:
         """`read` gives the clip's frames for each pass, so that they need not be in a file."""
-        deadline = time.monotonic() + (settings.time_limit_seconds or math.inf)
-        options = self._options(settings, clip.format, output.parent)
-        encoder_pass = EncoderPass(
-            self.name, clip.format, clip.fps, options, deadline, clip.colour, clip.times
-        )
-        statistics = ""
+        options, statistics = self._options(settings, clip.format, output.parent), ""
         try:
-            if settings.passes == 2:
-                statistics = self._first_pass(encoder_pass, read())
-                encoder_pass = _numbered(encoder_pass, 2)
-            encoder_pass.write(read(), output, statistics)
+            with self.session(settings):
+                deadline = time.monotonic() + (settings.time_limit_seconds or math.inf)
+                encoder_pass = EncoderPass(
+                    self.name, clip.format, clip.fps, options, deadline, clip.colour, clip.times
+                )
+                if settings.passes == 2:
+                    statistics = self._first_pass(encoder_pass, read())
+                    encoder_pass = _numbered(encoder_pass, 2)
+                encoder_pass.write(read(), output, statistics)
         except av.FFmpegError as error:
             if isinstance(error, OSError):
                 raise
@@ -117,12 +157,12 @@ class PyAvEncoder(Encoder):
         return statistics
 
     def _options(self, settings: EncodeSettings, video_format: VideoFormat, folder: Path) -> dict[str, str]:
-        options = with_defaults(self.name, filled_options(settings))
+        options = encoder_options(self.name, settings, video_format.bits)
         options = with_outputs_in(folder, self.name, options, settings.passes)
         for name, value in options.items():
             if re.fullmatch(r"-?\d*\.\d*[1-9]\d*", value) and takes_whole_numbers(self.name, name):
                 raise OptionError(f"{self.name} would round {name} = {value}; give a whole number")
-        return options | rate_options(self.name, settings, options, video_format.bits)
+        return options
 
     def _check_names(self, names: Iterable[str]) -> None:
         known = option_types(self.name)
@@ -148,8 +188,8 @@ def _read_frames(path: Path) -> Iterator[av.VideoFrame]:
         yield from container.decode(video=0)
 
 
-def _blank_frames(video_format: VideoFormat) -> Iterator[av.VideoFrame]:
-    for _ in range(2):
+def _blank_frames(video_format: VideoFormat, count: int = 2) -> Iterator[av.VideoFrame]:
+    for _ in range(count):
         frame = av.VideoFrame(video_format.width, video_format.height, video_format.pix_fmt)
         for plane in frame.planes:
             plane.update(bytes(plane.buffer_size))

@@ -18,17 +18,17 @@ from av.video.frame import PictureType
 from av.video.reformatter import ColorRange
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.encoders.hardware import hardware_family
 from gpuqa.encoders.ignored import ignored_option
 from gpuqa.encoders.interface import OptionError
 from gpuqa.encoders.log import captured_log
+from gpuqa.encoders.option_types import PIX_FMT
 from gpuqa.encoders.options import flatten_options, merge_options
 from gpuqa.encoders.pass_stats import PassStats
 from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.conversion.av_frames import color_range, tag
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.writing import VARIABLE_TIME_BASE
-
-PIX_FMT = "pix_fmt"
 
 _FFMPEG_BIT_RATE_TOLERANCE = 4_000_000  # PyAV's default is far lower, which changes MPEG rate control.
 
@@ -151,7 +151,8 @@ class EncoderPass:
 
     def _refusal(self, cause: str) -> CannotOpenError:
         cause = " ".join(cause.split()).rstrip(".")
-        error = CannotOpenError(f"{self.encoder} refused its settings ({cause}); correct the options")
+        remedy = "check its device and driver, and" if hardware_family(self.encoder) else "correct"
+        error = CannotOpenError(f"{self.encoder} refused its settings ({cause}); {remedy} the options")
         error.cause = cause
         return error
 

@@ -4,18 +4,17 @@ import os
 from pathlib import Path
 
 from gpuqa.encoders import ENCODERS, EncodeSettings
-from gpuqa.encoders.options import with_defaults
+from gpuqa.encoders.option_types import PIX_FMT
 from gpuqa.encoders.pyav import PyAvEncoder
-from gpuqa.encoders.pyav_pass import PIX_FMT
-from gpuqa.encoders.rate_control import rate_options
-from gpuqa.encoders.templates import filled_options, number_text
+from gpuqa.encoders.rate_control import encoder_options
+from gpuqa.encoders.templates import number_text
 from gpuqa.experiment.work.clips import Clip
 from gpuqa.targeting.request import Request
 from gpuqa.video import y4m
 from gpuqa.video.reading.containers import choose_stream, open_container
 from gpuqa.video.reading.raw_names import RAW_SUFFIXES, V_BEFORE_U, raw_layout
 
-_FOR_AUDIO_TOO = ("b", "profile", "level", "flags")
+_FOR_AUDIO_TOO = ("b", "profile", "level", "flags", "global_quality")
 
 
 def ffmpeg_command(request: Request, source: Path, clip: Clip, quality: float) -> list[str]:
@@ -23,8 +22,7 @@ def ffmpeg_command(request: Request, source: Path, clip: Clip, quality: float) -
     if not isinstance(ENCODERS.get(request.encoder), PyAvEncoder):
         return []
     settings = EncodeSettings(quality=quality, options=request.options)
-    options = with_defaults(request.encoder, filled_options(settings))
-    options = rate_options(request.encoder, settings, options, clip.format.bits) | options
+    options = encoder_options(request.encoder, settings, clip.format.bits)
     options.setdefault(PIX_FMT, clip.format.pix_fmt)
     if clip.format.full_range:  # Or FFmpeg would take the pixel format for limited range, and rescale.
         options.setdefault("color_range", "pc")
