@@ -1,7 +1,8 @@
 """Searching for many files at once: each round probes every file that is not done."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,20 +16,36 @@ from gpuqa.targeting.probes import Encode, Prober, Wanted
 from gpuqa.targeting.request import Request
 from gpuqa.targeting.results import Answer, Estimate, Probe
 from gpuqa.targeting.samples import margin_of
+from gpuqa.targeting.search import Scores, Search
 
-OnProbe = Callable[[Path, Probe], None]
+OnProbe = Callable[[Path, Goal, Probe], None]
 
 _EXTREMES = ("min", "max")
 
 
 @dataclass
 class _Stage:
-    """A search on one file's samples, or on the whole of it."""
+    """A search on one file's samples, which are `share` of it, or on the whole."""
 
     clips: list[Clip]
-    hints: dict[float, float] = field(default_factory=dict)
-    scores: dict[float, float] = field(default_factory=dict)
+    share: float = 1
     encodes: dict[float, list[Encode]] = field(default_factory=dict)
+    probes: dict[float, Probe] = field(default_factory=dict)
+
+    def add(self, setting: float, encodes: list[Encode], goal: Goal, *, reused: bool) -> Probe:
+        is_whole, frames = self.share == 1, sum(clip.frames for clip in self.clips)
+        margin = None if is_whole else self.margin(encodes, partial(_score, goal))
+        size = frames, 0 if is_whole else len(encodes)
+        self.encodes[setting] = encodes
+        self.probes[setting] = Probe(setting, _score(goal, encodes), _bitrate(encodes), *size, reused, margin)
+        return self.probes[setting]
+
+    def margin(self, encodes: Sequence[Encode], pooled: Callable[[Sequence[Encode]], float]) -> float:
+        return margin_of(lambda drawn: pooled([encodes[at] for at in drawn]), len(encodes), self.share)
+
+    def scores(self, margins: int = 0) -> Scores:
+        """With 1 or -1, the upper or lower ends of their intervals."""
+        return {at: one.score + margins * (one.score_margin or 0) for at, one in self.probes.items()}
 
 
 @dataclass
@@ -36,42 +53,86 @@ class _Title:
     source: Path
     clip: Clip
     notes: list[str]
+    search: Search
     samples: _Stage | None = None
     whole: _Stage | None = None
-    probes: list[Probe] = field(default_factory=list)
+    is_verified: bool = False  # Whether the whole is to be encoded, whatever the samples say.
     error: str = ""
+
+    @property
+    def stages(self) -> list[_Stage]:
+        return [stage for stage in (self.samples, self.whole) if stage]
+
+    def judged(self, stage: _Stage) -> Scores:
+        """Where samples have the last word, it is the worse end of their interval that must pass."""
+        return stage.scores(0 if self.is_verified else -self.search.goal.sign)
+
+    def next_setting(self, stage: _Stage) -> float | None:
+        hints = self.samples.scores() if self.samples and stage is self.whole else None
+        return self.search.next_setting(self.judged(stage), hints)
+
+    def add(self, stage: _Stage, setting: float, encodes: list[Encode], *, reused: bool) -> Probe:
+        if (goal := self.search.goal.suited_to(_per_frame(encodes))) is not self.search.goal:
+            self._switch_to(goal)
+        return stage.add(setting, encodes, goal, reused=reused)
+
+    def _switch_to(self, goal: Goal) -> None:
+        """The earlier probes too, so that all lie on one curve."""
+        self.search = replace(self.search, goal=goal)
+        for stage in self.stages:
+            for setting, probe in stage.probes.items():
+                stage.add(setting, stage.encodes[setting], goal, reused=probe.reused)
+        name = goal.column.name
+        self.notes.append(
+            f"{self.source}: frames at the cap of {goal.column.cap:g} dB would lift the mean of {name}, so "
+            f"all its probes use {goal.name}; --metric {name}.mean asks for the mean"
+        )
 
 
 def find_settings(
     sources: Sequence[Path], prober: Prober, on_probe: OnProbe = lambda *_: None
 ) -> list[Answer]:
     """A file that cannot be used gets an answer with an error, and the rest go on."""
-    request = prober.request
     opened = [_open(source, prober) for source in sources]
     titles = [each for each in opened if isinstance(each, _Title)]
     _search([(each, each.samples) for each in titles if each.samples], prober, on_probe, whole=False)
     for title in titles:
-        if not title.error and (request.verify or not title.samples):
-            title.whole = _Stage([title.clip], title.samples.scores if title.samples else {})
+        if not title.error and (title.is_verified or not title.samples or _is_undecided(title)):
+            title.whole = _Stage([title.clip])
     _search([(each, each.whole) for each in titles if each.whole], prober, on_probe, whole=True)
-    return [_answer(each, request) if isinstance(each, _Title) else each for each in opened]
+    return [_answer(each, prober.request) if isinstance(each, _Title) else each for each in opened]
 
 
 def _open(source: Path, prober: Prober) -> _Title | Answer:
+    request = prober.request
     try:
-        title = _Title(source, *prober.open(source))
+        title = _Title(source, *prober.open(source), request.search, is_verified=request.verify)
     except GpuqaError as error:
-        return Answer(str(source), error=str(error))
-    goal, clip = prober.request.goal, title.clip
-    places = prober.request.sampling.places(clip.frames, clip.seconds)
+        return Answer(str(source), request.goal.statistic, error=str(error))
+    goal, clip = request.goal, title.clip
+    places = request.sampling.places(clip.frames, clip.seconds)
     if places and goal.statistic in _EXTREMES:
         title.notes.append(
             f"{source}: the {goal.statistic} of all frames cannot be estimated from samples, so each probe "
             "encodes the whole video"
         )
     elif places:
-        title.samples = _Stage([clip.part(*place) for place in places])
+        share = sum(length for _, length in places) / clip.frames
+        title.samples = _Stage([clip.part(*place) for place in places], share)
     return title
+
+
+def _is_undecided(title: _Title) -> bool:
+    """Whether no interval passes whole, though one passes in part. Only the whole video can then tell."""
+    assert title.samples is not None
+    goal = title.search.goal
+    worst, best = (max(map(goal.margin, title.samples.scores(end * goal.sign).values())) for end in (-1, 1))
+    if is_undecided := worst < 0 <= best:
+        title.notes.append(
+            f"{title.source}: the samples cannot tell whether {goal.name} {goal.value:g} can be reached, so "
+            "the whole video was encoded"
+        )
+    return is_undecided
 
 
 def _search(stages: list[tuple[_Title, _Stage]], prober: Prober, on_probe: OnProbe, *, whole: bool) -> None:
@@ -81,12 +142,9 @@ def _search(stages: list[tuple[_Title, _Stage]], prober: Prober, on_probe: OnPro
             if isinstance(encodes, str):
                 title.error = f"{title.source}: at {number_text(setting)}: {encodes}"
                 continue
-            stage.encodes[setting], stage.scores[setting] = encodes, _score(search.goal, encodes)
-            size = sum(clip.frames for clip in stage.clips), 0 if whole else len(encodes)
-            title.probes.append(Probe(setting, stage.scores[setting], _bitrate(encodes), *size, reused))
-            on_probe(title.source, title.probes[-1])
+            added = title.add(stage, setting, encodes, reused=reused)
+            on_probe(title.source, title.search.goal, added)
 
-    search = prober.request.search
     if stored := [
         (title, stage, one) for title, stage in stages for one in prober.stored_settings(stage.clips)
     ]:
@@ -94,53 +152,53 @@ def _search(stages: list[tuple[_Title, _Stage]], prober: Prober, on_probe: OnPro
     while wanted := [
         (title, stage, setting)
         for title, stage in stages
-        if not title.error and (setting := search.next_setting(stage.scores, stage.hints)) is not None
+        if not title.error and (setting := title.next_setting(stage)) is not None
     ]:
         probe(wanted, reused=False)
 
 
+def _per_frame(encodes: Sequence[Encode]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([one.per_frame[name] for one in encodes]) for name in encodes[0].per_frame}
+
+
 def _score(goal: Goal, encodes: Sequence[Encode]) -> float:
     """Of all their frames together."""
-    return goal.score(
-        {name: np.concatenate([one.per_frame[name] for one in encodes]) for name in encodes[0].per_frame}
-    )
+    return goal.score(_per_frame(encodes))
 
 
 def _bitrate(encodes: Sequence[Encode]) -> float:
     return float(np.average([one.bitrate_kbps for one in encodes], weights=[one.seconds for one in encodes]))
 
 
-def _estimate(samples: _Stage, whole: Clip, request: Request) -> Estimate:
-    setting = request.search.answer(samples.scores)
-    encodes, share = samples.encodes[setting], sum(one.frames for one in samples.clips) / whole.frames
-
-    def margin(pooled: Callable[[Sequence[Encode]], float]) -> float:
-        return margin_of(lambda drawn: pooled([encodes[at] for at in drawn]), len(encodes), share)
-
-    score_margin = margin(lambda drawn: _score(request.goal, drawn))
-    return Estimate(setting, samples.scores[setting], score_margin, _bitrate(encodes), margin(_bitrate))
+def _estimate(title: _Title, samples: _Stage) -> Estimate:
+    probe = samples.probes[title.search.answer(title.judged(samples))]
+    bitrate_margin = samples.margin(samples.encodes[probe.quality], _bitrate)
+    return Estimate(probe.quality, probe.score, probe.score_margin or 0, probe.bitrate_kbps, bitrate_margin)
 
 
 def _answer(title: _Title, request: Request) -> Answer:
-    stage, goal = title.whole or title.samples, request.goal
-    if title.error or stage is None:
-        return Answer(str(title.source), probes=title.probes, notes=title.notes, error=title.error)
-    setting = request.search.answer(stage.scores)
-    score, encodes = stage.scores[setting], stage.encodes[setting]
+    search, goal = title.search, title.search.goal
+    probes = [probe for stage in title.stages for probe in stage.probes.values()]
+    if title.error:
+        return Answer(str(title.source), goal.statistic, probes=probes, notes=title.notes, error=title.error)
+    stage = title.stages[-1]
+    setting = search.answer(judged := title.judged(stage))
+    encodes, margin = stage.encodes[setting], goal.margin(judged[setting])
     notes = [*title.notes, *(_own_note(one.note, title) for one in encodes)]
-    if goal.margin(score) > goal.tolerance and setting == request.search.settings()[-1]:
-        notes.append(f"{title.source}: even the lowest-quality setting exceeds the target")
+    if margin > goal.tolerance and setting == search.settings()[-1]:
+        notes.append(f"{title.source}: even the coarsest setting searched exceeds the target")
     return Answer(
         source=str(title.source),
-        reached=goal.margin(score) >= 0,
+        statistic=goal.statistic,
+        reached=margin >= 0,
         quality=setting,
-        score=score,
+        score=stage.probes[setting].score,
         bitrate_kbps=_bitrate(encodes),
         size_bytes=round(_bitrate(encodes) * title.clip.seconds * 1000 / 8),
         is_estimate=stage is title.samples,
-        estimate=_estimate(title.samples, title.clip, request) if title.samples else None,
+        estimate=_estimate(title, title.samples) if title.samples else None,
         command=ffmpeg_command(request, title.source, title.clip, setting),
-        probes=title.probes,
+        probes=probes,
         notes=list(dict.fromkeys(filter(None, notes))),
     )
 

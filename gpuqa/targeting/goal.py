@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpuqa.analysis.curves import metric_of
-from gpuqa.analysis.restated import SSIM_METRICS, global_psnr, ssim_decibels
+from gpuqa.analysis.restated import SSIM_METRICS, ssim_decibels
 from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.metrics.catalog import all_columns
+from gpuqa.metrics.catalog import BUILT_IN, all_columns
 from gpuqa.metrics.interface import Column
+from gpuqa.scoring.capped import global_score, lifting_frames
 from gpuqa.scoring.pooling import STATISTICS, summarise
 
 _VMAF_TOLERANCE, _DECIBEL_TOLERANCE = 0.5, 0.1
@@ -27,6 +28,7 @@ class Goal:
     statistic: str
     value: float
     tolerance: float
+    may_switch: bool = False  # From the mean to `global`, since the user named no statistic.
 
     @property
     def name(self) -> str:
@@ -47,10 +49,15 @@ class Goal:
         """With enough motion, VMAF clips most frames at 100 over a wide range of settings."""
         return _is_vmaf(self.column) and score > max(_SATURATED_VMAF, self.value + self.tolerance)
 
+    def suited_to(self, per_frame: Mapping[str, np.ndarray]) -> "Goal":
+        """With `global` in place of a mean that frames at the cap would lift."""
+        is_lifted = self.may_switch and lifting_frames(per_frame, self.column)
+        return replace(self, statistic="global", may_switch=False) if is_lifted else self
+
     def score(self, per_frame: Mapping[str, np.ndarray]) -> float:
         name = self.column.name
         if self.statistic == "global":
-            return global_psnr(per_frame, name)
+            return global_score(per_frame, name)
         pooled = summarise({name: per_frame[name]}, {})[name]
         if self.statistic not in pooled:
             raise GpuqaError(f"{name} has no {self.statistic} where a frame scores -1 or less; use the mean")
@@ -80,12 +87,13 @@ def _is_vmaf(column: Column) -> bool:
 
 
 def parse_goal(text: str, value: float, tolerance: float | None = None) -> Goal:
-    """`text` is a column, as "vmaf" for its mean, or "vmaf.p5"."""
+    """`text` is a column, as "vmaf" for its usual statistic, or "vmaf.p5"."""
     name, _, statistic = text.strip().partition(".")
     metric, column = _find_column(name)
     if column.direction == "zero":
         raise GpuqaError(f"{name} does not improve with bitrate; choose another column")
-    known = [each for each in STATISTICS if each != "std"] + ["global"] * (metric_of(name) == "psnr")
+    has_global = column.unit == "dB" and column.has_global and any(each.name == metric for each in BUILT_IN)
+    known = [each for each in STATISTICS if each != "std"] + ["global"] * has_global
     if statistic and statistic not in known:
         raise unknown_name("statistic", statistic, known)
     if not math.isfinite(value):
@@ -93,7 +101,7 @@ def parse_goal(text: str, value: float, tolerance: float | None = None) -> Goal:
     if tolerance is not None and not 0 <= tolerance < math.inf:
         raise GpuqaError(f"--tolerance {tolerance} is out of range; give 0 or more")
     tolerance = _usual_tolerance(column, value) if tolerance is None else tolerance
-    return Goal(metric, column, statistic or "mean", value, tolerance)
+    return Goal(metric, column, statistic or "mean", value, tolerance, has_global and not statistic)
 
 
 def _find_column(name: str) -> tuple[str, Column]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.encoders import ENCODERS
+from gpuqa.encoders.hardware import higher_is_finer
 from gpuqa.encoders.options import flatten_options
 from gpuqa.encoders.quality_scales import QualityScale, quality_scale
 from gpuqa.experiment.config import Experiment
@@ -33,6 +34,9 @@ class Request:
     def __post_init__(self) -> None:
         for name in (name for name in flatten_options(self.options) if name in _RATE_OPTIONS):
             raise GpuqaError(f"the option {name!r} would override the setting being searched; leave it out")
+        if higher_is_finer(self.encoder, self.options):
+            remedy = "leave out the option rc" if "rc" in self.options else "use another encoder"
+            raise GpuqaError(f"the search needs a setting that is coarser when higher, like a CRF; {remedy}")
 
     @property
     def goal(self) -> Goal:

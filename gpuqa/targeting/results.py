@@ -12,7 +12,10 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Probe:
-    """`samples` is 0 for the whole video. One that is `reused` came from an earlier search."""
+    """`samples` is 0 for the whole video. One that is `reused` came from an earlier search.
+
+    `score_margin` is half the 95% interval of a score from samples.
+    """
 
     quality: float
     score: float
@@ -20,6 +23,7 @@ class Probe:
     frames: int
     samples: int
     reused: bool = False
+    score_margin: float | None = None
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,13 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Answer:
-    """For one file. With an `error`, it has only its probes so far."""
+    """For one file. With an `error`, it has only its probes so far.
+
+    An estimate has `reached` the value only if its whole interval has.
+    """
 
     source: str
+    statistic: str
     reached: bool = False
     quality: float | None = None
     score: float | None = None

@@ -1,7 +1,17 @@
+import contextlib
 import json
 import subprocess
 
 import pytest
+
+from tests.experiment.conftest import pool
+
+__all__ = ["pool"]
+
+
+@pytest.fixture
+def shared_workers(pool, monkeypatch):
+    monkeypatch.setattr("gpuqa.experiment.local.pool_for", lambda *_: contextlib.nullcontext(pool))
 
 
 @pytest.fixture

@@ -1,4 +1,3 @@
-import contextlib
 import functools
 import shlex
 import shutil
@@ -6,17 +5,11 @@ import shutil
 import pytest
 
 import gpuqa
-from tests.experiment.conftest import pool
 
-__all__ = ["pool"]
+pytestmark = pytest.mark.usefixtures("shared_workers")
 
 X264 = "--encoder", "libx264", "--preset", "veryfast"
 slow = functools.partial(pytest.param, marks=pytest.mark.slow)
-
-
-@pytest.fixture(autouse=True)
-def shared_workers(pool, monkeypatch):
-    monkeypatch.setattr("gpuqa.experiment.local.pool_for", lambda *_: contextlib.nullcontext(pool))
 
 
 def scored(source, stream, column="psnr_y", statistic="mean", **pairing):
@@ -86,7 +79,10 @@ def test_samples_are_those_frames_and_verify_corrects_them(target, run_printed, 
     assert found["score"] == pytest.approx(sum(scores) / 2, abs=1e-5)
 
     _, verified = target(*flags, "--out", "kept", "--verify")
-    assert not verified["is_estimate"] and verified["estimate"] == found["estimate"]
+    assert not verified["is_estimate"] and 35 <= verified["estimate"]["score"] < 35.2
+    assert [each["reused"] for each in verified["probes"][: len(found["probes"])]] == [True] * len(
+        found["probes"]
+    )
     real, _ = scored(moving_clip, run_printed(verified["command"]))
     assert verified["score"] == pytest.approx(real, abs=1e-5) and 35 <= real < 35.2
 
@@ -102,6 +98,7 @@ def test_samples_are_those_frames_and_verify_corrects_them(target, run_printed, 
         ("--tolerance -1", "out of range"),
         ("--range 40:20", "FINEST:COARSEST"),
         ("--range 20:60", "keep within 1:51"),
+        ("--encoder h264_amf --range 9:40 --option rc=qvbr", "coarser when higher"),
         ("--encoder ffv1", "give --range"),
         ("--option crf=3", "would override"),
         ("--option x264-params=mee=hex", "mee"),

@@ -52,6 +52,7 @@ def command(
 ) -> None:  # fmt: skip
     """Find the setting at which an encoder just reaches a score."""
     from gpuqa.cli import target_output
+    from gpuqa.core.folder_lock import locked
     from gpuqa.core.outputs import check_outputs, write_json
     from gpuqa.experiment.executors import choose_executor
     from gpuqa.experiment.local import pool_for
@@ -81,12 +82,12 @@ def command(
     config = request.experiment(sources[0]).config
     with ExitStack() as stack:
         folder = out / PROBES_NAME if out else Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        if out:  # Between rounds too, or another search could put its plan in the store.
+            stack.enter_context(locked(folder))
         local = partial(pool_for, config, backend, jobs, device)
         executor = stack.enter_context(choose_executor(scheduler, device, local, jobs=jobs))
         prober = Prober(request, folder, executor, backend)
-        answers = find_settings(
-            list(dict.fromkeys(sources)), prober, target_output.probe_printer(request.goal)
-        )
+        answers = find_settings(list(dict.fromkeys(sources)), prober, target_output.print_probe)
     if len(answers) == 1 and answers[0].error:
         raise GpuqaError(answers[0].error)
     if json:
