@@ -6,26 +6,31 @@ import os
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from gpuqa.batching.pairs import FilePair
 from gpuqa.batching.results import PairResult
+from gpuqa.core.databases import LOCAL_OUT, error_code, lacks_locks
 from gpuqa.core.errors import GpuqaError
-from gpuqa.video.reading.opening import files_of
+from gpuqa.core.version import PIPELINE_VERSION
 
 LEDGER_NAME, FRAMES_FOLDER = "batch.sqlite", "frames"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+# What makes each version from the one before.
+_MIGRATIONS = {
+    1: "CREATE TABLE IF NOT EXISTS pairs (frames_file TEXT PRIMARY KEY, inputs TEXT, result TEXT);",
+    2: "ALTER TABLE pairs ADD pipeline INTEGER DEFAULT 1;",
+}
 
 
-def fingerprint(path: str) -> str:
-    """Changes when any file of an input is written or replaced. A hash would take longer than PSNR."""
-    stamps = []
-    with suppress(OSError, GpuqaError, ValueError):
-        for status in map(Path.stat, files_of(path)):
-            stamps.append((status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino))
-    return hashlib.sha256(repr(stamps).encode()).hexdigest()
+class StoredPair(NamedTuple):
+    key: str
+    pipeline: int
+    result: PairResult
 
 
 def frames_file(pair: FilePair) -> str:
@@ -39,27 +44,24 @@ class Ledger:
     def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
         self._connection, self._folder = connection, folder
 
-    def find(self, pair: FilePair, inputs: str) -> PairResult | None:
-        """Its result, if that was made from the same `inputs` and its per-frame scores are still there."""
+    def find(self, pair: FilePair) -> StoredPair | None:
+        """Its latest result, under any options, if the per-frame scores are still there."""
         name = frames_file(pair)
-        query = "SELECT result FROM pairs WHERE frames_file = ? AND inputs = ?"
-        row = self._connection.execute(query, (name, inputs)).fetchone()
+        query = "SELECT inputs, pipeline, result FROM pairs WHERE frames_file = ?"
+        row = self._connection.execute(query, (name,)).fetchone()
         if not (row and (self._folder / name).is_file()):
             return None
-        return replace(PairResult(**json.loads(row[0])), **pair._asdict())
+        return StoredPair(row[0], row[1], replace(PairResult(**json.loads(row[2])), **pair._asdict()))
 
-    def forget(self, pairs: list[FilePair]) -> None:
-        """Before they are scored again, so that old scores never stand beside an error."""
-        names = [frames_file(pair) for pair in pairs]
+    def forget(self, pair: FilePair) -> None:
+        """Just before its per-frame scores are replaced, so that a kill cannot leave them mismatched."""
         with self._connection:
-            self._connection.executemany("DELETE FROM pairs WHERE frames_file = ?", zip(names))
-        for name in names:
-            (self._folder / name).unlink(missing_ok=True)
+            self._connection.execute("DELETE FROM pairs WHERE frames_file = ?", (frames_file(pair),))
 
-    def add(self, result: PairResult, inputs: str) -> None:
-        row = result.frames_file, inputs, json.dumps(vars(result))
+    def add(self, result: PairResult, key: str) -> None:
+        row = result.frames_file, key, json.dumps(vars(result)), PIPELINE_VERSION
         with self._connection:
-            self._connection.execute("INSERT OR REPLACE INTO pairs VALUES (?, ?, ?)", row)
+            self._connection.execute("INSERT OR REPLACE INTO pairs VALUES (?, ?, ?, ?)", row)
 
 
 @contextmanager
@@ -75,16 +77,22 @@ def open_ledger(folder: Path) -> Iterator[Ledger]:
             (version,) = connection.execute("PRAGMA user_version").fetchone()
             if version > FORMAT_VERSION:
                 raise GpuqaError(f"{path}: is from a newer gpuqa; upgrade, or choose another --out")
-            connection.executescript(
-                "CREATE TABLE IF NOT EXISTS pairs (frames_file TEXT PRIMARY KEY, inputs TEXT, result TEXT);"
-                f"PRAGMA user_version = {FORMAT_VERSION}"
-            )
+            steps = "".join(_MIGRATIONS[step] for step in range(version + 1, FORMAT_VERSION + 1))
+            connection.executescript(f"BEGIN; {steps} PRAGMA user_version = {FORMAT_VERSION}; COMMIT")
             yield Ledger(connection, folder)
     except sqlite3.Error as error:
-        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-            raise GpuqaError(
-                f"{folder}: another batch is writing there; wait, or choose another --out"
-            ) from None
-        raise GpuqaError(
-            f"{path}: cannot be used ({error}); check the disk, or delete it to score anew"
-        ) from None
+        raise _refusal(error, path) from None
+
+
+def _refusal(error: sqlite3.Error, path: Path) -> GpuqaError:
+    folder = path.parent
+    if lacks_locks(error):
+        return GpuqaError(f"{folder}: {LOCAL_OUT}")
+    if error_code(error) == sqlite3.SQLITE_BUSY:
+        return GpuqaError(
+            f"{folder}: another batch is writing there, or its file system has no locks; wait, or give "
+            "another --out, on a local disk"
+        )
+    is_damaged = error_code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    remedy = "delete it to score anew" if is_damaged else "check the free space and its permissions"
+    return GpuqaError(f"{path}: cannot be used ({error}); {remedy}")

@@ -1,20 +1,27 @@
 """The pairs to score: the rows of a table, or the files of two folders that share a name."""
 
 import os
+import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.file_names import as_file_name, as_text
 from gpuqa.core.outputs import StrPath
 
 _REFERENCE = ("reference", "ref", "source", "src", "original")
 _DISTORTED = ("distorted", "dist", "dis", "encode", "encoded")
+_POSTERS = {".jpg", ".jpeg", ".png", ".webp", ".bmp"}
+# Unlike `size`, `fps` or `frames`, a column of such a name does not merely describe the files.
+_OPTIONS = "offset", "start", "crop", "crop_ref", "crop_dist", "filter_ref", "filter_dist"
 _NOT_VIDEO = {
     *(".txt", ".md", ".log", ".json", ".csv", ".xlsx", ".xml", ".html", ".toml", ".cfg", ".ini", ".db"),
     *(".srt", ".vtt", ".md5", ".sha256", ".wav", ".py", ".sh"),
+    *(".nfo", ".ass", ".ssa", ".sub", ".idx", ".pdf", ".yaml", ".yml", ".flac", ".mp3", ".m4a", ".aac"),
 }
 
 
@@ -28,10 +35,11 @@ class PairList:
     pairs: list[FilePair] = field(default_factory=list)
     unpaired: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    unencoded: list[str] = field(default_factory=list)  # References that should have had a partner.
 
 
-def read_pairs(path: StrPath) -> PairList:
-    """Paths start from the table's folder, unless none of them is found there."""
+def read_pairs(path: StrPath, options: Mapping[str, Any] | None = None) -> PairList:
+    """Paths start from the table's folder, unless none of them is found there. `options` are the batch's."""
     from gpuqa.analysis.tables import read_table
 
     if Path(path).is_dir():
@@ -43,6 +51,13 @@ def read_pairs(path: StrPath) -> PairList:
         if "" in cells:
             raise table.error(cells.index(""), column, "is empty; name both files in every row")
     for column, name in enumerate(table.names):
+        key = re.sub(r"\W+", "_", name.lower()).strip("_")
+        asked = set(table.cells(column)) - {"", "0"} if key in _OPTIONS else set()
+        if asked and not (options and options[key] is not None and asked == {str(options[key])}):
+            raise GpuqaError(
+                f"{path}: has a column {name!r}, but options are the same for every pair; run a batch with "
+                f"--{key.replace('_', '-')} for each of its values, or rename the column"
+            )
         if column not in columns:
             table.note(f"the column {name!r} is not used; options are the same for every pair")
     relative = [cell for cells in sides for cell in cells if not Path(cell).is_absolute()]
@@ -56,7 +71,7 @@ def read_pairs(path: StrPath) -> PairList:
 def _located(cell: str, folder: Path) -> str:
     """A table from Windows has backslashes, and a file from a Mac has its accents apart."""
     spellings = cell, cell.replace("\\", "/"), unicodedata.normalize("NFD", cell)
-    paths = [str(folder / each) for each in spellings]
+    paths = [str(folder / as_file_name(each)) for each in spellings]
     return next(filter(os.path.lexists, paths), paths[0])
 
 
@@ -88,11 +103,21 @@ def match_folders(references: StrPath, distorted: StrPath, out: Path) -> PairLis
             f"{theirs}: none of its files has the name of one in {ours}; list the pairs in a table"
         )
     found.unpaired += [str(ours / each) for files in by_name.values() for each in files if each not in used]
+    are_pictures = any(each.suffix.lower() in _POSTERS for each in used)
+    lacking = (each for files in by_name.values() if used.isdisjoint(files) for each in files)
+    found.unencoded = [
+        str(ours / each) for each in lacking if are_pictures or each.suffix.lower() not in _POSTERS
+    ]
     return found
 
 
+def is_missing(path: str) -> bool:
+    """A name with % or * may stand for a series of pictures."""
+    return not os.path.lexists(path) and not re.search("[%*?[]", Path(path).name)
+
+
 def _name(file: Path) -> Path:
-    return Path(unicodedata.normalize("NFC", str(file.with_suffix(""))))
+    return Path(unicodedata.normalize("NFC", as_text(str(file.with_suffix("")))))
 
 
 def _videos(folder: Path, left_out: set[Path]) -> list[Path]:

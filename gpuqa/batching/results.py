@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from gpuqa.core.file_names import as_text
 from gpuqa.core.output_kinds import csv_kind
 from gpuqa.core.outputs import write_csv
 from gpuqa.metrics.interface import Column
+from gpuqa.scoring.capped import headline_statistic
 
 SUMMARY_NAME = "summary.csv"
 SUMMARY = csv_kind("batch", r"reference,distorted,frames,bitrate_kbps,[^\n]*notes,error")
@@ -24,6 +26,14 @@ class PairResult:
     error: str = ""
     frames_file: str = ""  # Its per-frame scores, within the batch's folder.
 
+    def statistic(self, column: str) -> str:
+        """`global` where frames at the cap lift the column's mean, and otherwise `mean`."""
+        return headline_statistic(self.summary.get(column, {}))
+
+    def score(self, column: str) -> float | None:
+        """That statistic, which is the one in `summary.csv`."""
+        return self.summary.get(column, {}).get(self.statistic(column))
+
 
 @dataclass(frozen=True, repr=False)
 class Batch:
@@ -34,6 +44,7 @@ class Batch:
     reused: int
     unpaired: list[str]
     notes: list[str]
+    unencoded: list[str] = field(default_factory=list)  # The references among `unpaired`.
 
     @property
     def failures(self) -> list[PairResult]:
@@ -47,9 +58,9 @@ def write_summary(found: Batch, folder: Path) -> None:
     names = [column.name for column in found.columns]
     rows = (
         [
-            *(each.reference, each.distorted, each.frames, each.bitrate_kbps),
-            *(each.summary.get(name, {}).get("mean") for name in names),
-            *("; ".join(each.notes), each.error),
+            *(as_text(each.reference), as_text(each.distorted), each.frames, each.bitrate_kbps),
+            *(each.score(name) for name in names),
+            *(as_text("; ".join(each.notes)), as_text(each.error)),
         ]
         for each in found.results
     )

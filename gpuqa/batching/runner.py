@@ -1,26 +1,30 @@
 """Running a batch: score the pairs that the folder lacks, and store each as it finishes."""
 
-import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import asdict, replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gpuqa.batching.ledger import Ledger, fingerprint, frames_file, open_ledger
-from gpuqa.batching.pairs import FilePair, PairList, match_folders, read_pairs
+from gpuqa.batching.keys import Keys
+from gpuqa.batching.ledger import Ledger, frames_file, open_ledger
+from gpuqa.batching.outdated import FirstPipeline
+from gpuqa.batching.pairs import FilePair, PairList, is_missing, match_folders, read_pairs
 from gpuqa.batching.pool import BatchPool
 from gpuqa.batching.results import SUMMARY, SUMMARY_NAME, Batch, PairResult, write_summary
 from gpuqa.batching.task import CompareTask
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.file_names import as_text
 from gpuqa.core.output_kinds import REPORT
 from gpuqa.core.outputs import StrPath, check_outputs
-from gpuqa.core.version import __version__
+from gpuqa.core.version import PIPELINE_VERSION
+from gpuqa.core.wording import counted, listed
 from gpuqa.core.workers.interface import Executor, Failure, pickled_if_possible
 from gpuqa.experiment.executors import choose_executor
+from gpuqa.metrics.backends import BACKENDS
 from gpuqa.metrics.interface import Column, Metric
 from gpuqa.scoring.files import DEFAULT_METRICS, check_pairing, find_metrics
 from gpuqa.scoring.results import Comparison
@@ -65,46 +69,48 @@ def batch(
     check_threads(threads)
     options = {"metric_options": given, "planes": planes, "backend": backend, "nvdec": nvdec}
     options |= asdict(check_pairing(pairing))
-    settings = _settings(chosen, options, given)
+    if backend != "auto":
+        BACKENDS.get(backend)
     if nvdec and device == "auto" and not (scheduler or has_gpu()):
         raise GpuqaError("--nvdec needs an NVIDIA GPU, and this machine has none; leave it out")
     local = partial(BatchPool, jobs, str(device))
     with choose_executor(scheduler, str(device), local, jobs=jobs) as executor:  # First, as workers start up.
-        listed = _list_pairs(pairs, distorted, folder)
+        found, keys = _list_pairs(pairs, distorted, folder, options), Keys(chosen, options)
+        first = FirstPipeline(folder, options, [one for each in chosen for one in each.possible_columns()])
         check_outputs([(folder / SUMMARY_NAME, SUMMARY), (folder / "report.html", REPORT)])
         with open_ledger(folder) as ledger:
-            run = _Run(folder, ledger, listed.pairs, settings)
+            _refuse_if_all_are_away(found.pairs, ledger)
+            run = _Run(folder, ledger, found.pairs, keys, first)
             sent = {each.name: b"" if scheduler else pickled_if_possible(each) for each in chosen}
             template = CompareTask("", [], sent, options | {"batch_size": batch_size, "threads": threads})
             run.score(
                 executor, template, bool(scheduler) or may_use_gpu(device), progress or (lambda *_: None)
             )
-            results = [run.results[pair] for pair in listed.pairs]
-            found = Batch(results, _columns(chosen, results), run.reused, listed.unpaired, listed.notes)
-            write_summary(found, folder)
-    return found
+            results = [run.results[pair] for pair in found.pairs]
+            columns, notes = _columns(chosen, results), found.notes + run.notes
+            outcome = Batch(results, columns, run.reused, found.unpaired, notes, found.unencoded)
+            write_summary(outcome, folder)
+    return outcome
 
 
-def _list_pairs(pairs: Any, distorted: StrPath | None, folder: Path) -> PairList:
+def _list_pairs(pairs: Any, distorted: StrPath | None, folder: Path, options: Mapping[str, Any]) -> PairList:
     if distorted is not None:
         return match_folders(pairs, distorted, folder)
     if isinstance(pairs, str | os.PathLike):
         check_outputs([(folder / SUMMARY_NAME, SUMMARY)], [pairs])
-        return read_pairs(pairs)
-    if listed := [FilePair(*map(os.fspath, pair)) for pair in pairs]:
-        return PairList(listed)
+        return read_pairs(pairs, options)
+    if given := [FilePair(*map(os.fspath, pair)) for pair in pairs]:
+        return PairList(given)
     raise GpuqaError("the list of pairs is empty; give at least one")
 
 
-def _settings(
-    metrics: list[Metric], options: Mapping[str, Any], given: Mapping[str, Mapping[str, Any]]
-) -> str:
-    """All that decides the scores, apart from the two videos. An option may name a file, such as a model."""
-    values = [str(value) for each in given.values() for value in each.values()]
-    files = [fingerprint(value) for value in values if os.path.isfile(value)]  # noqa: PTH113 - never raises
-    return repr(
-        (__version__, [(each.name, each.version) for each in metrics], sorted(options.items()), files)
-    )
+def _refuse_if_all_are_away(pairs: list[FilePair], ledger: Ledger) -> None:
+    """As when a disk is not mounted. A summary of nothing but errors would replace the real one."""
+    if all(any(map(is_missing, pair)) for pair in pairs) and any(map(ledger.find, pairs)):
+        raise GpuqaError(
+            f"{next(filter(is_missing, pairs[0]))}: no such file, and every pair lacks a file; the stored "
+            "results are kept, so bring the files back and run again"
+        )
 
 
 def _columns(metrics: list[Metric], results: list[PairResult]) -> tuple[Column, ...]:
@@ -113,23 +119,51 @@ def _columns(metrics: list[Metric], results: list[PairResult]) -> tuple[Column, 
 
 
 class _Run:
-    def __init__(self, folder: Path, ledger: Ledger, pairs: list[FilePair], settings: str) -> None:
-        self._folder, self._ledger, stamp = folder, ledger, cache(fingerprint)
-        self._inputs = {
-            pair: hashlib.sha256(repr((settings, *map(stamp, pair))).encode()).hexdigest() for pair in pairs
-        }
-        stored = ((pair, ledger.find(pair, inputs)) for pair, inputs in self._inputs.items())
-        self.results = {pair: result for pair, result in stored if result}
-        self.reused = sum(pair in self.results for pair in pairs)
+    def __init__(
+        self, folder: Path, ledger: Ledger, pairs: list[FilePair], keys: Keys, first: FirstPipeline
+    ) -> None:
+        self._folder, self._ledger = folder, ledger
+        self.results: dict[FilePair, PairResult] = {}
+        self._keys: dict[FilePair, str] = {}  # Of the pairs to score, from before their files are read.
+        self._doubts: list[str] = []
+        for pair in dict.fromkeys(pairs):
+            if gone := next(filter(is_missing, pair), None):
+                self.results[pair] = PairResult(*pair, error=f"{gone}: no such file; check the path")
+            elif stored := self._reusable(pair, keys, first):
+                self.results[pair] = stored
+            else:
+                self._keys[pair] = keys.of(pair)
+        self.reused = sum(pair in self.results and not self.results[pair].error for pair in pairs)
+
+    def _reusable(self, pair: FilePair, keys: Keys, first: FirstPipeline) -> PairResult | None:
+        if not (stored := self._ledger.find(pair)):
+            return None
+        if stored.pipeline >= PIPELINE_VERSION:
+            return stored.result if stored.key == keys.of(pair) else None
+        if stored.key != keys.in_first_format(pair):
+            return None
+        unknown = "a plug-in or a filter's file that may have changed" * keys.covers_more_than_first_format
+        if doubt := unknown or first.doubt(stored.result):
+            self._doubts.append(doubt)
+            return None
+        result = first.completed(stored.result)
+        self._ledger.add(result, keys.of(pair))  # Today's pipeline would give the same.
+        return result
+
+    @property
+    def notes(self) -> list[str]:
+        note = (
+            f"measured again: {counted(len(self._doubts), 'pair')} that an earlier gpuqa may have got wrong "
+            f"because of {listed(self._doubts, most=12)}"
+        )
+        return [note] if self._doubts else []
 
     def score(
         self, executor: Executor, template: CompareTask, spread: bool, progress: Callable[[int, int], None]
     ) -> None:
         """With `spread`, every worker has cores or a GPU of its own, which matters more than one decode."""
-        missing = [pair for pair in self._inputs if pair not in self.results]
-        if not missing:
+        if not (missing := list(self._keys)):
             return
-        self._ledger.forget(missing)
         workers, before = executor.workers, len(self.results)
         groups = list(_groups(missing, min(_MOST_DISTORTED, -(-len(missing) // (workers if spread else 1)))))
         progress(0, len(missing))
@@ -161,9 +195,12 @@ class _Run:
     def _store(self, pair: FilePair, comparison: Comparison) -> None:
         (one,), name = comparison.results, frames_file(pair)
         notes = [_as_given(note, pair) for note in one.notes]
-        replace(comparison, results=[replace(one, path=pair.distorted)]).write_csv(self._folder / name)
+        self._ledger.forget(pair)
+        replace(comparison, results=[replace(one, path=as_text(pair.distorted))]).write_csv(
+            self._folder / name
+        )
         result = PairResult(*pair, one.frames, one.bitrate_kbps, one.summary, notes, frames_file=name)
-        self._ledger.add(result, self._inputs[pair])
+        self._ledger.add(result, self._keys[pair])
         self.results[pair] = result
 
 

@@ -10,6 +10,7 @@ from gpuqa.metrics.catalog import METRICS
 from gpuqa.scoring.files import check_backend, compare
 from gpuqa.scoring.results import Comparison
 from gpuqa.video.devices.worker import WorkerDevice
+from gpuqa.video.reading.opening import expand_pattern
 from gpuqa.video.reading.pipes import is_pipe
 
 
@@ -28,6 +29,8 @@ class CompareTask(NamedTuple):
             raise WorkerError(str(error)) from error
         for path in filter(is_pipe, (self.reference, *self.distorted)):
             raise GpuqaError(f"{path}: is a pipe, which a batch cannot read; save it to a file")
+        for path in (each for each in (self.reference, *self.distorted) if expand_pattern(each) != [each]):
+            raise GpuqaError(f"{path}: is a pattern of videos; give each video a row of its own")
         for name, pickled in self.metrics.items():
             try:
                 METRICS.get(name)

@@ -12,13 +12,14 @@ import pandas as pd
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import StrPath, check_outputs
-from gpuqa.core.wording import counted
 from gpuqa.core.workers.interface import Executor, Failure
 from gpuqa.experiment.config import Experiment, load_experiment
+from gpuqa.experiment.config.schema import keys_for_flags
 from gpuqa.experiment.planning.plan import Plan, make_plan
 from gpuqa.experiment.store.database import STORE_NAME, has_store, open_store
 from gpuqa.experiment.store.kept_streams import STREAMS_NAME
 from gpuqa.experiment.store.ledger import Ledger
+from gpuqa.experiment.store.outdated import outdated_notes
 
 ExperimentLike = Experiment | StrPath | Mapping[str, Any]
 
@@ -47,14 +48,13 @@ def prepare(
         )
     with open_store(out) if out and has_store(out) else nullcontext() as connection:
         frame_counts = dict(connection.execute("SELECT * FROM frame_counts")) if connection else {}
-        plan = make_plan(experiment, frame_counts, backend)
+        try:
+            plan = make_plan(experiment, frame_counts, backend)
+        except GpuqaError as error:
+            raise GpuqaError(f"{error}{keys_for_flags(str(error), 'sequence')}") from error
         ledger = Ledger(connection, plan, out)
         missing = ledger.missing(retime=retime)
-    if count := len(ledger.outdated):
-        plan.info.notes.append(
-            f"measured again: {counted(count, 'point')} that gpuqa 0.1.0 may have got wrong, because it "
-            "skipped the input checks of `compare` and passed no colour tags or timestamps to encoders"
-        )
+    plan.info.notes.extend(outdated_notes(ledger.outdated))
     if refusal := first_refusal(plan, plan.points if ledger.holds_unchecked_points else missing, executor):
         raise GpuqaError("{}: codec {}: {}".format(experiment.label, *refusal))
     return Prepared(plan, missing, ledger.distinct_keys, frame_counts)

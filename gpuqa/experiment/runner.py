@@ -5,7 +5,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ from gpuqa.core.workers.interface import Executor, Failure
 from gpuqa.experiment.local import SCRATCH_NAME, pool_for
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
+from gpuqa.experiment.run_folder import holding
+from gpuqa.experiment.store.outdated import outdated_notes
 from gpuqa.experiment.store.writer import Writer, open_writer
 from gpuqa.experiment.work.tasks import TIMED_RUNS, PointTask
 
@@ -43,13 +45,14 @@ class FailedPoint(NamedTuple):
 class RunOutcome:
     """`measured` encodes were made now, `reused` were in the store, and `rescored` were kept streams.
 
-    `load_run` gives the points.
+    `notes` say which stored points were measured again, and why. `load_run` gives the points.
     """
 
     measured: int
     reused: int
     failures: list[FailedPoint]
     rescored: int = 0
+    notes: list[str] = field(default_factory=list)
 
 
 def run_experiment(
@@ -67,7 +70,10 @@ def run_experiment(
     """
     checked, directory = as_experiment(experiment), Path(out)
     scratch = directory / SCRATCH_NAME
-    with nullcontext(executor) if executor else pool_for(checked.config, backend, scratch=scratch) as pool:
+    with (
+        holding(directory),
+        nullcontext(executor) if executor else pool_for(checked.config, backend, scratch=scratch) as pool,
+    ):
         plan, _, _, frame_counts = prepare(checked, directory, pool, backend, retime)
         return run_plan(plan, directory, pool, frame_counts, retime=retime, progress=progress)
 
@@ -87,7 +93,8 @@ def run_plan(
         inbox = _make_inbox(directory) if plan.keeps_streams else None
         failures, rescored = _measure(plan, missing, executor, writer, inbox, progress or (lambda _: None))
     reused = writer.ledger.distinct_keys - len(missing)
-    return RunOutcome(len(missing) - len(failures) - rescored, reused, failures, rescored)
+    notes = outdated_notes(writer.ledger.outdated)
+    return RunOutcome(len(missing) - len(failures) - rescored, reused, failures, rescored, notes)
 
 
 @contextmanager

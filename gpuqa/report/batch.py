@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuqa.batching.results import SUMMARY_NAME, Batch, PairResult
+from gpuqa.core.file_names import as_text
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.wording import counted
 from gpuqa.metrics.interface import Column, main_columns
@@ -19,9 +20,29 @@ _WORST_FRAME = {"higher": "min", "lower": "max"}
 
 def worst_first(found: Batch, column: Column) -> list[PairResult]:
     scored = [each for each in found.results if column.name in each.summary]
-    return sorted(
-        scored, key=lambda each: -float(badness(column.direction, each.summary[column.name]["mean"]))
+    return sorted(scored, key=lambda each: -float(badness(column.direction, _score(each, column))))
+
+
+def _score(result: PairResult, column: Column) -> float:
+    return result.summary[column.name][result.statistic(column.name)]
+
+
+def pair_score_text(result: PairResult, column: Column) -> str:
+    return score_text(column, result.score(column.name)) + _mark(result, column)
+
+
+def _mark(result: PairResult, column: Column) -> str:
+    return " (global)" if result.statistic(column.name) == "global" else ""
+
+
+def _on_global(found: Batch) -> str:
+    """For the end of a caption."""
+    is_used = any(_mark(each, column) for each in found.results for column in found.columns)
+    text = (
+        " Where frames with no error would lift a file's mean in dB, its global score is used instead: the "
+        "score of the mean error."
     )
+    return text if is_used else ""
 
 
 def score_text(column: Column, value: float | None) -> str:
@@ -46,6 +67,7 @@ def write_batch_report(
     findings += [
         Finding(f"{counted(*count)} {what}.", caution=True) for what, count in counts.items() if count[0]
     ]
+    findings += [Finding(f"Note: {as_text(note)}.") for note in found.notes]
     rankings = {column.name: [_worst_table(found, column, columns)] for column in columns}
     sections = [
         Section("Worst files", [Choice("Worst by", rankings)] if columns else []),
@@ -64,12 +86,14 @@ def write_batch_report(
 
 def _lead(found: Batch, column: Column) -> Finding:
     ranked = worst_first(found, column)
-    means = [each.summary[column.name]["mean"] for each in ranked]
+    scores = [_score(each, column) for each in ranked]
     worst, median = (
-        f"{score_text(column, value)} {column.unit}".strip() for value in (means[0], np.median(means))
+        f"{score_text(column, value)} {column.unit}".strip() for value in (scores[0], np.median(scores))
     )
+    worst += _mark(ranked[0], column)
     return Finding(
-        f"By {column.name}, the worst file is {ranked[0].distorted}, at {worst}; the median is {median}."
+        f"By {column.name}, the worst file is {as_text(ranked[0].distorted)}, at {worst}; the median is "
+        f"{median}."
     )
 
 
@@ -77,14 +101,11 @@ def _worst_table(found: Batch, by: Column, columns: list[Column]) -> Table:
     ranked, extreme = worst_first(found, by), _WORST_FRAME.get(by.direction)
     rows: list[list[str | Cell]] = [
         [
-            each.distorted + " \u2020" * bool(each.notes),
-            each.reference,
+            as_text(each.distorted) + " \u2020" * bool(each.notes),
+            as_text(each.reference),
             number(each.frames, ","),
             number(each.bitrate_kbps, ",.1f"),
-            *(
-                Cell(score_text(one, each.summary.get(one.name, {}).get("mean")), one is by)
-                for one in columns
-            ),
+            *(Cell(pair_score_text(each, one), one is by) for one in columns),
             *([score_text(by, each.summary[by.name][extreme])] if extreme else []),
         ]
         for each in ranked[:_WORST_ROWS]
@@ -92,7 +113,7 @@ def _worst_table(found: Batch, by: Column, columns: list[Column]) -> Table:
     header = ["Distorted", "Reference", "Frames", "kbit/s", *(one.name for one in columns)]
     caption = (
         f"Means over frames, for the worst {len(rows)} of {len(ranked):,}. \u2020 marks a pair with notes."
-    )
+    ) + _on_global(found)
     return Table(
         [*header, *[f"Worst frame, {by.name}"] * bool(extreme)], rows, text_columns=2, caption=caption
     )
@@ -101,15 +122,15 @@ def _worst_table(found: Batch, by: Column, columns: list[Column]) -> Table:
 def _spread_table(found: Batch) -> Table:
     rows = []
     for column in found.columns:
-        means = [each.summary[column.name]["mean"] for each in found.results if column.name in each.summary]
+        means = [_score(each, column) for each in found.results if column.name in each.summary]
         values = np.mean(means), *np.percentile(means, (0, 5, 50, 95, 100))
         rows.append([column.name, f"{len(means):,}", *(score_text(column, float(value)) for value in values)])
     header = ["Column", "Files", "Mean", "Minimum", "5th percentile", "Median", "95th percentile", "Maximum"]
-    return Table(
-        header, rows, caption="Statistics of the per-file means. Each file counts once, whatever its length."
-    )
+    caption = "Statistics of the per-file means. Each file counts once, whatever its length."
+    return Table(header, rows, caption=caption + _on_global(found))
 
 
 def _listing(header: list[str], rows: list[list[str]]) -> list[Block]:
     caption = f"The first {_MOST_ROWS} of {len(rows):,}." if len(rows) > _MOST_ROWS else ""
-    return [Table(header, rows[:_MOST_ROWS], text_columns=len(header), caption=caption)] if rows else []
+    shown = [[*map(as_text, row)] for row in rows[:_MOST_ROWS]]
+    return [Table(header, shown, text_columns=len(header), caption=caption)] if rows else []

@@ -123,7 +123,7 @@ def test_a_bad_pair_costs_only_itself(tasks, cli):
         (True, False),
         *[(False, True)] * 3,
     ]
-    assert len(list(Path("out/frames").iterdir())) == 3
+    assert len(list(Path("out/frames").iterdir())) == 4  # Nothing has replaced the old scores.
 
 
 def test_thresholds_apply_to_reused_pairs_too(tasks, cli):
@@ -192,7 +192,7 @@ def test_a_name_that_two_references_have_is_refused(files):
         ("ref ref --out out", "the references too"),
         ("dist/20/a.mp4 dist --out out", "not a folder"),
         ("summary.csv --out .", "is also an input"),
-        ("ref dist --out .", "is not from a batch"),
+        ("ref dist --out .", "is not a table from gpuqa batch"),
         ("blank.csv --out out", "line 2, column 'reference': is empty"),
         ("ref dist --out newer", "from a newer gpuqa"),
         ("ref dist --out broken", "delete it"),
@@ -205,7 +205,7 @@ def test_refusals(tasks, cli, line, cause):
     Path("blank.csv").write_text("reference,distorted\n,dist/20/a.mp4\n")
     for name in ("newer", "broken"):
         Path(name).mkdir()
-    sqlite3.connect("newer/batch.sqlite").executescript("PRAGMA user_version = 2").connection.close()
+    sqlite3.connect("newer/batch.sqlite").executescript("PRAGMA user_version = 3").connection.close()
     Path("broken/batch.sqlite").write_text("not a database" * 99)
     outcome = cli("batch", *line.split())
     assert outcome.status in (2, 1 + ("gone" not in cause)) and cause in outcome.err

@@ -98,12 +98,15 @@ def test_a_store_of_the_first_format_is_migrated_by_a_run_alone(keys, run, tmp_p
 
     def contents():
         with closing(sqlite3.connect(old / "results.sqlite")) as store:
-            tables = [set(store.execute(f"SELECT * FROM {name}")) for name in ("encodes", "scores", "stills")]
+            widths = {"encodes": 16, "scores": 7, "stills": 11}  # The columns that there were.
+            tables = [
+                {row[:n] for row in store.execute(f"SELECT * FROM {name}")} for name, n in widths.items()
+            ]
             return store.execute("PRAGMA user_version").fetchone()[0], tables
 
     version, tables = contents()
     with open_store(old, create=True):  # As a run that is killed at once.
         pass
-    assert (version, contents()) == (1, (2, tables)) and load_run(old).points.equals(before)
+    assert (version, contents()) == (1, (3, tables)) and load_run(old).points.equals(before)
     assert run(keys | {"keep_streams": True})[0].measured == 2
     assert all(earlier < later for earlier, later in zip(tables, contents()[1], strict=True))

@@ -2,6 +2,7 @@
 
 import shutil
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
@@ -156,8 +157,9 @@ def test_a_loaded_run_never_gives_the_frames_of_a_later_plan(first, keys, run, t
 
 def test_a_folder_in_use_is_refused_and_can_still_be_read(first, keys, run, tmp_path):
     with open_writer(tmp_path / "out", make_plan(as_experiment(keys), {})):
-        with pytest.raises(GpuqaError, match="another run is using it"):
-            run(keys | {"bitrates": [50]})
+        # It would be refused for its missing source, if it got as far as planning.
+        with ThreadPoolExecutor() as other, pytest.raises(GpuqaError, match="another run is using it"):
+            other.submit(run, keys | {"sequences": [{"path": "gone.y4m"}]}).result()
         assert load_run(tmp_path / "out").points.equals(first)
 
 
@@ -170,7 +172,7 @@ def test_a_refused_option_leaves_the_folder_as_it_was(first, keys, run, tmp_path
 
 @pytest.mark.parametrize(
     ("statement", "said"),
-    [("PRAGMA user_version = 3", "upgrade gpuqa"), ("PRAGMA application_id = 1", "not a gpuqa store")],
+    [("PRAGMA user_version = 4", "upgrade gpuqa"), ("PRAGMA application_id = 1", "not a gpuqa store")],
 )
 def test_a_store_that_is_not_ours_to_read_is_refused(statement, said, first, keys, run, tmp_path):
     with closing(sqlite3.connect(tmp_path / "out" / "results.sqlite")) as connection:

@@ -59,6 +59,7 @@ def command(
     failed = list(
         filter(None, (limit.failure(each.distorted, each.summary) for each in scored for limit in limits))
     )
+    failed += [f"{path}: has no distorted file to check" for path in found.unencoded if limits]
     typed = shlex.join(["gpuqa", *sys.argv[1:]]) if sys.argv[1:2] == ["batch"] else ""
     write_batch_report(found, out / "report.html", failed, typed)
     _print_results(found, out)
@@ -68,7 +69,7 @@ def command(
 
 def _print_results(found: "Batch", out: Path) -> None:
     from gpuqa.metrics.interface import main_columns
-    from gpuqa.report.batch import score_text, worst_first
+    from gpuqa.report.batch import pair_score_text, worst_first
 
     notes = list(dict.fromkeys(note for each in found.results for note in each.notes))
     more = [f"{len(notes) - _NOTES_SHOWN:,} more are in summary.csv"] * (len(notes) > _NOTES_SHOWN)
@@ -79,7 +80,7 @@ def _print_results(found: "Batch", out: Path) -> None:
         rows = (
             [
                 each.distorted,
-                *(score_text(one, each.summary.get(one.name, {}).get("mean")) for one in columns),
+                *(pair_score_text(each, one) for one in columns),
             ]
             for each in worst_first(found, columns[0])[:_WORST_SHOWN]
         )

@@ -2,6 +2,8 @@
 
 import importlib
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -44,38 +46,48 @@ def command(
     from gpuqa.experiment import load_experiment
     from gpuqa.experiment.executors import choose_executor
     from gpuqa.experiment.local import SCRATCH_NAME, pool_for
+    from gpuqa.experiment.run_folder import holding
 
     if out is None and not dry_run:
         raise GpuqaError("a run needs a folder for its results; give --out DIR")
     checked = load_experiment(experiment, clips or (), changes or ())
     folder = scratch or (out / SCRATCH_NAME if out and not dry_run else None)
     local = partial(pool_for, checked.config, backend, jobs, device, folder)
-    with choose_executor(scheduler, device, local, jobs=jobs, scratch=scratch) as executor:
-        from gpuqa.experiment import preview_experiment, run_experiment
+    workers = partial(choose_executor, scheduler, device, local, jobs=jobs, scratch=scratch)
+    if out is None or dry_run:
+        with workers() as executor:
+            from gpuqa.experiment import preview_experiment
 
-        if out is None or dry_run:
-            run_output.print_preview(
-                preview_experiment(checked, out, executor=executor, backend=backend, retime=retime)
-            )
-            return
-        _check_result_files(out)
-        loading = threading.Thread(target=_load_the_report, name="gpuqa-imports")
-        with progress_display("encodes") as show:
-
-            def progress(state: Progress) -> None:
-                if not loading.ident:  # Any sooner, it would hold up the planning that the workers wait for.
-                    loading.start()
-                show(state)
+            preview = preview_experiment(checked, out, executor=executor, backend=backend, retime=retime)
+        run_output.print_preview(preview)
+        return
+    _check_result_files(out)
+    with holding(out):
+        with workers() as executor, _showing_progress() as progress:
+            from gpuqa.experiment import run_experiment
 
             outcome = run_experiment(
                 checked, out, executor=executor, backend=backend, retime=retime, progress=progress
             )
-    if loading.ident:
-        loading.join()
-    too_slow = _write_results(out)
+        too_slow = _write_results(out)
     run_output.print_outcome(outcome, out)
     if outcome.failures or too_slow:
         raise SystemExit(1)
+
+
+@contextmanager
+def _showing_progress() -> Iterator[Callable[[Progress], None]]:
+    loading = threading.Thread(target=_load_the_report, name="gpuqa-imports")
+    with progress_display("encodes") as show:
+
+        def progress(state: Progress) -> None:
+            if not loading.ident:  # Any sooner, it would hold up the planning that the workers wait for.
+                loading.start()
+            show(state)
+
+        yield progress
+    if loading.ident:
+        loading.join()
 
 
 def _check_result_files(out: Path) -> None:

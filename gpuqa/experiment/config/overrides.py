@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.file_names import as_text
 from gpuqa.core.outputs import StrPath
 
 
@@ -14,10 +15,14 @@ def replace_clips(keys: dict[str, Any], clips: Sequence[StrPath]) -> None:
     written = keys.get("sequences")
     first = written[0] if isinstance(written, list) and written and isinstance(written[0], dict) else {}
     shared = {key: value for key, value in first.items() if key != "name"}
-    stems = [Path(clip).stem for clip in clips]
-    keys["sequences"] = [
-        {**shared, "path": str(Path(clip).absolute()), "name": stem if stems.count(stem) == 1 else str(clip)}
+    stems = [as_text(Path(clip).stem) for clip in clips]
+    names = (
+        stem if stems.count(stem) == 1 else as_text(str(clip))
         for clip, stem in zip(clips, stems, strict=True)
+    )
+    keys["sequences"] = [
+        {**shared, "path": str(Path(clip).absolute()), "name": name}
+        for clip, name in zip(clips, names, strict=True)
     ]
 
 
@@ -26,7 +31,7 @@ def apply_change(keys: dict[str, Any], change: str) -> None:
     key, equals, value = change.partition("=")
     for line in (change, f"{key} = '{value.strip()}'") if equals else ():
         try:
-            _merge(keys, tomllib.loads(line))
+            _merge(keys, tomllib.loads(as_text(line)))
         except tomllib.TOMLDecodeError:
             continue
         return

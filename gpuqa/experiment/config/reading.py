@@ -13,6 +13,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.file_names import as_file_name, as_text
 from gpuqa.core.outputs import StrPath
 from gpuqa.experiment.config.overrides import apply_change, replace_clips
 from gpuqa.experiment.config.schema import FORMAT_VERSION, Config
@@ -56,7 +57,8 @@ class Experiment:
         return cls(config, Path(folder).absolute(), config.name or "experiment", text=text)
 
     def locate(self, path: str) -> Path:
-        return self.folder / (Path(path).expanduser() if path.startswith("~/") else path)
+        name = as_file_name(path)
+        return self.folder / (Path(name).expanduser() if name.startswith("~/") else name)
 
 
 def load_experiment(path: StrPath, clips: Sequence[StrPath] = (), changes: Sequence[str] = ()) -> Experiment:
@@ -72,9 +74,10 @@ def load_experiment(path: StrPath, clips: Sequence[StrPath] = (), changes: Seque
     for change in changes:
         apply_change(keys, change)
     if clips or changes:
-        text += f"\n# Run with: {shlex.join([*map(str, clips), *(f'--set={each}' for each in changes)])}\n"
+        words = [*map(str, clips), *(f"--set={each}" for each in changes)]
+        text += f"\n# Run with: {as_text(shlex.join(words))}\n"
     config = _validate(keys, str(file))
-    return Experiment(config, file.absolute().parent, config.name or file.stem, str(file), text)
+    return Experiment(config, file.absolute().parent, config.name or as_text(file.stem), str(file), text)
 
 
 def _read_text(file: Path) -> str:

@@ -59,7 +59,7 @@ class PairingKeys(Table):
 
     A codec's value overrides a sequence's, which overrides the top level's. They affect scoring only, not
     what the encoder is given. A file that a filter reads, such as a LUT, needs an absolute path, and editing
-    it does not score the points again.
+    it scores the points again.
     """
 
     every: Count = 1
@@ -144,7 +144,10 @@ class SequenceConfig(RateKeys, PairingKeys):
     name: Name | None = None
     """Its name in the results. By default, the file's name without the suffix."""
     fps: Text | None = None
-    """The frame rate for encoders and bitrates. It replaces the file's timestamps, even variable ones."""
+    """The frame rate for encoders and bitrates. It replaces the file's timestamps, even variable ones.
+
+    A file with no frame rate needs it, if a target bitrate or a score depends on the rate.
+    """
     size: str | None = None
     """The frame size of raw video, as `"1920x1080"`."""
     pix_fmt: str | None = None
@@ -361,8 +364,8 @@ class Config(RateKeys, PairingKeys):
     """See [grid](#grid)."""
 
 
-def keys_for_flags(message: str) -> str:
+def keys_for_flags(message: str, table: str = "codec") -> str:
     """For the end of a message that advises flags of `compare`: the keys that stand for them."""
     names = (flag.replace("-", "_") for flag in re.findall(r"--([a-z-]+)", message))
     keys = listed(name for name in names if name in PairingOptions.__dataclass_fields__)
-    return keys and f" (as keys of the codec: {keys})"
+    return keys and f" (as keys of the {table}: {keys})"

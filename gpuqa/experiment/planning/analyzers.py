@@ -1,11 +1,15 @@
 """The analyzers of an experiment, and the clips that they make."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 from gpuqa.analysis.scores import OVERALL
 from gpuqa.core.errors import GpuqaError, about, unknown_name
+from gpuqa.core.plugin_digest import plugin_digest
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import AnalyzerConfig
+from gpuqa.experiment.planning.option_files import known_filter_files
 from gpuqa.experiment.planning.sequences import PlannedClip
 from gpuqa.experiment.run_info import AnalyzerInfo, RateKind, Rates
 from gpuqa.experiment.work.clips import Clip
@@ -32,9 +36,7 @@ def plan_analyzers(
                 if not bases:
                     raise GpuqaError("needs a video to modify; add one under [[sequences]]")
                 levels = _levels(modification, analyzer, bases, notes)
-                clips += [
-                    _modified(base, modification, level, config.seed) for base in bases for level in levels
-                ]
+                clips += _modified(bases, modification, levels, config.seed)
             analyzers[name] = AnalyzerInfo(levels, analyzer.weight, analyzer.subsets)
     if not clips:
         raise GpuqaError("has nothing to encode; add a video under [[sequences]]")
@@ -97,11 +99,16 @@ def _synthetic(experiment: Experiment, name: str, originals: list[PlannedClip]) 
         rates = model.rates if model else experiment.config.rates
         rates = Rates(RateKind.BITRATE, tuple(analyzer.bitrates)) if analyzer.bitrates else rates
         clip = Clip(None, VideoFormat(width, height), parse_rate(analyzer.fps), analyzer.frames)
-        clip = replace(clip, pairing=experiment.config.pairing)
+        pairing = experiment.config.pairing
+        clip = replace(clip, pairing=pairing, filter_files=known_filter_files(pairing))
         bases.append(PlannedClip(sequence, model.use_case if model else "", rates, clip))
     return bases
 
 
-def _modified(base: PlannedClip, modification: Modification, level: int, seed: int) -> PlannedClip:
-    clip = replace(base.clip, modification=modification, level=level, seed=seed)
-    return replace(base, clip=clip, analyzer=modification.name)
+def _modified(
+    bases: list[PlannedClip], modification: Modification, levels: list[int], seed: int
+) -> Iterator[PlannedClip]:
+    digest = "" if type(modification).__module__.startswith("gpuqa.") else plugin_digest(modification)
+    for base, level in itertools.product(bases, levels):
+        clip = replace(base.clip, modification=modification, level=level, seed=seed)
+        yield replace(base, clip=replace(clip, modification_digest=digest), analyzer=modification.name)

@@ -4,11 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from gpuqa.core.errors import GpuqaError, about, unknown_name
+from gpuqa.core.file_names import as_file_name
+from gpuqa.core.plugin_digest import plugin_digest
 from gpuqa.encoders import ENCODERS, CommandDecoder, CommandEncoder, Encoder
 from gpuqa.encoders.options import merge_options
+from gpuqa.encoders.pyav import PyAvEncoder
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import CodecConfig, Config, GridConfig, PresetConfig
 from gpuqa.experiment.planning.grid import combination_options
+from gpuqa.experiment.planning.option_files import known_filter_files
 from gpuqa.experiment.planning.use_cases import all_presets
 from gpuqa.experiment.run_info import CodecInfo, GridInfo, Rates, keys_text
 from gpuqa.experiment.work.known_files import KnownFile
@@ -94,17 +98,19 @@ def base_setting(experiment: Experiment, codec: CodecConfig) -> Setting:
     if codec.encoder:
         encoder = ENCODERS.get(codec.encoder)
         identity["encoder"] = codec.encoder
+        identity |= {} if type(encoder) is PyAvEncoder else {"plugin": plugin_digest(encoder)}
     elif codec.command:
         encoder = CommandEncoder(
-            codec.command,
+            [*map(as_file_name, codec.command)],
             suffix=codec.suffix,
             input_suffix=codec.input_suffix,
-            version_command=codec.version_command or (),
+            version_command=[*map(as_file_name, codec.version_command or ())],
             folder=experiment.folder,
         )
         identity |= {"command": codec.command, "suffixes": [codec.input_suffix, codec.suffix]}
     if codec.decoder:
-        decoder = CommandDecoder(codec.decoder, suffix=codec.decoded_suffix, folder=experiment.folder)
+        arguments = [*map(as_file_name, codec.decoder)]
+        decoder = CommandDecoder(arguments, suffix=codec.decoded_suffix, folder=experiment.folder)
         identity["decoder"] = [codec.decoder, codec.decoded_suffix, decoder.version()]
     files = tuple(KnownFile.of(path) for each in (encoder, decoder) if each for path in each.files)
     version = encoder.version() if encoder else ""
@@ -116,4 +122,5 @@ def base_setting(experiment: Experiment, codec: CodecConfig) -> Setting:
         decoder=decoder,
         program_files=files,
         pairing=codec.pairing,
+        filter_files=known_filter_files(codec.pairing),
     )

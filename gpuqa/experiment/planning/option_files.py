@@ -1,12 +1,20 @@
-"""Files that an encoder's options name, such as a quantisation matrix: they determine its streams too."""
+"""Files that an encoder's options name, such as a quantisation matrix, or that a filter reads."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from gpuqa.core.file_names import as_file_name
 from gpuqa.encoders.options import replace_values
 from gpuqa.encoders.templates import file_named_by, literal
+from gpuqa.experiment.filter_files import filter_files
 from gpuqa.experiment.work.known_files import KnownFile
 from gpuqa.experiment.work.settings import Setting
+
+
+def known_filter_files(pairing: Mapping[str, Any]) -> tuple[KnownFile, ...]:
+    return tuple(map(KnownFile.of, filter_files(pairing)))
 
 
 class OptionFiles:
@@ -23,7 +31,7 @@ class OptionFiles:
 
         def located(_: str, value: str) -> str | None:
             if value not in self._found:
-                path = file_named_by(value, self._folder)
+                path = file_named_by(as_file_name(value), self._folder)
                 self._found[value] = KnownFile.of(path) if path else None
             if (file := self._found[value]) is None:
                 return None

@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.core.errors import GpuqaError, about, unknown_name
+from gpuqa.core.file_names import as_text
 from gpuqa.core.version import __version__
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import Config
 from gpuqa.experiment.planning.analyzers import plan_analyzers
+from gpuqa.experiment.planning.assumed_rates import check_assumed_rates
 from gpuqa.experiment.planning.codecs import PlannedCodec, plan_codecs
 from gpuqa.experiment.planning.grid import choose_combinations, covering_combinations
 from gpuqa.experiment.planning.points import plan_points
@@ -93,6 +95,7 @@ def make_plan(
         clips = at_each_size(clips, {key for codec in config.codecs.values() for key in codec.pairing}, notes)
         scoring, columns = plan_scoring(experiment, (each.clip for each in clips), backend, notes)
         points, settings = plan_points(experiment, clips, codecs, use_cases)
+        check_assumed_rates(config, clips, settings, points, scoring)
         reference = _reference(config, codecs, points)
     timing = bool(use_cases) if config.timing is None else config.timing
     _mark_what_to_keep(points, clips, codecs, timing)
@@ -113,7 +116,7 @@ def make_plan(
         seed=config.seed,
         bitrate_range=(config.bitrate_range[0], config.bitrate_range[1]) if config.bitrate_range else None,
         timing=timing,
-        notes=list(dict.fromkeys(notes)),
+        notes=list(dict.fromkeys(map(as_text, notes))),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions=_versions(),
         config_text=experiment.text,

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gpuqa.core.errors import GpuqaError, about
+from gpuqa.core.file_names import as_file_name
 from gpuqa.core.programs import named_file
 from gpuqa.encoders.options import flatten_options, replace_values
 from gpuqa.encoders.templates import SEQUENCE, fill, placeholders, with_sequence
@@ -69,7 +70,7 @@ class PointSettings:
             if placeholders([template]) != {SEQUENCE}:
                 continue
             paths = [fill(template, {SEQUENCE: name}) for name in self._sequences]
-            absent = [path for path in paths if not named_file(path, folder)]
+            absent = [path for path in paths if not named_file(as_file_name(path), folder)]
             is_in_a_folder = "/" in template and not Path(template).is_absolute()
             if absent and (len(absent) < len(paths) or is_in_a_folder):
                 raise GpuqaError(

@@ -5,6 +5,7 @@ from typing import Any
 
 from gpuqa.analysis.restated import SSIM_METRICS
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.plugin_digest import plugin_digest
 from gpuqa.core.programs import file_digest
 from gpuqa.core.version import __version__
 from gpuqa.core.workers.interface import pickled_if_possible
@@ -13,6 +14,7 @@ from gpuqa.experiment.config.schema import Config
 from gpuqa.experiment.work.clips import Clip, describe
 from gpuqa.experiment.work.settings import Scoring
 from gpuqa.metrics import BACKENDS, METRICS, Column, Metric
+from gpuqa.metrics.catalog import BUILT_IN
 from gpuqa.scoring.files import check_scoring
 
 
@@ -37,7 +39,7 @@ def plan_scoring(
             metric=each.name,
             version=each.version,
             columns=column_names[each.name],
-            options=_deciding(each, options.get(each.name, {})) | digests.get(each.name, {}),
+            options=_deciding(each, options.get(each.name, {})) | digests.get(each.name, {}) | _code(each),
         )
         for each in metrics
     ]
@@ -60,6 +62,11 @@ def _check_restatements(config: Config) -> None:
     for key, needed in (("ssim_db", SSIM_METRICS), ("global_psnr", ("psnr",))):
         if getattr(config, key) and set(needed).isdisjoint(config.metrics):
             raise GpuqaError(f"`{key}` has no effect without {needed[0]} among the `metrics`; add it")
+
+
+def _code(metric: Metric) -> dict[str, str]:
+    """It stands among the options, so that a report keeps apart two runs whose plug-ins differ."""
+    return {} if any(metric is each for each in BUILT_IN) else {"plug-in digest": plugin_digest(metric)}
 
 
 def _deciding(metric: Metric, given: dict[str, Any]) -> dict[str, Any]:

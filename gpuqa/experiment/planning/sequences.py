@@ -10,8 +10,10 @@ from typing import Any
 import av
 
 from gpuqa.core.errors import GpuqaError, about, unknown_name
+from gpuqa.core.file_names import as_text
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import Config, SequenceConfig
+from gpuqa.experiment.planning.option_files import known_filter_files
 from gpuqa.experiment.planning.use_cases import choose_use_case, rates_of
 from gpuqa.experiment.run_info import ORIGINAL, RateKind, Rates, SequenceInfo, keys_text
 from gpuqa.experiment.work.clips import Clip, Source, describe
@@ -46,7 +48,9 @@ class PlannedClip:
     @property
     def sequence_class(self) -> str:
         named, source = self.keys and self.keys.sequence_class, self.clip.source
-        return source.file.path.parent.resolve().name if source and named == "{folder}" else named or ""
+        if source and named == "{folder}":
+            return as_text(source.file.path.parent.resolve().name)
+        return named or ""
 
     @property
     def axis(self) -> float:
@@ -55,7 +59,7 @@ class PlannedClip:
     def sequence_info(self) -> SequenceInfo:
         clip, source = self.clip, self.clip.source
         return SequenceInfo(
-            path=str(source.file.path) if source else "",
+            path=as_text(str(source.file.path)) if source else "",
             width=clip.format.width,
             height=clip.format.height,
             pix_fmt=clip.format.pix_fmt,
@@ -80,7 +84,7 @@ def plan_originals(
     originals: dict[str, PlannedClip] = {}
     for index, sequence in enumerate(experiment.config.sequences):
         with about(f"sequences[{index}]"):
-            name = sequence.name or Path(sequence.path).stem
+            name = sequence.name or as_text(Path(sequence.path).stem)
             if name in originals:
                 raise GpuqaError(f"another sequence is named {name!r} too; give this one a `name`")
             file, pairing = KnownFile.of(experiment.locate(sequence.path)), experiment.config.pairing
@@ -124,12 +128,15 @@ def _original(
             frame_counts[key] = count
         notes += video.notes
         fps = parse_rate(sequence.fps) if sequence.fps else video.fps
-        if not (sequence.fps or video.stated_fps):
+        if not (has_rate := bool(sequence.fps or video.stated_fps)):
             notes.append(f"{file.path}: has no frame rate, so bitrates assume {fps}; set `fps`")
         lossy = video.is_compressed and av.Codec(video.codec).lossy
         kbps = float(video.bitrate_kbps * fps / video.fps) if lossy else math.inf
         retimed = bool(sequence.fps and (times or fps != video.fps))
-        source = Source(file, raw, video.format, start, bool(start or stop), retimed, kbps, video.colour.rgb)
+        source = Source(
+            file, raw, video.format, start, bool(start or stop), retimed, kbps, video.colour.rgb,
+            has_rate=has_rate, is_transparent=video.has_transparency and not sequence.convert,
+        )  # fmt: skip
         target = _converted(video.format, sequence.convert) if sequence.convert else video.format
         colour = Conversion(target, video.colour.conversion_matrix(pairing.get("matrix"))).colour_of(
             video.colour
@@ -145,7 +152,8 @@ def _original(
         raise GpuqaError(
             f'encoders cannot be given {target.pix_fmt}; set convert = "yuv444p" or similar'
         ) from None
-    return Clip(source, target, fps, count - start, colour=colour, source_times=times, pairing=pairing)
+    clip = Clip(source, target, fps, count - start, colour=colour, source_times=times, pairing=pairing)
+    return replace(clip, filter_files=known_filter_files(pairing))
 
 
 def _survey(video: Video, start: int, stop: int | None, skim: bool) -> tuple[int, tuple[float, ...]]:

@@ -1,21 +1,26 @@
 """The tables of the store, and opening it."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from gpuqa.core.databases import LOCAL_OUT, error_code, lacks_locks
 from gpuqa.core.errors import GpuqaError
 
 STORE_NAME = "results.sqlite"
 FORMAT_VERSION = 3
 KEY = ["input", "setting", "rate"]
+KEY_TYPES = {"input": int, "setting": int, "rate": float}
 
 _APPLICATION_ID = int.from_bytes(b"GPQA")
 _ROWS_AT_ONCE = 50_000
 _SECONDS_TO_WAIT_FOR_A_READER = 600
+_SECONDS_FOR_EACH_TRY = 1
 
 # A point's key is (input, setting, rate). `input`, `setting`, `metric` and `machine` are ids of `parts`. A
 # part's description holds all that determines it, so a million points share a few thousand descriptions.
@@ -67,6 +72,36 @@ CREATE TABLE outdated (input INTEGER, setting INTEGER, rate REAL, PRIMARY KEY (i
 }
 
 
+class _Connection(sqlite3.Connection):
+    """Waits for a lock in short tries, because SQLite's own wait cannot be ended by Ctrl-C.
+
+    What writes starts with BEGIN EXCLUSIVE, so that only its first statement can find the store busy.
+    """
+
+    def execute(self, *arguments: Any) -> sqlite3.Cursor:
+        return _patiently(super().execute, *arguments)
+
+    def executescript(self, script: str) -> sqlite3.Cursor:
+        return _patiently(super().executescript, script)
+
+
+def _patiently(call: Callable[..., sqlite3.Cursor], *arguments: Any) -> sqlite3.Cursor:
+    deadline = time.monotonic() + _SECONDS_TO_WAIT_FOR_A_READER
+    while True:
+        try:
+            return call(*arguments)
+        except sqlite3.OperationalError as error:
+            if error_code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+
+
+@contextmanager
+def transaction(connection: sqlite3.Connection) -> Iterator[None]:
+    with connection:
+        connection.execute("BEGIN EXCLUSIVE")
+        yield
+
+
 @contextmanager
 def open_store(directory: Path, *, create: bool = False) -> Iterator[sqlite3.Connection]:
     """A connection whose errors, while it is open, become one-line messages."""
@@ -75,15 +110,23 @@ def open_store(directory: Path, *, create: bool = False) -> Iterator[sqlite3.Con
         raise GpuqaError(f"{directory}: holds no {STORE_NAME}; give a folder that `gpuqa run --out` wrote")
     # Readers ask to write too, since only a writer can roll back what a killed run left half done. SQLite
     # falls back to reading where the file is protected.
-    address = f"{path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
     try:
-        with closing(sqlite3.connect(address, uri=True, timeout=_SECONDS_TO_WAIT_FOR_A_READER)) as connection:
+        with closing(
+            sqlite3.connect(path.absolute(), timeout=_SECONDS_FOR_EACH_TRY, factory=_Connection)
+        ) as connection:
             _prepare(connection, path, create)
             yield connection
     except sqlite3.Error as error:
-        damaged = getattr(error, "sqlite_errorcode", 0) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-        remedy = "move it away, or use another folder" if damaged else "check the free space, then run again"
-        raise GpuqaError(f"{path}: {error}; {remedy}") from error
+        cause = LOCAL_OUT if lacks_locks(error) else f"{error}; {_remedy(error)}"
+        raise GpuqaError(f"{path}: {cause}") from error
+
+
+def _remedy(error: sqlite3.Error) -> str:
+    if error_code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+        return "move it away, or use another folder"
+    if error_code(error) == sqlite3.SQLITE_BUSY:
+        return "close any program that has it open, or give an --out on a local disk"
+    return "check the free space, then run again"
 
 
 def has_store(directory: Path) -> bool:
@@ -97,17 +140,23 @@ def _prepare(connection: sqlite3.Connection, path: Path, create: bool) -> None:
 
     if create and not value_of("SELECT count(*) FROM sqlite_master"):
         marks = f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = 1;"
-        connection.executescript(f"BEGIN; {_TABLES} {marks} COMMIT;")
+        connection.executescript(f"BEGIN EXCLUSIVE; {_TABLES} {marks} COMMIT;")
     if value_of("PRAGMA application_id") != _APPLICATION_ID:
         raise GpuqaError(f"{path}: is not a gpuqa store; move it away, or use another folder")
     if (version := format_version(connection)) > FORMAT_VERSION:
         raise GpuqaError(f"{path}: has format {version}, newer than {FORMAT_VERSION}; upgrade gpuqa")
     for step in range(version + 1, FORMAT_VERSION + 1) if create else ():
-        connection.executescript(f"BEGIN; {_MIGRATIONS[step]} PRAGMA user_version = {step}; COMMIT;")
+        script = f"BEGIN EXCLUSIVE; {_MIGRATIONS[step]} PRAGMA user_version = {step}; COMMIT;"
+        connection.executescript(script)
 
 
 def format_version(connection: sqlite3.Connection) -> int:
     return connection.execute("PRAGMA user_version").fetchone()[0]
+
+
+def of_first_pipeline(connection: sqlite3.Connection, table: str) -> str:
+    """A condition for the rows of `encodes` or `scores` that are from before `PIPELINE_VERSION` 2."""
+    return f"{table}.pipeline = 1" if format_version(connection) > 2 else "TRUE"
 
 
 def read_table(connection: sqlite3.Connection, query: str, parameters: Sequence[object] = ()) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import shutil
 import sqlite3
 from pathlib import Path
 
+from gpuqa.core.file_names import as_file_name
 from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import atomic_path
 from gpuqa.encoders.templates import number_text
@@ -32,7 +33,9 @@ def stored_streams(connection: sqlite3.Connection, directory: Path) -> dict[Key,
         "JOIN encodes USING (input, setting, rate, stream_bytes)"
     )
     return {
-        (clip, setting, rate): KnownFile(directory.absolute() / path, sha256, tuple(json.loads(stamp)))
+        (clip, setting, rate): KnownFile(
+            directory.absolute() / as_file_name(path), sha256, tuple(json.loads(stamp))
+        )
         for clip, setting, rate, path, sha256, stamp in connection.execute(query)
     }
 
@@ -40,12 +43,12 @@ def stored_streams(connection: sqlite3.Connection, directory: Path) -> dict[Key,
 def put_in_place(sent: SentStream, directory: Path, plan: Plan, row: int) -> tuple[str, str, str]:
     """Gives what the store records: the path from `directory`, the digest and the stamp."""
     name = f"{_name(plan, row)}{sent.suffix}"
-    with atomic_path(directory / name, INTERNAL) as temporary:
+    with atomic_path(path := directory / as_file_name(name), INTERNAL) as temporary:
         if isinstance(sent.content, bytes):
             temporary.write_bytes(sent.content)
         else:
             shutil.move(sent.content, temporary)
-    return name, sent.sha256, json.dumps(stamp_of(directory / name))
+    return name, sent.sha256, json.dumps(stamp_of(path))
 
 
 def _name(plan: Plan, row: int) -> str:

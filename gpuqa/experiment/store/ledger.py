@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.experiment.planning.plan import Plan
-from gpuqa.experiment.store.database import KEY, read_table
+from gpuqa.experiment.store.database import KEY, KEY_TYPES, read_table
 from gpuqa.experiment.store.kept_streams import stored_streams
 from gpuqa.experiment.store.outdated import outdated_keys
 from gpuqa.experiment.work.known_files import KnownFile
-
-_KEY_TYPES = {"input": int, "setting": int, "rate": float}
 
 
 class Ledger:
@@ -37,8 +35,10 @@ class Ledger:
         # Two rows can be one encode, as when a codec stands under two presets.
         self._encode_of_row = self.keys.groupby(KEY, sort=False).ngroup()
         self.distinct_keys = int(self._encode_of_row.max()) + 1
-        self.outdated = outdated_keys(connection, plan, self.keys) if connection else self.keys[:0]
         self._streams = stored_streams(connection, directory) if connection and directory else {}
+        self.outdated = self.keys[:0].assign(cause="")
+        if connection:
+            self.outdated = outdated_keys(connection, plan, self.keys, self.metric_ids, self._streams)
 
     @property
     def holds_unchecked_points(self) -> bool:
@@ -70,7 +70,7 @@ class Ledger:
 
     def _timed(self, connection: sqlite3.Connection, rows: pd.DataFrame) -> np.ndarray:
         timed = read_table(connection, "SELECT input, setting, rate FROM encodes WHERE timed")
-        return _among(self.keys.loc[rows.index], timed.astype(_KEY_TYPES))
+        return _among(self.keys.loc[rows.index], timed.astype(KEY_TYPES))
 
     def _intact_streams(self, rows: pd.DataFrame) -> pd.Series:
         found: dict[int, KnownFile] = {}
@@ -91,9 +91,9 @@ class Ledger:
             f"WHERE metric IN ({marks}) GROUP BY input, setting, rate HAVING count(*) = ?"
         )
         table = read_table(connection, query, [*self.metric_ids, len(self.metric_ids)])
-        table = table.astype(_KEY_TYPES)
+        table = table.astype(KEY_TYPES)
         return table[~_among(table, self.outdated)]
 
 
 def _among(keys: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
-    return pd.MultiIndex.from_frame(keys[KEY]).isin(pd.MultiIndex.from_frame(others))
+    return pd.MultiIndex.from_frame(keys[KEY]).isin(pd.MultiIndex.from_frame(others[KEY]))

@@ -23,9 +23,6 @@ _FACTS = (
     *("bitrate_kbps", "frames", "encode_seconds"),
     *("i_frames", "p_frames", "b_frames", "longest_gop", "longest_b_run"),
 )
-_ENCODED = "plan JOIN encodes USING (input, setting, rate)"
-# Scores count only for the stream that they were taken on: an encoder need not give the same one twice.
-_SCORED = f"{_ENCODED} CROSS JOIN scores USING (input, setting, rate, stream_bytes)"
 
 
 class WorstFrame(NamedTuple):
@@ -57,8 +54,9 @@ class StoredRun:
 
     def per_frame_of(self, rows: Iterable[int]) -> Iterator[dict[str, np.ndarray]]:
         """As `per_frame`, for many rows at less cost."""
-        query = f"SELECT per_frame FROM {_SCORED} WHERE plan.id = ? AND metric = ? AND per_frame IS NOT NULL"
         with self._open() as connection:
+            wanted = "plan.id = ? AND metric = ? AND per_frame IS NOT NULL"
+            query = f"SELECT per_frame FROM {_scored(connection)} WHERE {wanted}"
             metrics = list(zip(_metric_ids(connection), self.info.metrics.values(), strict=True))
             for row in rows:
                 scores: dict[str, np.ndarray] = {}
@@ -70,8 +68,8 @@ class StoredRun:
 
     def frame_types(self, rows: Iterable[int]) -> list[str]:
         """For each row, a letter for each frame in display order, as "IBBP"; empty where unknown."""
-        query = f"SELECT frame_types FROM {_ENCODED} WHERE plan.id = ?"
         with self._open() as connection:
+            query = f"SELECT frame_types FROM {_encoded(connection)} WHERE plan.id = ?"
             found = [connection.execute(query, (int(row),)).fetchone() for row in rows]
         return [zlib.decompress(record[0]).decode() if record else "" for record in found]
 
@@ -81,12 +79,12 @@ class StoredRun:
         originals = originals[["codec", "preset", "sequence"]]
         curves = originals.groupby(list(originals), observed=True)
         middle = curves.cumcount() == curves.transform("size") // 2  # Earlier plans had other middles.
-        query = (
-            "SELECT plan.id, frame, metric_column, value, x, y, reference_png, decoded_png FROM plan "
-            "CROSS JOIN stills USING (input, setting, rate) "
-            "CROSS JOIN encodes USING (input, setting, rate, stream_bytes) ORDER BY plan.id"
-        )
         with self._open() as connection:
+            query = (
+                "SELECT plan.id, frame, metric_column, value, x, y, reference_png, decoded_png "
+                f"FROM {_current(connection)} CROSS JOIN stills USING (input, setting, rate) "
+                "CROSS JOIN encodes USING (input, setting, rate, stream_bytes) ORDER BY plan.id"
+            )
             return [WorstFrame(*record) for record in connection.execute(query) if middle.get(record[0])]
 
     @contextmanager
@@ -97,6 +95,23 @@ class StoredRun:
             ):  # Rows would be other points.
                 raise GpuqaError(f"{self.directory}: a newer run has started there; load it again")
             yield connection
+
+
+def _current(connection: sqlite3.Connection) -> str:
+    """The plan, without the points whose stored results wait to be replaced."""
+    if format_version(connection) < 3 or not connection.execute("SELECT 1 FROM outdated").fetchone():
+        return "plan"
+    same = "(input, setting, rate) = (plan.input, plan.setting, plan.rate)"
+    return f"(SELECT * FROM plan WHERE NOT EXISTS (SELECT 1 FROM outdated WHERE {same})) AS plan"
+
+
+def _encoded(connection: sqlite3.Connection) -> str:
+    return f"{_current(connection)} JOIN encodes USING (input, setting, rate)"
+
+
+def _scored(connection: sqlite3.Connection) -> str:
+    """Scores count only for the stream that they were taken on: an encoder need not give the same twice."""
+    return f"{_encoded(connection)} CROSS JOIN scores USING (input, setting, rate, stream_bytes)"
 
 
 def _begin(connection: sqlite3.Connection, folder: Path) -> bytes:
@@ -199,7 +214,7 @@ def _pairs_of_values(
 ) -> tuple[np.ndarray, np.ndarray]:
     """One of a metric's blobs as `[2, columns, count]`, and which rows have it."""
     values, found = np.full((2, columns, count), np.nan), np.zeros(count, bool)
-    query = f"SELECT plan.id, {blob} FROM {_SCORED} WHERE metric = ? AND {blob} IS NOT NULL"
+    query = f"SELECT plan.id, {blob} FROM {_scored(connection)} WHERE metric = ? AND {blob} IS NOT NULL"
     cursor = connection.execute(query, (metric,))
     while chunk := cursor.fetchmany(50_000):
         rows = [row for row, _ in chunk]
@@ -227,7 +242,8 @@ def _add_status(connection: sqlite3.Connection, points: pd.DataFrame, complete: 
 
 
 def _add_streams(connection: sqlite3.Connection, points: pd.DataFrame) -> None:
-    query = f"SELECT id, path FROM {_ENCODED} JOIN streams USING (input, setting, rate, stream_bytes)"
+    with_streams = f"{_encoded(connection)} JOIN streams USING (input, setting, rate, stream_bytes)"
+    query = f"SELECT id, path FROM {with_streams}"
     kept = read_table(connection, query if format_version(connection) > 1 else "SELECT 0 id, '' path WHERE 0")
     points["stream"] = _spread_text(kept["path"], kept["id"], len(points))
 
@@ -236,7 +252,8 @@ def _add_encodes(
     connection: sqlite3.Connection, points: pd.DataFrame, complete: np.ndarray
 ) -> dict[str, dict]:
     """Add what is known of each stream, and return the machines that encoded them, by name."""
-    encodes = read_table(connection, f"SELECT id, timed, machine, note, {', '.join(_FACTS)} FROM {_ENCODED}")
+    query = f"SELECT id, timed, machine, note, {', '.join(_FACTS)} FROM {_encoded(connection)}"
+    encodes = read_table(connection, query)
     encodes = encodes[complete[encodes["id"].to_numpy(int)]]
     rows = encodes["id"].to_numpy(int)
     for name in (*_FACTS, "timed"):

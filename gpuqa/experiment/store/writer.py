@@ -7,17 +7,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from gpuqa.core.file_names import as_text
 from gpuqa.core.folder_lock import locked
 from gpuqa.core.version import PIPELINE_VERSION
 from gpuqa.core.workers.interface import Failure
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.records import Measurement, Structure
-from gpuqa.experiment.store.database import open_store
-from gpuqa.experiment.store.kept_streams import put_in_place
+from gpuqa.experiment.store.database import KEY, open_store, transaction
+from gpuqa.experiment.store.kept_streams import Key, put_in_place
 from gpuqa.experiment.store.ledger import Ledger
 
-_PLAN_TABLES = "run", "plan", "plan_metrics", "plan_codecs", "plan_clips", "failures"
-_LISTED = "SELECT " + ", ".join(f"json_extract(value, '$[{at}]')" for at in range(3)) + " FROM json_each(?)"
+_PLAN_TABLES = "run", "plan", "plan_metrics", "plan_codecs", "plan_clips", "failures", "outdated"
+_AT_KEY = "(input, setting, rate) = (?, ?, ?)"
 
 # A careful time outlives a later encode of the same stream, as when a metric is added.
 _KEEPS_TIME = "timed AND NOT excluded.timed AND stream_bytes = excluded.stream_bytes"
@@ -31,7 +32,11 @@ _SAVE_ENCODE = (
     f"DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _ENCODE_COLUMNS)} "
     f"WHERE NOT ({_KEEPS_TIME})"
 )
-_SAVE_NOTE = "UPDATE encodes SET note = ? WHERE (input, setting, rate) = (?, ?, ?)"
+# What scoring finds of a stream, even where its time stands. A newer pipeline may count its bytes otherwise.
+_SAVE_SCORING = (
+    "UPDATE encodes SET (stream_bytes, bitrate_kbps, frames, note, pipeline) = (?, ?, ?, ?, ?) "
+    f"WHERE {_AT_KEY}"
+)
 
 
 @contextmanager
@@ -50,6 +55,9 @@ class Writer:
             column.to_numpy() for _, column in self.ledger.keys.items()
         )
         self._machines: list[tuple[dict[str, Any], int]] = []
+        self._outdated = set(self.ledger.outdated[KEY].itertuples(index=False, name=None))
+        query = "SELECT DISTINCT metric FROM scores"
+        self._stored_metrics = connection.execute(query).fetchall() if self._outdated else []
 
     def save_plan(self, frame_counts: Mapping[str, int]) -> None:
         """Make this plan the folder's current one. Points of earlier plans stay, for when they are wanted."""
@@ -59,16 +67,10 @@ class Writer:
             (each.use_case, each.sequence, each.analyzer, each.clip.level, each.axis, each.clip.encoded_size)
             for each in plan.clips
         )
-        outdated = json.dumps(list(ledger.outdated.itertuples(index=False, name=None)))
-        with self._connection:
+        with transaction(self._connection):
             for table in _PLAN_TABLES:
                 self._connection.execute(f"DELETE FROM {table}")
-            for table in (
-                ("encodes", "scores", "stills") if len(ledger.outdated) else ()
-            ):  # With their scores under other metrics.
-                self._connection.execute(
-                    f"DELETE FROM {table} WHERE (input, setting, rate) IN ({_LISTED})", (outdated,)
-                )
+            self._insert("outdated", 3, self._outdated)
             self._insert("parts", 2, ((part, text) for text, part in ledger.part_ids.items()))
             self._insert("frame_counts", 2, frame_counts.items())
             self._insert("run", 1, [(json.dumps(plan.info, default=vars),)])
@@ -80,16 +82,21 @@ class Writer:
 
     def save_points(self, outcomes: Iterable[tuple[int, bool, Measurement | Failure]]) -> None:
         """Each is a row of the plan, whether it was timed with care, and what came of it."""
-        encodes, notes, streams, scores, stills, failures = [], [], [], [], [], []
-        with self._connection:
+        encodes, scorings, streams, scores, stills, failures = [], [], [], [], [], []
+        with transaction(self._connection):
             for row, timed, result in outcomes:
                 key = self._inputs.item(row), self._settings.item(row), self._rates.item(row)
                 if isinstance(result, Failure):
-                    failures.append((*key, _storable(result.message)))
+                    failures.append((*key, as_text(result.message)))
                     continue
                 stream = (*key, result.stream_bytes)
+                if key in self._outdated:
+                    self._drop_outdated(key)
+                found = result.stream_bytes, result.bitrate_kbps, result.frames, as_text(result.note) or None
+                scorings.append((*found, PIPELINE_VERSION, *key))
                 if result.from_kept_stream:
-                    notes.append((_storable(result.note) or None, *key))
+                    query = f"UPDATE streams SET stream_bytes = ? WHERE {_AT_KEY}"
+                    self._connection.execute(query, (result.stream_bytes, *key))
                 else:
                     encodes.append((*stream, *self._facts(result, timed)))
                 if result.stream:
@@ -100,14 +107,21 @@ class Writer:
                 if result.still:
                     stills.append((*stream, *result.still))
             self._connection.executemany(_SAVE_ENCODE, encodes)
-            self._connection.executemany(_SAVE_NOTE, notes)
+            self._connection.executemany(_SAVE_SCORING, scorings)
             self._insert("streams", 7, streams)
             self._insert("scores", 9, scores)
             self._insert("stills", 11, stills)
             self._insert("failures", 4, failures)
 
+    def _drop_outdated(self, key: Key) -> None:
+        """With its scores under other metrics, which would otherwise pass for as good as the new ones."""
+        query = f"DELETE FROM scores WHERE metric = ? AND {_AT_KEY} AND pipeline < {PIPELINE_VERSION}"
+        self._connection.executemany(query, ((*metric, *key) for metric in self._stored_metrics))
+        for table in ("outdated", "stills"):
+            self._connection.execute(f"DELETE FROM {table} WHERE {_AT_KEY}", key)
+
     def _facts(self, result: Measurement, timed: bool) -> tuple[object, ...]:
-        machine, note = self._machine_id(result.machine), _storable(result.note) or None
+        machine, note = self._machine_id(result.machine), as_text(result.note) or None
         return (
             result.bitrate_kbps,
             result.frames,
@@ -133,8 +147,3 @@ class Writer:
         self._connection.executemany(
             f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * width)})", rows
         )
-
-
-def _storable(text: str) -> str:
-    """A file name need not be valid Unicode."""
-    return text.encode(errors="backslashreplace").decode()

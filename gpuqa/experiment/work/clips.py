@@ -46,6 +46,8 @@ class Source:
     retimed: bool  # Whether `fps` replaces the file's own times.
     lossy_kbps: float  # Infinite if it is stored without loss.
     is_rgb: bool = False
+    has_rate: bool = True  # From the file or from `fps`, rather than assumed.
+    is_transparent: bool = False  # Unless `convert` asks for a format without alpha.
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ class Clip:
     source_times: tuple[float, ...] = ()  # Where the rate varies: when each frame begins, and the end.
     pairing: dict[str, Any] = field(default_factory=dict)
     scaled_to: tuple[int, int] | None = None  # For the encoder alone: scores are against the frames before.
+    filter_files: tuple[KnownFile, ...] = ()
+    modification_digest: str = ""  # Of a plug-in.
 
     @cached_property
     def output_frames(self) -> int:
@@ -115,6 +119,8 @@ class Clip:
             facts |= {"retimed": True} if source.retimed and self.source_times else {}
         if modification := self.modification:
             facts |= {"modification": [modification.name, modification.version, self.level, self.seed]}
+            facts |= {"plugin": self.modification_digest} if self.modification_digest else {}
+        facts |= {"filter_files": [each.sha256 for each in self.filter_files]} if self.filter_files else {}
         facts |= {"pairing": self.pairing} if self.pairing else {}
         facts |= {"lanczos": self.scaled_to} if self.scaled_to else {}
         return describe(**facts, kept=self.output_frames, version=_PREPARATION_VERSION)

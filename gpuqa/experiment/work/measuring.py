@@ -27,7 +27,7 @@ from gpuqa.video.colour import Colour
 from gpuqa.video.devices.choice import DeviceChoice
 
 _STILL_SIZE = 640, 360
-_ANY_LENGTH = ("shortest", "offset", "frames")  # With these, a stream need not be as long as its clip.
+_ANY_LENGTH = ("shortest", "offset", "start", "frames")  # With these, not all of a stream need be scored.
 
 
 @dataclass(frozen=True)
@@ -113,12 +113,28 @@ class EncodedClip:
         kbps = result.bitrate_kbps
         # A stream made here has the clip's length, whatever rate its encoder wrote into it.
         if self.setting.encoder or not is_decoded_here or (clip.source and clip.source.retimed):
-            seconds = clip.seconds
-            if self.pairing.get("pair") != "time" and not self.pairing.keys().isdisjoint(_ANY_LENGTH):
-                with self.open_decoded() as video:
-                    seconds *= sum(1 for _ in video.frames(lambda _: False)) / clip.output_frames
-            kbps = size * 8 / seconds / 1000
+            kbps = size * 8 / clip.seconds / 1000
+            if not self.pairing.keys().isdisjoint(_ANY_LENGTH):
+                kbps *= self._part_to_whole(result)
         return size, kbps, notes + (banner_notes(self.stream, size) if self.setting.encoder else [])
+
+    def _part_to_whole(self, result: Result) -> float:
+        """What turns the whole stream's bytes over the clip's length into the bitrate of the scored part."""
+        clip, encoder, given = self.clip, self.setting.encoder, PairingOptions(**self.pairing)
+        with self.open_decoded() as video:
+            frames, whole_kbps = sum(1 for _ in video.frames(lambda _: False)), video.bitrate_kbps
+        factor = 1.0 if given.pair == "time" else clip.output_frames / frames
+        first, stop = given.start, min(given.start + (given.frames or clip.output_frames), clip.output_frames)
+        if self.decoded != self.stream:
+            if first or (given.frames and stop < frames):
+                raise GpuqaError(
+                    f"{self.stream}: a `decoder` does not tell the bytes of each frame, so the bitrate of a "
+                    "part is unknown; move `start` and `frames` from the codec to the sequence"
+                )
+            return factor
+        if clip.times and encoder and not encoder.takes_times:  # The stream's own times are even.
+            factor *= clip.seconds * (stop - first) / frames / (clip.times[stop] - clip.times[first])
+        return factor * result.bitrate_kbps / whole_kbps
 
     def untold(self) -> list[str]:
         """Notes on what the encoder was not told of the clip."""

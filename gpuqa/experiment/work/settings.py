@@ -37,6 +37,7 @@ class Setting:
     option_files: tuple[KnownFile, ...] = ()
     files_to_copy: tuple[Path, ...] = ()  # Those of `option_files` that were not given by their full paths.
     pairing: dict[str, Any] = field(default_factory=dict)
+    filter_files: tuple[KnownFile, ...] = ()
 
     @cached_property
     def description(self) -> str:
@@ -44,6 +45,7 @@ class Setting:
             **self.identity,
             **{f"file {index}": file.sha256 for index, file in enumerate(self.option_files)},
             **({"pairing": self.pairing} if self.pairing else {}),
+            **{f"filter file {index}": file.sha256 for index, file in enumerate(self.filter_files)},
             **({"fixed_qp": True} if self.rate_kind == RateKind.QP else {}),
             version=self.version,
             options=self.options,
@@ -53,7 +55,7 @@ class Setting:
         )
 
     def verify_files(self) -> None:
-        for file in filter(None, (self.stream, *self.program_files, *self.option_files)):
+        for file in filter(None, (self.stream, *self.program_files, *self.option_files, *self.filter_files)):
             file.verify()
 
     def at(self, rate: float, folder: Path) -> EncodeSettings:

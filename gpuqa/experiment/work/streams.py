@@ -11,6 +11,7 @@ import av
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.programs import file_digest
 from gpuqa.experiment.records import SentStream
+from gpuqa.video.reading.bitstream import header_banner_bytes
 from gpuqa.video.reading.containers import open_container
 
 _BANNER = re.compile(rb"x26[45] [ -~]{200,}")  # x264 and x265 write out their version and options.
@@ -40,16 +41,21 @@ def _real_suffix(stream: Path) -> str:
 def packet_bytes(stream: Path) -> int | None:
     """The size of the video packets of a stream that FFmpeg need not be able to decode, if it finds any."""
     with suppress(GpuqaError, av.FFmpegError, IndexError), open_container(str(stream)) as container:
-        return sum(packet.size for packet in container.demux(container.streams.video[0])) or None
+        video = container.streams.video[0]
+        first = next(packets := container.demux(video))
+        banner = header_banner_bytes(first, video.codec_context) if video.codec_context else 0
+        return banner + first.size + sum(packet.size for packet in packets) or None
     return None
 
 
 def banner_notes(stream: Path, size: int) -> list[str]:
-    """A banner counts in the bitrate where it is in a packet, and not where the container holds it apart."""
+    """A banner counts in the bitrate, whether it is in a packet or in the container's header."""
     if size * _NOTABLE_SHARE >= _LONGEST_BANNER:
         return []
     with suppress(GpuqaError, av.FFmpegError, IndexError), open_container(str(stream)) as container:
-        banner = _BANNER.search(bytes(next(container.demux(container.streams.video[0]))))
+        video = container.streams.video[0]
+        header = video.codec_context and video.codec_context.extradata
+        banner = _BANNER.search((header or b"") + bytes(next(container.demux(video))))
         if banner and len(banner[0]) > size * _NOTABLE_SHARE:
             return [
                 f"the encoder's banner is over {_NOTABLE_SHARE:.0%} of some streams, and counts in their "

@@ -16,6 +16,7 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.version import __version__
 from gpuqa.encoders import CommandEncoder, OptionError, RawClip
 from gpuqa.encoders.pyav import PyAvEncoder
+from gpuqa.experiment.config.schema import keys_for_flags
 from gpuqa.experiment.records import Measurement, Structure
 from gpuqa.experiment.work.clips import Clip
 from gpuqa.experiment.work.known_files import KnownFile
@@ -67,8 +68,9 @@ class PointTask(NamedTuple):
     from_source: bool = False  # Where possible, make no raw copy: a long video's could fill the disk.
 
     def run(self, workspace: Workspace) -> Measurement:
-        self.setting.verify_files()
+        self._verify_files()
         self._check_worker(workspace)
+        self._check_transparency()
         encoder, kept = self.setting.encoder, self.kept if self.kept and self.kept.is_here() else None
         raw, reference = self._prepare(workspace)
         timings = []
@@ -90,10 +92,25 @@ class PointTask(NamedTuple):
             except GpuqaError as error:
                 raise type(error)(plain(str(error))) from error
         median = statistics.median([*timings, seconds]) if encoder else None
-        self.setting.verify_files()  # One may have been edited meanwhile.
+        self._verify_files()  # One may have been edited meanwhile.
         return measured._replace(
             encode_seconds=median, note=plain(measured.note), stream=sent, from_kept_stream=bool(kept)
         )
+
+    def _verify_files(self) -> None:
+        self.setting.verify_files()
+        for file in self.clip.filter_files:
+            file.verify()
+
+    def _check_transparency(self) -> None:
+        """Neither an encoder nor `compare` can see it in the raw copy."""
+        source, pairing = self.clip.source, self.clip.pairing | self.setting.pairing
+        if source and source.is_transparent and self.setting.encoder and not pairing.get("ignore_alpha"):
+            message = (
+                f"{source.file.path}: has transparency, which encoders are not given and no score would "
+                "show; score the colours alone with --ignore-alpha"
+            )
+            raise GpuqaError(message + keys_for_flags(message))
 
     def _prepare(self, workspace: Workspace) -> tuple[RawClip, Path | None]:
         """What the encoder is given; and the raw file to score against, unless the source serves."""

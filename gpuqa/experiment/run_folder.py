@@ -1,0 +1,25 @@
+"""Holding a run's folder from before planning, which can take minutes. This imports little."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gpuqa.core.folder_lock import locked
+from gpuqa.core.output_kinds import INTERNAL
+from gpuqa.core.outputs import check_outputs
+
+
+@contextmanager
+def holding(out: Path) -> Iterator[None]:
+    """A run that is refused leaves no new folder behind."""
+    lock, new = out / ".lock", [folder for folder in (out, *out.parents) if not folder.exists()]
+    check_outputs([(out / "results.sqlite", INTERNAL)])
+    with locked(out):
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                if new and set(out.iterdir()) <= {lock}:
+                    lock.unlink(missing_ok=True)
+                    for folder in new:
+                        folder.rmdir()
