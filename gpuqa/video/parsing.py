@@ -1,6 +1,7 @@
 """Sizes, rates, rectangles and filter chains as people type them."""
 
 import re
+from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -36,6 +37,9 @@ _REFUSED_FILTERS = {
     "libvmaf",
     "removelogo",
 }
+
+MAX_FILTERS, MAX_CHAIN_CHARACTERS = 256, 100_000
+QUOTED = r"\\.|'[^']*'"  # An escaped character or a quoted text, as FFmpeg reads them.
 
 SizeLike = str | tuple[int, int]
 RateLike = str | float | Fraction
@@ -75,13 +79,13 @@ def parse_size(size: SizeLike) -> tuple[int, int]:
 
 def parse_rate(rate: RateLike) -> Fraction:
     """Frames a second from `30`, `30000/1001` or `29.97`, which stands for 30000/1001."""
-    try:
-        value = Fraction(str(rate).strip().replace(":", "/"))
-    except (ValueError, ZeroDivisionError):
-        value = Fraction(0)
+    text, value = str(rate).strip().replace(":", "/"), Fraction(0)
+    if len(text) <= 100 and not re.search(r"(?i)e[-+]?[\d_]{3}", text):  # Fraction would work out the power.
+        with suppress(ValueError, ZeroDivisionError):
+            value = Fraction(text)
     if not Fraction(1, 1000) <= value <= 100_000:
         raise GpuqaError(
-            f"frame rate {str(rate)!r} is not from 0.001 to 100000; write it as 25 or 30000/1001"
+            f"frame rate {str(rate)[:100]!r} is not from 0.001 to 100000; write it as 25 or 30000/1001"
         )
     ntsc = Fraction(round(value) * 1000, 1001)
     if value > 10 and value.denominator > 1 and abs(value - ntsc) < 0.005:
@@ -99,8 +103,12 @@ def parse_filters(chain: str) -> list[tuple[str, str]]:
     """Each filter's name and options, from a chain as `ffmpeg -vf` takes it."""
     from av.filter import filters_available
 
-    quoted = r"\\.|'[^']*'"
-    one = rf"\s*(\w+)\s*(?:=((?:{quoted}|[^\\',;\[\]])*))?"
+    one = rf"\s*(\w+)\s*(?:=((?:{QUOTED}|[^\\',;\[\]])*))?"
+    if len(chain) > MAX_CHAIN_CHARACTERS or re.sub(QUOTED, "", chain).count(",") >= MAX_FILTERS:
+        raise GpuqaError(
+            f"the chain of filters is outside the limits ({MAX_FILTERS} filters, and "
+            f"{MAX_CHAIN_CHARACTERS:,} characters); run your own ffmpeg, and pipe its Y4M to gpuqa"
+        )
     if not re.fullmatch(rf"{one}(?:,{one})*", chain):
         raise GpuqaError(
             f"{chain!r} is not one chain of filters; write it as yadif,scale=1920:1080, with no labels"
@@ -110,11 +118,12 @@ def parse_filters(chain: str) -> list[tuple[str, str]]:
         if name not in filters_available or name in _REFUSED_FILTERS:
             cause = "cannot be used here" if name in _REFUSED_FILTERS else "is not in PyAV's FFmpeg"
             raise GpuqaError(f"the filter {name} {cause}; run your own ffmpeg, and pipe its Y4M to gpuqa")
-        unquoted = re.sub(
-            quoted, lambda found: found[0][1 : -1 if found[0][0] == "'" else 2], options.strip()
-        )
-        filters.append((name, unquoted))
+        filters.append((name, unquoted(options.strip())))
     return filters
+
+
+def unquoted(text: str) -> str:
+    return re.sub(QUOTED, lambda found: found[0][1 : -1 if found[0][0] == "'" else 2], text)
 
 
 def rate_text(rate: Fraction) -> str:

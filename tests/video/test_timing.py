@@ -80,7 +80,7 @@ def test_pulldown_flags_change_no_rate_or_score(encode, program, film, psnr, tmp
         subprocess.run(command, check=True, capture_output=True)
     expected = psnr(film, encode(files[0], "a.yuv", "-fps_mode passthrough"), size="96x64").summary
     for path in (*files, encode(files[1], "a.mp4", "-c copy"), encode(files[1], "a.ts", "-c copy")):
-        result, part = psnr(film, path), psnr(film, path, frames=5)
+        result, part = psnr(film, path), psnr(film, path, frames=40)
         assert (result.notes, result.summary, psnr(film, path, pair="time").summary) == (
             [],
             expected,
@@ -97,7 +97,12 @@ def test_a_deinterlaced_copy_is_in_step(encode, psnr):
         source, "woven.mkv", "-vf tinterlace=interleave_top,setfield=tff -c ffv1", before="-f lavfi"
     )
     for parity in ("tff", "bff"):
-        result = psnr(woven, encode(woven, "whole.mkv", f"-vf yadif=0:{parity} -c ffv1"), offset="auto")
+        result = psnr(
+            woven,
+            encode(woven, "whole.mkv", f"-vf yadif=0:{parity} -c ffv1"),
+            offset="auto",
+            keep_fields=True,
+        )
         assert result.offset == 0 and not any("out of step" in note for note in result.notes)
 
 

@@ -24,6 +24,7 @@ MATRICES = {
     "smpte240m": Colorspace.SMPTE240M,
 }
 
+_FLOAT_SLACK = 1 / 255  # Rounding and lossy coding overshoot by less than this.
 _PLANAR_DEPTHS = (8, 9, 10, 12, 14, 16)
 _colour: Callable[..., Colour] = lru_cache(maxsize=64)(Colour)
 
@@ -58,8 +59,8 @@ def _planar_equivalent(pix_fmt: str, width: int, height: int, full_range: bool) 
 
 def losses(stored: av.VideoFormat) -> Iterator[str]:
     """What unpacking this format leaves out, apart from alpha."""
-    if re.search(r"f(16|32)", stored.name):
-        yield "its floating-point samples are clipped to between 0 and 1, and rounded to 16 bits"
+    if is_float(stored.name):
+        yield "its floating-point samples are rounded to 16 bits"
     elif any(component.bits > 16 for component in stored.components):
         yield "its samples are rounded to 16 bits"
     if stored.name.startswith("xyz"):
@@ -76,11 +77,35 @@ def plane_views(frame: av.VideoFrame, video_format: VideoFormat) -> Planes:
     return tuple(views)
 
 
+@lru_cache(maxsize=64)
+def is_float(pix_fmt: str) -> bool:
+    return bool(re.search(r"f(16|32)", pix_fmt))
+
+
+def component_view(frame: av.VideoFrame, at: int) -> np.ndarray:
+    """In the order of storage, for a format with no subsampling there and whole bytes for each sample."""
+    stored = frame.format
+    kind, size = "f" if is_float(stored.name) else "u", -(-stored.components[-1].bits // 8)
+    dtype = np.dtype(f"{'>' if stored.is_big_endian else '<'}{kind}{size}")
+    plane = frame.planes[at if stored.is_planar else 0]
+    start, step = (0, size) if stored.is_planar else (at * size, len(stored.components) * size)
+    return np.ndarray((frame.height, frame.width), dtype, plane, start, (abs(plane.line_size), step))  # type: ignore[arg-type]
+
+
+def _check_float_range(frame: av.VideoFrame) -> None:
+    for at in range(sum(not component.is_alpha for component in frame.format.components)):
+        samples = component_view(frame, at).astype(np.float32, copy=False)
+        low, high = samples.min(), samples.max()
+        if not -_FLOAT_SLACK <= low <= high <= 1 + _FLOAT_SLACK:
+            raise GpuqaError(
+                f"has floating-point samples from {low:.3g} to {high:.3g}, and only 0 to 1 can be scored; "
+                "convert it to integers first, with a curve that holds its range, such as PQ"
+            )
+
+
 def _from_packed_floats(frame: av.VideoFrame, rgb: bool) -> Planes:
-    plane, channels = frame.planes[0], len(frame.format.components)
-    rows = np.frombuffer(plane, ">f4" if frame.format.is_big_endian else "<f4").reshape(frame.height, -1)  # type: ignore[call-overload]
-    levels = np.rint(np.nan_to_num(rows[:, : frame.width * channels]).clip(0, 1) * 65535).astype(np.uint16)
-    return tuple(levels[:, channel::channels].copy() for channel in ((1, 2, 0) if rgb else (0,)))
+    planes = (component_view(frame, at) for at in ((1, 2, 0) if rgb else (0,)))
+    return tuple(np.rint(plane.clip(0, 1) * 65535).astype(np.uint16) for plane in planes)
 
 
 class Unpacker:
@@ -96,6 +121,8 @@ class Unpacker:
         video_format, rgb = _planar_equivalent(name, frame.width, frame.height, full_range)
         tags = UNSPECIFIED if rgb else frame.colorspace, frame.color_primaries, frame.color_trc
         colour = _colour(*tags, frame.color_range != ColorRange.UNSPECIFIED, self._field_order, rgb)
+        if is_float(name):
+            _check_float_range(frame)
         if name.startswith(("yaf32", "rgbaf32")):  # swscale aborts on the first, and cannot read the second.
             return Picture(_from_packed_floats(frame, rgb), video_format, colour)
         planar = rgb_pix_fmt(video_format.bits) if rgb else video_format.pix_fmt

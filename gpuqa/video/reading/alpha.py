@@ -1,11 +1,11 @@
 """Whether pictures have transparency. The alpha itself is never scored."""
 
-import re
 from functools import lru_cache
 from pathlib import Path
 
 import av
 
+from gpuqa.video.reading.bitstream import packet_of
 from gpuqa.video.reading.boxes import mp4_file
 
 _ALPHA_BLOCK = (1).to_bytes(8)  # WebM's BlockAddID for alpha.
@@ -22,19 +22,15 @@ def is_transparent(frame: av.VideoFrame) -> bool:
     """Of a frame that `can_be_transparent`. Opaque is 255 in the top eight bits, as shifting leaves it."""
     import numpy as np  # Late, so that decoders can start before it loads.
 
+    from gpuqa.video.conversion.av_frames import component_view, is_float
+
     stored = frame.format
-    bits, is_float = stored.components[-1].bits, bool(re.search(r"f(16|32)", stored.name))
-    kind = f"{'>' if stored.is_big_endian else '<'}{'f' if is_float else 'u'}{-(-bits // 8)}"
-    is_packed = not (stored.is_planar or stored.has_palette)
-    plane, step = frame.planes[-1 if stored.is_planar else 0], len(stored.components) if is_packed else 1
-    at = stored.name.index("a") if is_packed else 0  # The name gives the order, as in bgra.
-    dtype = np.dtype(kind)
-    strides = abs(plane.line_size), step * dtype.itemsize
-    samples = np.ndarray((frame.height, frame.width), dtype, plane, at * dtype.itemsize, strides)  # type: ignore[arg-type]
     if stored.has_palette:
         is_clear = np.frombuffer(frame.planes[1], np.uint32) >> 24 < 255  # type: ignore[call-overload]
-        return bool(is_clear.any() and is_clear[samples].any())
-    return bool(samples.min() < (255 / 256 if is_float else 255 << bits - 8))
+        return bool(is_clear.any() and is_clear[component_view(frame, 0)].any())
+    at = -1 if stored.is_planar else stored.name.index("a")  # The name gives the order, as in bgra.
+    opaque = 255 / 256 if is_float(stored.name) else 255 << stored.components[-1].bits - 8
+    return bool(component_view(frame, at).min() < opaque)
 
 
 class WebmAlpha:
@@ -56,8 +52,7 @@ class WebmAlpha:
         data = bytes(packet.get_sidedata("matroska_block_additional"))
         if not data.startswith(_ALPHA_BLOCK) or data == _ALPHA_BLOCK:
             return False
-        coded = av.Packet(len(data) - len(_ALPHA_BLOCK))
-        coded.update(data[len(_ALPHA_BLOCK) :])
+        coded = packet_of(data.removeprefix(_ALPHA_BLOCK))
         try:
             frames = self._context.decode(coded)  # type: ignore[attr-defined]
         except av.FFmpegError:

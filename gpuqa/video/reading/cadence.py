@@ -18,6 +18,7 @@ from gpuqa.video.reading.decoder import Decoder
 from gpuqa.video.reading.timing import RATE_SAMPLE_PACKETS, real_rate, steps_between
 
 _UNEVEN = 1.2
+_MOST_DELAY = 8  # Frames, from decoding to display.
 _ELEMENTARY_FORMATS = {"h264": "h264", "mpeg2video": "mpegvideo"}
 # Fields for each picture: 3:2, 24 on 25, 3:2 in whole frames, doubling and tripling.
 _PULLDOWNS = Fraction(5, 2), Fraction(25, 12), Fraction(5), Fraction(4), Fraction(6)
@@ -51,6 +52,21 @@ def find_cadence(decoder: Decoder, reopen: Callable[[], Decoder]) -> Cadence:
         rate = 2 * coded / usual if abs(usual / mean - 1) < 0.04 else parse_rate(round(2 * coded / mean, 3))
         return cadence._replace(rate=rate, has_pulldown=True)
     return cadence._replace(rate=coded, has_field_packets=True) if min(fields) == 1 else cadence
+
+
+def has_false_edit(decoder: Decoder, reopen_unedited: Callable[[], Decoder]) -> bool:
+    """FFmpeg copies a bare stream with B-frames into MP4 with times in decode order that begin below zero.
+
+    The edit list then hides the first packets, which are not even the first pictures.
+    """
+    if not (0 < decoder.edited_out <= _MOST_DELAY and decoder.reorder_depth):
+        return False
+    decoder.read_ahead()
+    if decoder.tally.first_stamps != sorted(decoder.tally.first_stamps):
+        return False
+    with closing(reopen_unedited()) as whole:
+        stamps = [frame.pts or 0 for frame in itertools.islice(whole.frames(), RATE_SAMPLE_PACKETS)]
+    return stamps != sorted(stamps)
 
 
 def _fields_shown(decoder: Decoder, count: int, coded_rate: Fraction) -> list[int]:

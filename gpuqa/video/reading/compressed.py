@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, nullcontext
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +19,7 @@ from gpuqa.video.picture import Frame, Picture, cropped, on_host
 from gpuqa.video.reading import containers, head_start
 from gpuqa.video.reading.alpha import can_be_transparent, has_alpha_track, is_transparent
 from gpuqa.video.reading.aperture import video_aperture
-from gpuqa.video.reading.cadence import Cadence, find_cadence
+from gpuqa.video.reading.cadence import Cadence, find_cadence, has_false_edit
 from gpuqa.video.reading.decoder import Decoder, NotForNvdec
 from gpuqa.video.reading.decoder_threads import MOST_THREADS, decoder_threads
 from gpuqa.video.reading.orientation import Orientation
@@ -52,6 +52,14 @@ def _leave_to_the_cpu(damage: str) -> None:
     raise NotForNvdec(f"on NVDEC, {damage}")
 
 
+def _first_counted(decoder: Decoder, first: av.VideoFrame) -> int | None:
+    """The lowest pts that decodes. Where those count packets, leading pictures follow their key frame."""
+    may_lead = decoder.codec in ("hevc", "vvc") or (decoder.codec == "h264" and not decoder.starts_mid_gop)
+    if may_lead and not first.key_frame and first.pts is not None and decoder.entry_pts is not None:
+        return min(first.pts, decoder.entry_pts)
+    return first.pts
+
+
 class CompressedVideo(Video):
     is_compressed = True
 
@@ -76,13 +84,18 @@ class CompressedVideo(Video):
         self._picture_types = bytearray()
         self._shown: list[_Shown] = []
         self._begun: Iterator[av.VideoFrame] | None = None
-        self._probe_threads = threads
+        self._probe_threads, self._ignore_edits = threads, False
         with ExitStack() as stack:
             decoder, frames = self._begin(threads)
             stack.callback(decoder.close)
-            frames = self._probe(decoder, frames, fps)
+            first = self._first_frame(decoder, frames)
+            if has_false_edit(decoder, partial(self._open_decoder, ignore_edits=True)):
+                self._ignore_edits = True
+                decoder = stack.enter_context(closing(self._open_decoder()))
+                first = self._first_frame(decoder, frames := decoder.frames())
+            self._probe(decoder, first, fps)
             if self._could_go_on(decoder):
-                self._decoder, self._begun = decoder, frames
+                self._decoder, self._begun = decoder, itertools.chain([first], frames)
                 stack.pop_all()
 
     def _begin(self, threads: int) -> head_start.Begun:
@@ -93,7 +106,9 @@ class CompressedVideo(Video):
         decoder = self._open_decoder(threads=threads)
         return decoder, decoder.frames()
 
-    def _open_decoder(self, *, threads: int = 1, film_grain: bool = True, on_gpu: bool = False) -> Decoder:
+    def _open_decoder(
+        self, *, threads: int = 1, film_grain: bool = True, on_gpu: bool = False, ignore_edits: bool = False
+    ) -> Decoder:
         with self._nvdec.opening() if self._nvdec and on_gpu else nullcontext() as hwaccel:
             return Decoder(
                 self.path,
@@ -104,19 +119,21 @@ class CompressedVideo(Video):
                 hwaccel=hwaccel,
                 film_grain=film_grain and self.film_grain,
                 first_pts=self._first_pts,
+                ignore_edits=ignore_edits or self._ignore_edits,
             )
 
-    def _probe(
-        self, decoder: Decoder, frames: Iterator[av.VideoFrame], fps: Fraction | None
-    ) -> Iterator[av.VideoFrame]:
-        """Learn the format from a decoded frame: headers can be wrong. Gives the frames from that one on."""
-        container, stream = decoder.container, decoder.stream
-        if missing := containers.missing_bytes(self.path, container, stream):
+    def _first_frame(self, decoder: Decoder, frames: Iterator[av.VideoFrame]) -> av.VideoFrame:
+        if missing := containers.missing_bytes(self.path, decoder.container, decoder.stream):
             self.report_damage(f"is cut off, {missing:,} bytes short of what its header promises")
         first = next(frames, None)
         if first is None:
             raise GpuqaError(f"{self.path}: no frame could be decoded from it; get an intact copy")
-        self._first_pts, self._timed, tally = first.pts, decoder.is_timed, decoder.tally
+        return first
+
+    def _probe(self, decoder: Decoder, first: av.VideoFrame, fps: Fraction | None) -> None:
+        """Learn the format from a decoded frame: headers can be wrong."""
+        container, stream = decoder.container, decoder.stream
+        self._first_pts, self._timed, tally = _first_counted(decoder, first), decoder.is_timed, decoder.tally
         self._cadence = Cadence(None) if self._raw else find_cadence(decoder, self._open_decoder)
         self.stated_fps = (self._cadence.rate or fps) if self._timed else (fps or self._cadence.rate)
         side_data = SideData.of(first, decoder.codec, self.path)
@@ -134,18 +151,24 @@ class CompressedVideo(Video):
         if self._raw:
             self._check_whole_frames(tally.bytes // tally.count)
         crop = self.aperture and f"cropped to {self.aperture}, as its container specifies"
-        remarks = (crop, self._orientation.note, *losses(first.format))
+        has_views = decoder.has_more_layers and not can_be_transparent(
+            first.format.name
+        )  # Alpha is a layer too.
+        views = (
+            has_views
+            and "has several views or layers; only the base view is scored, and the bitrate is of all"
+        )
+        remarks = (crop, views, self._orientation.note, *losses(first.format))
         self.notes += [f"{self.path}: {remark}" for remark in remarks if remark]
         self.notes += [decoder.note] if decoder.note else []
         if decoder.has_transparency or (
             container.format.name.startswith("mov") and has_alpha_track(self.path)
         ):
             self._found_transparency()
-        return itertools.chain([first], frames)
 
     def _could_go_on(self, probe: Decoder) -> bool:
         """Whether a new decoder would do just the same. Opening a file is a tenth of a short clip's time."""
-        is_whole = not (probe.starts_mid_gop or probe.left_out or self._allow_damaged)
+        is_whole = not (probe.starts_mid_gop or probe.left_out or self._allow_damaged or self._ignore_edits)
         first = probe.seconds(self._first_pts)
         return is_whole and first is not None and min(probe.tally.first_stamps, default=None) == first
 
@@ -204,7 +227,14 @@ class CompressedVideo(Video):
             yield frame
         if frame and not wanted:
             self._decoded = frame.index + 1, frame.seconds + frame.duration
-        self._note_doubts(decoder)
+        if (
+            self._decoder
+            and (joint := self._decoder.continuity.first_marked) is not None
+            and not self.is_damaged
+        ):
+            self.notes.append(
+                f"{self.path}: is joined from segments, the first of which ends near frame {joint}"
+            )
         self.check_unchanged()
 
     def _clocked(
@@ -224,19 +254,6 @@ class CompressedVideo(Video):
         for stamp, (pts, frame) in with_stamps_sorted(stamped) if cadence.in_decode_order else stamped:
             stated = decoder.seconds(frame.duration) if has_durations and frame is not None else None
             yield pts, clock.advance(stamp), shown_for(stated or 0, interval), frame
-
-    def _note_doubts(self, decoder: Decoder) -> None:
-        is_unchecked = self.codec == "hevc" or self.colour.interlaced  # FFmpeg marks H.264 frames itself.
-        if is_unchecked and decoder.slices and (short := decoder.slices.first_short) is not None:
-            self.notes.append(
-                f"{self.path}: a picture near frame {short} has fewer slices than the others; if one was "
-                "lost, FFmpeg left that area undecoded, and the scores from there on cannot be trusted"
-            )
-        if decoder.discontinuity is not None:
-            self.notes.append(
-                f"{self.path}: packets are lost or segments joined near frame {decoder.discontinuity}, "
-                "but it decodes without error"
-            )
 
     def _decode(self, decoder: Decoder, wanted: Wanted | None) -> Iterator[Timed]:
         given = 0
@@ -317,7 +334,14 @@ class CompressedVideo(Video):
         if self._decoder and self._decoder.tally.complete:
             return self._decoder.tally
         quickly = self.codec in ("h264", "hevc")
-        reader = Decoder(self.path, lambda _: None, raw=self._raw, first_pts=self._first_pts, quickly=quickly)
+        reader = Decoder(
+            self.path,
+            lambda _: None,
+            raw=self._raw,
+            first_pts=self._first_pts,
+            quickly=quickly,
+            ignore_edits=self._ignore_edits,
+        )
         with closing(reader):
             for _ in reader.packets():
                 pass

@@ -2,14 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
 import av
-import av.filter
 from av.codec.hwaccel import HWAccel
 from av.container import InputContainer
 from av.format import Flags
@@ -18,6 +16,8 @@ from av.stream import Disposition
 from gpuqa.core.errors import GpuqaError, about
 from gpuqa.video.format import MAX_PIXELS, check_frame_size
 from gpuqa.video.reading.boxes import is_heif_still, matroska_segment
+from gpuqa.video.reading.graphs import filter_graph, pulled
+from gpuqa.video.reading.heif_items import check_tiles
 from gpuqa.video.reading.playlists import playlist_arguments
 from gpuqa.video.reading.raw_names import RawLayout
 
@@ -29,15 +29,24 @@ _ANY_METADATA: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__
 
 
 def open_container(
-    path: str, raw: RawLayout | None = None, hwaccel: HWAccel | None = None, *, quickly: bool = False
+    path: str,
+    raw: RawLayout | None = None,
+    hwaccel: HWAccel | None = None,
+    *,
+    quickly: bool = False,
+    ignore_edits: bool = False,
 ) -> InputContainer:
     """`quickly` stops FFmpeg from decoding frames to learn their format; packets can still be counted."""
     # A name is never a URL or a pattern, and a playlist cannot reach the network.
     options = {"protocol_whitelist": "file", "pattern_type": "none", "max_pixels": str(MAX_PIXELS)}
     if quickly:
         options |= {"skip_frame": "all"}
+    if ignore_edits:
+        options |= {"ignore_editlist": "1"}
     if raw:
         options |= {"video_size": f"{raw.width}x{raw.height}", "pixel_format": raw.pix_fmt}
+    if not raw:
+        check_tiles(path)
     try:
         demuxer = {"format": "rawvideo"} if raw else playlist_arguments(path)
         return av.open(f"file:{path}", options=options, hwaccel=hwaccel, **demuxer, **_ANY_METADATA)
@@ -140,35 +149,9 @@ def field_order(stream: av.VideoStream, frame: av.VideoFrame) -> Literal["progre
     if not frame.interlaced_frame:
         return _FIELD_ORDERS.get(stream.codec_context.field_order, "progressive")
     # PyAV does not show a frame's own flag, but a filter can test it.
-    graph = filter_graph(frame, ("select", "eq(interlace_type,BOTTOMFIRST)"))
-    graph.push(frame)
-    return "bb" if list(pulled(graph)) else "tt"
-
-
-def filter_graph(
-    frame: av.VideoFrame, *filters: tuple[str, str], threads: int | None = 1, **stream: Any
-) -> av.filter.Graph:
-    """A chain of (name, options) for frames like this one."""
-    graph = av.filter.Graph()
-    graph.threads = threads or 0
-    stream |= {"width": frame.width, "height": frame.height, "pix_fmt": frame.format.name}
-    stream |= {
-        "time_base": _fraction(frame.time_base) or 1,
-        "colorspace": int(frame.colorspace),
-        "range": int(frame.color_range),
-    }
-    source = graph.add("buffer", None, **{name: str(value) for name, value in stream.items()})
-    graph.link_nodes(
-        source, *(graph.add(name, given or None) for name, given in filters), graph.add("buffersink")
-    )
-    graph.configure()
-    return graph
-
-
-def pulled(graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
-    with suppress(av.BlockingIOError):
-        while True:
-            yield graph.vpull()
+    with filter_graph(frame, ("select", "eq(interlace_type,BOTTOMFIRST)")) as graph:
+        graph.push(frame)
+        return "bb" if list(pulled(graph)) else "tt"
 
 
 def missing_bytes(path: str, container: InputContainer, stream: av.VideoStream) -> int:

@@ -2,8 +2,14 @@
 
 import errno
 import math
+import sys
+import traceback
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+from weakref import WeakSet
 
 import av
 from av.codec.hwaccel import HWAccel
@@ -17,14 +23,19 @@ from gpuqa.video.reading.containers import (
     choose_stream,
     coded_rate,
     has_timestamps,
+    is_image,
     open_container,
     stated_rate,
 )
 from gpuqa.video.reading.decoder_threads import MOST_THREADS
 from gpuqa.video.reading.h264_threads import HeldPictures
+from gpuqa.video.reading.playlists import listed_files
 from gpuqa.video.reading.raw_names import RawLayout
-from gpuqa.video.reading.slices import SliceCounts, lacks_first_row
+from gpuqa.video.reading.slices import SliceCheck, lacks_first_row
 from gpuqa.video.reading.timing import RATE_SAMPLE_BYTES, RATE_SAMPLE_PACKETS, HiddenSlots, PacketTally
+from gpuqa.video.reading.transport import Continuity
+
+Item = TypeVar("Item")
 
 _BROADCAST_FORMATS = ("mpegts", "mpeg", "hls")
 # These store only decoding times; FFmpeg's guesses at display times are wrong when there are B-frames.
@@ -32,6 +43,7 @@ _FORMATS_WITHOUT_PTS = ("avi", "asf")
 _FORMATS_WITH_DURATIONS = ("mpegvideo", "h264")  # No times, but durations that show pulldown and fields.
 # Given packets from before the first key frame, these make up pictures or fail. Others wait by themselves.
 _CODECS_THAT_NEED_A_KEY = ("mpeg1video", "mpeg2video", "mpeg4", "vp8", "vp9", "av1")
+_PROGRESSIVE = 1  # An AVFieldOrder.
 
 NOT_OFFERED = "has a codec or a profile that NVDEC, or PyAV's FFmpeg, does not offer"
 
@@ -63,9 +75,10 @@ class Decoder:
         first_pts: int | None = None,
         item: int | None = None,
         quickly: bool = False,
+        ignore_edits: bool = False,
     ) -> None:
         """Packets before `first_pts`, which is that of the first frame that decodes, are not counted."""
-        self.container = open_container(path, raw, hwaccel, quickly=quickly)
+        self.container = open_container(path, raw, hwaccel, quickly=quickly, ignore_edits=ignore_edits)
         try:
             self.stream, self.note = choose_stream(path, self.container, item)
         except BaseException:
@@ -73,10 +86,15 @@ class Decoder:
             raise
         name = self.container.format.name
         self.tally = PacketTally(can_splice=name in _BROADCAST_FORMATS)
-        self.discontinuity: int | None = None  # The first packet that the transport stream marks as bad.
+        segments = listed_files(Path(path)) if name == "hls" else []
+        self.continuity = Continuity(path, self.stream.id if name == "mpegts" else None, segments)
+        self.has_more_layers = self._opens_with_whole_picture = False
+        self.entry_pts: int | None = None  # Of the first key packet.
+        self._passes: WeakSet[Generator[Any, None, None]] = WeakSet()
         self.is_timed = has_timestamps(self.container)
         self.has_display_times = self.is_timed and name not in _FORMATS_WITHOUT_PTS
         self.starts_mid_gop: bool | None = None
+        self.edited_out = 0  # Packets that an edit list hides.
         self.left_out = 0  # Packets before the first picture.
         self._path, self.on_damage = path, on_damage
         self._seconds_per_tick = float(self.stream.time_base or 0)
@@ -98,18 +116,30 @@ class Decoder:
         self.has_transparency = False  # In the alpha that WebM keeps beside the packets.
         has_alpha = self.codec in ("vp8", "vp9") and WebmAlpha.is_declared(self.stream)
         self._alpha = WebmAlpha(self.codec) if has_alpha else None
-        self.slices = SliceCounts(context) if self.codec in ("h264", "hevc") else None
+        has_fields = self.codec == "h264" and context.field_order != _PROGRESSIVE
+        self._slices = SliceCheck(context) if (self.codec == "hevc" or has_fields) and not quickly else None
         # Without "unaligned", FFmpeg rounds a crop on the left down to a multiple of 32 or more.
         context.options = {"max_pixels": str(MAX_PIXELS), "flags": "+unaligned"}
         if not film_grain:
             context.options |= {"export_side_data": "film_grain"}
         self._is_strict = not conceal and context.name != "tiff"  # TIFF would fail on any unknown tag.
         # Concealment depends on the timing of threads.
-        context.thread_count = 1 if conceal or hwaccel else min(threads, MOST_THREADS)
+        self._is_png = self.codec == "png" and is_image(self.container)
+        context.thread_count = 1 if conceal or hwaccel or self._is_png else min(threads, MOST_THREADS)
         context.thread_type = "AUTO"
         self._held = HeldPictures(context) if context.name == "h264" and context.thread_count > 1 else None
 
+    def _closed_with_it(self, items: Generator[Item, None, None]) -> Iterator[Item]:
+        self._passes.add(items)
+        return items
+
     def packets(self) -> Iterator[av.Packet]:
+        return self._closed_with_it(self._packets())
+
+    def frames(self) -> Iterator[av.VideoFrame]:
+        return self._closed_with_it(self._frames())
+
+    def _packets(self) -> Generator[av.Packet, None, None]:
         tally = self.tally
         try:
             for packet in self.container.demux(self.stream):
@@ -124,13 +154,7 @@ class Decoder:
                     continue
                 if self.starts_mid_gop is None:
                     self._begin(packet)
-                # Joined segments look the same as lost packets; the decoder judges.
-                if packet.is_corrupt and tally.can_splice:
-                    self.discontinuity = tally.count if self.discontinuity is None else self.discontinuity
-                elif packet.is_corrupt or self._has_hidden_damage(packet):
-                    self.on_damage(f"is damaged or cut off near frame {tally.count}")
-                if self.slices:
-                    self.slices.add(packet, tally.count)
+                self._check(packet)
                 if not self.is_timed:
                     packet.pts = self._elapsed
                     self._elapsed += max(packet.duration or 0, 1) if self._adds_durations else 1
@@ -138,16 +162,34 @@ class Decoder:
                     packet.pts = packet.dts = self._hidden_slots.close_up(
                         packet.pts, bitstream.is_hidden(packet, self.codec)
                     )
+                if self.entry_pts is None and packet.is_keyframe:
+                    self.entry_pts = packet.pts
+                self.edited_out += packet.is_discard
                 if not packet.is_discard:
                     self._count(packet)
                 yield packet
         except av.FFmpegError as error:
             self.on_damage(f"cannot be read past frame {tally.count} ({error.strerror})")
+        if self.continuity.has_loss_left:
+            self.on_damage("has lost packets near its end")
         tally.complete = True
+
+    def _check(self, packet: av.Packet) -> None:
+        number, can_splice = self.tally.count, self.tally.can_splice
+        if can_splice and self.continuity.is_damaged(
+            number, packet.pos, packet.is_corrupt, packet.is_keyframe
+        ):
+            self.on_damage(f"has lost packets near frame {number}")
+        if (packet.is_corrupt and not can_splice) or self._has_hidden_damage(packet):
+            self.on_damage(f"is damaged or cut off near frame {number}")
+        if self._slices and (short := self._slices.first_incomplete(packet, number)) is not None:
+            self._slices = None
+            self.on_damage(f"has lost a slice near frame {short}")
 
     def read_ahead(self) -> None:
         """Until the tally has its first stamps. An unfinished `frames` goes on with those packets."""
-        for packet in () if self.tally.complete else self.packets():
+        has_enough = self.tally.complete or self._ahead
+        for packet in () if has_enough else self.packets():
             self._ahead.append(packet)
             if self.tally.count >= RATE_SAMPLE_PACKETS or self.tally.bytes > RATE_SAMPLE_BYTES:
                 return
@@ -162,7 +204,13 @@ class Decoder:
     def _begin(self, first: av.Packet) -> None:
         """By default FFmpeg patches over errors and says nothing. Told to stop at them, it also stops at the
         references that a cut took away; so in a cut stream, patched and lost frames show the damage."""
+        if first.has_sidedata("encryption_info"):
+            raise GpuqaError(f"{self._path}: is encrypted; decrypt it first")
+        self.tally.bytes += bitstream.header_banner_bytes(first, self._context)
+        self.has_more_layers = bitstream.has_more_layers(first, self._context)
         self.starts_mid_gop = bitstream.starts_mid_gop(first, self._context)
+        if self.codec == "h264" and first.is_keyframe and not first.is_discard:
+            self._opens_with_whole_picture = not bitstream.refreshes_gradually(first, self._context)
         if self._is_strict:
             lenient = self.starts_mid_gop and self.codec == "h264"
             self._context.options |= {"err_detect": "crccheck" if lenient else "crccheck+explode"}
@@ -223,6 +271,9 @@ class Decoder:
         try:
             frames = self._context.decode(packet)
         except av.FFmpegError as error:
+            # FFmpeg fails on a PNG whose EXIF it cannot parse, though the picture is intact.
+            if self._is_png and packet is not None and (plain := bitstream.without_exif(packet)) is not None:
+                return self._send(plain)
             frames = []
             if self._has_begun or not self.starts_mid_gop:
                 self._report(error)
@@ -241,11 +292,12 @@ class Decoder:
         frame = max(self.tally.count - len(self._ahead) - 1, 0)
         self.on_damage(f"has a decoding error near frame {frame} ({error.strerror})")
 
-    def frames(self) -> Iterator[av.VideoFrame]:
+    def _frames(self) -> Generator[av.VideoFrame, None, None]:
         first_pts, has_fields = None, False
         for packet in self._packets_to_decode():
             for frame in self.decode(packet):
-                first_pts = frame.pts if first_pts is None else first_pts
+                if first_pts is None:
+                    self._check_opening(first_pts := frame.pts, frame.key_frame)
                 has_fields |= frame.interlaced_frame
                 yield frame
         lost = sum(pts > first_pts for pts in self._awaited_pts) if first_pts is not None else 0
@@ -258,6 +310,12 @@ class Decoder:
         ):
             self.on_damage(f"has {counted(lost, 'frame')} that cannot be decoded")
 
+    def _check_opening(self, pts: int | None, is_key: bool) -> None:
+        """Errors before the first picture of a cut stream are expected, but its key frame has to decode."""
+        is_later = is_key and pts is not None and self.entry_pts is not None and pts > self.entry_pts
+        if is_later and self.starts_mid_gop and self._opens_with_whole_picture:
+            self.on_damage("is damaged in its first frame")
+
     @property
     def may_have_hidden_an_error(self) -> bool:
         """PyAV drops an error that comes while it drains a threaded decoder, and the frames after it."""
@@ -266,4 +324,26 @@ class Decoder:
         return self._context.thread_count != 1 and self._latest_pts in self._awaited_pts
 
     def close(self) -> None:
+        """Frees the codec and its threads now. Left to the collector, they would hang a forked child.
+
+        PyAV frees a codec only with its last reference, and every packet holds one.
+        """
+        if not hasattr(self, "stream"):
+            return
+        for items in list(self._passes):
+            items.close()
         self.container.close()
+        self._ahead.clear()
+        self._held = self._alpha = self._slices = None
+        del self.stream, self._context, self.on_damage
+        forget_reading(sys.exception())
+
+
+def forget_reading(error: BaseException | None) -> None:
+    """Drop the packets and frames that an error's traceback holds, since a caller may keep the error."""
+    while error:
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            if frame.f_globals.get("__package__") == __package__:
+                with suppress(RuntimeError):  # It is still running.
+                    frame.clear()
+        error = error.__context__

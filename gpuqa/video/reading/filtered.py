@@ -3,18 +3,19 @@
 import itertools
 import math
 from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from fractions import Fraction
 
 import av
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.errors import GpuqaError, about
 from gpuqa.video.conversion.av_frames import Unpacker, losses, tag, to_av_frame
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import parse_filters, parse_rate
 from gpuqa.video.picture import Frame
-from gpuqa.video.reading.containers import filter_graph, pulled
+from gpuqa.video.reading.graphs import filter_graph, pulled
 from gpuqa.video.reading.source import Video, Wanted
 from gpuqa.video.reading.timing import shown_for
 
@@ -54,10 +55,10 @@ class FilteredVideo(Video):
     def decoded_on(self) -> str:
         return self._source.decoded_on
 
-    def _through_the_graph(self) -> Iterator[av.VideoFrame]:
+    def _through_the_graph(self, stack: ExitStack) -> Iterator[av.VideoFrame]:
         source, graph = self._source, None
         tick = 1 / (source.fps * _TICKS)
-        for each in source.frames():
+        for each in stack.enter_context(closing(source.frames())):
             assert each.picture
             if graph and each.picture.format != source.format:
                 raise GpuqaError(
@@ -71,8 +72,8 @@ class FilteredVideo(Video):
             if graph is None:
                 fields, aspect = ("setfield", _FIELDS[source.colour.field_order]), source.pixel_aspect or 1
                 stream = {"frame_rate": source.fps, "pixel_aspect": aspect}
-                graph = filter_graph(
-                    frame, fields, *parse_filters(self._chain), threads=source.threads, **stream
+                graph = stack.enter_context(
+                    filter_graph(frame, fields, *parse_filters(self._chain), threads=source.threads, **stream)
                 )
             graph.push(frame)
             yield from pulled(graph)
@@ -80,10 +81,11 @@ class FilteredVideo(Video):
             graph.push(None)
             yield from pulled(graph)
 
-    def _filtered(self) -> Iterator[Frame]:
+    def _filtered(self) -> Generator[Frame, None, None]:
         order, unpack, origin = self._source.colour.field_order, None, 0.0
+        stack = ExitStack()
         try:
-            for index, frame in enumerate(self._through_the_graph()):
+            for index, frame in enumerate(self._through_the_graph(stack)):
                 if unpack is None:
                     fields = (
                         "progressive" if not frame.interlaced_frame else order.replace("progressive", "tt")
@@ -93,7 +95,9 @@ class FilteredVideo(Video):
                 duration = float(frame.duration * (frame.time_base or Fraction(0)))
                 self._taken = index + 1
                 self._origins.append(frame.opaque)
-                yield Frame(index, (frame.time or 0.0) - origin, duration, unpack(frame))
+                with about(self.path):
+                    picture = unpack(frame)
+                yield Frame(index, (frame.time or 0.0) - origin, duration, picture)
         except av.EOFError:  # The end, or a filter such as trim wants no more.
             pass
         except av.FFmpegError as error:
@@ -101,6 +105,8 @@ class FilteredVideo(Video):
                 f"{self.path}: FFmpeg refuses the filters {self._chain} ({error.strerror}); check their "
                 "options, and that each takes one video and gives one"
             ) from None
+        finally:
+            stack.close()
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         interval, first, self._first = float(1 / self.fps), self._first, []
@@ -142,4 +148,5 @@ class FilteredVideo(Video):
         self._source.check_unchanged()
 
     def _release(self) -> None:
+        self._frames.close()
         self._source.close()

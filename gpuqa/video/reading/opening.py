@@ -15,6 +15,7 @@ from gpuqa.video.reading.changes import FileWatch
 from gpuqa.video.reading.image_files import VIDEO_SUFFIXES, files_named_by, find_images, find_videos
 from gpuqa.video.reading.pipes import STANDARD_INPUT, is_pipe, open_pipes
 from gpuqa.video.reading.playlists import listed_files
+from gpuqa.video.reading.raw_chroma import check_layout
 from gpuqa.video.reading.raw_depth import with_real_depth
 from gpuqa.video.reading.raw_names import RAW_SUFFIXES, RawLayout, raw_layout
 from gpuqa.video.reading.source import Video
@@ -114,6 +115,7 @@ def _open_file(
         layout = raw_layout(name, size, pix_fmt, rate)
         if not (piped or pix_fmt) and (named := mappable_format(layout)):
             layout = with_real_depth(name, layout, named)
+            check_layout(name, mappable_format(layout) or named)
 
     video: Video
     if head != y4m.MAGIC and not (layout and mappable_format(layout)):

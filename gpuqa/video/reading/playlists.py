@@ -2,11 +2,11 @@
 
 import io
 import re
-import shlex
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.video.parsing import QUOTED, unquoted
 
 _HLS, _CONCAT = b"#EXTM3U", b"ffconcat version"
 _MOST_BYTES = 64 << 20
@@ -20,6 +20,8 @@ def playlist_arguments(path: str) -> dict[str, Any]:
             f"{path}: is a live DASH manifest; let the stream end, or join its segments in a file"
         )
     listed_files(Path(path))
+    if head.startswith(_CONCAT):  # FFmpeg's own test of the entries, now done, lets few names through.
+        return {"container_options": {"safe": "0"}, "format": "concat"}
     return {"io_open": _open_entry, "format": "hls"} if head.startswith(_HLS) else {}
 
 
@@ -29,17 +31,28 @@ def _head(path: Path) -> bytes:
 
 
 def _entries(playlist: Path) -> list[str]:
-    with playlist.open("rb") as file:
-        text = file.read(_MOST_BYTES).decode(errors="surrogateescape")
-    lines = [line.strip() for line in text.splitlines()]
-    if text.startswith(_HLS.decode()):
-        return [line for line in lines if line[:1] not in "#"] + re.findall(
-            r'(?m)^#EXT.*[:,]URI="(.*?)"', text
-        )
-    try:
-        return ["".join(shlex.split(line)[1:2]) for line in lines if re.match(r"file\s", line)]
-    except ValueError:
-        raise GpuqaError(f"{playlist}: has a quote that is not closed; repair it") from None
+    if playlist.stat().st_size > _MOST_BYTES:
+        raise GpuqaError(f"{playlist}: is over the limit of {_MOST_BYTES >> 20} MiB for a playlist; split it")
+    text = playlist.read_bytes().decode(errors="surrogateescape")
+    lines = [line.strip() for line in re.split(r"[\r\n\0]", text)]  # Where FFmpeg ends them.
+    if not text.startswith(_HLS.decode()):
+        return _concat_entries(playlist, lines)
+    if any(re.match(r"#EXT-X-(SESSION-)?KEY:", line) and "METHOD=NONE" not in line for line in lines):
+        raise GpuqaError(f"{playlist}: is encrypted; decrypt it into one file first, as with ffmpeg -c copy")
+    return [line for line in lines if line[:1] not in "#"] + re.findall(r'(?m)^#EXT.*[:,]URI="(.*?)"', text)
+
+
+def _concat_entries(playlist: Path, lines: list[str]) -> list[str]:
+    entries = []
+    for line in lines:
+        if line.startswith("option"):  # It could let an entry reach the network.
+            raise GpuqaError(f"{playlist}: has an option directive, which is not supported; take it out")
+        if found := re.match(rf"file\s+((?:{QUOTED}|[^\\' \t])*)(')?", line):
+            if found[2]:
+                raise GpuqaError(f"{playlist}: has a quote that is not closed; repair it")
+            entry = unquoted(found[1])
+            entries.append(entry.removeprefix("file:") if entry.startswith("file:/") else entry)
+    return entries
 
 
 def listed_files(playlist: Path, may_nest: bool = True) -> list[Path]:
@@ -47,7 +60,7 @@ def listed_files(playlist: Path, may_nest: bool = True) -> list[Path]:
     head, files = _head(playlist), []
     for entry in dict.fromkeys(_entries(playlist) if head.startswith((_HLS, _CONCAT)) else ()):
         path = playlist.parent / entry
-        if re.match(r"[a-zA-Z][\w+.-]+:", entry) or "\0" in entry or not path.is_file():
+        if re.match(r"[a-zA-Z][\w+.-]+:", entry) or not path.is_file():
             raise GpuqaError(
                 f"{playlist}: lists {entry}, which is not a local file; put every segment on this machine"
             )

@@ -101,3 +101,5 @@ class Prefetcher(Generic[Item]):
             self._changed.notify()
         # A read from a stalled pipe never returns. A decoder must be waited for: its file is closed next.
         self._thread.join(0.2 if self._may_block else None)
+        self._queue.clear()
+        self._error = None  # Its traceback holds this object, and all that the reader had in hand.

@@ -21,7 +21,7 @@ _ALIASES = {
     "grey": "gray",
 }
 V_BEFORE_U = {"yv12": "yuv420p", "yv16": "yuv422p", "yv24": "yuv444p"}
-_COMMON_RATES = "15|20|24|25|30|48|50|60|100|120"
+_COMMON_RATES = r"23\.976|23\.98|29\.97|59\.94|15|20|24|25|30|48|50|60|100|120"
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,13 @@ class RawLayout:
     pix_fmt: str
     fps: Fraction | None
     note: str | None
+    is_guessed: bool = False  # Whether the format comes from anything but --pix-fmt.
 
 
 def raw_layout(path: str, size: SizeLike | None, pix_fmt: str | None, fps: RateLike | None) -> RawLayout:
     """The layout from the options, and from the file's name where they are silent."""
     name = Path(path).name.lower()
-    named = []
+    named, is_guessed = [], pix_fmt is None
     if size is None:
         size = _size_in(name)
         if size is None:
@@ -52,7 +53,7 @@ def raw_layout(path: str, size: SizeLike | None, pix_fmt: str | None, fps: RateL
     note = f"{path}: raw video, {'; '.join(facts)} (--size, --pix-fmt and --fps override)" if facts else None
     with about(path):
         rate = None if fps is None else parse_rate(fps)
-        return RawLayout(*parse_size(size), _known_format(pix_fmt or "yuv420p"), rate, note)
+        return RawLayout(*parse_size(size), _known_format(pix_fmt or "yuv420p"), rate, note, is_guessed)
 
 
 def _word(pattern: str, name: str) -> re.Match[str] | None:
@@ -69,10 +70,16 @@ def _size_in(name: str) -> tuple[int, int] | None:
 
 
 def _format_in(name: str) -> str | None:
-    name = re.sub(r"(?<=bit)(?=\d)|(?<=4[024][024])(?=1[0246](?:[lb]e|b))", "_", name)
+    # As in 8b444 and 44410bit.
+    name = re.sub(
+        r"(?<=bit)(?=\d)|(?<=\db)(?=4[024][024])|(?<=4[024][024])(?=(?:8|1[0246])(?:[lb]e|b))", "_", name
+    )
     depth = _word(r"(8|9|10|12|14|16)[-_ ]?(?:b(?:its?|pp)?|le)", name) or re.search(
         r"(?<!\d)4[024][024]p(8|9|10|12|14|16)(?!\d)", name
     )
+    depth = depth or re.search(
+        r"\dx\d+p?_[\d.]+_(8|10|12|16)_(?:709|2020)_", name
+    )  # As in 3840x2160p_60_10_709.
     suffix = f"{depth[1]}le" if depth and depth[1] != "8" else ""
     for word in re.findall(r"[a-z0-9]+", name):
         spelled = _canonical(word)
@@ -80,6 +87,10 @@ def _format_in(name: str) -> str | None:
         is_format = spelled in V_BEFORE_U or (re.search(r"\d", spelled) and _is_format(spelled))
         if is_format or (spelled == "gray" and name.endswith(".gray")):
             return spelled + suffix if _is_format(spelled + suffix) else spelled
+    if re.search(r"[_.](?:rgb|gbr)(?:444)?\.yuv$", name) and not _word(
+        "420|422", name
+    ):  # As the test models store it.
+        return f"gbrp{suffix}"
     # A bare 400 is far more often a bitrate.
     chroma = _word(r"(?:yuv|p)?(420|422|444|(?<=[vp])400|400(?=p))(?:p\d*(?:le)?)?", name)
     if not (chroma or depth):
@@ -92,8 +103,10 @@ def _rate_in(name: str) -> str | None:
     name = re.sub(r"(?<!\d)(23|29|59)[_p-]?(976|97|98|94)(?![\dx])", r"\1.\2", name)
     match = (
         re.search(r"(?<![\d.])([1-9]\d{0,2}(?:\.\d+)?)[-_ ]?(?:fps|hz)(?![a-z])", name)
-        or _word(r"(?:360|540|720|1080|1440|2160|4320)p([1-9]\d{1,2}(?:\.\d+)?)", name)
-        or re.search(rf"\dx\d+[_p@](23\.976|29\.97|59\.94|{_COMMON_RATES})(?![a-z0-9])", name)
+        or _word(r"(?:360|480|540|576|720|1080|1440|2160|4320)p([1-9]\d{1,2}(?:\.\d+)?)", name)
+        or _word(r"fps([1-9]\d{0,2}(?:\.\d+)?)", name)
+        or re.search(rf"\dx\d+(?:p?[_@]|p)({_COMMON_RATES})p?(?![a-z0-9]|[-_ ]?(?:bit|frames))", name)
+        or _word(rf"({_COMMON_RATES})p", name)
     )
     return match[1] if match else None
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import av
 
-from gpuqa.video.reading.containers import filter_graph
+from gpuqa.video.reading.graphs import filter_graph
 
 
 class SideData(NamedTuple):
@@ -17,9 +17,9 @@ class SideData(NamedTuple):
     def of(cls, frame: av.VideoFrame, codec: str, path: str) -> "SideData":
         profile = b""
         if codec in ("png", "apng"):  # These name their profile, and PyAV would free that name twice.
-            graph = filter_graph(frame, ("sidedata", "mode=delete:type=ICC_PROFILE"))
-            graph.push(frame)
-            frame, profile = graph.vpull(), _png_profile(path)
+            with filter_graph(frame, ("sidedata", "mode=delete:type=ICC_PROFILE")) as graph:
+                graph.push(frame)
+                frame, profile = graph.vpull(), _png_profile(path)
         matrix, stored, grain = (
             bytes(frame.side_data.get(name) or b"")
             for name in ("DISPLAYMATRIX", "ICC_PROFILE", "FILM_GRAIN_PARAMS")

@@ -1,15 +1,16 @@
 """Lost slices that FFmpeg neither conceals nor reports: the picture keeps whatever its buffer held."""
 
 import re
-from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
 
 import av
 
+from gpuqa.video.format import MAX_PIXELS
 from gpuqa.video.reading import bitstream
 
 _MPEG_FIRST_SLICE = re.compile(rb"\x00\x00\x01\x00.*?\x00\x00\x01([\x01-\xaf])", re.DOTALL)
-_SAMPLE_PACKETS = 8
-_USUAL_SHARE = 0.75
+_MOST_PARAMETER_SETS = 128
 
 
 def lacks_first_row(packet: av.Packet) -> bool:
@@ -18,29 +19,67 @@ def lacks_first_row(packet: av.Packet) -> bool:
     return first is not None and first[1] != b"\1"
 
 
-class SliceCounts:
-    """Of HEVC and H.264. Only decoding tells where a slice ends, but most encoders cut all pictures alike."""
+class SliceCheck:
+    """Of HEVC, and of H.264 with fields; FFmpeg marks H.264 frames itself.
+
+    Only decoding tells where a slice ends. Most encoders cut all pictures alike, so pictures are tried only
+    once the number of slices has varied.
+    """
 
     def __init__(self, context: av.VideoCodecContext) -> None:
-        self._syntax = context.codec.canonical_name, bitstream.length_size_of(context)
-        self._packets = Counter[int]()
-        self._first_with: dict[int, int] = {}
+        self._codec, self._length_size = context.codec.canonical_name, bitstream.length_size_of(context)
+        self._extradata = context.extradata
+        self._parameter_sets: dict[bytes, None] = {}  # Those met in packets, with the latest last.
+        self._first: tuple[int, bytes] | None = None
+        self._counts: set[int] = set()
 
-    def add(self, packet: av.Packet, number: int) -> None:
-        if self._packets.total() < _SAMPLE_PACKETS or self._usual:
-            slices = bitstream.count_slices(packet, *self._syntax)
-            self._packets[slices] += 1
-            self._first_with.setdefault(slices, number)
+    def first_incomplete(self, packet: av.Packet, number: int) -> int | None:
+        """The number of a picture that lacks a slice: this one, or the stream's first."""
+        slices, before = 0, list(self._parameter_sets)
+        for unit in bitstream.units(packet, self._length_size):
+            slices += bitstream.is_slice(unit, self._codec)
+            if bitstream.is_parameter_set(unit, self._codec):
+                self._parameter_sets.pop(kept := bytes(unit), None)
+                self._parameter_sets[kept] = None
+        for old in before[:-_MOST_PARAMETER_SETS]:
+            del self._parameter_sets[old]
+        if not slices or self._counts == {slices}:
+            return None
+        picture = number, bitstream.joined(before, self._length_size) + bytes(packet)
+        self._counts.add(slices)
+        if len(self._counts) == 1:
+            self._first = picture
+            return None
+        suspects, self._first = filter(None, [self._first, picture]), None
+        return next((at for at, data in suspects if self._has_hole(data)), None)
 
-    @property
-    def _usual(self) -> int | None:
-        most = max(self._packets, default=0)
-        return most if most > 1 and self._packets[most] >= _USUAL_SHARE * self._packets.total() else None
+    def _has_hole(self, data: bytes) -> bool:
+        """Whether the picture, decoded alone, shows through to what its buffer held before."""
+        context = av.CodecContext.create(self._codec, "r")
+        context.extradata, context.thread_count = self._extradata, 1
+        # These make the decoder put grey in place of the pictures that this one refers to.
+        context.options = {"flags": "+output_corrupt", "flags2": "+showall", "max_pixels": str(MAX_PIXELS)}
+        if self._codec == "h264":  # Otherwise a slice that cannot be decoded alone would leave a hole.
+            context.options |= {"err_detect": "explode"}
+        assert isinstance(context, av.VideoCodecContext)
+        with suppress(av.FFmpegError):  # The real decoder reports errors.
+            fresh = list(_decode_and_spoil(context, data))
+            # A new buffer holds zeros, so a picture with no run of them is whole.
+            if fresh and bytes(8) in fresh[0]:
+                return list(_decode_and_spoil(context, data))[:1] not in ([], fresh[:1])
+        return False
 
-    @property
-    def first_short(self) -> int | None:
-        """The first packet with fewer slices than nearly all others."""
-        usual = self._usual or 0
-        return min(
-            (number for slices, number in self._first_with.items() if 0 < slices < usual), default=None
-        )
+
+def _decode_and_spoil(context: av.VideoCodecContext, data: bytes) -> Iterator[bytes]:
+    """Each picture's luma. Its buffer, which the decoder will use again, is then overwritten."""
+    import numpy as np  # Late, so that decoders can start before it loads.
+
+    frames = context.decode(bitstream.packet_of(data)) + context.decode(None)
+    context.flush_buffers()
+    for frame in frames:
+        luma, sample_bytes = frame.planes[0], -(-frame.format.components[0].bits // 8)
+        rows = np.ndarray(
+            (frame.height, frame.width * sample_bytes), np.uint8, luma, strides=(luma.line_size, 1)
+        )  # type: ignore[arg-type]
+        yield rows.tobytes()
+        rows[...] = 1

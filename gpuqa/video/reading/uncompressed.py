@@ -41,7 +41,7 @@ class UncompressedVideo(Video):
     ) -> None:
         super().__init__(path, allow_damaged=allow_damaged, files=[] if self.is_pipe else [path])
         self._file, self._colour, self._has_alpha = file, UNTAGGED, False
-        self._is_y4m = layout is None
+        self._is_y4m, self._is_guessed = layout is None, layout is not None and layout.is_guessed
         self._v_before_u = layout is not None and layout.pix_fmt in V_BEFORE_U
         if layout is None:
             self._read_header(fps)
@@ -80,6 +80,8 @@ class UncompressedVideo(Video):
                 + ("write the file again" if self._is_y4m else "give its real format with --pix-fmt")
             )
         if remark := depth_remark(picture):
+            if self._is_guessed:
+                raise GpuqaError(f"{self.path}: {remark}; give its format with --pix-fmt")
             self.notes.append(f"{self.path}: {remark}{'' if self._is_y4m else ' (see --pix-fmt)'}")
 
     def _check_marker(self, marker: bytes, index: int) -> None:
