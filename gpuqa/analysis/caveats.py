@@ -18,15 +18,17 @@ class Caveat(IntFlag):
     POOR_FIT = auto()
     MIXED_MACHINES = auto()
     ROUGH_TIME = auto()
+    THIN_OVERLAP = auto()
 
 
-NO_RATIO = Caveat.NO_REFERENCE | Caveat.TOO_FEW_POINTS | Caveat.DISJOINT
+NO_RATIO = Caveat.NO_REFERENCE | Caveat.TOO_FEW_POINTS | Caveat.DISJOINT | Caveat.THIN_OVERLAP
 
 _WORDS = {
     Caveat.NO_REFERENCE: "the reference codec has no such curve",
     Caveat.TOO_FEW_POINTS: "a curve has fewer than two usable points",
     Caveat.DISJOINT: "the curves share no quality range",
     Caveat.LITTLE_OVERLAP: "the curves share less than a third of their quality range",
+    Caveat.THIN_OVERLAP: "the curves share less of their quality range than --min-overlap asks for",
     Caveat.MISSING_POINTS: "some points have no result",
     Caveat.DROPPED_POINTS: "dominated or saturated points were dropped",
     Caveat.MISSING_LEVELS: "S is missing at some levels where the reference has it",

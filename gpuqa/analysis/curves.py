@@ -1,5 +1,6 @@
 """Rate-distortion curves: piecewise linear, rising, and never extrapolated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple, Self
@@ -76,7 +77,7 @@ class CurveSet:
         statuses = np.empty_like(sorted_statuses)
         np.put_along_axis(statuses, order, sorted_statuses, 1)
         kept = sorted_statuses == PointStatus.KEPT
-        return cls(_pack(bitrates, kept), _pack(merits, kept), sign), statuses
+        return cls(pack(bitrates, kept), pack(merits, kept), sign), statuses
 
     def __getitem__(self, rows: np.ndarray) -> Self:
         return type(self)(self.bitrates[rows], self.merits[rows], self.sign)
@@ -112,7 +113,7 @@ def _statuses(bitrates: np.ndarray, merits: np.ndarray, ceiling: float) -> np.nd
     ).astype(np.int8)
 
 
-def _pack(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
+def pack(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Move each row's kept values to its front, and repeat the last of them."""
     front = np.take_along_axis(np.where(kept, values, np.nan), np.argsort(~kept, axis=1, kind="stable"), 1)
     return np.fmax.accumulate(front, axis=1)
@@ -155,16 +156,34 @@ class Curve:
                 f"a curve needs one quality for each bitrate, not shapes {values.shape} and {rates.shape}"
             )
         _, (statuses,) = CurveSet.from_rows(rates[None], values[None], direction=direction, ceiling=ceiling)
-        order = np.argsort(rates, kind="stable")
-        kept = order[statuses[order] == PointStatus.KEPT]
+        return cls.from_statuses(rates, values, statuses, direction)
+
+    @classmethod
+    def from_statuses(
+        cls, bitrates: np.ndarray, qualities: np.ndarray, statuses: np.ndarray, direction: str
+    ) -> Self:
+        """From points whose `PointStatus` is already known."""
+        order = np.argsort(bitrates, kind="stable")
+        is_kept = statuses[order] == PointStatus.KEPT.value
         dropped = tuple(
-            DroppedPoint(
-                float(rates[index]), float(values[index]), DROP_REASONS[PointStatus(statuses[index])]
-            )
-            for index in order[statuses[order] != PointStatus.KEPT]
+            DroppedPoint(float(bitrates[at]), float(qualities[at]), DROP_REASONS[PointStatus(statuses[at])])
+            for at in order[~is_kept]
         )
-        return cls(rates[kept], values[kept], direction, dropped)
+        return cls(bitrates[order[is_kept]], qualities[order[is_kept]], direction, dropped)
 
     def as_set(self) -> CurveSet:
-        rows = (np.append(values, np.nan)[None] for values in (self.bitrates, self.qualities))
-        return CurveSet.from_rows(*rows, direction=self.direction)[0]
+        return as_set([self])
+
+
+def as_set(curves: Sequence[Curve]) -> CurveSet:
+    """Curves of one direction, a row for each."""
+    rates, qualities = padded([one.bitrates for one in curves]), padded([one.qualities for one in curves])
+    return CurveSet.from_rows(rates, qualities, direction=curves[0].direction)[0]
+
+
+def padded(rows: Sequence[np.ndarray]) -> np.ndarray:
+    """Rows of any lengths as one array, with NaN after the end of each."""
+    lengths = np.array([len(row) for row in rows])
+    table = np.full((len(rows), max(1, lengths.max())), np.nan)
+    table[np.arange(table.shape[1]) < lengths[:, None]] = np.concatenate(rows)
+    return table

@@ -1,16 +1,33 @@
 """The bitrate that one curve needs for the quality of another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from gpuqa.analysis.caveats import NO_RATIO, Caveat, describe
-from gpuqa.analysis.curves import Curve, CurveSet, segment_shares
+from gpuqa.analysis.curves import Curve, CurveSet, as_set, segment_shares
+from gpuqa.analysis.pchip import pchip_means
 from gpuqa.core.errors import GpuqaError, unknown_name
 
-METHODS = ("geometric", "area", "pchip")
+# What each method's figure is called, wherever it is shown.
+METHOD_NAMES = {"pchip": "BD-rate", "area": "area ratio", "geometric": "geometric ratio"}
+HEADLINE = "pchip"
+MIN_OVERLAP = 0.1
 LITTLE_OVERLAP = 1 / 3
+
+
+def check_method(method: str, min_overlap: float) -> None:
+    if method not in METHOD_NAMES:
+        raise unknown_name("method", method, METHOD_NAMES)
+    if not 0 <= min_overlap <= 1:
+        raise GpuqaError(f"--min-overlap {min_overlap:g}: is not a share; give a number from 0 to 1")
+
+
+def mean_of(method: str) -> str:
+    """How a method's ratios are averaged: BD-rates as standards bodies do, the others as the papers do."""
+    return "arithmetic" if method == HEADLINE else "geometric"
 
 
 class Ratios(NamedTuple):
@@ -23,10 +40,11 @@ class Ratios(NamedTuple):
     caveats: np.ndarray
 
 
-def compare_sets(tested: CurveSet, reference: CurveSet, method: str = "geometric") -> Ratios:
+def compare_sets(
+    tested: CurveSet, reference: CurveSet, method: str = "geometric", min_overlap: float = MIN_OVERLAP
+) -> Ratios:
     """The bitrate ratio of each row of `tested` to the same row of `reference`; NaN where there is none."""
-    if method not in METHODS:
-        raise unknown_name("method", method, METHODS)
+    check_method(method, min_overlap)
     starts = np.stack([tested.merits[:, 0], reference.merits[:, 0]])
     ends = np.stack([tested.merits[:, -1], reference.merits[:, -1]])
     low, high = starts.max(0), ends.min(0)
@@ -35,14 +53,15 @@ def compare_sets(tested: CurveSet, reference: CurveSet, method: str = "geometric
 
     ratio, overlap = np.full(len(low), np.nan), np.where(are_curves, 0.0, np.nan)
     overlap[comparable] = (high - low)[comparable] / (ends.max(0) - starts.min(0))[comparable]
-    bounds = low[comparable, None], high[comparable, None]
+    enough = comparable & (overlap >= min_overlap)
+    bounds = low[enough, None], high[enough, None]
     mean_bitrate = _MEAN_BITRATES[method]
-    ratio[comparable] = mean_bitrate(tested[comparable], *bounds) / mean_bitrate(
-        reference[comparable], *bounds
-    )
+    ratio[enough] = mean_bitrate(tested[enough], *bounds) / mean_bitrate(reference[enough], *bounds)
 
-    conditions = [~are_curves, ~comparable, overlap < LITTLE_OVERLAP]
-    caveats = np.select(conditions, [Caveat.TOO_FEW_POINTS, Caveat.DISJOINT, Caveat.LITTLE_OVERLAP])
+    caveats = np.select(
+        [~are_curves, ~comparable, ~enough, overlap < LITTLE_OVERLAP],
+        [Caveat.TOO_FEW_POINTS, Caveat.DISJOINT, Caveat.THIN_OVERLAP, Caveat.LITTLE_OVERLAP],
+    )
     low, high = np.sort(np.where(comparable, tested.sign * np.stack([low, high]), np.nan), axis=0)
     return Ratios(ratio, low, high, overlap, caveats)
 
@@ -71,15 +90,7 @@ def _geometric_mean_bitrate(curves: CurveSet, low: np.ndarray, high: np.ndarray)
 
 
 def _pchip_mean_bitrate(curves: CurveSet, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    rows = zip(curves.merits, np.log(curves.bitrates), low[:, 0], high[:, 0], strict=True)
-    return np.exp([_pchip_mean(*row) for row in rows])
-
-
-def _pchip_mean(x: np.ndarray, y: np.ndarray, low: float, high: float) -> float:
-    from scipy.interpolate import PchipInterpolator
-
-    knots, first = np.unique(x, return_index=True)
-    return float(PchipInterpolator(knots, y[first]).integrate(low, high) / (high - low))
+    return np.exp(pchip_means(curves.merits, np.log(curves.bitrates), low, high))
 
 
 _MEAN_BITRATES = {
@@ -89,17 +100,17 @@ _MEAN_BITRATES = {
 }
 
 
-def bd_quality(tested: CurveSet, reference: CurveSet) -> np.ndarray:
+def bd_quality(tested: CurveSet, reference: CurveSet, min_overlap: float = MIN_OVERLAP) -> np.ndarray:
     """For each row, the mean of tested less reference quality over the bitrates that both cover, or NaN."""
-    low = np.log(np.maximum(tested.bitrates[:, 0], reference.bitrates[:, 0]))
-    high = np.log(np.minimum(tested.bitrates[:, -1], reference.bitrates[:, -1]))
+    starts, ends = (np.log([tested.bitrates[:, at], reference.bitrates[:, at]]) for at in (0, -1))
+    low, high = starts.max(0), ends.min(0)
+    enough = (high > low) & (high - low >= min_overlap * (ends.max(0) - starts.min(0)))
+    first, second = (
+        pchip_means(np.log(curves.bitrates), curves.merits, low[enough, None], high[enough, None])
+        for curves in (tested[enough], reference[enough])
+    )
     gains = np.full(len(low), np.nan)
-    for row in np.flatnonzero(high > low):
-        first, second = (
-            _pchip_mean(np.log(curves.bitrates[row]), curves.merits[row], low[row], high[row])
-            for curves in (tested, reference)
-        )
-        gains[row] = tested.sign * (first - second)
+    gains[enough] = tested.sign * (first - second)
     return gains
 
 
@@ -125,25 +136,51 @@ def compare_curves(
     method: str = "geometric",
     *,
     bitrate_range: tuple[float, float] | None = None,
+    min_overlap: float = MIN_OVERLAP,
 ) -> CurveComparison:
-    """Compare two curves over the qualities that both cover, optionally cut to a range of kbit/s first."""
+    """Compare two curves over the qualities that both cover, optionally cut to a range of kbit/s first.
+
+    `method` is `geometric`, `area` or `pchip`. An overlap below `min_overlap` gives no ratio.
+    """
     if tested.direction != reference.direction:
         raise GpuqaError("the two curves differ in which direction is better; compare one metric at a time")
-    pair = tested.as_set(), reference.as_set()
-    if bitrate_range is not None:
-        if not 0 <= bitrate_range[0] < bitrate_range[1]:
-            raise GpuqaError(f"bitrate range {bitrate_range}: give the lower bound first, from 0 up")
-        pair = pair[0].within(*bitrate_range), pair[1].within(*bitrate_range)
-    ratio, low, high, overlap, caveats = (values.item() for values in compare_sets(*pair, method))
+    if bitrate_range is not None and not 0 <= bitrate_range[0] < bitrate_range[1]:
+        raise GpuqaError(f"bitrate range {bitrate_range}: give the lower bound first, from 0 up")
+    return compare_pairs([tested], [reference], method, min_overlap, bitrate_range)[0]
 
-    gain = bd_quality(*pair).item()
-    gain = None if np.isnan(gain) else gain
 
-    warnings = [f"tested curve: {point}" for point in tested.dropped]
-    warnings += [f"reference curve: {point}" for point in reference.dropped]
-    if caveats & NO_RATIO:
-        reason = describe(caveats) + (" within the bitrate range" if bitrate_range else "")
-        return CurveComparison(None, reason, None, 0.0, gain, tuple(warnings))
-    if caveats & Caveat.LITTLE_OVERLAP:
-        warnings.append(f"the curves share only {overlap:.0%} of their quality range ({low:g} to {high:g})")
-    return CurveComparison(ratio, None, (low, high), overlap, gain, tuple(warnings))
+def compare_pairs(
+    tested: Sequence[Curve],
+    reference: Sequence[Curve],
+    method: str,
+    min_overlap: float,
+    bitrate_range: tuple[float, float] | None = None,
+) -> list[CurveComparison]:
+    """As `compare_curves`, for many pairs at once."""
+    sets = [as_set(tested), as_set(reference)]
+    first, second = [each.within(*bitrate_range) for each in sets] if bitrate_range else sets
+    columns = *compare_sets(first, second, method, min_overlap), bd_quality(first, second, min_overlap)
+    rows = zip(tested, reference, *(column.tolist() for column in columns), strict=True)
+    comparisons = []
+    for own, other, ratio, low, high, overlap, caveats, gain in rows:
+        warnings = [f"tested curve: {point}" for point in own.dropped]
+        warnings += [f"reference curve: {point}" for point in other.dropped]
+        reason = _reason(caveats, overlap, min_overlap, bitrate_range is not None)
+        if caveats & Caveat.LITTLE_OVERLAP.value:
+            warnings.append(
+                f"the curves share only {overlap:.0%} of their quality range ({low:g} to {high:g})"
+            )
+        shared = ((low, high), overlap) if overlap > 0 else (None, 0.0)
+        gain = None if np.isnan(gain) else gain
+        comparisons.append(CurveComparison(None if reason else ratio, reason, *shared, gain, tuple(warnings)))
+    return comparisons
+
+
+def _reason(caveats: int, overlap: float, min_overlap: float, is_cut: bool) -> str | None:
+    where = " within the bitrate range" if is_cut else ""
+    if caveats & Caveat.THIN_OVERLAP.value:
+        return (
+            f"the curves share only {overlap:.1%} of their quality range{where}; add points, or lower "
+            f"--min-overlap from {min_overlap:g}"
+        )
+    return describe(caveats) + where if caveats & NO_RATIO.value else None

@@ -2,9 +2,11 @@ import bjontegaard
 import numpy as np
 import pytest
 from hypothesis import assume, given, strategies as st
+from scipy.interpolate import PchipInterpolator
 
 from gpuqa.analysis import Curve, compare_curves
-from gpuqa.analysis.ratios import METHODS
+from gpuqa.analysis.pchip import pchip_means
+from gpuqa.analysis.ratios import METHOD_NAMES
 from gpuqa.core.errors import GpuqaError
 
 ANCHOR = Curve.from_points([100, 400, 1200, 3000], [29.0, 35.0, 39.5, 43.0])
@@ -53,7 +55,7 @@ def test_pchip_matches_the_bjontegaard_package(tested, reference):
     assert result.bd_quality == pytest.approx(bjontegaard.bd_psnr(*points, **options), abs=1e-9)
 
 
-@given(curves(), st.floats(0.1, 10), st.sampled_from(METHODS))
+@given(curves(), st.floats(0.1, 10), st.sampled_from(list(METHOD_NAMES)))
 def test_scaled_bitrates_give_their_factor_whichever_way_is_better(curve, factor, method):
     for sign, direction in ((1, "higher"), (-1, "lower")):
         reference, tested = (
@@ -74,7 +76,7 @@ def test_bd_quality_keeps_the_metrics_own_sign():
     assert compare_curves(worse, better).bd_quality == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHOD_NAMES)
 @pytest.mark.parametrize(
     ("bitrates", "qualities", "reason"),
     [
@@ -92,15 +94,41 @@ def test_no_overlap_gives_a_reason_and_no_number(method, bitrates, qualities, re
     assert reason in result.reason
 
 
+@pytest.mark.parametrize("method", METHOD_NAMES)
+def test_a_thin_overlap_gives_no_number(method):
+    thin, enough = (
+        compare_curves(Curve.from_points([2000, 6000], [start, 49]), ANCHOR, method) for start in (41.1, 40.9)
+    )
+
+    assert (thin.bitrate_ratio, thin.overlap) == (None, pytest.approx(0.095))
+    assert "only 9.5%" in thin.reason and "--min-overlap" in thin.reason
+    assert enough.bitrate_ratio > 0
+
+
+def test_pchip_in_bulk_is_scipys():
+    rng = np.random.default_rng(1)
+    x, y = np.cumsum(rng.lognormal(0, 1.5, (2, 300, 7)), axis=2)
+    for row in range(len(x)):  # Short rows repeat their last knot, and cut ones their first.
+        knots = np.arange(7).clip(*np.sort(rng.choice(7, 2, replace=False)))
+        x[row], y[row] = x[row, knots], y[row, knots]
+    low, high = np.sort(rng.uniform(x[:, :1], x[:, -1:], (2, len(x), 1)), axis=0)
+
+    right = [
+        PchipInterpolator(np.unique(own_x), np.unique(own_y)).integrate(a, b) / (b - a)
+        for own_x, own_y, (a,), (b,) in zip(x, y, low, high, strict=True)
+    ]
+    assert pchip_means(x, y, low, high) == pytest.approx(right, rel=1e-9)
+
+
 def test_little_overlap_and_dropped_points_are_warned_of():
-    result = compare_curves(Curve.from_points([2000, 3000, 6000], [42, 41, 49]), ANCHOR)
+    result = compare_curves(Curve.from_points([2000, 3000, 6000], [42, 41, 49]), ANCHOR, min_overlap=0.04)
 
     assert result.bitrate_ratio is not None
     assert "(3000 kbit/s, 41)" in result.warnings[0]
     assert "only 5%" in result.warnings[1]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHOD_NAMES)
 def test_a_bitrate_range_cuts_both_curves(method):
     def cut(curve):
         rates = [350, *(rate for rate in curve.bitrates if 350 < rate < 1100), 1100]

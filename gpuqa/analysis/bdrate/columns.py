@@ -5,12 +5,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from gpuqa.analysis.tables import Table, column_key, label_key
+from gpuqa.analysis.bdrate.units import bitrate_unit
+from gpuqa.analysis.tables import Table, column_key
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN
+from gpuqa.analysis.tables.metric_columns import RATE_SETTING
 from gpuqa.analysis.tables.names import bare_key, without_suffix
+from gpuqa.core.errors import GpuqaError
 
 ROLES = ("codec", "sequence", "bitrate")
-KBPS = "kbit/s"
 SERIES = "series"
 
 CODEC = (
@@ -20,6 +22,7 @@ CODEC = (
 _SEQUENCE = (
     *("sequence", "clip", "video", "sequence_name", "seq", "clip_name", "src", "source", "src_name"),
     *("source_name", "content", "scene", "reference", "ref", "input", "title", "image", "name"),
+    *("seq_name", "seq_id", "sequence_id", "img", "img_name", "image_name"),
     *("video_name", "file", "file_name"),
 )
 # A column with one of these names may name each encode.
@@ -33,7 +36,8 @@ _REAL_BITRATE = tuple(
 _BITRATE = (
     *("bitrate_kbps", "bitrate_kbit_s", "bitrate_kb_s", "bitrate", "kbps", "rate_kbps", "rate"),
     *("bitrate_mbps", "mbps", "bitrate_bps", "bitrate_kbits", "video_bitrate", "video_bitrate_kbps"),
-    *("avg_bitrate", "average_bitrate", "bpp", "bits_per_pixel", "file_size", "bytes"),
+    *("avg_bitrate", "average_bitrate", "bpp", "bits_per_pixel", "rate_bpp", "bitrate_bpp"),
+    *("bitrate_mb_s", "rate_kb_s", "kbit_s", "kb_s", "mbit_s", "mb_s", "file_size", "bytes"),
 )
 KNOWN = {*CODEC[:-3], *_SEQUENCE[:3], *_BITRATE, *_REAL_BITRATE, "quality"}
 _FILE_NAME = re.compile(r"[a-z]{3}.*_.*\d|\.(mp4|mkv|webm|ivf|obu|bin|26[456])$", re.IGNORECASE)
@@ -49,6 +53,12 @@ def codec_columns(table: Table) -> list[int]:
 
 def sequence_columns(table: Table, codec: list[int]) -> list[int]:
     if columns := table.role("sequence", ["sequence"]):
+        for name in table.headers(columns):
+            if RATE_SETTING.fullmatch(column_key(name)):
+                raise GpuqaError(
+                    f"{table.path}: {name!r} is a setting that moves a point along its curve, not a "
+                    "sequence; name the column of clips or pictures with --column sequence=NAME"
+                )
         return columns
     for key in _SEQUENCE:
         column = table.find([key])
@@ -70,14 +80,11 @@ def bitrate_column(table: Table) -> int:
 
 def read_bitrates(table: Table, column: int) -> tuple[np.ndarray, str]:
     """The values and their unit, which is empty for a bitrate whose header states none."""
-    bitrates, name = table.numbers(column), label_key(table.names[column])
+    bitrates = table.numbers(column)
     for row in np.flatnonzero(bitrates <= 0):
         raise table.error(row, column, f"{table.rows[row][column]!r} is not a bitrate; give one above zero")
-    if unit := re.search(r"(?<![a-z])([km]?)b(ps|(it)?[/_]s|its(/s)?(?![ _]per))(?![a-z])", name):
-        return bitrates * {"": 1e-3, "k": 1, "m": 1e3}[unit[1]], KBPS
-    if column_key(name) in ("bpp", "bits_per_pixel"):
-        return bitrates, "bit/pixel"
-    return bitrates, "" if "rate" in name else name
+    factor, unit = bitrate_unit(table.names[column])
+    return bitrates * factor, unit
 
 
 def add_series(tables: list[Table]) -> None:

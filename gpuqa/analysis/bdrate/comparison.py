@@ -1,17 +1,27 @@
-"""Each codec's bitrate ratio to a reference codec, for every metric, averaged over sequences."""
+"""Each codec's BD-rate against a reference codec, for every metric, averaged over sequences."""
 
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpuqa.analysis.bdrate.points import Points
-from gpuqa.analysis.curves import Curve
-from gpuqa.analysis.ratios import LITTLE_OVERLAP, METHODS, CurveComparison, compare_curves, compare_sets
+from gpuqa.analysis.bdrate.points import CurveKey, Points
+from gpuqa.analysis.ratios import (
+    HEADLINE,
+    LITTLE_OVERLAP,
+    MIN_OVERLAP,
+    CurveComparison,
+    check_method,
+    compare_pairs,
+    mean_of,
+)
 from gpuqa.analysis.spread import Spread, spread
 from gpuqa.analysis.tables import label_key
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.core.version import __version__
+from gpuqa.core.wording import listed
 
 FORMAT_VERSION = 1
 FEW_POINTS = 4
@@ -19,9 +29,11 @@ FEW_POINTS = 4
 
 @dataclass(frozen=True)
 class CodecRatio:
-    """One codec and metric. `ratio` summarises the sequences that gave a number, by geometric mean.
+    """One codec and metric. A codec that lacks a number on any sequence has no means: they are NaN.
 
-    `ratio` and `sequences` follow the method. `bd_rates`, in percent for each sequence, are always by PCHIP.
+    `bd_rates`, in percent for each sequence, are by PCHIP, and `bd_rate` is their arithmetic mean. `ratio`
+    and `sequences` follow the method; the mean of area or geometric ratios is geometric. The sequences that
+    `common_sequences` has `left_out` count in no mean.
     """
 
     codec: str
@@ -29,38 +41,60 @@ class CodecRatio:
     ratio: Spread
     sequences: dict[str, CurveComparison]
     bd_rates: dict[str, float] = field(default_factory=dict)
+    left_out: Collection[str] = ()
+    by_global: Collection[str] = ()
+
+    @cached_property
+    def bd_rate(self) -> Spread:
+        """In percent, with its 95% interval."""
+        return _whole_spread(_counted(self.bd_rates, self.left_out))
 
     @property
     def bd_rate_percent(self) -> float:
-        return 100 * (spread([1 + rate / 100 for rate in self.bd_rates.values()], geometric=True).mean - 1)
+        return self.bd_rate.mean
 
     @property
     def bd_quality(self) -> float:
-        return spread([_number(one.bd_quality) for one in self.sequences.values()]).mean
+        gains = (one.bd_quality for one in _counted(self.sequences, self.left_out))
+        return np.nan if self.has_gaps else _whole_spread(gains).mean
 
     @property
     def has_gaps(self) -> bool:
-        return 0 < self.ratio.count < len(self.sequences)
+        return self.ratio.count > 0 and np.isnan(self.ratio.mean).item()
 
     @property
     def reason(self) -> str | None:
-        """Why there is no ratio at all."""
-        reasons = dict.fromkeys(one.reason or "" for one in self.sequences.values())
-        return None if self.ratio.count else "; ".join(reasons)
+        """Why there is no mean."""
+        if np.isfinite(self.ratio.mean):
+            return None
+        reasons = {name: one.reason for name, one in self.sequences.items() if one.reason}
+        if len(reasons) == len(self.sequences):
+            return "; ".join(list(dict.fromkeys(reasons.values()))[:3]) or "no sequence has points"
+        if self.left_out:
+            return "no sequence has a number for every codec"
+        return (
+            f"there is no number for {listed(reasons, most=3)}; --common-sequences averages the sequences "
+            "that every codec has"
+        )
 
     def to_dict(self) -> dict[str, Any]:
+        rates = _counted(self.bd_rates, self.left_out)
+        geometric = _whole_spread((1 + rate / 100 for rate in rates), geometric=True).mean
         return {
             "codec": self.codec,
             "metric": self.metric,
             "bitrate_ratio": self.ratio.mean,
             "bd_rate_percent": self.bd_rate_percent,
+            "bd_rate_interval_percent": _interval(self.bd_rate),
+            "geometric_percent": 100 * (geometric - 1),
             "bd_quality": self.bd_quality,
-            "interval": [self.ratio.low, self.ratio.high] if self.ratio.count > 1 else None,
+            "interval": _interval(self.ratio),
             "sequences_compared": self.ratio.count,
             "reason": self.reason,
             "sequences": [
                 {
                     "sequence": name or None,
+                    "statistic": "global" if name in self.by_global else "mean",
                     "bitrate_ratio": one.bitrate_ratio,
                     "bd_rate_percent": self.bd_rates.get(name),
                     "bd_quality": one.bd_quality,
@@ -82,6 +116,7 @@ class CodecRatios:
     method: str
     results: list[CodecRatio]
     warnings: list[str]
+    min_overlap: float = MIN_OVERLAP
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -89,16 +124,25 @@ class CodecRatios:
             "gpuqa_version": __version__,
             "reference": self.reference,
             "method": self.method,
+            "average": mean_of(self.method),
+            "min_overlap": self.min_overlap,
             "results": [result.to_dict() for result in self.results],
             "notes": self.points.notes,
             "warnings": self.warnings,
         }
 
 
-def compare_codecs(points: Points, reference: str, method: str = "geometric") -> CodecRatios:
-    """Compare every other codec with `reference`: below 1, it needs fewer bits for the same quality."""
-    if method not in METHODS:
-        raise unknown_name("method", method, METHODS)
+def compare_codecs(
+    points: Points,
+    reference: str,
+    method: str = HEADLINE,
+    *,
+    min_overlap: float = MIN_OVERLAP,
+    drop_dominated: bool = False,
+    common_sequences: bool = False,
+) -> CodecRatios:
+    """Compare every other codec with `reference`. The keywords are the options of `gpuqa bdrate`."""
+    check_method(method, min_overlap)
     spellings = {label_key(codec): codec for codec in points.codecs}
     if label_key(reference) not in spellings:
         raise GpuqaError(f"{points.path}: {unknown_name('codec', reference, points.codecs)}")
@@ -108,46 +152,91 @@ def compare_codecs(points: Points, reference: str, method: str = "geometric") ->
             f"{points.path}: holds only the codec {reference!r}; add the points of another, "
             "or name the column that tells the codecs apart with --column codec=NAME"
         )
-    results = []
-    for metric, sequences in points.curves.items():
-        for codec in (codec for codec in points.codecs if codec != reference):
-            compared = {
-                name: _compare(curves, codec, reference, method) for name, curves in sequences.items()
+    results, warnings = [], _curve_warnings(points, drop_dominated)
+    strays = {} if drop_dominated else points.strays
+    for metric in points.curves:
+        compared = {
+            codec: {
+                each: _compare(points, metric, (codec, reference), strays, each, min_overlap)
+                for each in {method, HEADLINE}
             }
-            ratio = spread([_number(one.bitrate_ratio) for one in compared.values()], geometric=True)
-            bd_rates = {name: _bd_rate(curves, codec, reference) for name, curves in sequences.items()}
-            results.append(CodecRatio(codec, metric, ratio, compared, bd_rates))
-    warnings = _curve_warnings(points) + [text for result in results for text in _ratio_warnings(result)]
-    return CodecRatios(points, reference, method, results, warnings)
+            for codec in points.codecs
+            if codec != reference
+        }
+        gaps = (name for own in compared.values() for name, one in own[method].items() if one.reason)
+        left_out = dict.fromkeys(gaps if common_sequences else ()).keys()
+        if left_out:
+            warnings.append(f"{metric}: every mean leaves out {listed(left_out)}, which some codec lacks")
+        by_global = {sequence for column, sequence in points.by_global if column == metric}
+        for codec, own in compared.items():
+            ratios = (one.bitrate_ratio for one in _counted(own[method], left_out))
+            ratio = _whole_spread(ratios, geometric=mean_of(method) == "geometric")
+            bd_rates = {name: 100 * (_number(one.bitrate_ratio) - 1) for name, one in own[HEADLINE].items()}
+            results.append(CodecRatio(codec, metric, ratio, own[method], bd_rates, set(left_out), by_global))
+    warnings += [text for result in results for text in _ratio_warnings(result)]
+    return CodecRatios(points, reference, method, results, warnings, min_overlap)
 
 
 def _number(value: float | None) -> float:
     return np.nan if value is None else value
 
 
-def _compare(curves: dict[str, Curve], codec: str, reference: str, method: str) -> CurveComparison:
-    for name in (codec, reference):
-        if name not in curves:
-            return CurveComparison(None, f"{name} has no points", None, 0.0, None, ())
-    return compare_curves(curves[codec], curves[reference], method)
+def _counted(by_sequence: Mapping[str, Any], left_out: Collection[str]) -> list[Any]:
+    return [value for name, value in by_sequence.items() if name not in left_out]
 
 
-def _bd_rate(curves: dict[str, Curve], codec: str, reference: str) -> float:
-    if codec not in curves or reference not in curves:
-        return np.nan
-    return 100 * (compare_sets(curves[codec].as_set(), curves[reference].as_set(), "pchip").ratio.item() - 1)
+def _whole_spread(values: Iterable[float | None], *, geometric: bool = False) -> Spread:
+    """A mean without a codec's worst sequence would flatter it, so a gap leaves only the count."""
+    numbers = list(map(_number, values))
+    found = spread(numbers, geometric=geometric)
+    return found if found.count == len(numbers) else spread([])._replace(count=found.count)
+
+
+def _interval(values: Spread) -> list[float] | None:
+    return [values.low, values.high] if np.isfinite(values.low) else None
+
+
+def _compare(
+    points: Points,
+    metric: str,
+    pair: tuple[str, str],
+    strays: Mapping[CurveKey, str],
+    method: str,
+    min_overlap: float,
+) -> dict[str, CurveComparison]:
+    """The first codec of `pair` against the second, on each sequence that anyone has under this metric."""
+    failed = {sequence for column, sequence, _ in points.failures if column == metric}
+    sequences = {name: curves for name, curves in points.curves[metric].items() if curves or name in failed}
+    reasons = {}
+    for name, curves in sequences.items():
+        for codec in reversed(pair):
+            if codec not in curves:
+                reasons[name] = points.failures.get((metric, name, codec), f"{codec} has no points")
+            elif (metric, name, codec) in strays:
+                reasons[name] = strays[metric, name, codec]
+    compared = {name: CurveComparison(None, reason, None, 0.0, None, ()) for name, reason in reasons.items()}
+    if names := [name for name in sequences if name not in reasons]:
+        tested, reference = ([sequences[name][codec] for name in names] for codec in pair)
+        compared.update(zip(names, compare_pairs(tested, reference, method, min_overlap), strict=True))
+    return {name: compared[name] for name in sequences}
 
 
 def _subject(codec: str, sequence: str, metric: str) -> str:
     return f"{codec}{f' on {sequence}' if sequence else ''}, {metric}"
 
 
-def _curve_warnings(points: Points) -> list[str]:
-    warnings = []
+def _curve_warnings(points: Points, drop_dominated: bool) -> list[str]:
+    warnings = [
+        f"{_subject(codec, sequence, metric)}: a point is left out, since {reason}"
+        for (metric, sequence, codec), reason in points.failures.items()
+        if codec in points.curves[metric][sequence]
+    ]
     sparse: dict[str, None] = {}
     for metric, sequences in points.curves.items():
         for sequence, curves in sequences.items():
             for codec, curve in curves.items():
+                if not drop_dominated and (metric, sequence, codec) in points.strays:
+                    continue
                 dropped = [point.describe(points.unit) for point in curve.dropped]
                 if len(dropped) > 2:
                     dropped = [f"{dropped[0]}; {len(dropped) - 1} more are dropped too"]
@@ -164,7 +253,12 @@ def _ratio_warnings(result: CodecRatio) -> list[str]:
     for sequence, one in result.sequences.items():
         subject = _subject(result.codec, sequence, result.metric)
         if one.reason:
-            warnings.append(f"{subject}: no ratio, since {one.reason}")
+            warnings.append(f"{subject}: no number, since {one.reason}")
         elif one.overlap < LITTLE_OVERLAP:
-            warnings.append(f"{subject}: the curves share only {one.overlap:.0%} of their quality range")
+            warnings.append(
+                f"{subject}: the curves share only {one.overlap:.0%} of their quality range, so the number "
+                "holds only there"
+            )
+    if result.has_gaps:
+        warnings.append(f"{_subject(result.codec, '', result.metric)}: no mean, since {result.reason}")
     return warnings

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from gpuqa.analysis.bdrate.columns import (
-    KNOWN,
     ROLES,
     add_series,
     bitrate_column,
@@ -15,8 +14,11 @@ from gpuqa.analysis.bdrate.columns import (
     read_bitrates,
     sequence_columns,
 )
+from gpuqa.analysis.bdrate.compare_json import read_encode_table
 from gpuqa.analysis.bdrate.joining import join_tables
-from gpuqa.analysis.tables import Table, TableOptions, read_table
+from gpuqa.analysis.global_scores import capped_column, global_column
+from gpuqa.analysis.old_notes import was_out_of_step
+from gpuqa.analysis.tables import Table, TableOptions
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN, apply_options, file_labels
 from gpuqa.analysis.tables.metric_columns import is_known_metric, metric_columns, metric_name
 from gpuqa.analysis.tables.names import bare_key, unify_spellings
@@ -24,11 +26,15 @@ from gpuqa.core.errors import GpuqaError
 
 
 class Encodes(NamedTuple):
-    """`keys` has codec, sequence and bitrate; `others` has each column that might tell curves apart."""
+    """`keys` has codec, sequence and bitrate, and each row's place, is_typed and failure.
+
+    `others` has each column that might tell curves apart, and `extras` those on frames at the cap.
+    """
 
     keys: pd.DataFrame
     qualities: pd.DataFrame
     others: pd.DataFrame
+    extras: pd.DataFrame
     roles: dict[str, list[str]]
     unit: str
 
@@ -46,7 +52,7 @@ def read_encodes(
 def _read_tables(files: list[Path], options: TableOptions, where: Mapping[str, str]) -> list[Table]:
     if not files:
         raise GpuqaError("no points are given; name a table")
-    tables = [read_table(file, KNOWN, options) for file in files]
+    tables = [read_encode_table(file, options) for file in files]
     tables = join_tables(tables, options.columns.get("codec", ()))
     for table, label in zip(tables, file_labels([table.path for table in tables]), strict=True):
         if tables[1:] and table.named(FILE_COLUMN) is None:
@@ -65,9 +71,14 @@ def _encodes_of(table: Table, metrics: Sequence[str]) -> Encodes:
         table.drop_summaries(column)
     keys = pd.DataFrame({"codec": table.joined(codec), "sequence": table.joined(sequence)})
     keys["bitrate"], unit = read_bitrates(table, bitrate)
+    keys["place"] = [f"{table.line_name} {line} of {table.path}" for line in table.lines]
+    keys["is_typed"] = not ("scored_as" in table.names or {"analyzer", "dropped"} <= set(table.names))
+    keys["failure"] = _failures(table, keys["place"])
+    extras = _extra_columns(table)
     taken, qualities = {*codec, *sequence, bitrate}, {}
     wanted = [name for name in metrics if bare_key(name) in map(bare_key, table.names)]
-    for column in metric_columns(table, taken, wanted) if wanted or not metrics else ():
+    settled = taken if wanted else taken | extras
+    for column in metric_columns(table, settled, wanted) if wanted or not metrics else ():
         name, values = table.names[column], pd.Series(table.numbers(column))
         if wanted or is_known_metric(name) or bare_key(name) in ("quality", "mos"):
             taken.add(column)
@@ -77,12 +88,34 @@ def _encodes_of(table: Table, metrics: Sequence[str]) -> Encodes:
     others = {
         name or f"column {column + 1}": table.cells(column)
         for column, name in enumerate(table.names)
-        if column not in taken and not is_known_metric(name)
+        if column not in taken | extras and not is_known_metric(name)
     }
     roles = {"codec": codec, "sequence": sequence, "bitrate": [bitrate]}
     names = {role: table.headers(named) for role, named in roles.items()}
     cells = pd.DataFrame(others, keys.index, dtype=object)
-    return Encodes(keys, pd.DataFrame(qualities, keys.index), cells, names, unit)
+    numbers = pd.DataFrame({table.names[column]: table.numbers(column) for column in extras}, keys.index)
+    return Encodes(keys, pd.DataFrame(qualities, keys.index), cells, numbers, names, unit)
+
+
+def _extra_columns(table: Table) -> set[int]:
+    columns = {name: column for column, name in enumerate(table.names)}
+    return {
+        columns[extra]
+        for name in columns
+        if capped_column(name) in columns
+        for extra in (capped_column(name), global_column(name))
+        if extra in columns
+    }
+
+
+def _failures(table: Table, places: pd.Series) -> list[str]:
+    """Why each row's scores must not be used; empty for most."""
+    columns = [column for column, name in enumerate(table.names) if name in ("note", "notes")]
+    notes = table.cells(columns[0]) if columns else [""] * len(places)
+    problem = "was scored out of step with its source; score it again with gpuqa compare"
+    return [
+        f"{at} {problem}" if was_out_of_step(note) else "" for at, note in zip(places, notes, strict=True)
+    ]
 
 
 def _is_a_setting(values: pd.Series, keys: pd.DataFrame) -> bool:
@@ -99,8 +132,8 @@ def _stack(tables: Sequence[Table], parts: Sequence[Encodes]) -> Encodes:
                 f"{table.path}: {part.roles['bitrate'][0]!r} may not be in the unit of "
                 f"{first.roles['bitrate'][0]!r} in {path}; state both in the headers, as in bitrate_kbps"
             )
-    keys, qualities, others = (
-        pd.concat([part[index] for part in parts], ignore_index=True) for index in range(3)
+    keys, qualities, others, extras = (
+        pd.concat([part[index] for part in parts], ignore_index=True) for index in range(4)
     )
     if qualities.empty:
         raise GpuqaError(f"{path}: has no column of quality values; name one with --metrics")
@@ -113,4 +146,4 @@ def _stack(tables: Sequence[Table], parts: Sequence[Encodes]) -> Encodes:
                     f"{path}: the encodes of {sequence!r} were scored on {ways[0]} and on {ways[1]}; score "
                     "them all the same way"
                 )
-    return Encodes(keys, qualities, others.fillna(""), first.roles, first.unit)
+    return Encodes(keys, qualities, others.fillna(""), extras, first.roles, first.unit)

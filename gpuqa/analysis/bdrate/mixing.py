@@ -12,13 +12,14 @@ import pandas as pd
 from gpuqa.analysis.bdrate.columns import SERIES
 from gpuqa.analysis.curves import DROP_REASONS, Curve, PointStatus
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN, column_option, shell_word
+from gpuqa.analysis.tables.metric_columns import RATE_SETTING
 from gpuqa.analysis.tables.names import column_key
 from gpuqa.analysis.tables.numbers import readings
 from gpuqa.core.errors import GpuqaError
 
 # These move a point along its curve.
 _RATE_CONTROL = re.compile(
-    r"q|qp|crf|cq|cqp|(constant_)?quality(_level)?|lambda|(.*_)?(target.*|bit_?rate.*|kbps)"
+    rf"{RATE_SETTING.pattern}|(constant_)?quality(_level)?|(.*_)?(target.*|bit_?rate.*|kbps)"
 )
 _SIZE = re.compile(r"(video_|coded_?|codec_?|frame_)?(height|width|res(olution)?)|size")
 _REMARK = re.compile(r"(note|remark|comment|status|error|warning)s?|dropped|timed|machine|host|date")
@@ -57,12 +58,13 @@ def check_curves(rows: Rows, ignored: Collection[str]) -> tuple[list[str], bool]
         if numeric and np.median(sizes[name]) < 2:
             continue
         causes = joined + ladders * (numeric or name == SERIES)
+        cells, cause_cells = rows.cells[name].to_numpy(), rows.cells[causes].to_numpy()
         for key, groups in splits[name].items():
-            cells = rows.cells.loc[rows.curves[key]]
+            curve = rows.curves[key]
             # A width goes with its height, and file names with either.
-            if causes and (name == SERIES or cells.groupby(causes)[name].nunique().max() == 1):
+            if causes and (name == SERIES or _follows(cells[curve], cause_cells[curve])):
                 continue
-            if _are_curves(name, groups, by_chance=numeric or "" in set(cells[name])):
+            if _are_curves(name, groups, by_chance=numeric or "" in cells[curve]):
                 # The coarsest column is the likeliest cause, and a guess from file names the last.
                 suspects.append(((name == SERIES, len(groups), numeric, name == FILE_COLUMN), name, key))
                 break
@@ -83,6 +85,12 @@ def check_dropped(path: Path, codec: str, curve: Curve, bitrate: str) -> None:
             raise _unnamed_curves(
                 path, f"{len(dropped)} points of {codec!r} form a second curve below the rest", bitrate
             )
+
+
+def _follows(cells: np.ndarray, causes: np.ndarray) -> bool:
+    """Whether rows with the same `causes` always have the same cell."""
+    keys = list(map(tuple, causes))
+    return len(set(zip(keys, cells, strict=True))) == len(set(keys))
 
 
 def _is_harmless(rows: Rows, name: str) -> bool:
@@ -145,11 +153,16 @@ def _check_repeats(rows: Rows, ladders: list[str]) -> None:
     controls = [name for name in rows.cells if _controls_rate(rows, name)]
     bitrate = rows.roles["bitrate"][0]
     cells = rows.cells.assign(**{bitrate: rows.bitrates})
+    names: list[str]
     for names in filter(None, [controls, [bitrate]]):
+        is_given = (cells[names] != "").any(axis=1).to_numpy()
+        settings, rungs = (
+            cells.groupby(keys, dropna=False).ngroup().to_numpy() for keys in (names, [*names, *ladders])
+        )
         for (_, codec), curve in rows.curves.items():
-            settings = cells.loc[curve][(cells.loc[curve, names] != "").any(axis=1)]
-            repeated = settings[settings.duplicated([*names, *ladders])]
-            if 3 * len(repeated) >= len(curve) and len(repeated.drop_duplicates(names)) > 1:
+            given = curve[is_given[curve]]
+            repeated = np.delete(given, np.unique(rungs[given], return_index=True)[1])
+            if 3 * len(repeated) >= len(curve) and len(set(settings[repeated])) > 1:
                 raise _unnamed_curves(rows.path, f"{codec!r} repeats its values of {names[0]!r}", names[0])
 
 

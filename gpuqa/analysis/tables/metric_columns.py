@@ -9,8 +9,13 @@ from gpuqa.analysis.tables.numbers import is_missing
 from gpuqa.analysis.tables.table import Table
 from gpuqa.core.errors import GpuqaError, unknown_name
 
+# Settings that move a point along its curve. Lambda is a keyword in Python, so scripts misspell it.
+RATE_SETTING = re.compile(
+    r"q|qp|crf|cq|cqp|constant_quality|q_?(scale|index|idx|step)|quanti[sz]er"
+    r"|(.*_)?(lambda|lmbda|lamda|lambd|lmb|lmbd|lmda|lam|\u03bb)s?(_.*|\d+)?"
+)
 _NOT_A_METRIC = re.compile(
-    r"|unnamed_\d+|no|index|row|q|qp|crf|cq|cqp|constant_quality|axis|preset|pass(es)?|gop|keyint|threads"
+    rf"|unnamed_\d+|no|index|row|{RATE_SETTING.pattern}|axis|preset|pass(es)?|gop|keyint|threads"
     r"|longest_.*|mean_diff_[yuv]|(enc|dec)_?(t|time|instr|cycles)|n|sd|var|(.*_)?(ci_?(95)?|std|id|level|period)"
     r"|(.*_)?(bit_?rate|[km]?bps|bpp|seconds|time|duration|frames?|frame_?rate|fps|speed|(file)?size|bytes"
     r"|variance|width|height|resolution|(bit)?depth)(_.*)?"

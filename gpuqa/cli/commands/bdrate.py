@@ -12,6 +12,10 @@ from gpuqa.core.standard_output import is_standard_output
 
 _JSON = json_kind("bdrate", "reference")
 
+MinOverlap = Annotated[
+    float, Option(metavar="SHARE", help="Give no number for curves that share less of their quality range.")
+]
+
 
 def command(
     points: Annotated[
@@ -21,8 +25,16 @@ def command(
     reference: Annotated[str, Option(metavar="CODEC", help="The codec that the others are compared with.")],
     method: Annotated[
         str,
-        Option(metavar="NAME", help="For the ratio: geometric, area or pchip. BD-rate always uses pchip."),
-    ] = "geometric",
+        Option(metavar="NAME", help="pchip gives the BD-rate; area or geometric adds that ratio beside it."),
+    ] = "pchip",
+    min_overlap: MinOverlap = 0.1,
+    drop_dominated: Annotated[
+        bool, Option("--drop-dominated", help="Give a number even if a row lies far off its curve.")
+    ] = False,
+    common_sequences: Annotated[
+        bool,
+        Option("--common-sequences", help="Average only the sequences on which every codec has a number."),
+    ] = False,
     metrics: table_commands.MetricColumns = "",
     column: Annotated[
         list[str] | None,
@@ -53,7 +65,14 @@ def command(
         where=conditions(where),
         options=TableOptions(encoding, decimal, sheet, column_roles(column), ignore or ()),
     )
-    ratios = compare_codecs(curves, reference, method)
+    ratios = compare_codecs(
+        curves,
+        reference,
+        method,
+        min_overlap=min_overlap,
+        drop_dominated=drop_dominated,
+        common_sequences=common_sequences,
+    )
     print_notes(curves.notes)
     print_notes(ratios.warnings, "warning")
     if not any(map(is_standard_output, (json, report))):

@@ -1,11 +1,10 @@
 """The tables of `gpuqa bdrate`, for the terminal and the page."""
 
 from gpuqa.analysis.bdrate import CodecRatio, CodecRatios
-from gpuqa.analysis.ratios import CurveComparison
+from gpuqa.analysis.ratios import HEADLINE, METHOD_NAMES, CurveComparison
 from gpuqa.report.blocks import Table
 from gpuqa.report.wording import number, span
 
-_RATIO_HEADER = ("Bitrate ratio", "BD-rate", "BD-quality")
 _RANGE_HEADER = ("Quality range", "Overlap")
 
 
@@ -13,56 +12,69 @@ def has_several_sequences(ratios: CodecRatios) -> bool:
     return any(len(result.sequences) > 1 for result in ratios.results)
 
 
+def _is_all_global(result: CodecRatio) -> bool:
+    return len(result.by_global) == len(result.sequences) > 0
+
+
 def summary_table(ratios: CodecRatios) -> Table:
     """A row for each codec and metric."""
-    several = has_several_sequences(ratios)
+    several, adds_ratio = has_several_sequences(ratios), ratios.method != HEADLINE
     rows = [
         [
-            *(
-                result.codec,
-                result.metric,
-                *_ratio_cells(result.ratio.mean, result.bd_rate_percent, result.bd_quality),
-            ),
-            *(_spread_cells(result) if several else _range_cells(*result.sequences.values())),
+            *(result.codec, _metric(result.metric, _is_all_global(result)), _percent(result.bd_rate_percent)),
+            *[span((result.bd_rate.low / 100, result.bd_rate.high / 100), "+.2%")] * several,
+            *[number(result.ratio.mean, ".4f")] * adds_ratio,
+            *[span((result.ratio.low, result.ratio.high), ".3f")] * (adds_ratio and several),
+            number(result.bd_quality, "+.4g"),
+            *([_count(result)] if several else _range_cells(*result.sequences.values())),
         ]
         for result in ratios.results
     ]
-    caption = (
-        f"Bitrate for the same quality as {ratios.reference}; lower is better. The ratio uses the "
-        f"{ratios.method} method; BD-rate uses PCHIP interpolation."
-    )
-    if several:
-        caption += " Geometric means over sequences."
+    interval = ["95% interval"] * several
+    header = ["Codec", "Metric", "BD-rate", *interval, *(_ratio_header(ratios) + interval) * adds_ratio]
+    header += ["BD-quality", *(["Sequences"] if several else _RANGE_HEADER)]
+    caption = f"BD-rate (PCHIP) against {ratios.reference}"
+    caption += ", as the arithmetic mean over sequences" * several + "; negative is better."
+    if adds_ratio and several:
+        caption += f" The mean of the {METHOD_NAMES[ratios.method]} is geometric."
     if any(result.has_gaps for result in ratios.results):
-        caption += " A mean marked * is missing some sequences, so it is not comparable with the others."
-    last = ("95% interval of ratio", "Sequences") if several else _RANGE_HEADER
-    return Table(["Codec", "Metric", *_RATIO_HEADER, *last], rows, text_columns=2, caption=caption)
+        caption += " A codec that lacks a sequence has no mean."
+    return Table(header, rows, text_columns=2, caption=caption)
 
 
 def sequence_table(ratios: CodecRatios) -> Table:
     """A row for each codec, metric and sequence."""
     rows = [
         [
-            result.codec,
-            result.metric,
-            name,
-            *_ratio_cells(one.bitrate_ratio, result.bd_rates[name], one.bd_quality),
-            *_range_cells(one),
+            *(result.codec, _metric(result.metric, name in result.by_global), name),
+            _percent(result.bd_rates[name]),
+            *[number(one.bitrate_ratio, ".4f")] * (ratios.method != HEADLINE),
+            *(number(one.bd_quality, "+.4g"), *_range_cells(one)),
         ]
         for result in ratios.results
         for name, one in result.sequences.items()
     ]
-    return Table(["Codec", "Metric", "Sequence", *_RATIO_HEADER, *_RANGE_HEADER], rows, text_columns=3)
+    header = ["Codec", "Metric", "Sequence", "BD-rate", *_ratio_header(ratios), "BD-quality", *_RANGE_HEADER]
+    return Table(header, rows, text_columns=3)
 
 
-def _ratio_cells(ratio: float | None, bd_rate: float, bd_quality: float | None) -> list[str]:
-    return [number(ratio, ".4f"), number(bd_rate / 100, "+.2%"), number(bd_quality, "+.4g")]
+def _ratio_header(ratios: CodecRatios) -> list[str]:
+    return [METHOD_NAMES[ratios.method].capitalize()] * (ratios.method != HEADLINE)
 
 
-def _range_cells(comparison: CurveComparison) -> list[str]:
+def _metric(name: str, is_global: bool) -> str:
+    return f"{name} (global)" if is_global else name
+
+
+def _percent(bd_rate: float) -> str:
+    return number(bd_rate / 100, "+.2%")
+
+
+def _range_cells(comparison: CurveComparison | None = None) -> list[str]:
+    if comparison is None or comparison.quality_range is None:
+        return ["n/a", "n/a"]
     return [span(comparison.quality_range, ".5g"), f"{comparison.overlap:.0%}"]
 
 
-def _spread_cells(result: CodecRatio) -> list[str]:
-    count = f"{result.ratio.count} of {len(result.sequences)}{' *' * result.has_gaps}"
-    return [span((result.ratio.low, result.ratio.high), ".3f"), count]
+def _count(result: CodecRatio) -> str:
+    return f"{result.ratio.count} of {len(result.sequences)}"

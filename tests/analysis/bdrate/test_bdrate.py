@@ -4,7 +4,10 @@ import bjontegaard
 import numpy as np
 import pytest
 
+from gpuqa.analysis.curves import CurveSet
+
 RATES = (100, 300, 900, 2700)
+SEQUENCES = "sequence,codec,bitrate_kbps,quality\n"
 
 
 def curve(codec, factor, prefix="", extra=lambda rate: ""):
@@ -30,7 +33,12 @@ def bdrate(cli, tmp_path):
 def test_the_worked_values(bdrate, shared, method, ratio):
     outcome, (result,) = bdrate((shared / "tables/rd_points.csv").read_text(), "--method", method)
     assert (result["codec"], result["bitrate_ratio"]) == ("tested", pytest.approx(ratio, abs=1e-6))
-    assert f"{ratio:.4f}" in outcome.out
+    assert "-20.60%" in outcome.out
+    assert (
+        (f"{method.capitalize()} ratio" in outcome.out)
+        == (f"{ratio:.4f}" in outcome.out)
+        == (method != "pchip")
+    )
     assert result["sequences"][0]["quality_range"] == [29.5, 43]
 
 
@@ -53,14 +61,58 @@ def test_bd_rate_agrees_with_the_bjontegaard_package_whatever_the_method(bdrate,
     assert result["bd_quality"] == pytest.approx(bjontegaard.bd_psnr(*anchor, *tested, method="pchip"))
 
 
-def test_sequences_are_averaged_geometrically_and_gaps_are_marked(bdrate):
-    rows = [("anchor", 1, "a,"), ("anchor", 1, "b,"), ("x", 0.5, "a,"), ("x", 2, "b,"), ("y", 0.8, "a,")]
-    outcome, (x, y) = bdrate("sequence,codec,bitrate_kbps,quality\n" + "".join(curve(*row) for row in rows))
-    assert x["bitrate_ratio"] == pytest.approx(1)
+@pytest.mark.parametrize(("arguments", "ratio"), [([], 1.25), (["--method", "geometric"], 1)])
+def test_bd_rates_are_averaged_arithmetically_and_other_ratios_geometrically(bdrate, arguments, ratio):
+    rows = [("anchor", 1, "a,"), ("anchor", 1, "b,"), ("x", 0.5, "a,"), ("x", 2, "b,")]
+    outcome, (x,) = bdrate(SEQUENCES + "".join(curve(*row) for row in rows), *arguments)
+    assert (x["bitrate_ratio"], x["bd_rate_percent"]) == pytest.approx((ratio, 25))
+    assert x["geometric_percent"] == pytest.approx(0, abs=1e-9)
+    assert x["bd_rate_interval_percent"] == pytest.approx([25 - 12.7062 * 75, 25 + 12.7062 * 75], rel=1e-5)
     assert [one["bitrate_ratio"] for one in x["sequences"]] == pytest.approx([0.5, 2])
-    assert (y["bitrate_ratio"], y["sequences_compared"]) == (pytest.approx(0.8), 1)
-    assert "1 of 2 *" in outcome.out
-    assert "y on b, quality: no ratio, since y has no points" in outcome.err
+    assert "arithmetic mean" in outcome.out
+
+
+@pytest.mark.parametrize("bad_rows", ["", "b,y,100,1\nb,y,200,2\n", "b,y,100,30\n"])
+def test_a_codec_that_lacks_a_sequence_has_no_mean(bdrate, bad_rows):
+    rows = [("anchor", 1, "a,"), ("anchor", 1, "b,"), ("x", 0.8, "a,"), ("x", 0.9, "b,"), ("y", 0.7, "a,")]
+    text = SEQUENCES + "".join(curve(*row) for row in rows) + bad_rows
+    outcome, (x, y) = bdrate(text)
+    assert x["bd_rate_percent"] == pytest.approx(-15)
+    assert [y[name] for name in ("bd_rate_percent", "bitrate_ratio", "bd_quality", "interval")] == [None] * 4
+    assert (y["sequences"][0]["bd_rate_percent"], y["sequences_compared"]) == (pytest.approx(-30), 1)
+    assert "no number for b; --common-sequences" in y["reason"]
+    assert "y on b, quality: no number" in outcome.err
+
+    outcome, results = bdrate(text, "--common-sequences")
+    assert [one["bd_rate_percent"] for one in results] == pytest.approx([-20, -30])
+    assert "every mean leaves out b" in outcome.err
+
+
+def test_a_sequence_that_nobody_measured_by_a_metric_is_no_gap_in_it(bdrate):
+    def rows(name, extra):
+        return curve("anchor", 1, name, extra) + curve("x", 0.8, name, extra)
+
+    text = "sequence,codec,bitrate_kbps,psnr,vmaf\n" + rows("a,", lambda rate: f",{rate / 30}")
+    results = bdrate(text + rows("b,", lambda rate: ","))[1]
+    assert [one["bd_rate_percent"] for one in results] == pytest.approx([-20, -20])
+
+
+def test_a_thin_overlap_needs_the_option(bdrate):
+    text = "codec,bitrate_kbps,vmaf\nanchor,100,40\nanchor,1000,80\nb,800,79\nb,4000,99\n"
+    outcome, (result,) = bdrate(text)
+    assert (outcome.status, result["bd_rate_percent"], result["bitrate_ratio"]) == (0, None, None)
+    assert "1.7%" in result["reason"] and "--min-overlap" in outcome.err
+    assert bdrate(text, "--min-overlap", "0.01")[1][0]["bd_rate_percent"] < 0
+
+
+def test_the_curves_of_many_sequences_are_compared_in_bulk(bdrate, monkeypatch):
+    calls, from_rows = [], CurveSet.from_rows
+    monkeypatch.setattr(
+        CurveSet, "from_rows", lambda *given, **keys: calls.append(1) or from_rows(*given, **keys)
+    )
+    rows = (curve("anchor", 1, f"s{at},") + curve("b", 0.9, f"s{at},") for at in range(300))
+    assert bdrate(SEQUENCES + "".join(rows))[1][0]["bd_rate_percent"] == pytest.approx(-10)
+    assert len(calls) < 10
 
 
 def test_metric_columns_are_found_with_their_direction(bdrate):
@@ -103,6 +155,7 @@ GOOD = "codec,bitrate_kbps,quality\n" + curve("anchor", 1) + curve("b", 2)
         (GOOD.replace("quality", "qp"), [], "has no column of quality values"),
         (GOOD.replace(",200,", ",0,"), [], "line 6, column 'bitrate_kbps': '0' is not a bitrate"),
         (GOOD, ["--method", "cubic"], "unknown method 'cubic'"),
+        (GOOD, ["--min-overlap", "10"], "give a number from 0 to 1"),
         (GOOD, ["--metrics", "vmaf"], "unknown column 'vmaf'"),
         (GOOD, ["--where", "codec"], "write COLUMN=VALUE"),
         (GOOD, ["--decimal", "comma"], "give . or ,"),
@@ -131,7 +184,7 @@ def test_the_real_bitrate_is_preferred_to_the_target(bdrate, name):
 
 
 def test_rows_that_average_the_sequences_are_no_sequence(bdrate):
-    factors = (("HD", 1), ("SD", 4), ("Average", 2.5))
+    factors = (("HD", 1), ("SD", 4), ("Average", 9))
     rows = (curve("anchor", 1, f"{name},") + curve("b", factor, f"{name},") for name, factor in factors)
     (result,) = bdrate("sequence,codec,bitrate_kbps,quality\n" + "".join(rows))[1]
-    assert (result["bitrate_ratio"], result["sequences_compared"]) == (pytest.approx(2), 2)
+    assert (result["bitrate_ratio"], result["sequences_compared"]) == (pytest.approx((1 + 4) / 2), 2)

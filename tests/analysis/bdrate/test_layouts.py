@@ -13,7 +13,7 @@ from gpuqa.analysis.bdrate import compare_codecs, read_points
 from gpuqa.analysis.tables import TableOptions
 from gpuqa.core.errors import GpuqaError
 
-TOGETHER = 100 * (0.5**0.5 - 1)
+TOGETHER = (0 - 50) / 2
 
 
 def encodes(header, line):
@@ -178,4 +178,4 @@ def test_clips_are_kept_apart_or_refused_in_any_order_of_rows_and_columns(
         assert f"--column sequence={name} " in str(error)
         points = read_points(path, options=TableOptions(columns={"sequence": [name]}))
     (result,) = compare_codecs(points, "old").results
-    assert result.bd_rate_percent == pytest.approx(100 * (factors.prod() ** (1 / len(factors)) - 1))
+    assert result.bd_rate_percent == pytest.approx(100 * (factors.mean() - 1))
