@@ -7,11 +7,21 @@ import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat
 from gpuqa.analysis.curve_table import ENTRY, SERIES
+from gpuqa.analysis.spread import half_interval
 
 _ON_TIMES = (Caveat.MIXED_MACHINES | Caveat.ROUGH_TIME).value
 _COLUMNS = [
     *("scope", *ENTRY, "class", "sequence", "metric", "bd_rate_percent", "geometric_percent"),
-    *("least_percent", "most_percent", "sequences", "complete", "caveats", "note"),
+    *(
+        "least_percent",
+        "most_percent",
+        "sequences",
+        "complete",
+        "low_percent",
+        "high_percent",
+        "caveats",
+        "note",
+    ),
 ]
 
 
@@ -42,9 +52,14 @@ def _averages(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     table = groups["bd_rate_percent"].agg(
         bd_rate_percent="mean", least_percent="min", most_percent="max", sequences="count"
     )
-    return table.assign(
+    half = half_interval(groups["bd_rate_percent"].std(), table["sequences"])
+    table = table.assign(
         geometric_percent=100 * np.expm1(groups["log_ratio"].mean()),
+        low_percent=table["bd_rate_percent"] - half,
+        high_percent=table["bd_rate_percent"] + half,
         complete=table["sequences"] == groups.size(),
         caveats=groups["caveats"].agg(np.bitwise_or.reduce),
         note=groups["note"].first(),
-    ).reset_index()
+    )
+    table.loc[~table["complete"], table.columns.str.endswith("_percent")] = np.nan
+    return table.reset_index()

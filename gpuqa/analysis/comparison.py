@@ -1,19 +1,13 @@
 """Codecs against the reference on each original sequence: bitrate, time and steadiness."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat, where
-from gpuqa.analysis.curve_table import ABSENT, SERIES, CurveTable, MetricCurves, row_means
-from gpuqa.analysis.ratios import bd_quality
-
-
-def is_quoted_in_bd_rates(points: pd.DataFrame, has_hulls: bool) -> bool:
-    """Then codecs are ranked by them too, or one page could name two winners."""
-    has_qps = "qp" in points and points["qp"].notna().any()
-    return bool(has_hulls or has_qps or ("class" in points and (points["class"] != "").any()))
+from gpuqa.analysis.curve_table import SERIES, CurveTable, MetricCurves, row_means
+from gpuqa.analysis.ratios import HEADLINE, bd_quality
 
 
 def compare_codecs(
@@ -22,11 +16,12 @@ def compare_codecs(
     own: np.ndarray,
     theirs: np.ndarray,
     bitrate_ranges: np.ndarray,
+    method: str,
 ) -> pd.DataFrame:
     """A row for each of the curves numbered `own` and each metric, against the curves numbered `theirs`."""
     relative_time, time_caveats = _relative_times(table, own, theirs)
     series = table.keys[SERIES].iloc[own]
-    parts, method = [], "pchip" if is_quoted_in_bd_rates(table.points, len(table.hulls) > 0) else "area"
+    parts = []
     for curves in metrics:
         ratios = curves.compare(own, theirs, method, bitrate_ranges)
         parts.append(
@@ -82,13 +77,10 @@ def bjontegaard_deltas(
     own: np.ndarray,
     theirs: np.ndarray,
     bitrate_ranges: np.ndarray,
-    skip_codecs: Collection[str],
 ) -> pd.DataFrame:
-    """BD-rate and BD-quality, in the row order of `compare_codecs`. They are slow, so grids skip them."""
-    wanted = np.flatnonzero(~table.keys["codec"].isin(skip_codecs).to_numpy()[own] & (theirs != ABSENT))
-    own, theirs, ranges = own[wanted], theirs[wanted], bitrate_ranges[wanted]
-    deltas = np.full((len(metrics), len(bitrate_ranges), 2), np.nan)
+    """BD-rate and BD-quality, in the row order of `compare_codecs`."""
+    deltas = np.empty((len(metrics), len(own), 2))
     for delta, metric in zip(deltas, metrics, strict=True):
-        delta[wanted, 0] = 100 * (metric.compare(own, theirs, "pchip", ranges).ratio - 1)
-        delta[wanted, 1] = bd_quality(*metric.pair(own, theirs, ranges))
+        delta[:, 0] = 100 * (metric.compare(own, theirs, HEADLINE, bitrate_ranges).ratio - 1)
+        delta[:, 1] = bd_quality(*metric.pair(own, theirs, bitrate_ranges), metric.min_overlap)
     return pd.DataFrame(deltas.reshape(-1, 2), columns=["bd_rate_percent", "bd_quality"])

@@ -8,7 +8,7 @@ import pandas as pd
 from gpuqa.analysis.caveats import Caveat, where
 from gpuqa.analysis.curves import CurveSet, PointStatus
 from gpuqa.analysis.hulls import SizeCurves
-from gpuqa.analysis.ratios import Ratios, compare_sets
+from gpuqa.analysis.ratios import MIN_OVERLAP, Ratios, compare_sets
 from gpuqa.analysis.restated import cap_of
 
 GROUP = ["use_case", "preset"]  # Codecs are compared within one of these.
@@ -26,6 +26,7 @@ class MetricCurves:
     curves: CurveSet
     caveats: np.ndarray
     statuses: np.ndarray
+    min_overlap: float
 
     def pair(
         self, tested: np.ndarray, reference: np.ndarray, bitrate_ranges: np.ndarray | None
@@ -44,7 +45,7 @@ class MetricCurves:
         method: str = "geometric",
         bitrate_ranges: np.ndarray | None = None,
     ) -> Ratios:
-        ratios = compare_sets(*self.pair(tested, reference, bitrate_ranges), method)
+        ratios = compare_sets(*self.pair(tested, reference, bitrate_ranges), method, self.min_overlap)
         caveats = ratios.caveats | self.caveats[tested] | self.caveats[reference]
         return ratios._replace(caveats=np.where(reference == ABSENT, Caveat.NO_REFERENCE.value, caveats))
 
@@ -94,7 +95,7 @@ class CurveTable:
         """A column of the points as `[curves + 1, points]`, with NaN where a curve is shorter."""
         return np.append(values.to_numpy(float), np.nan)[self.positions]
 
-    def curves(self, column: str, direction: str) -> MetricCurves:
+    def curves(self, column: str, direction: str, min_overlap: float = MIN_OVERLAP) -> MetricCurves:
         qualities = self.by_curve(self.points[column])
         curves, statuses = CurveSet.from_rows(
             self.bitrates, qualities, direction=direction, ceiling=cap_of(column)
@@ -106,7 +107,7 @@ class CurveTable:
         point_statuses = np.empty(len(self.points), np.int8)
         point_statuses[self.positions[self.planned]] = statuses[self.planned]
         caveats = where(missing, Caveat.MISSING_POINTS) | where(dropped, Caveat.DROPPED_POINTS)
-        return MetricCurves(column, curves, caveats, point_statuses)
+        return MetricCurves(column, curves, caveats, point_statuses, min_overlap)
 
     def size_curves(self, number: int, column: str, direction: str) -> tuple[SizeCurves, np.ndarray]:
         """Numbered as the categories of `size`; and the status of each of that curve's points."""

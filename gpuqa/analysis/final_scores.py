@@ -32,7 +32,7 @@ def final_scores(by_sequence: pd.DataFrame, weights: Mapping[str, float], gamma:
     averages["weight"] = averages["analyzer"].map(lambda name: weights.get(name, 0.0)).astype(float)
     table = pd.concat([averages, _weigh(averages[averages["weight"] > 0], by_sequence)], ignore_index=True)
     table["analyzer"] = pd.Categorical(table["analyzer"], [*by_sequence["analyzer"].cat.categories, FINAL])
-    return table.sort_values(_KEYS, ignore_index=True)
+    return table.drop(columns="lacks_sequence").sort_values(_KEYS, ignore_index=True)
 
 
 def _over_sequences(by_sequence: pd.DataFrame, gamma: float) -> pd.DataFrame:
@@ -47,7 +47,11 @@ def _over_sequences(by_sequence: pd.DataFrame, gamma: float) -> pd.DataFrame:
     short = by_sequence.assign(short=by_sequence["caveats"] & Caveat.MISSING_LEVELS.value > 0)
     q["complete"] &= ~short.groupby(_KEYS, observed=True)["short"].any()
     table = q[[*names, "count", "complete"]].rename(columns={**names, "count": "sequences"})
-    return table.join(means).assign(bitrate_ratio=ratio["mean"]).reset_index()
+    table = table.join(means).assign(bitrate_ratio=ratio["mean"])
+    # A mean without a sequence that a rival has could flatter a codec, so it has none.
+    table["lacks_sequence"] = table["sequences"] < most_of_any_codec(table["sequences"])
+    table.loc[table["lacks_sequence"], table.select_dtypes(float).columns] = np.nan
+    return table.reset_index()
 
 
 def _weigh(averages: pd.DataFrame, by_sequence: pd.DataFrame) -> pd.DataFrame:
@@ -57,7 +61,7 @@ def _weigh(averages: pd.DataFrame, by_sequence: pd.DataFrame) -> pd.DataFrame:
     shares = averages.assign(share=weights / totals)
     weighted = shares.assign(**{name: shares[name] * shares["share"] for name in ("q", "q_absolute")})
     groups = weighted.groupby(keys, observed=True)
-    final = groups[["q", "q_absolute"]].sum(min_count=1)
+    final = groups[["q", "q_absolute"]].sum(min_count=1).mask(groups["lacks_sequence"].any(), axis=0)
     final["complete"] = groups["complete"].sum() == most_of_any_codec(groups.size())
 
     # The interval comes from how far each real sequence alone would move the final score.

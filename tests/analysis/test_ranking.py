@@ -2,13 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
+from scipy import stats
 
 from gpuqa.analysis.ranking import on_envelope, summarise
 
 
-def summary_of(rows):
+def summary_of(rows, method="area"):
     columns = ["use_case", "preset", "sequence", "codec", "relative_bitrate", "relative_time"]
-    summary = summarise(pd.DataFrame(rows, columns=columns).assign(metric="psnr_y"))
+    table = pd.DataFrame(rows, columns=columns).assign(metric="psnr_y")
+    summary = summarise(table.assign(bd_rate_percent=100 * table.relative_bitrate - 100), method)
     return {scope: part.set_index("codec") for scope, part in summary.groupby("scope")}
 
 
@@ -53,7 +55,27 @@ def test_gaps_are_marked_and_not_ranked():
 
     assert set(total.index[~total["bitrate_complete"]]) == {"absent", "failed"}
     assert set(total.index[total["rank"].isna()]) == {"absent", "failed"}
-    assert total.loc["failed", "relative_bitrate"] == pytest.approx(0.5)
+    assert total.loc["absent", "relative_bitrate"] == pytest.approx(0.5)  # It has every sequence.
+    assert np.isnan(total.loc["failed", "relative_bitrate"])
+
+
+@pytest.mark.parametrize("method", ["pchip", "area"])
+def test_the_mean_bd_rate_is_arithmetic_with_students_interval_whatever_ranks(method):
+    rates = [-50, 100, -20]
+    rows = [("", "", f"clip {rate}", "a", 1 + rate / 100, 1) for rate in rates]
+
+    for part in summary_of(rows, method).values():
+        found = part.loc["a", ["bd_rate_percent", "bd_rate_low_percent", "bd_rate_high_percent"]].tolist()
+        assert found == pytest.approx([10, *stats.t.interval(0.95, 2, 10, stats.sem(rates))])
+        assert part.loc["a", "relative_bitrate"] == pytest.approx(
+            1.1 if method == "pchip" else 0.8 ** (1 / 3)
+        )
+
+
+def test_a_codec_that_sat_out_a_whole_use_case_has_no_grand_mean():
+    rows = [("movies", "", "m", "a", 1, 1), ("hd", "", "h", "a", 1, 1), ("hd", "", "h", "b", 0.5, 1)]
+
+    assert summary_of(rows)["all"]["relative_bitrate"].isna().to_dict() == {"a": False, "b": True}
 
 
 @given(st.lists(st.tuples(st.sampled_from([1, 2, 3, np.nan]), st.integers(1, 4)), max_size=10))

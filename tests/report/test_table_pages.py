@@ -11,6 +11,7 @@ from gpuqa.core.outputs import write_csv
 @pytest.fixture
 def report(cli, open_report, tmp_path):
     def call(command, header, rows, *arguments):
+        (tmp_path / "table.csv").unlink(missing_ok=True)
         write_csv(tmp_path / "table.csv", header, rows)
         outcome = cli(command, tmp_path / "table.csv", "--report", tmp_path / "page.html", *arguments)
         assert outcome.status == 0, outcome.err

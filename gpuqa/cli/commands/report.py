@@ -2,6 +2,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from gpuqa.cli import options
+from gpuqa.cli.commands.bdrate import MinOverlap
 from gpuqa.cli.console import print_line, print_notes, printable
 from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import print_tables
@@ -29,13 +30,20 @@ def command(
     reference: Annotated[
         str | None, Option(metavar="CODEC", help="Compare with this codec; for several runs, 'RUN: CODEC'.")
     ] = None,
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="Rank by pchip, area or geometric. Default: pchip; with use cases, area."
+        ),
+    ] = None,
+    min_overlap: MinOverlap = 0.1,
     charts: options.ChartsDir = None,
     chart_format: options.ChartFormat = "svg",
 ) -> None:
     """Rebuild the report of a run without encoding, or compare several runs."""
     from gpuqa.core.outputs import check_outputs
-    from gpuqa.experiment.results import analyse_run, side_by_side, write_tables
-    from gpuqa.experiment.store import STORE_NAME
+    from gpuqa.experiment.results import analyse, side_by_side, write_tables
+    from gpuqa.experiment.store import STORE_NAME, load_run
     from gpuqa.experiment.table_files import table_outputs
     from gpuqa.report.export import check_chart_output, publish
     from gpuqa.report.run.page import NOTHING_SHARED, build_run_page
@@ -52,9 +60,13 @@ def command(
         raise GpuqaError(
             f"{tables}: holds the tables of a run, which would be replaced; choose another folder"
         )
-    runs = [analyse_run(directory, reference=reference if alone else None) for directory in directories]
-    clips = [sequence.path for results in runs for sequence in results.info.sequences.values()]
+    stored = [load_run(directory) for directory in directories]
+    clips = [sequence.path for run in stored for sequence in run.info.sequences.values()]
     check_outputs(outputs, clips)
+    runs = [
+        analyse(run, reference=reference if alone else None, method=method, min_overlap=min_overlap)
+        for run in stored
+    ]
 
     shown = runs[0] if alone else side_by_side(runs, reference=reference)
     if shown is None:

@@ -14,9 +14,11 @@ from gpuqa.analysis.curves import PointStatus
 from gpuqa.analysis.final_scores import final_scores, q_by_sequence
 from gpuqa.analysis.frame_types import gop_structures
 from gpuqa.analysis.ranking import summarise
+from gpuqa.analysis.ratios import HEADLINE, MIN_OVERLAP, check_method
 from gpuqa.analysis.scores import OVERALL, Ladder, score_ladder
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.core.outputs import StrPath
+from gpuqa.experiment.results.capped import on_curves, with_statistic
 from gpuqa.experiment.results.codecs import codec_comparison, speed_tradeoff
 from gpuqa.experiment.results.grid import regress_grid
 from gpuqa.experiment.results.merge import merge_runs
@@ -24,6 +26,7 @@ from gpuqa.experiment.results.noise_types import frame_type_shares
 from gpuqa.experiment.results.point_notes import noted_points, with_notes
 from gpuqa.experiment.results.restated import restated
 from gpuqa.experiment.results.run_results import RunResults
+from gpuqa.experiment.results.sharing import machine_labels, shareable
 from gpuqa.experiment.results.sizes import SizeTables
 from gpuqa.experiment.results.speeds import speed_verdicts
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo
@@ -31,9 +34,18 @@ from gpuqa.experiment.store import StoredRun, load_run
 from gpuqa.metrics.catalog import BUILT_IN
 
 
-def analyse_run(directory: StrPath, *, reference: str | None = None) -> RunResults:
-    """Analyse the run stored in `directory`, against its own reference codec or another."""
-    return analyse(load_run(directory), reference=reference)
+def analyse_run(
+    directory: StrPath,
+    *,
+    reference: str | None = None,
+    method: str | None = None,
+    min_overlap: float = MIN_OVERLAP,
+) -> RunResults:
+    """Analyse the run stored in `directory`, against its own reference codec or another.
+
+    `method` ranks the codecs: by default `pchip`, the BD-rate, or `area` in a run with use cases.
+    """
+    return analyse(load_run(directory), reference=reference, method=method, min_overlap=min_overlap)
 
 
 def label_runs(runs: Sequence[RunResults]) -> dict[str, RunResults]:
@@ -49,60 +61,84 @@ def label_runs(runs: Sequence[RunResults]) -> dict[str, RunResults]:
 def side_by_side(runs: Sequence[RunResults], *, reference: str | None = None) -> RunResults | None:
     """The codecs of several runs, named "run: codec", analysed as one run; None if they share nothing."""
     merged = merge_runs({label: results.run for label, results in label_runs(runs).items()})
-    return None if merged is None else analyse(merged, reference=reference)
+    if merged is None:
+        return None
+    return analyse(merged, reference=reference, method=runs[0].method, min_overlap=runs[0].min_overlap)
 
 
-def analyse(run: StoredRun, *, reference: str | None = None) -> RunResults:
+def analyse(
+    run: StoredRun,
+    *,
+    reference: str | None = None,
+    method: str | None = None,
+    min_overlap: float = MIN_OVERLAP,
+) -> RunResults:
     """As `analyse_run`, for a run that `load_run` has read."""
+    if method is None:
+        method = "area" if any(each.use_case for each in run.info.sequences.values()) else HEADLINE
+    check_method(method, min_overlap)
     if reference is not None:
         combinations = run.info.grid.combinations if run.info.grid else {}
         codecs = [name for name in run.points["codec"].unique() if name not in combinations]
         if reference not in codecs:
             raise unknown_name("reference codec", reference, codecs)
         run = replace(run, info=replace(run.info, reference=reference))
-    return _analyse(restated(run))
+    return _analyse(shareable(restated(run)), method, min_overlap)
 
 
-def _analyse(run: StoredRun) -> RunResults:
+def _analyse(run: StoredRun, method: str, min_overlap: float) -> RunResults:
     info, points = run.info, run.points
     columns, leading = _scored_columns(run)
-    table = CurveTable(points)
-    metrics = [table.curves(column, info.columns[column]) for column in columns]
+    curve_points, by_global = on_curves(run)
+    table = CurveTable(curve_points)
+    metrics = [table.curves(column, info.columns[column], min_overlap) for column in columns]
     levels, scores = _analyzer_scores(table, metrics, info)
     by_sequence = q_by_sequence(scores, leading)
     weights = {OVERALL: 1.0} | {name: analyzer.weight for name, analyzer in info.analyzers.items()}
 
     combinations = list(info.grid.combinations) if info.grid else []
     noted = partial(with_notes, noted=noted_points(run), reference=info.reference)
-    comparison = noted(codec_comparison(table, metrics, info, combinations))
+    comparison = noted(codec_comparison(table, metrics, info, method))
     originals = points[points["analyzer"] == ORIGINAL]
     named = originals[~originals["codec"].isin(combinations)]
     regression, option_levels = regress_grid(by_sequence, info)
     without_grid = comparison[~comparison["codec"].isin(combinations)]
     classes = {name: sequence.sequence_class for name, sequence in info.sequences.items()}
     sizes = SizeTables(table, info)
+    tradeoff = speed_tradeoff(table, [m for m in metrics if m.column in leading], info, combinations, method)
+    real_sequences = sum(not sequence.synthetic for sequence in info.sequences.values())
+
+    def labelled(rows: pd.DataFrame, its_method: str = "") -> pd.DataFrame:
+        """Every figure in the files says how it was found."""
+        rows = with_statistic(rows, by_global, real_sequences)
+        if its_method:
+            rows = rows.assign(method=pd.Categorical.from_codes(np.zeros(len(rows), int), [its_method]))
+        return rows
+
+    machines = points["machine"].cat.rename_categories(machine_labels(run))
     return RunResults(
         run=run,
         metrics=leading,
-        points=points.assign(dropped=_dropped(metrics)),
-        levels=noted(levels),
-        scores=noted(scores),
-        final_scores=noted(final_scores(by_sequence, weights, info.gamma)),
-        comparison=comparison,
-        summary=noted(summarise(without_grid)),
-        tradeoff=noted(
-            speed_tradeoff(table, [m for m in metrics if m.column in leading], info, combinations)
-        ),
+        points=points.assign(machine=machines, dropped=_dropped(metrics)),
+        levels=labelled(noted(levels), "geometric"),
+        scores=labelled(noted(scores), "geometric"),
+        final_scores=labelled(noted(final_scores(by_sequence, weights, info.gamma)), "geometric"),
+        comparison=labelled(comparison, method),
+        summary=labelled(noted(summarise(without_grid, method)), method),
+        tradeoff=labelled(noted(tradeoff), method),
         speeds=speed_verdicts(at_largest_size(named), info),
         brightness=brightness_gains(named),
         gops=gop_structures(originals if len(originals) else points, info.reference),
         frame_types=frame_type_shares(run),
         regression=regression,
         option_levels=option_levels,
-        bd_rates=average_bd_rates(without_grid, info.reference, classes),
-        hulls=sizes.hulls(columns),
-        size_changes=noted(sizes.size_changes(leading), reference=None),
-        ladder=noted(sizes.ladder(leading[0]), reference=None),
+        bd_rates=labelled(average_bd_rates(without_grid, info.reference, classes), HEADLINE),
+        hulls=labelled(sizes.hulls(columns)),
+        size_changes=labelled(noted(sizes.size_changes(leading), reference=None)),
+        ladder=labelled(noted(sizes.ladder(leading[0]), reference=None)),
+        method=method,
+        min_overlap=min_overlap,
+        by_global=by_global,
     )
 
 

@@ -7,10 +7,13 @@ from collections.abc import Iterator
 import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat, describe
+from gpuqa.analysis.global_scores import global_sentence
+from gpuqa.analysis.old_notes import was_out_of_step
 from gpuqa.analysis.scores import OVERALL
 from gpuqa.core.wording import counted, listed
 from gpuqa.experiment.config.schema import keys_for_flags
 from gpuqa.experiment.results.lead import lead_doubts
+from gpuqa.experiment.results.sharing import machine_labels
 from gpuqa.experiment.results.speeds import OTHER_CONDITIONS
 from gpuqa.experiment.results.tables import RunTables
 from gpuqa.experiment.results.wording import NOTED, when
@@ -22,6 +25,8 @@ def cautions(results: RunTables) -> Iterator[str]:
     for kind in (
         _unfinished,
         _noted,
+        _old_results,
+        _capped,
         _few_sequences,
         lead_doubts,
         _ratios,
@@ -58,7 +63,7 @@ def _unfinished(results: RunTables) -> Iterator[str]:
         if len(rows):
             yield (
                 f"{len(rows):,} of {counted(len(points), 'encode')} {words} ({_codecs(results, rows)}). "
-                "Curves use the points that remain; an average with gaps is marked *."
+                "Curves use the points that remain; a codec that lacks a sequence has no mean."
             )
 
 
@@ -72,8 +77,24 @@ def _noted(results: RunTables) -> Iterator[str]:
         yield f"{NOTED} Note on {count} of {_codecs(results, rows)}: {text}{keys_for_flags(text)}."
     if groups.ngroups > _MOST_NOTES:
         yield f"{NOTED} points.csv has {counted(groups.ngroups - _MOST_NOTES, 'more kind')} of note."
+
+
+def _old_results(results: RunTables) -> Iterator[str]:
+    notes = results.noted["note"]
+    rows = results.noted[notes.isin(list(filter(was_out_of_step, notes.cat.categories)))]
+    if len(rows):
+        yield (
+            f"An earlier gpuqa scored {counted(len(rows), 'point')} of {_codecs(results, rows)} out of step "
+            "with the source, so what rests on them is wrong. Run the experiment again."
+        )
     if results.info.versions.get("gpuqa") == "0.1.0":
         yield "gpuqa 0.1.0 made this run, and could score some streams wrongly. Run it again to check those."
+
+
+def _capped(results: RunTables) -> Iterator[str]:
+    if results.by_global:
+        text = global_sentence(results.by_global)
+        yield f"{text[0].upper()}{text[1:]}. points.csv has both."
 
 
 def _few_sequences(results: RunTables) -> Iterator[str]:
@@ -92,7 +113,11 @@ def _ratios(results: RunTables) -> Iterator[str]:
         Caveat.NO_REFERENCE: ("missing", "Give the reference every preset that the others have."),
         Caveat.TOO_FEW_POINTS: ("missing", "Add bitrates at which quality still rises."),
         Caveat.DISJOINT: ("missing", "Add bitrates."),
-        Caveat.LITTLE_OVERLAP: ("unreliable", "Add bitrates."),
+        Caveat.THIN_OVERLAP: (
+            "missing",
+            f"Add bitrates, or give gpuqa report a --min-overlap below {results.min_overlap:g}.",
+        ),
+        Caveat.LITTLE_OVERLAP: ("valid only for a narrow range", "Add bitrates to widen it."),
     }
     for caveat, (outcome, remedy) in outcomes.items():
         rows = _having(ratios, caveat)
@@ -164,8 +189,9 @@ def _gops(results: RunTables) -> Iterator[str]:
 def _times(results: RunTables) -> Iterator[str]:
     mixed = _having(results.comparison, Caveat.MIXED_MACHINES)
     if len(mixed):
+        machines = listed(machine_labels(results.run).values())
         yield (
-            f"Encoding times come from different machines ({listed(results.info.machines)}), so "
+            f"Encoding times come from different machines ({machines}), so "
             f"there is no relative time for {_codecs(results, mixed)} where they would be mixed."
         )
     rough = _having(results.comparison, Caveat.ROUGH_TIME)

@@ -29,29 +29,33 @@ def _with_metric_order(rows: pd.DataFrame, metrics: Sequence[MetricCurves]) -> p
 
 
 def codec_comparison(
-    table: CurveTable, metrics: Sequence[MetricCurves], info: RunInfo, combinations: Collection[str]
+    table: CurveTable, metrics: Sequence[MetricCurves], info: RunInfo, method: str
 ) -> pd.DataFrame:
     """Each codec against the reference at the same preset, for each sequence and metric column."""
     own, keys = _originals(table)
     pairs = own, table.find(keys, codec=info.reference), _bitrate_ranges(keys, info)
     parts = [
-        compare_codecs(table, metrics, *pairs),
-        bjontegaard_deltas(table, metrics, *pairs, combinations),
+        compare_codecs(table, metrics, *pairs, method),
+        bjontegaard_deltas(table, metrics, *pairs),
         steadiness(table, [metric.column for metric in metrics], own),
     ]
     return _with_metric_order(pd.concat(parts, axis=1), metrics)
 
 
 def speed_tradeoff(
-    table: CurveTable, metrics: Sequence[MetricCurves], info: RunInfo, combinations: Collection[str]
+    table: CurveTable,
+    metrics: Sequence[MetricCurves],
+    info: RunInfo,
+    combinations: Collection[str],
+    method: str,
 ) -> pd.DataFrame:
     """All presets of a use case on one scale, that of the reference's first preset, and their envelope."""
     own, keys = _originals(table)
     anchors = np.full(len(own), ABSENT)
     for preset in keys["preset"].cat.categories:
         anchors = np.where(anchors == ABSENT, table.find(keys, codec=info.reference, preset=preset), anchors)
-    comparison = compare_codecs(table, metrics, own, anchors, _bitrate_ranges(keys, info))
-    rows = over_sequences(_with_metric_order(comparison, metrics))
+    comparison = compare_codecs(table, metrics, own, anchors, _bitrate_ranges(keys, info), method)
+    rows = over_sequences(_with_metric_order(comparison, metrics), method)
 
     # An average with gaps covers other sequences than the rest, so it can beat nobody.
     times = rows["relative_time"].where(rows["bitrate_complete"] & rows["time_complete"]).to_numpy(float)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from gpuqa.analysis.curve_table import CurveTable
 from gpuqa.analysis.curves import CurveSet
+from gpuqa.analysis.ratios import mean_of
 from gpuqa.analysis.spread import spread
 from gpuqa.core.wording import listed
 from gpuqa.experiment.results.tables import RunTables
@@ -20,15 +21,17 @@ def lead_doubts(results: RunTables) -> Iterator[str]:
     rows = summary[(summary["scope"] == "all") & (summary["metric"] == metric) & summary["bitrate_complete"]]
     if len(rows) > 1:
         first, second = rows.sort_values("rank", kind="stable")["codec"].iloc[:2]
-        yield from _noise(results.comparison[results.comparison["metric"] == metric], first, second)
+        comparison = results.comparison[results.comparison["metric"] == metric]
+        yield from _noise(comparison, first, second, mean_of(results.method) == "geometric")
         yield from _crossings(results, metric, first, second)
 
 
-def _noise(comparison: pd.DataFrame, first: str, second: str) -> Iterator[str]:
+def _noise(comparison: pd.DataFrame, first: str, second: str, geometric: bool) -> Iterator[str]:
     pair = comparison[comparison["codec"].isin([first, second])]
-    logs = np.log(pair["relative_bitrate"]).groupby([pair["codec"], pair["sequence"]], observed=True).mean()
-    lead = spread(np.exp(logs.loc[first] - logs.loc[second]), geometric=True)
-    if lead.low < 1 < lead.high:
+    scaled = np.log(pair["relative_bitrate"]) if geometric else pair["relative_bitrate"]
+    means = scaled.groupby([pair["codec"], pair["sequence"]], observed=True).mean()
+    lead = spread(means.loc[first] - means.loc[second])
+    if lead.low < 0 < lead.high:
         yield (
             f"The lead of {first} over {second} may be noise: "
             f"over {lead.count} sequences, its 95% interval includes a tie."
@@ -36,7 +39,7 @@ def _noise(comparison: pd.DataFrame, first: str, second: str) -> Iterator[str]:
 
 
 def _crossings(results: RunTables, metric: str, first: str, second: str) -> Iterator[str]:
-    points = results.points
+    points = results.curve_points
     table = CurveTable(points[(points["analyzer"] == ORIGINAL) & points["codec"].isin([first, second])])
     curves = table.curves(metric, results.info.columns[metric]).curves
     keys = table.keys[table.keys["codec"] == first]

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.curves import metric_of
-from gpuqa.analysis.restated import GLOBAL_PSNR, SSIM_METRICS, global_psnr, ssim_decibels
+from gpuqa.analysis.global_scores import capped_column, global_column
+from gpuqa.analysis.restated import GLOBAL_PSNR, SSIM_METRICS, cap_of, global_psnr, ssim_decibels
 from gpuqa.experiment.run_info import RunInfo
 from gpuqa.experiment.store import StoredRun
+from gpuqa.metrics.interface import Column
+from gpuqa.scoring.capped import lifting_frames
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ def restated(run: StoredRun) -> StoredRun:
         return run
     rows = run.points.index[run.points["status"] == "ok"]
     names = [*renamed.values(), *(f"{name}_variance" for name in renamed.values()), *added.values()]
+    names += [named(name) for name in renamed.values() for named in (global_column, capped_column)]
     records = [_pooled(scores, renamed, added) for scores in run.per_frame_of(rows)]
     points = run.points.join(pd.DataFrame(records, index=rows, columns=names, dtype=float))
     metrics = {
@@ -64,6 +68,9 @@ def _pooled(
     scored = {name: kept for name, values in scores.items() if len(kept := values[np.isfinite(values)])}
     pooled: dict[str, float] = {}
     for old in renamed.keys() & scored.keys():
-        values = ssim_decibels(scored[old])
-        pooled |= {renamed[old]: values.mean(), f"{renamed[old]}_variance": values.var()}
+        new, values = renamed[old], ssim_decibels(scored[old])
+        column = Column(new, "dB", "higher", cap=cap_of(new), has_global=True)
+        pooled |= {new: values.mean(), f"{new}_variance": values.var()}
+        pooled[global_column(new)] = ssim_decibels(scored[old].mean(keepdims=True))[0]
+        pooled[capped_column(new)] = lifting_frames({new: values}, column)
     return pooled | {added[old]: global_psnr(scored, old) for old in added.keys() & scored.keys()}

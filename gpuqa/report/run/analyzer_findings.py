@@ -1,4 +1,4 @@
-"""The findings of analyzers and grids in plain words: where a codec weakens, and which options matter."""
+"""The findings of analyzers and grids in plain words: what the levels change, and which options matter."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.final_scores import FINAL
+from gpuqa.analysis.scores import OVERALL
 from gpuqa.core.wording import listed
 from gpuqa.experiment.results.wording import when
 from gpuqa.report.run.analyzers import has_analyzers
@@ -21,6 +22,7 @@ _PROBES = {
     "motion": "motion estimation, macroblock decisions",
 }
 _ALIKE = 0.02
+_MOST_CODECS = 3
 _TIED_SCORES = 0.001
 _MOST_SENTENCES = 6
 
@@ -29,9 +31,10 @@ def analyzer_findings(view: View) -> Iterator[str]:
     # Where a grid is all that a run compares, its own findings say what matters.
     if has_analyzers(view) and (view.info.grid is None or len(view.codecs) > 1):
         yield from _final_winner(view)
-        levels = _named_codecs(view, view.results.levels).dropna(subset="s")
+        levels = _named_codecs(view, view.results.levels)
         for analyzer in view.info.analyzers:
-            yield from _weakness(analyzer, levels[levels["analyzer"] == analyzer])
+            describe = _direct_ratios if len(view.codecs) > 1 else _own_growth
+            yield from describe(view, analyzer, levels[levels["analyzer"] == analyzer])
         yield from _scene_changes(view)
 
 
@@ -52,51 +55,61 @@ def _final_winner(view: View) -> Iterator[str]:
     else:
         best = listed((f"{row.codec} in {row.group} ({row.q:.3f})" for row in winners.itertuples()), most=3)
     scale = f" Lower is better, and the reference scores {view.info.gamma:g}."
-    yield f"The best final score over all analyzers goes to {best}." + when(
-        (winners["codec"] != view.reference).any(), scale
-    )
+    # A codec that is poor from the start has a flat slope too.
+    ratios = scores[scores["analyzer"] == OVERALL].set_index(["group", "codec"])["bitrate_ratio"]
+    least = ratios.groupby("group", observed=True).transform("min")
+    if (ratios / least).reindex(pd.MultiIndex.from_frame(winners[["group", "codec"]])).max() > 1 + _ALIKE:
+        scale += " Q also rewards a flat slope, and another codec needs fewer bits on the originals."
+    yield f"The best final score over all analyzers goes to {best}." + scale
 
 
-def _weakness(analyzer: str, levels: pd.DataFrame) -> Iterator[str]:
-    """Contrast the codecs whose bitrate grows most and least, where they differ most."""
-    hardest = _hardest_level(levels)
-    if hardest.empty:
+def _direct_ratios(view: View, analyzer: str, levels: pd.DataFrame) -> Iterator[str]:
+    """How each codec's bitrate against the reference's moves from the baseline to the hardest level.
+
+    A slope cannot say who is weak: a codec that starts badly has little left to lose.
+    """
+    ends = _both_ends(levels[levels["codec"] != view.reference], "direct_ratio")
+    if ends.empty:
         return
-    logs = np.log(hardest[["s", "direct_ratio"]])
-    means = np.exp(logs.groupby([hardest["group"], hardest["codec"]], observed=True).mean())
-    groups = means["s"].groupby("group", observed=True)
-    group = (groups.max() / groups.min()).idxmax()
-    growth, direct = means.loc[group, "s"], means.loc[group, "direct_ratio"]
-    firmest, weakest = growth.idxmin(), growth.idxmax()
+    ends = ends.assign(move=np.log(ends["last"] / ends["first"]).abs())
+    group = ends.loc[ends["move"].idxmax(), "group"]
+    ends = ends[ends["group"] == group].sort_values("move", ascending=False, kind="stable")
+    opening = _opening(analyzer) + when(levels["group"].nunique() > 1, f" in {group}")
+    start = levels.loc[levels["axis"].idxmin(), "level"]
+    baseline = f"at level {start}" if start else "on the original"
+    moves = [
+        f"from {row.first:.0%} {baseline} to {row.last:.0%} at level {row.level} for {row.codec}{row.where}"
+        for row in ends.head(_MOST_CODECS).itertuples()
+    ]
+    more = when(len(ends) > _MOST_CODECS, " The other codecs move less.")
+    yield f"{opening}, the direct ratio (geometric) to {view.reference}'s bitrate goes {listed(moves)}.{more}"
 
-    opening = f"Under {analyzer}" + when(analyzer in _PROBES, f" ({_PROBES.get(analyzer)})")
-    used, planned = (rows[rows["group"] == group] for rows in (hardest, levels))
-    level = f"at level {used['level'].iloc[0]}"
-    level += when(
-        used["sequence"].nunique() < planned["sequence"].nunique(), f" on {listed(used['sequence'])}"
-    )
-    level += when(groups.ngroups > 1, f" in {group}")
-    if growth[weakest] / growth[firmest] - 1 < _ALIKE:
-        who = f"{weakest} needs" if len(growth) == 1 else "all codecs need about"
-        yield f"{opening}, {who} {_change(growth.mean())} bitrate {level} to keep the same quality."
-    else:
+
+def _own_growth(view: View, analyzer: str, levels: pd.DataFrame) -> Iterator[str]:
+    for row in _both_ends(levels, "s").head(1).itertuples():
+        change = f"{abs(row.last - 1):.0%} {'more' if row.last >= 1 else 'less'}"
         yield (
-            f"{opening}, {weakest} suffers most: to keep the same quality {level}, it needs "
-            f"{_change(growth[weakest])} bitrate, and {firmest} {_change(growth[firmest])}."
-            + when(direct[firmest] > direct[weakest], f" Even so, {weakest} still uses fewer bits there.")
+            f"{_opening(analyzer)}, {view.reference} needs {change} bitrate at level {row.level}{row.where}"
+            f"{when(row.group, f' in {row.group}')} to keep the same quality (geometric ratio)."
         )
 
 
-def _change(factor: float) -> str:
-    return f"{abs(factor - 1):.0%} {'more' if factor >= 1 else 'less'}"
+def _opening(analyzer: str) -> str:
+    return f"Under {analyzer}" + when(analyzer in _PROBES, f" ({_PROBES.get(analyzer)})")
 
 
-def _hardest_level(levels: pd.DataFrame) -> pd.DataFrame:
-    """In each group, the rows at the hardest level, and on the sequences, where all its codecs have an S."""
-    rows = levels[levels["axis"] > levels["axis"].min()]
-    present = rows.groupby(["group", "sequence", "level"], observed=True)["codec"].transform("size")
-    rows = rows[present == rows.groupby("group", observed=True)["codec"].transform("nunique")]
-    return rows[rows["axis"] == rows.groupby("group", observed=True)["axis"].transform("max")]
+def _both_ends(levels: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Each codec's mean `column` at the baseline and its hardest level, on the sequences that have both."""
+    records = []
+    for (group, codec), rows in levels.groupby(["group", "codec"], observed=True):
+        logs = np.log(rows.pivot(index="sequence", columns="axis", values=column))
+        known = logs.dropna(subset=logs.columns[:1]).dropna(axis=1, how="all")
+        if known.shape[1] > 1:
+            both = known.iloc[:, [0, -1]].dropna()
+            level = rows.loc[rows["axis"] == both.columns[-1], "level"].iloc[0]
+            where = when(len(both) < len(logs), f" on {listed(both.index, most=3)}")
+            records.append((group, codec, *np.exp(both.mean()), level, where))
+    return pd.DataFrame(records, columns=["group", "codec", "first", "last", "level", "where"])
 
 
 def _scene_changes(view: View) -> Iterator[str]:

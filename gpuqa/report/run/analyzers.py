@@ -46,8 +46,8 @@ def scores_section(view: View) -> Section:
         "An analyzer makes the video harder to encode in one controlled way. S is the bitrate that a codec "
         "then needs for the same quality, divided by what it needed for the original; the slope of S shows "
         f"how fast that cost grows with the level. Q = {1 - gamma:g} (slope - slope of {view.reference}) + "
-        f"{gamma:g} (bitrate ratio to {view.reference}). The reference itself scores {gamma:g}. Lower is "
-        "better."
+        f"{gamma:g} (geometric ratio to {view.reference}). The reference itself scores {gamma:g}. Lower is "
+        "better. S and the direct ratios are geometric ratios too, not BD-rates."
     )
     menus = {"Metric": "metric", "Use case and preset": "group"}
     rows = view.shown(view.results.final_scores)
@@ -85,8 +85,11 @@ def _score_table(view: View, rows: pd.DataFrame) -> Table:
         ]
         interval = "" if final.codec == view.reference else span((final.q_low, final.q_high), ".3f")
         cells.append([codec_cell(view, final), *values, interval])
-    caption = titled(f"Q by {rows['metric'].iloc[0]}", rows["group"].iloc[0]) + "; lower is better."
-    caption += gap_note(cells) + notes_caption(finals)
+    caption = (
+        titled(f"Q by {rows['metric'].iloc[0]}", rows["group"].iloc[0])
+        + ", from geometric ratios; lower is better."
+    )
+    caption += view.global_note(rows["metric"].iloc[0]) + gap_note(cells) + notes_caption(finals)
     return without_empty_columns(Table(["Codec", *analyzers, "95% interval"], cells, caption=caption))
 
 
@@ -122,11 +125,14 @@ def _level_charts(view: View, rows: pd.DataFrame, metric: str, analyzer: str, sc
     details, charts = (analyzer, scene, metric), []
     if rows["s"].notna().any():
         chart = _growth_chart(view, rows.dropna(subset="s"), level, titled("S", *details))
-        caption = "Points are measurements and lines are fits. A steeper line means a more sensitive codec."
+        caption = (
+            "Points are measurements and lines are fits. Each codec is compared with itself here, so a "
+            "steeper line does not mean a worse codec."
+        )
         charts.append(Chart(titled("slope", *details), chart.properties(width=HALF_WIDTH), caption))
     rows = rows.dropna(subset="direct_ratio")
     if rows["codec"].nunique() > 1:
-        ratio = Axis("direct_ratio", f"Bitrate relative to {view.reference}", better="lower", format=".1%")
+        ratio = Axis("direct_ratio", f"Geometric ratio to {view.reference}", better="lower", format=".1%")
         data = chart_data(rows, "codec", "axis", "direct_ratio")
         chart = line_chart(data, level, ratio, view.palette, title=titled("Direct ratio", *details))
         chart = alt.layer(chart, spanning(ratio, 0.99, 1.01))
@@ -152,7 +158,18 @@ def _growth_chart(view: View, rows: pd.DataFrame, level: Axis, title: str) -> An
 
 def _slope_table(view: View, scores: pd.DataFrame) -> Table:
     return long_table(
-        ["Codec", "Analyzer", "Sequence", "Metric", "Note", "Slope", "R²", "Ratio", "Q", "Q absolute"],
+        [
+            "Codec",
+            "Analyzer",
+            "Sequence",
+            "Metric",
+            "Note",
+            "Slope",
+            "R²",
+            "Geometric ratio",
+            "Q",
+            "Q absolute",
+        ],
         scores.sort_values(["metric", "analyzer", "scene", "codec"]),
         lambda row: [
             *(

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat
-from gpuqa.core.wording import counted, listed
 from gpuqa.experiment.results.wording import NOTED, when
 from gpuqa.report.blocks import Block, Cell, Section, Table, Text
-from gpuqa.report.run.ranking import marked
 from gpuqa.report.run.view import MOST_ROWS, Cells, View, panels, titled
+from gpuqa.report.wording import number
 
 _DOUBTFUL = "?"
 _MOST_COLUMNS = 8
@@ -30,16 +29,17 @@ def bd_rates_section(view: View) -> Section:
     hint = Text(
         f"The bitrate difference from {view.reference} at equal "
         f"quality{when(len(view.results.hulls), ', between the convex hulls')}; negative is better. "
-        "Standards bodies quote the arithmetic mean; the geometric mean gives a halving and a doubling "
-        "equal weight."
+        "Curves are interpolated by PCHIP, and means are arithmetic, as standards bodies quote them."
     )
     return Section("BD-rate", [hint, *panels(rows, {"Codec": "entry"}, lambda own, _: _tables(view, own))])
 
 
 def bd_rate_tables(view: View) -> list[Table]:
-    """For the terminal: each metric's leading column."""
+    """For the terminal: each metric's leading column, unless the ranking has already said it all."""
     rows = _rows(view, leading=True)
-    if rows.empty or not view.is_by_bd_rate:
+    if rows.empty or (rows["sequence"].nunique() == 1 and len(view.results.metrics) == 1):
+        return []
+    if not view.is_by_bd_rate:  # The ranking has the mean BD-rate, and the summary tables follow it.
         return []
     entries = list(rows.groupby(["codec", "group"], observed=True))[:_MOST_IN_THE_TERMINAL]
     return [_table(view, own, view.results.metrics) for _, own in entries]
@@ -61,63 +61,42 @@ def _table(view: View, rows: pd.DataFrame, columns: Sequence[str]) -> Table:
         [
             heading,
             Cell(name + when(any(own["note"]), f" {NOTED}"), strong=is_mean),
-            *_numbers(own, columns, value, is_mean),
+            *_numbers(own, columns, is_mean),
         ]
-        for heading, name, own, value, is_mean in _lines(rows)
+        for heading, name, own, is_mean in _lines(rows)
     ]
     texts = [cell.text for line in cells for cell in line[1:] if isinstance(cell, Cell)]
     caption = (
         titled(f"BD-rate of {rows['codec'].iloc[0]} against {view.reference}", rows["group"].iloc[0]) + "."
     )
     meanings = {
-        "*": "is missing a sequence",
         _DOUBTFUL: "comes from curves that overlap little in quality",
         NOTED: "comes from points that have notes",
     }
     caption += "".join(
         f" {mark} {text}." for mark, text in meanings.items() if any(mark in one[-2:] for one in texts)
     )
+    caption += when(not rows["complete"].all(), " A codec that lacks a sequence has no mean.")
+    caption += view.global_note(*columns)
     table = Table(["Class", "Sequence", *columns], cells, 2, caption)
     if any(line[0] for line in cells):
         return table
     return Table(table.header[1:], [line[1:] for line in cells], 1, caption)
 
 
-def _lines(rows: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame, str, bool]]:
+def _lines(rows: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame, bool]]:
     single, means = rows[rows["scope"] == "sequence"], rows[rows["scope"] == "class"]
     count = single["sequence"].nunique()
     for name, members in single.groupby("class", sort=False):
         for sequence, own in members.groupby("sequence", observed=True) if count <= MOST_ROWS else ():
-            yield name, sequence, own, "bd_rate_percent", False
+            yield name, sequence, own, False
         if name and (members["sequence"].nunique() > 1 or count > MOST_ROWS):
-            yield name, "Mean", means[means["class"] == name], "bd_rate_percent", True
+            yield name, "Mean", means[means["class"] == name], True
     if count > 1:
-        overall = rows[rows["scope"] == "all"]
-        yield "", "Overall, arithmetic", overall, "bd_rate_percent", True
-        yield "", "Overall, geometric", overall, "geometric_percent", True
+        yield "", "Overall mean", rows[rows["scope"] == "all"], True
 
 
-def _numbers(rows: pd.DataFrame, columns: Sequence[str], value: str, strong: bool) -> Iterator[Cell]:
+def _numbers(rows: pd.DataFrame, columns: Sequence[str], strong: bool) -> Iterator[Cell]:
     for row in rows.set_index("metric").loc[list(columns)].itertuples():
-        percent = getattr(row, value)
-        text = marked(percent / 100, row.complete, "+.2%").text
-        text += when(pd.notna(percent) and row.caveats & Caveat.LITTLE_OVERLAP, _DOUBTFUL)
-        yield Cell(text, strong=strong)
-
-
-def bd_rate_findings(view: View) -> Iterator[str]:
-    rows = _rows(view, leading=True)
-    if rows.empty or not view.is_by_bd_rate:
-        return
-    rows = rows[(rows["scope"] == "all") & (rows["metric"] == view.metric) & rows["complete"]]
-    if len(rows):
-        results = [
-            f"{row.bd_rate_percent:+.1f}% for {row.codec}{when(row.group, f' in {row.group}')}"
-            for row in rows.sort_values("bd_rate_percent").itertuples()
-        ]
-        count = rows["sequences"].max()
-        mean = when(count > 1 and rows["sequences"].nunique() == 1, f" of {counted(count, 'sequence')}")
-        how = when(len(view.results.hulls), " between convex hulls") + when(
-            count > 1, f", as the arithmetic mean{mean},"
-        )
-        yield f"The BD-rate against {view.reference} by {view.metric}{how} is {listed(results, most=4)}."
+        is_doubtful = pd.notna(row.bd_rate_percent) and row.caveats & Caveat.LITTLE_OVERLAP
+        yield Cell(number(row.bd_rate_percent / 100, "+.2%") + when(is_doubtful, _DOUBTFUL), strong=strong)

@@ -47,7 +47,7 @@ def rd_block(view: View, rows: pd.DataFrame, metric: str, *details: object) -> C
     if "measured" in rows:  # They are the corners of hulls.
         rates, hover = [*rates, "size"], [*hover, text_tooltip("size", "Size")]
     data = chart_data(rows, "codec", "bitrate_kbps", "quality", *rates)
-    chart = rd_chart(data, view.quality(metric), view.palette, title=title, hover=hover)
+    chart = rd_chart(data, view.quality(metric, rows), view.palette, title=title, hover=hover)
     return Chart(titled("rd", *details, metric), chart)
 
 
@@ -71,7 +71,7 @@ def curves_section(view: View) -> Section:
 def _with_hulls(view: View, rows: pd.DataFrame) -> pd.DataFrame:
     hulls, keys = view.shown(view.results.hulls), ["codec", "scene"]
     has_hull = pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(hulls[keys]))
-    both = pd.concat([hulls, at_largest_size(rows[~has_hull])[hulls.columns.drop("measured")]])
+    both = pd.concat([hulls, at_largest_size(rows[~has_hull])[hulls.columns.drop(["measured", "statistic"])]])
     return both.astype(rows.dtypes[[*keys, "metric"]].to_dict())
 
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from gpuqa.analysis.ratios import mean_of
 from gpuqa.core.wording import listed
 from gpuqa.experiment.results.wording import entry_name, when
 from gpuqa.report.run.curves import bitrate_handling
-from gpuqa.report.run.ranking import percent_format, ranked
+from gpuqa.report.run.ranking import figure, interval, percent_format, ranked
 from gpuqa.report.run.speed import tradeoff_points
 from gpuqa.report.run.view import View
 
@@ -37,11 +38,14 @@ def _winner(view: View) -> Iterator[str]:
     rows = list(everyone.dropna(subset="rank").itertuples())
     if len(rows) < 2:
         if len(everyone) > 1:
-            yield f"No codec can be compared with {reference} by {view.metric}."
+            yield f"No codec can be compared with {reference} by {view.metric} on every sequence."
         return
     field = rows[-1].relative_bitrate / rows[0].relative_bitrate - 1
     if field < _TIE:
-        text = f"For the same {view.metric}, the codecs need the same bitrate, to within {_TIE:.2%}."
+        text = (
+            f"For the same {view.metric}, the codecs need the same bitrate by {view.method_name}, to within "
+        )
+        text += f"{_TIE:.2%}."
     else:
         text = _podium(rows, view, percent_format(everyone)) + when(
             field < _CLOSE_FIELD, f" All are within {field:.2%} of each other."
@@ -53,17 +57,14 @@ def _winner(view: View) -> Iterator[str]:
 def _podium(rows: list[Any], view: View, percent: str) -> str:
     best, others = rows[0], [row for row in rows[1:] if row.codec != view.reference]
     text = f"{_named(best)} needs the lowest bitrate for the same {view.metric}"
-    if best.codec != view.reference:
-        text += f": {best.relative_bitrate:{percent}} of what {view.reference} needs"
-        spread = f" (from {best.bitrate_least:.1%} to {best.bitrate_most:.1%} across sequences)"
-        text += when(pd.notna(best.bitrate_low), spread)
-    if others:
-        text += f". {_named(others[0])} needs {others[0].relative_bitrate:{percent}}"
-        text += when(best.codec == view.reference, " of that")
-    if len(others) > 1:
-        last = when(others[-1] is rows[-1], ", in last place,")
-        text += f", and {_named(others[-1])}{last} {others[-1].relative_bitrate:{percent}}"
-    return f"{text}."
+    named = others if best.codec == view.reference else [best, *others]
+    figures = []
+    for row in [*named[:2], *named[2:][-1:]]:
+        ends = when(pd.notna(row.bitrate_low), f" (95% interval {interval(view, row, percent)})")
+        figures.append(f"{figure(view, row.relative_bitrate, percent)} for {_named(row)}{ends}")
+    mean = when(pd.notna(named[0].bitrate_low), f"{mean_of(view.results.method)} mean of the ")
+    hulls = when(len(view.results.hulls), " between convex hulls")
+    return f"{text}. Against {view.reference}, the {mean}{view.method_name}{hulls} is {listed(figures)}."
 
 
 def _other_winners(view: View) -> Iterator[str]:
@@ -106,7 +107,7 @@ def _speed(view: View) -> Iterator[str]:
     elif len(rows) > 1 and (view.info.timing or slowdown > _CLEAR_SLOWDOWN):
         yield (
             f"{fastest['entry']} is the fastest{where}; {smallest['entry']} takes {slowdown:,.1f} times "
-            f"as long and saves {saving:.1%} of the bitrate."
+            f"as long and saves {saving:.1%} of the bitrate, by {view.method_name}."
         )
 
 

@@ -56,7 +56,7 @@ def _per_frame(view: View, points: pd.DataFrame, metric: str, scene: str) -> lis
         scored = np.flatnonzero(np.isfinite(values))
         series[point["codec"]] = scored, values[scored]
         worst = worst_of(values)
-        numbers = point[metric], point[f"{metric}_variance"], values[worst]
+        numbers = view.results.points.at[row, metric], point[f"{metric}_variance"], values[worst]
         rates = rate_cells(point)
         cells.append(
             [view.palette.cell(point["codec"]), *rates, *(number(x, "#.4g") for x in numbers), f"{worst:,}"]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 from altair.utils.schemapi import debug_mode
 
+from gpuqa.analysis.old_notes import was_out_of_step
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.wording import counted, listed
 from gpuqa.experiment.results import RunResults, label_runs, side_by_side
@@ -15,7 +16,7 @@ from gpuqa.report.blocks import Block, Finding, Folded, Page, Section, Table, Te
 from gpuqa.report.html import write_page
 from gpuqa.report.run.analyzer_findings import analyzer_findings, grid_findings
 from gpuqa.report.run.analyzers import score_tables, scores_section, slopes_section
-from gpuqa.report.run.bd_rates import bd_rate_findings, bd_rate_tables, bd_rates_section
+from gpuqa.report.run.bd_rates import bd_rate_tables, bd_rates_section
 from gpuqa.report.run.curves import curves_section, handling_section
 from gpuqa.report.run.findings import cost_findings, winner_findings
 from gpuqa.report.run.frames import frames_section, worst_frames_section
@@ -26,7 +27,6 @@ from gpuqa.report.run.scene_changes import scene_changes_section
 from gpuqa.report.run.sizes import size_findings, size_tables, sizes_section
 from gpuqa.report.run.speed import least_speed_tables, speed_section
 from gpuqa.report.run.view import View
-from gpuqa.video.pairing.alignment import OUT_OF_STEP
 
 _SECTIONS = (
     *(options_section, ranking_section, bd_rates_section, curves_section, sizes_section, speed_section),
@@ -51,7 +51,7 @@ def build_run_page(runs: Sequence[RunResults], together: RunResults | None = Non
         view = View(runs[0])
         sections = [
             *(build(view) for build in _SECTIONS),
-            Section("How to reproduce this", repeat_blocks(view.info)),
+            Section("How to reproduce this", repeat_blocks(view.results)),
         ]
         return Page(view.info.name, _subtitle(view), _findings(view), sections)
 
@@ -91,7 +91,7 @@ def _run_blocks(results: RunResults) -> list[Block]:
         *(Text(finding.text) for finding in findings if not finding.caution),
         *tables,
         *([Folded("Caveats", doubts)] if doubts else []),
-        Folded("How to reproduce this run", repeat_blocks(results.info)),
+        Folded("How to reproduce this run", repeat_blocks(results)),
     ]
 
 
@@ -107,10 +107,10 @@ def _subtitle(view: View) -> str:
 
 
 def _doubt(view: View, finding: str, noted: pd.DataFrame, rests_on_all: bool) -> str:
-    """A mark for a finding that rests on points with notes, and a warning if those are out of step."""
+    """A mark for a finding that rests on points with notes, and a warning if those were out of step."""
     if not rests_on_all:
         noted = noted[noted["codec"].isin([name for name in view.codecs if name in finding])]
-    grave = [text for text in noted["note"].cat.categories if OUT_OF_STEP in text]
+    grave = list(filter(was_out_of_step, noted["note"].cat.categories))
     late = listed(noted.loc[noted["note"].isin(grave), "codec"].unique(), most=3)
     return when(late, f" But streams of {late} are misaligned with their source.") + when(
         len(noted), f" {NOTED}"
@@ -123,7 +123,6 @@ def _findings(view: View) -> list[Finding]:
     kinds = (
         (grid_findings, on_all),
         (winner_findings, on_originals),
-        (bd_rate_findings, on_originals),
         (size_findings, on_originals),
         (analyzer_findings, on_all),
     )

@@ -1,10 +1,13 @@
 """The ranking of codecs by bitrate, with the summary tables."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from gpuqa.analysis.old_notes import was_out_of_step
+from gpuqa.analysis.ratios import mean_of
 from gpuqa.core.wording import listed
 from gpuqa.experiment.results.wording import NOTED, row_note, when
 from gpuqa.report.blocks import Block, Cell, Chart, Choice, Folded, Row, Section, Table
@@ -19,7 +22,6 @@ from gpuqa.report.run.view import (
     without_empty_columns,
 )
 from gpuqa.report.wording import number, span
-from gpuqa.video.pairing.alignment import OUT_OF_STEP
 
 WHISKERS = "Whiskers show the range across sequences."
 
@@ -43,7 +45,7 @@ def notes_caption(rows: pd.DataFrame) -> str:
     """The notes of the points under a table's rows: at most three, the gravest first."""
     own = {row.codec: row.note for row in rows.itertuples() if row.note}
     codecs: dict[str, list[str]] = {}
-    for codec in sorted(own, key=lambda codec: OUT_OF_STEP not in own[codec]):
+    for codec in sorted(own, key=lambda codec: not was_out_of_step(own[codec])):
         codecs.setdefault(own[codec], []).append(codec)
     return "".join(f" {NOTED} {listed(names)}: {note}." for note, names in list(codecs.items())[:3])
 
@@ -69,6 +71,31 @@ def percent_format(rows: pd.DataFrame) -> str:
     return ".2%" if rows["relative_bitrate"].max() / rows["relative_bitrate"].min() < 1.02 else ".1%"
 
 
+def _heading(view: View) -> str:
+    return view.method_name[0].upper() + view.method_name[1:]
+
+
+def figure(view: View, ratio: float, spec: str) -> str:
+    """A relative bitrate as the run's method quotes it: a BD-rate of -20%, or another ratio of 80%."""
+    return number(ratio - 1, f"+{spec}") if view.is_by_bd_rate else number(ratio, spec)
+
+
+def _figure_cell(view: View, ratio: float, complete: bool, spec: str, *, strong: bool) -> Cell:
+    return Cell(figure(view, ratio, spec) + when(pd.notna(ratio) and not complete, "*"), strong=strong)
+
+
+def interval(view: View, row: Any, spec: str) -> str:
+    if pd.isna(row.bitrate_low):
+        return "n/a"
+    return f"{figure(view, row.bitrate_low, spec)} to {figure(view, row.bitrate_high, spec)}"
+
+
+def _bd_rate_cells(view: View, row: Any) -> list[str]:
+    """Beside another method's figure."""
+    ends = span((row.bd_rate_low_percent / 100, row.bd_rate_high_percent / 100), "+.1%")
+    return [number(row.bd_rate_percent / 100, "+.1%"), when(row.codec != view.reference, ends)]
+
+
 def _ranking(view: View, metric: str) -> list[Block]:
     ranking, *matrices = ranking_tables(view, metric)
     summaries = [Choice("Summary of", {"bitrate": matrices[:1], "time": matrices[1:]})] if matrices else []
@@ -76,17 +103,19 @@ def _ranking(view: View, metric: str) -> list[Block]:
     if rows.empty:
         return [ranking, *summaries]
     has_spread = rows["bitrate_low"].notna().any()
+    data = chart_data(rows, "codec", "relative_bitrate", "bitrate_least", "bitrate_most")
+    data.iloc[:, 1:] -= int(view.is_by_bd_rate)
     chart = bar_chart(
-        chart_data(rows, "codec", "relative_bitrate", "bitrate_least", "bitrate_most"),
+        data,
         Axis(
             "relative_bitrate",
-            f"Bitrate relative to {view.reference}",
+            f"{_heading(view)} against {view.reference}",
             better="lower",
-            format=percent_format(rows),
+            format=when(view.is_by_bd_rate, "+") + percent_format(rows),
         ),
         view.palette,
         title=f"Bitrate for the same {metric}",
-        baseline=1,
+        baseline=0 if view.is_by_bd_rate else 1,
         interval=("bitrate_least", "bitrate_most") if has_spread else None,
     )
     bars = Chart(f"ranking {metric}", chart.properties(width=HALF_WIDTH), when(has_spread, WHISKERS))
@@ -98,24 +127,28 @@ def ranking_tables(view: View, metric: str) -> list[Table]:
     rows = ranked(view, metric)
     if len(rows) < 2:
         return []
+    spec, is_other = percent_format(rows), not view.is_by_bd_rate
     cells: Cells = [
         [
             codec_cell(view, row),
             number(row.rank, ".0f"),
-            marked(row.relative_bitrate, row.bitrate_complete, percent_format(rows), strong=row.rank == 1),
-            ""
-            if row.codec == view.reference
-            else span((row.bitrate_low, row.bitrate_high), percent_format(rows)),
+            _figure_cell(view, row.relative_bitrate, row.bitrate_complete, spec, strong=row.rank == 1),
+            when(row.codec != view.reference, interval(view, row, spec)),
+            *_bd_rate_cells(view, row) * is_other,
             marked(row.relative_time, row.time_complete, ".2f"),
         ]
         for row in rows.itertuples()
     ]
+    mean = mean_of(view.results.method)
     caption = (
-        f"Bitrate for the same {metric}, and encoding time, relative to {view.reference}; lower is better."
+        f"{_heading(view)}{when(not is_other, ' (PCHIP)')} for the same {metric}, and encoding time, "
+        f"relative to {view.reference}; lower is better."
     )
-    caption += when(view.is_by_bd_rate, " The bitrate is 100% plus the geometric mean of the BD-rates.")
-    caption += gap_note(cells) + notes_caption(rows)
-    header = ["Codec", "Rank", "Bitrate", "95% interval", "Time" if view.info.timing else "Approx. time"]
+    caption += when(rows["bitrate_low"].notna().any(), f" The mean over sequences is {mean}.")
+    caption += when(rows["relative_bitrate"].isna().any(), " A codec that lacks a sequence has no mean.")
+    caption += view.global_note(metric) + gap_note(cells) + notes_caption(rows)
+    header = ["Codec", "Rank", _heading(view), "95% interval", *["BD-rate", "95% interval"] * is_other]
+    header.append("Time" if view.info.timing else "Approx. time")
     ranking = without_empty_columns(Table(header, cells, caption=caption))
 
     parts = _parts(view, metric)
@@ -123,7 +156,7 @@ def ranking_tables(view: View, metric: str) -> list[Table]:
         return [ranking]
     codecs = list(rows["codec"])
     captions = (
-        f"Bitrate relative to {view.reference} by use case and preset; averages are geometric.",
+        f"{_heading(view)} against {view.reference} by use case and preset; averages are {mean}.",
         "Encoding time relative to the slowest codec at each preset; averages are arithmetic.",
     )
     return [
@@ -154,19 +187,24 @@ def _matrix(
     for heading, part in parts:
         rows = part.set_index("codec").loc[codecs, [value, flag]]
         best = rows.loc[rows[flag], value].min()
-        cells.append([heading, *(marked(x, whole, ".1%", strong=x == best) for x, whole in rows.to_numpy())])
+        cell = partial(_figure_cell, view) if value == "relative_bitrate" else marked
+        cells.append([heading, *(cell(x, whole, ".1%", strong=x == best) for x, whole in rows.to_numpy())])
     return Table(["Use case and preset", *codecs], cells, caption=caption)
 
 
 def _sequence_table(view: View) -> Table:
     rows = view.shown(view.results.comparison, leading=False)
-    header = ["Codec", "Sequence", "Column", "Note", "Bitrate", "BD-rate", "BD-quality", "Over", "Overlap"]
+    is_other = not view.is_by_bd_rate
+    header = ["Codec", "Sequence", "Column", "Note", *[_heading(view)] * is_other]
+    header += ["BD-rate", "BD-quality", "Over", "Overlap"]
     return long_table(
         header,
         rows[rows["codec"] != view.reference].sort_values(["metric", "scene", "codec"]),
         lambda row: [
-            *(view.palette.cell(row.codec), row.scene, row.metric, row_note(row.caveats, row.note)),
-            *(number(row.relative_bitrate, ".1%"), number(row.bd_rate_percent / 100, "+.1%")),
+            *(view.palette.cell(row.codec), row.scene),
+            *(row.metric + when(row.statistic == "global", " (global)"), row_note(row.caveats, row.note)),
+            *[number(row.relative_bitrate, ".1%")] * is_other,
+            number(row.bd_rate_percent / 100, "+.1%"),
             *(number(row.bd_quality, "+.3g"), span((row.quality_low, row.quality_high), ".4g")),
             number(row.overlap, ".0%"),
         ],

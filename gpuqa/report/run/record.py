@@ -7,10 +7,12 @@ from typing import Any
 import pandas as pd
 
 from gpuqa.core.wording import counted
+from gpuqa.experiment.results import RunResults
 from gpuqa.experiment.results.cautions import dropped_points
+from gpuqa.experiment.results.masking import ELSEWHERE, MASK
 from gpuqa.experiment.results.wording import entry_name, when
-from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RunInfo, SequenceInfo
-from gpuqa.report.blocks import Block, Cell, Code, Facts, Folded, Section, Table
+from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, SequenceInfo
+from gpuqa.report.blocks import Block, Cell, Code, Facts, Folded, Section, Table, Text
 from gpuqa.report.run.view import (
     MOST_ROWS,
     RATE_HEADINGS,
@@ -83,7 +85,8 @@ def _brightness_table(view: View) -> Table:
     )
 
 
-def repeat_blocks(info: RunInfo) -> list[Block]:
+def repeat_blocks(results: RunResults) -> list[Block]:
+    info = results.info
     codecs = dict.fromkeys(
         (entry_name(info, codec.name, codec.preset), codec.encoder, codec.version, _settings(codec))
         for codec in info.codecs[:MOST_ROWS]
@@ -91,16 +94,18 @@ def repeat_blocks(info: RunInfo) -> list[Block]:
     sequences = [_sequence_cells(*named) for named in islice(info.sequences.items(), MOST_ROWS)]
     sequence_header = ["Sequence", "File", "SHA-256", "Format", "Size", "Frames", "Frames/s"]
     blocks: list[Block] = [
-        _facts(info),
+        _facts(results),
         Table(["Codec", "Encoder", "Version", "Options"], list(codecs), text_columns=4),
         Table(sequence_header, sequences, text_columns=4),
     ]
     if info.config_text:
-        blocks.append(Folded("Experiment file", [Code(info.config_text)]))
+        hint = f"Comments are left out. {MASK} stands for a secret, and {ELSEWHERE} for folders elsewhere."
+        blocks.append(Folded("Experiment file", [Text(hint), Code(info.config_text)]))
     return blocks
 
 
-def _facts(info: RunInfo) -> Facts:
+def _facts(results: RunResults) -> Facts:
+    info = results.info
     weights = ", ".join(f"{name} {analyzer.weight:g}" for name, analyzer in info.analyzers.items())
     rough = "one run, alongside other jobs"
     careful = "median of three runs, with no other jobs" + when(
@@ -109,6 +114,7 @@ def _facts(info: RunInfo) -> Facts:
     facts = {
         "Started": info.created,
         "Reference": info.reference,
+        "Ranking": f"method {results.method}; least overlap {results.min_overlap:g}",
         "Scores": f"gamma {info.gamma:g}; weights: {weights}; seed {info.seed}",
         "Metrics": ", ".join(info.metrics),
         "Metric options": _described(info.metric_settings),
@@ -133,7 +139,7 @@ def _described(facts: dict) -> str:
     return ", ".join(
         f"{name} ({_described(value)})" if isinstance(value, dict) else f"{name} {value}"
         for name, value in facts.items()
-        if name != "name" and value
+        if value
     )
 
 

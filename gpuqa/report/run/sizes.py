@@ -63,7 +63,7 @@ def sizes_section(view: View) -> Section:
 def _chart(
     view: View, palette: Palette, points: pd.DataFrame, hull: pd.DataFrame, ladder: pd.DataFrame, title: str
 ) -> Any:
-    quality, (rates, hover) = view.quality(points["metric"].iloc[0]), rate_tooltips(points)
+    quality, (rates, hover) = view.quality(points["metric"].iloc[0], points), rate_tooltips(points)
     data = chart_data(points, "size", "bitrate_kbps", "quality", *rates)
     curves = line_chart(data, BITRATE, quality, palette, series="size", hover=hover)
     band = alt.Chart(chart_data(hull, "bitrate_kbps", "quality"))
@@ -128,7 +128,8 @@ def size_tables(view: View) -> list[Table]:
         text_columns=4,
         file="size_changes.csv",
     )
-    caption = f"{_caption(changes)} ladder.csv has a ladder for each title. {table.caption}"
+    caption = _caption(changes) + view.global_note(view.metric)
+    caption += f" ladder.csv has a ladder for each title. {table.caption}"
     return [replace(table, caption=caption.strip())] if table.rows else []
 
 

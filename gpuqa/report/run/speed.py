@@ -28,9 +28,10 @@ def tradeoff_axes(view: View, use_case: str, metric: str) -> tuple[Axis, Axis]:
     rows = view.results.tradeoff
     presets = rows.loc[(rows["codec"] == view.reference) & (rows["use_case"] == use_case), "preset"]
     anchor = entry_name(view.info, view.reference, next(iter(presets), ""))
+    label = f"Bitrate for the same {metric}, by {view.method_name}"
     return (
         Axis("relative_time", f"Encoding time relative to {anchor}", better="lower", format=".3~r", log=True),
-        Axis("relative_bitrate", f"Bitrate for the same {metric}", better="lower", format=".1%"),
+        Axis("relative_bitrate", label, better="lower", format=".1%"),
     )
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from gpuqa.analysis.comparison import is_quoted_in_bd_rates
 from gpuqa.analysis.final_scores import FINAL
+from gpuqa.analysis.ratios import HEADLINE, METHOD_NAMES
+from gpuqa.core.wording import listed
 from gpuqa.experiment.results import RunResults
 from gpuqa.experiment.results.wording import group_name
 from gpuqa.experiment.run_info import RateKind
@@ -33,7 +34,8 @@ class View:
     def __init__(self, results: RunResults) -> None:
         self.results, self.info = results, results.info
         self.reference, self.metric = results.info.reference, results.metrics[0]
-        self.is_by_bd_rate = is_quoted_in_bd_rates(results.points, len(results.hulls) > 0)
+        self.is_by_bd_rate = results.method == HEADLINE
+        self.method_name = METHOD_NAMES[results.method]
         self.codecs = self._best_codecs()
         self.combinations = self._ranked_combinations()
         self.labels = {name: name for name in self.codecs}
@@ -41,7 +43,7 @@ class View:
             best, worst = self.combinations.index[[0, -1]]
             self.labels |= {best: "best of the grid", worst: "worst of the grid"}
         self.palette = Palette(self.labels.values())
-        self.points = self.shown(results.points)
+        self.points = self.shown(results.curve_points)
 
     def _best_codecs(self) -> list[str]:
         summary = self.results.summary
@@ -67,8 +69,21 @@ class View:
         rows = rows.assign(codec=codecs, group=labels(rows, "use_case", "preset"))
         return rows.assign(scene=labels(rows, "sequence", "preset")) if "sequence" in rows else rows
 
-    def quality(self, column: str) -> Axis:
-        return Axis("quality", column, self.info.units.get(column, ""), self.info.columns[column])
+    def quality(self, column: str, rows: pd.DataFrame | None = None) -> Axis:
+        """The axis of a column's scores; given one sequence's `rows`, of what its curves use."""
+        is_global = rows is not None and rows["sequence"].iloc[0] in self.results.by_global.get(column, ())
+        label = f"{column}, global" if is_global else column
+        return Axis("quality", label, self.info.units.get(column, ""), self.info.columns[column])
+
+    def global_note(self, *columns: str) -> str:
+        """For the caption of a table that rests on these columns."""
+        own = {
+            column: self.results.by_global[column] for column in columns if column in self.results.by_global
+        }
+        sequences = listed((name for names in own.values() for name in names), most=3)
+        return (
+            f" On {sequences}, the curves of {listed(own, most=3)} use global, not the mean." if own else ""
+        )
 
 
 def labels(rows: pd.DataFrame, first: str, second: str) -> pd.Categorical:

@@ -40,8 +40,10 @@ def test_a_bitrate_range_leaves_the_rest_of_the_curve_out(simulate, ranges):
     edit = setting("codec == 'new' and target_kbps == 800", bitrate_kbps=5000)
 
     assert by_codec(two_codecs(simulate, edit=edit).comparison).loc["new", "relative_bitrate"] > 1
-    results = two_codecs(simulate, edit=edit, **ranges)
-    assert by_codec(results.comparison).loc["new", "relative_bitrate"] == pytest.approx(0.8)
+    run = two_codecs(simulate, edit=edit, **ranges).run
+    for method, tolerance in (("area", 1e-9), ("pchip", 0.005)):  # The cut moves a knot of PCHIP.
+        ratio = by_codec(analyse(run, method=method).comparison).loc["new", "relative_bitrate"]
+        assert ratio == pytest.approx(0.8, abs=tolerance)
 
 
 @pytest.mark.parametrize(

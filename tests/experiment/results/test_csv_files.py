@@ -80,7 +80,7 @@ def test_the_manual_names_every_file_and_column(simulate, tmp_path, pytestconfig
 
     paths = write_tables(analyse(run), tmp_path)
 
-    assert [path.stem for path in paths] == csv_files.TABLE_NAMES
+    assert tuple(path.stem for path in paths) == csv_files.TABLE_NAMES
     for path in paths:
         columns = [name for name in read(path)[0] if not name.startswith((*run.info.columns, "bi_psnr"))]
         assert path.name in manual

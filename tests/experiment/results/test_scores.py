@@ -135,7 +135,12 @@ def test_points_that_were_never_planned_are_gaps_too(simulate, absent, ranking_w
     ("query", "gain", "words"),
     [
         ("level == 2", 20, "is missing (new): the curves share no quality range"),
-        ("level == 2", 6, "is unreliable (new)"),
+        (
+            "level == 2",
+            6,
+            "is missing (new): the curves share less of their quality range than --min-overlap",
+        ),
+        ("level == 2", 5, "is valid only for a narrow range (new)"),
         ("level == 2 and target_kbps == 800", -5, "Curves leave out 1 of 32 points (new)"),
         ("level == 2 and target_kbps > 100", 100, "fewer than two usable points"),
         ("level == 1", -3, "far from linear"),

@@ -47,9 +47,21 @@ def test_a_run_is_rebuilt_from_its_store_and_agrees_with_bdrate(cli, folder, ope
     page = open_report(folder / "report.html")
     assert page.locator("img").first.evaluate("image => image.naturalWidth") == 96
     ratio = pd.read_csv(folder / "comparison.csv").query("codec == 'quick'")["relative_bitrate"].iloc[0]
-    assert f"{ratio:.1%}" in outcome.out
+    assert f"{ratio - 1:+.1%}" in outcome.out
     pd.read_csv(folder / "points.csv")[["codec", "bitrate_kbps", "psnr_y"]].to_csv("curves.csv", index=False)
-    assert f"{ratio:.4f}" in cli("bdrate", "curves.csv", "--reference", "x264", "--method", "area").out
+    assert f"{ratio - 1:+.2%}" in cli("bdrate", "curves.csv", "--reference", "x264").out
+
+
+def test_another_method_comes_by_option_and_carries_its_name(cli, folder):
+    outcome = cli("report", folder, "--method", "area", "--min-overlap", 0.2)
+
+    row = pd.read_csv(folder / "summary.csv").query("codec == 'quick'").iloc[0]
+    assert row.method == "area" and outcome.out.startswith("Area ratio")
+    assert f"{row.relative_bitrate:.1%}" in outcome.out and f"{row.bd_rate_percent:+.1f}%" in outcome.out
+    by_table = cli("bdrate", folder / "points.csv", "--reference", "x264", "--method", "area")
+    assert f"{row.relative_bitrate:.4f}" in by_table.out
+    assert "n/a" not in outcome.out
+    assert "lacks a sequence" in cli("report", folder, "--min-overlap", 1).out
 
 
 def test_runs_are_set_side_by_side(cli, folder, open_report):
@@ -79,7 +91,7 @@ def test_charts_are_saved(cli, folder, tmp_path):
         (["absent"], "absent"),
         (["old", "old"], "given twice"),
         (["old", "--reference", "x265"], "did you mean 'x264'"),
-        (["old", "--out", "old/results.sqlite"], "not replaced"),
+        (["old", "--out", "old/results.sqlite"], "is not a gpuqa report"),
         (["old", "--chart-format", "gif"], "unknown chart format"),
         (["old", "new", "--tables", "old"], "holds the tables of a run"),
     ],

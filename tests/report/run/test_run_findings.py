@@ -12,7 +12,7 @@ def findings(run):
     return [finding.text for finding in build_run_page([analyse(run)]).findings]
 
 
-def test_who_wins_by_how_much_and_who_weakens(simulate):
+def test_who_wins_by_how_much_and_how_the_levels_change_that(simulate):
     def shift_brightness(points):
         points["bi_psnr_y"] = points["psnr_y"] + 0.9 * (points["codec"] == "old")
         points["mean_diff_y"] = -2.0
@@ -31,14 +31,16 @@ def test_who_wins_by_how_much_and_who_weakens(simulate):
     )
 
     assert findings(run) == [
-        "blind needs the lowest bitrate for the same psnr_y: 90.0% of what ref needs. old needs 200.0%.",
+        "blind needs the lowest bitrate for the same psnr_y. Against ref, the area ratio is 90.0% for blind "
+        "and 200.0% for old.",
         "The best final score over all analyzers goes to blind, with 0.475. "
         "Lower is better, and the reference scores 0.5.",
-        "Under noise_frames (rate control, scene changes), blind suffers most: to keep the same quality at "
-        "level 4, it needs 80% more bitrate, and old 20% more. Even so, blind still uses fewer bits there.",
+        "Under noise_frames (rate control, scene changes), the direct ratio (geometric) to ref's bitrate "
+        "goes from 90% on the original to 116% at level 4 for blind and from 200% on the original to 171% at "
+        "level 4 for old.",
         "A noise frame or the frame after it is usually coded as an I-frame by ref and old, but not by "
         "blind.",
-        "old is the fastest; blind takes 8.0 times as long and saves 55.0% of the bitrate.",
+        "old is the fastest; blind takes 8.0 times as long and saves 55.0% of the bitrate, by area ratio.",
         "Every codec that was timed meets the minimum speed of its use case.",
         "old misses a target bitrate by the most: 200 kbit/s for a target of 100 on a.",
         "old shifts brightness (brighter): on a it gains 0.90 dB from brightness-independent PSNR, "
@@ -66,7 +68,8 @@ def test_a_codec_with_gaps_cannot_win_and_upsets_are_named(simulate):
         )
     )
 
-    assert texts[0].startswith("new needs the lowest bitrate for the same psnr_y: 93.8%")
+    assert texts[0].startswith("new needs the lowest bitrate for the same psnr_y")
+    assert "arithmetic mean of the BD-rate is -5.0% for new (95% interval" in texts[0]
     assert texts[0].endswith("Not ranked, because of missing results: flaky.")
     assert texts[1] == "The winner varies: ref wins in fast."
     assert any(
@@ -89,7 +92,24 @@ def test_equal_codecs_have_no_winner(simulate):
     texts = findings(simulate([simulate.codec("a"), simulate.codec("b")], analyzers={"decimation": [2]}))
 
     assert "the codecs need the same bitrate" in texts[0]
-    assert "all codecs need about 20% more bitrate" in texts[1]
+    assert "from 100% on the original to 100% at level 2 for b" in texts[1]
+
+
+def test_a_flat_slope_does_not_make_a_poor_codec_the_strong_one(simulate):
+    codecs = [simulate.codec("good", slope=0.5), simulate.codec("poor", 1.3, slope=0)]
+
+    texts = findings(simulate(codecs, analyzers={"decimation": [1, 2]}, gamma=0.1))
+
+    assert texts[0].startswith("good needs the lowest bitrate")
+    assert "another codec needs fewer bits on the originals" in texts[1]
+    assert "from 130% on the original to 65% at level 2 for poor" in texts[2]
+    assert "suffers" not in " ".join(texts)
+
+
+def test_a_codec_alone_is_compared_with_itself(simulate):
+    texts = findings(simulate([simulate.codec("a")], analyzers={"decimation": [2]}))
+
+    assert "a needs 20% more bitrate at level 2" in texts[0]
 
 
 def test_a_grid_opens_with_the_option_that_matters(simulate):

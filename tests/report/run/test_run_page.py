@@ -49,7 +49,7 @@ def test_sizes_and_classes_are_drawn_and_tabulated(simulate, open_report, hostil
 
     page = open_report(tmp_path / "report.html")
 
-    assert "arithmetic mean of 2 sequences, is +25.0%" in page.locator("#findings").inner_text()
+    assert "mean of the BD-rate between convex hulls is +25.0%" in page.locator("#findings").inner_text()
     assert "352x288 from 200 kbit/s on a" in page.locator("#findings").inner_text()
     assert page.locator("table", has_text="Overall").locator("td:last-child").all_inner_texts()[:4] == [
         *("-50.00%", "+100.00%", "+25.00%", "+25.00%")
