@@ -4,7 +4,7 @@ import os
 import sys
 from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.errors import GpuError, GpuqaError, about, gpu_failure, unknown_name
@@ -24,6 +24,7 @@ from gpuqa.video.limits import check_threads
 from gpuqa.video.pairing.distorted import DistortedInput
 from gpuqa.video.pairing.inputs import Pairing, Source, Step
 from gpuqa.video.pairing.options import PairingOptions
+from gpuqa.video.reading.opening import expand_pattern
 from gpuqa.video.reading.pipes import is_pipe
 
 if TYPE_CHECKING:
@@ -53,26 +54,41 @@ def compare(
 
     The keywords are the flags of `gpuqa compare`; `pairing` takes the fields of `PairingOptions`, such as
     `offset="auto"`. `metric_options` is by metric, as in `{"vmaf": {"model": "neg"}}`. Bad input raises
-    `GpuqaError`, and whatever was converted or looks wrong is in each result's `notes`. One video is enough
+    `GpuqaError`, and whatever was converted or assumed is in each result's `notes`. One video is enough
     for metrics that need no reference.
     """
     chosen, options = find_metrics(metrics), check_pairing(pairing)
     check_threads(threads)
-    if dist is None and (needy := [metric.name for metric in chosen if metric.needs_reference]):
+    given = [dist] if isinstance(dist, str | os.PathLike) or callable(dist) else dist
+    ref, *others = (each for source in (ref, *(given or ())) for each in _expanded(source))
+    distorted = None if given is None and not others else others
+    needy = [metric.name for metric in chosen if metric.needs_reference]
+    if needy and distorted is None:
         raise GpuqaError(f"{ref}: {needy[0]} compares two videos; name the reference, then the distorted one")
-    distorted = [dist] if isinstance(dist, str | os.PathLike) or callable(dist) else dist
-    distorted = None if distorted is None else list(distorted)
+    if not needy and given is None and others:  # A pattern names no reference, so each match is scored alone.
+        how: dict[str, Any] = {
+            "metric_options": metric_options,
+            "planes": planes,
+            "device": device,
+            "backend": backend,
+        }
+        how |= {"batch_size": batch_size, "threads": threads, "nvdec": nvdec, "progress": progress, **pairing}
+        alone = [compare(each, None, [metric.name for metric in chosen], **how) for each in (ref, *others)]
+        return replace(alone[0], results=[each.results[0] for each in alone])
+    checked = options if needy else options.as_they_are()
     devices = device if isinstance(device, DeviceChoice) else DeviceChoice(device)
 
     def attempt() -> Comparison:
         decoder = _nvdec_on(devices) if nvdec else None
-        with Pairing(ref, distorted, options, threads=threads, nvdec=decoder) as pairs:
+        with Pairing(ref, distorted, checked, threads=threads, nvdec=decoder) as pairs:
             how = metric_options or {}, options.matrix, planes, backend
             by_input = [plan_input(pairs, each, chosen, *how) for each in pairs.inputs]
             with start_engines(pairs, by_input, devices, batch_size, threads) as engines:
                 for step in with_progress(pairs) if progress else pairs:
                     engines.add(step)
-                return _comparison(pairs, options, engines, [columns_of(own, chosen) for own in by_input])
+                found = _comparison(pairs, options, engines, [columns_of(own, chosen) for own in by_input])
+            pairs.check_unchanged()
+            return found
 
     while True:
         try:
@@ -86,6 +102,10 @@ def compare(
             if isinstance(error, GpuqaError):
                 raise
             raise GpuError(f"the GPU failed ({why}); try another, or use --device cpu") from error
+
+
+def _expanded(source: Source) -> Sequence[Source]:
+    return [source] if callable(source) else expand_pattern(os.fspath(source))
 
 
 def check_scoring(
@@ -184,7 +204,7 @@ def _result(
         scored_format=scored.match.format,
         codec=video.codec,
         fps=video.fps,
-        bitrate_kbps=video.bitrate_kbps,
+        bitrate_kbps=scored.bitrate_kbps,
         offset=scored.offset,
         notes=[*scored.notes, *remarks, *limit.notes],
         summary=summary,

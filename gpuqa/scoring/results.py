@@ -32,7 +32,7 @@ class Result:
     bitrate_kbps: float
     offset: int
     notes: list[str]
-    """What was converted, and what looks wrong."""
+    """What was converted or assumed."""
     summary: dict[str, dict[str, float]]
     """By column, then by statistic, as in `summary["psnr_y"]["mean"]`."""
     per_frame: dict[str, np.ndarray]

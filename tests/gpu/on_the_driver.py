@@ -78,7 +78,7 @@ def test_one_copy_and_no_wait_for_a_frame(machine, driver, stream, notes_on_nvde
     work = work_of(machine)
     assert driver.calls["cuvidMapVideoFrame64"] >= frames
     assert (work["upload"], work["stack"]) == (0, 3 * batches + first_frames + 1)
-    thumbnails = 2 * frames * 21 * 32  # Each is copied out, and then all are stacked for one download.
+    thumbnails = 2 * frames * 21 * 3 * 48  # Each is copied out, and then all are stacked for one download.
     moved = sum(each.written_bytes for each in gpu.work if each.name in ("stack", "clone", "copy_"))
     assert moved == (frames + 2) * 96 * 64 * 3 // 2 + thumbnails
     assert machine.timeline.waits == {"device": 4, "event": batches - 4, "stream": first_frames + 1 + 3}
@@ -122,9 +122,12 @@ def test_inputs_that_are_out_of_step_are_found_as_on_the_cpu(stream, notes_on_nv
     late = stream(
         "-c:v libx265 -pix_fmt yuv420p10le -x265-params log-level=none -vf trim=start_frame=2,setpts=N/25/TB"
     )
-    notes = notes_on_nvdec(late, shortest=True, planes="y")
-    assert notes == gpuqa.compare(moving_clip, late, "psnr", shortest=True, device="cpu").results[0].notes
-    assert "n+2 better" in notes[-1]
+    notes = notes_on_nvdec(late, shortest=True, planes="y", offset=0)
+    assert (
+        notes
+        == gpuqa.compare(moving_clip, late, "psnr", shortest=True, offset=0, device="cpu").results[0].notes
+    )
+    assert "frame n+2;" in notes[-1]
 
 
 @pytest.mark.parametrize(

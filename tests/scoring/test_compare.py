@@ -202,3 +202,30 @@ def test_cuda_gives_the_scores_of_the_cpu(encode, moving_clip, arguments, nvdec)
     assert not any("no NVDEC decoder" in note for note in on_gpu.notes)
     for name, values in gpuqa.compare(ref, dist, ALL, device="cpu").results[0].per_frame.items():
         np.testing.assert_allclose(on_gpu.per_frame[name], values, rtol=1e-5, err_msg=name)
+
+
+@pytest.mark.parametrize(("options", "part"), [({"frames": 16}, "-frames:v 16"), ({"start": 30}, "-ss 1.2")])
+def test_the_bitrate_is_that_of_the_frames_that_are_scored(encode, moving_clip, options, part):
+    whole = encode(moving_clip, "whole.mkv", "-vf noise=alls=60:enable=gt(n\\,19) -c:v mjpeg -q 4")
+    alone = gpuqa.compare(cut := encode(whole, "part.mkv", f"{part} -c copy"), cut, "psnr").results[0]
+    (found,) = gpuqa.compare(moving_clip, whole, "psnr", **options).results
+    assert (found.frames, found.bitrate_kbps) == (alone.frames, pytest.approx(alone.bitrate_kbps))
+
+
+def test_a_pattern_that_no_shell_expanded_names_whole_videos(encode, moving_clip, tmp_path):
+    files = [
+        encode(moving_clip, "a.mp4", f"-s 216x144 -crf {crf}").rename(tmp_path / f"crf{crf}.mp4")
+        for crf in (9, 30)
+    ]
+    against = gpuqa.compare(moving_clip, tmp_path / "crf*.mp4", "psnr")
+    alone = gpuqa.compare(tmp_path / "crf*.mp4", metrics="cambi")
+    for found in (against, alone):
+        assert [(each.path, each.frames) for each in found.results] == [(str(file), 40) for file in files]
+
+
+def test_a_score_that_depends_on_the_rate_needs_one(encode, moving_clip):
+    raw = encode(moving_clip, "clip_96x64.yuv", "-frames:v 3")
+    with pytest.raises(GpuqaError, match=r"xpsnr depends on the frame rate.*--fps"):
+        gpuqa.compare(raw, raw, "xpsnr")
+    for ref, options in ((raw, {"fps": 60}), (moving_clip, {"frames": 3})):
+        assert gpuqa.compare(ref, raw, "xpsnr", **options).results[0].frames == 3

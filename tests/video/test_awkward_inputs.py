@@ -99,16 +99,16 @@ def test_refused(cli, folder, monkeypatch, arguments, words):
 @pytest.mark.parametrize(
     ("distorted", "frame", "shift"), [("dropped_20.mp4", 20, "n+1"), ("starts_at_3.mp4", 0, "n+3")]
 )
-def test_says_where_the_inputs_fall_out_of_step(score, distorted, frame, shift):
-    notes = " ".join(score("ref.y4m", distorted, "--shortest")["notes"])
-    assert f"out of step at frame {frame}:" in notes
-    assert shift in notes
+def test_says_where_the_inputs_fall_out_of_step(cli, folder, distorted, frame, shift):
+    status, _, err = cli("compare", folder / "ref.y4m", folder / distorted, "--shortest", "-m", "psnr")
+    assert status == 2 and f"out of step at frame {frame}:" in err and shift in err
 
 
-def test_an_offset_is_noticed_among_every_third_frame(score):
-    assert "out of step" in " ".join(
-        score("ref.y4m", "starts_at_3.mp4", "--shortest", "--every", "3")["notes"]
+def test_an_offset_is_noticed_among_every_third_frame(cli, folder):
+    status, _, err = cli(
+        "compare", folder / "ref.y4m", folder / "starts_at_3.mp4", "--shortest", "--every", 3
     )
+    assert status == 2 and "--offset 3" in err
 
 
 def test_full_range_is_converted(score):
@@ -145,4 +145,4 @@ def test_bitrate_counts_video_packets_only(score, ffmpeg, folder):
     assert alone["bitrate_kbps"] == pytest.approx(payload * 8 / 2.002 / 1000)
     assert with_audio["bitrate_kbps"] == pytest.approx(alone["bitrate_kbps"], rel=0.01)
     part = score("ref.y4m", "dis.mp4", "--frames", "2", "--threads", "1")["distorted"]
-    assert part["bitrate_kbps"] == alone["bitrate_kbps"]
+    assert part["bitrate_kbps"] > 2 * alone["bitrate_kbps"]  # The key frame is most of those two.

@@ -52,11 +52,16 @@ def _compare(
     from gpuqa.core.outputs import check_outputs
     from gpuqa.scoring.files import compare
     from gpuqa.scoring.results import COMPARE_CSV, COMPARE_JSON
-    from gpuqa.video.reading.opening import files_of
+    from gpuqa.video.reading.opening import expand_pattern, files_of
 
     limits, keywords = thresholds(given), scoring_keywords(given)
     json_path, csv_path, report = outputs
-    inputs = [file for path in (reference, *(distorted or ())) for file in files_of(path)]
+    inputs = [
+        file
+        for name in (reference, *(distorted or ()))
+        for path in expand_pattern(name)
+        for file in files_of(path)
+    ]
     models = filter(None, (each.get("model") for each in keywords["metric_options"].values()))
     check_outputs(zip(outputs, (COMPARE_JSON, COMPARE_CSV, REPORT), strict=True), [*inputs, *models])
     if charts:

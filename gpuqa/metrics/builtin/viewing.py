@@ -40,11 +40,12 @@ def refuse_grey(name: str, setup: Setup) -> None:
         raise GpuqaError(f"{name} needs colour, but an input is grey; leave it out, or use psnr or ssim")
 
 
-def frame_rate(name: str, setup: Setup, options: Options) -> tuple[float, list[str]]:
-    if (fps := options["fps"] or setup.fps) is None:
-        raise GpuqaError(f"{name} depends on the frame rate, which is not known; give its option fps")
-    guess = f"{name}: depends on the frame rate, which no input specifies, so {fps} is assumed (see --fps)"
-    return float(fps), [guess] * (setup.is_fps_assumed and not options["fps"])
+def frame_rate(name: str, setup: Setup, options: Options) -> float:
+    if (fps := options["fps"] or (None if setup.is_fps_assumed else setup.fps)) is None:
+        raise GpuqaError(
+            f"{name} depends on the frame rate, which no input states; give --fps, or its option fps"
+        )
+    return float(fps)
 
 
 def to_rgb(name: str, setup: Setup, is_hdr: bool = False) -> ToRgb:

@@ -24,6 +24,7 @@ class Conversion(NamedTuple):
     keep_range: bool = False
     window: Rectangle | None = None  # The part of the target that is kept.
     with_rgb: bool = False  # Whether frames also keep their RGB.
+    by_field: bool = False  # Whether each field is scaled on its own.
 
     @property
     def result(self) -> VideoFormat:
@@ -45,7 +46,7 @@ class Converter:
 
     def __init__(self, conversion: Conversion, stay_rgb: bool = False) -> None:
         self._conversion, self._stay_rgb = conversion, stay_rgb
-        self.target, self._matrix, self._crop, self._keep_range, self._window, _ = conversion
+        self.target, self._matrix, self._crop, self._keep_range, self._window = conversion[:5]
 
     @cached_property
     def _swscale(self) -> "Swscale":
@@ -82,7 +83,13 @@ class Converter:
             plane = _change_depth(on_host(plane), stored, target, is_chroma)
         if tuple(plane.shape) == shape:
             return plane
-        return self._swscale.scaled(plane, shape, target.bits, is_chroma)
+        if not self._conversion.by_field or min(plane.shape[0], shape[0]) < 2:
+            return self._swscale.scaled(plane, shape, target.bits, is_chroma)
+        woven = np.empty(shape, target.dtype)
+        for first in (0, 1):
+            field = woven[first::2]
+            field[...] = self._swscale.scaled(plane[first::2], field.shape, target.bits, is_chroma)
+        return woven
 
 
 def _with_neutral_chroma(picture: Picture) -> Picture:

@@ -3,11 +3,20 @@
 from typing import NamedTuple
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.video.pairing.alignment import OUT_OF_STEP, AlignmentCheck
+from gpuqa.video.pairing.alignment import AlignmentCheck, Side
 from gpuqa.video.pairing.feed import Feed, Readers, ReadyFrame
 from gpuqa.video.pairing.matching import Match
 from gpuqa.video.pairing.options import PairingOptions
-from gpuqa.video.pairing.partners import ByIndex, ByTime, Itself, Partners, length_refusal, rates_differ
+from gpuqa.video.pairing.partners import (
+    ByIndex,
+    ByTime,
+    Itself,
+    Partners,
+    conversion_slack,
+    length_refusal,
+    rates_differ,
+)
+from gpuqa.video.pairing.refusals import alpha_refusal, describe_slip, fields_refusal, slip_refusal
 from gpuqa.video.pairing.selection import Selection
 from gpuqa.video.parsing import rate_text
 from gpuqa.video.picture import Frame
@@ -40,13 +49,34 @@ class DistortedInput:
         self._unpaired_from: int | None = None
         # With gaps between scored frames, each further neighbour would have to be read.
         self._check_reach = _CHECK_REACH if options.every == 1 else _CHECK_REACH // 2
-        self._alignment = AlignmentCheck(self._check_reach)
+        self._paired: range | None = None  # This video's frames that the scored part spans.
         self._check_rates()
+        sides = [
+            Side(video.colour.interlaced, (side.crop or video.format).height != side.target.height)
+            for video, side in ((ref, match.reference), (dist, match.distorted))
+        ]
+        tolerance = conversion_slack(ref, dist) if options.pair == "time" else 0
+        self._alignment = AlignmentCheck(match.format.peak, sides, tolerance)
+        if not (offset or options.start):
+            self._check_alpha()
 
     @property
     def notes(self) -> list[str]:
         remarks = [f"{self.video.path}: {remark}" for remark in self._remarks]
         return list(dict.fromkeys([*self._ref.notes, *self.video.notes, *self.match.notes, *remarks]))
+
+    @property
+    def bitrate_kbps(self) -> float:
+        """Of the part that is scored."""
+        options, paired = self._options, self._paired
+        is_whole = not (options.start or options.frames or options.shortest or self.offset < 0)
+        if is_whole or paired is None or self.video.is_still:
+            return self.video.bitrate_kbps
+        return self.video.bitrate_between(paired.start, paired.stop)
+
+    def _check_alpha(self) -> None:
+        if self._ref.has_transparency and not (self.video.has_transparency or self._options.ignore_alpha):
+            raise alpha_refusal(self._ref, self.video)
 
     def _check_rates(self) -> None:
         ref, dist, by_time = self._ref, self.video, self._options.pair == "time"
@@ -97,8 +127,13 @@ class DistortedInput:
         if self.offset <= index <= self._last_needed and self._unpaired_from is None:
             other = self._partners.partner(frame)
             self._unpaired_from = None if other else index
+        if other and self.selection.frames[0] <= index < self.selection.stop:
+            self._paired = range(self._paired.start if self._paired else other.number, other.number + 1)
         scored = other is not None and self.selection.near(index)
-        self._alignment.see(frame.thumbnail, other.thumbnail if other and scored else None)
+        if frame.thumbnails and self.video is not self._ref:
+            partner = other.thumbnails[0] if other and scored and other.thumbnails else None
+            if self._alignment.see(index, frame.thumbnails[self.version], partner):
+                self._check_pictures()
         self._scored += scored
         if other is None or not (scored or self.selection.near(index, self._neighbours)):
             return None
@@ -134,18 +169,19 @@ class DistortedInput:
                 f"{self.video.path}: has no frame to pair with frame {self.selection.frames[0]} or later of "
                 f"{self._ref.path}; give a smaller --start or --offset"
             )
-        self._remarks += self._alignment_remarks()
+        self._check_alpha()
+        self._alignment.finish()
+        self._check_pictures()
+        if slip := self._alignment.slip:
+            self._remarks.append(f"{describe_slip(slip)}; they are scored as they are")
+        self._remarks += self._partners.remarks()
 
-    def _alignment_remarks(self) -> list[str]:
-        found = self._alignment.finish()
-        by_time = self._options.pair == "time"
-        if found is None:
-            return self._partners.remarks()
-        from_start = found.frame == self.selection.frames[0]
-        remedy = "--offset auto" if from_start and not by_time else "--pair time, or --start and --offset"
-        return [
-            f"the two videos {OUT_OF_STEP} at frame {found.frame}: from there it matches "
-            f"reference frame n{found.shift:+} better than frame n, so the scores are likely too low; try "
-            f"{'--offset N' if by_time else remedy}",
-            *(self._partners.remarks() if by_time else []),
-        ]
+    def _check_pictures(self) -> None:
+        """Refuse what the pictures so far show, unless the user has said to score them as they are."""
+        ref, dist, options, found = self._ref, self.video, self._options, self._alignment
+        if found.slip and options.pair != "index" and not isinstance(options.offset, int):
+            times_differ = rates_differ(ref, dist) or self._partners.drift_from is not None
+            how = self.selection.frames[0], self.offset, options.pair == "time", times_differ
+            raise slip_refusal(dist, found.slip, *how)
+        if found.woven is not None and not (options.keep_fields or found.slip or ref.is_still):
+            raise fields_refusal(ref, dist, found.woven)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gpuqa.video.conversion.converter import Conversion
-from gpuqa.video.pairing.alignment import Thumbnail, thumbnail
+from gpuqa.video.pairing.thumbnails import Thumbnail, thumbnail
 from gpuqa.video.picture import Frame
 from gpuqa.video.reading.converted import FrameConverter
 from gpuqa.video.reading.prefetch import Prefetcher, in_background
@@ -19,7 +19,7 @@ class ReadyFrame(NamedTuple):
     seconds: float
     duration: float
     versions: Sequence[Frame]  # One for each conversion; none if the frame was not wanted.
-    thumbnail: Thumbnail | None
+    thumbnails: Sequence[Thumbnail]  # One for each version.
 
 
 class Feed(Iterator[ReadyFrame]):
@@ -36,7 +36,7 @@ class Feed(Iterator[ReadyFrame]):
         converters = [FrameConverter(video, each) for each in conversions]
         self._video, self._last_steps = video, dict[int, FrameStep]()
         frames = itertools.islice(video.frames(wanted), skip, None)
-        ready = _made_ready(frames, converters, conversions[0].target.peak, self._last_steps)
+        ready = _made_ready(frames, converters, self._last_steps)
         frame_bytes = sum(each.target.frame_bytes for each in conversions)
         costly = any(convert.is_costly for convert in converters)
         self._frames = in_background(video, ready, budget_bytes // frame_bytes, costly=costly)
@@ -74,12 +74,11 @@ class Readers(NamedTuple):
 
 
 def _made_ready(
-    frames: Iterator[Frame], converters: Sequence[FrameStep], peak: int, last_steps: Mapping[int, FrameStep]
+    frames: Iterator[Frame], converters: Sequence[FrameStep], last_steps: Mapping[int, FrameStep]
 ) -> Iterator[ReadyFrame]:
     for frame in frames:
         versions = [convert(frame) for convert in converters] if frame.picture else []
-        first = versions[0].picture if versions else None
-        small = thumbnail(first.planes[0], peak) if first else None
+        small = [thumbnail(each.picture.planes[0]) for each in versions if each.picture]
         if last_steps:  # Another thread may add one meanwhile.
             versions = [last_steps[at](one) if at in last_steps else one for at, one in enumerate(versions)]
         yield ReadyFrame(frame.index, frame.seconds, frame.duration, versions, small)

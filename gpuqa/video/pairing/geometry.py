@@ -81,7 +81,7 @@ class Placement:
         self.lead = 1.0  # How many times better the best place fits than scaling does.
         sides = tuple(each._replace(target=replace(each.target, chroma="grey")) for each in sides)  # type: ignore[assignment]
         converters = [*map(Converter, sides), Converter(sides[1]._replace(target=sides[0].target))]
-        with closing(_probed(ref, reopen)) as first, closing(_probed(dist, reopen)) as second:
+        with closing(probed_pictures(ref, reopen)) as first, closing(probed_pictures(dist, reopen)) as second:
             pairs = zip(first, second, strict=False)
             lumas = (
                 [on_host(each(one).planes[0]) for each, one in zip(converters, (a, b, b), strict=True)]
@@ -136,7 +136,7 @@ def _misfit(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     return np.square(ours - theirs).mean(1)
 
 
-def _probed(video: Video, reopen: Reopen) -> Generator[Picture, None, None]:
+def probed_pictures(video: Video, reopen: Reopen) -> Generator[Picture, None, None]:
     """Ever further apart, to get past a black opening."""
     yield video.first_picture
     if not video.is_pipe:

@@ -13,13 +13,14 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.limits import check_distorted_count
-from gpuqa.video.pairing.alignment import SEARCH_FRAMES, find_offset, thumbnails
 from gpuqa.video.pairing.distorted import DistortedInput, Pair
 from gpuqa.video.pairing.feed import Feed
 from gpuqa.video.pairing.matching import Match, match_formats
+from gpuqa.video.pairing.offset import SEARCH_FRAMES, find_offset, searched_samples
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.partners import length_refusal
 from gpuqa.video.pairing.selection import Selection
+from gpuqa.video.pairing.sequences import check_sequences
 from gpuqa.video.parsing import rate_text
 from gpuqa.video.reading.decoder_threads import decoder_threads, likely_decoders
 from gpuqa.video.reading.opening import open_input
@@ -61,6 +62,7 @@ class Pairing:
             options = options.for_one_video()
         else:
             check_distorted_count(len(distorted))
+        options = options.as_they_are() if only else options  # They were checked when they were scored.
         sources = [each if callable(each) else os.fspath(each) for each in (reference, *(distorted or ()))]
         self._options, self._threads, self.nvdec = options, threads, nvdec
         self._searched: dict[tuple[Video, Conversion], np.ndarray] = {}
@@ -118,6 +120,8 @@ class Pairing:
         return self._open(*self._sources[video])
 
     def _make_input(self, video: Video, only: Sequence[int] | None) -> DistortedInput:
+        if video is not self.reference:
+            check_sequences(self.reference, video, self._options)
         match = match_formats(self.reference, video, self._options, self._reopen)
         given = self._options.offset
         offset = self._search_offset(video, match) if given == "auto" else given or 0
@@ -143,8 +147,13 @@ class Pairing:
             return sum(1 for _ in again.frames(lambda _: False))
 
     def _search_offset(self, video: Video, match: Match) -> int:
-        ours = self._thumbnails(self.reference, match.reference)
-        offset, is_clear = find_offset(ours, self._thumbnails(video, match.distorted))
+        ours = self._searched_samples(self.reference, match.reference)
+        if not (found := find_offset(ours, self._searched_samples(video, match.distorted))):
+            raise GpuqaError(
+                f"{video.path}: --offset auto finds no match within {SEARCH_FRAMES // 2} frames either way; "
+                "give --offset N"
+            )
+        offset, is_clear = found
         doubt = "" if is_clear else f", but others fit the {SEARCH_FRAMES} frames searched almost as well"
         match.notes.append(
             f"{video.path}: found offset {offset} (its frame {max(-offset, 0)} is the reference's frame "
@@ -152,18 +161,14 @@ class Pairing:
         )
         return offset
 
-    def _thumbnails(self, video: Video, conversion: Conversion) -> np.ndarray:
+    def _searched_samples(self, video: Video, conversion: Conversion) -> np.ndarray:
         start = self._options.start
         if video.is_pipe:
             raise GpuqaError(f"{video.path}: --offset auto cannot read a pipe twice; give --offset N")
         if (video, conversion) not in self._searched:
             with self._reopen(video) as again:
-                self._searched[video, conversion] = np.array(list(thumbnails(again, conversion, start)))
-        if not len(found := self._searched[video, conversion]):
-            raise GpuqaError(
-                f"{video.path}: --offset auto finds no frames from {start} on; give a smaller --start"
-            )
-        return found
+                self._searched[video, conversion] = searched_samples(again, conversion, start)
+        return self._searched[video, conversion]
 
     def start(self, neighbours: int = 0, head_start: bool = False) -> None:
         """Begin decoding. `neighbours` frames on each side of a scored frame are paired too."""
@@ -207,6 +212,11 @@ class Pairing:
         assert last is not None, "an open video has a first frame"
         for each in self.inputs:
             each.finish(last)
+
+    def check_unchanged(self) -> None:
+        """Call once every frame is scored, since mapped frames are read only then."""
+        for video in self._sources:
+            video.check_unchanged()
 
     def __enter__(self) -> Self:
         return self

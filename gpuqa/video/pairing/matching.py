@@ -6,6 +6,7 @@ from fractions import Fraction
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.format import VideoFormat
+from gpuqa.video.pairing.fields import scales_by_field
 from gpuqa.video.pairing.framing import Framing, same_shape
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.ranges import Reopen, real_ranges
@@ -59,12 +60,15 @@ def match_formats(ref: Video, dist: Video, options: PairingOptions, reopen: Reop
     (crop_ref, crop_dist), (our_size, their_size) = framing.crops, framing.formats
     target = options.scaled(replace(target, width=our_size.width, height=our_size.height))
     window = framing.window(target)
-    match = Match(
-        ours._replace(target=target, crop=crop_ref, window=window),
-        theirs._replace(target=target, crop=crop_dist, window=window),
-        framing.notes,
-        _encoded(dist, their_size, target, window),
-    )
+    ours = ours._replace(target=target, crop=crop_ref, window=window)
+    theirs = theirs._replace(target=target, crop=crop_dist, window=window)
+    if scales_by_field(ref, dist, (ours, theirs), reopen):
+        # A side that keeps its format is left as it is, so that it can be shared with other inputs.
+        ours, theirs = (
+            side._replace(by_field=video.format != target) for video, side in ((ref, ours), (dist, theirs))
+        )
+        framing.notes.append(f"{dist.path}: is interlaced, so each field is scaled on its own")
+    match = Match(ours, theirs, framing.notes, _encoded(dist, their_size, target, window))
     for video, before in ((ref, our_size), (dist, their_size)):
         match.notes += [f"{video.path}: {remark}" for remark in _scaling(before, target, options)]
     match.notes += range_notes
@@ -124,6 +128,6 @@ def _differences_left(ref: Video, dist: Video) -> list[str]:
     if ours.interlaced != theirs.interlaced:
         kinds = ("interlaced", "progressive") if theirs.interlaced else ("progressive", "interlaced")
         remarks.append(
-            f"is {kinds[0]} and the reference {kinds[1]}; whole frames are compared, not deinterlaced"
+            f"is {kinds[0]} and the reference {kinds[1]}, by their flags; whole frames are compared"
         )
     return remarks

@@ -81,6 +81,10 @@ class PairingOptions:
         crop = self.crop_ref or self.crop_dist
         return replace(self, crop_ref=crop, crop_dist=crop, filter_ref=self.filter_ref or self.filter_dist)
 
+    def as_they_are(self) -> "PairingOptions":
+        """Without the refusals of pictures that do not belong together."""
+        return replace(self, offset=self.offset or 0, keep_fields=True, ignore_alpha=True)
+
     def scaled(self, video_format: VideoFormat) -> VideoFormat:
         if self.scale is None:
             return video_format

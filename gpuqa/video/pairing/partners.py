@@ -19,6 +19,11 @@ def rates_differ(ref: Video, dist: Video) -> bool:
     return bool(ref.stated_fps and dist.stated_fps and abs(dist.fps / ref.fps - 1) > _SAME_RATE)
 
 
+def conversion_slack(ref: Video, dist: Video) -> int:
+    """In reference frames, how far from its own time a rate converter may have put a picture."""
+    return round(_LENGTH_SLACK_FRAMES * max(1, ref.fps / dist.fps)) if rates_differ(ref, dist) else 0
+
+
 def length_refusal(ref: Video, dist: Video, ref_count: int, dist_count: int, offset: int) -> GpuqaError:
     theirs = f"{dist.path}: has {dist_count} frame{'s' * (dist_count != 1)}"
     if rates_differ(ref, dist):
@@ -35,6 +40,8 @@ def length_refusal(ref: Video, dist: Video, ref_count: int, dist_count: int, off
 
 class Partners(ABC):
     """`partner` is called for each reference frame from the offset on, until it gives None."""
+
+    drift_from: int | None = None  # The frame from which the timestamps speak against pairing by number.
 
     def __init__(self, ref: Video, dist: Video, frames: Iterator[ReadyFrame], offset: int) -> None:
         self._ref, self._dist, self._frames, self._offset = ref, dist, frames, offset
@@ -65,8 +72,6 @@ class Partners(ABC):
 
 
 class ByIndex(Partners):
-    _drift_from: int | None = None
-
     def partner(self, frame: ReadyFrame) -> ReadyFrame | None:
         other = next(self._frames, None)
         if other is None:
@@ -79,8 +84,8 @@ class ByIndex(Partners):
         # Apart both in seconds and in frames of each one's own rate: a gap or a repeat, not a new label.
         our_step, their_step = self._intervals
         apart = min(abs(ours - theirs) / our_step, abs(ours / our_step - theirs / their_step))
-        if self._drift_from is None and apart > DRIFT_FRAMES:
-            self._drift_from = frame.number
+        if self.drift_from is None and apart > DRIFT_FRAMES:
+            self.drift_from = frame.number
         return other
 
     def outlasts(self, last: ReadyFrame) -> bool:
@@ -98,10 +103,10 @@ class ByIndex(Partners):
         )
 
     def remarks(self) -> list[str]:
-        if self._drift_from is None:
+        if self.drift_from is None:
             return []
         return [
-            f"its timestamps drift from the reference's at frame {self._drift_from}; --pair time follows them"
+            f"its timestamps drift from the reference's at frame {self.drift_from}; --pair time follows them"
         ]
 
 
@@ -148,7 +153,7 @@ class ByTime(Partners):
         self._repeated += steps == 0
         self._passed_over += max(steps - 1, 0)
         # A held frame is bound to resemble an earlier reference frame, which is no sign of misalignment.
-        return self._latest if steps else self._latest._replace(thumbnail=None)
+        return self._latest if steps else self._latest._replace(thumbnails=())
 
     def _on_their_clock(self, frame: ReadyFrame) -> float:
         ours, theirs = self._origins or (0.0, 0.0)

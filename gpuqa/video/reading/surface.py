@@ -31,6 +31,9 @@ class SurfacePlane:
     def __getitem__(self, part: Any) -> "SurfacePlane":
         return SurfacePlane(self.samples[part], self.bits)
 
+    def reshape(self, *shape: int) -> "SurfacePlane":
+        return SurfacePlane(self.samples.view(shape), self.bits)
+
     def copy(self) -> "SurfacePlane":
         """One that does not keep the surface from the decoder."""
         with on_stream(self.stream):

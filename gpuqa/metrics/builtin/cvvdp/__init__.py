@@ -33,7 +33,7 @@ class _Cvvdp(Metric):
         light, notes = light_of(self.name, setup, options)
         way = to_rgb(self.name, setup, is_hdr=light["transfer"] in _HDR_DISPLAYS)
         self.check_size(setup.format.plane_shapes[0], options)
-        fps, on_fps = frame_rate(self.name, setup, options)
+        fps = frame_rate(self.name, setup, options)
         display = options["display"] or _HDR_DISPLAYS.get(light["transfer"], "standard_4k")
 
         def open_stream(threads: int) -> Any:
@@ -42,7 +42,7 @@ class _Cvvdp(Metric):
             return CvvdpStream(setup.format, way.options, light, display, fps, way.settings)
 
         history = 2 * math.ceil(_FILTER_SECONDS * fps / 2)
-        notes = [*way.notes, *notes, *on_fps]
+        notes = [*way.notes, *notes]
         return Recipe(self.columns, neighbours=history, notes=notes, open_stream=open_stream)
 
 

@@ -32,7 +32,7 @@ _OPERATION = Operation(
 class _Xpsnr(Metric):
     def recipe(self, setup: Setup, options: Options) -> Recipe:
         refuse_grey(self.name, setup)
-        video, (fps, notes) = setup.format, frame_rate(self.name, setup, options)
+        video, fps = setup.format, frame_rate(self.name, setup, options)
         self.check_size(video.plane_shapes[0], options)
         settings = Settings.suiting(video.height, video.width, fps, video.chroma_shift)
         planes = [at for at, name in enumerate("yuv") if name in setup.planes]
@@ -43,7 +43,7 @@ class _Xpsnr(Metric):
 
         call = Call(_OPERATION, (0, 1, 2) if planes[-1] else (0,), settings._asdict())
         columns = tuple(self.columns[at] for at in planes)
-        return Recipe(columns, [call], score, settings.order, {"fps": round(fps, 3)}, notes)
+        return Recipe(columns, [call], score, settings.order, {"fps": round(fps, 3)})
 
 
 METRICS = (
