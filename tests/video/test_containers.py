@@ -2,6 +2,7 @@
 
 import av
 import pytest
+from PIL import Image
 
 from gpuqa import GpuqaError
 from gpuqa.video import count_frames
@@ -104,10 +105,48 @@ def test_animated_avif_is_not_its_still_picture(encode, moving_clip):
     assert count_frames(encode(moving_clip, "a.avif", "-frames:v 3 -cpu-used 8")) == 3
 
 
-def test_a_missing_image_is_noted(encode, moving_clip, psnr):
+def test_a_missing_image_is_refused_unless_the_video_lacks_it_too(encode, moving_clip, psnr, identical):
     folder = encode(moving_clip, "%03d.png", "-frames:v 5").parent
     (folder / "003.png").unlink()
-    assert any("gap after 002.png" in note for note in psnr(moving_clip, folder, shortest=True).notes)
+    with pytest.raises(GpuqaError, match=r"gap after 002\.png.*--pair index"):
+        psnr(moving_clip, folder, shortest=True)
+    assert any(
+        "gap after 002.png" in note for note in psnr(moving_clip, folder, shortest=True, pair="index").notes
+    )
+    identical(folder, encode(folder / "*.png", "made.mkv", "-c ffv1", before="-pattern_type glob"))
+
+
+def test_a_png_with_bad_exif_is_intact(encode, moving_clip, identical, tmp_path):
+    with Image.open(png := encode(moving_clip, "a.png", "-frames:v 1")) as image:
+        image.save(path := tmp_path / "exif.png", exif=b"II*\0\xff\xff\0\0abc")
+    identical(png, path)
+    path.write_bytes(path.read_bytes()[:-300] + bytes(100) + path.read_bytes()[-200:])
+    with pytest.raises(GpuqaError, match="intact copy"):
+        count_frames(path)
+
+
+@pytest.mark.parametrize("name", ["bare.264", "bare.265"])
+def test_a_bare_stream_with_b_frames_copied_into_mp4(encode, moving_clip, identical, name):
+    bare = encode(moving_clip, name)
+    copy = encode(bare, "copy.mp4", "-c copy")
+    assert identical(bare, copy).frames == 40
+    assert identical(bare, copy, start=20, frames=5).frames == 5
+
+
+def test_a_second_view_is_noted(shared, encode, moving_clip, identical):
+    stereo = shared / "inputs" / "stereo.mp4"
+    flat = encode(stereo, "flat.mkv", "-map 0:v:view:0 -c:v ffv1")
+    for path in (stereo, encode(stereo, "stereo.mkv", "-c copy")):
+        assert "only the base view" in identical(flat, path).notes[0]
+    plain = encode(moving_clip, "plain.264", "-frames:v 1")
+    (layered := plain.with_name("mvc.264")).write_bytes(plain.read_bytes() + b"\0\0\1\x74\x40\x00\x41\x80")
+    assert "only the base view" in identical(plain, layered).notes[0]
+
+
+def test_an_encrypted_file_is_called_that(encode, moving_clip):
+    keys = f"-encryption_scheme cenc-aes-ctr -encryption_key {'1' * 32} -encryption_kid {'2' * 32}"
+    with pytest.raises(GpuqaError, match="is encrypted"):
+        count_frames(encode(moving_clip, "a.mp4", keys))
 
 
 @pytest.mark.parametrize("name", ["cut.mkv", "cut.avi", "cut.ivf"])

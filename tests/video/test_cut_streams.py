@@ -43,19 +43,43 @@ def test_a_copy_from_the_middle_with_an_edit_list(encode, moving_clip, identical
     assert identical(whole, encode(whole, "cut.mp4", "-c copy", before="-ss 0.6"), offset=15).notes == []
 
 
-@pytest.mark.parametrize(("packet", "part"), [(0, 0.4), (9, 0), (9, 0.4), (-1, 0), (-1, 0.4)])
+@pytest.mark.parametrize(("packet", "part"), [(0, 0), (0, 0.4), (9, 0), (9, 0.4), (-1, 0), (-1, 0.4)])
 def test_damage_in_a_cut_stream_is_still_refused(encode, moving_clip, packet, part):
     whole = encode(moving_clip, "whole.mp4", f"-c:v {OPEN_GOPS['h264']} -qp 10")
     cut = encode(whole, "cut.mkv", "-c copy", before="-ss 0.6")
     count_frames(cut)
     payload = packets_of(cut)[packet][0]
-    start = 5 + int(len(payload) * part)
+    start = 0
+    while payload[start + 4] & 0x1F not in (1, 5):  # To its slice.
+        start += 4 + int.from_bytes(payload[start : start + 4])
+    start += 5 + int(len(payload) * part)
     cut.write_bytes(
         cut.read_bytes().replace(payload, payload[:start] + (b"\0\1" * 9999)[start : len(payload)])
     )
     for _ in range(20):  # Decoder threads would miss it now and then.
         with pytest.raises(GpuqaError, match="intact copy"):
             count_frames(cut)
+
+
+def test_a_stream_cut_at_a_gradual_refresh_is_not_damaged(encode, moving_clip):
+    whole = encode(moving_clip, "whole.mp4", "-c:v libx264 -x264-params intra-refresh=1:keyint=10:bframes=0")
+    assert 10 <= count_frames(encode(whole, "cut.mkv", "-c copy", before="-ss 0.5")) <= 30
+
+
+@pytest.mark.parametrize(
+    ("name", "codec"),
+    [
+        ("a.266", "libvvenc -preset faster -f vvc"),
+        ("a.265", "libx265 -x265-params radl=2:open-gop=0:keyint=16:min-keyint=16:scenecut=0"),
+    ],
+)
+def test_a_bare_stream_may_open_with_leading_pictures(encode, moving_clip, identical, name, codec):
+    path, frames = encode(moving_clip, name, f"-c:v {codec}"), 40
+    if name == "a.265":  # x265 gives them to every key frame but the first.
+        path, frames = encode(path, "cut.265", "-c copy -bsf:v noise=drop=lt(n\\,14)"), 26
+    result = identical(encode(path, "decoded.y4m", "-fps_mode passthrough -strict -1"), path)
+    assert (result.frames, result.notes) == (frames, [])
+    assert result.bitrate_kbps == pytest.approx(path.stat().st_size * 8 * 25 / frames / 1000)
 
 
 @pytest.mark.parametrize(("codec", "split"), [("libvpx", "null"), ("libvpx-vp9", "vp9_superframe_split")])
@@ -68,11 +92,13 @@ def test_hidden_frames_are_not_counted(encode, moving_clip, psnr, tmp_path, code
     path = encode(still, "hidden.ivf", f"{settings} 2")
     payload = [data for data, _ in packets_of(path)]
     assert len(payload) > 40 or split != "null"
+    with av.open(str(path)) as container:
+        shown = [at for at, packet in enumerate(container.demux(video=0)) if packet.decode()]
     whole = psnr(still, path)
     for each in (path, encode(path, "hidden.mkv", "-c copy")):
         result, part = psnr(still, each, pair="time"), psnr(still, each, start=30, frames=5)
         assert (result.fps, result.summary) == (25, whole.summary)
         assert part.per_frame["psnr_y"].tolist() == whole.per_frame["psnr_y"][30:35].tolist()
         assert [result.bitrate_kbps, part.bitrate_kbps] == pytest.approx(
-            [sum(map(len, payload)) / 200] * 2, 0.01
+            [sum(map(len, payload)) / 200, sum(map(len, payload[shown[29] + 1 : shown[34] + 1])) / 25], 0.01
         )

@@ -91,14 +91,49 @@ def test_a_lost_row_of_mpeg2_is_refused(encode, moving_clip, lost):
         read(lose_unit(path, lost), 4)
 
 
-@pytest.mark.parametrize("suffix", ["265", "mp4"])
-def test_a_lost_slice_of_hevc_is_noted(encode, moving_clip, psnr, suffix):
-    def notes(path):
-        return psnr(moving_clip, encode(path, f"copy.{suffix}", "-c copy -bsf:v setts=ts=N/25/TB")).notes
+@pytest.fixture(scope="module", params=["yuv420p", "yuv420p10le", "gbrp"])
+def varying_slices(request, encode, moving_clip):
+    """Ten pictures each of four, one, two and four slices, with a black bar."""
+    settings = f"-frames:v 10 -vf pad=128:64 -pix_fmt {request.param} -x265-params ctu=16:b-adapt=0:slices="
+    parts = {count: encode(moving_clip, "part.265", f"{settings}{count}").read_bytes() for count in (4, 1, 2)}
+    return b"".join(parts[count] for count in (4, 1, 2, 4))
 
-    path = encode(moving_clip, "lost.265", "-x265-params slices=4:ctu=16:bframes=0")
-    assert notes(path) == []
-    assert "near frame 30 has fewer slices" in notes(lose_unit(path, -38))[0]
+
+@pytest.mark.parametrize("suffix", ["265", "mp4"])
+@pytest.mark.parametrize("lost", [None, 0, 3, 4, 6, 38, 53, 55, -1])
+def test_a_lost_slice_of_hevc_is_refused(encode, varying_slices, tmp_path, suffix, lost):
+    (path := tmp_path / "lost.265").write_bytes(varying_slices)
+    slices = [at for at, each in enumerate(varying_slices.split(b"\0\0\1")) if at and each[0] < 64]
+    path = path if lost is None else lose_unit(path, slices[lost])
+    path = path if suffix == "265" else encode(path, "copy.mp4", "-c copy -bsf:v setts=ts=N/25/TB")
+    if lost is None:
+        assert len(read(path, 3)) == 40
+        return
+    with pytest.raises(GpuqaError, match="--allow-damaged"):
+        read(path, 3)
+
+
+def test_slices_of_limited_size_are_not_taken_for_lost_ones(encode, moving_clip):
+    path = encode(moving_clip, "a.264", "-flags +ilme+ildct -qp 20 -x264-params slice-max-size=300")
+    assert len(read(path, 3)) == 40
+
+
+def sliced_fields(path, cuts):
+    """Fields of two macroblocks in slices that begin and end at `cuts`. All but the first two are skipped."""
+    data = pcm_stream(path, [(0, "top", 50, 2), (1, "bottom", 60, 2)]).read_bytes()
+    for at, slices in enumerate(cuts, 2):
+        for first, stop in slices:
+            header = f"{golomb(first)}{golomb(5)}1{at // 2:08b}1{at % 2}{at:08b}0001"
+            data += unit(0x61, header + golomb(stop - first))
+    path.write_bytes(data)
+    return path
+
+
+def test_a_lost_slice_of_an_h264_field_is_refused(tmp_path):
+    one, two = [(0, 2)], [(0, 1), (1, 2)]
+    assert len(read(sliced_fields(tmp_path / "whole.264", [two, two, one, one, two, one] * 3), 3)) == 10
+    with pytest.raises(GpuqaError, match="--allow-damaged"):
+        read(sliced_fields(tmp_path / "lost.264", [two] * 8 + [two[:1]] + [two] * 9), 3)
 
 
 @pytest.mark.parametrize("suffix", ["264", "mp4"])

@@ -36,6 +36,33 @@ def test_a_playlist_lists_only_local_files(playlist, entry):
             count_frames(each)
 
 
+@pytest.mark.parametrize(
+    "entry", ["'my clip.mp4'", r"my\ clip.mp4", "'{}'", "'file:{}'", "'../{.parent.name}/my clip.mp4'"]
+)
+def test_ffconcat_takes_any_local_name(encode, moving_clip, identical, entry):
+    clip = encode(moving_clip, "my clip.mp4", "-qp 0")
+    (path := clip.with_name("list.txt")).write_text(f"ffconcat version 1.0\nfile {entry.format(clip)}\n")
+    assert identical(moving_clip, path).frames == 40
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r", "\0"])
+def test_ffconcat_cannot_lift_the_rule_on_local_files(playlist, line_end):
+    lines = ["ffconcat version 1.0\nfile open0.ts", " option protocol_whitelist file,pipe"]
+    (path := playlist().with_name("list.txt")).write_text(line_end.join(lines))
+    with pytest.raises(GpuqaError, match="option directive"):
+        count_frames(path)
+
+
+def test_encrypted_hls_is_called_that(playlist):
+    path = playlist()
+    plain = path.read_text()
+    path.write_text(plain.replace("#EXTINF", "#EXT-X-KEY:METHOD=NONE\n#EXTINF", 1))
+    assert count_frames(path) == 40
+    path.write_text(plain.replace("#EXTINF", '#EXT-X-KEY:METHOD=AES-128,URI="key.bin"\n#EXTINF', 1))
+    with pytest.raises(GpuqaError, match="is encrypted"):
+        count_frames(path)
+
+
 def test_live_dash_is_refused(encode, moving_clip):
     path = encode(moving_clip, "a.mpd")
     path.write_text(path.read_text().replace('type="static"', 'type="dynamic"'))

@@ -53,8 +53,11 @@ def test_every_format_is_unpacked_or_refused_clearly():
     for name in sorted(all_formats):
         if not av.VideoFormat(name).components:  # Hardware surfaces.
             continue
+        frame = av.VideoFrame(32, 16, name)
+        for plane in frame.planes:
+            plane.update(bytes(plane.buffer_size))
         try:
-            picture = Unpacker()(av.VideoFrame(32, 16, name))
+            picture = Unpacker()(frame)
         except GpuqaError:
             refused.add(name)
         else:
@@ -64,10 +67,21 @@ def test_every_format_is_unpacked_or_refused_clearly():
     assert all(re.fullmatch(unreadable, name) for name in refused), refused
 
 
-def test_packed_floats_are_clipped_to_sixteen_bits(tmp_path, samples):
-    np.array([[0.5, 2.0, -1.0, 0.3]] * 4, "<f4").tofile(tmp_path / "floats.raw")
+def test_packed_floats_are_rounded_to_sixteen_bits(tmp_path, samples):
+    np.array([[0.5, 1.001, -0.001, 0.3]] * 4, "<f4").tofile(tmp_path / "floats.raw")
     green, blue, red = samples(tmp_path / "floats.raw", size="2x2", pix_fmt="rgbaf32le")[::4]
     assert (red, green, blue) == (32768, 65535, 0)
+
+
+@pytest.mark.parametrize("value", [4.0, -0.5, np.nan])
+@pytest.mark.parametrize("pix_fmt", ["rgbaf32le", "gbrpf32be", "gbrpf16le", "grayf32le"])
+def test_floats_that_would_be_clipped_are_refused_in_any_frame(tmp_path, samples, pix_fmt, value):
+    kind = {"32le": "<f4", "32be": ">f4", "16le": "<f2"}[pix_fmt[-4:]]
+    frames = np.full((2, 64 * len(av.VideoFormat(pix_fmt).components)), 0.5, kind)
+    frames[1, -2] = value
+    frames.tofile(tmp_path / "floats.raw")
+    with pytest.raises(GpuqaError, match=r"floats\.raw: has floating-point samples .*only 0 to 1"):
+        samples(tmp_path / "floats.raw", size="8x8", pix_fmt=pix_fmt)
 
 
 @pytest.mark.parametrize(

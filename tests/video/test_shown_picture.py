@@ -81,6 +81,30 @@ def test_avif_stills(encode, program, clip, identical, tmp_path, arguments, show
         open_video(path)
 
 
+@pytest.mark.parametrize("damage", ["no size", "zero size", "no properties"])
+def test_tiles_that_ffmpeg_would_lay_out_for_ever_are_refused(encode, program, clip, tmp_path, damage):
+    still, path = encode(clip, "still.y4m", "-frames:v 1"), tmp_path / "tiles.avif"
+    subprocess.run(
+        [program("avifenc"), "-s", "10", "--grid", "2x2", still, path], check=True, capture_output=True
+    )
+    data, size = path.read_bytes(), struct.pack(">4s4x2I", b"ispe", 160, 96)
+    old, new = {
+        "no size": (size, b"free" + size[4:]),
+        "zero size": (size, b"ispe" + bytes(12)),
+        "no properties": (b"ipco", b"free"),
+    }[damage]
+    assert old in data
+    path.write_bytes(data.replace(old, new))
+    with pytest.raises(GpuqaError, match=r"tiles\.avif: its HEIF header is damaged"):
+        open_video(path)
+
+
+@pytest.mark.parametrize("name", ["tiles_hang.avif", "tiles_traceback.avif"])
+def test_other_damaged_headers(shared, name):
+    with pytest.raises(GpuqaError, match="HEIF header is damaged"):
+        open_video(shared / "inputs" / name)
+
+
 def test_the_bitrates_of_stills_are_as_their_sizes(encode, clip, psnr):
     png = encode(clip, "still.png", "-frames:v 1")
     for name, arguments in (("a.avif", "-cpu-used 8"), ("a.webp", ""), ("a.jpg", "")):
@@ -115,7 +139,8 @@ def test_padding_and_trimming_on_any_side_are_found(encode, clip, sides, swapped
 )
 def test_the_content_tells_scaling_from_padding_after_a_black_opening(encode, clip, psnr, change, words, crf):
     late = encode(clip, "late.y4m", "-vf tpad=start=5")
-    (*_, note) = psnr(late, encode(late, "other.mp4", f"-vf {change} -crf {crf}")).notes
+    notes = psnr(late, encode(late, "other.mp4", f"-vf {change} -crf {crf}")).notes
+    (*_, note) = (note for note in notes if "lift the mean" not in note)
     assert words in note
 
 

@@ -32,6 +32,13 @@ from gpuqa.video.reading.raw_names import raw_layout
         ("a_640x360_29_97fps_yuv420p_10le.yuv", (640, 360), "yuv420p10le", Fraction(30000, 1001)),
         ("a_1080p2398_10bit422.yuv", (1920, 1080), "yuv422p10le", Fraction(24000, 1001)),
         ("a_cif_crf23x264.yuv", (352, 288), "yuv420p", None),
+        ("Desk_176x144_60p_8b444_rec.yuv", (176, 144), "yuv444p", 60),
+        ("MissionControlClip3_1920x1080_60p_10b444.yuv", (1920, 1080), "yuv444p10le", 60),
+        ("Market3_1920x1080p_50_10b_pq_709_ct2020_420.yuv", (1920, 1080), "yuv420p10le", 50),
+        ("CatRobot_3840x2160p_60_10_709_420.yuv", (3840, 2160), "yuv420p10le", 60),
+        ("sc_map_1280x720_60_8bit_rgb.yuv", (1280, 720), "gbrp", 60),
+        ("a_24p_640x360_4228bit.yuv", (640, 360), "yuv422p", 24),
+        ("aspen_1080p_60f.yuv", (1920, 1080), "yuv420p", None),
         ("a_640x360.nv12", (640, 360), "nv12", None),
         ("a_640x360_YV12.yuv", (640, 360), "yv12", None),
         ("gray_wall_640x360_qp27.yuv", (640, 360), "yuv420p", None),
@@ -142,3 +149,33 @@ def test_a_depth_that_the_samples_speak_against_is_refused_or_noted(encode, movi
     raw = encode(moving_clip, "a_96x64.yuv", "-pix_fmt yuv420p10le")
     assert any("two bytes each" in note for note in psnr(raw, raw, pix_fmt="yuv420p").notes)
     assert any("may have fewer" in note for note in psnr(raw, raw, pix_fmt="yuv420p12le").notes)
+
+
+def test_a_depth_from_the_name_that_the_samples_speak_against_is_refused(encode, moving_clip, pipe):
+    raw = encode(moving_clip, "a_96x64_12bit.yuv", "-pix_fmt yuv420p10le")
+    for path in (raw, pipe(raw.read_bytes()[:30000])):
+        with pytest.raises(GpuqaError, match="give its format with --pix-fmt"):
+            open_video(path, size="96x64")
+
+
+@pytest.fixture(scope="module")
+def footage(encode, clips):
+    return encode(clips / "carphone_pristine.mp4", "car.y4m", "-frames:v 12")
+
+
+@pytest.mark.parametrize("frames", [3, 12])
+@pytest.mark.parametrize("pix_fmt", ["yuv444p", "yuv422p", "yuv444p10le", "gray", "nv12", "uyvy422", "rgb24"])
+def test_a_guessed_layout_is_checked_against_the_samples(encode, footage, pix_fmt, frames):
+    raw = encode(footage, "a_176x144.yuv", f"-frames:v {frames} -pix_fmt {pix_fmt}")
+    with pytest.raises(GpuqaError, match=r"look like .*--pix-fmt") as error:
+        open_video(raw)
+    assert f"look like {pix_fmt}," in str(error.value) or not pix_fmt.startswith(("yuv", "nv"))
+    assert count_frames(raw, pix_fmt=pix_fmt) == frames
+
+
+@pytest.mark.parametrize(
+    "chain",
+    ["null", "hue=s=0", "noise=alls=100:allf=t", "tinterlace=4", "tpad=start=8", "negate=enable=mod(n\\,2)"],
+)
+def test_ordinary_raw_video_passes_that_check(encode, footage, chain):
+    assert count_frames(encode(footage, "a_176x144.yuv", f"-vf loop=1:12,{chain} -frames:v 12")) == 12

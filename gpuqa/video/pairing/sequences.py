@@ -84,7 +84,8 @@ def _starts_elsewhere(ours: Sequence[int], theirs: Sequence[int]) -> bool:
 
 
 def _first_uneven(ours: Sequence[int], theirs: Sequence[int]) -> int | None:
-    if ours[0] == theirs[0] and (len(ours) != len(theirs) or not (_is_count(ours) or _is_count(theirs))):
+    may_be_renumbered = len(ours) == len(theirs) > 2 and (_is_count(ours) or _is_count(theirs))
+    if ours[0] == theirs[0] and not may_be_renumbered:
         return next(
             (at for at, (one, other) in enumerate(zip(ours, theirs, strict=False)) if one != other), None
         )

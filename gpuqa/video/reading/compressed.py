@@ -227,11 +227,7 @@ class CompressedVideo(Video):
             yield frame
         if frame and not wanted:
             self._decoded = frame.index + 1, frame.seconds + frame.duration
-        if (
-            self._decoder
-            and (joint := self._decoder.continuity.first_marked) is not None
-            and not self.is_damaged
-        ):
+        if self._decoder and (joint := self._decoder.check.first_join) is not None and not self.is_damaged:
             self.notes.append(
                 f"{self.path}: is joined from segments, the first of which ends near frame {joint}"
             )

@@ -7,7 +7,6 @@ import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 from weakref import WeakSet
 
@@ -27,13 +26,11 @@ from gpuqa.video.reading.containers import (
     open_container,
     stated_rate,
 )
+from gpuqa.video.reading.damage import PacketCheck
 from gpuqa.video.reading.decoder_threads import MOST_THREADS
 from gpuqa.video.reading.h264_threads import HeldPictures
-from gpuqa.video.reading.playlists import listed_files
 from gpuqa.video.reading.raw_names import RawLayout
-from gpuqa.video.reading.slices import SliceCheck, lacks_first_row
 from gpuqa.video.reading.timing import RATE_SAMPLE_BYTES, RATE_SAMPLE_PACKETS, HiddenSlots, PacketTally
-from gpuqa.video.reading.transport import Continuity
 
 Item = TypeVar("Item")
 
@@ -43,7 +40,6 @@ _FORMATS_WITHOUT_PTS = ("avi", "asf")
 _FORMATS_WITH_DURATIONS = ("mpegvideo", "h264")  # No times, but durations that show pulldown and fields.
 # Given packets from before the first key frame, these make up pictures or fail. Others wait by themselves.
 _CODECS_THAT_NEED_A_KEY = ("mpeg1video", "mpeg2video", "mpeg4", "vp8", "vp9", "av1")
-_PROGRESSIVE = 1  # An AVFieldOrder.
 
 NOT_OFFERED = "has a codec or a profile that NVDEC, or PyAV's FFmpeg, does not offer"
 
@@ -86,8 +82,7 @@ class Decoder:
             raise
         name = self.container.format.name
         self.tally = PacketTally(can_splice=name in _BROADCAST_FORMATS)
-        segments = listed_files(Path(path)) if name == "hls" else []
-        self.continuity = Continuity(path, self.stream.id if name == "mpegts" else None, segments)
+        self.check = PacketCheck(path, self.stream, check_slices=not quickly)
         self.has_more_layers = self._opens_with_whole_picture = False
         self.entry_pts: int | None = None  # Of the first key packet.
         self._passes: WeakSet[Generator[Any, None, None]] = WeakSet()
@@ -108,7 +103,6 @@ class Decoder:
         self._ahead: deque[av.Packet] = deque()
         self._awaited_pts: set[int] = set()
         self._latest_pts: int | None = None
-        self._checksum_verdicts: set[bool] = set()
         self._context = context = self.stream.codec_context
         self.codec = context.codec.canonical_name
         if hwaccel and self.codec == "av1" and not context.is_hwaccel:
@@ -116,8 +110,6 @@ class Decoder:
         self.has_transparency = False  # In the alpha that WebM keeps beside the packets.
         has_alpha = self.codec in ("vp8", "vp9") and WebmAlpha.is_declared(self.stream)
         self._alpha = WebmAlpha(self.codec) if has_alpha else None
-        has_fields = self.codec == "h264" and context.field_order != _PROGRESSIVE
-        self._slices = SliceCheck(context) if (self.codec == "hevc" or has_fields) and not quickly else None
         # Without "unaligned", FFmpeg rounds a crop on the left down to a multiple of 32 or more.
         context.options = {"max_pixels": str(MAX_PIXELS), "flags": "+unaligned"}
         if not film_grain:
@@ -154,7 +146,8 @@ class Decoder:
                     continue
                 if self.starts_mid_gop is None:
                     self._begin(packet)
-                self._check(packet)
+                if damage := self.check.damage(packet, tally.count):
+                    self.on_damage(damage)
                 if not self.is_timed:
                     packet.pts = self._elapsed
                     self._elapsed += max(packet.duration or 0, 1) if self._adds_durations else 1
@@ -170,21 +163,9 @@ class Decoder:
                 yield packet
         except av.FFmpegError as error:
             self.on_damage(f"cannot be read past frame {tally.count} ({error.strerror})")
-        if self.continuity.has_loss_left:
-            self.on_damage("has lost packets near its end")
+        if damage := self.check.damage_at_the_end:
+            self.on_damage(damage)
         tally.complete = True
-
-    def _check(self, packet: av.Packet) -> None:
-        number, can_splice = self.tally.count, self.tally.can_splice
-        if can_splice and self.continuity.is_damaged(
-            number, packet.pos, packet.is_corrupt, packet.is_keyframe
-        ):
-            self.on_damage(f"has lost packets near frame {number}")
-        if (packet.is_corrupt and not can_splice) or self._has_hidden_damage(packet):
-            self.on_damage(f"is damaged or cut off near frame {number}")
-        if self._slices and (short := self._slices.first_incomplete(packet, number)) is not None:
-            self._slices = None
-            self.on_damage(f"has lost a slice near frame {short}")
 
     def read_ahead(self) -> None:
         """Until the tally has its first stamps. An unfinished `frames` goes on with those packets."""
@@ -246,14 +227,6 @@ class Decoder:
         """When it is shown, if the file says."""
         has_times = self.is_timed or self._adds_durations
         return self.seconds(item.dts if self._in_coded_order else item.pts) if has_times else None
-
-    def _has_hidden_damage(self, packet: av.Packet) -> bool:
-        if self.codec in ("mpeg1video", "mpeg2video"):
-            return lacks_first_row(packet)
-        # FFmpeg fills a bad FFV1 slice from the frame before, and only logs it.
-        if self.codec == "ffv1":  # Checksums are optional, so all packets have them or none does.
-            self._checksum_verdicts.add(bitstream.ffv1_checksums_hold(packet))
-        return len(self._checksum_verdicts) > 1
 
     def decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
         """The frames that this packet completes. None drains the decoder and readies it for a key frame."""
@@ -334,7 +307,8 @@ class Decoder:
             items.close()
         self.container.close()
         self._ahead.clear()
-        self._held = self._alpha = self._slices = None
+        self._held = self._alpha = None
+        self.check.close()
         del self.stream, self._context, self.on_damage
         forget_reading(sys.exception())
 

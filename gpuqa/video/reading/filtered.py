@@ -94,7 +94,7 @@ class FilteredVideo(Video):
                     self.notes += [f"{self.path}: {remark}" for remark in losses(frame.format)]
                 duration = float(frame.duration * (frame.time_base or Fraction(0)))
                 self._taken = index + 1
-                self._origins.append(frame.opaque)
+                self._origins.append(frame.opaque if isinstance(frame.opaque, int) else None)
                 with about(self.path):
                     picture = unpack(frame)
                 yield Frame(index, (frame.time or 0.0) - origin, duration, picture)

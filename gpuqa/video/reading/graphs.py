@@ -24,9 +24,10 @@ def filter_graph(
     }
     try:
         source = graph.add("buffer", None, **{name: str(value) for name, value in stream.items()})
-        graph.link_nodes(
-            source, *(graph.add(name, given or None) for name, given in filters), graph.add("buffersink")
-        )
+        nodes = [source]
+        for name, given in (*filters, ("buffersink", "")):
+            nodes.append(graph.add(name, given or None))
+        graph.link_nodes(*nodes)
         graph.configure()
         yield graph
     finally:

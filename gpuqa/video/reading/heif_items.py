@@ -36,7 +36,7 @@ class Items:
     @cached_property
     def properties(self) -> defaultdict[int, list[Box]]:
         """Each item's, in order."""
-        box, found = self._boxes[b"iprp"], defaultdict(list)
+        box, found = self._boxes[b"iprp"], defaultdict[int, list[Box]](list)
         known = [each for container in box.find(b"ipco") for each in container.children()]
         for associations in box.find(b"ipma"):
             fields = _Fields(associations.read())

@@ -17,6 +17,7 @@ _LEAST_SIDE = 32
 # Places, and the lead that another layout needs there. The quick look settles an ordinary file. On real clips
 # a wrong layout leads by at most 0.11, and the right one by at least 0.6 unless the picture has no colour.
 _LOOKS = (24, 0.1), (256, 0.3)
+_LEVEL = 0.05  # A smaller lead is chance.
 _GOLDEN = (5**0.5 - 1) / 2  # Steps of this share of a file meet every part of a frame, whatever its size.
 
 
@@ -49,8 +50,8 @@ def _neighbours(planes: list[_Plane], place: int) -> tuple[int, int, int]:
     return plane.step, plane.row, _length(planes)
 
 
-def _misfits(path: str, guessed: VideoFormat, probes: int) -> dict[str, float]:
-    """For each layout of which the file holds a whole number of frames. The lowest fits best."""
+def _misfits(path: str, guessed: VideoFormat, probes: int) -> dict[str, np.ndarray]:
+    """The mean logarithm of the differences from each neighbour, for the layouts that fit the file's size."""
     size = guessed.dtype.itemsize
     total = Path(path).stat().st_size // size
     layouts = _layouts(guessed.width, guessed.height)
@@ -70,8 +71,8 @@ def _misfits(path: str, guessed: VideoFormat, probes: int) -> dict[str, float]:
             file.readinto(run.data)
     levels = runs.astype(np.float32) / (1 << guessed.bits - 8)
     here, there = levels[which[:probes], None], levels[which[probes:].reshape(-1, probes, kinds)]
-    costs = np.log1p(np.abs(there - here).mean(3)).sum(2).mean(1)
-    return dict(zip(layouts, costs.tolist(), strict=True))
+    costs = np.log1p(np.abs(there - here).mean(3)).mean(1)
+    return dict(zip(layouts, costs, strict=True))
 
 
 def check_layout(path: str, guessed: VideoFormat) -> None:
@@ -81,8 +82,10 @@ def check_layout(path: str, guessed: VideoFormat) -> None:
         return
     for probes, lead in _LOOKS:
         costs = _misfits(path, guessed, probes)
-        best = min(costs, key=costs.__getitem__)
-        if costs[own] - costs[best] < lead:
+        leads = {name: costs[own] - cost for name, cost in costs.items()}
+        # Flicker makes every second frame the more alike, so rows that fit worse rule a layout out.
+        sums = {name: each.sum() for name, each in leads.items() if each[:2].sum() > -_LEVEL}
+        if sums[best := max(sums, key=sums.__getitem__)] < lead:
             return
     depth = f"{guessed.bits}le" if guessed.bits > 8 and best.endswith(("p", "gray")) else ""
     raise GpuqaError(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import av
 
@@ -19,6 +20,13 @@ def lacks_first_row(packet: av.Packet) -> bool:
     return first is not None and first[1] != b"\1"
 
 
+class _Suspect(NamedTuple):
+    number: int
+    parameter_sets: list[bytes]
+    previous: av.Packet | None
+    packet: av.Packet
+
+
 class SliceCheck:
     """Of HEVC, and of H.264 with fields; FFmpeg marks H.264 frames itself.
 
@@ -30,7 +38,8 @@ class SliceCheck:
         self._codec, self._length_size = context.codec.canonical_name, bitstream.length_size_of(context)
         self._extradata = context.extradata
         self._parameter_sets: dict[bytes, None] = {}  # Those met in packets, with the latest last.
-        self._first: tuple[int, bytes] | None = None
+        self._first: _Suspect | None = None
+        self._latest: av.Packet | None = None
         self._counts: set[int] = set()
 
     def first_incomplete(self, packet: av.Packet, number: int) -> int | None:
@@ -43,17 +52,18 @@ class SliceCheck:
                 self._parameter_sets[kept] = None
         for old in before[:-_MOST_PARAMETER_SETS]:
             del self._parameter_sets[old]
+        previous, self._latest = self._latest, packet
         if not slices or self._counts == {slices}:
             return None
-        picture = number, bitstream.joined(before, self._length_size) + bytes(packet)
+        picture = _Suspect(number, before, previous, packet)
         self._counts.add(slices)
         if len(self._counts) == 1:
             self._first = picture
             return None
         suspects, self._first = filter(None, [self._first, picture]), None
-        return next((at for at, data in suspects if self._has_hole(data)), None)
+        return next((each.number for each in suspects if self._has_hole(each)), None)
 
-    def _has_hole(self, data: bytes) -> bool:
+    def _has_hole(self, suspect: _Suspect) -> bool:
         """Whether the picture, decoded alone, shows through to what its buffer held before."""
         context = av.CodecContext.create(self._codec, "r")
         context.extradata, context.thread_count = self._extradata, 1
@@ -63,7 +73,13 @@ class SliceCheck:
             context.options |= {"err_detect": "explode"}
         assert isinstance(context, av.VideoCodecContext)
         with suppress(av.FFmpegError):  # The real decoder reports errors.
-            fresh = list(_decode_and_spoil(context, data))
+            header = bitstream.joined(suspect.parameter_sets, self._length_size)
+            fresh = list(_decode_and_spoil(context, data := header + bytes(suspect.packet)))
+            if (
+                not fresh and self._codec == "h264" and suspect.previous is not None
+            ):  # It may be a second field.
+                data = header + bytes(suspect.previous) + bytes(suspect.packet)
+                fresh = list(_decode_and_spoil(context, data))
             # A new buffer holds zeros, so a picture with no run of them is whole.
             if fresh and bytes(8) in fresh[0]:
                 return list(_decode_and_spoil(context, data))[:1] not in ([], fresh[:1])
@@ -78,8 +94,7 @@ def _decode_and_spoil(context: av.VideoCodecContext, data: bytes) -> Iterator[by
     context.flush_buffers()
     for frame in frames:
         luma, sample_bytes = frame.planes[0], -(-frame.format.components[0].bits // 8)
-        rows = np.ndarray(
-            (frame.height, frame.width * sample_bytes), np.uint8, luma, strides=(luma.line_size, 1)
-        )  # type: ignore[arg-type]
+        padded = np.frombuffer(luma, np.uint8).reshape(-1, luma.line_size)  # type: ignore[call-overload]
+        rows = padded[: frame.height, : frame.width * sample_bytes]
         yield rows.tobytes()
         rows[...] = 1

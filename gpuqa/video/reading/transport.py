@@ -54,6 +54,8 @@ def find_breaks(path: Path, pid: int | None) -> Iterator[Break]:
             frame_left -= len(payload)
         is_whole = has_padding if frame_left is None else frame_left == 0
         has_new_tables = has_first_table = False
+    if frame_left and frame_left > 0:
+        yield Break(frame_start, True)
 
 
 def _packets(path: Path) -> Iterator[tuple[int, bytes]]:
@@ -76,7 +78,7 @@ def _packets(path: Path) -> Iterator[tuple[int, bytes]]:
 
 
 class Continuity:
-    """Judges the packets of one pass over a transport stream, a program stream or an HLS playlist."""
+    """Judges one pass over a transport stream with this `pid`, or over a playlist's segments."""
 
     def __init__(self, path: str, pid: int | None, segments: list[Path]) -> None:
         self.first_marked: int | None = None  # The first packet that FFmpeg marked as corrupt.
