@@ -74,7 +74,7 @@ def test_thresholds_set_the_exit_status(cli, files, tmp_path, flags, failures):
     ("arguments", "words"),
     [
         ("ref.y4m absent.mp4", "absent.mp4: no such file"),
-        ("ref.y4m .", "folder with no images"),
+        ("ref.y4m .", "stands for videos"),
         ("- -", "only one video"),
         ("ref.y4m dist.mp4 -m psnr,sim", "did you mean 'ssim'"),
         ("ref.y4m dist.mp4 -m ,", "no metric"),

@@ -182,7 +182,9 @@ def test_the_cpu_takes_over_when_the_crop_changes(stream, notes_on_nvdec, tmp_pa
         stream(f"-c:v libx264 -crf 20 -frames:v 6 -bsf:v h264_metadata={crop}", "part.264") for crop in crops
     )
     (tmp_path / "joined.264").write_bytes(b"".join(part.read_bytes() for part in parts))
-    notes = notes_on_nvdec(tmp_path / "joined.264", stream(f"{H264} -s 96x48 -frames:v 12"), planes="y")
+    notes = notes_on_nvdec(
+        tmp_path / "joined.264", stream(f"{H264} -s 96x48 -frames:v 12"), planes="y", offset=0
+    )
     assert any("changes its format in mid-stream, so the CPU decodes it from frame" in note for note in notes)
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpuqa.analysis.curves import ceiling_of
 from gpuqa.core.wording import counted
 from gpuqa.report.blocks import Finding
 from gpuqa.report.compare.view import ComparisonView, value_text, with_unit, worst_positions
 from gpuqa.report.wording import cautions
+from gpuqa.scoring.capped import headline_statistic
 from gpuqa.scoring.pooling import badness
 
 _SAME_BITRATE = 1.05
@@ -16,7 +16,7 @@ _BRIGHTNESS_DB = 0.5
 
 def compare_findings(view: ComparisonView) -> list[Finding]:
     results = [*_ranking(view), *_wasted_bits(view), *_worst_frame(view), *_brightness(view)]
-    doubts = [*view.comparison.notes, *_unequal_terms(view), *_disagreement(view), *_capped(view)]
+    doubts = [*view.comparison.notes, *_unequal_terms(view), *_disagreement(view)]
     return [*map(Finding, results), *cautions(doubts)]
 
 
@@ -25,14 +25,17 @@ def _ranking(view: ComparisonView) -> list[str]:
     ranked = list(view.means(column).items())
     if len(ranked) == 1:
         name, result = ranked[0][0], view.files[ranked[0][0]]
-        means = (f"{one.name} {with_unit(one, result.summary[one.name]['mean'])}" for one in view.main)
+        means = (
+            f"{view.title(one)} {with_unit(one, result.summary[one.name][view.statistic(one)])}"
+            for one in view.main
+        )
         return [f"Over {counted(result.frames, 'frame')}, {name} averages {', '.join(means)}."]
     if not ranked:
         return []
     (best, top), (second, next_best), (last, bottom) = ranked[0], ranked[1], ranked[-1]
     gap = float(badness(column.direction, next_best) - badness(column.direction, top))
     lead = f"{with_unit(column, gap)} ahead of" if gap else "tied with"
-    text = f"{best} is best by {column.name}, at {with_unit(column, top)}: {lead} {second}."
+    text = f"{best} is best by {view.title(column)}, at {with_unit(column, top)}: {lead} {second}."
     return [text if last == second else f"{text} {last} is last, at {with_unit(column, bottom)}."]
 
 
@@ -48,7 +51,9 @@ def _wasted_bits(view: ComparisonView) -> list[str]:
     if not beaten:
         return []
     saving, name, better = max(beaten)
-    text = f"{better} scores at least as well as {name} by {column.name}, with {saving:.0%} less bitrate."
+    text = (
+        f"{better} scores at least as well as {name} by {view.title(column)}, with {saving:.0%} less bitrate."
+    )
     return [
         f"{text} In all, {len(beaten)} files lose to another on both quality and bitrate."
         if beaten[1:]
@@ -69,14 +74,15 @@ def _worst_frame(view: ComparisonView) -> list[str]:
     (frame, value), mean = worst[name], view.means(column)[name]
     return [
         f"The worst frame is frame {frame} of {name}: {column.name} is {with_unit(column, value)} there, "
-        f"against a mean of {value_text(column, mean)}."
+        f"against a {view.statistic(column).replace('global', 'global score')} of {value_text(column, mean)}."
     ]
 
 
 def _brightness(view: ComparisonView) -> list[str]:
     found = []
     for name, result in view.files.items():
-        means = {column: pooled["mean"] for column, pooled in result.summary.items()}
+        statistic = headline_statistic(*(result.summary.get(each, {}) for each in ("bi_psnr_y", "psnr_y")))
+        means = {column: pooled.get(statistic, pooled["mean"]) for column, pooled in result.summary.items()}
         shift = means.get("mean_diff_y", 0)
         gain = means.get("bi_psnr_y", np.nan) - means.get("psnr_y", np.nan)
         if abs(shift) >= _BRIGHTNESS_LEVELS * result.scored_format.peak / 255:
@@ -116,16 +122,3 @@ def _disagreement(view: ComparisonView) -> list[str]:
         "The metrics disagree on the best file: "
         + "; ".join(f"{names[0]} by {column}" for column, names in winners.items() if names)
     ]
-
-
-def _capped(view: ComparisonView) -> list[str]:
-    doubts = []
-    for name, result in view.files.items():
-        capped = int(np.sum(result.per_frame.get("psnr_y", np.empty(0)) == ceiling_of("psnr_y")))
-        if 0 < capped < result.frames:
-            doubts.append(
-                f"{name} has {counted(capped, 'frame')} at the PSNR cap of 100 dB, which inflates its mean; "
-                f"its global PSNR (from the mean squared error) is {result.summary['psnr_y']['global']:.2f} "
-                "dB"
-            )
-    return doubts

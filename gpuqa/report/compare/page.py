@@ -5,7 +5,7 @@ from pathlib import PurePath
 import pandas as pd
 
 from gpuqa.core.outputs import StrPath
-from gpuqa.core.wording import counted
+from gpuqa.core.wording import counted, listed
 from gpuqa.metrics.interface import Column
 from gpuqa.report.blocks import Block, Cell, Chart, Choice, Folded, Page, Section, Table
 from gpuqa.report.charts import BITRATE, line_chart
@@ -68,6 +68,8 @@ def _mean_table(view: ComparisonView) -> Table:
     ]
     titles = (axis.name if axis.better == "higher" else axis.title for axis in map(column_axis, view.main))
     caption = "Means over frames, with the best in bold." if len(rows) > 1 else "Means over frames."
+    if lifted := [column.name for column in view.main if view.statistic(column) == "global"]:
+        caption += f" For {listed(lifted)} it is the global score, since frames with no error lift the mean."
     return Table(["File", "Frames", BITRATE.name, *titles], rows, caption=caption)
 
 
@@ -94,13 +96,15 @@ def _bitrate_charts(view: ComparisonView) -> list[Block]:
     for column in view.main:
         rows = [(name, bitrates[name], mean) for name, mean in view.means(column).items() if name in bitrates]
         data = pd.DataFrame(rows, columns=["file", "bitrate_kbps", "quality"])
-        title = f"Mean {column.name} against bitrate"
+        title = f"{view.statistic(column).title()} {column.name} against bitrate"
         chart = line_chart(
             data, BITRATE, column_axis(column), view.palette, series="file", title=title, lines=False
         )
         charts[column.name] = [
             Chart(
-                f"rd {column.name}", chart, "Bitrates count video packets only, averaged over the whole file."
+                f"rd {column.name}",
+                chart,
+                "Bitrates count video packets only, over the part that was scored.",
             )
         ]
     return [Choice("Metric", charts)]

@@ -11,6 +11,7 @@ from gpuqa.report.charts import Axis
 from gpuqa.report.file_names import short_names
 from gpuqa.report.theme import Palette
 from gpuqa.report.wording import number
+from gpuqa.scoring.capped import headline_statistic
 from gpuqa.scoring.pooling import badness
 from gpuqa.scoring.results import Comparison, Result
 
@@ -32,10 +33,17 @@ class ComparisonView:
         files = dict(zip(names, comparison.results, strict=True))
         return cls(comparison, files, Palette(names, "File"), main)
 
+    def statistic(self, column: Column) -> str:
+        return headline_statistic(*(one.summary.get(column.name, {}) for one in self.files.values()))
+
+    def title(self, column: Column) -> str:
+        return f"global {column.name}" if self.statistic(column) == "global" else column.name
+
     def means(self, column: Column) -> dict[str, float]:
-        """The mean of each file that has one, best first."""
+        """The mean of each file that has one, best first. It is `global` where capped frames lift any."""
+        statistic = self.statistic(column)
         means = {
-            name: one.summary[column.name]["mean"]
+            name: one.summary[column.name][statistic]
             for name, one in self.files.items()
             if column.name in one.summary
         }

@@ -186,9 +186,8 @@ def test_a_raw_reference_takes_its_frame_rate_from_the_encode(moving_clip, encod
     found = gpuqa.compare(raw, fast, "xpsnr")
     assert found.settings["xpsnr"] == {"fps": 60}
     assert found.results[0].summary == gpuqa.compare(raw, fast, "xpsnr", fps=60).results[0].summary
-    assert any(
-        "no input specifies, so 25 is assumed" in note for note in gpuqa.compare(raw, raw, "xpsnr").notes
-    )
+    with pytest.raises(GpuqaError, match="give --fps"):
+        gpuqa.compare(raw, raw, "xpsnr")
 
 
 def test_batches_keep_their_tags_on_the_way_to_the_colour_metrics(moving_clip, encode):

@@ -26,7 +26,8 @@ def assert_as_published(pair, files, backend, **part):
     if "ciede_chroma_replicated_to_444" in wanted:
         wanted["ciede"] = wanted["ciede_chroma_replicated_to_444"]
     names = ["xpsnr", "psnr_hvs", "ciede2000", "ssimulacra2"] if "ciede" in wanted else ["xpsnr"]
-    found = gpuqa.compare(*files, names, matrix="bt709", backend=backend, device="cpu", **part)
+    # FFmpeg, which gave the values, takes raw video to have 25 frames/s.
+    found = gpuqa.compare(*files, names, matrix="bt709", fps=25, backend=backend, device="cpu", **part)
     assert found.backends == dict.fromkeys(names, backend)
     scores = found.results[0].per_frame
     checks = {column: how for column, how in PUBLISHED.items() if column in scores}

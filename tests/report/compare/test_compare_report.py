@@ -105,13 +105,20 @@ def test_200_000_frames_of_twelve_files_stay_small_and_keep_the_worst(comparison
             "disagree on the best file: a by psnr_y; b by ssim_y",
         ),
         ({"mean_diff_y": [-2.5]}, {"psnr_y": [1]}, "a is brighter by 2.5 levels"),
-        ({"psnr_y": [100, 30]}, {"psnr_y": [30, 30]}, "a has 1 frame at the PSNR cap"),
         ({"psnr_y": [30]}, {"psnr_y": [30, 30]}, "scored on different frames"),
     ],
 )
 def test_findings_follow_the_data(comparison, first, second, sentence):
     findings = compare_findings(ComparisonView.of(with_scores(comparison, a=(80, first), b=(100, second))))
     assert [finding for finding in findings if sentence in finding.text]
+
+
+def test_black_frames_that_one_file_keeps_exactly_do_not_rank_it_first(encode, moving_clip):
+    ref = encode(moving_clip, "ref.y4m", "-vf tpad=start=20")
+    poor, good = encode(ref, "poor.y4m", "-vf boxblur=2"), encode(ref, "good.y4m", "-vf noise=alls=9")
+    found = gpuqa.compare(ref, [poor, good], "psnr")
+    assert found.results[0].summary["psnr_y"]["mean"] > found.results[1].summary["psnr_y"]["mean"]
+    assert "good.y4m is best by global psnr_y" in compare_findings(ComparisonView.of(found))[0].text
 
 
 def test_the_command_in_the_report_repeats_the_scores(cli, moving_clip, damaged):
