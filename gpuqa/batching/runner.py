@@ -60,7 +60,7 @@ def batch(
 
     The result has `results`, `failures`, `unpaired` and `reused`. Each of `results` has `reference`,
     `distorted`, `frames`, `bitrate_kbps`, `summary`, `notes`, `frames_file`, and an `error` if the pair could
-    not be scored.
+    not be scored. Its `score(column)` is the mean, or `global` where frames with no error lift that.
     """
     chosen, folder = find_metrics(metrics), Path(out)
     given = {name: dict(options) for name, options in (metric_options or {}).items()}

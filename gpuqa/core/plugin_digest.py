@@ -131,8 +131,9 @@ class _Walk:
         return True
 
     def files(self) -> set[Path]:
-        texts = {each for text in self._texts for each in (text, text.isupper() and os.getenv(text)) if each}
-        texts = {os.path.expanduser(each) for each in texts if len(each) < _LONGEST_PATH}  # noqa: PTH111
+        variables = (os.getenv(text, "") for text in self._texts if text.isascii() and text.isupper())
+        texts = {each for each in (*self._texts, *variables) if 0 < len(each) < _LONGEST_PATH}
+        texts |= {os.path.expanduser(each) for each in texts if each.startswith("~/")}  # noqa: PTH111
         folders, found = {Path(), *(source.parent for source in self._sources)}, set[Path]()
         for source in self._sources:
             found.update(_files_with(source, texts))

@@ -242,16 +242,22 @@ def test_full_range_that_fades_in_from_grey_is_never_converted(name, encode, poi
     assert point_of(source, {"encoder": name, "qualities": [2]}).psnr_y > 45
 
 
-def test_an_out_of_step_note_reaches_every_ranking_and_finding(moving_clip, encode, cli, tmp_path):
+def test_a_slip_fails_its_points_or_if_it_was_meant_its_note_reaches_every_ranking(
+    moving_clip, encode, cli, tmp_path
+):
     for crf in (18, 26, 34):
         for name, step in (("good", "null"), ("other", "null"), ("late", LATE)):
             encode(moving_clip, "x.mp4", f"-vf {step} -crf {crf}").rename(tmp_path / f"{name}_{crf}.mp4")
     codecs = (f'codecs.{name}.streams = "{name}_{{bitrate}}.mp4"\n' for name in ("good", "other", "late"))
     text = f"bitrates = [18, 26, 34]\nsequences = [{{ path = {json.dumps(str(moving_clip))} }}]\n"
     (tmp_path / "late.toml").write_text(text + "".join(codecs))
-    outcome = cli("run", tmp_path / "late.toml", "--out", tmp_path / "out", "--jobs", 1)
+    line = "run", tmp_path / "late.toml", "--out", tmp_path / "out", "--jobs", 1
+    outcome = cli(*line)
+    assert outcome.status == 1 and "keys of the codec: offset, shortest and pair" in outcome.err
+    assert load_run(tmp_path / "out").points.status.tolist() == ["ok"] * 6 + ["failed"] * 3
+    outcome = cli(*line, "--set", "codecs.late.pair=index")
     assert "late \N{DAGGER}" in outcome.out and "fall out of step at frame 0" in outcome.out
-    assert "Note on 3 points of late" in outcome.err and "keys of the codec: offset" in outcome.err
+    assert "Note on 3 points of late" in outcome.err
     for table in ("points", "comparison", "summary", "scores", "final_scores", "tradeoff"):
         rows = pd.read_csv(tmp_path / "out" / f"{table}.csv", keep_default_na=False)
         assert (rows.note.str.contains("out of step") == (rows.codec == "late")).all(), table

@@ -188,7 +188,7 @@ def test_a_stream_is_scored_at_the_clips_levels_whatever_the_encoder_did_to_its_
 def test_a_banner_that_weighs_on_the_bitrate_is_noted(keys, run):
     keys["codecs"]["x265"] = {"encoder": "libx265", "options": {"preset": "ultrafast"}, "bitrates": [100]}
     _, points = run(keys | {"bitrates": [100, 5000]})
-    assert ["banner" in note for note in points.note] == [True, False, False]
+    assert ["banner" in note for note in points.note] == [True, False, True]
 
 
 def test_conversions_are_asked_for_and_noted(keys, run, clip, ffmpeg, tmp_path):

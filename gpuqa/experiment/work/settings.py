@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from gpuqa.core.errors import GpuqaError, WorkerError
-from gpuqa.encoders import CommandDecoder, Encoder, EncodeSettings
+from gpuqa.core.file_names import as_file_name, as_text
+from gpuqa.encoders import CommandDecoder, CommandEncoder, Encoder, EncodeSettings
 from gpuqa.encoders.file_copies import copy_into
 from gpuqa.encoders.options import replace_values
 from gpuqa.encoders.templates import literal
@@ -62,6 +63,9 @@ class Setting:
         """Its options name copies, in `folder`, of the user's files."""
         copies = {literal(file): literal(copy_into(folder, file)) for file in self.files_to_copy}
         options = replace_values(self.options, lambda _, value: copies.get(value))
+        # A program is given arguments in the locale's encoding, and PyAV takes options as UTF-8.
+        spelled = as_file_name if isinstance(self.encoder, CommandEncoder) else as_text
+        options = {name: spelled(value) for name, value in options.items()}
         bitrate, quality, qp = (rate if kind == self.rate_kind else None for kind in RateKind)
         whole_qp = None if qp is None else int(qp)
         return EncodeSettings(bitrate, quality, options, self.passes, self.time_limit_seconds, whole_qp)
