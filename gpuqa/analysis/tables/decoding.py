@@ -4,9 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
+from gpuqa.analysis.tables.limits import MOST_BYTES
 from gpuqa.core.errors import GpuqaError
-
-MOST_BYTES = 256 << 20
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.
@@ -28,7 +27,7 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, l
     try:
         return data.decode(encoding or "utf-8"), []
     except UnicodeDecodeError as error:
-        line = len(data[: error.start + 1].decode(encoding or "utf-8", "replace").splitlines())
+        line = count_lines(data[: error.start].decode(encoding or "utf-8", "replace") + "?")
     except (LookupError, UnicodeError):
         raise GpuqaError(f"unknown encoding {encoding!r}; name one such as cp1252, cp1251 or gbk") from None
     if encoding is None and _looks_western(data):
@@ -40,6 +39,10 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, l
         f"{path}: line {line} is not valid {encoding or 'UTF-8'}; save the file as CSV UTF-8, or name its "
         "encoding with --encoding (such as cp1251, gbk or cp932)"
     )
+
+
+def count_lines(text: str) -> int:
+    return text.count("\n") + text.count("\r") - text.count("\r\n") + (not text.endswith(("\n", "\r")))
 
 
 def read_bytes(path: Path) -> bytes:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuqa.analysis.tables.decoding import decode, read_bytes
+from gpuqa.analysis.tables.limits import PARSED
 from gpuqa.analysis.tables.numbers import cell_text
 from gpuqa.core.errors import GpuqaError
 
@@ -30,6 +31,7 @@ def read_document(path: Path, kind: str, newest: int) -> dict[str, Any]:
 
 
 def _parse(path: Path, text: str, kind: str) -> Any:
+    PARSED.check(path, rows=text.count("{") + text.count("[") - 1, cells=text.count(","))
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -47,6 +49,7 @@ def json_rows(path: Path, text: str) -> list[list[str]]:
         columns = {name: values for name, values in records.items() if isinstance(values, list)}
         if len(set(map(len, columns.values()))) > 1:
             raise GpuqaError(f"{path}: its lists differ in length; give each column a value for every row")
+        PARSED.check(path, rows=max(map(len, columns.values()), default=0))
         # CompressAI writes a file for each codec, with the codec's name beside the results.
         codec = {"codec": document["name"]} if isinstance(document.get("name"), str) else {}
         records = [
@@ -62,6 +65,7 @@ def json_rows(path: Path, text: str) -> list[list[str]]:
             "or the file that gpuqa compare --json wrote"
         )
     names = list(dict.fromkeys(name for record in records for name in record))
+    PARSED.check(path, rows=len(records), columns=len(names))
     return [names, *([cell_text(record.get(name)) for name in names] for record in records)]
 
 

@@ -7,14 +7,17 @@ from bisect import bisect
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import dropwhile, islice
+from functools import lru_cache
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuqa.analysis.tables.decoding import decode, read_bytes
+from gpuqa.analysis.tables.decoding import count_lines, decode, read_bytes
 from gpuqa.analysis.tables.documents import json_rows
+from gpuqa.analysis.tables.limits import TEXT
 from gpuqa.analysis.tables.names import bare_key, clean_cell, summaries
 from gpuqa.analysis.tables.numbers import MARKS, counts_up, is_missing, readings
+from gpuqa.analysis.tables.sheet_extents import cell_name
 from gpuqa.analysis.tables.table import Table
 from gpuqa.analysis.tables.workbooks import WORKBOOK_STARTS, read_sheet
 from gpuqa.core.errors import GpuqaError
@@ -59,29 +62,19 @@ def read_table(
     """
     path, options = Path(path), options or TableOptions()
     table, rows = _open(path, options)
-    records = list(_records(rows))
+    repeats: list[int] = []
+    later = _records(rows, repeats)
+    records = list(islice(later, _ROWS_SEARCHED))
     if not records:
         raise GpuqaError(f"{path}: is empty; export the table again")
     by_hand = (name for names in options.columns.values() for name in names)
-    start = _header_index(path, records[:_ROWS_SEARCHED], set(map(bare_key, (*known, *by_hand))))
+    start = _header_index(path, records, set(map(bare_key, (*known, *by_hand))))
     if start is None and bare:
-        # SUREAL's files for ITU-R BT.500 put a lone comma before each repetition.
-        return _number_the_matrix(table, records, [line for line, row in rows if row == ["", ""]])
+        return _number_the_matrix(table, [*records, *later], repeats)
     if start is None:
         raise GpuqaError(f"{path}: has no column names; add a header row")
-    names = records[start].cells
-    table.notes += _skipped_numbers(path, records[:start], records[start])
-    body = [record for record in records[start + 1 :] if record.cells != names]  # Joined files repeat it.
-    for line, cells in body:
-        if len(cells) > len(names):
-            raise GpuqaError(
-                f"{path}: line {line} has {len(cells)} cells, but the header on line {records[start].line} "
-                f"has {len(names)}; name every column"
-                + f", and quote values that contain {table.delimiter!r}"
-                * bool(table.delimiter)
-            )
-    table.names, table.lines = names, [line for line, _ in body]
-    table.rows = [cells + [""] * (len(names) - len(cells)) for _, cells in body]
+    _check_above_header(table, records, start)
+    _fill(table, records[start], chain(records[start + 1 :], later))
     _drop_rows_that_are_not_data(table)
     _drop_empty_unnamed_columns(table)
     if not table.rows:
@@ -89,20 +82,39 @@ def read_table(
     return table
 
 
-def _open(path: Path, options: TableOptions) -> tuple[Table, list[tuple[int, list[str]]]]:
+def _fill(table: Table, header: _Record, body: Iterable[_Record]) -> None:
+    table.names, width = header.cells, len(header.cells)
+    TEXT.check(table.path, columns=width)
+    for line, cells in body:
+        if len(cells) > width:
+            remedy = f", and quote values that contain {table.delimiter!r}"
+            if not table.delimiter:
+                remedy = f", or delete cell {cell_name(line, len(cells))}"
+            raise GpuqaError(
+                f"{table.path}: line {line} has {len(cells)} cells, but the header on line {header.line} "
+                f"has {width}; name every column{remedy}"
+            )
+        if cells != table.names:  # Joined files repeat the header.
+            table.rows.append(cells + [""] * (width - len(cells)))
+            table.lines.append(line)
+            if len(table.rows) * width > TEXT.cells:
+                TEXT.check(table.path, rows=len(table.rows), columns=width)
+
+
+def _open(path: Path, options: TableOptions) -> tuple[Table, Iterable[tuple[int, list[str]]]]:
     """An empty table that knows how the file writes numbers, and the file's rows with their lines."""
     data = read_bytes(path)
     if data.startswith(WORKBOOK_STARTS):
         rows = read_sheet(path, data, options.sheet, options.decimal)
-        return Table(path, [], [], [], "", options.decimal), list(enumerate(rows, 1))
+        return Table(path, [], [], [], "", options.decimal), rows.items()
     text, notes = decode(path, data, options.encoding)
     if path.suffix.lower() == ".json" or re.match(r'\s*(\[\s*)?\{\s*"', text):
-        return Table(path, [], [], [], notes=notes, line_name="record"), list(
-            enumerate(json_rows(path, text))
-        )
+        return Table(path, [], [], [], notes=notes, line_name="record"), enumerate(json_rows(path, text))
     declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
     delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda mark: _fit(text, mark))
-    return Table(path, [], [], [], delimiter, options.decimal, notes), list(_csv_rows(path, text, delimiter))
+    TEXT.check(path, rows=count_lines(text) - 1, cells=text.count(delimiter))
+    table = Table(path, [], [], [], delimiter, options.decimal, notes)
+    return table, _csv_rows(path, _reader(text, delimiter), delimiter)
 
 
 def _number_the_matrix(table: Table, records: list[_Record], repeats: list[int]) -> Table:
@@ -112,6 +124,7 @@ def _number_the_matrix(table: Table, records: list[_Record], repeats: list[int])
         records
     )
     width = max(len(cells) for _, cells in records)
+    TEXT.check(table.path, rows=len(records), columns=width)
     table.headed, table.names = False, ["", *map(str, range(1, width + 1 - labelled))]
     if not labelled and any(map(counts_up, (records[0].cells, [cells[0] for _, cells in records]))):
         raise GpuqaError(
@@ -133,7 +146,9 @@ def _number_the_matrix(table: Table, records: list[_Record], repeats: list[int])
 
 
 def _reader(text: str, delimiter: str) -> Any:
-    return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    # StringIO would keep four bytes for each character.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline=None)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def _fit(text: str, delimiter: str) -> tuple[int, int]:
@@ -142,20 +157,25 @@ def _fit(text: str, delimiter: str) -> tuple[int, int]:
     return sum(bool(readings(cell.strip())) for row in rows for cell in row), len(rows)
 
 
-def _records(rows: Iterable[tuple[int, list[str]]]) -> Iterator[_Record]:
+def _records(rows: Iterable[tuple[int, list[str]]], repeats: list[int]) -> Iterator[_Record]:
+    """The rows that hold anything. `repeats` gets the lines at which a repetition starts."""
+    clean = lru_cache(maxsize=1 << 17)(clean_cell)  # Equal cells then share one string.
     for line, row in rows:
-        cells = [clean_cell(cell) for cell in row]
+        if row == ["", ""]:  # SUREAL's files for ITU-R BT.500 put a lone comma before each.
+            repeats.append(line)
+        cells = list(map(clean, row))
         while cells and not cells[-1]:
             cells.pop()
-        if not all(_DECORATION.fullmatch(cell) for cell in cells):
+        if not all(map(_DECORATION.fullmatch, cells)):
             yield _Record(line, cells)
 
 
-def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader, line = _reader(text, delimiter), 1
+def _csv_rows(path: Path, reader: Any, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    line = 1
     try:
         for row in reader:
-            if any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in row):
+            spans_lines = reader.line_num > line
+            if spans_lines and any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in row):
                 raise csv.Error("an unclosed quote")
             yield line, row
             line = reader.line_num + 1
@@ -195,15 +215,18 @@ def _could_head(record: _Record, cells: list[str]) -> bool:
     return len(record.cells) >= len(cells) and all(record.cells[1:])
 
 
-def _skipped_numbers(path: Path, above: list[_Record], header: _Record) -> list[str]:
-    """Titles need no note, but what looks like another table does."""
-    for line, cells in above:
-        if len(cells) > 2 and 2 * sum(bool(readings(cell)) for cell in cells) >= len(cells):
-            place = f"above the header on line {header.line}"
-            return [
-                f"{path}: line {line} has numbers, but is {place}; everything above the header is ignored"
-            ]
-    return []
+def _check_above_header(table: Table, records: list[_Record], header: int) -> None:
+    """Titles need no note, and details such as a frame size get one. A second table is refused."""
+    shapes = [[bool(readings(cell)) for cell in record.cells] for record in records[: header + 2]]
+    for index, shape in enumerate(shapes[:header]):
+        if len(shape) > 2 and 2 * sum(shape) >= len(shape):
+            fault = f"line {records[index].line} has numbers, but is above the header on line "
+            fault += str(records[header].line)
+            has_own_header = index > 0 and shapes[index - 1] == [False] * len(shape)
+            if shapes[header + 1 :] == [shape] and has_own_header:
+                raise GpuqaError(f"{table.path}: {fault}; put each table in a file of its own")
+            table.note(f"{fault}; everything above the header is ignored")
+            return
 
 
 def _drop_rows_that_are_not_data(table: Table) -> None:
@@ -215,11 +238,13 @@ def _drop_rows_that_are_not_data(table: Table) -> None:
         dropped[0] = "a row of units"
     for row, kind in dropped.items():
         table.note(f"line {table.lines[row]} is left out as {kind}")
-    table.keep([row for row in range(len(labels)) if row not in dropped])
+    if dropped:
+        table.keep([row for row in range(len(labels)) if row not in dropped])
 
 
 def _drop_empty_unnamed_columns(table: Table) -> None:
     kept = [column for column, name in enumerate(table.names) if name or any(table.cells(column))]
     if len(kept) < len(table.names):
         table.names = [table.names[column] for column in kept]
-        table.rows = [[row[column] for column in kept] for row in table.rows]
+        for row in table.rows:
+            row[:] = [row[column] for column in kept]

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import SupportsIndex
 
@@ -12,6 +13,8 @@ import numpy as np
 from gpuqa.analysis.tables.names import bare_key, cell_key, is_summary, label_key
 from gpuqa.analysis.tables.numbers import cell_text, is_missing, proven_marks, readings
 from gpuqa.core.errors import GpuqaError, unknown_name
+
+_MOST_SPELLINGS_NOTED = 20
 
 
 @dataclass
@@ -33,6 +36,7 @@ class Table:
     headed: bool = True
     roles: dict[str, list[int]] = field(default_factory=dict)
     ignored: set[int] = field(default_factory=set)
+    _noted: set[str] = field(default_factory=set, repr=False)
 
     def free(self, taken: Collection[int | None] = ()) -> list[int]:
         """The columns that are not `taken`, and that the user has said nothing of."""
@@ -105,8 +109,9 @@ class Table:
         return GpuqaError(f"{self.path}: {place}: {problem}")
 
     def note(self, text: str) -> None:
-        if (note := f"{self.path}: {text}") not in self.notes:
-            self.notes.append(note)
+        if text not in self._noted:
+            self._noted.add(text)
+            self.notes.append(f"{self.path}: {text}")
 
     def keep(self, rows: Collection[int]) -> None:
         self.rows, self.lines = [self.rows[row] for row in rows], [self.lines[row] for row in rows]
@@ -114,8 +119,8 @@ class Table:
     def drop_summaries(self, column: int) -> None:
         """Leave out the rows that have a name such as "Average" in a column of viewers or sequences."""
         cells = self.cells(column)
-        totals = [cell for cell in dict.fromkeys(cells) if is_summary(cell)]
-        if kept := [row for row, cell in enumerate(cells) if cell not in totals]:
+        totals = dict.fromkeys(filter(is_summary, dict.fromkeys(cells)))
+        if totals and (kept := [row for row, cell in enumerate(cells) if cell not in totals]):
             for name in totals:
                 self.note(f"the rows named {name!r} are left out as a summary of other rows")
             self.keep(kept)
@@ -127,16 +132,21 @@ class Table:
             raise self.error(cells.index(""), column, "is empty; give every row its name (no merged cells)")
         commonest: dict[str, str] = {}
         spelling = {}
-        for cell, _ in Counter(cells).most_common():
-            spelling[cell] = commonest.setdefault(label_key(cell), cell)
-            if spelling[cell] != cell:
-                self.note(f"{cell!r} is read as {spelling[cell]!r}")
-        return [spelling[cell] for cell in cells]
+        counts = Counter(cells)
+        for cell in sorted(counts, key=counts.__getitem__, reverse=True):
+            if (usual := commonest.setdefault(label_key(cell), cell)) != cell:
+                spelling[cell] = usual
+        for cell, usual in islice(spelling.items(), _MOST_SPELLINGS_NOTED):
+            self.note(f"{cell!r} is read as {usual!r}")
+        return [spelling.get(cell, cell) for cell in cells] if spelling else cells
 
     def joined(self, columns: Sequence[int]) -> list[str]:
         """The name that several columns give each row together. Only the first must be filled."""
         parts = [self.labels(column, blanks=column != columns[0]) for column in columns]
-        return [" ".join(filter(None, row)) for row in zip(*parts, strict=True)] or [""] * len(self.rows)
+        if len(parts) == 1:
+            return parts[0]
+        join = lru_cache(maxsize=1 << 17)(lambda *row: " ".join(filter(None, row)))
+        return list(map(join, *parts)) if parts else [""] * len(self.rows)
 
     def keys(self, column: int) -> list[str]:
         """The `cell_key` of each cell of a column."""
@@ -153,20 +163,24 @@ class Table:
     def numbers(self, column: int) -> np.ndarray:
         """A column of finite numbers, with NaN for a cell that is empty or says "n/a"."""
         cells = self.cells(column)
-        fits = {cell: readings(cell) for cell in dict.fromkeys(cells) if not is_missing(cell)}
-        unclear = [cell for cell, values in fits.items() if len(set(values.values())) > 1]
-        mark = self.decimal or (self._decimal_mark(column, unclear, len(fits)) if unclear else None)
-        numbers = {}
-        for cell, values in fits.items():
+        numbers, unclear = dict.fromkeys(cells, np.nan), list[str]()
+        filled = [cell for cell in numbers if not is_missing(cell)]
+        for cell in filled:
+            values = readings(cell)
             if not values or (self.decimal and self.decimal not in values):
                 kind = f"number with the decimal mark {self.decimal!r}" if values else "finite number"
                 raise self.error(cells.index(cell), column, f"{cell!r} is not a {kind}; correct or empty it")
-            numbers[cell] = values[mark] if mark in values else next(iter(values.values()))
-        return np.array([numbers.get(cell, np.nan) for cell in cells], dtype=float)
+            numbers[cell] = next(iter(values.values()))
+            if len(set(values.values())) > 1:
+                unclear.append(cell)
+        if unclear:
+            mark = self.decimal or self._decimal_mark(column, unclear, len(filled))
+            numbers.update((cell, readings(cell)[mark]) for cell in unclear)
+        return np.fromiter(map(numbers.__getitem__, cells), float, len(cells))
 
     @cached_property
     def _proven_marks(self) -> set[str]:
-        return proven_marks(cell for row in self.rows for cell in row)
+        return set().union(*(proven_marks(self.cells(column)) for column in range(len(self.names))))
 
     def _decimal_mark(self, column: int, unclear: list[str], distinct_values: int) -> str:
         """Decide whether "1,200" is 1200 or 1.2: by its own column, then by the file, or not at all."""
@@ -176,8 +190,8 @@ class Table:
         used = {"." if "." in cell else "," for cell in unclear}
         if not self._proven_marks and used == {"."} and self.delimiter == ",":
             return "."
-        if len(used) == 1 and len(unclear) == distinct_values:
-            # The other reading would scale the whole column alike, which changes no ratio or correlation.
+        if used == {"," if self.delimiter == ";" else "."} and len(unclear) == distinct_values:
+            # Three decimals throughout are common, but the other mark may as well separate thousands.
             value = readings(unclear[0])[mark := used.pop()]
             self.note(
                 f"{unclear[0]!r} in {self.names[column]!r} is read as {value:g}; --decimal changes that"

@@ -6,23 +6,32 @@ from typing import Any
 
 from gpuqa.analysis.tables.names import label_key
 from gpuqa.analysis.tables.numbers import cell_text, readings
+from gpuqa.analysis.tables.sheet_extents import check_area, check_unpacked_size, check_xlsx_sheet
 from gpuqa.core.errors import GpuqaError, unknown_name
 
 WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_sheet(path: Path, data: bytes, wanted: str | None, decimal: str | None) -> list[list[str]]:
-    """The rows of the sheet `wanted`, or of the only one with a table, from the sheet's first row on."""
+def read_sheet(path: Path, data: bytes, wanted: str | None, decimal: str | None) -> dict[int, list[str]]:
+    """The filled rows of the sheet `wanted`, or of the only one with a table, by their numbers from 1."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    def rows_of(name: str) -> dict[int, list[str]]:
+        check_xlsx_sheet(path, data, name)
+        return _rows(path, book, name, decimal)
+
+    check_unpacked_size(path, data)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [one for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
         for one in sheets:
             if wanted is not None and label_key(one.name) == label_key(wanted):
-                return _rows(book, one.name, decimal)
+                return rows_of(one.name)
         shown = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
-        tables = {name: rows for name in shown if _has_table(rows := _rows(book, name, decimal))}
+        tables: dict[str, dict[int, list[str]]] = {}
+        for name in shown:
+            if _has_table(rows := rows_of(name)):
+                tables[name] = {} if tables else rows  # Of a second table, only the name is needed.
     except CalamineError as error:
         raise GpuqaError(
             f"{path}: is not a workbook that can be read ({' '.join(str(error).split())}); "
@@ -33,25 +42,32 @@ def read_sheet(path: Path, data: bytes, wanted: str | None, decimal: str | None)
     if len(tables) > 1:
         names = ", ".join(map(repr, tables))
         raise GpuqaError(f"{path}: has tables on the sheets {names}; pick one with --sheet NAME")
-    return next(iter(tables.values()), [])
+    return next(iter(tables.values()), {})
 
 
-def _rows(book: Any, name: str, decimal: str | None) -> list[list[str]]:
+def _rows(path: Path, book: Any, name: str, decimal: str | None) -> dict[int, list[str]]:
     from python_calamine import MergedCellsNotSupported
 
     try:
         sheet = book.get_sheet_by_name(name, load_merged_cells=True)
     except MergedCellsNotSupported:  # In OpenDocument files.
         sheet = book.get_sheet_by_name(name, load_merged_cells=False)
-    rows = [[cell_text(value, decimal) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+    last_row, last_column = sheet.end or (0, 0)
+    check_area(path, name, last_row + 1, last_column + 1)
+    rows = {}
+    for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1):
+        if row.count("") < len(row):
+            row[:] = [value if isinstance(value, str) else cell_text(value, decimal) for value in row]
+            rows[line] = row
     # A cell that is merged downwards names all its rows.
     for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
-        for row in rows[top + 1 : bottom + 1]:
-            row[column : column + 1] = rows[top][column : column + 1]
+        for line in range(top + 2, min(bottom, last_row) + 2):
+            if line in rows and top + 1 in rows:
+                rows[line][column : column + 1] = rows[top + 1][column : column + 1]
     return rows
 
 
-def _has_table(rows: list[list[str]]) -> bool:
+def _has_table(rows: dict[int, list[str]]) -> bool:
     """Not a cover sheet or a page of remarks."""
-    filled = [row for row in rows if sum(map(bool, row)) > 1]
+    filled = [row for row in rows.values() if sum(map(bool, row)) > 1]
     return len(filled) > 2 or (len(filled) == 2 and all(map(readings, filter(None, filled[1][1:]))))

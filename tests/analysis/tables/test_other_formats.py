@@ -18,7 +18,7 @@ def cell(place, value):
     return "" if value is None else f'<c r="{place}"><v>{value}</v></c>'
 
 
-def write_workbook(path, **sheets):
+def write_workbook(path, last_row="", **sheets):
     """The least of an .xlsx file. A4 is merged with A5."""
     with zipfile.ZipFile(path, "w") as book:
         listed = "".join(f'<sheet name="{name}" r:id="{name}"/>' for name in sheets)
@@ -37,7 +37,8 @@ def write_workbook(path, **sheets):
             )
             merged = '<mergeCells><mergeCell ref="A4:A5"/></mergeCells>'
             book.writestr(
-                f"xl/worksheets/{name}.xml", f"<worksheet><sheetData>{cells}</sheetData>{merged}</worksheet>"
+                f"xl/worksheets/{name}.xml",
+                f"<worksheet><sheetData>{cells}{last_row}</sheetData>{merged}</worksheet>",
             )
     return path
 
@@ -80,3 +81,23 @@ def test_other_json_gets_one_line(tmp_path, text):
     (path := tmp_path / "a.json").write_text(text)
     with pytest.raises(GpuqaError, match=r"a\.json: .*; give"):
         read_table(path, {"codec"})
+
+
+@pytest.mark.parametrize("place", ["A1048576", "XFD6"])
+def test_a_stray_space_changes_nothing(tmp_path, place):
+    path = write_workbook(tmp_path / "a.xlsx", f"<row>{cell(place, ' ')}</row>", Data=ROWS)
+    assert read_table(path, {"codec"}).rows == [["x", "1200", "29.1250"], ["x", "90", "30,5"]]
+
+
+@pytest.mark.parametrize(
+    ("place", "value"), [("H1048576", " "), ("XFD1048576", " "), ("XFD900", 0), ("XFD6", "x")]
+)
+def test_a_stray_cell_that_is_in_the_way_is_named(tmp_path, place, value):
+    path = write_workbook(tmp_path / "a.xlsx", f"<row>{cell(place, value)}</row>", Data=ROWS)
+    with pytest.raises(GpuqaError, match=rf"a\.xlsx: .*cell {place}"):
+        read_table(path, {"codec"})
+
+
+def test_a_far_cell_that_is_only_formatted_is_not_in_the_way(tmp_path):
+    path = write_workbook(tmp_path / "a.xlsx", '<row><c r="XFD1048576" s="0"/></row>', Data=ROWS)
+    assert len(read_table(path, {"codec"}).rows) == 2

@@ -155,3 +155,25 @@ def test_any_text_is_read_or_refused_cleanly(read, text):
         assert len(table.numbers(len(table.names) - 1)) == len(table.lines)
     except GpuqaError as error:
         assert "\n" not in str(error)
+
+
+@pytest.mark.parametrize("rows", ['codec,bitrate\na,"1,200"\na,"2,400"', "codec;bitrate\na;1.200\na;2.400"])
+def test_what_may_be_thousands_throughout_is_not_guessed(read, rows):
+    with pytest.raises(GpuqaError, match="--decimal"):
+        read(rows).numbers(1)
+    assert read("codec;quality\na;29,125\na;35,000").numbers(1).tolist() == [29.125, 35]
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: "codec,quality\n" + "a,1\n" * 5_000_001, "5,000,000 rows"),
+        (lambda: "codec,quality\na" + "," * 25_000_000, "25,000,000 cells"),
+        (lambda: "codec" + ",x" * 100_000 + "\na,1", "100,000 columns"),
+        (lambda: "codec" + ",x" * 99_999 + "\na,1" * 251, "25,000,000 cells"),
+        (lambda: '[{"a":1}' + ",{}" * 1_500_000 + "]", "1,500,000 rows"),
+    ],
+)
+def test_a_table_over_a_limit_is_refused(read, make, message):
+    with pytest.raises(GpuqaError, match=message):
+        read(make())
