@@ -2,22 +2,50 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.opinion.columns import ABOUT_THE_CONTENT, CHOSEN, LEFT, LEFT_CHOSEN, RIGHT, VIEWER
+from gpuqa.analysis.opinion.columns import (
+    ABOUT_THE_CONTENT,
+    CHOSEN,
+    INCIDENTAL,
+    LEFT,
+    LEFT_CHOSEN,
+    REPEAT,
+    RIGHT,
+    VIEWER,
+)
 from gpuqa.analysis.opinion.conditions import with_all_conditions
+from gpuqa.analysis.opinion.counts import amounts, claim_counts, may_be_a_count, role_amounts
 from gpuqa.analysis.tables import Table, column_key
 from gpuqa.analysis.tables.names import bare_key, cell_key
 
 _TIES = dict.fromkeys(("tie", "same", "equal"), 0.5)
 _SIDE_WINS = {**dict.fromkeys(LEFT, 1.0), **dict.fromkeys(RIGHT, 0.0), **_TIES}
 _LEFT_WINS = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0, "0.5": 0.5, **_TIES}
+_TALLIED = ("wins", "votes", "count", "n")
 _SIDE_MARKS = ((r"(?<=_)a$", "b"), (r"(?<=\D)1$", "2"), (r"^left(?=_)|(?<=_)left$", "right"))
 
 
 def holds_choices(table: Table) -> bool:
     has_sides = table.find((*LEFT, *RIGHT, "loser")) is not None or "left" in table.roles or _twins(table)
-    return "chosen" in table.roles or (table.find(CHOSEN) is not None and bool(has_sides))
+    return "chosen" in table.roles or bool(has_sides and (table.find(CHOSEN) is not None or _tallies(table)))
+
+
+def _tallies(table: Table) -> dict[int, float]:
+    """Columns that count each side's wins, and perhaps the ties, with the left side's share of each."""
+    if "chosen" in table.roles:
+        return {}
+    left, right = (
+        table.find(
+            [*(key for side in sides for word in _TALLIED for key in (side + word, word + side)), last]
+        )
+        for sides, last in ((LEFT, "wins_1"), (RIGHT, "wins_2"))
+    )
+    if left is None or right is None:
+        return {}
+    ties = table.find(("ties", "tie", "draws", "n_ties"))
+    return {left: 1.0, right: 0.0} | ({} if ties is None else {ties: 0.5})
 
 
 def _twins(table: Table) -> list[tuple[int, int]]:
@@ -32,13 +60,20 @@ def _twins(table: Table) -> list[tuple[int, int]]:
 
 
 def read_choices(table: Table) -> pd.DataFrame:
-    """Columns `viewer`, `left`, `right`, `left_wins` (1, 0, or a half for a tie), `placed` and `group`.
+    """Columns `viewer`, `left`, `right`, `left_wins` (1, 0, or 0.5 for a tie), `count`, `placed`, `group`.
 
-    Each `group`, such as a scene, has clips of its own, and so a scale of its own.
+    Each `group`, such as a scene, has clips of its own, and so a scale of its own. The `viewer` is empty in
+    a table that counts the choices of a whole panel.
     """
-    chosen, viewer = table.one("chosen", CHOSEN), table.role("viewer", VIEWER)
-    if chosen is None or not viewer:
-        raise table.lacks("viewer" if chosen is not None else "chosen")
+    viewer, tallies = table.role("viewer", VIEWER), _tallies(table)
+    chosen = next(iter(tallies)) if tallies else table.one("chosen", CHOSEN)
+    if chosen is None:
+        raise table.lacks("chosen")
+    table.ignored.update(tallies)
+    if not tallies:  # Beside the tallies, a count is their total.
+        claim_counts(table, viewer, [chosen])
+    if not (viewer or tallies or table.roles.keys() & {"count", "weight"}):
+        raise table.lacks("viewer")
     left, right, twins = table.role("left", LEFT), table.role("right", RIGHT), _twins(table)
     placed = bool(left) or table.find(["loser"]) is None  # Winners and losers do not say who stood where.
     if not placed:
@@ -54,7 +89,7 @@ def read_choices(table: Table) -> pd.DataFrame:
     votes = pd.DataFrame(
         {"viewer": table.joined(viewer), "left": table.joined(left), "right": table.joined(right)}
     )
-    votes["left_wins"] = _left_wins(table, chosen, votes)
+    votes["left_wins"] = np.nan if tallies else _left_wins(table, chosen, votes)
     sides, taken = [*left, *right], [chosen, *(column for twin in twins for column in twin)]
     contents = table.roles.get("stimulus") or [
         column
@@ -62,7 +97,41 @@ def read_choices(table: Table) -> pd.DataFrame:
         if ABOUT_THE_CONTENT.fullmatch(column_key(table.names[column])) and len(set(table.keys(column))) > 1
     ]
     groups = with_all_conditions(table, [*sides, *contents], viewer, taken, len(sides))[len(sides) :]
-    return votes.assign(placed=placed, group=table.joined(groups))
+    votes = votes.assign(count=role_amounts(table, "count") * _weights(table), group=table.joined(groups))
+    if tallies:
+        parts = [
+            votes.assign(left_wins=share, count=votes["count"] * amounts(table, column))
+            for column, share in tallies.items()
+        ]
+        return pd.concat(parts, ignore_index=True).assign(placed=False)
+    if not table.roles.keys() & {"count", "weight"}:
+        _refuse_unnamed_counts(table, votes, [*sides, *taken, *viewer, *groups])
+    return votes.assign(placed=placed)
+
+
+def _weights(table: Table) -> np.ndarray:
+    """Whole weights are counts. Others have no unit, and are scaled to Kish's effective sample size."""
+    weights = role_amounts(table, "weight")
+    return weights * weights.sum() / (weights**2).sum() if (weights % 1).any() else weights
+
+
+def _refuse_unnamed_counts(table: Table, votes: pd.DataFrame, taken: list[int]) -> None:
+    """A table that lists most pairs once with each winner is a tally, whatever its counts are called."""
+    keys = {column: column_key(table.names[column]) for column in table.free(taken)}
+    numeric = [
+        column
+        for column, key in keys.items()
+        if not (INCIDENTAL.fullmatch(key) or REPEAT.fullmatch(key)) and table.holds_numbers(column)
+    ]
+    if not numeric:
+        return
+    won = votes["left_wins"] == 1
+    rows = votes[["viewer", "group"]].assign(
+        winner=votes["left"].where(won, votes["right"]), loser=votes["right"].where(won, votes["left"])
+    )[votes["left_wins"] != 0.5]
+    reverse = rows.rename(columns={"winner": "loser", "loser": "winner"})
+    if not rows.duplicated().any() and len(rows.merge(reverse)) > 0.75 * len(rows):
+        raise may_be_a_count(table, numeric[0])
 
 
 def _left_wins(table: Table, chosen: int, votes: pd.DataFrame) -> list[float]:

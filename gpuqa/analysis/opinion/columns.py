@@ -4,7 +4,7 @@ import re
 
 from gpuqa.analysis.tables import Table
 
-ROLES = ("viewer", "stimulus", "rating", "mos", "time", "left", "right", "chosen")
+ROLES = ("viewer", "stimulus", "rating", "mos", "time", "left", "right", "chosen", "count", "weight")
 
 _PERSON = ("viewer", "observer", "subject", "participant", "rater", "user", "assessor", "worker", "tester")
 VIEWER = (*(f"{word}{end}" for word in _PERSON for end in ("", "s", "_id", "_name", "_no")), "who", "person")
@@ -22,6 +22,12 @@ LEFT = ("left", "stimulus_a", "a", "first")
 RIGHT = ("right", "stimulus_b", "b", "second")
 LEFT_CHOSEN = ("is_a_selected", "selected_a", "a_selected", "left_wins")
 CHOSEN = ("chosen", "choice", "winner", "preferred", "selected", *LEFT_CHOSEN)
+COUNT = (
+    *("count", "counts", "frequency", "freq", "tally", "wins", "win_count", "vote_count", "occurrences"),
+    *(f"{start}_{end}" for start in ("n", "num", "number_of") for end in ("votes", "wins", "ratings")),
+)
+MAYBE_COUNT = ("n", "num", "number", "votes")
+WEIGHT = ("weight", "weights", "wt", "vote_weight", "sample_weight", *(f"{one}_weight" for one in _PERSON))
 KNOWN = {*VIEWER, *STIMULUS, *STIMULUS_PARTS, *RATING, *CHOSEN, "left", "right", "loser"}
 
 ABOUT_THE_CONTENT = re.compile("|".join((*CONTENT, *_OTHER_CONTENT)))
@@ -29,6 +35,7 @@ ABOUT_THE_CONTENT = re.compile("|".join((*CONTENT, *_OTHER_CONTENT)))
 ABOUT_THE_STIMULUS = re.compile(
     "|".join((*STIMULUS_PARTS, *_OTHER_CONTENT, "preset", "method", "algorithm", "hrc_id"))
     + r"|(video_)?(resolution|height|width|fps|frame_?rate|codec|(target_)?bitrate)"
+    + r"|(cond(ition)?|hrc|src|source)_?(num(ber)?|no|id|index|name)"
 )
 ABOUT_THE_VIEWER = re.compile(
     r"id|age|gender|sex|group|lab|country|e_?mail|vision|glasses|expert(ise)?|experience|occupation|"
@@ -37,6 +44,7 @@ ABOUT_THE_VIEWER = re.compile(
 # A viewer's ratings that differ in one of these are repeats.
 REPEAT = re.compile(
     r"(session|trial|repetition|repeat|rep|round|run|block|presentation)(_?(id|no|index|number))?"
+    r"|(hit|assignment|task|batch)_?id"  # A crowd worker's sitting.
 )
 REMARK = re.compile(r"comments?|notes?|remarks?")
 INCIDENTAL = re.compile(

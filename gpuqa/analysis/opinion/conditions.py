@@ -38,6 +38,8 @@ def with_all_conditions(
         name, key = table.names[column], column_key(table.names[column])
         if (INCIDENTAL.fullmatch(key) and not REMARK.fullmatch(key)) or REPEAT.fullmatch(key):
             continue
+        if len(set(table.cells(column))) == 1:
+            continue
         rows = pd.DataFrame(
             {"viewer": table.joined(viewer), "stimulus": table.joined(columns), "value": table.keys(column)}
         )
@@ -72,6 +74,8 @@ def _groups_the_votes(rows: pd.DataFrame, is_text: bool) -> bool:
 def _unsettled(table: Table, column: int, named: Sequence[int], viewer: Sequence[int]) -> GpuqaError:
     name, values = table.names[column], list(dict.fromkeys(table.cells(column)))[:4]
     people = f"{column_option('viewer', table.headers([*viewer, column]))} if they are different viewers, "
+    if table.holds_numbers(column):
+        people += f"{column_option('count', [name])} if it counts votes, "
     return GpuqaError(
         f"{table.path}: votes on one stimulus differ in {name!r} ({', '.join(map(repr, values))}); give "
         f"{column_option('stimulus', table.headers([*named, column]))} if they are different stimuli, "

@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from gpuqa.analysis.opinion.anonymous import counted_grades, counted_ratings, grade_columns
 from gpuqa.analysis.opinion.choices import holds_choices
-from gpuqa.analysis.opinion.columns import RATING, STIMULUS, TIME, VIEWER, stimulus_columns
+from gpuqa.analysis.opinion.columns import RATING, REPEAT, STIMULUS, TIME, VIEWER, stimulus_columns
 from gpuqa.analysis.opinion.conditions import with_all_conditions, with_conditions
+from gpuqa.analysis.opinion.counts import as_single_votes, claim_counts
+from gpuqa.analysis.opinion.crowd_toolkit import read_export
 from gpuqa.analysis.opinion.orientation import NUMBERED_VIEWER
 from gpuqa.analysis.opinion.scale import Scale, is_off, on_scale
 from gpuqa.analysis.opinion.wide import rating_columns, read_wide
@@ -40,16 +43,24 @@ def protocol_of(table: Table) -> str:
 def read_ratings(table: Table, protocol: str, scale: Scale, rows: str | None = None) -> pd.DataFrame:
     """Columns `viewer`, `stimulus`, `rating` (NaN where none was given), and for `sscqe` also `time_s`.
 
-    A wide table adds `turn`, which counts the rows of one name. A table of means has no `viewer`.
+    A wide table adds `turn`, which counts the rows of one name. A long one may add `repeat`, which names
+    the showing, and either may add `weight`. A table that names no viewers gives means, and has no `viewer`.
     """
+    if (export := read_export(table, scale)) is not None:
+        return export
     rating, viewer = table.role("rating", RATING), table.role("viewer", VIEWER)
     if viewer and table.find(["format_version"]) is None:  # In a study, people name themselves.
         table.drop_summaries(viewer[0])
     may_be_means = "mos" in table.roles or not (viewer or rating or rows)
     if may_be_means and (mean := _mean_column(table, scale)) is not None:
         return _means(table, mean, scale)
+    if may_be_means and (grades := grade_columns(table, scale)):
+        return counted_grades(table, grades)
     if len(rating) != 1:
         return read_wide(table, scale, rows, rating)
+    claim_counts(table, viewer, rating)
+    if not viewer and (means := counted_ratings(table, rating[0], scale)) is not None:
+        return means
     if not viewer:
         raise GpuqaError(
             f"{table.path}: no column identifies the viewer; give --column viewer=NAME, --column "
@@ -66,12 +77,18 @@ def read_ratings(table: Table, protocol: str, scale: Scale, rows: str | None = N
         votes["time_s"] = table.numbers(time[0])
         for row in np.flatnonzero(~(votes["time_s"] >= 0)):
             raise table.error(row, time[0], "is not a time; give seconds from the start of the clip")
-    return votes
+    elif repeats := [one for one in table.free() if REPEAT.fullmatch(column_key(table.names[one]))]:
+        votes["repeat"] = table.keys(min(repeats, key=lambda one: _distinct_above_one(table, one)))
+    return as_single_votes(table, votes)
+
+
+def _distinct_above_one(table: Table, column: int) -> float:
+    return count if (count := len(set(table.cells(column)))) > 1 else np.inf
 
 
 def _mean_column(table: Table, scale: Scale) -> int | None:
     """The column of mean opinion scores, in a table that does not hold the votes too."""
-    means = table.role("mos", ("mos", "dmos", "mean_opinion_score"))
+    means = table.role("mos", ("mos", "dmos", "cmos", "mean_opinion_score"))
     means = means or [column for column in table.free() if column_key(table.names[column]).endswith("_mos")]
     if "mos" in table.roles or len(means) != 1:
         return table.one("mos", ())
@@ -94,7 +111,7 @@ def _mean_column(table: Table, scale: Scale) -> int | None:
 
 
 def _means(table: Table, column: int, scale: Scale) -> pd.DataFrame:
-    named = table.role("stimulus", (*STIMULUS, "name")) or stimulus_columns(table)
+    named = table.role("stimulus", (*STIMULUS, "name", "condition_name")) or stimulus_columns(table)
     if not named:
         raise table.lacks("stimulus")
     means = pd.DataFrame({"score": on_scale(table, column, scale)})

@@ -1,12 +1,15 @@
 """Metric values of the stimuli, from a table or from the JSON of `gpuqa compare`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 
 import pandas as pd
 
+from gpuqa.analysis.bdrate.compare_json import read_encode_table
+from gpuqa.analysis.global_scores import capped_column, global_column
 from gpuqa.analysis.opinion.columns import STIMULUS, STIMULUS_PARTS, stimulus_columns
 from gpuqa.analysis.opinion.conditions import with_conditions
 from gpuqa.analysis.tables import Table, TableOptions, column_key, label_key, read_table
@@ -15,6 +18,7 @@ from gpuqa.analysis.tables.metric_columns import metric_columns, metric_name
 from gpuqa.analysis.tables.names import without_suffix
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.core.outputs import StrPath
+from gpuqa.core.wording import listed
 
 _NAME = ("name", "distorted", "path")
 
@@ -30,9 +34,7 @@ class Objective:
     def of(self, stimuli: Sequence[str], paths: Mapping[str, str]) -> pd.DataFrame:
         """The rows of those `stimuli` that have one, by name or by the clip's path, file name or stem."""
         names = list(self.values.index)
-        found = {
-            stimulus: self._match(names, stimulus, paths.get(stimulus, stimulus)) for stimulus in stimuli
-        }
+        found = {stimulus: self._match(stimulus, paths.get(stimulus, stimulus)) for stimulus in stimuli}
         rows = {stimulus: name for stimulus, name in found.items() if name is not None}
         if not rows:
             raise GpuqaError(
@@ -48,15 +50,19 @@ class Objective:
                 )
         return self.values.loc[list(rows.values())].set_axis(list(rows))
 
-    def _match(self, names: list[str], stimulus: str, path: str) -> str | None:
-        rules: tuple[Callable[[tuple[str, ...]], bool], ...] = (
-            lambda parts: parts in (_parts(stimulus), _parts(path)),
-            lambda parts: _ends_alike(parts, _parts(path)),
-            lambda parts: _ends_alike(_parts_of_stem(parts), _parts(stimulus)),
-            lambda parts: _ends_alike(parts, _parts_of_stem(_parts(path))),
-        )
-        for rule in rules:
-            matches = [name for name in names if rule(_parts(name))]
+    @cached_property
+    def _indexes(self) -> tuple["_PathIndex", "_PathIndex"]:
+        paths = {name: _parts(name) for name in self.values.index}
+        return _PathIndex(paths), _PathIndex({name: _parts_of_stem(parts) for name, parts in paths.items()})
+
+    def _match(self, stimulus: str, path: str) -> str | None:
+        paths, stems = self._indexes
+        for matches in (
+            paths.equal(_parts(stimulus), _parts(path)),
+            paths.ending_alike(_parts(path)),
+            stems.ending_alike(_parts(stimulus)),
+            paths.ending_alike(_parts_of_stem(_parts(path))),
+        ):
             if len(matches) > 1:
                 raise GpuqaError(
                     f"{self.files[0]}: {matches[0]!r} and {matches[1]!r} could both be the stimulus "
@@ -77,8 +83,26 @@ def _parts_of_stem(parts: tuple[str, ...]) -> tuple[str, ...]:
     return (*parts[:-1], without_suffix(parts[-1]))
 
 
-def _ends_alike(first: tuple[str, ...], second: tuple[str, ...]) -> bool:
-    return all(one == other for one, other in zip(reversed(first), reversed(second), strict=False))
+class _PathIndex:
+    """Finds names by their paths, whole or by their last parts."""
+
+    def __init__(self, paths: Mapping[str, tuple[str, ...]]) -> None:
+        self._whole: dict[tuple[str, ...], list[str]] = {}
+        self._ends: dict[tuple[str, ...], list[str]] = {}
+        for name, parts in paths.items():
+            self._whole.setdefault(parts, []).append(name)
+            for end in self._shorter(parts):
+                self._ends.setdefault(end, []).append(name)
+
+    @staticmethod
+    def _shorter(parts: tuple[str, ...]) -> list[tuple[str, ...]]:
+        return [parts[start:] for start in range(1, len(parts))]
+
+    def equal(self, *paths: tuple[str, ...]) -> list[str]:
+        return [name for parts in dict.fromkeys(paths) for name in self._whole.get(parts, ())]
+
+    def ending_alike(self, parts: tuple[str, ...]) -> list[str]:
+        return self.equal(parts, *self._shorter(parts)) + self._ends.get(parts, [])
 
 
 def read_objective(
@@ -90,7 +114,7 @@ def read_objective(
     for name in metrics:  # Each need be in only one of the files.
         if column_key(name) not in map(column_key, offered):
             raise GpuqaError(f"{files[0]}: {unknown_name('column', name, dict.fromkeys(offered))}")
-    values = pd.concat(parts).groupby(level=0, sort=False)
+    values = _past_the_cap(parts, notes).groupby(level=0, sort=False)
     clashes = values.nunique().max(axis=1) > 1
     if clashes.any():
         name = clashes.idxmax()
@@ -101,9 +125,29 @@ def read_objective(
     return Objective(files, values.first(), notes)
 
 
+class _Values(NamedTuple):
+    means: pd.DataFrame
+    global_scores: pd.DataFrame  # Of those metrics that have one.
+    lifted: set[str]  # The metrics whose mean is lifted by frames at the cap, for some stimulus.
+
+
+def _past_the_cap(parts: Sequence[_Values], notes: list[str]) -> pd.DataFrame:
+    """The means, but `global` for every stimulus where frames at the cap lift the mean of any."""
+    values = pd.concat(part.means for part in parts)
+    lifted = [name for name in values if any(name in part.lifted for part in parts)]
+    for name in lifted:
+        values[name] = pd.concat(part.global_scores for part in parts)[name].to_numpy()
+    if lifted:
+        notes.append(
+            f"frames at the cap, such as black ones, lift the mean of {listed(lifted)}, so the correlations "
+            "use global, the score of the error averaged over frames"
+        )
+    return values
+
+
 def _from_table(
     path: Path, metrics: Sequence[str], options: TableOptions, notes: list[str], offered: list[str]
-) -> pd.DataFrame:
+) -> _Values:
     table = read_table(path, {*STIMULUS, *STIMULUS_PARTS, *_NAME}, options)
     wanted = [name for name in metrics if column_key(name) in map(column_key, table.names)]
     offered += table.names
@@ -111,6 +155,8 @@ def _from_table(
         namings = [table.cells(0)]
         every = table.names[len(COMPARISON_FACTS) :]
         columns = metric_columns(table, [0], wanted or every) if wanted or not metrics else []
+        if path.is_file():  # The same columns, and then those on capped frames.
+            table = read_encode_table(path, options)
     else:
         named, *others = _naming_columns(table, options.columns.get("stimulus", ()))
         namings = [table.joined(named), *(names for one in others if _are_unique(names := table.joined(one)))]
@@ -118,7 +164,16 @@ def _from_table(
         columns = metric_columns(table, [*named, *opinions], wanted) if wanted or not metrics else []
     values = {metric_name(table.names[column]): table.numbers(column) for column in columns}
     notes += table.notes
-    return pd.concat(pd.DataFrame(values, index=names) for names in namings)
+    global_scores, lifted = {}, set()
+    for name in values:
+        capped, score = table.named(capped_column(name)), table.named(global_column(name))
+        if score is not None:
+            global_scores[name] = table.numbers(score)
+            lifted |= {name} if capped is not None and (table.numbers(capped) > 0).any() else set()
+    means, scores = (
+        pd.concat(pd.DataFrame(own, index=names) for names in namings) for own in (values, global_scores)
+    )
+    return _Values(means, scores, lifted)
 
 
 def _naming_columns(table: Table, by_hand: Sequence[str]) -> list[list[int]]:

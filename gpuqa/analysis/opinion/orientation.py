@@ -9,7 +9,7 @@ from gpuqa.analysis.tables import Table, label_key
 from gpuqa.core.errors import GpuqaError
 
 NUMBERED_VIEWER = re.compile(
-    r"(user|viewer|obs(erver)?|sub(j|ject)?|participant|rater|assessor|worker|tester|person)"
+    r"(user|viewer|obs(erver)?|sub(j|ject)?|participant|rater|assessor|worker|tester|person|vote)"
     r"[ _#.-]*(\d+|\b[a-z])"
 )
 _INITIAL_AND_NUMBER = re.compile(r"[opsuv][ _-]?\d+")  # But "v1" may be a video, and "s1" a sequence.

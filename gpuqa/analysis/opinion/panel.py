@@ -12,6 +12,7 @@ from gpuqa.analysis.opinion.choices import read_choices
 from gpuqa.analysis.opinion.columns import KNOWN, RATING, ROLES, VIEWER
 from gpuqa.analysis.opinion.key import FORMAT_VERSION, KEY_NAME, RATINGS, StudyKey, keys_near, read_key
 from gpuqa.analysis.opinion.layouts import protocol_of, read_ratings
+from gpuqa.analysis.opinion.limits import check_size
 from gpuqa.analysis.opinion.scale import DEFAULT_SCALES, Scale
 from gpuqa.analysis.opinion.viewers import tell_namesakes_apart, without_copied_files, without_copied_sessions
 from gpuqa.analysis.tables import Table, TableOptions, read_table
@@ -65,12 +66,17 @@ def read_panel(
     )
     panel.keys = {Path(path): read_key(Path(path)) for path in keys}
     labels = dict(zip(files, file_labels(files), strict=True))
-    parts = [
-        _read_votes(table, panel, options.rows, dict.fromkeys(by_file, labels[table.path]))
-        for table in tables
-    ]
-    votes = pd.concat(parts, ignore_index=True)
-    if not all("viewer" in part for part in parts):
+    parts, total = [], 0
+    for table in tables:
+        parts.append(_read_votes(table, panel, options.rows, dict.fromkeys(by_file, labels[table.path])))
+        check_size(table.path, "votes", total := total + len(parts[-1]))
+        table.rows, table.lines = [], []  # The cells take more memory than the votes.
+    votes, has_viewers = pd.concat(parts, ignore_index=True), all("viewer" in part for part in parts)
+    parts.clear()
+    _check_names(files[0], votes)
+    if "weight" in votes:
+        votes["weight"] = votes["weight"].fillna(1)
+    if not has_viewers:
         panel.votes = _check_means(votes)
         return panel
     if FILE_COLUMN in options.ignore:
@@ -88,6 +94,13 @@ def read_panel(
     return panel
 
 
+def _check_names(path: Path, votes: pd.DataFrame) -> None:
+    for what, columns in (("stimuli", _NAME_COLUMNS), ("viewers", ["viewer"])):
+        for name in votes.columns.intersection(columns):
+            keys = [name, "group"] if what == "stimuli" and "group" in votes else [name]
+            check_size(path, what, len(votes[keys].drop_duplicates()))
+
+
 def _about_columns(options: TableOptions) -> TableOptions:
     """The options without what they say of files and sessions, which need be no columns."""
     columns = {
@@ -100,7 +113,7 @@ def _about_columns(options: TableOptions) -> TableOptions:
 def _check_means(means: pd.DataFrame) -> pd.DataFrame:
     if "viewer" in means:
         file = means["file"][means["viewer"].isna()].iloc[0]
-        raise GpuqaError(f"{file}: holds mean scores, and other files hold votes; analyse them separately")
+        raise GpuqaError(f"{file}: names no viewers, and other files do; analyse them separately")
     unify_spellings(means, ["stimulus"])
     for row in means[means.duplicated("stimulus")].itertuples():
         raise GpuqaError(
@@ -198,6 +211,8 @@ def _real_names(keys: Sequence[StudyKey], panel: Panel) -> dict[str, str]:
 def _unblind(votes: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     studies = set(votes["study"])
     keys = {key.study: key for key in panel.keys.values() if key.study in studies}
+    if not keys:
+        return votes
     names = _real_names(list(keys.values()), panel)
     places = {blind: place for place, blind in enumerate(names)}
     columns = [name for name in _NAME_COLUMNS if name in votes]

@@ -7,11 +7,14 @@ from typing import Any
 import pandas as pd
 
 from gpuqa.analysis.opinion.agreement import FEWEST_TO_CONCLUDE, FEWEST_TO_FIT, Agreement, measure_agreement
+from gpuqa.analysis.opinion.limits import check_size
 from gpuqa.analysis.opinion.objective import Objective
+from gpuqa.analysis.opinion.pair_scores import score_choices
 from gpuqa.analysis.opinion.panel import Panel
-from gpuqa.analysis.opinion.scores import Scores, score_choices, score_ratings, take_means
+from gpuqa.analysis.opinion.scores import Scores, sample_times, score_ratings, take_means
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.version import __version__
+from gpuqa.core.wording import listed
 
 FORMAT_VERSION = 1
 SMALLEST_PANEL = 4
@@ -65,13 +68,19 @@ def score_panel(
         raise GpuqaError(f"--skip {skip_seconds:g}: is not a duration; give 0 or more seconds")
     if skip_seconds and panel.protocol != "sscqe":
         raise GpuqaError(f"{panel.files[0]}: has no time series, so there is nothing to skip; drop --skip")
-    kind = "choices" if panel.protocol == "pairs" else "means"
+    if "time_s" in panel.votes:
+        points = panel.votes.groupby(["stimulus", sample_times(panel.votes)]).ngroups
+        check_size(panel.files[0], "points in time", points)
+    is_pairs = panel.protocol == "pairs"
     if "rating" in panel.votes:
         scores = score_ratings(panel.votes, screen=screen, skip_seconds=skip_seconds)
     elif screen:
-        raise GpuqaError(f"{panel.files[0]}: holds {kind}, and BT.500 screening needs ratings; drop --screen")
+        raise GpuqaError(
+            f"{panel.files[0]}: holds {'choices' if is_pairs else 'means, or votes of unnamed viewers'}"
+            ", and BT.500 screening needs ratings by viewer; drop --screen"
+        )
     else:
-        scores = score_choices(panel.votes) if kind == "choices" else take_means(panel.votes)
+        scores = score_choices(panel.votes) if is_pairs else take_means(panel.votes)
     notes, warnings = [*panel.notes, *scores.notes], [*panel.warnings, *scores.warnings]
     if 0 < (size := len(scores.viewers)) < SMALLEST_PANEL:
         warnings.insert(
@@ -92,7 +101,7 @@ def score_panel(
     agreements = [measure_agreement(name, metrics[name].to_numpy(), opinions) for name in metrics]
     if unmatched := [name for name in stimuli if name not in metrics.index]:
         warnings.append(
-            f"left out of the correlations, because they have no metric values: {', '.join(unmatched)}"
+            f"left out of the correlations, because they have no metric values: {listed(unmatched, 20)}"
         )
     return Opinions(
         panel,

@@ -12,7 +12,9 @@ from gpuqa.core.errors import GpuqaError
 
 def without_copied_files(tables: Sequence[Table], notes: list[str]) -> list[Table]:
     """Leave out a lab's file whose rows are all in another. A study's files are known by their sessions."""
-    rows = [{(*table.names, *row) for row in table.rows} for table in tables]
+    if not tables[1:]:
+        return list(tables)
+    rows = [{hash((*table.names, *row)) for row in table.rows} for table in tables]
     kept = []
     for index, table in enumerate(tables):
         fuller = (
@@ -29,7 +31,9 @@ def without_copied_files(tables: Sequence[Table], notes: list[str]) -> list[Tabl
 
 def without_copied_sessions(votes: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     identity = [name for name in ("study", "session", "trial", "time_s") if name in votes]
-    copies = votes.duplicated(identity) & (votes["session"] != "")
+    if not (in_sessions := votes["session"] != "").any():
+        return votes
+    copies = votes.duplicated(identity) & in_sessions
     for viewer in votes.loc[copies, "viewer"].unique():
         notes.append(f"the session of {viewer} is given more than once, and counts once")
     return votes[~copies]
@@ -42,6 +46,8 @@ def tell_namesakes_apart(votes: pd.DataFrame, notes: list[str]) -> pd.Series:
     panel_sizes = votes.groupby("file")["viewer"].nunique()
     # A session may lie in two files, if it was saved half way too.
     sittings = votes.assign(sitting=votes["session"].where(votes["session"] != "", votes["file"]))
+    starts = sittings[["viewer", "study", "sitting", "turn"]].drop_duplicates()["viewer"]
+    sittings = sittings[sittings["viewer"].isin(starts[starts.duplicated() & (starts != "")])]
     sittings = sittings.dropna(subset=["rating"] * ("rating" in votes)).sort_index()
     people: dict[
         str, dict[str, dict[tuple[str, str], str]]

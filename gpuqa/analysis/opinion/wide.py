@@ -1,6 +1,7 @@
 """Ratings with a column for each stimulus, or for each viewer."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,18 +9,23 @@ import pandas as pd
 from gpuqa.analysis.opinion.columns import (
     ABOUT_THE_STIMULUS,
     ABOUT_THE_VIEWER,
+    COUNT,
     INCIDENTAL,
+    MAYBE_COUNT,
     NEVER_A_CLIP,
     REPEAT,
     STIMULUS,
     VIEWER,
+    WEIGHT,
     stimulus_columns,
 )
 from gpuqa.analysis.opinion.conditions import with_all_conditions, with_conditions
+from gpuqa.analysis.opinion.counts import role_amounts
+from gpuqa.analysis.opinion.limits import check_size
 from gpuqa.analysis.opinion.orientation import NUMBERED_VIEWER, check_header, rows_are_viewers
 from gpuqa.analysis.opinion.scale import Scale, on_scale
 from gpuqa.analysis.tables import Table, column_key, label_key
-from gpuqa.analysis.tables.by_hand import shell_word
+from gpuqa.analysis.tables.by_hand import column_option, shell_word
 from gpuqa.analysis.tables.metric_columns import is_known_metric
 from gpuqa.analysis.tables.names import summaries
 from gpuqa.analysis.tables.numbers import counts_up
@@ -30,28 +36,85 @@ def read_wide(table: Table, scale: Scale, rows: str | None, columns: list[int]) 
     """A column for each stimulus, or for each viewer if the rows are stimuli."""
     viewer, named = _row_names(table, rows, columns)
     columns = columns or rating_columns(table, [*viewer, *named], of_viewers=not viewer)
+    if "rating" not in table.roles:
+        columns = _without_counts(table, columns)
     named = with_conditions(table, named, [*viewer, *columns])
     if columns[1:] and "rating" not in table.roles:
         texts = [column for column in table.free([*viewer, *named]) if not table.holds_numbers(column)]
-        names = _row_keys(table, [*viewer, *named, *texts])
-        columns = [one for one in columns if not _is_a_setting(table, one, names, is_first=one == columns[0])]
+        names, first = _row_keys(table, [*viewer, *named, *texts]), columns[0]
+        if 2 * len(set(names)) <= len(names):
+            columns = [one for one in columns if not _is_a_setting(table, one, names, is_first=one == first)]
     named = with_all_conditions(table, named, viewer, [*columns, *_summary_columns(table)])
     _check_rating_columns(table, columns)
     for column in table.free([*viewer, *named, *columns]):
         table.note(f"column {table.names[column] or column + 1!r} is left out, as it holds no ratings")
-    turns = _turns(table, [*viewer, *named]) if viewer else 0
-    stimuli, viewers = table.joined(named), table.joined(viewer)
-    parts = []
+    if rows is None:
+        _refuse_win_matrix(table, viewer or named, columns)
+    return _one_row_for_each_vote(table, scale, viewer, named, columns)
+
+
+def _one_row_for_each_vote(
+    table: Table, scale: Scale, viewer: list[int], named: list[int], columns: list[int]
+) -> pd.DataFrame:
+    turns = _turns(table, [*viewer, *named]).to_numpy() if viewer else np.zeros(len(table.rows))
+    counts = role_amounts(table, "count", whole=True) * ~np.isnan(turns)
+    check_size(table.path, "votes", counts.sum())
+    every_row = np.repeat(np.arange(len(counts)), counts.astype(int))
+    stimuli, viewers, weights = table.joined(named), table.joined(viewer), role_amounts(table, "weight")
+    votes: dict[str, list[Any]] = {"viewer": [], "stimulus": []}
+    rows, ratings = [], []
     for column in columns:
-        name = table.names[column]
-        own = (
-            [f"{row} {name}".strip() for row in stimuli] if viewer and (columns[1:] or not named) else stimuli
+        name, own = table.names[column], on_scale(table, column, scale)[every_row]
+        kept = ~np.isnan(own) | (column == columns[0])  # The first row and column give every name its place.
+        kept[:1] = True
+        check_size(table.path, "votes", len(votes["viewer"]) + kept.sum())
+        rows.append(filled := every_row[kept])
+        ratings.append(own[kept])
+        votes["viewer"] += [viewers[row] for row in filled] if viewer else [name] * len(filled)
+        names = [stimuli[row] for row in filled]
+        if viewer and (columns[1:] or not named):
+            full = {one: f"{one} {name}".strip() for one in set(names)}
+            names = [full[one] for one in names]
+        votes["stimulus"] += names
+    places = np.concatenate(rows)
+    found = pd.DataFrame(votes).assign(rating=np.concatenate(ratings), turn=turns[places])
+    return found.assign(weight=weights[places]) if "weight" in table.roles else found
+
+
+def _without_counts(table: Table, columns: list[int]) -> list[int]:
+    """The `columns` less any that weighs each row, or that says how many ratings the row holds."""
+    keys = {column: column_key(table.names[column]) for column in columns}
+    kept = [column for column in columns if keys[column] not in (*COUNT, *MAYBE_COUNT, *WEIGHT)]
+    if not kept:
+        return columns
+    for column in sorted(set(columns) - set(kept)):
+        name, values = table.names[column], table.numbers(column)
+        if keys[column] in WEIGHT and "weight" not in table.roles:
+            table.roles["weight"] = [column]
+            table.note(
+                f"column {name!r} is read as each row's weight; --ignore {shell_word(name)} leaves it out"
+            )
+        elif (values == sum(~np.isnan(table.numbers(one)) for one in kept)).all():
+            table.ignored.add(column)
+        elif keys[column] in MAYBE_COUNT and not counts_up(table.cells(column)):
+            kept.append(column)  # It may be a viewer's initial, or a clip's name.
+        elif keys[column] in MAYBE_COUNT:
+            table.ignored.add(column)
+        else:
+            raise GpuqaError(
+                f"{table.path}: column {name!r} may hold no ratings; give {column_option('count', [name])} "
+                f"if it counts each row, --ignore {shell_word(name)}, or --column rating=NAME,NAME"
+            )
+    return sorted(kept)
+
+
+def _refuse_win_matrix(table: Table, label: list[int], columns: list[int]) -> None:
+    names = set(map(label_key, table.headers(columns)))
+    if len(names) > 2 and not table.holds_numbers(label[0]) and set(table.keys(label[0])) == names:
+        raise GpuqaError(
+            f"{table.path}: its rows and columns have the same names, as in a matrix of wins; give the "
+            "columns winner, loser and count, or --rows viewers or --rows stimuli if these are ratings"
         )
-        ratings = on_scale(table, column, scale)
-        parts.append(
-            {"viewer": viewers if viewer else name, "stimulus": own, "rating": ratings, "turn": turns}
-        )
-    return pd.concat(map(pd.DataFrame, parts), ignore_index=True).dropna(subset="turn")
 
 
 def _row_names(table: Table, rows: str | None, columns: list[int]) -> tuple[list[int], list[int]]:
@@ -122,7 +185,7 @@ def _check_rating_columns(table: Table, columns: Sequence[int]) -> None:
 
 def _is_a_setting(table: Table, column: int, names: list[str], *, is_first: bool) -> bool:
     """Whether a column tells apart the rows of every name, and too neatly to hold ratings."""
-    if 2 * len(set(names)) > len(names) or NUMBERED_VIEWER.fullmatch(label_key(table.names[column])):
+    if NUMBERED_VIEWER.fullmatch(label_key(table.names[column])):
         return False
     values = pd.Series(table.keys(column)).groupby(np.array(names)).agg(lambda cells: tuple(sorted(cells)))
     if is_first and all(len(set(own) - {""}) == len(own) for own in values):
@@ -139,7 +202,10 @@ def _row_keys(table: Table, named: Sequence[int]) -> list[str]:
 def _turns(table: Table, named: Sequence[int]) -> pd.Series:
     """How many earlier rows have each row's key, or NaN for a copy of one."""
     turns = pd.Series(names := _row_keys(table, named)).groupby(np.array(names)).cumcount()
-    copies = pd.DataFrame(table.rows).duplicated()
+    copies = np.zeros(len(names), bool)
+    if turns.any():
+        first: dict[tuple[str, ...], int] = {}
+        copies[:] = [first.setdefault(tuple(cells), row) != row for row, cells in enumerate(table.rows)]
     for row in np.flatnonzero(copies):
         table.note(f"line {table.lines[row]} repeats an earlier one, and counts once")
     return turns.mask(copies)

@@ -37,8 +37,8 @@ def command(
         list[str] | None,
         Option(
             metavar="ROLE=NAME",
-            help="The column of the viewer, stimulus, rating, mos, time, left, right or chosen. "
-            "May be repeated.",
+            help="The column of the viewer, stimulus, rating, mos, time, left, right, chosen, count or "
+            "weight. May be repeated.",
         ),
     ] = None,
     where: table_commands.Where = None,

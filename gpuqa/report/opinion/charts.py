@@ -14,6 +14,7 @@ from gpuqa.report.blocks import Chart
 from gpuqa.report.charts import Axis, bar_chart, line_chart, metric_axis, text_tooltip
 from gpuqa.report.theme import COLORS, INK, MUTED, Palette
 
+_MOST_BARS, _MOST_POINTS, _BINS = 500, 2000, 40
 _INTERVAL = [Axis(end, f"95% interval, {end}", format=".2f").tooltip() for end in ("low", "high")]
 
 
@@ -30,6 +31,8 @@ def _scores(opinions: Opinions) -> pd.DataFrame:
 
 
 def score_chart(opinions: Opinions, palette: Palette) -> Chart:
+    if len(opinions.scores.stimuli) > _MOST_BARS:
+        return _histogram(opinions)
     scores = _scores(opinions).sort_values("score", ascending=False, kind="stable")
     if (groups := opinions.scores.stimuli.get("group")) is not None:
         scores = scores.sort_index(key=lambda names: names.map(groups), kind="stable")
@@ -43,6 +46,16 @@ def score_chart(opinions: Opinions, palette: Palette) -> Chart:
         interval=("low", "high"),
     )
     return Chart("opinion", chart, "Whiskers are 95% intervals.")
+
+
+def _histogram(opinions: Opinions) -> Chart:
+    counts, edges = np.histogram(opinions.scores.stimuli["score"], _BINS)
+    data = pd.DataFrame({"score": edges[:-1], "end": edges[1:], "count": counts})
+    score, count = _score_axis(opinions), Axis("count", "Stimuli", format=",d", zero=True)
+    bars = alt.Chart().mark_rect(stroke="white")
+    bars = bars.encode(score.x(), alt.X2(field="end"), count.y(), y2=alt.datum(0), tooltip=[count.tooltip()])
+    chart = alt.layer(bars, data=data, title="Distribution of the opinion scores")
+    return Chart("opinion", chart, "There are too many stimuli for a bar each; the table lists them all.")
 
 
 def series_chart(opinions: Opinions, name: str, series: pd.DataFrame, palette: Palette) -> Chart:
@@ -71,8 +84,13 @@ def agreement_chart(opinions: Opinions, agreement: Agreement, palette: Palette) 
     whiskers = alt.Chart().mark_rule(color=MUTED, opacity=0.6)
     layers = [whiskers.encode(metric.x(), score.y(field="low"), alt.Y2(field="high"))]
     caption = "Whiskers are 95% intervals."
+    values = np.linspace(data["value"].min(), data["value"].max(), 80)
+    if len(data) > _MOST_POINTS:
+        caption = (
+            f"The chart shows a random {_MOST_POINTS:,} of the {len(data):,} stimuli; the figures use all."
+        )
+        data, layers = data.sample(_MOST_POINTS, random_state=0), []
     if agreement.logistic:
-        values = np.linspace(data["value"].min(), data["value"].max(), 80)
         layers.append(_line(values, agreement.logistic(values), metric, score, color=INK))
         caption += " The solid line is the logistic fit."
     if metric_of(agreement.metric) == "psnr" and opinions.panel.scale == DEFAULT_SCALES["dsis"]:
@@ -88,8 +106,9 @@ def agreement_chart(opinions: Opinions, agreement: Agreement, palette: Palette) 
         )
     else:
         hover = [text_tooltip("stimulus", palette.title), metric.tooltip(), score.tooltip(), *_INTERVAL]
-        points = alt.Chart().mark_circle(size=70, opacity=1).encode(metric.x(), score.y(), tooltip=hover)
-        chart = alt.layer(points, data=data, title=title)
+        is_crowded = len(data) > _MOST_BARS
+        marks = alt.Chart().mark_circle(size=20 if is_crowded else 70, opacity=0.4 if is_crowded else 1)
+        chart = alt.layer(marks.encode(metric.x(), score.y(), tooltip=hover), data=data, title=title)
     chart.layer = [*layers, *chart.layer]
     return Chart(f"opinion against {agreement.metric}", chart, caption)
 

@@ -5,13 +5,14 @@ import math
 from gpuqa.analysis.opinion.agreement import FEWEST_TO_CONCLUDE
 from gpuqa.analysis.opinion.results import Opinions
 from gpuqa.core.version import __version__
-from gpuqa.core.wording import counted
+from gpuqa.core.wording import counted, listed
 from gpuqa.report.blocks import Block, Choice, Facts, Finding, Page, Section
 from gpuqa.report.opinion.charts import agreement_chart, score_chart, series_chart
 from gpuqa.report.opinion.tables import agreement_table, score_table, screening_table
 from gpuqa.report.theme import Palette
 from gpuqa.report.wording import cautions
 
+_MOST_NAMED, _MOST_SERIES = 200, 100
 _KINDS = {"dsis": "Ratings", "sscqe": "Continuous ratings", "pairs": "Paired comparison"}
 
 
@@ -21,7 +22,9 @@ def build_opinion_page(opinions: Opinions) -> Page:
     clip_notes = [note for key in panel.keys.values() for note in key.notes]
     facts = {"Ratings": ", ".join(map(str, panel.files))}
     if scores.viewers:
-        facts["Viewers counted"] = ", ".join(scores.viewers)
+        facts["Viewers counted"] = (
+            ", ".join(scores.viewers) if len(scores.viewers) <= _MOST_NAMED else listed(scores.viewers)
+        )
     if opinions.metric_files:
         facts["Metric values"] = ", ".join(map(str, opinions.metric_files))
     stimuli = counted(len(scores.stimuli), "stimulus", "stimuli")
@@ -57,7 +60,7 @@ def _ranking_findings(opinions: Opinions) -> list[Finding]:
     if "group" in (stimuli := opinions.scores.stimuli):
         leaders = stimuli.groupby("group", sort=False)["score"].idxmax()
         return [
-            Finding(f"Highest score in each group: {', '.join(leaders)}."),
+            Finding(f"Highest score in each group: {listed(leaders, 20)}."),
             Finding("Each group has its own scale, so compare scores only within a group.", caution=True),
         ]
     ranked = list(opinions.scores.stimuli.sort_values("score", ascending=False, kind="stable").itertuples())
@@ -109,13 +112,14 @@ def _series_blocks(opinions: Opinions, palette: Palette) -> list[Block]:
     series = opinions.scores.series
     if series is None:
         return []
-    parts = {name: series.loc[[name]] for name in opinions.scores.stimuli.index}
-    if len(parts) > 1:
+    scores, label = opinions.scores.stimuli["score"], "Stimulus"
+    if is_long := len(scores) > _MOST_SERIES:
+        scores, label = scores.nsmallest(_MOST_SERIES), f"The {_MOST_SERIES} stimuli that score lowest"
+    parts = {name: series.loc[[name]] for name in scores.index}
+    if len(parts) > 1 and not is_long:
         parts = {"all stimuli": series, **parts}
     return [
-        Choice(
-            "Stimulus", {name: [series_chart(opinions, name, part, palette)] for name, part in parts.items()}
-        )
+        Choice(label, {name: [series_chart(opinions, name, part, palette)] for name, part in parts.items()})
     ]
 
 

@@ -16,11 +16,12 @@ def score_table(opinions: Opinions) -> Table:
                 row.Index,
                 f"{row.score:+.2f}",
                 span((row.low, row.high), "+.2f"),
-                f"{row.wins:g} of {row.shown:g}",
+                f"{round(row.wins, 2):.12g} of {round(row.shown, 2):.12g}",
             ]
             for row in stimuli.itertuples()
         ]
-        caption = f"Bradley-Terry scores from {viewers}; a clip that leads by 1 is picked 73% of the time."
+        source = f" from {viewers}" * bool(opinions.scores.viewers)
+        caption = f"Bradley-Terry scores{source}; a clip that leads by 1 is picked 73% of the time."
         if "group" in stimuli:
             caption += f" Each group, such as {stimuli['group'].iloc[0]}, has its own scale."
         return Table(["Stimulus", "Score", "95% interval", "Picked"], rows, caption=caption)
@@ -30,11 +31,11 @@ def score_table(opinions: Opinions) -> Table:
             f"{row.score:.2f}",
             span((row.low, row.high), ".2f"),
             number(row.std, ".2f"),
-            number(row.viewers, "g"),
+            number(row.viewers, ".12g"),
         ]
         for row in stimuli.itertuples()
     ]
-    source = f"from {viewers}" if opinions.scores.viewers else "as given in the table"
+    source = f"from {viewers}" if opinions.scores.viewers else "from a table that names no viewers"
     caption = f"Mean opinion scores {source}, on a scale of {opinions.panel.scale}."
     return Table(["Stimulus", "MOS", "95% interval", "Deviation", "Viewers"], rows, caption=caption)
 

@@ -41,9 +41,14 @@ def test_numbered_clips_under_a_row_of_titles_are_no_votes(mos):
     assert counted_means(document) == {"1": (3, 2), "2": (4.5, 2)}
 
 
-def test_votes_above_the_header_are_not_skipped_silently(mos):
-    outcome, _ = mos("Name,a,b\nAnn,1,2\n\nviewer,c,d\nBo,5,3\n")
-    assert "line 2 has numbers, but is above the header on line 4" in outcome.err
+def test_a_second_table_above_the_header_is_refused(refused, mos):
+    assert "line 2 has numbers, but is above the header on line 4" in refused(
+        "Name,a,b\nAnn,1,2\n\nviewer,c,d\nBo,5,3\n"
+    )
+    for details in ("Size,1920,1080\n", "Width,Height,Rate\n1920,1080,30\n"):
+        outcome, document = mos(details + "viewer,c,d\nBo,5,3\n")
+        assert counted_means(document) == {"c": (5, 1), "d": (3, 1)}
+        assert "everything above the header is ignored" in outcome.err
 
 
 @pytest.mark.parametrize("columns", ["stimulus,codec", "clip,resolution"])
@@ -66,3 +71,14 @@ def test_metrics_may_be_picked_from_several_files(mos, refused, tmp_path):
     assert document, outcome.err
     assert [one["metric"] for one in document["correlations"]] == ["lpips", "psnr_y"]
     assert "unknown column 'vmaf'" in refused(LONG, "--objective", other, "-m", "lpips,vmaf", **given)
+
+
+@pytest.mark.parametrize("capped", [0, 10])
+def test_frames_at_the_cap_do_not_lift_a_metric(mos, capped):
+    rows = zip("abc", (1, 2, 3), (50, 31, 32), (30, 31, 32), (capped, 0, 0), strict=True)
+    table = "name,mos,psnr_y,psnr_y_global,psnr_y_capped_frames" + "".join(
+        "\n{},{},{},{},{}".format(*row) for row in rows
+    )
+    outcome, document = mos("viewer,a,b,c\nv,1,2,3", "-m", "psnr_y", objective=table)
+    assert document["correlations"][0]["spearman"] == pytest.approx(1 if capped else -0.5)
+    assert ("use global" in outcome.err) == bool(capped)

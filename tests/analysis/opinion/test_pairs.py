@@ -65,6 +65,11 @@ def test_a_clip_that_never_loses_gets_a_finite_score_and_a_warning(mos):
     assert "never lost" in outcome.err
 
 
+def test_a_clip_that_never_loses_does_not_shrink_the_gaps_among_the_rest(mos):
+    found = scores(mos(HEADER + "v,top,x,top\n" + "v,x,y,x\n" * 3 + "v,x,y,y\n")[1])
+    assert found["x"] - found["y"] == pytest.approx(math.log(3))
+
+
 def test_a_liking_for_one_side_gets_a_warning(mos):
     assert "the left clip was picked 100% of the time" in mos(HEADER + "v,x,y,x\nv,y,x,y\n" * 6)[0].err
 

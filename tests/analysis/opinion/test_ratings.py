@@ -91,9 +91,12 @@ def test_continuous_ratings_give_a_time_series(mos):
     assert means(mos(SERIES, "--skip", 3)[1]) == {"a": 45}
 
 
-def test_a_viewing_that_stops_early_gets_a_warning(mos):
+def test_a_viewing_that_stops_early_is_left_out_of_the_score(mos):
     assert "stop at" not in mos(SERIES)[0].err
-    assert "v3's ratings of a stop at 1 s" in mos(SERIES.replace("time (s)", "time_s") + "v3,a,1,10\n")[0].err
+    outcome, document = mos(SERIES.replace("time (s)", "time_s") + "v3,a,1,50\n")
+    assert "v3's ratings of a stop at 1 s" in outcome.err
+    (stimulus,) = document["stimuli"]
+    assert (stimulus["mos"], stimulus["viewers"], stimulus["series"]["score"][0]) == (35, 2, 30)
 
 
 def test_the_time_taken_to_answer_makes_no_series(mos):
