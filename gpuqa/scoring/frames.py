@@ -23,6 +23,7 @@ from gpuqa.video.picture import Picture
 from gpuqa.video.reading.pipes import is_pipe
 
 _CELL = 16
+_BAND_SAMPLES = 1 << 20
 
 
 class PicturePair(NamedTuple):
@@ -36,17 +37,21 @@ class PicturePair(NamedTuple):
     def rgb(self) -> tuple[np.ndarray, np.ndarray]:
         return to_rgb(self.reference, self.matrix), to_rgb(self.distorted, self.matrix)
 
-    def luma_error(self) -> np.ndarray:
+    def bands(self) -> list[slice]:
+        """The rows in parts, so that a large frame is never held in floating point as a whole."""
+        height, width = self.reference.planes[0].shape
+        step = _CELL * max(1, _BAND_SAMPLES // (_CELL * width))
+        return [slice(top, top + step) for top in range(0, height, step)]
+
+    def luma_error(self, rows: slice = slice(None)) -> np.ndarray:
         """Reference less distorted, on the 8-bit scale."""
-        error = np.subtract(self.reference.planes[0], self.distorted.planes[0], dtype=np.float32)
+        error = np.subtract(self.reference.planes[0][rows], self.distorted.planes[0][rows], dtype=np.float32)
         return error / (1 << self.reference.format.bits - 8)
 
     def worst_area(self, most_width: int, most_height: int) -> tuple[int, int, int, int]:
         """(left, top, right, bottom) of the part with most squared error. Of equals, the best centred."""
-        cells = np.square(self.luma_error(), dtype=np.float64)
-        sides = cells.shape
-        for axis, side in enumerate(sides):
-            cells = np.add.reduceat(cells, np.arange(0, side, _CELL), axis)
+        cells = np.concatenate([_cell_sums(self.luma_error(rows)) for rows in self.bands()])
+        sides = self.reference.planes[0].shape
         down, across = sizes = min(most_height, sides[0]), min(most_width, sides[1])
         windows, spans = cells, [-(-size // _CELL) for size in sizes]
         for axis, span in enumerate(spans):
@@ -56,6 +61,13 @@ class PicturePair(NamedTuple):
         corner = best[off_centre.argmin()]
         top, left = np.where(corner + 1 == windows.shape, np.subtract(sides, sizes), corner * _CELL).tolist()
         return left, top, left + across, top + down
+
+
+def _cell_sums(error: np.ndarray) -> np.ndarray:
+    cells = np.square(error, dtype=np.float64)
+    for axis, side in enumerate(error.shape):
+        cells = np.add.reduceat(cells, np.arange(0, side, _CELL), axis)
+    return cells
 
 
 def picture_pairs(
@@ -135,13 +147,13 @@ class CommonFrames(Pairing):
     def matrix(self) -> str:
         return _display_matrix(self, self._options)
 
-    def pictures(self, progress: bool) -> Iterator[list[Picture]]:
-        """Of each frame that all the videos have, the reference's first."""
+    def pictures(self, progress: bool) -> Iterator[tuple[int, list[Picture]]]:
+        """The number of each frame that all the videos have, and its pictures, the reference's first."""
         self.start()
         for step in with_progress(self) if progress else self:
             if len(present := [pair for pair in step.pairs if pair]) == len(step.pairs):
                 frames = present[0].reference, *(pair.distorted for pair in present)
-                yield [frame.picture for frame in frames if frame.picture]
+                yield step.frame, [frame.picture for frame in frames if frame.picture]
 
 
 def _display_matrix(pairs: Pairing, options: PairingOptions) -> str:

@@ -11,7 +11,7 @@ from gpuqa.cli.console import print_notes
 from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.table_commands import print_tables, split_names
 from gpuqa.core.errors import GpuqaError
-from gpuqa.report.inspection.request import check_column, check_inputs, check_request
+from gpuqa.report.inspection.request import check_column, check_inputs, check_pictures, check_request
 from gpuqa.report.pictures import DEFAULT_GAIN
 
 
@@ -41,6 +41,7 @@ def command(
     chosen = [_frame_number(text) for text in split_names(frame)]
     check_request(chosen, worst, gain)
     check_inputs([reference, distorted], out)
+    check_pictures(out, chosen, [metric.name for metric in find_metrics(metrics) if metric.damage_map])
     check_column(
         by, [column.name for metric in find_metrics(metrics) for column in metric.possible_columns()]
     )

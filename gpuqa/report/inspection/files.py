@@ -1,5 +1,6 @@
 """The files of `gpuqa inspect`."""
 
+import gc
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +19,7 @@ from gpuqa.report.compare.view import ComparisonView, column_axis, value_text, w
 from gpuqa.report.export import render_chart
 from gpuqa.report.html import write_page
 from gpuqa.report.inspection.histograms import histogram_chart
-from gpuqa.report.inspection.request import check_column, check_request, outputs_in
+from gpuqa.report.inspection.request import PICTURES, check_column, check_request, outputs_in, picture_path
 from gpuqa.report.picture_files import write_picture
 from gpuqa.report.pictures import DEFAULT_GAIN
 from gpuqa.report.pictures.frame import FramePictures, encode, read_frames
@@ -26,8 +27,6 @@ from gpuqa.report.pictures.previews import close_up, damage_maps
 from gpuqa.report.pictures.sheets import contact_sheet, sheet_row
 from gpuqa.scoring import Comparison, Result
 from gpuqa.video.reading.opening import files_of
-
-_PICTURES = ("reference", "distorted", "difference", "ssim", "histograms")
 
 
 def write_inspection(
@@ -56,11 +55,11 @@ def write_inspection(
     places = {int(scores["frame"][place]): place for place in positions}
     (page, _), (sheet, _), (numbers, numbers_kind) = outputs_in(folder)
     mapped = [metric for metric in METRICS if metric.damage_map and metric.name in comparison.backends]
-    kinds = [*_PICTURES, *(metric.name for metric in mapped)]
+    kinds = [*PICTURES, *(metric.name for metric in mapped)]
     check_outputs(
         [
             *outputs_in(folder),
-            *((_picture_path(folder, frame, kind), PICTURE) for frame in places for kind in kinds),
+            *((picture_path(folder, frame, kind), PICTURE) for frame in places for kind in kinds),
         ],
         [*files_of(comparison.reference_path), *files_of(result.path)],
     )
@@ -78,6 +77,8 @@ def write_inspection(
             histograms,
             _numbers(view, result, place),
         ]
+        del pictures  # Before the next frame's are made.
+    gc.collect()  # The decoders' frames are in reference cycles.
     write_picture(sheet, encode(contact_sheet([tiles[frame] for frame in places])))
     write_csv(
         numbers,
@@ -113,18 +114,20 @@ def _positions(result: Result, frames: Sequence[int]) -> np.ndarray:
     return np.searchsorted(scored, list(dict.fromkeys(frames)))
 
 
-def _picture_path(folder: Path, frame: int, kind: str) -> Path:
-    return folder / f"frame-{frame:06}-{kind}.png"
-
-
 def _write_pictures(folder: Path, pictures: FramePictures, histograms: Chart) -> None:
-    tensors = (pictures.reference, pictures.distorted, pictures.difference, pictures.similarity)
-    files = [None if tensor is None else encode(tensor, compress_level=3) for tensor in tensors]
-    for kind, data in zip(_PICTURES, [*files, render_chart(histograms, "png")], strict=True):
-        if data is not None:
-            write_picture(_picture_path(folder, pictures.number, kind), data)
-    for name, picture in pictures.damage.items():
-        write_picture(_picture_path(folder, pictures.number, name), encode(picture, compress_level=3))
+    def write(kind: str, picture: np.ndarray | None) -> None:
+        if picture is not None:
+            write_picture(picture_path(folder, pictures.number, kind), encode(picture, compress_level=3))
+
+    write("reference", pictures.reference)
+    write("distorted", pictures.distorted)
+    for kind, picture in {
+        "difference": pictures.difference,
+        "ssim": pictures.similarity,
+        **pictures.damage,
+    }.items():
+        write(kind, picture)
+    write_picture(picture_path(folder, pictures.number, "histograms"), render_chart(histograms, "png"))
 
 
 def _numbers(view: ComparisonView, result: Result, place: int) -> Table:

@@ -9,6 +9,7 @@ from gpuqa.core.output_kinds import PICTURE, REPORT, UNMARKED, Kind, csv_kind
 from gpuqa.core.outputs import check_outputs
 
 MOST_FRAMES = 100
+PICTURES = ("reference", "distorted", "difference", "ssim", "histograms")  # And the metrics' damage maps.
 
 
 def check_request(frames: Sequence[int], worst: int | None, gain: float) -> None:
@@ -30,6 +31,21 @@ def outputs_in(folder: Path) -> list[tuple[Path, Kind]]:
     page = folder / "report.html"
     table = csv_kind("inspect", "frame,") if page.is_file() else UNMARKED
     return [(page, REPORT), (folder / "contact-sheet.png", PICTURE), (folder / "frames.csv", table)]
+
+
+def picture_path(folder: Path, frame: int, kind: str) -> Path:
+    return folder / f"frame-{frame:06}-{kind}.png"
+
+
+def check_pictures(folder: Path, frames: Sequence[int], maps: Sequence[str]) -> None:
+    """Without `frames`, any frame may turn out to be among the worst."""
+    frames = frames or [
+        int(number)
+        for path in folder.glob("frame-*-*.png")
+        if (number := path.name.split("-")[1]).isdecimal()
+    ]
+    paths = {picture_path(folder, frame, kind) for frame in frames for kind in (*PICTURES, *maps)}
+    check_outputs((path, PICTURE) for path in sorted(paths))
 
 
 def check_inputs(inputs: Sequence[str], folder: Path) -> None:

@@ -1,21 +1,23 @@
-"""One pair of frames as pictures: uint8 tensors `[channels, height, width]` at the scored size."""
+"""One pair of frames as pictures: uint8 arrays `[channels, height, width]` at the scored size.
+
+An 8K frame takes 130 MB in floating point, so the work is done in bands of rows. It needs no torch, whose
+import alone takes more memory than the pictures.
+"""
 
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import torch
-from gpuqa_kernels.constants import SSIM_WINDOW
+from gpuqa_kernels.constants import GAUSSIAN, SSIM_WINDOW, ssim_constants
 from PIL import Image
-from torch import Tensor
-from torch.nn.functional import pad
 
-from gpuqa.metrics import Metric, ssim_map
+from gpuqa.metrics.interface import Metric
 from gpuqa.report.pictures import DEFAULT_GAIN
 from gpuqa.scoring import Comparison, Result
 from gpuqa.scoring.frames import PicturePair, picture_pairs
+from gpuqa.video.conversion.av_frames import to_rgb
 
 CLOSE_UP = (352, 288)
 _HEAT = (0, 0, 0), (70, 10, 120), (190, 40, 80), (250, 140, 10), (255, 255, 190)  # Lighter at every step.
@@ -24,26 +26,63 @@ _HEAT = (0, 0, 0), (70, 10, 120), (190, 40, 80), (250, 140, 10), (255, 255, 190)
 class FramePictures:
     def __init__(self, pair: PicturePair, gain: float) -> None:
         self.number, self.gain, self.format = pair.number, gain, pair.reference.format
-        self._lumas = [torch.tensor(each.planes[0][None]) for each in (pair.reference, pair.distorted)]
-        self.reference, self.distorted = (torch.from_numpy(each).permute(2, 0, 1) for each in pair.rgb())
-        self.difference = _to_bytes(128 + gain * torch.from_numpy(pair.luma_error())[None])
+        self._pair, self._lumas = pair, [each.planes[0] for each in (pair.reference, pair.distorted)]
+        self.difference = self._in_bands(1, lambda rows: 128 + gain * pair.luma_error(rows))
         self.worst_area = pair.worst_area(*CLOSE_UP)
         self.is_close_up = self.worst_area == (0, 0, self.format.width, self.format.height)
-        self.damage = {name: _heat_map(damage, self.distorted) for name, damage in pair.damage.items()}
+        self.damage = {name: self._heat_map(damage) for name, damage in pair.damage.items()}
+
+    @property
+    def reference(self) -> np.ndarray:
+        """Converted for each use, as `distorted` is, so that the two are not held together."""
+        return to_rgb(self._pair.reference, self._pair.matrix).transpose(2, 0, 1)
+
+    @property
+    def distorted(self) -> np.ndarray:
+        return to_rgb(self._pair.distorted, self._pair.matrix).transpose(2, 0, 1)
 
     @cached_property
-    def similarity(self) -> Tensor | None:
+    def similarity(self) -> np.ndarray | None:
         """Luma SSIM from black (0 or less) to white (1), each window at its centre. None for a tiny frame."""
-        reference, distorted = self._lumas
-        if min(reference.shape[1:]) < SSIM_WINDOW:
+        (reference, distorted), reach = self._lumas, SSIM_WINDOW // 2
+        if (height := len(reference)) < SSIM_WINDOW or reference.shape[1] < SSIM_WINDOW:
             return None
-        values = ssim_map(reference, distorted, bits=self.format.bits)
-        return _to_bytes(255 * pad(values, [SSIM_WINDOW // 2] * 4, mode="replicate"))
 
-    def histograms(self) -> Tensor:
+        def band(rows: slice) -> np.ndarray:
+            tops = np.clip(np.arange(height)[rows] - reach, 0, height - SSIM_WINDOW)
+            covered = slice(tops[0], tops[-1] + SSIM_WINDOW)
+            values = _ssim_map(reference[covered], distorted[covered], self.format.peak)
+            return 255 * np.pad(values[tops - tops[0]], ((0, 0), (reach, reach)), mode="edge")
+
+        return self._in_bands(1, band)
+
+    def histograms(self) -> np.ndarray:
         """Luma counts of both frames, `[2, 256]`. Above 8 bits, each bin holds several levels."""
-        shift = self.format.bits - 8
-        return torch.stack([(luma.flatten().long() >> shift).bincount(minlength=256) for luma in self._lumas])
+        shift, bands = self.format.bits - 8, self._pair.bands()
+        return np.array(
+            [
+                sum(np.bincount((luma[rows] >> shift).clip(0, 255).ravel(), minlength=256) for rows in bands)
+                for luma in self._lumas
+            ]
+        )
+
+    def _heat_map(self, damage: np.ndarray) -> np.ndarray:
+        """Over a dim grey copy of the picture, which shows through where there is little damage."""
+        picture, places = self.distorted, np.linspace(0, 1, len(_HEAT))
+
+        def band(rows: slice) -> np.ndarray:
+            heat = np.stack(
+                [np.interp(damage[rows], places, channel) for channel in zip(*_HEAT, strict=True)]
+            )
+            return heat + 0.3 * picture[:, rows].mean(0) * (1 - damage[rows])
+
+        return self._in_bands(3, band)
+
+    def _in_bands(self, channels: int, values_of: Callable[[slice], np.ndarray]) -> np.ndarray:
+        picture = np.empty((*self._lumas[0].shape, channels), np.uint8).transpose(2, 0, 1)
+        for rows in self._pair.bands():
+            picture[:, rows] = values_of(rows).round().clip(0, 255)
+        return picture
 
 
 def read_frames(
@@ -57,21 +96,27 @@ def read_frames(
     return (FramePictures(pair, gain) for pair in picture_pairs(comparison, result, frames, mapped=mapped))
 
 
-def _heat_map(damage: np.ndarray, picture: Tensor) -> Tensor:
-    """Over a dim grey copy of the picture, which shows through where there is little damage."""
-    places = np.linspace(0, 1, len(_HEAT))
-    heat = torch.from_numpy(
-        np.stack([np.interp(damage, places, channel) for channel in zip(*_HEAT, strict=True)])
-    )
-    return _to_bytes(heat + 0.3 * picture.float().mean(0) * torch.from_numpy(1 - damage))
+def _ssim_map(reference: np.ndarray, distorted: np.ndarray, peak: int) -> np.ndarray:
+    """Of each window that is wholly inside."""
+    from scipy.ndimage import correlate1d
+
+    def blurred(picture: np.ndarray) -> np.ndarray:
+        reach = SSIM_WINDOW // 2
+        return correlate1d(correlate1d(picture, GAUSSIAN, 0)[reach:-reach], GAUSSIAN, 1)[:, reach:-reach]
+
+    x, y, (c1, c2) = reference.astype(float), distorted.astype(float), ssim_constants(peak)
+    mean_x, mean_y = blurred(x), blurred(y)
+    product, squares = mean_x * mean_y, mean_x**2 + mean_y**2
+    structure = (2 * (blurred(x * y) - product) + c2) / (blurred(x**2 + y**2) - squares + c2)
+    return (2 * product + c1) / (squares + c1) * structure
 
 
-def _to_bytes(values: Tensor) -> Tensor:
-    return values.round().clamp(0, 255).to(torch.uint8)
+def to_image(picture: np.ndarray) -> Image.Image:
+    return Image.fromarray(picture[0] if len(picture) == 1 else picture.transpose(1, 2, 0))
 
 
-def encode(picture: Tensor, kind: str = "png", **options: Any) -> bytes:
+def encode(picture: np.ndarray | Image.Image, kind: str = "png", **options: Any) -> bytes:
     """The picture as a PNG or JPEG file."""
     file = io.BytesIO()
-    Image.fromarray(picture.permute(1, 2, 0).squeeze(2).numpy()).save(file, kind, **options)
+    (picture if isinstance(picture, Image.Image) else to_image(picture)).save(file, kind, **options)
     return file.getvalue()

@@ -1,10 +1,12 @@
 """Pictures of a frame that are small enough for a page."""
 
-from torch import Tensor
+import numpy as np
+from PIL import Image
 
 from gpuqa.metrics import METRICS
 from gpuqa.report.blocks import Figure, Gallery
 from gpuqa.report.pictures.frame import FramePictures, encode
+from gpuqa.report.pictures.sheets import marked, shrunk
 
 _OVERVIEW_SIDE = 704
 
@@ -12,26 +14,25 @@ _OVERVIEW_SIDE = 704
 def close_up(pictures: FramePictures, *, similarity: bool = False) -> list[Gallery]:
     """The worst area at its own size, since shrinking hides artefacts; and where that area lies."""
     left, top, right, bottom = pictures.worst_area
-    views = {
-        f"Frame {pictures.number}, reference": pictures.reference,
-        "Distorted": pictures.distorted,
-        f"Luma difference times {pictures.gain:g}; mid-grey means no difference": pictures.difference,
-    }
+
+    def crop(picture: np.ndarray, caption: str) -> Figure:
+        return _jpeg(picture[:, top:bottom, left:right], caption)
+
+    crops = [
+        crop(pictures.reference, f"Frame {pictures.number}, reference"),
+        crop(pictures.distorted, "Distorted"),
+        crop(pictures.difference, f"Luma difference times {pictures.gain:g}; mid-grey means no difference"),
+    ]
     if similarity and pictures.similarity is not None:
-        views["SSIM map; darker is worse"] = pictures.similarity
-    crops = [_jpeg(picture[:, top:bottom, left:right], caption) for caption, picture in views.items()]
+        crops.append(crop(pictures.similarity, "SSIM map; darker is worse"))
     details = [Gallery(crops[:2]), Gallery(crops[2:])] if len(crops) == 4 else [Gallery(crops)]
     if pictures.is_close_up:
         return details
-    from gpuqa.report.pictures.sheets import marked
-
     caption = f"Frame {pictures.number}, distorted. The box at x = {left}, y = {top} marks the largest error."
     return [Gallery([_jpeg(marked(pictures, _OVERVIEW_SIDE), caption)]), *details]
 
 
 def damage_maps(pictures: FramePictures) -> list[Gallery]:
-    from gpuqa.report.pictures.sheets import shrunk
-
     figures = []
     for name, picture in pictures.damage.items():
         scale = METRICS.get(name).damage_map
@@ -47,5 +48,5 @@ def overview(pictures: FramePictures) -> Gallery:
     return Gallery([_jpeg(pictures.distorted, f"Frame {pictures.number}")])
 
 
-def _jpeg(picture: Tensor, caption: str) -> Figure:
+def _jpeg(picture: np.ndarray | Image.Image, caption: str) -> Figure:
     return Figure(encode(picture, "jpeg", quality=95, subsampling=0), caption)

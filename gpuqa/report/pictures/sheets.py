@@ -1,37 +1,36 @@
-"""Marked frames and contact sheets. Importing torchvision takes over a second, so import this late."""
+"""Marked frames and contact sheets."""
 
 from collections.abc import Sequence
 
-import torch
-from PIL import Image, ImageDraw, ImageFont
-from torch import Tensor
-from torchvision.transforms.functional import pil_to_tensor, resize
-from torchvision.utils import draw_bounding_boxes, make_grid
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
-from gpuqa.report.pictures.frame import FramePictures
+from gpuqa.report.pictures.frame import FramePictures, to_image
 
 _TILE_SIDE = 480
 _LABEL_HEIGHT = 24
 _MARK_COLOUR = "#ffb000"
 
 
-def shrunk(picture: Tensor, longest_side: int) -> Tensor:
+def shrunk(picture: np.ndarray, longest_side: int) -> Image.Image:
     """The picture in RGB, no larger than `longest_side` either way."""
-    scale = longest_side / max(picture.shape[1:])
-    size = [max(1, round(side * scale)) for side in picture.shape[1:]]
-    return (resize(picture, size, antialias=True) if scale < 1 else picture).expand(3, -1, -1)
+    image = to_image(picture)
+    if (scale := longest_side / max(image.size)) < 1:
+        width, height = (max(1, round(side * scale)) for side in image.size)
+        image = image.resize((width, height), Image.Resampling.BILINEAR)
+    return image.convert("RGB")
 
 
-def marked(pictures: FramePictures, longest_side: int) -> Tensor:
+def marked(pictures: FramePictures, longest_side: int) -> Image.Image:
     """The distorted frame, shrunk, with a box around its worst area unless that is all of it."""
     small = shrunk(pictures.distorted, longest_side)
-    if pictures.is_close_up:
-        return small
-    box = torch.tensor([pictures.worst_area]) * small.shape[2] / pictures.distorted.shape[2]
-    return draw_bounding_boxes(small, box, colors=_MARK_COLOUR, width=2)
+    if not pictures.is_close_up:
+        box = [edge * small.width // pictures.format.width for edge in pictures.worst_area]
+        ImageDraw.Draw(small).rectangle(box, outline=_MARK_COLOUR, width=2)
+    return small
 
 
-def sheet_row(pictures: FramePictures, score: str) -> list[Tensor]:
+def sheet_row(pictures: FramePictures, score: str) -> list[Image.Image]:
     """One frame's labelled tiles."""
     tiles = {
         f"Frame {pictures.number}, reference": shrunk(pictures.reference, _TILE_SIDE),
@@ -43,16 +42,20 @@ def sheet_row(pictures: FramePictures, score: str) -> list[Tensor]:
     tiles |= {
         f"{name} distortion map": shrunk(picture, _TILE_SIDE) for name, picture in pictures.damage.items()
     }
-    return [torch.cat([_label(text, tile.shape[2]), tile], dim=1) for text, tile in tiles.items()]
+    return [_labelled(tile, text) for text, tile in tiles.items()]
 
 
-def _label(text: str, width: int) -> Tensor:
-    strip = Image.new("RGB", (width, _LABEL_HEIGHT), "white")
-    ImageDraw.Draw(strip).text(
-        (0, 5), text, fill="black", font=ImageFont.load_default(14 if width > 240 else 11)
-    )
-    return pil_to_tensor(strip)
+def _labelled(tile: Image.Image, text: str) -> Image.Image:
+    tile = ImageOps.expand(tile, (0, _LABEL_HEIGHT, 0, 0), "white")
+    font = ImageFont.load_default(14 if tile.width > 240 else 11)
+    ImageDraw.Draw(tile).text((0, 5), text, fill="black", font=font)
+    return tile
 
 
-def contact_sheet(rows: Sequence[Sequence[Tensor]]) -> Tensor:
-    return make_grid([tile for row in rows for tile in row], nrow=len(rows[0]), padding=8, pad_value=255)
+def contact_sheet(rows: Sequence[Sequence[Image.Image]]) -> np.ndarray:
+    # These take half a gigabyte, so they are loaded only once the full-size pictures are gone.
+    from torchvision.transforms.functional import pil_to_tensor
+    from torchvision.utils import make_grid
+
+    tiles = [pil_to_tensor(tile) for row in rows for tile in row]
+    return make_grid(tiles, nrow=len(rows[0]), padding=8, pad_value=255).numpy()

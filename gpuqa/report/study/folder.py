@@ -5,7 +5,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 
@@ -24,10 +24,9 @@ from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import StrPath, check_outputs, write_text
 from gpuqa.report.file_names import short_names
-from gpuqa.report.study.clips import ClipWriter
-from gpuqa.report.study.remarks import clip_notes, duration_text, length_notes, session_seconds
+from gpuqa.report.study.recording import Recording
+from gpuqa.report.study.remarks import duration_text, length_notes, session_seconds
 from gpuqa.report.templating import templates
-from gpuqa.scoring.frames import CommonFrames
 from gpuqa.video import PairingOptions
 
 VIEWERS, PAGE = "viewers", "index.html"
@@ -53,14 +52,15 @@ def write_study(
         )
     paths = [os.path.abspath(path) for path in (reference, *distorted)]  # noqa: PTH100 - links keep their names
     stimuli = [Stimulus(_blind_name(), *named) for named in zip(short_names(paths), paths, strict=True)]
-    with CommonFrames(reference, distorted, options) as pairs, _building(folder) as viewers:
-        clips = [viewers / "clips" / f"{stimulus.blind}.webm" for stimulus in stimuli]
+    recording = Recording(reference, distorted, options, progress)
+    with _building(folder) as viewers:
+        original, *clips = (viewers / "clips" / f"{stimulus.blind}.webm" for stimulus in stimuli)
         # In sscqe nobody sees the reference.
-        frames = _write_clips(pairs, [None if protocol == "sscqe" else clips[0], *clips[1:]], progress)
-        seconds = frames / pairs.reference.fps
+        frames = recording.write(None if protocol == "sscqe" else original, clips)
+        seconds = frames / recording.fps
         session = session_seconds(protocol, len(distorted), float(seconds))
-        key = StudyKey(_blind_name(), protocol, stimuli, clip_notes(pairs) + length_notes(session))
-        write_text(viewers / PAGE, _page(key, pairs, seconds, duration_text(session)), INTERNAL)
+        key = StudyKey(_blind_name(), protocol, stimuli, recording.notes + length_notes(session))
+        write_text(viewers / PAGE, _page(key, recording, seconds, duration_text(session)), INTERNAL)
         key.write(folder / KEY_NAME)
     (folder / RATINGS).mkdir(exist_ok=True)
     return key
@@ -74,7 +74,8 @@ def _blind_name() -> str:
 @contextmanager
 def _building(folder: Path) -> Iterator[Path]:
     """A hidden folder that becomes the viewers' only if the block succeeds."""
-    partial, existed = folder / f".partial-{_blind_name()}", folder.exists()
+    partial = folder / f".partial-{_blind_name()}"
+    created = [each for each in (folder, *folder.parents) if not each.exists()]
     try:
         (partial / "clips").mkdir(parents=True)
         yield partial
@@ -86,42 +87,21 @@ def _building(folder: Path) -> Iterator[Path]:
         raise GpuqaError(f"{folder}: cannot write the clips ({cause}); check the free space") from error
     finally:
         shutil.rmtree(partial, ignore_errors=True)
-        if not existed:
+        for each in created:
             with suppress(OSError):
-                folder.rmdir()  # Succeeds only if nothing was written.
+                each.rmdir()  # Succeeds only if nothing was written.
 
 
-def _write_clips(pairs: CommonFrames, paths: Sequence[Path | None], progress: bool) -> int:
-    """Write the frames that all inputs have, the reference's first, and return their number."""
-    formats, frames = [each.match.format for each in (pairs.inputs[0], *pairs.inputs)], 0
-    with ExitStack() as stack:
-        writers = {
-            index: stack.enter_context(ClipWriter(path, formats[index], pairs.reference.fps, pairs.matrix))
-            for index, path in enumerate(paths)
-            if path
-        }
-        for pictures in pairs.pictures(progress):
-            for index, writer in writers.items():
-                writer.write(pictures[index])
-            frames += 1
-        if not frames:
-            raise GpuqaError(
-                f"{pairs.reference.path}: none of its frames is present in all the encodes; check --offset"
-            )
-    return frames
-
-
-def _page(key: StudyKey, pairs: CommonFrames, seconds: Fraction, duration: str) -> str:
+def _page(key: StudyKey, recording: Recording, seconds: Fraction, duration: str) -> str:
     reference, *encodes = (stimulus.blind for stimulus in key.stimuli)
-    shape = pairs.inputs[0].match.format
     study = {
         "format_version": FORMAT_VERSION,
         "id": key.study,
         "protocol": key.protocol,
         "clips": sorted([reference, *encodes] if key.protocol == "pairs" else encodes),
-        "width": shape.width,
-        "height": shape.height,
-        "fps": float(pairs.reference.fps),
+        "width": recording.format.width,
+        "height": recording.format.height,
+        "fps": float(recording.fps),
     }
     if key.protocol == "dsis":
         study["original"] = reference

@@ -17,10 +17,6 @@ def clip_notes(pairs: CommonFrames) -> list[str]:
     colour = reference.colour
     remarks = (
         (
-            not reference.stated_fps,
-            f"has no frame rate, so the clips play at {reference.fps} frames/s (see --fps)",
-        ),
-        (
             colour.dynamic_range in _HDR_TRANSFERS,
             "is HDR; its clips are not tone-mapped, and will look washed out",
         ),

@@ -1,4 +1,5 @@
 import csv
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -124,3 +125,37 @@ def test_damage_maps_light_up_where_the_damage_is(cli, encode, open_report, tmp_
         )
         assert (red - green)[:, :140].mean() > 15 > 3 > abs(red - green)[:, 240:].mean()
         assert f"{name} distortion map" in open_report(tmp_path / "out/report.html").content()
+
+
+def test_a_large_frame_is_worked_on_in_bands(encode, monkeypatch):
+    source = encode("testsrc2=640x483", "tall.y4m", "-frames:v 1 -pix_fmt yuv444p", before="-f lavfi")
+    blurred = encode(source, "blurred.y4m", "-vf gblur")
+    comparison = gpuqa.compare(source, blurred, "psnr", backend="torch")
+
+    def made():
+        (pictures,) = read_frames(comparison, comparison.results[0], [0])
+        return pictures.difference, pictures.similarity, pictures.histograms(), pictures.worst_area
+
+    whole = made()
+    monkeypatch.setattr("gpuqa.scoring.frames._BAND_SAMPLES", 1)
+    tracemalloc.start()
+    in_bands, peak = made(), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_equal(in_bands, whole)
+    assert peak < 20 * 640 * 483
+
+
+@pytest.mark.parametrize(
+    ("name", "choice"),
+    [
+        ("report.html", "--worst"),
+        ("frames.csv", "--worst"),
+        ("frame-000007-ssim.png", "--worst"),
+        ("frame-000001-reference.png", "--frame"),
+    ],
+)
+def test_a_users_file_is_refused_before_the_videos_are_read(inspect, tmp_path, name, choice):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / name).write_text("mine")
+    outcome = inspect("absent.y4m", "absent.mp4", choice, 1)
+    assert (outcome.status, name in outcome.err, "--overwrite" in outcome.err) == (2, True, True)

@@ -2,6 +2,8 @@ import av
 import numpy as np
 import pytest
 
+from gpuqa.report.study import recording
+
 
 @pytest.fixture
 def samples(ffmpeg):
@@ -76,3 +78,37 @@ def test_a_refused_study_leaves_nothing(cli, encode, moving_clip, tmp_path, argu
     outcome = cli("study", moving_clip, short, "--out", tmp_path / "study", *arguments)
     assert (outcome.status, outcome.err.count("\n"), list(tmp_path.iterdir())) == (2, 1, [])
     assert message in outcome.err
+
+
+def test_few_clips_are_open_at_once_and_all_get_the_same_frames(
+    make_study, encode, moving_clip, encodes, samples, monkeypatch
+):
+    late = encode(moving_clip, "late.y4m", "-vf trim=start_frame=3,setpts=PTS-STARTPTS")
+    sizes, pairing = [], recording.CommonFrames
+    monkeypatch.setattr(recording, "PIXELS_AT_ONCE", 2 * 96 * 64)
+    monkeypatch.setattr(
+        recording, "CommonFrames", lambda *given: sizes.append(len(given[1])) or pairing(*given)
+    )
+    study = make_study(moving_clip, *encodes, late, "--offset", "auto")
+    assert max(sizes) == 2
+    assert samples(study.clips["late.y4m"]) == samples(late)
+    for source in (moving_clip, *encodes):
+        assert samples(study.clips[source.name]) == samples(source)[3 * 96 * 64 * 3 // 2 :]
+
+
+@pytest.mark.parametrize("command", [["study"], ["inspect", "--worst", 1, "-m", "psnr"]])
+def test_a_pair_that_is_out_of_step_leaves_nothing(cli, encode, moving_clip, tmp_path, monkeypatch, command):
+    slipped = encode(moving_clip, "slipped.y4m", "-vf tpad=start=2:start_mode=clone -frames:v 40")
+    monkeypatch.setattr(recording, "PIXELS_AT_ONCE", 1)
+    files = [moving_clip] * (2 if command == ["study"] else 1) + [slipped]
+    outcome = cli(*command, *files, "--out", tmp_path / "new/out")
+    assert (outcome.status, "--offset" in outcome.err, list(tmp_path.iterdir())) == (2, True, [])
+    assert cli(*command, *files, "--out", tmp_path / "new/out", "--pair", "index").status == 0
+
+
+def test_clips_do_not_play_at_a_guessed_rate(cli, make_study, encode, moving_clip, tmp_path):
+    raw = encode(moving_clip, "raw_96x64.yuv", "-frames:v 3")
+    outcome = cli("study", raw, raw, "--out", tmp_path / "study")
+    assert (outcome.status, "give --fps" in outcome.err, list(tmp_path.iterdir())) == (2, True, [])
+    make_study(raw, raw, "--fps", 50)
+    make_study(*[encode(moving_clip, "still.png", "-frames:v 1")] * 2, out="stills")

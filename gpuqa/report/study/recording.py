@@ -1,0 +1,98 @@
+"""Writing a study's clips, a few at a time: each needs a decoder and an encoder of its own."""
+
+import gc
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack
+from fractions import Fraction
+from pathlib import Path
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.outputs import StrPath
+from gpuqa.report.study.clips import ClipWriter
+from gpuqa.report.study.remarks import clip_notes
+from gpuqa.scoring.frames import CommonFrames
+from gpuqa.video import PairingOptions, VideoFormat
+from gpuqa.video.limits import check_distorted_count
+from gpuqa.video.reading.pipes import is_pipe
+
+PIXELS_AT_ONCE = 3 * 1920 * 1080
+
+
+class Recording:
+    """The clips of a reference and its encodes, with the frames that all of them have."""
+
+    format: VideoFormat
+    fps: Fraction
+
+    def __init__(
+        self, reference: StrPath, distorted: Sequence[StrPath], options: PairingOptions, progress: bool
+    ) -> None:
+        check_distorted_count(len(distorted))
+        self._reference, self._distorted = reference, distorted
+        self._options, self._progress = options, progress
+        self._matrix, self.notes = "", list[str]()
+
+    def write(self, original: Path | None, clips: Sequence[Path]) -> int:
+        """Returns the number of frames. `clips` has a path for each encode."""
+        groups = self._groups()
+        paths = [[None if group[0] else original, *(clips[at] for at in group)] for group in groups]
+        written = [self._write_group(*each) for each in zip(groups, paths, strict=True)]
+        self._check_any(common := set.intersection(*written))
+        for group, own, frames in zip(groups, paths, written, strict=True):
+            if frames != common:
+                self._write_group(group, own, common)
+        self.notes = list(dict.fromkeys(self.notes))
+        return len(common)
+
+    def _check_any(self, frames: set[int]) -> None:
+        if not frames:
+            raise GpuqaError(
+                f"{self._reference}: none of its frames is present in all the encodes; check --offset"
+            )
+
+    def _open(self, group: Sequence[int]) -> CommonFrames:
+        return CommonFrames(self._reference, [self._distorted[at] for at in group], self._options)
+
+    def _groups(self) -> list[range]:
+        every = range(len(self._distorted))
+        if len(every) == 1 or any(is_pipe(str(path)) for path in (self._reference, *self._distorted)):
+            return [every]  # A pipe can be read only once.
+        pixels = 1
+        for at in every:  # This also refuses a bad file before any clip is encoded.
+            with self._open([at]) as pairs:
+                formats = pairs.reference.format, pairs.inputs[0].video.format, pairs.inputs[0].match.format
+            pixels = max(pixels, *(each.width * each.height for each in formats))
+        size = max(1, PIXELS_AT_ONCE // pixels)
+        return [every[first : first + size] for first in every[::size]]
+
+    def _write_group(
+        self, group: range, paths: Sequence[Path | None], only: Collection[int] | None = None
+    ) -> set[int]:
+        """`paths` starts with the reference's. Returns the numbers of the frames that were written."""
+        gc.collect()  # PyAV's containers are in reference cycles, which keep the last group's codecs.
+        numbers = set()
+        with self._open(group) as pairs, ExitStack() as stack:
+            formats = [each.match.format for each in (pairs.inputs[0], *pairs.inputs)]
+            if not self._matrix:
+                _check_rate(pairs)
+                self.format, self.fps, self._matrix = formats[0], pairs.reference.fps, pairs.matrix
+            writers = {
+                index: stack.enter_context(ClipWriter(path, formats[index], self.fps, self._matrix))
+                for index, path in enumerate(paths)
+                if path
+            }
+            for number, pictures in pairs.pictures(self._progress):
+                if only is None or number in only:
+                    numbers.add(number)
+                    for index, writer in writers.items():
+                        writer.write(pictures[index])
+            self._check_any(numbers)
+            pairs.check_unchanged()
+            self.notes += clip_notes(pairs)
+        return numbers
+
+
+def _check_rate(pairs: CommonFrames) -> None:
+    """Viewers would rate motion at the wrong speed."""
+    if not pairs.reference.stated_fps and pairs.reference.expected_frames != 1:
+        raise GpuqaError(f"{pairs.reference.path}: states no frame rate to play the clips at; give --fps")
