@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 
 import torch
 from tqdm import tqdm
 
 from gpuqa.core.output_kinds import UNMARKED
 from gpuqa.core.outputs import StrPath, check_outputs
+from gpuqa.modify.limits import within_free_space
 from gpuqa.modify.streams import modify, source_modification, synthesize
 from gpuqa.video import FrameBatch, VideoFormat, count_frames, open_video, read_batches, write_video
 from gpuqa.video.parsing import RateLike, SizeLike, parse_rate, rate_text
@@ -53,9 +55,12 @@ def modify_file(
             read_batches(video, device, batch_size), frame_count or video.expected_frames, progress
         )
         modified = modify(batches, analyzer, level, seed=seed, frame_count=frame_count)
+        length = frame_count or video.expected_frames
+        expected = length and modification.output_frames(level, length) * video.format.frame_bytes
+        modified = within_free_space(modified, output, expected)
         frames = write_video(output, modified, video.fps, keep_times=video.has_variable_rate)
         notes = [*video.notes, *(f"{output}: {remark}" for remark in left_out(output, video))]
-        if video.stated_fps is None:
+        if video.stated_fps is None and Path(output).suffix.lower() != ".yuv":
             notes.append(
                 f"{video.path}: has no frame rate, so {video.fps} is written; use --fps to change that"
             )
@@ -80,6 +85,7 @@ def synthesize_file(
     batches = synthesize(
         format, level, frames=frames, seed=seed, device=device, batch_size=batch_size, analyzer=analyzer
     )
+    batches = within_free_space(batches, output, frames * format.frame_bytes)
     return WrittenVideo(
         write_video(output, _counted(batches, frames, progress), fps), format, parse_rate(fps)
     )

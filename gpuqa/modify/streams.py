@@ -7,6 +7,7 @@ import torch
 from gpuqa.core.errors import GpuqaError
 from gpuqa.modify.builtin import MODIFICATIONS
 from gpuqa.modify.interface import Modification
+from gpuqa.modify.limits import check_synthetic_length
 from gpuqa.video import FrameBatch, VideoFormat, default_batch_size, resolve_device
 from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.limits import check_batch_size
@@ -94,6 +95,7 @@ def synthesize(
         raise GpuqaError(f"{analyzer} changes a source video; apply it with `gpuqa modify` or modify()")
     if frames < 1:
         raise GpuqaError(f"cannot make {frames} frames; ask for 1 or more")
+    check_synthetic_length(frames, format)
     modification.check(level, format, frames)
     target = resolve_device(device)
     size = default_batch_size(format, target) if batch_size is None else batch_size

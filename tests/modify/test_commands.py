@@ -1,6 +1,8 @@
 import hashlib
+import itertools
 import sys
 from fractions import Fraction
+from types import SimpleNamespace
 
 import av
 import pytest
@@ -86,6 +88,8 @@ def test_x264_stays_below_the_psnr_cap_on_synthetic_motion(cli, ffmpeg, tmp_path
         (["synth", "out.y4m", "--level", 16], "from 1 to 15"),
         (["synth", "out.y4m", "--level", 1, "--pix-fmt", "rgb24"], "planar format"),
         (["synth", "out.y4m", "--level", 1, "--size", "99999x99999"], "outside the limits"),
+        (["synth", "out.y4m", "--level", 1, "--frames", 10**12], "give --frames 1000000 or fewer"),
+        (["synth", "-", "--level", 1, "--frames", 10**6, "--size", "7680x4320"], "--frames 22093 or fewer"),
     ],
 )
 def test_bad_input_gives_one_line_and_leaves_nothing(cli, tmp_path, monkeypatch, arguments, message):
@@ -134,3 +138,17 @@ def test_modified_frames_keep_their_tags_field_order_and_times(cli, moving_clip,
     assert [frame.time for frame in frames] == pytest.approx([n / 25 for n in (*range(10), *range(26, 40))])
     said = cli("modify", "noise_frames", source, tmp_path / "noisy.y4m", "--level", 2).err
     assert "colour tags" in said and "variable frame rate" in said
+
+
+@pytest.mark.parametrize(
+    "command", [["synth", "--size", "32x32", "--frames", 40], ["modify", "noise_inserts", "in.y4m"]]
+)
+@pytest.mark.parametrize(("suffix", "message"), [("y4m", "are free"), ("mkv", "would fill the disk")])
+def test_the_disk_is_not_filled(cli, tmp_path, monkeypatch, command, suffix, message):
+    monkeypatch.chdir(tmp_path)
+    cli("synth", "in.y4m", "--level", 1, "--size", "32x32", "--frames", 20)
+    free = itertools.count(50_000, -10_000)
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(total=10**9, free=next(free)))
+    outcome = cli(*command, f"out.{suffix}", "--level", 1, "--batch-size", 1)
+    assert (outcome.status, message in outcome.err) == (2, True)
+    assert [path.name for path in tmp_path.iterdir()] == ["in.y4m"]
