@@ -68,7 +68,12 @@ def read_clip(path: StrPath, settings: Settings) -> tuple[Clip, list[str]]:
         clip = Clip([FrameBatch(batch.planes, untagged) for batch in reader], video.fps)
         notes += video.notes
         if video.stated_fps is None:
-            notes.append(f"{path}: has no frame rate, so {video.fps} is assumed; use --fps to change that")
+            if settings.bitrates:
+                raise GpuqaError(f"{path}: states no frame rate, on which --bitrates depends; give --fps")
+            notes.append(
+                f"{path}: has no frame rate, so kbit/s are given at {video.fps} frames/s (see --fps); the "
+                "ranking does not depend on it"
+            )
         if video.colour.interlaced:
             notes.append(f"{path}: is interlaced, and is coded as progressive frames")
     if not len(clip):

@@ -1,15 +1,16 @@
 """A model steers the MPEG-2 encoder to a bitrate, and the stream is decoded and scored."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from gpuqa.analysis.global_scores import global_sentence
 from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import atomic_path
 from gpuqa.core.programs import file_digest
@@ -24,6 +25,7 @@ from gpuqa.rdmodels.settings import Settings
 from gpuqa.rdmodels.streams import EXACT, QUALITY_COLUMNS, STREAM_FOLDERS, stream_name
 from gpuqa.rdmodels.workers import Workers
 from gpuqa.scoring import compare
+from gpuqa.scoring.capped import headline_statistic
 from gpuqa.video import write_video
 
 _CONTROLLERS: dict[str, type[Controller]] = {"lambda_loop": OneLambda, "closed_loop": EvenSpending}
@@ -90,6 +92,7 @@ def close_loop(
     folder: Path,
     settings: Settings,
     workers: Workers,
+    notes: list[str],
 ) -> dict[str, pd.DataFrame]:
     """For each loop, a row for each stream written below `folder`, first those that no model steers."""
     rows, calls = [], []
@@ -102,6 +105,11 @@ def close_loop(
         )
     points = workers.map(calls, "closed loop", here=clip.device.type != "cpu")
     table = pd.DataFrame([row | point for row, point in zip(rows, points, strict=True)])
+    for column in table.columns.intersection(QUALITY_COLUMNS):
+        statistic = headline_statistic(*table[column])
+        table[column] = [summary[statistic] for summary in table[column]]
+        if statistic == "global":
+            notes.append(global_sentence({column: [""]}))
     loops = table.pop("loop")
     return {loop: table[loops == loop].reset_index(drop=True) for loop in STREAM_FOLDERS}
 
@@ -113,7 +121,7 @@ def _encode_point(
     controller: type[Controller],
     path: Path,
     settings: Settings,
-) -> dict[str, float | str]:
+) -> dict[str, Any]:
     """Write one stream, and measure it as FFmpeg decodes it."""
     sizes, budgets, quantisers = [], [], []
     with atomic_path(path, INTERNAL) as temporary, temporary.open("wb") as file:
@@ -133,7 +141,7 @@ def _encode_point(
     }
 
 
-def _scores(clip: Clip, path: Path, backend: str) -> dict[str, float]:
+def _scores(clip: Clip, path: Path, backend: str) -> dict[str, Mapping[str, float]]:
     roomy = min(clip.format.width, clip.format.height) >= _LEAST_SIDE_FOR_SSIM
     metrics = ["psnr", "ssim"] if roomy else ["psnr"]
     with tempfile.TemporaryDirectory() as folder:
@@ -141,4 +149,4 @@ def _scores(clip: Clip, path: Path, backend: str) -> dict[str, float]:
         # By number, since MPEG-2 has only a few frame rates.
         scored = compare(source, path, metrics, device=clip.device, backend=backend, threads=1, pair="index")
     summary = scored.results[0].summary
-    return {column: summary[column]["mean"] for column in QUALITY_COLUMNS if column in summary}
+    return {column: summary[column] for column in QUALITY_COLUMNS if column in summary}

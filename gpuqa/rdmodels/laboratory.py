@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -20,11 +20,14 @@ from gpuqa.rdmodels.mpeg2.headers import LARGEST_SIZE
 from gpuqa.rdmodels.ranking import ModeTables
 from gpuqa.rdmodels.settings import Settings
 from gpuqa.rdmodels.sources import is_table, read_data
-from gpuqa.rdmodels.stream_files import replace_streams
-from gpuqa.rdmodels.streams import steering_combinations, summarise
+from gpuqa.rdmodels.stream_files import check_streams, replace_streams
+from gpuqa.rdmodels.streams import steering_combinations, stream_paths, summarise
 from gpuqa.rdmodels.user_table import MACROBLOCK_CSV, write_user_table
 from gpuqa.rdmodels.workers import Workers
 from gpuqa.video.reading.opening import files_of
+
+if TYPE_CHECKING:
+    from gpuqa.rdmodels.clip import Clip
 
 _LOOPS = {
     "lambda_loop": "closed loop with one lambda",
@@ -77,6 +80,9 @@ def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **o
     loops: dict[str, pd.DataFrame] = {}
     with Workers(settings.jobs, progress) as workers:
         table, clip, notes = read_data(source, settings, workers)
+        bitrates = _closed_loop_bitrates(table, clip, settings, notes) if clip and steering else []
+        streams = dict.fromkeys(folder / path for path in stream_paths(steering, bitrates))
+        check_streams(folder, streams, files_of(str(source)))
         for path in saved:
             table.save(path)
         for path in exported:
@@ -85,21 +91,10 @@ def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **o
         _write_tables(folder, vars(modes))
         # The streams wait here until all are made, so that a stopped run leaves none that no table lists.
         staging = Path(workers.enter_context(TemporaryDirectory(prefix=".partial-", dir=folder)))
-        if (
-            clip
-            and steering
-            and (clip.format.width > LARGEST_SIZE[0] or clip.format.height > LARGEST_SIZE[1])
-        ):
-            notes.append(
-                "the closed loop is skipped: its encoder supports frame sizes only up to {}x{}".format(
-                    *LARGEST_SIZE
-                )
-            )
-        elif clip and steering:
-            from gpuqa.rdmodels.closed_loop import close_loop, suitable_bitrates
+        if clip and bitrates:
+            from gpuqa.rdmodels.closed_loop import close_loop
 
-            bitrates = sorted(set(settings.bitrates)) or suitable_bitrates(table, clip)
-            loops = close_loop(clip, steering, bitrates, staging, settings, workers)
+            loops = close_loop(clip, steering, bitrates, staging, settings, workers, notes)
             for name, label in _LOOPS.items():
                 loops[f"{name}_summary"], cautions = summarise(loops[name], label)
                 notes += cautions
@@ -108,6 +103,20 @@ def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **o
     notes += [f"{name}: {why}" for each in (MODELS, UPDATERS) for name, why in each.failures().items()]
     loops = {name: loops.get(name, pd.DataFrame()) for name in _LOOP_TABLES}
     return Results(str(source), settings, str(clip or ""), table, combinations, modes, notes=notes, **loops)
+
+
+def _closed_loop_bitrates(
+    table: MacroblockTable, clip: "Clip", settings: Settings, notes: list[str]
+) -> list[float]:
+    from gpuqa.rdmodels.closed_loop import suitable_bitrates
+
+    width, height = LARGEST_SIZE
+    if clip.format.width > width or clip.format.height > height:
+        notes.append(
+            f"the closed loop is skipped: its encoder supports frame sizes only up to {width}x{height}"
+        )
+        return []
+    return sorted(set(settings.bitrates)) or suitable_bitrates(table, clip)
 
 
 def try_models(table: MacroblockTable, combinations: Sequence[Combination], workers: Workers) -> ModeTables:

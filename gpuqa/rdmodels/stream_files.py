@@ -3,7 +3,7 @@
 import csv
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,12 +18,17 @@ _SUMMARY_COLUMNS = ["name", "bitrate_error", "frame_error"]
 _TIME_SLACK_SECONDS = 2  # Copying a folder gives its files new times, in any order.
 
 
+def check_streams(folder: Path, paths: Iterable[Path], inputs: Sequence[StrPath]) -> None:
+    """Refuse to write these streams over anything but an earlier run's."""
+    ours = set().union(*(_earlier_files(folder, loop) for loop in STREAM_FOLDERS))
+    check_outputs(((path, INTERNAL if path in ours else UNMARKED) for path in paths), inputs)
+
+
 def replace_streams(folder: Path, staging: Path, inputs: Sequence[StrPath]) -> list[str]:
     """Remove the earlier streams with their tables, and move in those from `staging`. Gives notes."""
     new = {folder / path.relative_to(staging): path for path in staging.glob("*/*.m2v")}
     earlier = {loop: _earlier_files(folder, loop) for loop in STREAM_FOLDERS}
-    ours = set().union(*earlier.values())
-    check_outputs(((path, INTERNAL if path in ours else UNMARKED) for path in new), inputs)
+    check_streams(folder, new, inputs)
     for loop, name in STREAM_FOLDERS.items():
         for path in earlier[loop]:
             if not any(Path(each).exists() and path.samefile(each) for each in inputs):

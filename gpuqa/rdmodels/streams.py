@@ -36,6 +36,17 @@ def stream_name(name: str, kbps: float) -> str:
     return f"{stem or 'model'}-{kbps:.10g}k.m2v"
 
 
+def stream_paths(steering: Sequence[Combination], bitrates: Sequence[float]) -> list[str]:
+    """Of every stream that the closed loops write, below the output folder."""
+    names = [EXACT, *(each.name for each in steering)]
+    return [
+        f"{folder}/{stream_name(name, kbps)}"
+        for folder in STREAM_FOLDERS.values()
+        for name in names
+        for kbps in bitrates
+    ]
+
+
 def _curve(points: pd.DataFrame, column: str) -> Curve:
     return Curve.from_points(points["bitrate_kbps"], points[column], ceiling=ceiling_of(column))
 
@@ -43,7 +54,7 @@ def _curve(points: pd.DataFrame, column: str) -> Curve:
 def even_spending_ratio(by_lambda: pd.DataFrame, even: pd.DataFrame) -> float | None:
     """The bitrate that even spending needs for the psnr_y of one lambda, when both know the real values."""
     tested, anchor = (_curve(each[each["name"] == EXACT], "psnr_y") for each in (even, by_lambda))
-    return compare_curves(tested, anchor).bitrate_ratio
+    return compare_curves(tested, anchor, "geometric").bitrate_ratio
 
 
 def summarise(points: pd.DataFrame, label: str) -> tuple[pd.DataFrame, list[str]]:
@@ -58,7 +69,7 @@ def summarise(points: pd.DataFrame, label: str) -> tuple[pd.DataFrame, list[str]
             "frame_error": own["frame_error"].mean(),
         }
         for column in columns:
-            comparison = compare_curves(_curve(own, column), _curve(groups[EXACT], column))
+            comparison = compare_curves(_curve(own, column), _curve(groups[EXACT], column), "geometric")
             row[f"ratio_{column}"] = comparison.bitrate_ratio or float("nan")
             if column == columns[0] and name != EXACT:
                 problems = [comparison.reason] if comparison.reason else comparison.warnings

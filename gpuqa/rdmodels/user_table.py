@@ -58,10 +58,16 @@ def read_user_table(path: StrPath, options: TableOptions | None = None) -> tuple
         )
     sizes = table.frame_sizes()
     if sizes.min() != sizes.max():
-        sheet.note(f"its frames have from {sizes.min()} to {sizes.max()} macroblocks; is some of it missing?")
-    if (table.bits[:, 0].sum() < table.bits[:, -1].sum()) or (table.rho[:, 0].sum() > table.rho[:, -1].sum()):
         sheet.note(
-            "bits rise or rho falls with the quantiser; 1 should be the finest, and rho the share of zeros"
+            f"its frames have from {sizes.min()} to {sizes.max()} macroblocks, and only those listed are used"
+        )
+    if table.bits[:, 0].sum() < table.bits[:, -1].sum():
+        raise GpuqaError(
+            f"{path}: bits rise with the quantiser; number the quantisers so that 1 is the finest"
+        )
+    if table.rho[:, 0].sum() > table.rho[:, -1].sum():
+        raise GpuqaError(
+            f"{path}: rho falls as the quantiser rises; give the share of coefficients that are 0"
         )
     return table, sheet.notes
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -96,6 +98,10 @@ def test_what_is_missing_is_named(lines, tmp_path):
     assert "from 11 to 12 macroblocks" in read(tmp_path, lines[:-31])[1][0]
 
 
-def test_a_table_with_the_share_of_survivors_for_rho_gets_a_note(table, make_table, tmp_path):
-    write_user_table(make_table(frames=2, rho=1 - table.rho), tmp_path / "flipped.csv")
-    assert "share of zeros" in read_user_table(tmp_path / "flipped.csv")[1][0]
+@pytest.mark.parametrize(
+    ("name", "message"), [("rho", "coefficients that are 0"), ("bits", "1 is the finest")]
+)
+def test_a_table_that_runs_against_the_quantiser_is_refused(table, tmp_path, name, message):
+    write_user_table(replace(table, **{name: getattr(table, name)[:, ::-1]}), tmp_path / "flipped.csv")
+    with pytest.raises(GpuqaError, match=message):
+        read_user_table(tmp_path / "flipped.csv")

@@ -224,3 +224,31 @@ def test_a_package_adds_a_model_by_entry_point_and_a_broken_one_is_reported(
     results = compare_models(tmp_path / "data.npz", tmp_path, models=["inverse", "steep"], updaters="average")
     assert results.modes.ranking.set_index("model")["constant_q_bits"].idxmin() == "steep"
     assert "rd_plug_in:GONE failed to load" in results.notes[0]
+
+
+@pytest.mark.parametrize("name", ["report.html", "ranking.csv", "macroblocks.npz", "streams/table-150k.m2v"])
+def test_a_users_file_is_refused_before_anything_is_written(cli, source, tmp_path, name):
+    (mine := tmp_path / name).parent.mkdir(exist_ok=True)
+    mine.write_text("mine")
+    outcome = cli(
+        "rdmodels", source, "--out", tmp_path, "--frames", 1, "--models", "table", "--bitrates", 150
+    )
+    assert (outcome.status, "--overwrite" in outcome.err, mine.read_text()) == (2, True, "mine")
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == [mine]
+
+
+def test_target_bitrates_need_the_frame_rate(tmp_path):
+    (raw := tmp_path / "clip_32x32.yuv").write_bytes(bytes([100]) * 1536)
+    with pytest.raises(GpuqaError, match="give --fps"):
+        read_clip(raw, Settings(bitrates=[100], **QUICK))
+    assert read_clip(raw, Settings(bitrates=[100], fps=50, **QUICK))[0].fps == 50
+    assert len(read_clip(raw, Settings(**QUICK))[0]) == 1
+
+
+def test_black_frames_do_not_lift_the_closed_loops_quality(ffmpeg, source, tmp_path):
+    ffmpeg(
+        "-i", source, "-frames:v", 2, "-vf", "drawbox=t=fill:enable=eq(n\\,0)", intro := tmp_path / "in.y4m"
+    )
+    results = compare_models(intro, tmp_path, models="table", bitrates=[300], **QUICK)
+    assert results.closed_loop["psnr_y"].max() < 55
+    assert any("use global" in note for note in results.notes)

@@ -69,7 +69,7 @@ def _closed_loop(results: Results) -> Iterator[str]:
     if len(ratios):
         yield (
             f"Driving the real encoder with one lambda, {ratios.index[0]} needs {ratios.iloc[0]:.1%} of the "
-            "bitrate that a perfect prediction needs for the same psnr_y"
+            "bitrate that a perfect prediction needs for the same psnr_y, as a geometric ratio"
             + (f"; the worst, {ratios.index[-1]}, needs {ratios.iloc[-1]:.1%}." if len(ratios) > 1 else ".")
         )
     places = results.modes.ranking.groupby("name")["mean_place"].mean()[ratios.index]

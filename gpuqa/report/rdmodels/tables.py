@@ -42,7 +42,8 @@ def closed_loop_table(summary: pd.DataFrame, controller: str) -> Table:
     return Table(
         ["Model/updater", *columns],
         list(zip(summary["name"], *columns.values(), strict=True)),
-        caption=f"Closed loop with {controller}: means over the target bitrates (lower is better)",
+        caption=f"Closed loop with {controller}: mean errors over the target bitrates, and geometric "
+        "ratios of bitrate (lower is better)",
     )
 
 
