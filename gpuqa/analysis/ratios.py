@@ -170,9 +170,11 @@ def compare_pairs(
             warnings.append(
                 f"the curves share only {overlap:.0%} of their quality range ({low:g} to {high:g})"
             )
-        shared = ((low, high), overlap) if overlap > 0 else (None, 0.0)
+        ends, share = ((low, high), overlap) if overlap > 0 else (None, 0.0)
         gain = None if np.isnan(gain) else gain
-        comparisons.append(CurveComparison(None if reason else ratio, reason, *shared, gain, tuple(warnings)))
+        comparisons.append(
+            CurveComparison(None if reason else ratio, reason, ends, share, gain, tuple(warnings))
+        )
     return comparisons
 
 

@@ -26,7 +26,7 @@ METRICS = "psnr,ssim,ssim_ffmpeg,bi_psnr,sup_diff,mean_diff,vqm,vmaf"
     ("line", "skip"),
     [
         (f"compare clip.mkv deeper_8.mp4 deeper_20.mp4 -m {METRICS} --frames 3 --device cpu", ["backends"]),
-        ("bdrate points.csv --reference a", ["bd_rate_percent"]),  # It was not PCHIP.
+        ("bdrate points.csv --reference a --method geometric", ["bd_rate_percent"]),  # It was not PCHIP.
         ("mos study --objective compare.json", []),  # It reads the old key, votes and scores.
         ("selftest -m psnr --size 64x64 --device cpu", ["machine", "planes_per_second"]),
     ],
@@ -47,11 +47,13 @@ def test_macroblocks():
 
 def test_a_store_opens_whole_and_unchanged(cli):
     before = Path("streams/results.sqlite").read_bytes()
-    outcome = cli("report", "streams", "--out", "new.html", "--tables", "new")
+    as_it_ranked = "--method", "area", "--min-overlap", 0
+    outcome = cli("report", "streams", "--out", "new.html", "--tables", "new", *as_it_ranked)
     assert outcome.status == 0 and "gpuqa 0.1.0 made this run" in outcome.err
     for path in Path("streams").glob("*.csv"):
         old = pd.read_csv(path)
         old = old if path.name == "points.csv" else old.drop(columns="note", errors="ignore")
+        old = old.replace(r"^workstation \(", "machine 1 (", regex=True).replace("/videos/", "", regex=True)
         pd.testing.assert_frame_equal(pd.read_csv(Path("new", path.name))[old.columns], old)
     run, frames = load_run("streams"), json.loads(Path("streams/frames.json").read_text())
     assert run.per_frame(0)["psnr_y"].tolist() == frames["per_frame"]

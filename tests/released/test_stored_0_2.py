@@ -42,7 +42,6 @@ def test_scaled_pairs_get_the_per_frame_scores_that_they_got(metric):
 @pytest.mark.parametrize(
     ("line", "skip"),
     [
-        ("bdrate points.csv --reference a", []),
         ("mos study", []),
         ("target clip.mkv --encoder mpeg4 --metric psnr_y --value 34 --device cpu --jobs 1", []),
         (
@@ -58,6 +57,15 @@ def test_commands_give_the_json_that_they_gave(cli, line, skip):
     assert_holds(now, before, skip)
 
 
+def test_bdrate_gives_its_old_figures_by_option_and_under_their_names(cli):
+    now = json.loads(
+        cli("bdrate", "points.csv", "--reference", "a", "--method", "geometric", "--json", "-").out
+    )
+    for result in now["results"]:
+        result["bd_rate_percent"] = result["geometric_percent"]
+    assert_holds(now, json.loads(Path("bdrate.json").read_text()))
+
+
 def test_compare_gives_the_json_that_it_gave_and_mos_reads_it(cli):
     encodes = [result["distorted"]["path"] for result in SCORES["results"]]
     now = gpuqa.compare("ref.mp4", encodes, "psnr", device="cpu").to_dict()
@@ -71,7 +79,7 @@ def test_a_store_opens_whole_and_unchanged(cli):
     outcome = cli("report", "kept", "--out", "new.html", "--tables", "new")
     assert outcome.status == 0, outcome.err
     for path in Path("kept").glob("*.csv"):
-        old = pd.read_csv(path)
+        old = pd.read_csv(path).replace(r"^workstation \(", "machine 1 (", regex=True)
         pd.testing.assert_frame_equal(pd.read_csv(Path("new", path.name))[old.columns], old, obj=path.name)
     assert Path("kept/results.sqlite").read_bytes() == before
 

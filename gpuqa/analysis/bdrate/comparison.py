@@ -135,13 +135,16 @@ class CodecRatios:
 def compare_codecs(
     points: Points,
     reference: str,
-    method: str = HEADLINE,
+    method: str = "geometric",
     *,
     min_overlap: float = MIN_OVERLAP,
     drop_dominated: bool = False,
     common_sequences: bool = False,
 ) -> CodecRatios:
-    """Compare every other codec with `reference`. The keywords are the options of `gpuqa bdrate`."""
+    """Compare every other codec with `reference`. The keywords are the options of `gpuqa bdrate`.
+
+    Each result's `bd_rate` is the command's headline; `method` decides only its `ratio`.
+    """
     check_method(method, min_overlap)
     spellings = {label_key(codec): codec for codec in points.codecs}
     if label_key(reference) not in spellings:

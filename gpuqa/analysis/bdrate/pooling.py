@@ -19,7 +19,8 @@ class Pooled(NamedTuple):
 
 def pool_by_sequence(encodes: Encodes) -> Pooled:
     keys, extras, qualities = encodes.keys, encodes.extras, encodes.qualities.copy()
-    sequences, failures = {}, {}
+    sequences: dict[str, list[str]] = {}
+    failures: dict[tuple[str, str, str], str] = {}
     for name in qualities:
         reasons = keys["failure"]
         if capped_column(name) in extras:

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.global_scores import capped_column, global_column, switched_rows
+from gpuqa.analysis.restated import cap_of
 from gpuqa.experiment.store import StoredRun
-from gpuqa.scoring.capped import global_score
+from gpuqa.metrics.interface import Column
+from gpuqa.scoring.capped import global_score, lifting_frames
 
 ByGlobal = Mapping[str, list[str]]  # Those sequences, for each column that has any.
 
@@ -25,6 +27,20 @@ def on_curves(run: StoredRun) -> tuple[pd.DataFrame, ByGlobal]:
                 if column in (frames := run.per_frame(row)):
                     qualities[column][row] = global_score(frames, column)
     return points.assign(**qualities) if qualities else points, by_global
+
+
+def lifted_in_old_points(run: StoredRun, column: str) -> list[str]:
+    """The sequences on which frames at the cap lift the mean of a point that was stored without `global`."""
+    if global_column(column) not in run.points:
+        return []
+    points = run.points[run.points[global_column(column)].isna() & run.points[column].notna()]
+    named = points[points["codec"].isin([codec.name for codec in run.info.codecs])]  # Grids keep no frames.
+    if named.empty:
+        return []
+    described = Column(column, "dB", "higher", cap=cap_of(column), has_global=True)
+    frames = run.per_frame_of(named.index)
+    is_lifted = [column in own and lifting_frames(own, described) > 0 for own in frames]
+    return list(named.loc[is_lifted, "sequence"].unique())
 
 
 def with_statistic(table: pd.DataFrame, by_global: ByGlobal, sequences: int) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from gpuqa.analysis.old_notes import was_out_of_step
 from gpuqa.analysis.scores import OVERALL
 from gpuqa.core.wording import counted, listed
 from gpuqa.experiment.config.schema import keys_for_flags
+from gpuqa.experiment.results.capped import lifted_in_old_points
 from gpuqa.experiment.results.lead import lead_doubts
 from gpuqa.experiment.results.sharing import machine_labels
 from gpuqa.experiment.results.speeds import OTHER_CONDITIONS
@@ -86,6 +87,13 @@ def _old_results(results: RunTables) -> Iterator[str]:
         yield (
             f"An earlier gpuqa scored {counted(len(rows), 'point')} of {_codecs(results, rows)} out of step "
             "with the source, so what rests on them is wrong. Run the experiment again."
+        )
+    metric = results.metrics[0]
+    switched = results.by_global.get(metric, ())
+    if lifted := [name for name in lifted_in_old_points(results.run, metric) if name not in switched]:
+        yield (
+            f"An earlier gpuqa let frames at the cap lift the mean of {metric} on {listed(lifted)}, so the "
+            "figures there are wrong. Run the experiment again."
         )
     if results.info.versions.get("gpuqa") == "0.1.0":
         yield "gpuqa 0.1.0 made this run, and could score some streams wrongly. Run it again to check those."

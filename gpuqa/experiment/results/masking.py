@@ -78,6 +78,11 @@ class Masker:
             text = re.sub(rf"(?<![\w./\\]){re.escape(path)}(?![\w/\\])", self._known_path, text)
         if self._folder:
             text = re.sub(rf"(?<![\w./\\]){re.escape(self._folder)}[\\/]", "", text)
+        # The pattern ends a path at a space, which would leave half of "/home/Ann Smith/a.y4m" behind.
+        known = (path for path in (*self._paths, self._folder or "") if " " in path)
+        folders = {path[: end.start()] for path in known for end in re.finditer(r"[\\/]|$", path)}
+        for folder in sorted((folder for folder in folders if " " in folder), key=len, reverse=True):
+            text = text.replace(folder, folder.replace(" ", "_"))
         return _PATH.sub(lambda found: self._relative(found[0]), text)
 
     def text(self, text: str) -> str:

@@ -1,6 +1,6 @@
 """Several runs as one, so that codecs of different years or machines can be set side by side."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +23,9 @@ class MergedRun(StoredRun):
 
     def per_frame(self, row: int) -> dict[str, np.ndarray]:
         return self.runs[row % len(self.runs)].per_frame(row // len(self.runs))
+
+    def per_frame_of(self, rows: Iterable[int]) -> Iterator[dict[str, np.ndarray]]:
+        return map(self.per_frame, rows)
 
     def frame_types(self, rows: Iterable[int]) -> list[str]:
         own_rows, owners = np.divmod(list(rows), len(self.runs))

@@ -21,7 +21,7 @@ def shareable(run: StoredRun) -> StoredRun:
     hosts = [socket.gethostname(), *(machine.get("host", "") for machine in info.machines.values())]
     masker = Masker(_experiment_folder(keys, info), hosts)
     _learn(masker, "", [keys, *({"command": each.command} | each.options for each in info.codecs)])
-    _learn(masker, "", [sequence.path for sequence in info.sequences.values()])
+    _learn(masker, "", [run.directory.absolute(), *(sequence.path for sequence in info.sequences.values())])
 
     points = run.points
     names = _distinct(masker.name, [name for key in _NAMES if key in points for name in points[key].unique()])

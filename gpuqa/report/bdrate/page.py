@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from itertools import islice
+from pathlib import Path
 
 import pandas as pd
 
@@ -35,22 +36,33 @@ def build_bdrate_page(ratios: CodecRatios) -> Page:
     tables: list[Block] = [summary_table(ratios)]
     if has_several_sequences(ratios):
         tables.append(Folded("Per sequence", [sequence_table(ratios)]))
-    facts = {"Points": ", ".join(map(str, points.files)), "Reference": ratios.reference}
+    facts = {
+        "Points": _without_folders(", ".join(map(str, points.files)), points.files),
+        "Reference": ratios.reference,
+    }
     facts |= {f"{role.capitalize()} column": ", ".join(names) for role, names in points.columns.items()}
     facts |= {"Method": ratios.method, "Least overlap": f"{ratios.min_overlap:g}"}
     if points.where:
         facts["Row filter"] = ", ".join(f"{name} = {value}" for name, value in points.where.items())
+    doubts = [*_doubts(ratios), *points.notes, *ratios.warnings]
     source = counted(len(points.files), "file") if points.files[1:] else points.path.name
     return Page(
         "Bitrate for the same quality",
         f"{counted(len(points.codecs) - 1, 'codec')} against {ratios.reference}, from {source}",
-        findings + cautions([*_doubts(ratios), *points.notes, *ratios.warnings]),
+        findings + cautions(_without_folders(text, points.files) for text in doubts),
         [
             Section("BD-rate", [Choice("Metric", bars), *tables]),
             Section("Rate-distortion curves", [_curve_charts(ratios, palette)]),
             Section("How to reproduce this", [Facts({**facts, "gpuqa": __version__})]),
         ],
     )
+
+
+def _without_folders(text: str, files: list[Path]) -> str:
+    """A page gets mailed, so it names a file that was given by its absolute path only by its name."""
+    for file in filter(Path.is_absolute, files):
+        text = text.replace(str(file), file.name)
+    return text
 
 
 def _bits(result: CodecRatio) -> str:

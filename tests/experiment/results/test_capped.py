@@ -1,9 +1,11 @@
 """Black frames that one codec happens to code exactly must not decide a comparison."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from gpuqa.experiment import LocalPool, run_experiment
+from gpuqa.experiment import LocalPool, load_run, run_experiment
 from gpuqa.experiment.results import analyse, analyse_run, write_tables
 from gpuqa.report.run import build_run_page, summary_tables
 
@@ -64,3 +66,9 @@ def test_a_real_run_pools_the_errors_of_a_clip_with_black_frames(cli, ffmpeg, tm
     write_tables(results, tmp_path / "run")
     outcome = cli("bdrate", tmp_path / "run/points.csv", "--reference", "mpeg4", "-m", "psnr_y")
     assert f"{rates['psnr_y', 'intro']:+.2f}%" in outcome.out
+
+    stored = load_run(tmp_path / "run")
+    as_stored_earlier = stored.points.assign(psnr_y_global=np.nan, psnr_y_capped_frames=0)
+    earlier = analyse(replace(stored, points=as_stored_earlier))
+    assert earlier.curve_points.psnr_y.equals(stored.points.psnr_y)
+    assert "lift the mean of psnr_y on intro, so the figures there are wrong" in " ".join(earlier.warnings)

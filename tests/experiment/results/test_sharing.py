@@ -138,6 +138,11 @@ def test_ordinary_settings_stay(text):
     assert masker.text(text) == text
 
 
+def test_a_folder_with_a_space_goes_whole():
+    masker = Masker("/home/Ann Smith/trial", [])
+    assert masker.text("/home/Ann Smith/tmp/a.y4m and /home/Ann Smith/trial/b.y4m") == ".../a.y4m and b.y4m"
+
+
 def test_a_key_with_no_name_is_known_by_its_look():
     masker = Masker(None, [])
     masker.learn_command(["enc", "q7Xk2LmP9zR4tYv8Wb3NcD5f", "0123456789abcdef0123456789abcdef"])
