@@ -18,6 +18,7 @@ _DISTORTED = ("distorted", "dist", "dis", "encode", "encoded")
 _POSTERS = {".jpg", ".jpeg", ".png", ".webp", ".bmp"}
 # Unlike `size`, `fps` or `frames`, a column of such a name does not merely describe the files.
 _OPTIONS = "offset", "start", "crop", "crop_ref", "crop_dist", "filter_ref", "filter_dist"
+_NOTHING = re.compile(r"(0([.,]0*)?(e[+-]?0+)?|nan|n/?a|none|-)?", re.IGNORECASE)
 _NOT_VIDEO = {
     *(".txt", ".md", ".log", ".json", ".csv", ".xlsx", ".xml", ".html", ".toml", ".cfg", ".ini", ".db"),
     *(".srt", ".vtt", ".md5", ".sha256", ".wav", ".py", ".sh"),
@@ -52,7 +53,8 @@ def read_pairs(path: StrPath, options: Mapping[str, Any] | None = None) -> PairL
             raise table.error(cells.index(""), column, "is empty; name both files in every row")
     for column, name in enumerate(table.names):
         key = re.sub(r"\W+", "_", name.lower()).strip("_")
-        asked = set(table.cells(column)) - {"", "0"} if key in _OPTIONS else set()
+        cells = table.cells(column) if key in _OPTIONS else []
+        asked = {cell for cell in cells if not _NOTHING.fullmatch(cell)}
         if asked and not (options and options[key] is not None and asked == {str(options[key])}):
             raise GpuqaError(
                 f"{path}: has a column {name!r}, but options are the same for every pair; run a batch with "

@@ -123,4 +123,4 @@ def test_a_column_that_asks_for_an_option_is_not_passed_over(tasks):
     with pytest.raises(GpuqaError, match="--start for each of its values"):
         with_columns("Start", "2")
     assert with_columns("start", "2", start=2).results[0].frames == 6
-    assert not with_columns("offset,crop,fps,frames", "0,,25,8").failures
+    assert not with_columns("offset,start,crop,fps,frames", "0,0.0,,25,8").failures
