@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 from gpuqa import GpuqaError
+from gpuqa.video import open_video
 from gpuqa.video.reading import head_start as module
 from gpuqa.video.reading.head_start import head_start
 
@@ -43,7 +44,8 @@ def test_the_result_is_the_same(encode, moving_clip, psnr, monkeypatch, name, ar
 def test_the_bitrate_of_the_whole_file_is_found_without_decoding_it(encode, moving_clip, psnr, name):
     codec = "libx265" if name == "f.265" else "libx264"
     path = encode(moving_clip, name, f"-vf loop=2:40 -r 30 -c:v {codec}")
-    assert psnr(path, path, frames=1).bitrate_kbps == pytest.approx(psnr(path, path).bitrate_kbps, rel=0.01)
+    with open_video(path) as video:
+        assert video.bitrate_kbps == pytest.approx(psnr(path, path).bitrate_kbps, rel=0.01)
 
 
 @pytest.mark.parametrize("share", [0.2, 0.95])

@@ -19,7 +19,8 @@ def playlist_arguments(path: str) -> dict[str, Any]:
         raise GpuqaError(
             f"{path}: is a live DASH manifest; let the stream end, or join its segments in a file"
         )
-    listed_files(Path(path))
+    if head.startswith((_HLS, _CONCAT)):
+        listed_files(Path(path))
     if head.startswith(_CONCAT):  # FFmpeg's own test of the entries, now done, lets few names through.
         return {"container_options": {"safe": "0"}, "format": "concat"}
     return {"io_open": _open_entry, "format": "hls"} if head.startswith(_HLS) else {}
