@@ -5,4 +5,5 @@ Those releases scored such a pair anyway. The note that they added is the only t
 
 
 def was_out_of_step(note: str) -> bool:
-    return "fall out of step" in note
+    """A newer note has no such ending: its user asked for the pair to be scored as it is."""
+    return "fall out of step" in note and "the scores are likely too low" in note

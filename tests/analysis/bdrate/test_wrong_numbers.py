@@ -214,9 +214,18 @@ def test_a_typed_mean_is_not_set_against_global(documents, write):
     assert "has no psnr_y_global" in result_of(files).reason
 
 
+def test_a_pair_that_the_user_asked_to_score_as_it_is_counts(documents):
+    note = "a.mp4: the two videos fall out of step at frame 3: ...; they are scored as they are"
+    files = documents(comparison("old", 100, 45), comparison("new", 80, 45, notes=[note] * 4))
+
+    assert result_of(files).bd_rate_percent == pytest.approx(-20)
+
+
 @pytest.mark.parametrize("late", [1, 4])
 def test_an_old_file_s_pairs_that_were_out_of_step_are_failed_points(documents, late):
-    note = "a.mp4: the two videos fall out of step at frame 3: from there it matches a later frame"
+    note = (
+        "a.mp4: the two videos fall out of step at frame 3: from there ..., so the scores are likely too low"
+    )
     slipped = comparison("new", 80, 45, is_old=True, notes=[note] * late)
     for result in slipped["results"][:late]:
         result["summary"]["psnr_y"]["mean"] -= 10

@@ -90,6 +90,17 @@ def test_a_mean_that_lacks_a_sequence_is_not_given(how, simulate):
     assert rows.bd_rate_percent.isna().equals(~rows.complete)
 
 
+@pytest.mark.parametrize(
+    ("ending", "is_old"), [("so the scores are likely too low", True), ("they are scored as they are", False)]
+)
+def test_an_old_store_s_points_that_were_out_of_step_are_called_wrong(simulate, ending, is_old):
+    def edit(points):
+        points.loc[points.codec == "new", "note"] = f"the two videos fall out of step at frame 3, {ending}"
+
+    warnings = analyse(simulate([simulate.codec("ref"), simulate.codec("new")], edit=edit)).warnings
+    assert ("4 points of new out of step" in " ".join(warnings)) == is_old
+
+
 def test_a_note_marks_only_the_means_that_rest_on_it(simulate):
     def edit(points):
         points.loc[points.sequence == "c", "note"] = "odd"
