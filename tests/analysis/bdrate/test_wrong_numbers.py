@@ -223,9 +223,7 @@ def test_a_pair_that_the_user_asked_to_score_as_it_is_counts(documents):
 
 @pytest.mark.parametrize("late", [1, 4])
 def test_an_old_file_s_pairs_that_were_out_of_step_are_failed_points(documents, late):
-    note = (
-        "a.mp4: the two videos fall out of step at frame 3: from there ..., so the scores are likely too low"
-    )
+    note = "a.mp4: the two videos fall out of step at frame 3: ..., so the scores are likely too low"
     slipped = comparison("new", 80, 45, is_old=True, notes=[note] * late)
     for result in slipped["results"][:late]:
         result["summary"]["psnr_y"]["mean"] -= 10
