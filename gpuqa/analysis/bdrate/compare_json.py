@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuqa.analysis.bdrate.columns import KNOWN
 from gpuqa.analysis.global_scores import capped_column, global_column
-from gpuqa.analysis.old_notes import was_out_of_step
+from gpuqa.analysis.slip_notes import is_old_slip
 from gpuqa.analysis.tables import Table, TableOptions, read_table
 from gpuqa.analysis.tables.decoding import decode, read_bytes
 from gpuqa.analysis.tables.documents import COMPARISON_FACTS
@@ -50,7 +50,7 @@ def _add_details(table: Table, results: list[dict[str, Any]]) -> None:
         if np.isfinite(scores).any() and table.named(global_column(name)) is None:
             table.add_numbers(capped_column(name), capped)
             table.add_numbers(global_column(name), scores)
-    notes = [next(filter(was_out_of_step, result.get("notes", ())), "") for result in results]
+    notes = [next(filter(is_old_slip, result.get("notes", ())), "") for result in results]
     if any(notes):
         table.add("notes", notes)
 

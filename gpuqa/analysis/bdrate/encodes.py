@@ -17,7 +17,7 @@ from gpuqa.analysis.bdrate.columns import (
 from gpuqa.analysis.bdrate.compare_json import read_encode_table
 from gpuqa.analysis.bdrate.joining import join_tables
 from gpuqa.analysis.global_scores import capped_column, global_column
-from gpuqa.analysis.old_notes import was_out_of_step
+from gpuqa.analysis.slip_notes import is_old_slip
 from gpuqa.analysis.tables import Table, TableOptions
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN, apply_options, file_labels
 from gpuqa.analysis.tables.metric_columns import is_known_metric, metric_columns, metric_name
@@ -113,9 +113,7 @@ def _failures(table: Table, places: pd.Series) -> list[str]:
     columns = [column for column, name in enumerate(table.names) if name in ("note", "notes")]
     notes = table.cells(columns[0]) if columns else [""] * len(places)
     problem = "was scored out of step with its source; score it again with gpuqa compare"
-    return [
-        f"{at} {problem}" if was_out_of_step(note) else "" for at, note in zip(places, notes, strict=True)
-    ]
+    return [f"{at} {problem}" if is_old_slip(note) else "" for at, note in zip(places, notes, strict=True)]
 
 
 def _is_a_setting(values: pd.Series, keys: pd.DataFrame) -> bool:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat, describe
 from gpuqa.analysis.global_scores import global_sentence
-from gpuqa.analysis.old_notes import was_out_of_step
 from gpuqa.analysis.scores import OVERALL
+from gpuqa.analysis.slip_notes import is_old_slip
 from gpuqa.core.wording import counted, listed
 from gpuqa.experiment.config.schema import keys_for_flags
 from gpuqa.experiment.results.capped import lifted_in_old_points
@@ -82,7 +82,7 @@ def _noted(results: RunTables) -> Iterator[str]:
 
 def _old_results(results: RunTables) -> Iterator[str]:
     notes = results.noted["note"]
-    rows = results.noted[notes.isin(list(filter(was_out_of_step, notes.cat.categories)))]
+    rows = results.noted[notes.isin(list(filter(is_old_slip, notes.cat.categories)))]
     if len(rows):
         yield (
             f"An earlier gpuqa scored {counted(len(rows), 'point')} of {_codecs(results, rows)} out of step "

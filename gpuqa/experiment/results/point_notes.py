@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpuqa.analysis.curve_table import CURVE
 from gpuqa.analysis.final_scores import FINAL
-from gpuqa.analysis.old_notes import was_out_of_step
+from gpuqa.analysis.slip_notes import is_out_of_step
 from gpuqa.experiment.run_info import ORIGINAL
 from gpuqa.experiment.store import StoredRun
 
@@ -19,7 +19,7 @@ def noted_points(run: StoredRun) -> pd.DataFrame:
         text: re.sub("|".join(f"{each}(; )?" for each in general), "", text) for text in notes.cat.categories
     }
     own = {text: rest.removesuffix("; ") for text, rest in own.items() if rest}
-    order = sorted(set(own.values()), key=lambda text: (not was_out_of_step(text), -len(text), text))
+    order = sorted(set(own.values()), key=lambda text: (not is_out_of_step(text), -len(text), text))
     rows = run.points.loc[notes.isin(list(own)), CURVE]
     return rows.assign(note=pd.Categorical(notes[rows.index].astype(object).map(own), order))
 

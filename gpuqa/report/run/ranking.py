@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from gpuqa.analysis.old_notes import was_out_of_step
 from gpuqa.analysis.ratios import mean_of
+from gpuqa.analysis.slip_notes import is_out_of_step
 from gpuqa.core.wording import listed
 from gpuqa.experiment.results.wording import NOTED, row_note, when
 from gpuqa.report.blocks import Block, Cell, Chart, Choice, Folded, Row, Section, Table
@@ -45,7 +45,7 @@ def notes_caption(rows: pd.DataFrame) -> str:
     """The notes of the points under a table's rows: at most three, the gravest first."""
     own = {row.codec: row.note for row in rows.itertuples() if row.note}
     codecs: dict[str, list[str]] = {}
-    for codec in sorted(own, key=lambda codec: not was_out_of_step(own[codec])):
+    for codec in sorted(own, key=lambda codec: not is_out_of_step(own[codec])):
         codecs.setdefault(own[codec], []).append(codec)
     return "".join(f" {NOTED} {listed(names)}: {note}." for note, names in list(codecs.items())[:3])
 
