@@ -35,5 +35,7 @@ def move_from_descriptor() -> None:
         sys.stdout = open(os.devnull, "w", encoding="utf-8")  # noqa: PTH123, SIM115
         return
     # CSV rows end in their own carriage returns, to which Windows would add a second.
-    sys.stdout = os.fdopen(os.dup(1), "w", buffering=1, encoding=own.encoding, errors=own.errors, newline="")
+    sys.stdout = os.fdopen(
+        os.dup(1), "w", buffering=1, encoding=own.encoding, errors="backslashreplace", newline=""
+    )
     os.dup2(2, 1)

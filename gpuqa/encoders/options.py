@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from gpuqa.core.file_names import as_text
 from gpuqa.encoders.interface import OptionError
 
 # One thread each: streams are then the same on any machine, and times compare. Users' options go on top.
@@ -82,9 +83,9 @@ def with_outputs_in(folder: Path, encoder: str, options: Mapping[str, str], pass
 
     def moved(name: str, value: str) -> str | None:
         if passes == 2 and name in ("stats", "x265-stats", "passlogfile"):
-            return str(folder.absolute() / "pass.log")
+            return as_text(str(folder.absolute() / "pass.log"))
         is_output = _OUTPUT_OPTIONS.fullmatch(name.strip()) and not Path(value).is_absolute()
-        return str(folder.absolute() / f"output-{Path(value).name}") if is_output else None
+        return as_text(str(folder.absolute() / f"output-{Path(value).name}")) if is_output else None
 
     names = {name.replace("_", "-") for name in flatten_options(options)}
     unnamed = {}

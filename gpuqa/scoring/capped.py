@@ -12,6 +12,8 @@ from gpuqa.metrics.interface import Column
 
 CAPPED_FRAMES = "capped_frames"  # In a column's summary, only where those frames lift its mean.
 
+USES_GLOBAL = "so summaries and gates use global, the score of the mean error"  # How the note on them ends.
+
 _LEAST_LIFT_DB = 0.05
 _POOLED_BY_AMPLITUDE = "xpsnr", "ciede2000"  # The others average the squared error.
 _PLANE_WEIGHTS = {"y": 6, "u": 1, "v": 1}  # Of psnr_yuv.

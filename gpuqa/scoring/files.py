@@ -13,7 +13,7 @@ from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.interface import Column, Metric, Setup
 from gpuqa.metrics.runtime.choice import candidate_backends
 from gpuqa.metrics.runtime.plan import Plan, make_plan
-from gpuqa.scoring.capped import CAPPED_FRAMES, lifting_frames
+from gpuqa.scoring.capped import CAPPED_FRAMES, USES_GLOBAL, lifting_frames
 from gpuqa.scoring.engine import BatchLimit, Engine
 from gpuqa.scoring.placement import Engines, start_engines
 from gpuqa.scoring.planning import columns_of, plan_input
@@ -196,7 +196,7 @@ def _result(
     if lifted:
         remarks.append(
             f"{video.path}: {counted(max(lifted.values()), 'frame')} with no error would lift the mean of "
-            f"{listed(lifted)}, so summaries and gates use global, the score of the mean error"
+            f"{listed(lifted)}, {USES_GLOBAL}"
         )
     return Result(
         path=video.path,

@@ -44,6 +44,7 @@ class Prober:
     backend: str = "auto"
 
     def __post_init__(self) -> None:
+        self.notes: list[str] = []  # On stored probes that were measured again.
         self._plan: Plan | None = None  # Any file's: they differ only in their clips.
         with open_store(self.directory) if has_store(self.directory) else nullcontext() as store:
             self._frame_counts = dict(store.execute("SELECT * FROM frame_counts")) if store else {}
@@ -75,7 +76,7 @@ class Prober:
     def measure(self, wanted: Sequence[Wanted], *, whole: bool) -> list[list[Encode] | str]:
         """For each probe its encodes, or why one failed."""
         plan = replace(self._plan_of(wanted), from_sources=whole)
-        run_plan(plan, self.directory, self.executor, self._frame_counts)
+        self.notes += run_plan(plan, self.directory, self.executor, self._frame_counts).notes
         run = load_run(self.directory)
         points = run.points.assign(probe=plan.points["probe"])
         found: list[list[Encode] | str] = []

@@ -1,7 +1,15 @@
 import os
 import shutil
+import time
+from contextlib import contextmanager
 
 import pytest
+
+from gpuqa.core.errors import GpuqaError
+from gpuqa.encoders.pyav import PyAvEncoder
+from gpuqa.experiment.planning.plan import make_plan
+from gpuqa.experiment.preparing import as_experiment
+from gpuqa.experiment.work.workspace import Workspace
 
 
 def test_vp8_gives_a_real_curve(keys, run):
@@ -33,3 +41,37 @@ def test_a_rebuilt_program_behind_a_wrapper_is_run_again(keys, run, ffmpeg_path,
 
     (_, before), (again, _), (rebuilt, after) = map(build, ["-c:v mpeg4", "-c:v mpeg4", "-c:v mpeg2video"])
     assert (again.measured, rebuilt.measured) == (0, 2) and (before["psnr_y"] != after["psnr_y"]).all()
+
+
+def test_only_vp8_s_stored_qualities_are_made_again(keys, run, monkeypatch):
+    keys["codecs"] = {
+        "by_bitrate": {"encoder": "libvpx", "bitrates": [100]},
+        "by_quality": {"encoder": "libvpx", "qualities": [20, 40]},
+        "other": {"encoder": "mpeg4", "qualities": [9]},
+    }
+    with monkeypatch.context() as as_before:
+        as_before.setattr(PyAvEncoder, "revision", lambda *_: "")
+        run(keys)
+    outcome, _ = run(keys)
+    assert (outcome.measured, outcome.reused) == (2, 2)
+
+
+def test_an_option_that_needs_colour_tags_is_refused_before_any_encode(keys, run):
+    keys["codecs"] = {"x265": {"encoder": "libx265", "options": {"x265-params": "hdr10-opt=1"}}}
+    with pytest.raises(GpuqaError, match="Disabling hdr10-opt"):
+        run(keys)
+
+
+def test_the_wait_for_a_session_is_not_encoding_time(keys, monkeypatch, tmp_path):
+    clock, sessions = time.perf_counter, []
+
+    @contextmanager
+    def session(*_):  # The clock jumps by the wait for the first.
+        sessions.append(None)
+        yield
+
+    monkeypatch.setattr(PyAvEncoder, "session", session)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + 1000 * bool(sessions))
+    plan = make_plan(as_experiment(keys), {})
+    measured = next(plan.tasks(plan.points)).run(Workspace(tmp_path / "worker", "cpu"))
+    assert sessions and measured.encode_seconds < 1000

@@ -31,21 +31,10 @@ def test_accented_names_work_in_an_ascii_locale(clip, encode, tmp_path):
         encoding="utf-8",
     )
     (folder / "pairs.csv").write_text("reference,distorted\ncafé.y4m,déjà.mp4\n", encoding="utf-8")
-    for command, name, *more in (("run", "é.toml", "--scratch", tmp_path), ("batch", "pairs.csv")):
-        line = [
-            sys.executable,
-            "-m",
-            "gpuqa",
-            command,
-            folder / name,
-            "--out",
-            folder / command,
-            "--jobs",
-            "1",
-        ]
-        done = subprocess.run(
-            [*line, *more, "--device", "cpu"], env=os.environ | ASCII, capture_output=True, check=False
-        )
+    for command, name in (("run", "é.toml"), ("batch", "pairs.csv")):
+        line = [sys.executable, "-m", "gpuqa", command, folder / name, "--out", folder / command]
+        line += ["--jobs", "1", "--device", "cpu"]
+        done = subprocess.run(line, env=os.environ | ASCII, capture_output=True, check=False)
         assert done.returncode == 0, done.stderr
     points, (pair,) = (
         pd.read_csv(folder / "run/points.csv"),

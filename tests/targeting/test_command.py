@@ -117,3 +117,11 @@ def test_the_json_cannot_replace_a_source(cli, moving_clip, tmp_path):
     source = shutil.copy(moving_clip, tmp_path)
     outcome = cli("target", source, *X264, "--value", 90, "--json", source)
     assert outcome.status == 2 and "is also an input" in outcome.err
+
+
+def test_a_transparent_source_needs_ignore_alpha(target, moving_clip, encode):
+    clear = encode(moving_clip, "clear.mkv", "-vf format=yuva420p,lut=a=128 -c:v ffv1")
+    line = clear, "--encoder", "mpeg4", "--range", "2:8", "--metric", "psnr_y", "--value", 10
+    refused, _ = target(*line)
+    assert refused.status == 2 and "--ignore-alpha" in refused.err
+    assert target(*line, "--ignore-alpha")[1]["results"][0]["reached"]

@@ -1,7 +1,6 @@
 """`gpuqa run`."""
 
 import importlib
-import io
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,7 +14,6 @@ from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.progress import Progress, progress_display
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.output_kinds import REPORT
-from gpuqa.core.standard_output import standard_output
 
 
 def command(
@@ -52,8 +50,6 @@ def command(
 
     if out is None and not dry_run:
         raise GpuqaError("a run needs a folder for its results; give --out DIR")
-    if isinstance(terminal := standard_output(), io.TextIOWrapper):  # Its locale may lack a name's letters.
-        terminal.reconfigure(errors="backslashreplace")
     checked = load_experiment(experiment, clips or (), changes or ())
     folder = scratch or (out / SCRATCH_NAME if out and not dry_run else None)
     local = partial(pool_for, checked.config, backend, jobs, device, folder)

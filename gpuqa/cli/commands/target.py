@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated
 
 from gpuqa.cli import options
+from gpuqa.cli.console import print_notes
 from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import assignments
 from gpuqa.core.errors import GpuqaError
@@ -47,6 +48,7 @@ def command(
     size: options.Size = None, pix_fmt: options.PixFmt = None, fps: options.Fps = None,
     start: options.Start = 0, frames: options.Frames = None,
     crop: options.Crop = None, scale: options.Scale = None, no_film_grain: options.NoFilmGrain = False,
+    ignore_alpha: options.IgnoreAlpha = False,
     jobs: options.Jobs = None, scheduler: options.Scheduler = None,
     device: options.Device = "auto", backend: options.Backend = "auto",
 ) -> None:  # fmt: skip
@@ -66,7 +68,7 @@ def command(
     from gpuqa.video import PairingOptions
 
     reading = {"size": size, "pix_fmt": pix_fmt, "fps": fps, "start": start, "frames": frames}
-    reading |= {"crop": crop, "scale": scale, "no_film_grain": no_film_grain}
+    reading |= {"crop": crop, "scale": scale, "no_film_grain": no_film_grain, "ignore_alpha": ignore_alpha}
     PairingOptions(**reading)  # type: ignore[arg-type]  # Its errors name the flags.
     given = [*(option or ()), *([] if preset is None else [f"preset={preset}"])]
     request = Request(
@@ -88,6 +90,7 @@ def command(
         executor = stack.enter_context(choose_executor(scheduler, device, local, jobs=jobs))
         prober = Prober(request, folder, executor, backend)
         answers = find_settings(list(dict.fromkeys(sources)), prober, target_output.print_probe)
+    print_notes(prober.notes)
     if len(answers) == 1 and answers[0].error:
         raise GpuqaError(answers[0].error)
     if json:

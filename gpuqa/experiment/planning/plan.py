@@ -58,7 +58,8 @@ class Plan:
             bool(each.setting.encoder) and (not each.in_grid or each.name in covering) for each in self.codecs
         ]
         rows = rows[np.array(wanted)[rows["codec"]]]
-        kinds = pd.factorize(pd.Series([(each.clip.encoded_format, each.clip.fps) for each in self.clips]))[0]
+        facts = [(each.clip.encoded_format, each.clip.fps, each.clip.colour) for each in self.clips]
+        kinds = pd.factorize(pd.Series(facts))[0]
         for (index, _), own in rows.assign(kind=kinds[rows["clip"]]).groupby(["setting", "kind"], sort=False):
             codec, rates = self.codecs[own["codec"].iloc[0]], sorted(own["rate"].unique().tolist())
             # A limit shows at the ends of the range, and rounding at a fraction.

@@ -18,7 +18,7 @@ from gpuqa.experiment.work.clips import Clip
 from gpuqa.experiment.work.settings import Scoring, Setting
 from gpuqa.experiment.work.streams import banner_notes, packet_bytes
 from gpuqa.scoring import Comparison, Result, compare
-from gpuqa.scoring.capped import CAPPED_FRAMES
+from gpuqa.scoring.capped import CAPPED_FRAMES, USES_GLOBAL
 from gpuqa.scoring.files import check_scoring
 from gpuqa.scoring.frames import picture_pairs
 from gpuqa.scoring.pooling import badness
@@ -99,9 +99,10 @@ class EncodedClip:
         return True
 
     def notes(self, result: Result) -> list[str]:
-        """Those of `compare`, less the one on the scaling that `sizes` asks for."""
+        """Those of `compare`, less those on what a run decides itself: the statistic, and `sizes`."""
         expected = f": scaled from {self.clip.encoded_size} to "
-        return [note for note in result.notes if not (self.clip.scaled_to and expected in note)]
+        notes = [note for note in result.notes if not note.endswith(USES_GLOBAL)]
+        return [note for note in notes if not (self.clip.scaled_to and expected in note)]
 
     def bitrate(self, result: Result) -> tuple[int, float, list[str]]:
         """The stream's bytes and kbit/s, and notes on them."""

@@ -7,12 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from gpuqa.core.errors import GpuqaError, WorkerError
 from gpuqa.core.file_names import as_file_name, as_text
 from gpuqa.encoders import CommandDecoder, CommandEncoder, Encoder, EncodeSettings
 from gpuqa.encoders.file_copies import copy_into
+from gpuqa.encoders.interface import Rate
 from gpuqa.encoders.options import replace_values
 from gpuqa.encoders.templates import literal
 from gpuqa.experiment.run_info import RateKind
@@ -42,12 +43,15 @@ class Setting:
 
     @cached_property
     def description(self) -> str:
+        rate = cast(Rate, self.rate_kind.placeholder)
+        revision = self.encoder.revision(rate, self.options) if self.encoder else ""
         return describe(
             **self.identity,
             **{f"file {index}": file.sha256 for index, file in enumerate(self.option_files)},
             **({"pairing": self.pairing} if self.pairing else {}),
             **{f"filter file {index}": file.sha256 for index, file in enumerate(self.filter_files)},
             **({"fixed_qp": True} if self.rate_kind == RateKind.QP else {}),
+            **({"revision": revision} if revision else {}),
             version=self.version,
             options=self.options,
             passes=self.passes,

@@ -58,7 +58,7 @@ def banner_notes(stream: Path, size: int) -> list[str]:
         banner = _BANNER.search((header or b"") + bytes(next(container.demux(video))))
         if banner and len(banner[0]) > size * _NOTABLE_SHARE:
             return [
-                f"the encoder's banner is over {_NOTABLE_SHARE:.0%} of some streams, and counts in their "
-                "bitrate; use longer clips"
+                f"the encoder's banner is over {_NOTABLE_SHARE:.0%} of some streams, because they are so "
+                "short, and counts in their bitrate"
             ]
     return []

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,11 +43,14 @@ class CheckTask:
     def run(self, workspace: Workspace) -> str | None:
         assert self.setting.encoder is not None
         _ = workspace.device  # An absent device stops the run here, before the folder is touched.
+        check = self.setting.encoder.check
+        if isinstance(self.setting.encoder, PyAvEncoder):
+            check = partial(self.setting.encoder.check, colour=self.clip.colour)
         try:
             with tempfile.TemporaryDirectory() as folder:
                 for rate in self.rates:
                     settings = self.setting.at(rate, Path(folder))
-                    self.setting.encoder.check(self.clip.encoded_format, self.clip.fps, settings)
+                    check(self.clip.encoded_format, self.clip.fps, settings)
         except OptionError as error:
             return str(error)
         return None
@@ -159,12 +163,13 @@ class PointTask(NamedTuple):
         settings = self.setting.at(self.rate, folder)
         if isinstance(encoder, CommandEncoder):
             encoder.copy_files(folder)
-        stream, started = folder / f"stream{encoder.suffix}", time.perf_counter()
-        if isinstance(encoder, PyAvEncoder) and self._needs_no_file:
-            encoder.encode_frames(self._frames, clip, stream, settings)
-        else:
-            encoder.encode(clip, stream, settings)
-        return stream, time.perf_counter() - started
+        with encoder.session(settings):
+            stream, started = folder / f"stream{encoder.suffix}", time.perf_counter()
+            if isinstance(encoder, PyAvEncoder) and self._needs_no_file:
+                encoder.encode_frames(self._frames, clip, stream, settings)
+            else:
+                encoder.encode(clip, stream, settings)
+            return stream, time.perf_counter() - started
 
     def _copy_of(self, kept: KnownFile, folder: Path) -> Path:
         """Where the encoder would have put it. A decoder may write over its input."""

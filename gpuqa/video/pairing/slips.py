@@ -66,7 +66,7 @@ def find_slip(window: Window) -> Slip | None:
     if explains_more and _has_slipped(window, drift, matches[drift]):
         return Slip(int(numbers[partners[drift[0]]]), None)
 
-    least = min(_SURE, _SURE_PER_FRAME * len(partners))
+    least = min(_SURE, _SURE_PER_FRAME * (np.ptp(numbers[partners]) + 1))
     for at in sorted(set(best[peaks[best] > least]), key=lambda at: -peaks[at])[:_CANDIDATES]:
         end = evidence[:, at].argmax()
         run = np.arange(starts[end, at], end + 1)
