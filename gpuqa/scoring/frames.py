@@ -104,11 +104,19 @@ def picture_pairs(
             else []
         )
         pairs.start()
+        last: list[PicturePair] = []
         for number, (pair,) in pairs:
             assert pair and pair.reference.picture and pair.distorted.picture
             both = pair.reference.picture, pair.distorted.picture
             damage = {name: _damage(plan, name, pair) for plan in plans for name in plan.recipes}
-            yield PicturePair(number, pair.reference.seconds, *both, _display_matrix(pairs, options), damage)
+            found = PicturePair(
+                number, pair.reference.seconds, *both, _display_matrix(pairs, options), damage
+            )
+            if number == numbers[-1]:
+                last = [found]  # It waits until the decoders have let go of their frames.
+            else:
+                yield found
+    yield from last
 
 
 def _damage(plan: Plan, name: str, pair: Pair) -> np.ndarray:
