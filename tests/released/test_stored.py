@@ -25,7 +25,10 @@ METRICS = "psnr,ssim,ssim_ffmpeg,bi_psnr,sup_diff,mean_diff,vqm,vmaf"
 @pytest.mark.parametrize(
     ("line", "skip"),
     [
-        (f"compare clip.mkv deeper_8.mp4 deeper_20.mp4 -m {METRICS} --frames 3 --device cpu", ["backends"]),
+        (  # The bitrate was the whole file's.
+            f"compare clip.mkv deeper_8.mp4 deeper_20.mp4 -m {METRICS} --frames 3 --device cpu",
+            ["backends", "bitrate_kbps"],
+        ),
         ("bdrate points.csv --reference a --method geometric", ["bd_rate_percent"]),  # It was not PCHIP.
         ("mos study --objective compare.json", []),  # It reads the old key, votes and scores.
         ("selftest -m psnr --size 64x64 --device cpu", ["machine", "planes_per_second"]),
@@ -36,6 +39,14 @@ def test_commands_give_the_json_that_they_gave(cli, line, skip):
     assert outcome.status == 0, outcome.err
     now, before = (json.loads(Path(f"{name}.json").read_text()) for name in ("new", line.split()[0]))
     assert_holds(now, before, skip)
+
+
+def test_the_bitrates_of_whole_files():
+    stored = json.loads(Path("compare.json").read_text())["results"]
+    now = gpuqa.compare("clip.mkv", ["deeper_8.mp4", "deeper_20.mp4"], "psnr").results
+    assert [one.bitrate_kbps for one in now] == pytest.approx(
+        [one["distorted"]["bitrate_kbps"] for one in stored]
+    )
 
 
 def test_macroblocks():

@@ -13,6 +13,11 @@ from gpuqa.metrics import BACKENDS, METRICS, Backend, Column, Kernel, Plane, Pla
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "0.1.0" / "surface.json").read_text())
+# The defaults that changed. The changelog has their upgrade steps.
+RELEASED["names"]["gpuqa.video.PairingOptions"][6] = "*offset=None"
+for flags in RELEASED["flags"].values():
+    flags |= {"--offset": "None"} if "--offset" in flags else {}
+RELEASED["flags"]["bdrate"]["--method"] = "pchip"
 surface = runpy.run_path(str(HERE / "surface.py"))
 
 

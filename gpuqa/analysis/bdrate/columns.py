@@ -83,7 +83,9 @@ def read_bitrates(table: Table, column: int) -> tuple[np.ndarray, str]:
     bitrates = table.numbers(column)
     for row in np.flatnonzero(bitrates <= 0):
         raise table.error(row, column, f"{table.rows[row][column]!r} is not a bitrate; give one above zero")
-    factor, unit = bitrate_unit(table.names[column])
+    name = table.names[column]
+    below = table.units.get(name, "").strip("()[]-")
+    factor, unit = bitrate_unit(f"{name} ({below})" if below else name)
     return bitrates * factor, unit
 
 

@@ -236,6 +236,7 @@ def _drop_rows_that_are_not_data(table: Table) -> None:
     dropped = {row: "a summary of other rows" for row, label in enumerate(labels) if label in totals}
     if table.rows and all(_UNIT.fullmatch(cell) for cell in table.rows[0]):
         dropped[0] = "a row of units"
+        table.units = dict(zip(table.names, table.rows[0], strict=False))
     for row, kind in dropped.items():
         table.note(f"line {table.lines[row]} is left out as {kind}")
     if dropped:

@@ -36,6 +36,7 @@ class Table:
     headed: bool = True
     roles: dict[str, list[int]] = field(default_factory=dict)
     ignored: set[int] = field(default_factory=set)
+    units: dict[str, str] = field(default_factory=dict)  # By name, from a row under the header.
     _noted: set[str] = field(default_factory=set, repr=False)
 
     def free(self, taken: Collection[int | None] = ()) -> list[int]:

@@ -21,7 +21,7 @@ def rates_differ(ref: Video, dist: Video) -> bool:
 
 def conversion_slack(ref: Video, dist: Video) -> int:
     """In reference frames, how far from its own time a rate converter may have put a picture."""
-    return round(_LENGTH_SLACK_FRAMES * max(1, ref.fps / dist.fps)) if rates_differ(ref, dist) else 0
+    return round(_LENGTH_SLACK_FRAMES * max(1.0, float(ref.fps / dist.fps))) if rates_differ(ref, dist) else 0
 
 
 def length_refusal(ref: Video, dist: Video, ref_count: int, dist_count: int, offset: int) -> GpuqaError:

@@ -109,6 +109,15 @@ def test_bits_and_bytes_are_told_apart(unit, kilobits):
         assert bitrate_unit(header) == (pytest.approx(kilobits), "kbit/s")
 
 
+def test_a_unit_in_a_row_of_its_own_counts(write):
+    new = [(rate * 0.8 / 8, quality) for rate, quality in OLD]
+    files = [
+        write("bitrate,psnr", [("kb/s", "dB"), *OLD], "old.csv"),
+        write("bitrate,psnr", [("[kB/s]", "[dB]"), *new], "new.csv"),
+    ]
+    assert result_of(files).bd_rate_percent == pytest.approx(-20)
+
+
 def test_tables_in_different_units_are_converted_or_refused(write):
     def files(old_unit, new_unit):
         new = [(rate * 0.8 / 8000, quality) for rate, quality in OLD]
