@@ -87,8 +87,6 @@ def main() -> None:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Unwind on SIGTERM as on Ctrl-C, so that partial files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Scanning all that torch and pandas import, again and again and once more at exit, takes about a second.
-    gc.set_threshold(100_000, 20, 100)
     status = run(sys.argv[1:])
-    gc.freeze()
+    gc.freeze()  # Spares the scan at exit.
     sys.exit(status)

@@ -1,6 +1,5 @@
 """The error that users see, and help with wording it."""
 
-import difflib
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -43,6 +42,8 @@ def about(place: object) -> Iterator[None]:
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> GpuqaError:
     """An error that gives the bad name, the nearest good one, and all that are allowed."""
+    import difflib
+
     choices = sorted(known)
     nearest = difflib.get_close_matches(name.lower(), choices, n=1)
     suggestion = f" (did you mean {nearest[0]!r}?)" if nearest else ""

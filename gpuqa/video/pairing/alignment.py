@@ -53,16 +53,16 @@ class AlignmentCheck:
         if not partners or (self.slip and self.woven is not None):
             return
         numbers, references, distorted = zip(*self._seen, strict=True)
-        fetched = np.array(on_host([*references, *(distorted[at] for at in partners)]))
+        fetched = on_host([*references, *(distorted[at] for at in partners)])
         ref, dist = fetched[: len(numbers)], fetched[len(numbers) :]
         if len(partners) > 1 and not self.slip:
             rows = middle_rows(ref, self._peak), np.array(partners), middle_rows(dist, self._peak)
             self.slip = find_slip(Window(np.array(numbers), *rows, is_last, self._tolerance))
-        if self.woven is None and ref.shape[2] == 3:
-            some = slice(None, None, -(-len(partners) // _FIELD_SAMPLES))
-            self.woven = self._woven_side(
-                levels(ref[partners[some]], self._peak), levels(dist[some], self._peak)
-            )
+        pairs = [(ref[at], other) for at, other in zip(partners, dist, strict=True)]
+        pairs = [(one, other) for one, other in pairs if one.shape[1] == other.shape[1] == 3]
+        if self.woven is None and pairs:
+            some = np.array(pairs[:: -(-len(pairs) // _FIELD_SAMPLES)])
+            self.woven = self._woven_side(*levels(some, self._peak).swapaxes(0, 1))
 
     def _woven_side(self, *samples: np.ndarray) -> int | None:
         for at, other in ((0, 1), (1, 0)):

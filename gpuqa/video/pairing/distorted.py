@@ -109,7 +109,8 @@ class DistortedInput:
         else:
             skips = (self.selection.has_gaps or self.offset < 0) and not by_time
             wanted = self._wants_distorted if skips else None
-            feed = Feed(self.video, [self.match.distorted], wanted, budget_bytes, max(-self.offset, 0))
+            skip, is_scored = max(-self.offset, 0), not (skips or by_time)
+            feed = Feed(self.video, [self.match.distorted], wanted, budget_bytes, skip, is_scored=is_scored)
             self._partners = (ByTime if by_time else ByIndex)(self._ref, self.video, feed, self.offset)
         own = None if by_time and feed is not reference else feed
         self._readers = Readers(reference, version, own) if self._options.every == 1 else None

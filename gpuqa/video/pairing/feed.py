@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gpuqa.video.conversion.converter import Conversion
-from gpuqa.video.pairing.thumbnails import Thumbnail, thumbnail
+from gpuqa.video.pairing.thumbnails import Thumbnail, shows_fields, thumbnail
 from gpuqa.video.picture import Frame
 from gpuqa.video.reading.converted import FrameConverter
 from gpuqa.video.reading.prefetch import Prefetcher, in_background
@@ -23,7 +23,10 @@ class ReadyFrame(NamedTuple):
 
 
 class Feed(Iterator[ReadyFrame]):
-    """Starts reading at once, if that is real work. The first `skip` frames are left out."""
+    """Starts reading at once, if that is real work. The first `skip` frames are left out.
+
+    If every frame `is_scored` with the frame of its own number, only some thumbnails need to show fields.
+    """
 
     def __init__(
         self,
@@ -32,11 +35,13 @@ class Feed(Iterator[ReadyFrame]):
         wanted: Wanted | None,
         budget_bytes: int,
         skip: int = 0,
+        *,
+        is_scored: bool = False,
     ) -> None:
         converters = [FrameConverter(video, each) for each in conversions]
         self._video, self._last_steps = video, dict[int, FrameStep]()
         frames = itertools.islice(video.frames(wanted), skip, None)
-        ready = _made_ready(frames, converters, self._last_steps)
+        ready = _made_ready(frames, converters, self._last_steps, is_scored)
         frame_bytes = sum(each.target.frame_bytes for each in conversions)
         costly = any(convert.is_costly for convert in converters)
         self._frames = in_background(video, ready, budget_bytes // frame_bytes, costly=costly)
@@ -74,11 +79,15 @@ class Readers(NamedTuple):
 
 
 def _made_ready(
-    frames: Iterator[Frame], converters: Sequence[FrameStep], last_steps: Mapping[int, FrameStep]
+    frames: Iterator[Frame],
+    converters: Sequence[FrameStep],
+    last_steps: Mapping[int, FrameStep],
+    is_scored: bool,
 ) -> Iterator[ReadyFrame]:
     for frame in frames:
         versions = [convert(frame) for convert in converters] if frame.picture else []
-        small = [thumbnail(each.picture.planes[0]) for each in versions if each.picture]
+        fields = not is_scored or shows_fields(frame.index)
+        small = [thumbnail(each.picture.planes[0], fields=fields) for each in versions if each.picture]
         if last_steps:  # Another thread may add one meanwhile.
             versions = [last_steps[at](one) if at in last_steps else one for at, one in enumerate(versions)]
         yield ReadyFrame(frame.index, frame.seconds, frame.duration, versions, small)

@@ -179,7 +179,8 @@ class Pairing:
         versions = list(dict.fromkeys(each.match.reference for each in self.inputs))
         skips = all(each.selection.has_gaps for each in self.inputs)
         wanted = partial(self._is_wanted, neighbours=neighbours) if skips else None
-        self._frames = Feed(self.reference, versions, wanted, budget)
+        is_scored = not any(each.selection.has_gaps for each in self.inputs)
+        self._frames = Feed(self.reference, versions, wanted, budget, is_scored=is_scored)
         self._cleanup.callback(self._frames.close)
         for each in self.inputs:
             feed = each.start(self._frames, versions.index(each.match.reference), neighbours, budget)

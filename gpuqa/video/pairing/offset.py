@@ -22,7 +22,7 @@ def searched_samples(video: Video, conversion: Conversion, start: int) -> np.nda
         raise GpuqaError(
             f"{video.path}: --offset auto finds no frames from {start} on; give a smaller --start"
         )
-    return middle_rows(np.array(found), conversion.target.peak)
+    return middle_rows(found, conversion.target.peak)
 
 
 def find_offset(reference: np.ndarray, distorted: np.ndarray) -> tuple[int, bool] | None:

@@ -21,6 +21,7 @@ _MOST_GAIN = 2.4  # One frame is never enough.
 _CLEAR = 0.5  # A gain that settles which of two frames fits better.
 _NOISE = 0.05  # In squared levels, so that equal frames have a finite error.
 _CANDIDATES = 8
+_LEAST_GLANCED_FRAMES = 24
 _LEAST_DRIFT_FRAMES = 6
 
 _MOST_PARTNER_WEIGHT = 0.6
@@ -38,7 +39,7 @@ class Slip(NamedTuple):
 
 
 class Window(NamedTuple):
-    """Some consecutive frames. Samples are rows of float32, on a scale of 0 to 255."""
+    """Some consecutive frames. Each has a row of samples, on a scale of 0 to 255."""
 
     numbers: np.ndarray  # Of the reference's frames, ascending.
     reference: np.ndarray
@@ -50,6 +51,8 @@ class Window(NamedTuple):
 
 def find_slip(window: Window) -> Slip | None:
     numbers, partners = window.numbers, window.partners
+    if len(partners) >= _LEAST_GLANCED_FRAMES and _partners_fit_best(window):
+        return None
     wanted = numbers[partners, None] + _SHIFTS
     others = np.searchsorted(numbers, wanted).clip(max=len(numbers) - 1)
     exists = numbers[others] == wanted
@@ -59,7 +62,7 @@ def find_slip(window: Window) -> Slip | None:
     if not (gains > _SLACK).any():
         return None
     evidence, starts = _cumulative_sums(np.minimum(gains, _MOST_GAIN) - _SLACK * exists)
-    peaks, best = evidence.max(0), gains.argmax(1)
+    peaks, best = evidence.max(0), (gains - 1e-3 * abs(_SHIFTS)).argmax(1)  # In a loop, the nearest.
 
     drift = _drifting(gains.max(1), matches := others[np.arange(len(best)), best])
     explains_more = gains[drift].max(1).clip(max=_MOST_GAIN).sum() > 1.5 * peaks.max()
@@ -76,15 +79,25 @@ def find_slip(window: Window) -> Slip | None:
     return None
 
 
+def _partners_fit_best(window: Window) -> bool:
+    """A glance at a fifth of the samples, which settles most windows."""
+    ref, dist = (each[:, ::5] - np.float32(128) for each in (window.reference, window.distorted))
+    errors = np.vecdot(ref, ref) - 2 * np.vecdot(dist[:, None], ref) + np.vecdot(dist, dist)[:, None]
+    return bool((errors.min(1) >= 0.99 * errors[np.arange(len(dist)), window.partners]).all())
+
+
 def _gains(window: Window, others: np.ndarray) -> np.ndarray:
     """Of each distorted frame at each shift. A gain must also hold once brightness and contrast are matched.
 
     Otherwise, in a fade, an encode that is a little darker would seem to be a few frames late.
     """
     samples = window.distorted.shape[1]
-    ref_means, dist_means = window.reference.mean(1), window.distorted.mean(1)[:, None]
-    ref, dist = window.reference - ref_means[:, None], window.distorted - dist_means
-    covariance = np.take_along_axis(dist @ ref.T, others, 1) / samples
+    ref, dist = window.reference.astype(np.float32), window.distorted.astype(np.float32)
+    ref_means, dist_means = ref.mean(1), dist.mean(1)[:, None]
+    ref -= ref_means[:, None]
+    dist -= dist_means
+    # A matrix product would wake BLAS's threads, which then spin on the cores that score.
+    covariance = np.take_along_axis(np.vecdot(dist[:, None], ref), others, 1) / samples
     ref_variance = np.vecdot(ref, ref)[others] / samples
     dist_variance = np.vecdot(dist, dist)[:, None] / samples
     plain = ref_variance + dist_variance - 2 * covariance + (ref_means[others] - dist_means) ** 2
@@ -114,7 +127,9 @@ def _has_slipped(window: Window, frames: np.ndarray, matches: np.ndarray) -> boo
     partners = window.partners[frames]
     # A freeze can delay one change, so one is enough only if the videos end before another comes.
     ends = window.is_last and max(matches[-1], partners[-1]) >= window.partners[-1]
-    runs = window.distorted[frames], window.reference[matches], window.reference[partners]
+    runs = np.array(
+        [window.distorted[frames], window.reference[matches], window.reference[partners]], np.float32
+    )
     return any(
         _follows([run[step:] - run[:-step] for run in runs], step, step + (not ends)) for step in (1, 2)
     )

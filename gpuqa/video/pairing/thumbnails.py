@@ -13,16 +13,22 @@ _BANDS, _COLUMNS = 24, 64
 Thumbnail = Union[np.ndarray, "SurfacePlane"]
 
 
-def thumbnail(luma: Any) -> Thumbnail:
-    """`[bands, 3, columns]`: three adjacent rows from each band. A picture of under three rows gives one.
+def shows_fields(number: int) -> bool:
+    """Whether combing is measured in this frame. The step fits no usual GOP or pulldown."""
+    return number < 4 or number % 7 == 0
 
-    One from NVDEC stays on the GPU, until `on_host` fetches many at once.
+
+def thumbnail(luma: Any, *, fields: bool = False) -> Thumbnail:
+    """`[bands, rows, columns]`: a row from each band, and for `fields` the rows above and below it.
+
+    One from NVDEC always has those. It stays on the GPU, until `on_host` fetches many at once.
     """
     height, width = luma.shape
     # An odd step puts the bands' middle rows in the two fields by turns.
     down, across = max(-(-height // _BANDS) | 1, 3) if height >= 3 else 1, -(-width // _COLUMNS)
     bands = luma[: height - height % down].reshape(height // down, down, width)
-    return bands[:, max(down // 2 - 1, 0) : down // 2 + 2, across // 2 :: across].copy()
+    beside = int(down > 1 and (fields or not isinstance(luma, np.ndarray)))
+    return bands[:, down // 2 - beside : down // 2 + beside + 1, across // 2 :: across].copy()
 
 
 def on_host(thumbnails: Sequence[Any]) -> list[np.ndarray]:
@@ -40,6 +46,7 @@ def levels(samples: np.ndarray, peak: int) -> np.ndarray:
     return samples.astype(np.float32) if peak == 255 else samples * np.float32(255 / peak)
 
 
-def middle_rows(thumbnails: np.ndarray, peak: int) -> np.ndarray:
-    """`[frames, samples]`, from `[frames, bands, rows, columns]`."""
-    return levels(thumbnails[:, :, thumbnails.shape[2] // 2], peak).reshape(len(thumbnails), -1)
+def middle_rows(thumbnails: Sequence[np.ndarray], peak: int) -> np.ndarray:
+    """`[frames, samples]`, on a scale of 0 to 255. Bytes stay bytes."""
+    rows = np.array([each[:, each.shape[1] // 2] for each in thumbnails])
+    return (rows if peak == 255 else levels(rows, peak)).reshape(len(rows), -1)

@@ -12,12 +12,17 @@ from gpuqa.video.reading.raw_names import V_BEFORE_U, RawLayout
 _LEAST_SAMPLES = 256
 
 
+def _mean_step(values: np.ndarray) -> float:
+    steps = np.maximum(values[1:], values[:-1]) - np.minimum(values[1:], values[:-1])
+    return int(steps.sum(dtype=np.uint32)) / len(steps)
+
+
 def _alternates(samples: np.ndarray) -> bool:
     """Whether these bytes come in pairs, of which one changes far less than from byte to byte."""
-    values = samples.ravel()[: 1 << 18].astype(np.int16)
+    values = samples.ravel()[: 1 << 18]
     if len(values) < _LEAST_SAMPLES:
         return False
-    near, *far = (np.abs(np.diff(each)).mean() for each in (values, values[::2], values[1::2]))
+    near, *far = map(_mean_step, (values, values[::2].copy(), values[1::2].copy()))
     return bool(near > 4 * min(far) + 1)
 
 
