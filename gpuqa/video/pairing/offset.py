@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.conversion.converter import Conversion
-from gpuqa.video.pairing.thumbnails import middle_rows, thumbnail
+from gpuqa.video.pairing.thumbnails import middle_rows, on_host, thumbnail
 from gpuqa.video.reading.converted import FrameConverter
 from gpuqa.video.reading.source import Video
 
@@ -22,7 +22,7 @@ def searched_samples(video: Video, conversion: Conversion, start: int) -> np.nda
         raise GpuqaError(
             f"{video.path}: --offset auto finds no frames from {start} on; give a smaller --start"
         )
-    return middle_rows(found, conversion.target.peak)
+    return middle_rows(on_host(found), conversion.target.peak)
 
 
 def find_offset(reference: np.ndarray, distorted: np.ndarray) -> tuple[int, bool] | None:
