@@ -7,17 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from gpuqa.core.file_names import as_file_name
-from gpuqa.video.parsing import parse_filters
+from gpuqa.video.parsing import QUOTED, parse_filters, unquoted
 
-_QUOTED = r"\\.|'[^']*'"
-_VALUE = re.compile(rf"(?:\s*[\w./-]+\s*=)?((?:{_QUOTED}|[^:\\'])+)")
+_VALUE = re.compile(rf"(?:\s*[\w./-]+\s*=)?((?:{QUOTED}|[^:\\'])+)")
 
 
 def filter_files(pairing: Mapping[str, Any]) -> list[Path]:
     """Any value of a filter's option that names a file. FFmpeg looks for it from the working folder."""
     chains = (pairing[key] for key in ("filter_ref", "filter_dist") if pairing.get(key))
     values = (
-        re.sub(_QUOTED, lambda found: found[0][1 : -1 if found[0][0] == "'" else 2], value.strip())
+        unquoted(value.strip())
         for chain in chains
         for _, options in parse_filters(chain)
         for value in _VALUE.findall(options)

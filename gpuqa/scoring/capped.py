@@ -25,9 +25,8 @@ def lifting_frames(per_frame: PerFrame, column: Column) -> int:
     """How many frames are at the cap, if they lift the column's mean; otherwise 0."""
     if not (column.unit == "dB" and column.has_global and column.cap is not None):
         return 0
-    if (
-        column.name == "psnr_yuv"
-    ):  # A mean of the planes' decibels is lifted before it reaches the cap itself.
+    # A mean of the planes' decibels is lifted before it reaches the cap itself.
+    if column.name == "psnr_yuv":
         planes = _PLANE_WEIGHTS.items()
         return max(_lifting(per_frame[f"psnr_{plane}"], column.cap, weight / 8) for plane, weight in planes)
     return _lifting(per_frame[column.name], column.cap)

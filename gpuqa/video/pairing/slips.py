@@ -33,9 +33,8 @@ _SHIFTS = np.arange(-REACH, REACH + 1)
 
 class Slip(NamedTuple):
     frame: int  # The reference frame from which the pairs are wrong.
-    shift: (
-        int | None
-    )  # How many frames later in the reference the picture belongs; None if that keeps changing.
+    # How many frames later in the reference the picture belongs; None if that keeps changing.
+    shift: int | None
 
 
 class Window(NamedTuple):

@@ -151,13 +151,9 @@ class CompressedVideo(Video):
         if self._raw:
             self._check_whole_frames(tally.bytes // tally.count)
         crop = self.aperture and f"cropped to {self.aperture}, as its container specifies"
-        has_views = decoder.has_more_layers and not can_be_transparent(
-            first.format.name
-        )  # Alpha is a layer too.
-        views = (
-            has_views
-            and "has several views or layers; only the base view is scored, and the bitrate is of all"
-        )
+        is_alpha = can_be_transparent(first.format.name)  # That is a layer too.
+        base_only = "has several views or layers; only the base view is scored, and the bitrate is of all"
+        views = decoder.has_more_layers and not is_alpha and base_only
         remarks = (crop, views, self._orientation.note, *losses(first.format))
         self.notes += [f"{self.path}: {remark}" for remark in remarks if remark]
         self.notes += [decoder.note] if decoder.note else []

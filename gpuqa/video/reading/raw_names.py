@@ -77,9 +77,8 @@ def _format_in(name: str) -> str | None:
     depth = _word(r"(8|9|10|12|14|16)[-_ ]?(?:b(?:its?|pp)?|le)", name) or re.search(
         r"(?<!\d)4[024][024]p(8|9|10|12|14|16)(?!\d)", name
     )
-    depth = depth or re.search(
-        r"\dx\d+p?_[\d.]+_(8|10|12|16)_(?:709|2020)_", name
-    )  # As in 3840x2160p_60_10_709.
+    # As in 3840x2160p_60_10_709.
+    depth = depth or re.search(r"\dx\d+p?_[\d.]+_(8|10|12|16)_(?:709|2020)_", name)
     suffix = f"{depth[1]}le" if depth and depth[1] != "8" else ""
     for word in re.findall(r"[a-z0-9]+", name):
         spelled = _canonical(word)
@@ -87,9 +86,8 @@ def _format_in(name: str) -> str | None:
         is_format = spelled in V_BEFORE_U or (re.search(r"\d", spelled) and _is_format(spelled))
         if is_format or (spelled == "gray" and name.endswith(".gray")):
             return spelled + suffix if _is_format(spelled + suffix) else spelled
-    if re.search(r"[_.](?:rgb|gbr)(?:444)?\.yuv$", name) and not _word(
-        "420|422", name
-    ):  # As the test models store it.
+    # As the test models store it.
+    if re.search(r"[_.](?:rgb|gbr)(?:444)?\.yuv$", name) and not _word("420|422", name):
         return f"gbrp{suffix}"
     # A bare 400 is far more often a bitrate.
     chroma = _word(r"(?:yuv|p)?(420|422|444|(?<=[vp])400|400(?=p))(?:p\d*(?:le)?)?", name)

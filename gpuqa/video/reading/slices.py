@@ -75,9 +75,8 @@ class SliceCheck:
         with suppress(av.FFmpegError):  # The real decoder reports errors.
             header = bitstream.joined(suspect.parameter_sets, self._length_size)
             fresh = list(_decode_and_spoil(context, data := header + bytes(suspect.packet)))
-            if (
-                not fresh and self._codec == "h264" and suspect.previous is not None
-            ):  # It may be a second field.
+            # It may be a second field.
+            if not fresh and self._codec == "h264" and suspect.previous is not None:
                 data = header + bytes(suspect.previous) + bytes(suspect.packet)
                 fresh = list(_decode_and_spoil(context, data))
             # A new buffer holds zeros, so a picture with no run of them is whole.

@@ -35,9 +35,8 @@ class PacketTally:
     bytes: int = 0
     complete: bool = False
     first_stamps: list[float] = field(default_factory=list)
-    packets: list[tuple[int | None, int]] = field(
-        default_factory=list
-    )  # Each one's pts, and `bytes` after it.
+    # Each one's pts, and `bytes` after it.
+    packets: list[tuple[int | None, int]] = field(default_factory=list)
     _runs: list[list[float]] = field(default_factory=list)  # The earliest and latest stamp on each clock.
     _previous_dts: float | None = None
     _last_duration: float = 0.0
