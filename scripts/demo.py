@@ -27,7 +27,7 @@ def gpuqa(line: str) -> None:
 
 
 def score_two_encodes() -> None:
-    gpuqa(f"synth {SOURCE.path} --level 3 --size 1920x1080 --frames {SOURCE.frames}")
+    gpuqa(f"synth {SOURCE.path} --level 3 --size 1920x1080 --frames {SOURCE.frames} --overwrite")
     streams = {name: f"{FOLDER}/{name}.nut" for name in ENCODES}
     for name, settings in ENCODES.items():
         ENCODERS.get(name).encode(SOURCE, Path(streams[name]), settings)
@@ -37,7 +37,7 @@ def score_two_encodes() -> None:
 
 def compare_two_codecs() -> None:
     for name, level in (("calm", 2), ("busy", 4), ("hectic", 6)):
-        gpuqa(f"synth {FOLDER}/{name}.y4m --level {level} --seed {level} --frames 48")
+        gpuqa(f"synth {FOLDER}/{name}.y4m --level {level} --seed {level} --frames 48 --overwrite")
     gpuqa(f"run scripts/demo.toml --out {FOLDER}/experiment")
 
 
