@@ -126,7 +126,8 @@ def test_the_time_taken_to_answer_makes_no_series(mos):
         (WIDE, ["--skip", 1], "nothing to skip"),
         (SERIES, ["--skip=-1"], "give 0 or more seconds"),
         (WIDE, ["-m", "psnr_y"], "picks columns of --objective"),
-        (WIDE, ["--encoding", "punycode"], "unknown encoding"),
+        (WIDE, ["--encoding", "klingon"], "unknown encoding"),
+        (WIDE, ["--encoding", "punycode"], "punycode"),  # Its error's type depends on Python's version.
         (WIDE, ["--scale", "5:1"], "is not a scale"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) and "\n" not in value else "",
