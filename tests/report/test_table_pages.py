@@ -33,7 +33,7 @@ def test_bdrate_with_twelve_codecs_and_hostile_names(report, hostile_name, tmp_p
     assert f"For the same {hostile_name}, {hostile_name} needs 40.0% less bitrate" in findings
     assert "The weakest, c10, needs 100.0% more bitrate" in findings
     assert page.locator("figure.chart").count() == len(list((tmp_path / "charts").iterdir())) == 3
-    assert "Bitrate relative to anchor, lower is better" in page.locator("svg.marks").first.text_content()
+    assert "BD-rate against anchor, lower is better" in page.locator("svg.marks").first.text_content()
 
 
 @pytest.mark.parametrize("count", [7, 20])
