@@ -335,5 +335,6 @@ def test_the_rehearsal(tmp_path, is_bare):
     causes = {"needs av", "needs kornia", "needs ffmpeg-quality-metrics"} if is_bare else {"needs a GPU"}
     assert {row["detail"] for row in found["rows"] if row["status"] != "ok"} == causes
     assert {row["section"] for row in found["rows"] if row["status"] == "ok"} == {
-        "machine", "clips", "kernels", "modifications", "compare", "batch", "kernel speed", "command speed",
+        "machine", "clips", "kernels", "modifications", "compare", "kernel speed", "command speed",
+        *([] if is_bare else ["batch"]),  # Its workers need PyAV.
     }  # fmt: skip
