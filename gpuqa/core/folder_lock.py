@@ -1,23 +1,20 @@
 """One writer at a time in a folder of results."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.reentrant import holding_once
 
-_held: set[tuple[int, Path]] = set()
 
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> AbstractContextManager[None]:
     """Create the folder, and hold it for the block. The thread that holds it may enter again."""
-    if (key := (threading.get_ident(), folder.resolve())) in _held:
-        yield
-        return
+    return holding_once(folder.resolve(), lambda: _acquire(folder))
+
+
+def _acquire(folder: Path) -> FileLock:
     folder.mkdir(parents=True, exist_ok=True)
     # The system frees it however the process ends. A lock that is only a file would outlive a killed run.
     lock = FileLock(folder / ".lock", fallback_to_soft=False)
@@ -29,9 +26,4 @@ def locked(folder: Path) -> Iterator[None]:
         if isinstance(error, PermissionError):
             raise
         raise GpuqaError(f"{folder}: its file system has no locks; give an --out on a local disk") from error
-    _held.add(key)
-    try:
-        yield
-    finally:
-        _held.remove(key)
-        lock.release()
+    return lock

@@ -2,15 +2,14 @@
 
 import os
 import tempfile
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from gpuqa.core.errors import WorkerError
+from gpuqa.core.reentrant import holding_once
 from gpuqa.core.scratch import make_private_folder
 
 SESSIONS_VARIABLE = "GPUQA_ENCODER_SESSIONS"
@@ -19,22 +18,10 @@ _DEFAULT_SESSIONS = 4  # GeForce drivers allow 8 to 12, and other programs may h
 _MOST_SESSIONS = 1024
 _POLL_SECONDS = 0.05
 
-_held: set[tuple[int, str]] = set()
 
-
-@contextmanager
-def hardware_session(family: str | None) -> Iterator[None]:
+def hardware_session(family: str | None) -> AbstractContextManager[None]:
     """Wait for one of that family's sessions, and hold it. The thread that holds one may enter again."""
-    if family is None or (key := (threading.get_ident(), family)) in _held:
-        yield
-        return
-    lock = _free_lock(family)
-    _held.add(key)
-    try:
-        yield
-    finally:
-        _held.remove(key)
-        lock.release()
+    return nullcontext() if family is None else holding_once(family, lambda: _free_lock(family))
 
 
 def _free_lock(family: str) -> FileLock:
