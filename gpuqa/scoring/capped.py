@@ -21,15 +21,20 @@ _PLANE_WEIGHTS = {"y": 6, "u": 1, "v": 1}  # Of psnr_yuv.
 PerFrame = Mapping[str, np.ndarray]
 
 
+def cap_in_decibels(column: Column) -> float | None:
+    """None unless the column is in dB and has a `global` that can stand in for its mean."""
+    return column.cap if column.unit == "dB" and column.has_global else None
+
+
 def lifting_frames(per_frame: PerFrame, column: Column) -> int:
     """How many frames are at the cap, if they lift the column's mean; otherwise 0."""
-    if not (column.unit == "dB" and column.has_global and column.cap is not None):
+    if (cap := cap_in_decibels(column)) is None:
         return 0
     # A mean of the planes' decibels is lifted before it reaches the cap itself.
     if column.name == "psnr_yuv":
         planes = _PLANE_WEIGHTS.items()
-        return max(_lifting(per_frame[f"psnr_{plane}"], column.cap, weight / 8) for plane, weight in planes)
-    return _lifting(per_frame[column.name], column.cap)
+        return max(_lifting(per_frame[f"psnr_{plane}"], cap, weight / 8) for plane, weight in planes)
+    return _lifting(per_frame[column.name], cap)
 
 
 def _lifting(scores: np.ndarray, cap: float, weight: float = 1) -> int:

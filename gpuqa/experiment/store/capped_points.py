@@ -8,7 +8,7 @@ import pandas as pd
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.store.database import KEY, KEY_TYPES, format_version, of_first_pipeline, read_table
 from gpuqa.metrics import METRICS, Column
-from gpuqa.scoring.capped import lifting_frames
+from gpuqa.scoring.capped import cap_in_decibels, lifting_frames
 
 _SCORED = "encodes CROSS JOIN scores USING (input, setting, rate, stream_bytes)"
 
@@ -25,7 +25,7 @@ def lacks_global(
     for metric, (name, names) in zip(metric_ids, plan.scoring.columns.items(), strict=True):
         declared = {column.name: column for column in METRICS.get(name).possible_columns()}
         columns = [declared[each] for each in names]
-        if not any(map(_is_capped, columns)):
+        if all(cap_in_decibels(column) is None for column in columns):
             continue
         query = (
             "SELECT input, setting, rate, frames, summary, per_frame IS NOT NULL AS has_frames "
@@ -45,10 +45,6 @@ def lacks_global(
     return pd.concat(found, ignore_index=True)
 
 
-def _is_capped(column: Column) -> bool:
-    return column.unit == "dB" and column.has_global and column.cap is not None
-
-
 def _values(blobs: pd.Series, columns: int) -> np.ndarray:
     return np.frombuffer(b"".join(blobs), "<f8").reshape(len(blobs), 2, columns)
 
@@ -56,7 +52,7 @@ def _values(blobs: pd.Series, columns: int) -> np.ndarray:
 def _allows_a_capped_frame(points: pd.DataFrame, columns: list[Column]) -> np.ndarray:
     """By Samuelson's inequality, none of n values is further from their mean than sqrt(n - 1) deviations."""
     means, variances = _values(points["summary"], len(columns)).transpose(1, 0, 2)
-    caps = np.array([column.cap if _is_capped(column) else np.nan for column in columns])
+    caps = np.array([cap_in_decibels(column) for column in columns], float)  # None becomes NaN.
     reach = np.sqrt(variances * (points["frames"].to_numpy(float)[:, None] - 1))
     return ((means < caps) & (means + reach >= caps - 1e-6)).any(axis=1)
 
