@@ -123,6 +123,14 @@ def test_sscqe_from_the_first_clip_to_the_scores(make_study, open_page, scores, 
     assert stimulus["series"]["score"] == [50] * before + [30] * (6 - before)
 
 
+def test_a_second_enter_does_not_start_a_second_session(make_study, open_page, moving_clip):
+    page = open_page(make_study(moving_clip, moving_clip, "--frames", 1).page)
+    page.evaluate(FREEZE)
+    page.keyboard.type("hasty")
+    page.evaluate("() => { byId('welcome').requestSubmit(); byId('welcome').requestSubmit(); }")
+    assert page.evaluate("[storedSessions().length, stage.children.length]") == [1, 1]
+
+
 def test_a_clip_that_leads_waits_for_the_other(make_study, open_page, moving_clip, encodes):
     page = open_page(make_study(moving_clip, encodes[0], "--protocol", "pairs").page)
     page.evaluate(FREEZE)

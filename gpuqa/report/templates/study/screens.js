@@ -49,6 +49,8 @@ async function runTrial() {
 }
 
 async function runSession(chosen) {
+  // A hidden form keeps the keyboard until the page is next drawn, so a quick second Enter submits it again.
+  if (!byId("trial").hidden) return;
   session = Object.assign(chosen, { open: true });
   storeSession(session);
   show("trial");
