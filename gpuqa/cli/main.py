@@ -7,15 +7,16 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Sequence
-from types import SimpleNamespace
+from collections.abc import Sequence
 from typing import Any
 
+import click
+
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.options import with_overwrite_flag
-from gpuqa.cli.plain_line import plain_arguments
 from gpuqa.core import standard_output
 from gpuqa.core.errors import GpuqaError, gpu_failure
+from gpuqa.core.outputs import overwriting
+from gpuqa.core.version import __version__
 
 COMMANDS = (
     *("compare", "batch", "inspect", "modify", "synth", "run", "target", "report", "bdrate"),
@@ -24,32 +25,49 @@ COMMANDS = (
 BAD_INPUT = 2
 _BROKEN_PIPE = 141  # As a shell reports SIGPIPE.
 _TIMED_COMMANDS = "compare", "batch"  # Those whose start-up users notice.
-_NEVER_REPLACING = "list", "study"
 
 
-def load_commands(names: Sequence[str] = COMMANDS) -> dict[str, Callable[..., None]]:
-    loaded = {name: importlib.import_module(f"gpuqa.cli.commands.{name}").command for name in names}
-    return {
-        name: each if name in _NEVER_REPLACING else with_overwrite_flag(each) for name, each in loaded.items()
-    }
+class Command(click.Command):
+    """Runs with standard output kept for its results, and under its `--overwrite`."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with standard_output.reserved(), overwriting(ctx.params.pop("overwrite", False)):
+            return super().invoke(ctx)
 
 
-def _dispatch(arguments: Sequence[str]) -> None:
-    name = arguments[0] if arguments else ""
-    loaded = load_commands([name] if name in COMMANDS else COMMANDS)
-    commands = {each: standard_output.reserved()(command) for each, command in loaded.items()}
-    if name in _TIMED_COMMANDS and (given := plain_arguments(commands[name], arguments[1:])):
-        commands[name](context=SimpleNamespace(params=given), **given)
-    else:
-        from gpuqa.cli.app import build_app
+class _Commands(click.Group):
+    """Imports only the command that is named."""
 
-        build_app(commands)(args=list(arguments), prog_name="gpuqa")
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        for name in {cmd_name} & set(COMMANDS) or COMMANDS:  # For a mistyped one, Click suggests among all.
+            if name not in self.commands:
+                self.command(name, cls=Command)(importlib.import_module(f"gpuqa.cli.commands.{name}").command)
+        return self.commands.get(cmd_name)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True},
+)
+@click.version_option(__version__, message="gpuqa %(version)s", help="Print the version.")
+def program() -> None:
+    """Score video, and find out which codec is better and which part of it is weak."""
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
     try:
-        _dispatch(arguments)
+        # Click's own `main` would turn Ctrl-C and a closed pipe into status 1, which means a failed gate.
+        with program.make_context("gpuqa", list(arguments)) as context:
+            program.invoke(context)
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    except click.ClickException as mistake:
+        mistake.show()
+        return BAD_INPUT
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     except GpuqaError as error:

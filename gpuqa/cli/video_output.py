@@ -1,20 +1,18 @@
 """What the commands that write video share."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
+
+import click
 
 from gpuqa.cli.console import print_line, print_notes, printable
-from gpuqa.cli.parameters import Argument
 from gpuqa.core.standard_output import is_standard_output
 
 if TYPE_CHECKING:
     from gpuqa.modify.files import WrittenVideo
 
-Output = Annotated[
-    str,
-    Argument(
-        metavar="OUT", help="A lossless .y4m, .yuv, .mkv or .mp4 file, or - for Y4M on standard output."
-    ),
-]
+output_argument = click.argument(
+    "output", metavar="OUT", help="A lossless .y4m, .yuv, .mkv or .mp4 file, or - for Y4M on standard output."
+)
 
 
 def print_written(output: str, written: "WrittenVideo") -> None:

@@ -4,7 +4,7 @@ import os
 import sys
 from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.errors import GpuError, GpuqaError, about, gpu_failure, unknown_name
@@ -23,7 +23,7 @@ from gpuqa.video.devices.choice import DeviceChoice
 from gpuqa.video.limits import check_threads
 from gpuqa.video.pairing.distorted import DistortedInput
 from gpuqa.video.pairing.inputs import Pairing, Source, Step
-from gpuqa.video.pairing.options import PairingOptions
+from gpuqa.video.pairing.options import PAIRING_FIELDS, PairingOptions
 from gpuqa.video.reading.opening import expand_pattern
 from gpuqa.video.reading.pipes import is_pipe
 
@@ -130,10 +130,9 @@ def find_metrics(names: str | Iterable[str]) -> list[Metric]:
 
 
 def check_pairing(given: Mapping[str, Any]) -> PairingOptions:
-    known = [field.name for field in fields(PairingOptions)]
     for name in given:
-        if name not in known:
-            raise unknown_name("option", name, known)
+        if name not in PAIRING_FIELDS:
+            raise unknown_name("option", name, PAIRING_FIELDS)
     return PairingOptions(**given)
 
 

@@ -13,7 +13,7 @@ from timing import mean_seconds, print_table, seconds_of
 import gpuqa
 
 METRICS = "psnr,ssim_ffmpeg"
-IMPORTS = "import numpy, av, typer, llvmlite.binding"
+IMPORTS = "import numpy, av, click, llvmlite.binding"
 
 
 def check_agreement(ref: Path, dist: Path, device: str) -> None:

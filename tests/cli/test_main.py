@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import os
 import subprocess
@@ -116,3 +117,12 @@ main()
     done = subprocess.run([sys.executable, "-c", code, *line], capture_output=True, text=True, check=True)
     assert json.loads(done.stdout)["results"][0]["frames"] == 40
     assert sorted(done.stderr.splitlines()) == ["from C", "from Python", "from a child"]
+
+
+def test_every_pairing_option_is_a_flag_and_a_key_of_a_codec(cli):
+    from gpuqa.experiment.config.schema import CodecConfig
+
+    names = [field.name for field in dataclasses.fields(gpuqa.video.PairingOptions)]
+    words = cli("compare", "--help").out.split()
+    assert [name for name in names if f"--{name.replace('_', '-')}" not in words] == []
+    assert set(names) <= set(CodecConfig.model_fields)

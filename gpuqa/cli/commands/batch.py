@@ -4,11 +4,12 @@ import shlex
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
+
+import click
 
 from gpuqa.cli import options
 from gpuqa.cli.console import print_line, print_notes, print_table
-from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.scoring_flags import scoring_flags, scoring_keywords, thresholds
 from gpuqa.core.wording import counted
 
@@ -18,28 +19,33 @@ if TYPE_CHECKING:
 _WORST_SHOWN, _NOTES_SHOWN = 10, 10
 
 
-@options.with_flags_of(scoring_flags, options.pairing_flags)
+@click.argument(
+    "pairs",
+    type=options.PATH,
+    metavar="PAIRS.csv|REF_DIR",
+    help="A table with reference and distorted, or a folder.",
+)
+@click.argument(
+    "distorted",
+    type=options.PATH,
+    required=False,
+    metavar="[DIST_DIR]",
+    help="Distorted files, matched to REF_DIR by name.",
+)
+@options.out_folder("Where results go. Run again to resume.")
+@options.together(options.jobs, options.scheduler, scoring_flags, options.pairing(), options.overwrite)
 def command(
-    context: Context,
-    pairs: Annotated[
-        Path, Argument(metavar="PAIRS.csv|REF_DIR", help="A table with reference and distorted, or a folder.")
-    ],
-    out: Annotated[Path, Option(metavar="DIR", help="Where results go. Run again to resume.")],
-    distorted: Annotated[
-        Path | None, Argument(metavar="DIST_DIR", help="Distorted files, matched to REF_DIR by name.")
-    ] = None,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
+    pairs: Path, distorted: Path | None, out: Path, jobs: int | None, scheduler: str | None, **given: Any
 ) -> None:
     """Score many pairs of videos, on all cores and GPUs."""
     if scheduler is None:
         from gpuqa.batching.pool import BatchPool
 
-        BatchPool(jobs, context.params["device"]).close()  # Its fork server stays, and imports while we do.
+        BatchPool(jobs, given["device"]).close()  # Its fork server stays, and imports while we do.
     from gpuqa.batching.runner import batch
     from gpuqa.cli.progress import progress_display
 
-    limits, keywords = thresholds(context.params), scoring_keywords(context.params)
+    limits, keywords = thresholds(given), scoring_keywords(given)
     with progress_display("pairs") as show:
         started = time.monotonic()
 

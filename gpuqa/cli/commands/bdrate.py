@@ -1,55 +1,51 @@
 """`gpuqa bdrate`."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Any
+
+import click
 
 from gpuqa.cli import options, table_commands
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import column_roles, conditions, print_tables, split_names
 from gpuqa.core.output_kinds import REPORT, json_kind
 from gpuqa.core.standard_output import is_standard_output
 
 _JSON = json_kind("bdrate", "reference")
 
-MinOverlap = Annotated[
-    float, Option(metavar="SHARE", help="Give no number for curves that share less of their quality range.")
-]
 
-
+@click.argument(
+    "points",
+    nargs=-1,
+    required=True,
+    type=options.PATH,
+    help="CSV, workbooks or compare's JSON, with a row for each encode.",
+)
+@click.option(
+    "--reference",
+    required=True,
+    metavar="CODEC",
+    help="The anchor: the codec that the others are compared with.",
+)
+@click.option(
+    "--method",
+    default="pchip",
+    metavar="NAME",
+    help="pchip gives the BD-rate; area or geometric adds that ratio beside it.",
+)
+@options.min_overlap
+@click.option("--drop-dominated", is_flag=True, help="Give a number even if a row lies far off its curve.")
+@click.option(
+    "--common-sequences", is_flag=True, help="Average only the sequences on which every codec has a number."
+)
+@table_commands.table_flags("codec, sequence or bitrate")
+@options.together(options.json, options.report, options.charts, options.overwrite)
 def command(
-    points: Annotated[
-        list[Path],
-        Argument(metavar="POINTS", help="CSV, workbooks or compare's JSON, with a row for each encode."),
-    ],
-    reference: Annotated[str, Option(metavar="CODEC", help="The codec that the others are compared with.")],
-    method: Annotated[
-        str,
-        Option(metavar="NAME", help="pchip gives the BD-rate; area or geometric adds that ratio beside it."),
-    ] = "pchip",
-    min_overlap: MinOverlap = 0.1,
-    drop_dominated: Annotated[
-        bool, Option("--drop-dominated", help="Give a number even if a row lies far off its curve.")
-    ] = False,
-    common_sequences: Annotated[
-        bool,
-        Option("--common-sequences", help="Average only the sequences on which every codec has a number."),
-    ] = False,
-    metrics: table_commands.MetricColumns = "",
-    column: Annotated[
-        list[str] | None,
-        Option(metavar="ROLE=NAME", help="The column of the codec, sequence or bitrate. May be repeated."),
-    ] = None,
-    where: table_commands.Where = None,
-    ignore: table_commands.Ignore = None,
-    sheet: table_commands.Sheet = None,
-    encoding: table_commands.Encoding = None,
-    decimal: table_commands.Decimal = None,
-    json: options.JsonPath = None,
-    report: options.ReportPath = None,
-    charts: options.ChartsDir = None,
-    chart_format: options.ChartFormat = "svg",
-) -> None:
+    points: Sequence[Path], metrics: str, column: Sequence[str], where: Sequence[str], ignore: Sequence[str],
+    sheet: str | None, encoding: str | None, decimal: str | None,
+    json: Path | None, report: Path | None, charts: Path | None, chart_format: str, **comparing: Any,
+) -> None:  # fmt: skip
     """Compute BD-rates from your own table of bitrates and scores."""
     from gpuqa.analysis.bdrate import compare_codecs, read_points
     from gpuqa.analysis.tables import TableOptions
@@ -63,16 +59,9 @@ def command(
         points,
         metrics=split_names(metrics),
         where=conditions(where),
-        options=TableOptions(encoding, decimal, sheet, column_roles(column), ignore or ()),
+        options=TableOptions(encoding, decimal, sheet, column_roles(column), ignore),
     )
-    ratios = compare_codecs(
-        curves,
-        reference,
-        method,
-        min_overlap=min_overlap,
-        drop_dominated=drop_dominated,
-        common_sequences=common_sequences,
-    )
+    ratios = compare_codecs(curves, **comparing)
     print_notes(curves.notes)
     print_notes(ratios.warnings, "warning")
     if not any(map(is_standard_output, (json, report))):

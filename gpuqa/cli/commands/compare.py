@@ -1,52 +1,36 @@
 """`gpuqa compare`."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
+
+import click
 
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.scoring_flags import scoring_flags, scoring_keywords, thresholds
 from gpuqa.core.output_kinds import REPORT
 from gpuqa.core.standard_output import is_standard_output
 from gpuqa.video.reading.head_start import head_start
 
 
-@options.with_flags_of(scoring_flags, options.pairing_flags)
-def command(
-    context: Context,
-    reference: Annotated[
-        str, Argument(metavar="REF", help="A video, an image or folder, or - for piped Y4M.")
-    ],
-    distorted: Annotated[
-        list[str] | None,
-        Argument(metavar="DIST", help="The videos to score against it. cambi needs none."),
-    ] = None,
-    json_path: options.JsonPath = None,
-    csv_path: Annotated[
-        Path | None, Option("--csv", metavar="FILE", help="Write each frame's scores.")
-    ] = None,
-    report: options.ReportPath = None,
-    charts: options.ChartsDir = None,
-    chart_format: options.ChartFormat = "svg",
-) -> None:
+@click.argument("reference", metavar="REF", help="A video, an image or folder, or - for piped Y4M.")
+@click.argument(
+    "distorted", nargs=-1, metavar="[DIST]...", help="The videos to score against it. cambi needs none."
+)
+@options.json
+@click.option("--csv", type=options.PATH, metavar="FILE", help="Write each frame's scores.")
+@options.together(options.report, options.charts, scoring_flags, options.pairing(), options.overwrite)
+def command(reference: str, distorted: Sequence[str], **given: Any) -> None:
     """Score distorted videos against a reference."""
-    given = context.params
     is_plain = not any(given[name] for name in ("start", "allow_damaged", "no_film_grain", "nvdec"))
-    paths = [reference, *(distorted or ())] if is_plain else []
-    with head_start(paths, given["threads"], given["frames"]):
-        _compare(given, reference, distorted, (json_path, csv_path, report), charts, chart_format)
+    with head_start([reference, *distorted] if is_plain else [], given["threads"], given["frames"]):
+        _compare(reference, distorted, **given)
 
 
 def _compare(
-    given: Mapping[str, Any],
-    reference: str,
-    distorted: list[str] | None,
-    outputs: tuple[Path | None, Path | None, Path | None],
-    charts: Path | None,
-    chart_format: str,
+    reference: str, distorted: Sequence[str], charts: Path | None, chart_format: str, **given: Any
 ) -> None:
     from gpuqa.cli.score_table import print_scores
     from gpuqa.core.outputs import check_outputs
@@ -55,12 +39,9 @@ def _compare(
     from gpuqa.video.reading.opening import expand_pattern, files_of
 
     limits, keywords = thresholds(given), scoring_keywords(given)
-    json_path, csv_path, report = outputs
+    outputs = json_path, csv_path, report = given["json"], given["csv"], given["report"]
     inputs = [
-        file
-        for name in (reference, *(distorted or ()))
-        for path in expand_pattern(name)
-        for file in files_of(path)
+        file for name in (reference, *distorted) for path in expand_pattern(name) for file in files_of(path)
     ]
     models = filter(None, (each.get("model") for each in keywords["metric_options"].values()))
     check_outputs(zip(outputs, (COMPARE_JSON, COMPARE_CSV, REPORT), strict=True), [*inputs, *models])

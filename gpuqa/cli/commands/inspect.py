@@ -4,34 +4,33 @@ import re
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Any
+
+import click
 
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.parameters import Argument, Context, Option
 from gpuqa.cli.table_commands import print_tables, split_names
 from gpuqa.core.errors import GpuqaError
 from gpuqa.report.inspection.request import check_column, check_inputs, check_pictures, check_request
 from gpuqa.report.pictures import DEFAULT_GAIN
 
 
-@options.with_flags_of(options.pairing_flags)
+@click.argument("reference", metavar="REF", help="The reference video.")
+@click.argument("distorted", metavar="DIST", help="The distorted video.")
+@options.out_folder("The folder for the pictures.")
+@click.option("--frame", default="", metavar="N,...", help="Frame numbers to show, from 0.")
+@click.option("--worst", type=int, metavar="K", help="Show the K worst frames.")
+@click.option("--by", metavar="COLUMN", help="The score for --worst. Default: the first metric.")
+@click.option(
+    "--gain", type=float, default=DEFAULT_GAIN, metavar="X", help="How much to amplify the difference."
+)
+@options.metrics("psnr,ssim,sup_diff,mean_diff")
+@options.together(options.device, options.backend, options.threads, options.pairing(), options.overwrite)
 def command(
-    context: Context,
-    reference: Annotated[str, Argument(metavar="REF", help="The reference video.")],
-    distorted: Annotated[str, Argument(metavar="DIST", help="The distorted video.")],
-    out: Annotated[Path, Option(metavar="DIR", help="The folder for the pictures.")],
-    frame: Annotated[str, Option(metavar="N,...", help="Frame numbers to show, from 0.")] = "",
-    worst: Annotated[int | None, Option(metavar="K", help="Show the K worst frames.")] = None,
-    by: Annotated[
-        str | None, Option(metavar="COLUMN", help="The score for --worst. Default: the first metric.")
-    ] = None,
-    gain: Annotated[float, Option(metavar="X", help="How much to amplify the difference.")] = DEFAULT_GAIN,
-    metrics: options.Metrics = "psnr,ssim,sup_diff,mean_diff",
-    device: options.Device = "auto",
-    backend: options.Backend = "auto",
-    threads: options.Threads = None,
-) -> None:
+    reference: str, distorted: str, out: Path, frame: str, worst: int | None, by: str | None, gain: float,
+    metrics: str, device: str, backend: str, threads: int | None, **given: Any,
+) -> None:  # fmt: skip
     """Show chosen or worst frames: both pictures, their difference, the SSIM map and histograms.
 
     With ssimulacra2 or cambi among the metrics, also a map of where each sees damage.
@@ -53,7 +52,7 @@ def command(
         backend=backend,
         threads=threads,
         progress=sys.stderr.isatty(),
-        **asdict(options.pairing_options(context.params)),
+        **asdict(options.pairing_options(given)),
     )
     print_notes(comparison.notes)
     from gpuqa.report import write_inspection

@@ -1,43 +1,20 @@
-from typing import Annotated
+"""`gpuqa modify`."""
+
+from typing import Any
+
+import click
 
 from gpuqa.cli import options
-from gpuqa.cli.parameters import Argument, Option
-from gpuqa.cli.video_output import Output, print_written
+from gpuqa.cli.video_output import output_argument, print_written
 
 
-def command(
-    analyzer: Annotated[
-        str,
-        Argument(
-            metavar="ANALYZER", help="decimation, noise_frames, noise_inserts, noise_blocks or a plug-in."
-        ),
-    ],
-    source: Annotated[
-        str, Argument(metavar="SRC", help="The video to modify, or - for Y4M on standard input.")
-    ],
-    output: Output,
-    level: Annotated[int, Option(metavar="M", help="How much to modify; 0 is the original.")],
-    seed: options.Seed = 0,
-    device: options.Device = "auto",
-    batch_size: options.BatchSize = None,
-    size: options.Size = None,
-    pix_fmt: options.PixFmt = None,
-    fps: options.Fps = None,
-) -> None:
+@click.argument("analyzer", help="decimation, noise_frames, noise_inserts, noise_blocks or a plug-in.")
+@click.argument("source", metavar="SRC", help="The video to modify, or - for Y4M on standard input.")
+@output_argument
+@click.option("--level", type=int, required=True, metavar="M", help="How much to modify; 0 is the original.")
+@options.together(options.seed, options.device, options.batch_size, options.raw_video, options.overwrite)
+def command(analyzer: str, source: str, output: str, level: int, **keywords: Any) -> None:
     """Make a video harder to encode in one known way."""
     from gpuqa.modify import modify_file
 
-    written = modify_file(
-        analyzer,
-        source,
-        output,
-        level,
-        seed=seed,
-        device=device,
-        batch_size=batch_size,
-        size=size,
-        pix_fmt=pix_fmt,
-        fps=fps,
-        progress=True,
-    )
-    print_written(output, written)
+    print_written(output, modify_file(analyzer, source, output, level, progress=True, **keywords))

@@ -1,12 +1,13 @@
 """`gpuqa mos`."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+
+import click
 
 from gpuqa.cli import options, table_commands
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import column_roles, conditions, print_tables, split_names
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.output_kinds import REPORT, json_kind
@@ -15,45 +16,37 @@ from gpuqa.core.standard_output import is_standard_output
 _JSON = json_kind("mos", "protocol")
 
 
+@click.argument(
+    "ratings",
+    nargs=-1,
+    required=True,
+    type=options.PATH,
+    help="Viewers' CSV files, a folder of them, or your own table.",
+)
+@click.option(
+    "--objective",
+    multiple=True,
+    type=options.PATH,
+    metavar="FILE",
+    help="Metric values: a table, or compare's JSON. May be repeated.",
+)
+@click.option(
+    "--key", multiple=True, type=options.PATH, metavar="FILE", help="A study's key.json, if it is not found."
+)
+@click.option("--scale", metavar="LOW:HIGH", help="The rating scale. Default: 1:5, and 0:100 for sscqe.")
+@click.option("--screen", is_flag=True, help="Reject erratic viewers, as in ITU-R BT.500.")
+@click.option(
+    "--skip", type=float, default=0, metavar="SECONDS", help="Leave out the start of each sscqe clip."
+)
+@click.option("--rows", metavar="WHAT", help="What each row of a wide table is: viewers or stimuli.")
+@table_commands.table_flags("viewer, stimulus, rating, mos, time, left, right, chosen, count or weight")
+@options.together(options.json, options.report, options.charts, options.overwrite)
 def command(
-    ratings: Annotated[
-        list[Path],
-        Argument(metavar="RATINGS", help="Viewers' CSV files, a folder of them, or your own table."),
-    ],
-    objective: Annotated[
-        list[Path] | None,
-        Option(metavar="FILE", help="Metric values: a table, or compare's JSON. May be repeated."),
-    ] = None,
-    metrics: table_commands.MetricColumns = "",
-    key: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="A study's key.json, if it is not found.")
-    ] = None,
-    scale: Annotated[
-        str | None, Option(metavar="LOW:HIGH", help="The rating scale. Default: 1:5, and 0:100 for sscqe.")
-    ] = None,
-    screen: Annotated[bool, Option("--screen", help="Reject erratic viewers, as in ITU-R BT.500.")] = False,
-    skip: Annotated[float, Option(metavar="SECONDS", help="Leave out the start of each sscqe clip.")] = 0,
-    column: Annotated[
-        list[str] | None,
-        Option(
-            metavar="ROLE=NAME",
-            help="The column of the viewer, stimulus, rating, mos, time, left, right, chosen, count or "
-            "weight. May be repeated.",
-        ),
-    ] = None,
-    where: table_commands.Where = None,
-    ignore: table_commands.Ignore = None,
-    sheet: table_commands.Sheet = None,
-    rows: Annotated[
-        str | None, Option(metavar="WHAT", help="What each row of a wide table is: viewers or stimuli.")
-    ] = None,
-    encoding: table_commands.Encoding = None,
-    decimal: table_commands.Decimal = None,
-    json: options.JsonPath = None,
-    report: options.ReportPath = None,
-    charts: options.ChartsDir = None,
-    chart_format: options.ChartFormat = "svg",
-) -> None:
+    ratings: Sequence[Path], objective: Sequence[Path], key: Sequence[Path], scale: str | None, screen: bool,
+    skip: float, rows: str | None, metrics: str, column: Sequence[str], where: Sequence[str],
+    ignore: Sequence[str], sheet: str | None, encoding: str | None, decimal: str | None,
+    json: Path | None, report: Path | None, charts: Path | None, chart_format: str,
+) -> None:  # fmt: skip
     """Turn viewers' ratings into opinion scores, and check metrics against them."""
     from gpuqa.analysis.opinion import read_objective, read_panel, score_panel
     from gpuqa.analysis.tables import TableOptions
@@ -65,15 +58,15 @@ def command(
         raise GpuqaError("--metrics picks columns of --objective; give that file too, or drop --metrics")
     check_outputs(outputs := [(json, _JSON), (report, REPORT)], ratings)
     check_chart_output(charts, chart_format)
-    reading = TableOptions(encoding, decimal, sheet, column_roles(column), ignore or (), rows)
+    reading = TableOptions(encoding, decimal, sheet, column_roles(column), ignore, rows)
     panel = read_panel(
         ratings,
-        keys=key or (),
+        keys=key,
         scale=_parse_scale(scale) if scale else None,
         where=conditions(where),
         options=reading,
     )
-    check_outputs(outputs, [*panel.files, *panel.keys, *(objective or ())])
+    check_outputs(outputs, [*panel.files, *panel.keys, *objective])
     values = read_objective(objective, metrics=split_names(metrics), options=reading) if objective else None
     opinions = score_panel(panel, values, screen=screen, skip_seconds=skip)
     print_notes(opinions.notes)

@@ -1,10 +1,13 @@
+"""`gpuqa report`."""
+
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
+
+import click
 
 from gpuqa.cli import options
-from gpuqa.cli.commands.bdrate import MinOverlap
 from gpuqa.cli.console import print_line, print_notes, printable
-from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import print_tables
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.output_kinds import REPORT
@@ -15,31 +18,35 @@ if TYPE_CHECKING:
 SIDE_BY_SIDE = Path("side-by-side.html")
 
 
+@click.argument(
+    "directories",
+    nargs=-1,
+    required=True,
+    type=options.PATH,
+    metavar="DIR...",
+    help="Folders that `gpuqa run` wrote.",
+)
+@click.option(
+    "--out",
+    type=options.PATH,
+    metavar="FILE",
+    help=f"The report. Default: DIR/report.html; for several runs, {SIDE_BY_SIDE}.",
+)
+@click.option(
+    "--tables",
+    type=options.PATH,
+    metavar="DIR",
+    help="Folder for the CSV files. Default: DIR, for one run and no --out.",
+)
+@click.option("--reference", metavar="CODEC", help="The anchor codec; for several runs, 'RUN: CODEC'.")
+@click.option(
+    "--method", metavar="NAME", help="Rank by pchip, area or geometric. Default: pchip; with use cases, area."
+)
+@options.together(options.min_overlap, options.charts, options.overwrite)
 def command(
-    directories: Annotated[list[Path], Argument(metavar="DIR", help="Folders that `gpuqa run` wrote.")],
-    out: Annotated[
-        Path | None,
-        Option(
-            metavar="FILE", help=f"The report. Default: DIR/report.html; for several runs, {SIDE_BY_SIDE}."
-        ),
-    ] = None,
-    tables: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="Folder for the CSV files. Default: DIR, for one run and no --out."),
-    ] = None,
-    reference: Annotated[
-        str | None, Option(metavar="CODEC", help="Compare with this codec; for several runs, 'RUN: CODEC'.")
-    ] = None,
-    method: Annotated[
-        str | None,
-        Option(
-            metavar="NAME", help="Rank by pchip, area or geometric. Default: pchip; with use cases, area."
-        ),
-    ] = None,
-    min_overlap: MinOverlap = 0.1,
-    charts: options.ChartsDir = None,
-    chart_format: options.ChartFormat = "svg",
-) -> None:
+    directories: Sequence[Path], out: Path | None, tables: Path | None, reference: str | None,
+    method: str | None, min_overlap: float, charts: Path | None, chart_format: str,
+) -> None:  # fmt: skip
     """Rebuild the report of a run without encoding, or compare several runs."""
     from gpuqa.core.outputs import check_outputs
     from gpuqa.experiment.results import analyse, side_by_side, write_tables

@@ -2,45 +2,50 @@
 
 import importlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Annotated
 
+import click
+
+from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.options import Backend, Device, Jobs, Scheduler
-from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.progress import Progress, progress_display
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.output_kinds import REPORT
 
 
+@click.argument("experiment", type=options.PATH, metavar="EXPERIMENT.toml", help="What to encode, and how.")
+@click.argument(
+    "clips",
+    nargs=-1,
+    type=options.PATH,
+    metavar="[CLIP]...",
+    help="Videos to use instead of the file's, with its first sequence's keys.",
+)
+@options.out_folder("Where results go. Run again to resume.", required=False)
+@options.together(options.jobs, options.scheduler)
+@click.option("--dry-run", is_flag=True, help="Only count the encodes and estimate their time.")
+@click.option(
+    "--set",
+    "changes",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Override a key, as in sequences.frames=60. May be repeated.",
+)
+@click.option("--retime", is_flag=True, help="Measure the encoding times again.")
+@click.option(
+    "--scratch",
+    type=options.PATH,
+    metavar="DIR",
+    help="For temporary raw clips and streams. Default: inside --out.",
+)
+@options.together(options.device, options.backend, options.overwrite)
 def command(
-    experiment: Annotated[Path, Argument(metavar="EXPERIMENT.toml", help="What to encode, and how.")],
-    clips: Annotated[
-        list[Path] | None,
-        Argument(metavar="CLIP", help="Videos to use instead of the file's, with its first sequence's keys."),
-    ] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Where results go. Run again to resume.")] = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="Only count the encodes and estimate their time.")
-    ] = False,
-    changes: Annotated[
-        list[str] | None,
-        Option(
-            "--set", metavar="KEY=VALUE", help="Override a key, as in sequences.frames=60. May be repeated."
-        ),
-    ] = None,
-    retime: Annotated[bool, Option("--retime", help="Measure the encoding times again.")] = False,
-    scratch: Annotated[
-        Path | None, Option(metavar="DIR", help="For temporary raw clips and streams. Default: inside --out.")
-    ] = None,
-    device: Device = "auto",
-    backend: Backend = "auto",
-) -> None:
+    experiment: Path, clips: Sequence[Path], out: Path | None, jobs: int | None, scheduler: str | None,
+    dry_run: bool, changes: Sequence[str], retime: bool, scratch: Path | None, device: str, backend: str,
+) -> None:  # fmt: skip
     """Encode clips with several codecs, score every encode, and report where each codec is weak."""
     from gpuqa.cli import run_output
     from gpuqa.experiment import load_experiment
@@ -50,7 +55,7 @@ def command(
 
     if out is None and not dry_run:
         raise GpuqaError("a run needs a folder for its results; give --out DIR")
-    checked = load_experiment(experiment, clips or (), changes or ())
+    checked = load_experiment(experiment, clips, changes)
     folder = scratch or (out / SCRATCH_NAME if out and not dry_run else None)
     local = partial(pool_for, checked.config, backend, jobs, device, folder)
     workers = partial(choose_executor, scheduler, device, local, jobs=jobs, scratch=scratch)

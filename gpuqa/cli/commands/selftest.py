@@ -1,11 +1,13 @@
 """`gpuqa selftest`."""
 
 import warnings
-from typing import TYPE_CHECKING, Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
 
 from gpuqa.cli import options
 from gpuqa.cli.console import print_line, print_notes, print_table
-from gpuqa.cli.parameters import Option
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.output_kinds import json_kind
 from gpuqa.core.standard_output import is_standard_output
@@ -19,17 +21,12 @@ Row = dict[str, Any]
 _JSON = json_kind("selftest", "machine")
 
 
-def command(
-    metrics: Annotated[
-        str, Option("--metrics", "-m", metavar="A,B", help="Metrics to check. Default: all.")
-    ] = "",
-    device: Annotated[str | None, Option(metavar="NAME", help="The device to check. Default: all.")] = None,
-    backend: Annotated[
-        str | None, Option(metavar="NAME", help="The backend to check. Default: all that can run.")
-    ] = None,
-    size: Annotated[str, Option(metavar="WxH", help="The size of the timed 8-bit frames.")] = "1920x1080",
-    json_path: options.JsonPath = None,
-) -> None:
+@options.metrics("", "Metrics to check. Default: all.")
+@click.option("--device", metavar="NAME", help="The device to check. Default: all.")
+@click.option("--backend", metavar="NAME", help="The backend to check. Default: all that can run.")
+@click.option("--size", default="1920x1080", metavar="WxH", help="The size of the timed 8-bit frames.")
+@options.together(options.json, options.overwrite)
+def command(metrics: str, device: str | None, backend: str | None, size: str, json: Path | None) -> None:
     """Check every backend on this machine against the metrics' definitions, and time it."""
     from tqdm import tqdm
 
@@ -40,7 +37,7 @@ def command(
     from gpuqa.video.devices.description import describe_machine
     from gpuqa.video.parsing import parse_size
 
-    check_outputs([(json_path, _JSON)])
+    check_outputs([(json, _JSON)])
     (width, height), names = parse_size(size), metrics.replace(",", " ").split()
     with warnings.catch_warnings(record=True, action="always", category=RuntimeWarning) as warned:
         devices = [resolve_device(device)] if device else local_devices()
@@ -53,11 +50,11 @@ def command(
     notes = list(dict.fromkeys([*(str(each.message) for each in warned or ()), *notes]))
     machine = describe_machine(devices)
     print_notes([*notes, *(note for row in whole for note in row["notes"])])
-    if json_path:
+    if json:
         head = {"format_version": 1, "gpuqa_version": __version__, "machine": machine, "notes": notes}
         found = {"size": f"{width}x{height}", "kernels": rows, "uploads": uploads, "end_to_end": whole}
-        write_json(json_path, head | found, _JSON)
-    if not is_standard_output(json_path):
+        write_json(json, head | found, _JSON)
+    if not is_standard_output(json):
         print_line(", ".join(f"{name}: {value}" for name, value in machine.items()))
         _print_tables(rows, uploads, whole, f"{width}x{height}")
     faults = [

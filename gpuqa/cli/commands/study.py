@@ -1,27 +1,27 @@
 """`gpuqa study`."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Any
+
+import click
 
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes, print_table
-from gpuqa.cli.parameters import Argument, Context, Option
 
 
-@options.with_flags_of(options.pairing_flags, without="every")
-def command(
-    context: Context,
-    reference: Annotated[str, Argument(metavar="REF", help="The original video.")],
-    distorted: Annotated[list[str], Argument(metavar="DIST", help="Its encodes.")],
-    out: Annotated[Path, Option(metavar="DIR", help="A folder for the study.")],
-    protocol: Annotated[str, Option(metavar="NAME", help="dsis, sscqe or pairs.")] = "dsis",
-) -> None:
+@click.argument("reference", metavar="REF", help="The original video.")
+@click.argument("distorted", nargs=-1, required=True, metavar="DIST...", help="Its encodes.")
+@options.out_folder("A folder for the study.")
+@click.option("--protocol", default="dsis", metavar="NAME", help="dsis, sscqe or pairs.")
+@options.pairing(*(name for name in options.PAIRING_FIELDS if name != "every"))
+def command(reference: str, distorted: Sequence[str], out: Path, protocol: str, **given: Any) -> None:
     """Make a blind viewing test that runs in a browser, with no server."""
     from gpuqa.analysis.opinion.key import KEY_NAME, RATINGS
     from gpuqa.report.study.folder import PAGE, VIEWERS, write_study
 
-    pairing = options.pairing_options(context.params)
+    pairing = options.pairing_options(given)
     key = write_study(reference, distorted, out, protocol, pairing=pairing, progress=sys.stderr.isatty())
     print_notes(key.notes)
     steps = {

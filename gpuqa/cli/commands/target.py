@@ -1,14 +1,16 @@
 """`gpuqa target`."""
 
 import tempfile
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Any
+
+import click
 
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
-from gpuqa.cli.parameters import Argument, Option
 from gpuqa.cli.table_commands import assignments
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.output_kinds import INTERNAL, json_kind
@@ -17,40 +19,45 @@ from gpuqa.core.standard_output import is_standard_output
 PROBES_NAME = "probes"
 _JSON = json_kind("target", "encoder")
 
-Metric = Annotated[
-    str, Option("--metric", "-m", metavar="COLUMN", help="The score, such as vmaf, psnr_y or vmaf.p5.")
-]
-Tolerance = Annotated[
-    float | None, Option(metavar="T", help="How far past V is close enough. Default: 0.5 VMAF, or 0.1 dB.")
-]
-Preset = Annotated[str | None, Option(metavar="P", help="Short for --option preset=P.")]
-EncoderOptions = Annotated[
-    list[str] | None, Option(metavar="KEY=V", help="An encoder option, by FFmpeg's name. May be repeated.")
-]
-MetricOptions = Annotated[list[str] | None, Option(metavar="METRIC.KEY=V", help="An option of the metric.")]
-Limits = Annotated[str | None, Option("--range", metavar="A:B", help="Search only these settings.")]
-Samples = Annotated[
-    int | None, Option(metavar="N", help="Samples to probe; 0 probes the whole file. Default: by length.")
-]
-SampleSeconds = Annotated[float, Option(metavar="S", help="The length of a sample in seconds.")]
-Verify = Annotated[bool, Option("--verify", help="Encode the whole file too, and correct the setting.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Keep the probes here, for later searches.")]
 
-
+@click.argument(
+    "sources", nargs=-1, required=True, type=options.PATH, metavar="SRC...", help="The videos to encode."
+)
+@click.option("--encoder", required=True, metavar="NAME", help="Such as libx264, libx265 or libsvtav1.")
+@click.option("--value", type=float, required=True, metavar="V", help="The score to reach.")
+@click.option(
+    "--metric", "-m", default="vmaf", metavar="COLUMN", help="The score, such as vmaf, psnr_y or vmaf.p5."
+)
+@click.option(
+    "--tolerance",
+    type=float,
+    metavar="T",
+    help="How far past V is close enough. Default: 0.5 VMAF, or 0.1 dB.",
+)
+@options.metric_option
+@click.option("--preset", metavar="P", help="Short for --option preset=P.")
+@click.option(
+    "--option", multiple=True, metavar="KEY=V", help="An encoder option, by FFmpeg's name. May be repeated."
+)
+@click.option("--range", "limits", metavar="A:B", help="Search only these settings.")
+@click.option(
+    "--samples", type=int, metavar="N", help="Samples to probe; 0 probes the whole file. Default: by length."
+)
+@click.option(
+    "--sample-seconds", type=float, default=10, metavar="S", help="The length of a sample in seconds."
+)
+@click.option("--verify", is_flag=True, help="Encode the whole file too, and correct the setting.")
+@options.out_folder("Keep the probes here, for later searches.", required=False)
+@options.json
+@options.pairing(
+    "size", "pix_fmt", "fps", "start", "frames", "crop", "scale", "no_film_grain", "ignore_alpha"
+)
+@options.together(options.jobs, options.scheduler, options.device, options.backend, options.overwrite)
 def command(
-    sources: Annotated[list[Path], Argument(metavar="SRC", help="The videos to encode.")],
-    encoder: Annotated[str, Option(metavar="NAME", help="Such as libx264, libx265 or libsvtav1.")],
-    value: Annotated[float, Option(metavar="V", help="The score to reach.")],
-    metric: Metric = "vmaf", tolerance: Tolerance = None, metric_option: MetricOptions = None,
-    preset: Preset = None, option: EncoderOptions = None, limits: Limits = None,
-    samples: Samples = None, sample_seconds: SampleSeconds = 10, verify: Verify = False,
-    out: Out = None, json: options.JsonPath = None,
-    size: options.Size = None, pix_fmt: options.PixFmt = None, fps: options.Fps = None,
-    start: options.Start = 0, frames: options.Frames = None,
-    crop: options.Crop = None, scale: options.Scale = None, no_film_grain: options.NoFilmGrain = False,
-    ignore_alpha: options.IgnoreAlpha = False,
-    jobs: options.Jobs = None, scheduler: options.Scheduler = None,
-    device: options.Device = "auto", backend: options.Backend = "auto",
+    sources: Sequence[Path], encoder: str, value: float, metric: str, tolerance: float | None,
+    metric_option: Sequence[str], preset: str | None, option: Sequence[str], limits: str | None,
+    samples: int | None, sample_seconds: float, verify: bool, out: Path | None, json: Path | None,
+    jobs: int | None, scheduler: str | None, device: str, backend: str, **reading: Any,
 ) -> None:  # fmt: skip
     """Find the setting at which an encoder just reaches a score."""
     from gpuqa.cli import target_output
@@ -65,17 +72,14 @@ def command(
     from gpuqa.targeting.request import Request, make_search
     from gpuqa.targeting.results import document
     from gpuqa.targeting.samples import Sampling
-    from gpuqa.video import PairingOptions
 
-    reading = {"size": size, "pix_fmt": pix_fmt, "fps": fps, "start": start, "frames": frames}
-    reading |= {"crop": crop, "scale": scale, "no_film_grain": no_film_grain, "ignore_alpha": ignore_alpha}
-    PairingOptions(**reading)  # type: ignore[arg-type]  # Its errors name the flags.
-    given = [*(option or ()), *([] if preset is None else [f"preset={preset}"])]
+    options.pairing_options(reading)  # Its errors name the flags.
+    given = [*option, *([] if preset is None else [f"preset={preset}"])]
     request = Request(
         encoder,
         make_search(parse_goal(metric, value, tolerance), encoder, limits),
         assignments("--option", given, "KEY=VALUE, such as tune=film"),
-        options.metric_options(metric_option or ()),
+        options.metric_options(metric_option),
         {name: each for name, each in reading.items() if each},
         Sampling(samples, sample_seconds),
         verify,

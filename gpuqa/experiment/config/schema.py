@@ -1,10 +1,10 @@
 """The keys of an experiment file. docs/reference/experiment-keys.md is generated from the docstrings."""
 
 import re
-from dataclasses import fields
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from gpuqa.core.errors import GpuqaError, unknown_name
 from gpuqa.core.wording import listed
@@ -28,7 +28,7 @@ from gpuqa.experiment.config.values import (
     Whole,
 )
 from gpuqa.experiment.run_info import ANY_PRESET, RateKind, Rates
-from gpuqa.video.pairing.options import PairingOptions
+from gpuqa.video.pairing.options import PAIRING_FIELDS, PairingOptions
 
 FORMAT_VERSION = 1
 
@@ -54,48 +54,38 @@ class Table(BaseModel):
         return table
 
 
-class PairingKeys(Table):
+# TOML has only text for sizes and rates. All other options are switches or text.
+_PAIRING_TYPES: dict[str, Any] = {
+    "fps": Text | None,
+    "start": Whole,
+    "frames": Count | None,
+    "every": Count,
+    "offset": Annotated[Literal["auto"] | int | None, BeforeValidator(_checked_offset)],
+    "pair": Literal["index", "time"] | None,
+}
+# In a sequence, these keys say what is encoded, so only a codec has them as options of the pairing.
+_READING = "size", "pix_fmt", "fps", "start", "frames"
+
+
+def _keys_for(names: Iterable[str]) -> Any:
+    """A base class with those options of `PairingOptions` as keys."""
+    keys: dict[str, Any] = {
+        option.name: (
+            _PAIRING_TYPES.get(option.name, bool if option.type is bool else str | None),
+            Field(option.default, description=option.metadata["help"]),
+        )
+        for option in map(PAIRING_FIELDS.__getitem__, names)
+    }
+    return create_model("Keys", __base__=Table, **keys)
+
+
+class PairingKeys(_keys_for(name for name in PAIRING_FIELDS if name not in _READING)):  # type: ignore[misc]
     """The options of `compare`, for the top level, a sequence or a codec.
 
-    A codec's value overrides a sequence's, which overrides the top level's. They affect scoring only, not
-    what the encoder is given. A file that a filter reads, such as a LUT, needs an absolute path, and editing
-    it scores the points again.
+    A codec's value overrides a sequence's, which overrides the top level's, and a codec cannot have `scale`.
+    They affect scoring only, not what the encoder is given. A file that a filter reads, such as a LUT, needs
+    an absolute path, and editing it scores the points again.
     """
-
-    every: Count = 1
-    """Score every N-th frame."""
-    offset: Annotated[Literal["auto"] | int | None, BeforeValidator(_checked_offset)] = None
-    """The reference frame that the first decoded frame shows, or `"auto"`."""
-    shortest: bool = False
-    """Stop at the end of the shorter video."""
-    pair: Literal["index", "time"] | None = None
-    """Pair frames by `"index"` or by `"time"`."""
-    crop: str | None = None
-    """Crop both videos to `"W:H:X:Y"`. `"auto"` removes black bars."""
-    crop_ref: str | None = None
-    """Crop the source only."""
-    crop_dist: str | None = None
-    """Crop the decoded stream only."""
-    filter_ref: str | None = None
-    """An FFmpeg filter chain for the source."""
-    filter_dist: str | None = None
-    """An FFmpeg filter chain for the decoded stream."""
-    no_film_grain: bool = False
-    """Decode AV1 without its film grain."""
-    stretch: bool = False
-    """Scale to the source's size even if the aspect ratios differ."""
-    scale: str | None = None
-    """Scale both videos to `"WxH"` first. Not allowed in a codec."""
-    keep_range: bool = False
-    """Do not convert between full and limited range."""
-    matrix: str | None = None
-    """The matrix between YUV and RGB: `"bt601"`, `"bt709"` or `"bt2020"`."""
-    allow_damaged: bool = False
-    """Score whatever decodes from a damaged file."""
-    keep_fields: bool = False
-    """Compare interlaced with deinterlaced video as it is."""
-    ignore_alpha: bool = False
-    """Score the colours even if the transparency differs."""
 
     @property
     def pairing(self) -> dict[str, Any]:
@@ -177,7 +167,7 @@ class PresetConfig(RateKeys):
     """1 or 2. By default, 1."""
 
 
-class CodecConfig(PresetConfig, PairingKeys):
+class CodecConfig(_keys_for(_READING), PresetConfig, PairingKeys):  # type: ignore[misc]
     """`[codecs.NAME]`: an [encoder](encoders.md) with its settings.
 
     It needs exactly one of `encoder`, `command` and `streams`, and also takes the [rate](#rates) and
@@ -206,20 +196,10 @@ class CodecConfig(PresetConfig, PairingKeys):
     """A command that decodes streams that FFmpeg cannot."""
     decoded_suffix: Literal[".y4m", ".yuv"] = ".y4m"
     """What `decoder` writes: `".y4m"`, or `".yuv"` for raw planes in the input's format."""
-    size: str | None = None
-    """The frame size of the streams, if they are raw video."""
-    pix_fmt: str | None = None
-    """The pixel format of the streams or the decoder's output, if they are raw video."""
-    fps: Text | None = None
-    """The frame rate of the streams, if they have no timestamps."""
-    start: Whole = 0
-    """The first frame to score, counted from 0."""
-    frames: Count | None = None
-    """How many frames to score. By default, all."""
 
     @property
     def pairing(self) -> dict[str, Any]:
-        return self.model_dump(include={each.name for each in fields(PairingOptions)}, exclude_unset=True)
+        return self.model_dump(include=set(PAIRING_FIELDS), exclude_unset=True)
 
     @model_validator(mode="after")
     def _keys_go_together(self) -> Self:
@@ -367,5 +347,5 @@ class Config(RateKeys, PairingKeys):
 def keys_for_flags(message: str, table: str = "codec") -> str:
     """For the end of a message that advises flags of `compare`: the keys that stand for them."""
     names = (flag.replace("-", "_") for flag in re.findall(r"--([a-z-]+)", message))
-    keys = listed(name for name in names if name in PairingOptions.__dataclass_fields__)
+    keys = listed(name for name in names if name in PAIRING_FIELDS)
     return keys and f" (as keys of the {table}: {keys})"

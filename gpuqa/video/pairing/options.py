@@ -1,8 +1,8 @@
-"""How two videos are read and paired."""
+"""How two videos are read and paired. The flags and an experiment's keys are made from these fields."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal
 
 from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.video.colour import MATRIX_CODES
@@ -12,33 +12,50 @@ from gpuqa.video.parsing import RateLike, SizeLike, parse_filters, parse_rate, p
 MAX_FRAME = 1 << 40
 
 
+def _option(metavar: str, meaning: str, default: int | None = None) -> Any:
+    return field(default=default, metadata={"metavar": metavar, "help": meaning})
+
+
+def _switch(meaning: str) -> Any:
+    return field(default=False, metadata={"help": meaning})
+
+
 @dataclass(frozen=True, kw_only=True)
 class PairingOptions:
     """Each field is the flag of the same name. Frame numbers are the reference's, from 0."""
 
-    size: SizeLike | None = None
-    pix_fmt: str | None = None
-    fps: RateLike | None = None
-    start: int = 0
-    frames: int | None = None  # The length of the part, of which every `every`-th frame is scored.
-    every: int = 1
-    # The reference frame that the first distorted frame shows. None is 0, if the pictures agree.
-    offset: int | Literal["auto"] | None = None
-    shortest: bool = False
-    pair: Literal["index", "time"] | None = None  # None is by index, unless the videos speak against it.
-    crop_ref: str | None = None
-    crop_dist: str | None = None
-    stretch: bool = False
-    keep_range: bool = False
-    matrix: str | None = None
-    allow_damaged: bool = False
-    scale: SizeLike | None = None  # The size at which both are scored.
-    crop: str | None = None  # For each input that has no crop of its own. "auto" cuts off black bars.
-    filter_ref: str | None = None  # A chain of FFmpeg's filters, applied before anything else.
-    filter_dist: str | None = None
-    no_film_grain: bool = False
-    keep_fields: bool = False  # Compare woven fields with a deinterlaced picture as they are.
-    ignore_alpha: bool = False
+    size: SizeLike | None = _option("WxH", "The frame size of raw YUV, if its name does not give it.")
+    pix_fmt: str | None = _option(
+        "P", "The pixel format of raw YUV, if its name does not give it. Any FFmpeg name, or yv12."
+    )
+    fps: RateLike | None = _option("R", "The frame rate of inputs that have no timestamps.")
+    start: int = _option("N", "The first reference frame to score, counted from 0.", 0)
+    frames: int | None = _option("N", "The length of the part to score.")
+    every: int = _option("N", "Score every N-th frame.", 1)
+    # None is 0, as long as the pictures agree with that.
+    offset: int | Literal["auto"] | None = _option(
+        "N|auto", "The reference frame that the first distorted frame shows, or auto to search for it."
+    )
+    shortest: bool = _switch("Stop where the shorter input ends.")
+    # None is by index, unless the videos speak against it.
+    pair: Literal["index", "time"] | None = _option(
+        "index|time", "Pair frames by index, which is the default, or by time."
+    )
+    crop: str | None = _option(
+        "auto|W:H:X:Y", "Crop all inputs to W:H:X:Y, or give auto to cut off black bars."
+    )
+    crop_ref: str | None = _option("W:H:X:Y", "Crop the reference only.")
+    crop_dist: str | None = _option("W:H:X:Y", "Crop the distorted videos only.")
+    filter_ref: str | None = _option("CHAIN", "FFmpeg filters for the reference, applied first.")
+    filter_dist: str | None = _option("CHAIN", "FFmpeg filters for the distorted videos, applied first.")
+    no_film_grain: bool = _switch("Decode without adding AV1's film grain.")
+    stretch: bool = _switch("Scale to the reference's size even if the shapes differ.")
+    scale: SizeLike | None = _option("WxH", "Scale both inputs to a display's size first.")
+    keep_range: bool = _switch("Do not convert between full and limited range.")
+    matrix: str | None = _option("M", "The matrix between YUV and RGB: bt601, bt709 or bt2020.")
+    allow_damaged: bool = _switch("Score what decodes from a damaged file.")
+    keep_fields: bool = _switch("Compare interlaced with deinterlaced video as it is.")
+    ignore_alpha: bool = _switch("Score the colours even if the transparency differs.")
 
     def __post_init__(self) -> None:
         for name in ("start", "frames", "every", "offset"):
@@ -91,6 +108,9 @@ class PairingOptions:
         width, height = parse_size(self.scale)
         with about(f"--scale {width}x{height}"):
             return replace(video_format, width=width, height=height)
+
+
+PAIRING_FIELDS = {option.name: option for option in fields(PairingOptions)}
 
 
 def _check_whole(flag: str, value: int, least: int) -> None:
