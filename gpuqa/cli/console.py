@@ -23,10 +23,17 @@ def print_notes(notes: Iterable[str], label: str = "note") -> None:
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> None:
     """Print aligned columns: the first `text_columns` to the left, the numbers after them to the right."""
     lines = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
     for line in lines:
-        cells = (
-            cell.ljust(width) if index < text_columns else cell.rjust(width)
-            for index, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
+        gaps = (" " * (width - _width(cell)) for cell, width in zip(line, widths, strict=True))
+        cells = (line[at] + gap if at < text_columns else gap + line[at] for at, gap in enumerate(gaps))
         print_line("  ".join(cells).rstrip())
+
+
+def _width(cell: str) -> int:
+    """In the terminal's columns. Importing a table library would add 7% to a quick `compare`."""
+    if cell.isascii():
+        return len(cell)
+    from wcwidth import wcswidth
+
+    return wcswidth(cell)

@@ -14,10 +14,9 @@ _SECONDS_BETWEEN_LOG_LINES = 30
 
 
 def duration_text(seconds: float) -> str:
-    for unit, length, least in (("days", 86400, 2), ("hours", 3600, 1.5), ("minutes", 60, 1.5)):
-        if seconds >= least * length:
-            return f"{seconds / length:.1f} {unit}"
-    return f"{seconds:.0f} s"
+    from tqdm import tqdm
+
+    return tqdm.format_interval(seconds)
 
 
 @contextmanager

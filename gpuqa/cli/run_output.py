@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tqdm import tqdm
+
 from gpuqa.cli.console import print_line, print_notes, print_table, printable
 from gpuqa.cli.progress import duration_text
 
@@ -14,7 +16,6 @@ if TYPE_CHECKING:
 
 _CAUSES_SHOWN = 20
 _POINTS_SHOWN = 3
-_UNITS = ("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)
 
 
 def print_preview(preview: Preview) -> None:
@@ -67,5 +68,4 @@ def _place(point: FailedPoint) -> str:
 
 
 def bytes_text(count: float) -> str:
-    unit, size = next(each for each in _UNITS if count >= each[1] or each[0] == "kB")
-    return f"{count / size:,.{1 if count < 100 * size else 0}f} {unit}"
+    return tqdm.format_sizeof(count, "B")

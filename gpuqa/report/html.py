@@ -3,10 +3,10 @@
 import base64
 import contextlib
 import functools
-import os
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
+
+import platformdirs
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.output_kinds import INTERNAL, REPORT
@@ -53,8 +53,8 @@ def _vega_script() -> str:
 
     from gpuqa.report.specs import VEGA_LITE_VERSION
 
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 - never raises
-    kept = cache / "gpuqa" / f"vega-{version('vl-convert-python')}-{VEGA_LITE_VERSION}.js"
+    name = f"vega-{version('vl-convert-python')}-{VEGA_LITE_VERSION}.js"
+    kept = platformdirs.user_cache_path("gpuqa", appauthor=False) / name
     with contextlib.suppress(OSError, UnicodeError):
         if script := kept.read_text(encoding="utf-8"):
             return script

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import gpuqa
+from gpuqa.cli.console import print_table
 from gpuqa.cli.main import COMMANDS
 
 
@@ -126,3 +127,8 @@ def test_every_pairing_option_is_a_flag_and_a_key_of_a_codec(cli):
     words = cli("compare", "--help").out.split()
     assert [name for name in names if f"--{name.replace('_', '-')}" not in words] == []
     assert set(names) <= set(CodecConfig.model_fields)
+
+
+def test_wide_characters_stay_in_their_column(capsys):
+    print_table(["clip", "n"], [["東京", "1"], ["tokyo", "22"]])
+    assert capsys.readouterr().out.splitlines() == ["clip    n", "東京    1", "tokyo  22"]

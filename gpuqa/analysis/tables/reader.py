@@ -12,6 +12,8 @@ from itertools import chain, dropwhile, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import clevercsv
+
 from gpuqa.analysis.tables.decoding import count_lines, decode, read_bytes
 from gpuqa.analysis.tables.documents import json_rows
 from gpuqa.analysis.tables.limits import TEXT
@@ -23,7 +25,8 @@ from gpuqa.analysis.tables.workbooks import WORKBOOK_STARTS, read_sheet
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 
-_DELIMITERS = ("\t", ";", "|", ",")  # In a tie the comma loses, since it also stands inside numbers.
+_DELIMITERS = ["\t", ";", "|", ","]
+_SAMPLE_CHARACTERS = 20_000
 _ROWS_SEARCHED = 50
 _ALSO_LABELS = {"source", "src", "user"}  # Beside numbers, these may name a row of data, not a column.
 _DECORATION = re.compile(r"```\w*|[-:=]*|\x1a")
@@ -111,7 +114,7 @@ def _open(path: Path, options: TableOptions) -> tuple[Table, Iterable[tuple[int,
     if path.suffix.lower() == ".json" or re.match(r'\s*(\[\s*)?\{\s*"', text):
         return Table(path, [], [], [], notes=notes, line_name="record"), enumerate(json_rows(path, text))
     declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda mark: _fit(text, mark))
+    delimiter = declared[1] if declared else _delimiter(text)
     TEXT.check(path, rows=count_lines(text) - 1, cells=text.count(delimiter))
     table = Table(path, [], [], [], delimiter, options.decimal, notes)
     return table, _csv_rows(path, _reader(text, delimiter), delimiter)
@@ -151,10 +154,9 @@ def _reader(text: str, delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _fit(text: str, delimiter: str) -> tuple[int, int]:
-    """How many numbers, and then how many rows of several cells, a separator finds."""
-    rows = [row for row in islice(_reader(text[:100_000], delimiter), 4 * _ROWS_SEARCHED) if len(row) > 1]
-    return sum(bool(readings(cell.strip())) for row in rows for cell in row), len(rows)
+def _delimiter(text: str) -> str:
+    dialect = clevercsv.Detector().detect(text[:_SAMPLE_CHARACTERS].replace("\0", ""), _DELIMITERS)
+    return (dialect and dialect.delimiter) or ","
 
 
 def _records(rows: Iterable[tuple[int, list[str]]], repeats: list[int]) -> Iterator[_Record]:

@@ -1,6 +1,5 @@
 """From a TOML file, however it was saved, to checked keys; or to one line that says what is wrong."""
 
-import codecs
 import json
 import re
 import shlex
@@ -19,10 +18,6 @@ from gpuqa.experiment.config.overrides import apply_change, replace_clips
 from gpuqa.experiment.config.schema import FORMAT_VERSION, Config
 
 _MAX_BYTES = 16 << 20
-_MARKS = (
-    *((mark, "utf-32") for mark in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
-    *((mark, "utf-16") for mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
-)
 _HINTS = (
     ("^```", "remove the Markdown fences"),
     ("[\u201c\u201d\u2018\u2019]", "use straight quotes"),
@@ -88,10 +83,8 @@ def _read_text(file: Path) -> str:
         raise GpuqaError(
             f"{file}: cannot be read ({error.strerror}); give an experiment's TOML file"
         ) from None
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2] and b"\0\0" not in data:  # UTF-16 with no mark.
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    if len(data) > _MAX_BYTES or (encoding == "utf-8-sig" and b"\0" in data):
+    encoding = json.detect_encoding(data)  # PowerShell saves UTF-16, and earlier releases read it.
+    if len(data) > _MAX_BYTES or (encoding.startswith("utf-8") and b"\0" in data):
         raise GpuqaError(f"{file}: is not an experiment; give a TOML file")
     try:
         text = data.decode(encoding)

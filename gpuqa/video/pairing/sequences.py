@@ -99,7 +99,7 @@ def _is_count(numbers: Sequence[int]) -> bool:
     return numbers[0] <= 1 and numbers[-1] - numbers[0] == len(numbers) - 1
 
 
-def _distinctive(names: Sequence[str]) -> list[list[str | int]]:
+def _distinctive(names: Sequence[str]) -> list[tuple[str | int, ...]]:
     """Each name without the prefix and the suffix that all have, and without its numbers' leading zeros."""
     start = len(os.path.commonprefix(list(names)))  # noqa: RUF071
     end = len(os.path.commonprefix([name[start:][::-1] for name in names]))  # noqa: RUF071

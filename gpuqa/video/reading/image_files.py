@@ -67,10 +67,11 @@ def _is_video(file: Path) -> bool:
     return holds_several_frames(str(file))
 
 
-def natural_order(file: Path) -> list[str | int]:
-    return [
-        int(part) if position % 2 else part for position, part in enumerate(re.split(r"(\d+)", file.name))
-    ]
+def natural_order(file: Path) -> tuple[str | int, ...]:
+    """The name as text and numbers by turns, starting with text."""
+    from natsort import natsort_key
+
+    return natsort_key(file.name)
 
 
 def frame_numbers(files: Sequence[Path]) -> list[int] | None:

@@ -66,7 +66,7 @@ def test_every_form_of_a_table_reads_the_same(read, form):
 @pytest.mark.parametrize(
     ("form", "note"),
     [
-        ("cp1252", "line 2 is not UTF-8"),
+        ("cp1252", "--encoding"),
         ("summary rows", "line 6 is left out"),
         ("label spelling", "is read as"),
     ],
@@ -88,8 +88,6 @@ def test_what_is_assumed_is_noted(read, form, note):
         ("a,100,29\na,400,35\n", "has no column names"),
         (PLAIN.replace("29.5", "29,5"), "line 2 has 4 cells, but the header on line 1 has 3"),
         (PLAIN.replace("véry,100", '"véry,100'), "line 2 is not CSV"),
-        (PLAIN.replace("véry", "кодек").encode("cp1251"), "line 2 is not valid UTF-8.*--encoding"),
-        (PLAIN.encode().replace(b"fast", b"f\xe2st"), "line 4 is not valid UTF-8"),
         (
             "codec;bitrate;quality\na;100;29\na;1.200;39\n",
             "line 3, column 'bitrate': '1.200' could be 1.2 or 1200",
@@ -115,6 +113,25 @@ def test_options_settle_what_the_file_leaves_open(read):
     assert read(content, encoding="cp1251", decimal=".").numbers(1).tolist() == [100, 1.2]
     with pytest.raises(GpuqaError, match="unknown encoding"):
         read(content, encoding="klingon")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("très rapide", "cp1252"),
+        ("быстрый кодек", "cp1251"),
+        ("快速编码器", "gb18030"),
+        ("速いコーデック", "cp932"),
+    ],
+)
+def test_a_code_page_is_detected_and_noted(read, name, encoding):
+    table = read(PLAIN.replace("véry", name).encode(encoding))
+    assert (table.cells(0)[0], len(table.notes)) == (name, 1)
+
+
+def test_a_file_that_is_not_in_the_named_encoding_is_refused(read):
+    with pytest.raises(GpuqaError, match=r"line 2 .*--encoding"):
+        read(PLAIN.encode("cp1252"), encoding="utf-8")
 
 
 def test_three_decimals_throughout_are_decimals_with_a_note(read):

@@ -11,7 +11,6 @@ import hashlib
 import logging
 import os
 import re
-import sys
 import tempfile
 import threading
 import time
@@ -20,6 +19,7 @@ from pathlib import Path
 
 import llvmlite
 import llvmlite.binding as llvm
+import platformdirs
 
 from gpuqa_kernels.cpu.native.simd import Build
 from gpuqa_kernels.cpu.native.target import ENTRY_POINT, processor, target_machine
@@ -51,8 +51,7 @@ def cache_folders() -> list[Path]:
         return [Path(chosen) / "gpuqa"]
     folders = [_PACKAGE / "cpu" / "__pycache__"]
     with contextlib.suppress(RuntimeError):  # There may be no home.
-        user_cache = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
-        folders.append(Path(user_cache or Path.home() / ".cache") / "gpuqa")
+        folders.append(platformdirs.user_cache_path("gpuqa", appauthor=False))
     return folders
 
 
