@@ -24,8 +24,7 @@ from gpuqa.cli.console import print_table
 from gpuqa.core.outputs import write_json
 from gpuqa.metrics import BACKENDS
 from gpuqa.metrics.catalog import OPERATIONS
-from gpuqa.metrics.frame_function import FrameFunction
-from gpuqa.metrics.runtime.verify import Case
+from gpuqa.operations.verify import Case
 
 
 class Gpu(NamedTuple):
@@ -77,10 +76,10 @@ def compiled_kernels(name: str, bits: int, aligned: bool) -> Iterator[Any]:
         mock.patch.object(triton.JITFunction, "run", compile_only),
         mock.patch.object(tiling, "WARP_LANES", GPUS[name].target.warp_size),
     ):
-        for kernel in BACKENDS.get("triton").kernels:
+        for kernel in BACKENDS.get("triton").kernels_for(OPERATIONS.values()):
             operation = OPERATIONS[kernel.operations[-1]]
             for options in operation.cases:
-                FrameFunction.of(kernel.run).on(case.frames_for(operation, options, "cpu"))
+                kernel.function(case.frames_for(operation, options, "cpu"))
     yield from binaries.values()
 
 

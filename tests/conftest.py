@@ -141,8 +141,8 @@ def moving_clip(encode):
 def triton_as_ptx(monkeypatch):
     """Lets `compare` run the Triton backend on the CPU. Other tests do more than the first-use check."""
     triton = pytest.importorskip("triton")
-    from gpuqa.metrics.backends import BACKENDS, TRITON
-    from gpuqa.metrics.runtime import choice, verify
+    from gpuqa.operations import choice, verify
+    from gpuqa.operations.backends import BACKENDS, TRITON
     from tests.standins.ptx.launching import run_ptx, use_target
 
     use_target(monkeypatch)

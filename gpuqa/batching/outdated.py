@@ -13,8 +13,8 @@ import numpy as np
 from gpuqa.batching.results import PairResult
 from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment import first_pipeline
+from gpuqa.metrics.capped import global_score
 from gpuqa.metrics.interface import Column
-from gpuqa.scoring.capped import global_score
 from gpuqa.video.reading.opening import open_video
 from gpuqa.video.reading.raw_names import RAW_SUFFIXES
 

@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gpuqa.video.devices.readiness import may_have_gpu_driver
-from gpuqa.video.devices.worker import DevicePool, WorkerDevice
+from gpuqa.devices.readiness import may_have_gpu_driver
+from gpuqa.jobs.placement import DevicePool, WorkerDevice
 
 # Loaded once for all workers.
 _PRELOADED = "gpuqa.batching.task", "gpuqa.video.reading.images", "gpuqa_kernels.cpu.native.launch"

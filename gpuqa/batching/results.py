@@ -6,8 +6,8 @@ from pathlib import Path
 from gpuqa.core.file_names import as_text
 from gpuqa.core.output_kinds import csv_kind
 from gpuqa.core.outputs import write_csv
+from gpuqa.metrics.capped import headline_statistic
 from gpuqa.metrics.interface import Column
-from gpuqa.scoring.capped import headline_statistic
 
 SUMMARY_NAME = "summary.csv"
 SUMMARY = csv_kind("batch", r"reference,distorted,frames,bitrate_kbps,[^\n]*notes,error")

@@ -23,13 +23,14 @@ from gpuqa.core.outputs import StrPath, check_outputs
 from gpuqa.core.version import PIPELINE_VERSION
 from gpuqa.core.wording import counted, listed
 from gpuqa.core.workers.interface import Executor, Failure, pickled_if_possible
+from gpuqa.devices.choice import may_use_gpu
+from gpuqa.devices.readiness import has_gpu
 from gpuqa.experiment.executors import choose_executor
-from gpuqa.metrics.backends import BACKENDS
+from gpuqa.metrics.catalog import find_metrics
 from gpuqa.metrics.interface import Column, Metric
-from gpuqa.scoring.files import DEFAULT_METRICS, check_pairing, find_metrics
+from gpuqa.operations.backends import BACKENDS
+from gpuqa.scoring.files import DEFAULT_METRICS, check_pairing
 from gpuqa.scoring.results import Comparison
-from gpuqa.video.devices.choice import may_use_gpu
-from gpuqa.video.devices.readiness import has_gpu
 from gpuqa.video.limits import check_threads
 
 # Of one reference in one task. Each has a decoder, and all are lost if the batch is killed meanwhile.

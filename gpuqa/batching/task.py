@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gpuqa.core.errors import GpuqaError, WorkerError
+from gpuqa.jobs.placement import WorkerDevice
 from gpuqa.metrics.catalog import METRICS
-from gpuqa.scoring.files import check_backend, compare
+from gpuqa.operations.choice import candidate_backends
+from gpuqa.scoring.files import compare
 from gpuqa.scoring.results import Comparison
-from gpuqa.video.devices.worker import WorkerDevice
 from gpuqa.video.reading.opening import expand_pattern
 from gpuqa.video.reading.pipes import is_pipe
 
@@ -24,7 +25,7 @@ class CompareTask(NamedTuple):
 
     def run(self, workspace: WorkerDevice) -> list[Comparison]:
         try:
-            check_backend(self.options["backend"], workspace.device)
+            candidate_backends(self.options["backend"], workspace.device)
         except GpuqaError as error:
             raise WorkerError(str(error)) from error
         for path in filter(is_pipe, (self.reference, *self.distorted)):

@@ -2,8 +2,8 @@
 
 from gpuqa.cli.console import print_line, print_table, printable
 from gpuqa.core.wording import counted
+from gpuqa.metrics.capped import headline_statistic
 from gpuqa.metrics.interface import Column, main_columns
-from gpuqa.scoring.capped import headline_statistic
 from gpuqa.scoring.results import Comparison, Result
 
 _STATISTICS = ("mean", "harmonic_mean", "min", "p5", "median", "max", "std", "global")

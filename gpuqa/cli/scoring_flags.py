@@ -37,7 +37,7 @@ scoring_flags = options.together(
 
 def scoring_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
     """For `compare` or `batch`, from a command's parsed arguments."""
-    from gpuqa.scoring.files import find_metrics
+    from gpuqa.metrics.catalog import find_metrics
 
     shorthands = {"vmaf.model": given["vmaf_model"], "ssim.downscale": given["ssim_downscale"]}
     settings = [f"{name}={value}" for name, value in shorthands.items() if value is not None]
@@ -50,7 +50,7 @@ def scoring_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def thresholds(given: Mapping[str, Any]) -> list["Threshold"]:
-    from gpuqa.scoring.files import find_metrics
+    from gpuqa.metrics.catalog import find_metrics
     from gpuqa.scoring.thresholds import parse_thresholds
 
     chosen = find_metrics(given["metrics"])

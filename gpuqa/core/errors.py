@@ -4,11 +4,18 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from gpuqa.core.messages import Message
+
 _DRIVER_ERROR = re.compile(r"((CUDA|HIP) (driver )?error|(CUDA|HIP) out of memory|Triton Error)[^.\n]*")
 
 
 class GpuqaError(Exception):
     """Bad input or usage. The message is one line: the file or value, the cause, and the remedy."""
+
+    @property
+    def message(self) -> Message:
+        """The same line, with its `code` and the `file` that it is about."""
+        return Message.of(self.args[0] if isinstance(self.args[0], str) else str(self))
 
 
 class WorkerError(GpuqaError):
@@ -37,7 +44,7 @@ def about(place: object) -> Iterator[None]:
     try:
         yield
     except GpuqaError as error:
-        raise GpuqaError(f"{place}: {error}") from error
+        raise GpuqaError(error.message.about(place)) from error
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> GpuqaError:

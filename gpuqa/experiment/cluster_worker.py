@@ -14,7 +14,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.workers.interface import Failure, Task, execute, pickled, use_one_thread
 from gpuqa.core.workers.recovery import Gpu
-from gpuqa.video.devices.worker import gpu_seats
+from gpuqa.jobs.placement import gpu_seats
 
 if TYPE_CHECKING:
     from gpuqa.experiment.work.workspace import Workspace

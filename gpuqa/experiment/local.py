@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.outputs import StrPath
-from gpuqa.video.devices.choice import may_use_gpu
-from gpuqa.video.devices.worker import DevicePool
+from gpuqa.devices.choice import may_use_gpu
+from gpuqa.jobs.placement import DevicePool
 
 if TYPE_CHECKING:
     from gpuqa.experiment.config.schema import Config

@@ -1,10 +1,19 @@
-from .adapters import PlaneMetric as PlaneMetric, Stream as Stream, StreamMetric as StreamMetric
-from .backends import BACKENDS as BACKENDS, Backend as Backend, Kernel as Kernel
-from .builtin.samples import to_float as to_float
+from .building_blocks import (
+    BACKENDS as BACKENDS,
+    Backend as Backend,
+    Call as Call,
+    Frames as Frames,
+    Kernel as Kernel,
+    Link as Link,
+    Operation as Operation,
+    Plane as Plane,
+)
 from .catalog import METRICS as METRICS, describe_column as describe_column
-from .frame_function import Plane as Plane
-from .interface import Column as Column, Metric as Metric, Option as Option
-from .runtime.metric_set import MetricSet as MetricSet
+from .interface import Column as Column, Metric as Metric, Option as Option, Recipe as Recipe, Setup as Setup
+from .metric_set import MetricSet as MetricSet
+from .plane_metric import PlaneMetric as PlaneMetric
+from .scores import Scores as Scores
+from .stream_metric import Stream as Stream, StreamMetric as StreamMetric
 from .tensors.accumulator import Accumulator as Accumulator
 from .tensors.clips import vmaf as vmaf
 from .tensors.functional import (
@@ -17,6 +26,7 @@ from .tensors.functional import (
     ssim_ffmpeg as ssim_ffmpeg,
     ssim_map as ssim_map,
     sup_diff as sup_diff,
+    to_float as to_float,
     vqm as vqm,
 )
 from .tensors.perceptual import (

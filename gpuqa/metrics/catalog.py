@@ -1,10 +1,12 @@
 """The registry of metrics, and the built-in ones. Importing this loads no torch."""
 
 import importlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+from gpuqa.core.errors import GpuqaError
 from gpuqa.core.registry import Registry
 from gpuqa.metrics.interface import Column, Metric
+from gpuqa.video.conversion.operations import CONVERSIONS
 
 # Each is a folder of `builtin` that lists its metrics as `METRICS`.
 _FOLDERS = (
@@ -19,6 +21,15 @@ BUILT_IN: tuple[Metric, ...] = tuple(
     for metric in importlib.import_module(f"gpuqa.metrics.builtin.{folder}").METRICS
 )
 OPERATIONS = {operation.name: operation for metric in BUILT_IN for operation in metric.operations}
+OPERATIONS |= {operation.name: operation for operation in CONVERSIONS}
+
+
+def find_metrics(names: str | Iterable[str]) -> list[Metric]:
+    """The metrics in a list of names, or in one text with commas, each once."""
+    given = [name.strip() for name in (names.split(",") if isinstance(names, str) else names)]
+    if not any(given):
+        raise GpuqaError("no metric is named; give one or more, such as psnr,ssim")
+    return [METRICS.get(name) for name in dict.fromkeys(given) if name]
 
 
 def all_columns() -> Iterator[tuple[Metric, Column]]:

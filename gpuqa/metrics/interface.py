@@ -7,20 +7,19 @@ how their sums become scores.
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, get_args
 
 from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.metrics.frame_function import FrameFunction, Options
+from gpuqa.core.outputs import StrPath
+from gpuqa.operations.functions import FrameFunction, Options
+from gpuqa.operations.interface import ByOptions, Call, Operation
 from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
 
 Direction = Literal["higher", "lower", "zero"]
-ByOptions = int | Callable[[Options], int]
 
 
 @dataclass(frozen=True)
@@ -70,64 +69,12 @@ class Option:
         )
 
 
-class Link(NamedTuple):
-    """A built-in backend's kernel. Its module has the operation's name, and by default so has it."""
-
-    backend: str
-    function: str = ""
-    also: tuple[str, ...] = ()  # Operations whose sums it gives first, from the same pass.
-    floats: bool = False  # Whether it takes float32 as well as integers.
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Operation:
-    """From `Frames` to sums `[N, K]`, or `[N]`. Metrics that ask for the same one share its result."""
-
-    name: str
-    definition: FrameFunction
-    """In plain torch: the `torch` backend, and what every kernel is held to."""
-    kernels: tuple[Link, ...] = ()
-    reads: Literal["both", "ref", "dist"] = "both"
-    """One that reads only the reference runs once for all the distorted videos."""
-    with_chroma: bool = False
-    """Whether it takes all three planes at once, rather than one."""
-    earlier: ByOptions = 0
-    """How many frames before each it is given too."""
-    least_size: ByOptions = 1
-    tolerance: tuple[float, float] = (5e-6, 1e-5)
-    """Absolute and relative, between a kernel's float32 and the definition. Integer sums must be equal."""
-    cases: tuple[Options, ...] = ({},)
-    """Options that between them reach every branch of its kernels. The first are the usual ones."""
-    content: str = "similar"
-    """The test picture that gives it most to do."""
-    cpu_nanoseconds: float = math.inf
-    """Roughly what its CPU kernel takes for a sample on one core, which tells if a GPU is worth starting."""
-
-    def earlier_frames(self, options: Options) -> int:
-        return self.earlier(options) if callable(self.earlier) else self.earlier
-
-    def least_side(self, options: Options) -> int:
-        return self.least_size(options) if callable(self.least_size) else self.least_size
-
-
-class DamageMap(NamedTuple):
-    """Where a metric of one call sees damage."""
+class QualityMap(NamedTuple):
+    """The local scores of a metric that makes one call, for pictures of where quality is lost."""
 
     function: FrameFunction  # From the call's `Frames` to the score that each place would have, `[N, H, W]`.
     best: float
     worst: float  # Where the colour scale ends.
-
-
-class Call(NamedTuple):
-    """An operation on some planes, by their index."""
-
-    operation: Operation
-    planes: tuple[int, ...] = (0,)
-    options: Options = MappingProxyType({})
-
-    @property
-    def key(self) -> tuple[str, tuple[int, ...], str]:
-        return self.operation.name, self.planes, repr(sorted(self.options.items()))
 
 
 @dataclass(frozen=True)
@@ -135,17 +82,29 @@ class Setup:
     """What a metric is told of the video that it will score, and of how."""
 
     format: VideoFormat
+    """The format of the pictures that the metric gets."""
     colour: Colour = UNTAGGED
+    """Their tags. If `colour.rgb`, the planes are G, B and R."""
     fps: Fraction | None = None
     planes: str = "yuv"
+    """The planes that the user wants scored."""
     backend: str = "auto"
-    encoded: VideoFormat | None = None  # The distorted video, before it was brought to `format`.
-    source: VideoFormat | None = None  # The reference, likewise.
+    encoded: VideoFormat | None = None
+    """The distorted video's format, before it was converted."""
+    source: VideoFormat | None = None
+    """The reference's format, before it was converted."""
     is_fps_assumed: bool = False
+    """Whether `fps` is only a default, since no input states a rate."""
+
+    @property
+    def known_fps(self) -> float | None:
+        return float(self.fps) if self.fps and not self.is_fps_assumed else None
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """How a metric scores one pair of videos: the operations to call, and what to make of their sums."""
+
     columns: tuple[Column, ...]
     calls: Sequence[Call] = ()
     score: Callable[[Sequence[Any]], Mapping[str, Any]] = lambda sums: {}
@@ -153,14 +112,15 @@ class Recipe:
     neighbours: int = 0
     """How many frames before and after a frame its score depends on."""
     settings: Options = field(default_factory=dict)
+    """The options and assumptions to record in the results."""
     notes: Sequence[str] = ()
-    open_stream: Callable[[int], Any] | None = None
-    """In place of calls, for outside code that keeps its own state: from a thread count to a `Stream`."""
+    open_stream: Callable[[int, str], Any] | None = None
+    """In place of calls, for code with its own state: from a thread count and a device to a `Stream`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Metric:
-    """What all metrics declare. A plug-in makes a `PlaneMetric` or a `StreamMetric`."""
+    """What all metrics declare. Make a `PlaneMetric` or a `StreamMetric`, or subclass it with a `recipe`."""
 
     name: str
     """What `-m` takes."""
@@ -174,23 +134,25 @@ class Metric:
     """The minimum width and height of a plane, or a function from the options to that."""
     version: int = 1
     """Raise it when the scores change, so that experiments do not reuse stored ones."""
+    picture: Literal["yuv", "rgb", "either"] = "yuv"
+    """The pictures that it wants. `either` gives RGB when both videos are RGB, and otherwise YUV."""
+    needs_reference: bool = True
+    """False if it scores the distorted video alone."""
+    files: Callable[[Options], Iterable[StrPath]] | None = None
+    """From the options to the files that its scores depend on. Stored scores expire when one changes."""
     operations: tuple[Operation, ...] = ()
-    """All that its recipes can call."""
-    damage_map: DamageMap | None = None
-    takes_rgb: bool = False
-    """Whether two RGB videos reach it as the planes G, B and R, rather than as YUV."""
+    """All that its recipes can call, for `selftest` to check."""
+    quality_map: QualityMap | None = None
 
     def __post_init__(self) -> None:
         if not self.columns or not all(isinstance(column, Column) for column in self.columns):
             raise GpuqaError(f"metric {self.name!r}: give `columns` as a tuple of one or more Column")
+        if self.picture not in (pictures := ("yuv", "rgb", "either")):
+            raise unknown_name("picture", str(self.picture), pictures)
 
     def recipe(self, setup: Setup, options: Options) -> Recipe:
-        """Raises `GpuqaError` if it cannot score such video."""
-        raise GpuqaError(f"metric {self.name!r} is neither a PlaneMetric nor a StreamMetric; fix it")
-
-    @property
-    def needs_reference(self) -> bool:
-        return not self.operations or any(each.reads != "dist" for each in self.operations)
+        """Gives the `Recipe` for such video, or raises `GpuqaError` if the metric cannot score it."""
+        raise GpuqaError(f"metric {self.name!r} has no recipe; make it a PlaneMetric or a StreamMetric")
 
     def possible_columns(self) -> tuple[Column, ...]:
         """Every column that the metric can give, under its full name."""

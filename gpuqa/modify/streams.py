@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator
 import torch
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.devices.choice import resolve_device
 from gpuqa.modify.builtin import MODIFICATIONS
 from gpuqa.modify.interface import Modification
 from gpuqa.modify.limits import check_synthetic_length
-from gpuqa.video import FrameBatch, VideoFormat, default_batch_size, resolve_device
+from gpuqa.video import FrameBatch, VideoFormat, default_batch_size
 from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.limits import check_batch_size
 

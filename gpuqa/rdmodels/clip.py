@@ -9,12 +9,13 @@ import torch
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
+from gpuqa.devices.choice import resolve_device
 from gpuqa.rdmodels.macroblocks import MOST_MACROBLOCKS, MacroblockTable
 from gpuqa.rdmodels.mpeg2 import measure
 from gpuqa.rdmodels.mpeg2.blocks import MACROBLOCK, Planes, pad_to_macroblocks, to_planes
 from gpuqa.rdmodels.mpeg2.picture import GROUP_LENGTH, PreparedFrame
 from gpuqa.rdmodels.settings import Settings
-from gpuqa.video import FrameBatch, VideoFormat, open_video, read_batches, resolve_device
+from gpuqa.video import FrameBatch, VideoFormat, open_video, read_batches
 from gpuqa.video.parsing import rate_text
 
 

@@ -14,6 +14,7 @@ from gpuqa.analysis.global_scores import global_sentence
 from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import atomic_path
 from gpuqa.core.programs import file_digest
+from gpuqa.metrics.capped import headline_statistic
 from gpuqa.rdmodels.catalog import Combination
 from gpuqa.rdmodels.clip import Clip, picture_table
 from gpuqa.rdmodels.control import running
@@ -25,7 +26,6 @@ from gpuqa.rdmodels.settings import Settings
 from gpuqa.rdmodels.streams import EXACT, QUALITY_COLUMNS, STREAM_FOLDERS, stream_name
 from gpuqa.rdmodels.workers import Workers
 from gpuqa.scoring import compare
-from gpuqa.scoring.capped import headline_statistic
 from gpuqa.video import write_video
 
 _CONTROLLERS: dict[str, type[Controller]] = {"lambda_loop": OneLambda, "closed_loop": EvenSpending}

@@ -9,10 +9,10 @@ from gpuqa.core.file_names import as_text
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.wording import counted
 from gpuqa.metrics.interface import Column, main_columns
+from gpuqa.metrics.pooling import badness
 from gpuqa.report.blocks import Block, Cell, Choice, Code, Finding, Page, Section, Table
 from gpuqa.report.html import write_page
 from gpuqa.report.wording import number
-from gpuqa.scoring.pooling import badness
 
 _WORST_ROWS, _MOST_ROWS = 20, 200
 _WORST_FRAME = {"higher": "min", "lower": "max"}

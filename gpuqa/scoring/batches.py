@@ -4,13 +4,10 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.runtime.metric_set import MetricSet
-from gpuqa.scoring.engine import BatchLimit
+from gpuqa.metrics.metric_set import MetricSet
+from gpuqa.metrics.scores import Scores
 from gpuqa.video.batch import FrameBatch
-from gpuqa.video.limits import MAX_BATCH_FRAMES
 
 
 def score_batches(
@@ -21,29 +18,17 @@ def score_batches(
     backend: str = "auto",
     threads: int | None = None,
     options: Mapping[str, Mapping[str, Any]] | None = None,
-) -> dict[str, np.ndarray]:
-    """Each column's score for each frame. The two sides have one format and length, and any batch sizes."""
+) -> Scores:
+    """Each column's score for each frame. The two sides have one length, and any batch sizes."""
     pairs = _in_step(iter(ref_batches), iter(dist_batches))
     first = next(pairs, None)
     if first is None:
         raise GpuqaError("there are no frames to score; give at least one batch")
-    ref, dist = first
-    if ref.format != dist.format:
-        raise GpuqaError(f"the distorted frames are {dist.format}, not {ref.format}; convert them first")
-    colour = ref.colour.completed_by(dist.colour)
-    with MetricSet(
-        metrics,
-        ref.format,
-        device=ref.device,
-        backend=backend,
-        threads=threads,
-        options=options,
-        colour=colour,
-    ) as scorer:
-        limit = BatchLimit(MAX_BATCH_FRAMES, ref.device)
+    how: dict[str, Any] = {"backend": backend, "threads": threads, "options": options}
+    with MetricSet(metrics, device=str(first[0].device), **how) as core:
         for ref, dist in itertools.chain([first], pairs):
-            limit.run(len(ref), lambda start, stop: scorer.update(ref[start:stop], dist[start:stop]))  # noqa: B023
-        return scorer.finish()
+            core.update(ref, dist, copy=False)
+        return core.finish()
 
 
 def _in_step(
@@ -58,9 +43,9 @@ def _in_step(
         ref = ref[count:] or next(refs, None)
         dist = dist[count:] or next(dists, None)
     if ref or dist:
-        ours, theirs = (
+        of_ref, of_dist = (
             done + len(rest or ()) + sum(map(len, more)) for rest, more in ((ref, refs), (dist, dists))
         )
         raise GpuqaError(
-            f"there are {theirs} distorted frames and {ours} reference frames; give as many of each"
+            f"there are {of_dist} distorted frames and {of_ref} reference frames; give as many of each"
         )

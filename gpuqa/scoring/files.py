@@ -1,25 +1,22 @@
 """Scoring video files."""
 
+import math
 import os
 import sys
-from collections import ChainMap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from gpuqa.core.errors import GpuError, GpuqaError, about, gpu_failure, unknown_name
+from gpuqa.core.machine import core_count
+from gpuqa.core.messages import Message
 from gpuqa.core.wording import counted, listed
-from gpuqa.metrics.catalog import METRICS
-from gpuqa.metrics.interface import Column, Metric, Setup
-from gpuqa.metrics.runtime.choice import candidate_backends
-from gpuqa.metrics.runtime.plan import Plan, make_plan
-from gpuqa.scoring.capped import CAPPED_FRAMES, USES_GLOBAL, lifting_frames
-from gpuqa.scoring.engine import BatchLimit, Engine
-from gpuqa.scoring.placement import Engines, start_engines
-from gpuqa.scoring.planning import columns_of, plan_input
-from gpuqa.scoring.pooling import summarise
+from gpuqa.devices.choice import DeviceChoice, is_gpu_running, made_current, may_use_gpu
+from gpuqa.metrics.capped import CAPPED_FRAMES, USES_GLOBAL
+from gpuqa.metrics.catalog import find_metrics
+from gpuqa.metrics.metric_set import MetricSet
 from gpuqa.scoring.results import Comparison, Result
-from gpuqa.video.devices.choice import DeviceChoice
 from gpuqa.video.limits import check_threads
 from gpuqa.video.pairing.distorted import DistortedInput
 from gpuqa.video.pairing.inputs import Pairing, Source, Step
@@ -33,6 +30,8 @@ if TYPE_CHECKING:
     from gpuqa.video.reading.nvdec import Nvdec
 
 DEFAULT_METRICS = ("psnr", "ssim")
+
+_GPU_START_SECONDS = 3  # Loading torch alone takes 2 to 4.
 
 
 def compare(
@@ -52,10 +51,13 @@ def compare(
 ) -> Comparison:
     """Score one or more distorted videos against a reference, which is decoded once.
 
-    The keywords are the flags of `gpuqa compare`; `pairing` takes the fields of `PairingOptions`, such as
-    `offset="auto"`. `metric_options` is by metric, as in `{"vmaf": {"model": "neg"}}`. Bad input raises
-    `GpuqaError`, and whatever was converted or assumed is in each result's `notes`. One video is enough
-    for metrics that need no reference.
+    `ref` and `dist` are paths or patterns. One video is enough for metrics that need no reference. `metrics`
+    are names, as a list or with commas. `metric_options` is by metric, as in `{"vmaf": {"model": "neg"}}`.
+    `planes="y"` leaves chroma out. `device`, `backend`, `batch_size`, `threads` and `nvdec` say where and how
+    the work is done, and `progress` shows a bar. Every other keyword is an input option of `gpuqa compare`,
+    such as `offset="auto"` or `pix_fmt="yuv420p10le"`.
+
+    Bad input raises `GpuqaError`, and whatever was converted or assumed is in each result's `notes`.
     """
     chosen, options = find_metrics(metrics), check_pairing(pairing)
     check_threads(threads)
@@ -65,38 +67,44 @@ def compare(
     needy = [metric.name for metric in chosen if metric.needs_reference]
     if needy and distorted is None:
         raise GpuqaError(f"{ref}: {needy[0]} compares two videos; name the reference, then the distorted one")
-    if not needy and given is None and others:  # A pattern names no reference, so each match is scored alone.
-        how: dict[str, Any] = {
-            "metric_options": metric_options,
-            "planes": planes,
-            "device": device,
-            "backend": backend,
-        }
-        how |= {"batch_size": batch_size, "threads": threads, "nvdec": nvdec, "progress": progress, **pairing}
-        alone = [compare(each, None, [metric.name for metric in chosen], **how) for each in (ref, *others)]
-        return replace(alone[0], results=[each.results[0] for each in alone])
-    checked = options if needy else options.as_they_are()
     devices = device if isinstance(device, DeviceChoice) else DeviceChoice(device)
+    make_set = partial(
+        MetricSet, [metric.name for metric in chosen], device=devices, backend=backend, threads=threads,
+        options=metric_options, planes=planes, batch_size=batch_size,
+    )  # fmt: skip
 
-    def attempt() -> Comparison:
-        decoder = _nvdec_on(devices) if nvdec else None
-        with Pairing(ref, distorted, checked, threads=threads, nvdec=decoder) as pairs:
-            how = metric_options or {}, options.matrix, planes, backend
-            by_input = [plan_input(pairs, each, chosen, *how) for each in pairs.inputs]
-            with start_engines(pairs, by_input, devices, batch_size, threads) as engines:
+    def attempt(reference: Source, videos: Sequence[Source] | None) -> Comparison:
+        decoder, checked = _nvdec_on(devices) if nvdec else None, options if needy else options.as_they_are()
+        with Pairing(reference, videos, checked, threads=threads, nvdec=decoder) as pairs, make_set() as core:
+            core.expect([video.match for video in pairs.inputs])
+            is_for_cpu = devices.name == "auto" and not decoder and _is_short(pairs, core, threads)
+            pairs.start(core.neighbours, head_start=not is_for_cpu and may_use_gpu(devices.name))
+            # The decoders run while torch loads. NVDEC's frames cannot follow to another GPU.
+            core.start("cpu" if is_for_cpu else None, may_move=not decoder)
+            with made_current(core.device):
                 for step in with_progress(pairs) if progress else pairs:
-                    engines.add(step)
-                found = _comparison(pairs, options, engines, [columns_of(own, chosen) for own in by_input])
+                    core.push(step.pairs)
+            found = _comparison(pairs, options, core)
             pairs.check_unchanged()
             return found
 
+    if not needy and given is None and others:  # A pattern names no reference, so each match is scored alone.
+        alone = [_on_a_working_device(attempt, devices, video, None) for video in (ref, *others)]
+        return replace(alone[0], results=[found.results[0] for found in alone])
+    return _on_a_working_device(attempt, devices, ref, distorted)
+
+
+def _on_a_working_device(
+    attempt: Callable[..., Comparison], devices: DeviceChoice, ref: Source, distorted: Sequence[Source] | None
+) -> Comparison:
+    """If a GPU that `auto` chose fails, start again on the next device, unless an input is a pipe."""
     while True:
         try:
-            return attempt()
+            return attempt(ref, distorted)
         except Exception as error:
             if not (why := gpu_failure(error)):
                 raise
-            paths = (os.fspath(each) for each in (ref, *(distorted or ())) if not callable(each))
+            paths = (os.fspath(source) for source in (ref, *(distorted or ())) if not callable(source))
             if not any(map(is_pipe, paths)) and devices.give_up(error):
                 continue
             if isinstance(error, GpuqaError):
@@ -104,29 +112,14 @@ def compare(
             raise GpuError(f"the GPU failed ({why}); try another, or use --device cpu") from error
 
 
+def _is_short(pairs: Pairing, core: MetricSet, threads: int | None) -> bool:
+    """Whether the CPU would be done before a GPU had started. Decoding takes the same time for either."""
+    seconds = (pairs.expected_frames or math.inf) * core.cpu_seconds
+    return seconds / (threads or core_count()) < _GPU_START_SECONDS and not is_gpu_running()
+
+
 def _expanded(source: Source) -> Sequence[Source]:
     return [source] if callable(source) else expand_pattern(os.fspath(source))
-
-
-def check_scoring(
-    names: Iterable[str], setup: Setup, options: Mapping[str, Mapping[str, Any]], device: str | None = None
-) -> Plan:
-    """Refuse now what `compare` would refuse of these metrics on such video, and on that device."""
-    if device:
-        check_backend(setup.backend, device)
-    return make_plan(names, setup, options)
-
-
-def check_backend(backend: str, device: str) -> None:
-    candidate_backends(backend, device)
-
-
-def find_metrics(names: str | Iterable[str]) -> list[Metric]:
-    """The metrics in a list of names, or in one text with commas, each once."""
-    given = [name.strip() for name in (names.split(",") if isinstance(names, str) else names)]
-    if not any(given):
-        raise GpuqaError("no metric is named; give one or more, such as psnr,ssim")
-    return [METRICS.get(name) for name in dict.fromkeys(given) if name]
 
 
 def check_pairing(given: Mapping[str, Any]) -> PairingOptions:
@@ -156,46 +149,37 @@ def with_progress(pairs: Pairing) -> Iterator[Step]:
             bar.update(any(pair and pair.scored for pair in step.pairs))
 
 
-def _comparison(
-    pairs: Pairing, options: PairingOptions, engines: Engines, columns: Sequence[tuple[Column, ...]]
-) -> Comparison:
-    results = [
-        _result(scored, engines.serving(at), columns[at], engines.limit)
-        for at, scored in enumerate(pairs.inputs)
-    ]
-    first = [engine.tracks[place] for engine, place in engines.serving(0)]
+def _comparison(pairs: Pairing, options: PairingOptions, core: MetricSet) -> Comparison:
     return Comparison(
         reference_path=pairs.reference.path,
         reference_format=pairs.reference.format,
         reference_fps=pairs.reference.fps,
-        results=results,
-        columns=max(columns, key=len),
-        device=engines.device,
-        backends={name: used for track in first for name, used in track.backends.items()},
-        settings={name: given for track in first for name, given in track.settings.items()},
+        results=[_result(scored, core, index) for index, scored in enumerate(pairs.inputs)],
+        columns=core.columns,
+        device=core.device,
+        backends=core.backends,
+        settings=core.settings,
         pairing=options,
         is_one_video=pairs.inputs[0].video is pairs.reference,
     )
 
 
-def _result(
-    scored: DistortedInput, places: Sequence[tuple[Engine, int]], columns: Sequence[Column], limit: BatchLimit
-) -> Result:
+def _result(scored: DistortedInput, core: MetricSet, index: int) -> Result:
     video = scored.video
     pixels = video.stored_format.width * video.stored_format.height
     with about(video.path):
-        numbers, parts = zip(*(engine.finish(place) for engine, place in places), strict=True)
-    values = ChainMap(*(part.per_frame for part in parts))
-    per_frame = {column.name: values[column.name] for column in columns}
-    remarks = [note for engine, place in places for note in engine.tracks[place].notes]
-    summary = summarise(per_frame, ChainMap(*(part.pooled for part in parts)))
-    lifted = {column.name: count for column in columns if (count := lifting_frames(per_frame, column))}
-    for name, count in lifted.items():
-        summary[name][CAPPED_FRAMES] = count
-    if lifted:
-        remarks.append(
-            f"{video.path}: {counted(max(lifted.values()), 'frame')} with no error would lift the mean of "
-            f"{listed(lifted)}, {USES_GLOBAL}"
+        scores = core.finish(index)
+    notes = core.notes_of(index, scored.notes)
+    if lifted := {name: own[CAPPED_FRAMES] for name, own in scores.summary.items() if CAPPED_FRAMES in own}:
+        note = "{frames} with little or no error would lift the mean of {columns}, " + USES_GLOBAL
+        notes.append(
+            Message(
+                "capped_frames",
+                video.path,
+                note,
+                frames=counted(int(max(lifted.values())), "frame"),
+                columns=listed(lifted),
+            )
         )
     return Result(
         path=video.path,
@@ -205,11 +189,12 @@ def _result(
         fps=video.fps,
         bitrate_kbps=scored.bitrate_kbps,
         offset=scored.offset,
-        notes=[*scored.notes, *remarks, *limit.notes],
-        summary=summary,
-        per_frame={"frame": numbers[0], **per_frame},
+        notes=notes,
+        summary=scores.summary,
+        per_frame={"frame": scores.frames, **scores},
         frame_types=video.frame_types,
         packet_bytes=video.packet_bytes,
         bits_per_pixel=video.bitrate_kbps * 1000 / float(video.fps) / pixels if video.is_still else None,
         decoded_on=video.decoded_on,
+        settings=core.settings_of(index),
     )

@@ -2,23 +2,22 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.interface import Metric
-from gpuqa.metrics.runtime.plan import Plan
+from gpuqa.metrics.metric_set import setup_of
+from gpuqa.metrics.runtime.plan import plan_metrics
 from gpuqa.scoring.files import with_progress
-from gpuqa.scoring.planning import plan_input, rgb_pair, shown_colour
 from gpuqa.scoring.results import Comparison, Result
-from gpuqa.video.batch import FrameBatch
 from gpuqa.video.conversion.av_frames import to_rgb
+from gpuqa.video.conversion.converter import Converter
 from gpuqa.video.pairing.distorted import Pair
 from gpuqa.video.pairing.inputs import Pairing, Source
-from gpuqa.video.pairing.options import PairingOptions
+from gpuqa.video.pairing.matching import Match
 from gpuqa.video.picture import Picture
 from gpuqa.video.reading.pipes import is_pipe
 
@@ -79,7 +78,7 @@ def picture_pairs(
 ) -> Iterator[PicturePair]:
     """Those frames, in order. `sources` are the two that `compare` was given, if they were not paths.
 
-    `mapped` are those of its metrics whose damage maps are wanted.
+    `mapped` are those of its metrics whose quality maps are wanted.
     """
     numbers = sorted({int(frame) for frame in frames})
     reference, distorted = sources or (comparison.reference_path, result.path)
@@ -90,28 +89,14 @@ def picture_pairs(
     options = replace(comparison.pairing, offset=result.offset, shortest=True)
     others = None if comparison.is_one_video else [distorted]
     with Pairing(reference, others, options, only=numbers, threads=1 if sources else None) as pairs:
-        given = {
-            one.name: {
-                key: value
-                for key, value in comparison.settings.get(one.name, {}).items()
-                if key in one.options
-            }
-            for one in mapped
-        }
-        plans = (
-            plan_input(pairs, pairs.inputs[0], mapped, given, options.matrix, "yuv", "torch")
-            if mapped
-            else []
-        )
+        match = pairs.inputs[0].match
         pairs.start()
         last: list[PicturePair] = []
         for number, (pair,) in pairs:
-            assert pair and pair.reference.picture and pair.distorted.picture
-            both = pair.reference.picture, pair.distorted.picture
-            damage = {name: _damage(plan, name, pair) for plan in plans for name in plan.recipes}
-            found = PicturePair(
-                number, pair.reference.seconds, *both, _display_matrix(pairs, options), damage
-            )
+            assert pair is not None
+            maps = {metric.name: _loss_map(metric, comparison.settings, match, pair) for metric in mapped}
+            ref, dist = _converted(pair, match, rgb=False)
+            found = PicturePair(number, pair.reference.seconds, ref, dist, match.display_matrix(), maps)
             if number == numbers[-1]:
                 last = [found]  # It waits until the decoders have let go of their frames.
             else:
@@ -119,33 +104,22 @@ def picture_pairs(
     yield from last
 
 
-def _damage(plan: Plan, name: str, pair: Pair) -> np.ndarray:
-    shown, (call,), scale = (
-        rgb_pair(pair) if plan.setup.colour.rgb else pair,
-        plan.recipes[name].calls,
-        METRICS.get(name).damage_map,
-    )
-    assert scale and shown and shown.reference.picture and shown.distorted.picture
-    ref, dist = (
-        [np.array(picture.planes[at][None]) for at in call.planes]
-        for picture in (shown.reference.picture, shown.distorted.picture)
-    )
-    scores = scale.function.on(Frames(ref, dist, plan.setup.format.peak, call.options))[0].numpy()
+def _converted(pair: Pair, match: Match, rgb: bool) -> list[Picture]:
+    sides = zip(match.conversions(rgb), (pair.reference, pair.distorted), strict=True)
+    return [Converter(conversion)(frame.picture) for conversion, frame in sides if frame.picture]
+
+
+def _loss_map(
+    metric: Metric, settings: Mapping[str, Mapping[str, Any]], match: Match, pair: Pair
+) -> np.ndarray:
+    options = {key: value for key, value in settings.get(metric.name, {}).items() if key in metric.options}
+    (plan,) = plan_metrics([metric.name], setup_of(match), {metric.name: options}, match.both_rgb).pictures
+    (call,), scale = plan.recipes[metric.name].calls, metric.quality_map
+    assert scale is not None
+    pictures = _converted(pair, match, plan.setup.colour.rgb)
+    ref, dist = ([np.array(picture.planes[at][None]) for at in call.planes] for picture in pictures)
+    scores = scale.function(Frames(ref, dist, plan.setup.format.peak, call.options))[0].numpy()
     return ((scores - scale.best) / (scale.worst - scale.best)).clip(0, 1)
-
-
-def frame_pairs(
-    comparison: Comparison, result: Result, frames: Iterable[int]
-) -> Iterator[tuple[int, FrameBatch, FrameBatch]]:
-    """(number, reference, distorted) of those frames in order, paired and converted as they were scored."""
-    for number, seconds, reference, distorted, *_ in picture_pairs(comparison, result, frames):
-        ref, dist = (
-            FrameBatch(
-                tuple(plane[None] for plane in each.planes), each.format, each.colour, [number], [seconds]
-            )
-            for each in (reference, distorted)
-        )
-        yield number, ref.to("cpu"), dist.to("cpu")
 
 
 class CommonFrames(Pairing):
@@ -153,18 +127,16 @@ class CommonFrames(Pairing):
 
     @property
     def matrix(self) -> str:
-        return _display_matrix(self, self._options)
+        return self.inputs[0].match.display_matrix()
 
     def pictures(self, progress: bool) -> Iterator[tuple[int, list[Picture]]]:
         """The number of each frame that all the videos have, and its pictures, the reference's first."""
+        conversions = self.inputs[0].match.reference, *(video.match.distorted for video in self.inputs)
+        converters = [*map(Converter, conversions)]
         self.start()
         for step in with_progress(self) if progress else self:
             if len(present := [pair for pair in step.pairs if pair]) == len(step.pairs):
-                frames = present[0].reference, *(pair.distorted for pair in present)
-                yield step.frame, [frame.picture for frame in frames if frame.picture]
-
-
-def _display_matrix(pairs: Pairing, options: PairingOptions) -> str:
-    return shown_colour(pairs, pairs.inputs[0], options.matrix).display_matrix(
-        pairs.reference.format.width, pairs.reference.format.height
-    )
+                frames = zip(
+                    converters, (present[0].reference, *(pair.distorted for pair in present)), strict=True
+                )
+                yield step.frame, [convert(frame.picture) for convert, frame in frames if frame.picture]

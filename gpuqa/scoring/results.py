@@ -1,12 +1,13 @@
 """What a comparison found, and its JSON and CSV forms."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from gpuqa.core.messages import Message
 from gpuqa.core.output_kinds import csv_kind, json_kind
 from gpuqa.core.outputs import StrPath, strict_json, write_csv, write_json
 from gpuqa.core.version import __version__
@@ -31,8 +32,8 @@ class Result:
     fps: Fraction
     bitrate_kbps: float
     offset: int
-    notes: list[str]
-    """What was converted or assumed."""
+    notes: list[Message]
+    """What was converted or assumed. Each is a sentence that also has a `code`."""
     summary: dict[str, dict[str, float]]
     """By column, then by statistic, as in `summary["psnr_y"]["mean"]`."""
     per_frame: dict[str, np.ndarray]
@@ -43,6 +44,13 @@ class Result:
     """For a still image, from its file size."""
     decoded_on: str = "cpu"
     """`nvdec` if NVDEC decoded the whole distorted video, and otherwise `cpu`."""
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Each metric's options, and what it assumed of this pair."""
+
+    @property
+    def note_codes(self) -> list[str]:
+        """The code of each of `notes`."""
+        return [note.code for note in self.notes]
 
     @property
     def frames(self) -> int:
@@ -68,7 +76,7 @@ class Comparison:
     backends: dict[str, str]
     """The backend that ran each metric."""
     settings: dict[str, dict[str, Any]]
-    """Each metric's options, and what it assumed."""
+    """Each metric's options, and what it assumed of the first pair."""
     pairing: PairingOptions
     is_one_video: bool = False  # Which then stands for the reference too.
 
@@ -76,7 +84,7 @@ class Comparison:
         return f"Comparison({self.reference_path!r}, {self.results})"
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Message]:
         """The notes of all results, each once."""
         return list(dict.fromkeys(note for result in self.results for note in result.notes))
 
@@ -129,7 +137,9 @@ def _describe_result(result: Result) -> dict[str, Any]:
         "scored_as": _describe_format(result.scored_format),
         "offset": result.offset,
         "frames": result.frames,
-        "notes": result.notes,
+        "notes": [*map(str, result.notes)],
+        "note_codes": result.note_codes,
+        "settings": result.settings,
         "summary": result.summary,
         "per_frame": result.per_frame,
     }

@@ -10,14 +10,15 @@ import numpy as np
 import torch
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.runtime.failures import one_line
+from gpuqa.metrics.catalog import find_metrics
 from gpuqa.metrics.runtime.selftest import calls_per_second
-from gpuqa.metrics.runtime.verify import Case
-from gpuqa.scoring.files import compare, find_metrics
+from gpuqa.operations.failures import one_line
+from gpuqa.operations.verify import Case
+from gpuqa.scoring.files import compare
 from gpuqa.scoring.results import Result
 from gpuqa.video.batch import FrameBatch
-from gpuqa.video.devices.batches import default_batch_size
 from gpuqa.video.format import VideoFormat
+from gpuqa.video.staging.batches import default_batch_size
 
 _CLIP_BYTES, _LEAST_FRAMES, _MOST_FRAMES = 256 << 20, 3, 100
 _FPS = 25

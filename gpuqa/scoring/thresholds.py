@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.metrics.capped import headline_statistic
 from gpuqa.metrics.interface import Metric
-from gpuqa.scoring.capped import headline_statistic
-from gpuqa.scoring.pooling import STATISTICS
+from gpuqa.metrics.pooling import STATISTICS
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import numpy as np
 from gpuqa.analysis.curves import metric_of
 from gpuqa.analysis.restated import SSIM_METRICS, ssim_decibels
 from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.metrics.capped import global_score, lifting_frames
 from gpuqa.metrics.catalog import BUILT_IN, all_columns
 from gpuqa.metrics.interface import Column
-from gpuqa.scoring.capped import global_score, lifting_frames
-from gpuqa.scoring.pooling import STATISTICS, summarise
+from gpuqa.metrics.pooling import STATISTICS, summarise
 
 _VMAF_TOLERANCE, _DECIBEL_TOLERANCE = 0.5, 0.1
 _SATURATED_VMAF = 99.5

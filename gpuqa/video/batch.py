@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
+from gpuqa.video.picture import Frame, Picture, on_host
 
 if TYPE_CHECKING:
     import torch
@@ -18,6 +22,13 @@ def sample_dtype(video_format: VideoFormat) -> torch.dtype:
     import torch
 
     return torch.uint8 if video_format.bits == 8 else torch.uint16
+
+
+def unread_plane(like: Any, shape: tuple[int, int], video_format: VideoFormat) -> Any:
+    """Stands for a plane that nothing reads, beside the batched plane `like`. It takes no memory."""
+    if isinstance(like, np.ndarray):
+        return np.ndarray((len(like), *shape), video_format.dtype, bytearray(2), strides=(0, 0, 0))
+    return like.new_empty((len(like), *shape), dtype=sample_dtype(video_format), device="meta")
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,13 @@ class FrameBatch:
     @property
     def device(self) -> torch.device:
         return self.planes[0].device
+
+    def as_arrays(self) -> FrameBatch:
+        return replace(self, planes=tuple(map(on_host, self.planes)))
+
+    def first_frame(self) -> Frame:
+        picture = Picture(tuple(plane[0] for plane in self.planes), self.format, self.colour)
+        return Frame(self.numbers[0], self.seconds[0] if len(self.seconds) else math.nan, math.nan, picture)
 
     def to(self, device: torch.device | str) -> FrameBatch:
         import torch

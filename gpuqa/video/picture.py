@@ -39,20 +39,23 @@ class Frame:
     seconds: float  # Since the first frame.
     duration: float
     picture: Picture | None  # None when the reader did not ask for it.
-    rgb: Picture | None = None  # Beside YUV that was made from RGB, where a metric wants that.
 
 
 def on_host(plane: Any) -> np.ndarray:
     return plane if isinstance(plane, np.ndarray) else plane.cpu().numpy()
 
 
-def cropped(picture: Picture, crop: Rectangle) -> Picture:
-    kept = replace(picture.format, width=crop.width, height=crop.height)
+def cropped_planes(planes: Planes, whole: VideoFormat, crop: Rectangle) -> tuple[Planes, VideoFormat]:
+    """Views of one frame's planes or of a batch's, and their format."""
+    kept = replace(whole, width=crop.width, height=crop.height)
     across, down = kept.chroma_shift
     corners = ((crop.y, crop.x), *[(crop.y >> down, crop.x >> across)] * 2)
-    placed = zip(picture.planes, corners, kept.plane_shapes, strict=False)
-    planes = tuple(plane[y : y + height, x : x + width] for plane, (y, x), (height, width) in placed)
-    return Picture(planes, kept, picture.colour)
+    placed = zip(planes, corners, kept.plane_shapes, strict=False)
+    return tuple(plane[..., y : y + height, x : x + width] for plane, (y, x), (height, width) in placed), kept
+
+
+def cropped(picture: Picture, crop: Rectangle) -> Picture:
+    return Picture(*cropped_planes(picture.planes, picture.format, crop), picture.colour)
 
 
 def split_planes(samples: Any, video_format: VideoFormat) -> Planes:

@@ -27,6 +27,10 @@ class Frames:
     numbers: Sequence[int] = ()
     seconds: Sequence[float] = ()
     colour: Any = None
+    fps: float | None = None
+    """The video's frame rate, if it is known."""
+    resource: Any = None
+    """What the operation's `open` gave, such as a network."""
 
     def planes(self, least: int = 1) -> tuple[Any, Any]:
         """The first plane of each, unless a kernel would read out of bounds on them, or overflow."""
@@ -39,6 +43,11 @@ class Frames:
                 f"{list(shape)} and {dist.dtype} {list(dist.shape)}"
             )
         return ref, dist
+
+    def alike_planes(self, count: int) -> list[Any]:
+        """Three planes of one size and type: the first `count` distorted ones, with the first repeated."""
+        planes = [self.dist[at if at < count else 0] for at in range(3)]
+        return [Frames(planes[:1], [plane], self.peak).planes()[1] for plane in planes]
 
     def chroma_planes(self) -> list[Any]:
         """The reference's U and V and then the other's, unless they lack the option `subsampling`'s size."""

@@ -74,7 +74,7 @@ def stand_in_gpu() -> Iterator[None]:
         "torch.Tensor.record_stream": lambda *_: None,
         "torch.Tensor.copy_": lambda to, source, non_blocking=False: to if non_blocking else copy(to, source),
         "triton.JITFunction.run": lambda *values, **named: launch(*values, **named | {"warmup": True}),
-        "gpuqa.metrics.runtime.choice._passes_first_use": lambda *_: True,
+        "gpuqa.operations.choice._passes_first_use": lambda *_: True,
     }
     target = GPUTarget("cuda", 89, 32)
     triton.runtime.driver.set_active(

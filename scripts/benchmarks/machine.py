@@ -6,8 +6,8 @@ import imageio_ffmpeg
 from timing import print_table
 
 from gpuqa.core.machine import core_count, processor_name
-from gpuqa.video.devices.choice import device_model, device_name
-from gpuqa.video.devices.description import describe_machine
+from gpuqa.devices.choice import device_model, device_name
+from gpuqa.devices.description import describe_machine
 
 PEERS = "kornia", "scikit-image", "pytorch-msssim"
 

@@ -19,9 +19,10 @@ from timing import print_table
 
 import gpuqa.metrics
 from gpuqa.core.machine import core_count
+from gpuqa.devices.choice import resolve_device
 from gpuqa.metrics import MetricSet
 from gpuqa.metrics.runtime.selftest import calls_per_second
-from gpuqa.video import FrameBatch, open_video, read_batches, resolve_device
+from gpuqa.video import FrameBatch, open_video, read_batches
 
 SETS = ("psnr", "psnr,ssim_ffmpeg", "ssim", "ms_ssim", "bi_psnr", "vqm")
 TURN_FRAMES = 48  # 300 MB for a pair of 1080p clips, so that no cache holds them.

@@ -11,9 +11,10 @@ from pathlib import Path
 import torch
 from timing import print_table
 
+from gpuqa.devices.choice import resolve_device
 from gpuqa.modify import modify, synthesize
 from gpuqa.scoring import score_batches
-from gpuqa.video import FrameBatch, VideoFormat, default_batch_size, open_video, read_batches, resolve_device
+from gpuqa.video import FrameBatch, VideoFormat, default_batch_size, open_video, read_batches
 
 FORMAT = VideoFormat(1920, 1080)
 DISTINCT_FRAMES = 48  # More than a cache holds.

@@ -17,11 +17,12 @@ from gpuqa_kernels.frames import Frames
 from timing import median_seconds, print_table
 
 from gpuqa.core.machine import core_count
+from gpuqa.devices.choice import resolve_device
 from gpuqa.metrics.interface import Setup
-from gpuqa.metrics.runtime.choice import Samples, candidate_backends, choose_kernels
-from gpuqa.metrics.runtime.plan import make_plan
-from gpuqa.metrics.runtime.sums import to_host
-from gpuqa.video import FrameBatch, open_video, read_batches, resolve_device
+from gpuqa.metrics.runtime.plan import plan_metrics
+from gpuqa.operations.choice import Samples, candidate_backends, choose_kernels
+from gpuqa.operations.sums import to_host
+from gpuqa.video import FrameBatch, open_video, read_batches
 
 VERSIONS = {"vmaf": "vmaf_v0.6.1", "vmaf_neg": "vmaf_v0.6.1neg", "vmaf_v1": "vmaf_v1.0.16_3d0h"}
 RUNS = [("vmaf", 1), ("vmaf", 4), ("vmaf,vmaf_neg", 1), ("vmaf_v1", 1)]
@@ -84,7 +85,7 @@ def first_frames(path: Path, device: str) -> FrameBatch:
 def stage_times(name: str, ref: FrameBatch, dist: FrameBatch, device: str) -> Iterator[str]:
     """On one thread. The fastest of three turns, since the machine's other work only adds."""
     step = 1 if device == "cpu" else STAGE_FRAMES
-    calls = make_plan([name], Setup(ref.format), {}).calls
+    calls = plan_metrics([name], Setup(ref.format), {}).pictures[0].calls
     for choice in choose_kernels(calls, candidate_backends("auto", device), Samples(device, "uint8", 8)):
         state: dict[str, object] = {}
         turns = []

@@ -43,7 +43,15 @@ PACKAGES = (
 )
 # Whatever the docs name is public for good, and these serve only gpuqa's own code.
 INTERNAL = {
-    *("operations", "damage_map", "takes_rgb", "recipe", "possible_columns", "resolve_options", "has_global"),
+    *(
+        "operations",
+        "quality_map",
+        "takes_rgb",
+        "recipe",
+        "possible_columns",
+        "resolve_options",
+        "has_global",
+    ),
     *("redundant", "is_one_video", "plan_mark", "per_frame_of", "frame_sizes", "check_size", "least_side"),
 }
 CONSTANTS = {

@@ -9,15 +9,16 @@ import torch
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.backends import NUMBA, TRITON, Backend
+from gpuqa.devices.choice import resolve_device
 from gpuqa.metrics.catalog import METRICS, OPERATIONS
-from gpuqa.metrics.frame_function import FrameFunction, Options
-from gpuqa.metrics.interface import Operation, Setup
-from gpuqa.metrics.runtime.choice import why_unavailable
-from gpuqa.metrics.runtime.failures import one_line
-from gpuqa.metrics.runtime.selftest import Trial, calls_per_second, cases, check, timed_batch
+from gpuqa.metrics.interface import Setup
+from gpuqa.metrics.runtime.selftest import KernelCheck, calls_per_second, cases, check, timed_batch
+from gpuqa.operations.backends import NUMBA, TRITON, Backend
+from gpuqa.operations.choice import why_unavailable
+from gpuqa.operations.failures import one_line
+from gpuqa.operations.functions import Options
+from gpuqa.operations.interface import Operation
 from gpuqa.scoring.selftest import upload_row
-from gpuqa.video.devices.choice import resolve_device
 from gpuqa.video.format import VideoFormat
 
 from .needs import why_metric_cannot_run
@@ -31,14 +32,16 @@ def backend_of(settings: Settings) -> Backend:
     return NUMBA if settings.is_rehearsal else TRITON
 
 
-def _trial(settings: Settings, name: str) -> Trial:
+def _trial(settings: Settings, name: str) -> KernelCheck:
     device, backend = resolve_device(settings.device), backend_of(settings)
     if why := why_unavailable(backend, device):
         raise GpuqaError(why)
     if device.type == "cuda":
         torch.cuda.set_device(device)  # Triton launches on the current device.
-    (kernel,) = (each for each in backend.kernels if "+".join(each.operations) == name)
-    return Trial(device, backend, kernel, tuple(OPERATIONS[each] for each in kernel.operations))
+    (kernel,) = (
+        each for each in backend.kernels_for(OPERATIONS.values()) if "+".join(each.operations) == name
+    )
+    return KernelCheck(device, backend, kernel, tuple(OPERATIONS[each] for each in kernel.operations))
 
 
 def check_kernel(settings: Settings, name: str) -> Iterator[Row]:
@@ -82,7 +85,7 @@ def _kernel_row(settings: Settings, name: str, bandwidth: float) -> Row:
     frames = _that_fit(settings.kernel_frames, _WORKING_SET * pixels, trial.device)
     batch = timed_batch(trial, _options(operation, settings), frames, settings.height, settings.width)
     with torch.no_grad():
-        rates = _rates(partial(FrameFunction.of(trial.kernel.run).on, batch), trial.device, frames)
+        rates = _rates(partial(trial.kernel.function, batch), trial.device, frames)
     rate, size = statistics.median(rates), _input_bytes(operation, batch) // frames
     return {
         "status": OK,

@@ -8,8 +8,9 @@ import torch
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.machine import core_count
 from gpuqa.core.version import __version__
-from gpuqa.video.devices.choice import resolve_device
-from gpuqa.video.devices.description import describe_machine
+from gpuqa.devices.choice import resolve_device
+from gpuqa.devices.description import describe_machine
+from gpuqa.metrics.catalog import OPERATIONS
 
 from .kernels import backend_of
 from .step import OK, Row, Settings, verdict
@@ -27,7 +28,9 @@ def describe(settings: Settings) -> Iterator[Row]:
     jobs = core_count()
     if device.type == "cuda":  # Each step has a context and batches of its own.
         jobs = max(1, min(jobs, torch.cuda.mem_get_info(device)[0] // _GPU_BYTES_FOR_A_STEP))
-    kernels = ["+".join(kernel.operations) for kernel in backend_of(settings).kernels]
+    kernels = [
+        "+".join(kernel.operations) for kernel in backend_of(settings).kernels_for(OPERATIONS.values())
+    ]
     yield {
         "status": OK,
         "device": str(device),

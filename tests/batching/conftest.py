@@ -5,7 +5,7 @@ import pytest
 
 from gpuqa.batching import runner
 from gpuqa.core.workers.interface import Executor, execute, pickled
-from gpuqa.video.devices.worker import WorkerDevice
+from gpuqa.jobs.placement import WorkerDevice
 
 
 @pytest.fixture(scope="module")

@@ -51,9 +51,8 @@ def test_y4m_files_need_no_decoder(moving_clip):
 def test_auto_starts_a_gpu_only_for_a_job_that_is_worth_it(moving_clip, limit, starts):
     gpuqa.compare(moving_clip, moving_clip, "psnr", device="cpu")
     code = (
-        "import gpuqa.scoring.files as files, gpuqa.video.devices.choice as choice\n"
-        "import gpuqa.scoring.placement as placement\n"
-        f"choice.may_have_gpu_driver, placement._GPU_START_SECONDS = lambda: True, {limit}\n"
+        "import gpuqa.scoring.files as files, gpuqa.devices.choice as choice\n"
+        f"choice.may_have_gpu_driver, files._GPU_START_SECONDS = lambda: True, {limit}\n"
         f"files.compare(*[{str(moving_clip)!r}] * 2, 'psnr')"
     )
     assert ("torch" in modules_after(code)) == starts
@@ -103,15 +102,15 @@ def test_only_the_requested_output_reaches_standard_output(moving_clip, name):
     code = """
 import ctypes, subprocess
 from gpuqa.cli.main import main
-from gpuqa.scoring import files
+from gpuqa.metrics import scores
 
-def noisy(*values, summarise=files.summarise):
+def noisy(*values, summarise=scores.summarise):
     print("from Python")
     ctypes.CDLL(None).puts(b"from C")
     subprocess.run(["echo", "from a child"])
     return summarise(*values)
 
-files.summarise = noisy
+scores.summarise = noisy
 main()
 """
     line = "compare", moving_clip, moving_clip, "-m", "psnr", "--device", "cpu", "--json", name

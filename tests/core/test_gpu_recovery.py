@@ -7,7 +7,7 @@ import pytest
 from gpuqa.core.errors import GpuError
 from gpuqa.core.workers.interface import Failure
 from gpuqa.core.workers.pool import ProcessPool
-from gpuqa.video.devices import worker
+from gpuqa.jobs import placement as worker
 from tests.standins.broken_context import CudaTask
 
 

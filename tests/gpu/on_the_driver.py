@@ -12,8 +12,8 @@ import torch
 import triton
 
 import gpuqa
+from gpuqa.devices import readiness
 from gpuqa.scoring import selftest
-from gpuqa.video.devices import readiness
 from gpuqa.video.reading import compressed
 from gpuqa.video.reading.surface import SurfacePlane
 from tests.standins.nvdec import Driver
@@ -189,7 +189,7 @@ def test_the_cpu_takes_over_when_the_crop_changes(stream, notes_on_nvdec, tmp_pa
 
 
 def test_without_triton_the_gpu_decodes_and_the_cpu_scores(machine, stream, moving_clip, monkeypatch):
-    monkeypatch.setattr("gpuqa.video.devices.choice.why_no_triton", lambda: "it is missing")
+    monkeypatch.setattr("gpuqa.devices.choice.why_no_triton", lambda: "it is missing")
     torch.cuda.set_device(1)
     with pytest.warns(RuntimeWarning, match="it is missing"):
         found = gpuqa.compare(moving_clip, clip := stream(), "psnr", nvdec=True)

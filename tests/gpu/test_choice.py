@@ -9,10 +9,11 @@ import pytest
 import torch
 
 import gpuqa
+from gpuqa.devices import choice, readiness
+from gpuqa.devices.choice import resolve_device
 from gpuqa.experiment import LocalPool
 from gpuqa.experiment.cluster_worker import take_seat
-from gpuqa.video import VideoFormat, default_batch_size, resolve_device
-from gpuqa.video.devices import choice, readiness
+from gpuqa.video import VideoFormat, default_batch_size
 
 GIB = 1 << 30
 CUDA_12_6 = [f"sm_{number}" for number in (50, 60, 70, 75, 80, 86, 90)]
@@ -24,7 +25,7 @@ OLD_DRIVER = (
 
 @pytest.fixture(autouse=True)
 def every_job_is_long(monkeypatch):
-    monkeypatch.setattr("gpuqa.scoring.placement._GPU_START_SECONDS", 0)
+    monkeypatch.setattr("gpuqa.scoring.files._GPU_START_SECONDS", 0)
     monkeypatch.setattr("gpuqa.core.workers.pool._start_context", lambda preload: None)
 
 

@@ -11,8 +11,9 @@ import torch
 
 import gpuqa
 from gpuqa import GpuqaError
-from gpuqa.video import open_video, read_batches, resolve_device
-from gpuqa.video.devices.worker import WorkerDevice
+from gpuqa.devices.choice import resolve_device
+from gpuqa.jobs.placement import WorkerDevice
+from gpuqa.video import open_video, read_batches
 
 GIB = 1 << 30
 BUSY = "CUDA error: CUDA-capable device(s) is/are busy or unavailable\nFor debugging consider passing ..."
@@ -20,7 +21,7 @@ BUSY = "CUDA error: CUDA-capable device(s) is/are busy or unavailable\nFor debug
 
 @pytest.fixture(autouse=True)
 def every_job_is_long(monkeypatch):
-    monkeypatch.setattr("gpuqa.scoring.placement._GPU_START_SECONDS", 0)
+    monkeypatch.setattr("gpuqa.scoring.files._GPU_START_SECONDS", 0)
 
 
 @pytest.fixture

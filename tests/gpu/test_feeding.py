@@ -10,9 +10,9 @@ import torch
 
 import gpuqa
 from gpuqa import GpuqaError
-from gpuqa.scoring import engine
+from gpuqa.metrics.runtime import batcher as engine
 from gpuqa.video import open_video, read_batches
-from gpuqa.video.devices import cuda_staging
+from gpuqa.video.staging import cuda as cuda_staging
 
 FRAMES, LUMA_BYTES = 40, 96 * 64
 
@@ -135,7 +135,7 @@ def reuse_one_buffer(pinner):
     [
         ("tests.standins.cuda.streams.Stream.wait_stream", lambda *_: None),
         ("tests.standins.cuda.tensors.DeviceTensor.record_stream", lambda *_: None),
-        ("gpuqa.video.devices.cuda_staging._Pinner.let_go", reuse_one_buffer),
+        ("gpuqa.video.staging.cuda._Pinner.let_go", reuse_one_buffer),
     ],
 )
 def test_a_planted_race_is_caught(warm, moving_clip, monkeypatch, target, planted):

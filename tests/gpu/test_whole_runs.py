@@ -12,8 +12,9 @@ from gpuqa import GpuqaError
 from gpuqa.core.workers.interface import execute, pickled
 from gpuqa.core.workers.pool import ProcessPool
 from gpuqa.experiment import LocalPool, load_run, run_experiment
+from gpuqa.jobs import placement as worker
 from gpuqa.metrics import METRICS
-from gpuqa.video.devices import cuda_staging, worker
+from gpuqa.video.staging import cuda as cuda_staging
 
 LITTLE = 2 << 20  # Three frames of 96x64 to a batch, by the rule for its size.
 

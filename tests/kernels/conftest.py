@@ -7,14 +7,17 @@ import pytest
 import torch
 from gpuqa_kernels.frames import Frames
 
-from gpuqa.metrics.backends import NUMBA, TRITON
 from gpuqa.metrics.catalog import OPERATIONS
-from gpuqa.metrics.frame_function import map_planes
-from gpuqa.metrics.runtime.selftest import Trial, plan_trials
-from gpuqa.metrics.runtime.sums import to_host
+from gpuqa.metrics.runtime.selftest import KernelCheck, plan_trials
+from gpuqa.operations.backends import NUMBA, TRITON
+from gpuqa.operations.functions import map_planes
+from gpuqa.operations.sums import to_host
 
 # From the declarations, without those that only leave out a part of a fused kernel's result.
-_LINKED = dict.fromkeys("+".join(each.operations) for each in (*NUMBA.kernels, *TRITON.kernels))
+_LINKED = dict.fromkeys(
+    "+".join(each.operations)
+    for each in (*NUMBA.kernels_for(OPERATIONS.values()), *TRITON.kernels_for(OPERATIONS.values()))
+)
 KERNELS = [name for name in _LINKED if not any(other.endswith(f"+{name}") for other in _LINKED)]
 
 
@@ -29,10 +32,12 @@ def trial_of(request):
     return find
 
 
-@pytest.fixture(params=TRITON.kernels, ids=lambda kernel: "+".join(kernel.operations))
+@pytest.fixture(
+    params=TRITON.kernels_for(OPERATIONS.values()), ids=lambda kernel: "+".join(kernel.operations)
+)
 def triton_trial(request):
     """Runs a test for each Triton kernel, on host memory."""
-    return Trial(
+    return KernelCheck(
         torch.device("cpu"), TRITON, request.param, tuple(map(OPERATIONS.get, request.param.operations))
     )
 
@@ -79,7 +84,7 @@ def run_kernel():
 
     def run(trial, case, options=None, threads=1, place=lambda plane: plane):
         frames = case.frames_for(trial.operations[-1], options or trial.option_sets()[0], trial.device)
-        return _flat(trial.kernel.run.on(replace(map_planes(frames, place), threads=threads)))
+        return _flat(trial.kernel.function(replace(map_planes(frames, place), threads=threads)))
 
     return run
 
@@ -123,10 +128,8 @@ def check_8k():
         if trial.name not in expected:  # Flat pictures score alike at any size, but for SSIMULACRA2's edges.
             step, tolerance = (16, 0.3) if trial.name == "ssimulacra2" else (120, 1e-4)
             small = map_planes(frames, lambda plane: plane[:, ::step, ::step].cpu())
-            expected[trial.name] = pytest.approx(
-                _flat(trial.operations[-1].definition.on(small)), rel=tolerance
-            )
-        found = _flat(trial.kernel.run.on(frames))
+            expected[trial.name] = pytest.approx(_flat(trial.operations[-1].function(small)), rel=tolerance)
+        found = _flat(trial.kernel.function(frames))
         assert found == (
             pytest.approx(expected["adm"], abs=1e-9) if trial.name == "adm" else expected[trial.name]
         )

@@ -5,9 +5,9 @@ import torch
 from gpuqa_kernels.cuda import differences
 
 from gpuqa import metrics
-from gpuqa.metrics.backends import AUTOMATIC
-from gpuqa.metrics.runtime import choice
-from gpuqa.metrics.runtime.verify import Case, find_fault
+from gpuqa.operations import choice
+from gpuqa.operations.backends import AUTOMATIC
+from gpuqa.operations.verify import Case, find_fault
 
 CPU = torch.device("cpu")
 

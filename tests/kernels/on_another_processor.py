@@ -24,7 +24,7 @@ def builds_of(trial, depths):
     with mock.patch.object(launch, "native_function", lambda *key: asked.append(key) or (lambda *_: None)):
         for options in trial.option_sets():
             for case in {(each.bits, each.dtype): each for each in cases(trial, options, depths)}.values():
-                trial.kernel.run.on(case.frames_for(trial.operations[-1], options, "cpu"))
+                trial.kernel.function(case.frames_for(trial.operations[-1], options, "cpu"))
     return dict.fromkeys(asked)
 
 

@@ -10,7 +10,7 @@ from gpuqa_kernels.frames import Frames
 
 import gpuqa
 from gpuqa.metrics import psnr
-from gpuqa.metrics.runtime import choice, verify
+from gpuqa.operations import choice, verify
 
 PLANES = np.arange(64, dtype=np.uint8).reshape(1, 8, 8)
 SUM_OF_SQUARES = sum(value**2 for value in range(64))

@@ -9,7 +9,7 @@ import torch
 import gpuqa
 from gpuqa import metrics
 from gpuqa.metrics.runtime.selftest import check
-from gpuqa.metrics.runtime.verify import Case
+from gpuqa.operations.verify import Case
 from gpuqa.video import FrameBatch, VideoFormat
 
 pytestmark = pytest.mark.gpu

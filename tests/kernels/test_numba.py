@@ -8,7 +8,7 @@ from gpuqa_kernels.frames import Frames
 
 from gpuqa.metrics import ssim
 from gpuqa.metrics.runtime.selftest import check
-from gpuqa.metrics.runtime.verify import Case, find_fault
+from gpuqa.operations.verify import Case, find_fault
 
 CPU = torch.device("cpu")
 

@@ -9,7 +9,7 @@ import pytest
 from gpuqa_kernels.cpu import cambi
 from gpuqa_kernels.cpu.native import launch
 
-from gpuqa.metrics.runtime.verify import Case
+from gpuqa.operations.verify import Case
 
 
 def _owner(array):

@@ -10,10 +10,11 @@ from pathlib import Path
 import pytest
 from gpuqa_kernels.cpu.native.target import has_feature, processor
 
-from gpuqa.metrics.backends import NUMBA
+from gpuqa.metrics.catalog import OPERATIONS
+from gpuqa.operations.backends import NUMBA
 
 SCRIPT = Path(__file__).with_name("on_another_processor.py")
-NO_FAULTS = {"+".join(kernel.operations): None for kernel in NUMBA.kernels}
+NO_FAULTS = {"+".join(kernel.operations): None for kernel in NUMBA.kernels_for(OPERATIONS.values())}
 # Between them, these use every operation that has its own code for a processor. `make test-all` has the rest.
 QUICK = "--metrics", "psnr", "ssim_ffmpeg", "psnr_hvs", "ssim"
 QUICK_NO_FAULTS = dict.fromkeys(["differences", "differences+ssim_ffmpeg", "ssim_ffmpeg", "psnr_hvs", "ssim"])

@@ -8,13 +8,12 @@ import pytest
 import torch
 
 import gpuqa
-from gpuqa import metrics
-from gpuqa.metrics import Plane
-from gpuqa.metrics.backends import TRITON
+from gpuqa.metrics import Frames
 from gpuqa.metrics.builtin.viewing import RGB
 from gpuqa.metrics.catalog import OPERATIONS
 from gpuqa.metrics.runtime.selftest import check
-from gpuqa.metrics.runtime.verify import Case, find_fault
+from gpuqa.operations.backends import TRITON
+from gpuqa.operations.verify import Case, find_fault
 
 triton = pytest.importorskip("triton")
 
@@ -33,7 +32,7 @@ def launches_run_as_ptx(monkeypatch):
 
 
 def kernel_for(name):
-    return next(kernel for kernel in TRITON.kernels if kernel.operations == (name,))
+    return next(kernel for kernel in TRITON.kernels_for(OPERATIONS.values()) if kernel.operations == (name,))
 
 
 def fault_of(name, case):
@@ -86,10 +85,14 @@ def test_ssim_s_tall_bands_agree():
 
 def test_reused_tables_start_clean_even_after_samples_above_the_peak(monkeypatch):
     monkeypatch.setattr("gpuqa_kernels.cuda.bi_psnr._MOST_CELLS", 1 << 14)  # Two frames at a time.
-    kernel, plane = kernel_for("bi_psnr"), Plane(20, 30, 1023)
-    pair = Case("random", 20, 30, 10, padding=3, frames=3).pictures(CPU)
-    kernel.run(*Case("random", 20, 30, 16, padding=3).pictures(CPU), plane)
-    assert torch.equal(kernel.run(*pair, plane)[:, 0], metrics.METRICS.get("bi_psnr").measure(*pair, plane))
+    kernel, state = kernel_for("bi_psnr"), {}
+
+    def frames(case):
+        return Frames(*([plane] for plane in case.pictures(CPU)), 1023, state=state)
+
+    kernel.function(frames(Case("random", 20, 30, 16, padding=3)))
+    later = frames(Case("random", 20, 30, 10, padding=3, frames=3))
+    assert torch.equal(kernel.function(later)[:, 0], OPERATIONS["bi_psnr"].function(later))
 
 
 @pytest.mark.parametrize(

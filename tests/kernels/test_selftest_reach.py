@@ -1,5 +1,6 @@
 """`selftest` must reach every branch of the launchers, and every binary, that real videos do."""
 
+import itertools
 import pkgutil
 import sys
 from contextlib import contextmanager
@@ -14,18 +15,23 @@ from gpuqa_kernels.frames import Frames
 
 from gpuqa import GpuqaError
 from gpuqa.metrics import METRICS
+from gpuqa.metrics.catalog import OPERATIONS
 from gpuqa.metrics.interface import Setup
 from gpuqa.metrics.runtime import selftest
-from gpuqa.metrics.runtime.plan import make_plan
-from gpuqa.metrics.runtime.verify import Case
-from gpuqa.video import VideoFormat, default_batch_size, sample_dtype
+from gpuqa.metrics.runtime.plan import plan_metrics
+from gpuqa.operations.verify import Case
+from gpuqa.video import FrameBatch, VideoFormat, default_batch_size, sample_dtype
+from gpuqa.video.colour import UNTAGGED, Colour
+from gpuqa.video.conversion.converter import Conversion, Converter
 
 triton = pytest.importorskip("triton")
 
 from tests.standins.ptx.launching import use_target  # noqa: E402
 
 SIZES = (352, 288), (854, 480), (1280, 720), (1920, 1080), (3840, 2160)
-SSIM = [kernel for kernel in selftest.TRITON.kernels if kernel.operations == ("ssim",)]
+SSIM = [
+    kernel for kernel in selftest.TRITON.kernels_for(OPERATIONS.values()) if kernel.operations == ("ssim",)
+]
 LAUNCHERS = str(Path(gpuqa_kernels.__file__).with_name("cuda"))
 
 
@@ -63,16 +69,35 @@ def real_frames(operation):
     for metric in (each for each in METRICS if operation in each.operations):
         for video in (VideoFormat(*size, bits=bits) for size in SIZES for bits in (8, 10)):
             try:
-                plan = make_plan([metric.name], Setup(video, fps=Fraction(30)), {})
+                plan = plan_metrics([metric.name], Setup(video, fps=Fraction(30)), {})
             except GpuqaError:  # Too small, or the wrong kind of video.
                 continue
-            for call in (each for each in plan.calls if each.operation is operation):
+            for call in (each for each in plan.pictures[0].calls if each.operation is operation):
                 shapes = ((default_batch_size(video, "mps"), *video.plane_shapes[at]) for at in call.planes)
                 planes = [torch.empty(shape, dtype=sample_dtype(video), device="meta") for shape in shapes]
                 earlier = [Frames(planes, planes, video.peak)] * operation.earlier_frames(call.options)
-                yield Frames(
-                    planes, planes, video.peak, call.options, earlier=earlier, colour=plan.setup.colour
-                )
+                yield Frames(planes, planes, video.peak, call.options, earlier=earlier, colour=UNTAGGED)
+
+
+def converted_frames(operation):
+    """What ladder rungs, deeper encodes and RGB sources ask of a conversion."""
+    asked = []
+
+    class Recording(Converter):
+        def _run(self, called, planes, bits, options):
+            frames = Frames(planes, planes, 2**bits - 1, options)
+            asked.extend([frames] * (called is operation))
+            return called.function(frames)
+
+    stored = [VideoFormat(*size, bits=bits) for size in SIZES[1:] for bits in (8, 10)]
+    for video in [*stored, VideoFormat(1920, 1080, "444", full_range=True)]:
+        planes = tuple(
+            torch.empty((4, *shape), dtype=sample_dtype(video), device="meta") for shape in video.plane_shapes
+        )
+        for bits, is_full, rgb in itertools.product(range(video.bits, 11, 2), (False, True), (False, True)):
+            conversion = Conversion(VideoFormat(1920, 1080, bits=bits, full_range=is_full), "bt709", rgb=rgb)
+            Recording(conversion).batch(FrameBatch(planes, video, Colour(rgb=video.chroma == "444")))
+    return asked
 
 
 def layout_only(case, device):
@@ -85,18 +110,19 @@ def layout_only(case, device):
 
 def unreached(trial, tracing):
     operation = trial.operations[-1]
-    real = {repr((each.ref, each.options)): each for each in real_frames(operation)}.values()
+    asked = converted_frames(operation) if operation.gives_plane else real_frames(operation)
+    real = {repr((each.ref, each.options)): each for each in asked}.values()
     tested = [
         case.frames_for(operation, options, "meta")
         for options in trial.option_sets()
         for case in {replace(each, content="flat") for each in selftest.cases(trial, options, depths=(8, 10))}
     ]
-    pkgutil.resolve_name(trial.kernel.run.target)  # Or its import would count as reached.
+    pkgutil.resolve_name(trial.kernel.function.target)  # Or its import would count as reached.
     reached = []
     for runs in (real, tested):
         with tracing() as found:
             for frames in runs:
-                trial.kernel.run.on(frames)
+                trial.kernel.function(frames)
         reached.append(found)
     assert any(" for " in each for each in reached[0])
     return sorted(reached[0] - reached[1])

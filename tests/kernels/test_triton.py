@@ -56,7 +56,9 @@ def test_kernels_compile_for_real_gpus_without_spills(tmp_path, target, bits):
 
 
 @pytest.mark.parametrize(
-    "kernel", BACKENDS.get("triton").kernels, ids=lambda kernel: "+".join(kernel.operations)
+    "kernel",
+    BACKENDS.get("triton").kernels_for(OPERATIONS.values()),
+    ids=lambda kernel: "+".join(kernel.operations),
 )
 def test_a_later_batch_only_launches_on_its_own_device(kernel, monkeypatch):
     """torch may do small steps, but none on whole pictures, and none that copies or waits. Fake tensors also
@@ -66,7 +68,7 @@ def test_a_later_batch_only_launches_on_its_own_device(kernel, monkeypatch):
     class Recording(TorchDispatchMode):
         def __torch_dispatch__(self, function, types, args=(), kwargs=None):
             result = function(*args, **kwargs or {})
-            if function.namespace == "aten" and not function.is_view:
+            if function.namespace == "aten" and not function.is_view and "empty" not in str(function):
                 sizes = (each.numel() for each in tree_leaves((args, result)) if torch.is_tensor(each))
                 operations.append((str(function), max(sizes)))
             return result
@@ -90,9 +92,9 @@ def test_a_later_batch_only_launches_on_its_own_device(kernel, monkeypatch):
         one = Frames(picture, picture, 1023, options)
         frames = replace(one, earlier=[one] * OPERATIONS[kernel.operations[-1]].earlier_frames(options))
         for _ in range(2):
-            kernel.run.on(frames)
+            kernel.function(frames)
         with Recording():
-            kernel.run.on(frames)
+            kernel.function(frames)
     assert launches and all(devices == {1} for devices in launches)
     waiting = "check_errors|eig|_to_copy|scalar_dense|nonzero"
     assert [

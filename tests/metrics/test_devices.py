@@ -7,7 +7,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from gpuqa import metrics
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.builtin import samples
+from gpuqa.operations import samples
 from gpuqa.video import FrameBatch, VideoFormat, sample_dtype
 
 NAMES = ["psnr", "ssim", "ssim_ffmpeg", "ms_ssim", "bi_psnr", "sup_diff", "mean_diff", "vqm"]

@@ -11,7 +11,7 @@ import torch
 from gpuqa.core.errors import GpuqaError
 from gpuqa.metrics import Backend, Column, Kernel, MetricSet, PlaneMetric, StreamMetric, describe_column
 from gpuqa.metrics.runtime import scorer
-from gpuqa.video import VideoFormat
+from gpuqa.video import FrameBatch, VideoFormat
 
 NAMES = ["psnr", "ssim", "ssim_ffmpeg", "ms_ssim", "bi_psnr", "sup_diff", "mean_diff", "vqm"]
 SMALL = VideoFormat(32, 24)
@@ -48,7 +48,7 @@ def test_columns_follow_the_metrics_and_the_planes(batches, run_set):
 def test_chroma_that_is_too_small_is_left_out_with_a_note():
     with MetricSet(["ms_ssim"], VideoFormat(352, 288), device="cpu") as metrics:
         assert [column.name for column in metrics.columns] == ["ms_ssim_y"]
-        assert "176x144, so it scores luma only" in metrics.notes[0]
+        assert [(note.code, note.arguments["size"]) for note in metrics.notes] == [("luma_only", "176x144")]
         assert metrics.finish()["ms_ssim_y"].size == 0
 
 
@@ -73,16 +73,24 @@ def test_what_cannot_be_computed_is_refused_at_once(names, settings, message):
         MetricSet(names, SMALL, **{"device": "cpu"} | settings)
 
 
-def test_a_batch_of_another_shape_or_length_never_reaches_a_kernel(batches):
+def test_frames_that_do_not_fit_never_reach_a_kernel(batches):
     ref, dist = batches(SMALL, 2)
+    luma = np.zeros((24, 32), np.uint8)
     with MetricSet(["psnr"], SMALL, device="cpu") as metrics:
-        for wrong in (
-            dist[:1],
-            batches(VideoFormat(32, 22), 2)[0],
-            batches(VideoFormat(32, 24, bits=10), 2)[0],
+        for wrong, remedy in (
+            (dist[:1], "as many of each"),
+            (FrameBatch(batches(VideoFormat(32, 22), 2)[0].planes, SMALL), "correct the planes"),
+            ((luma, luma[:5], luma[:5]), "correct the planes"),
+            ((luma.astype(np.uint16),), "states their depth"),
+            ((luma.astype(float),), "give uint8"),
+            ((luma, luma), "Y, U and V"),
+            (luma, "a tuple of planes"),
+            (batches(VideoFormat(32, 12), 2)[0], "--stretch"),
         ):
-            with pytest.raises(GpuqaError, match="were due"):
+            with pytest.raises(GpuqaError, match=remedy):
                 metrics.update(ref, wrong)
+        with pytest.raises(GpuqaError, match="give MetricSet its format"):
+            metrics.update((luma,), (luma,))
 
 
 @pytest.mark.parametrize("name", ["psnr", "ssim", "ssim_ffmpeg", "bi_psnr"])
@@ -102,7 +110,7 @@ def test_a_wrong_depth_is_refused_long_before_the_end(batches):
             metrics.update(ref, dist)
 
 
-def test_running_out_of_memory_records_nothing(batches, run_set, register):
+def test_running_out_of_memory_halves_the_batch_and_records_each_frame_once(batches, run_set, register):
     class Counter:
         """Fails on batches above `most` frames."""
 
@@ -125,10 +133,8 @@ def test_running_out_of_memory_records_nothing(batches, run_set, register):
         register(StreamMetric(name=name, description="", columns=(column,), open=lambda *_, one=stream: one))
     ref, dist = batches(SMALL, 4)
     with MetricSet(["psnr", "roomy", "cramped"], SMALL, device="cpu", threads=1) as metrics:
-        with pytest.raises(torch.OutOfMemoryError):
-            metrics.update(ref, dist)
-        metrics.update(ref[:2], dist[:2])
-        metrics.update(ref[2:], dist[2:])
+        metrics.update(ref, dist)
+        assert [note.code for note in metrics.notes] == ["smaller_batches"]
         scores = metrics.finish()
     assert list(scores["roomy"]) == list(scores["cramped"]) == [0, 1, 2, 3]
     assert list(scores["psnr_y"]) == list(run_set(["psnr"], ref, dist)["psnr_y"])

@@ -8,18 +8,13 @@ import torch
 
 import gpuqa
 from gpuqa.metrics import Column, Metric, MetricSet
-from gpuqa.metrics.frame_function import FrameFunction
-from gpuqa.metrics.interface import Call, Operation, Recipe
+from gpuqa.metrics.interface import Recipe
+from gpuqa.operations.interface import Call, Operation
 from gpuqa.video import VideoFormat
 
 
-class Inline(FrameFunction):
-    def on(self, frames):
-        return torch.as_tensor(self.target(frames))
-
-
 def means(planes):
-    return sum(np.asarray(plane, float).mean((1, 2)) for plane in planes)
+    return sum(torch.as_tensor(plane).double().mean((1, 2)) for plane in planes)
 
 
 @pytest.fixture
@@ -37,8 +32,8 @@ def calls(register):
         return means(frames.dist)
 
     operations = (
-        Operation(name="change", definition=Inline(change), reads="ref", with_chroma=True, earlier=2),
-        Operation(name="level", definition=Inline(level), reads="dist"),
+        Operation(name="change", definition=change, reads="ref", with_chroma=True, earlier=2),
+        Operation(name="level", definition=level, reads="dist"),
     )
 
     @dataclass(frozen=True, kw_only=True)
@@ -55,8 +50,8 @@ def calls(register):
 @pytest.mark.parametrize("batch_size", [1, 2, 3, 7])
 def test_earlier_frames_cross_batches_and_start_as_zeros(calls, batches, run_set, batch_size):
     ref, dist = batches(VideoFormat(16, 12), 7)
-    levels = means(ref.planes)
-    expected = levels - np.r_[0, 0, levels[:-2]] + means(dist.planes[:1])
+    levels = means(ref.planes).numpy()
+    expected = levels - np.r_[0, 0, levels[:-2]] + means(dist.planes[:1]).numpy()
     np.testing.assert_allclose(run_set(["one"], ref, dist, batch_size)["one"], expected)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import gpuqa
+from gpuqa.metrics.capped import global_score, lifting_frames
 from gpuqa.metrics.catalog import all_columns
-from gpuqa.scoring.capped import global_score, lifting_frames
 
 
 @pytest.fixture(scope="module", params=["tpad=start=10:color=black", "tpad=stop=3:color=white"])

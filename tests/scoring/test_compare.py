@@ -12,10 +12,11 @@ import torch
 import gpuqa
 from gpuqa import GpuqaError
 from gpuqa.metrics.runtime.scorer import Scorer
-from gpuqa.scoring import frame_pairs, score_batches
+from gpuqa.scoring import score_batches
+from gpuqa.scoring.frames import picture_pairs
 from gpuqa.video import open_video, read_batches
-from gpuqa.video.devices.stager import PlainStager
 from gpuqa.video.reading.decoder import Decoder
+from gpuqa.video.staging.stager import PlainStager
 
 ALL = ["psnr", "ssim", "ssim_ffmpeg", "bi_psnr", "sup_diff", "mean_diff", "vqm"]
 TOLERANCES = {"ms_ssim": 1e-4, "ssim": 1e-5, "vmaf": 0.01, "": 1e-6}
@@ -168,8 +169,8 @@ def test_frames_are_read_again_as_they_were_scored(encode, moving_clip):
     comparison = gpuqa.compare(moving_clip, late, "psnr", offset="auto")
     (result,) = comparison.results
     again = {
-        frame: (ref.planes[0].double() - dist.planes[0]).square().mean().item()
-        for frame, ref, dist in frame_pairs(comparison, result, [39, 4, 20])
+        pair.number: np.square(pair.luma_error(), dtype=float).mean()
+        for pair in picture_pairs(comparison, result, [39, 4, 20])
     }
     assert again == pytest.approx({frame: result.per_frame["mse_y"][frame - 4] for frame in (4, 20, 39)})
 

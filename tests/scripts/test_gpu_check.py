@@ -18,6 +18,7 @@ from gpu_steps.report import Report
 from gpu_steps.runner import Outcome, run_steps
 from gpu_steps.step import Settings, Step
 
+from gpuqa.metrics.catalog import OPERATIONS
 from gpuqa.metrics.runtime import selftest
 from gpuqa.video import count_frames
 from tests.gpu.test_whole_runs import workers_run_here  # noqa: F401
@@ -238,10 +239,12 @@ def test_a_gpu_is_described_checked_and_timed(gpus, tiny, monkeypatch, tmp_path)
 
 
 def test_a_wrong_kernel_fails_its_check_and_torch_does_not_pass_in_its_place(gpus, tiny, monkeypatch):
-    from gpuqa.metrics.backends import TRITON
+    from gpuqa.operations.backends import TRITON
 
     gpus()
-    function = next(each.run for each in TRITON.kernels if each.operations == ("differences",))
+    function = next(
+        each.run for each in TRITON.kernels_for(OPERATIONS.values()) if each.operations == ("differences",)
+    )
     right = function._function
     monkeypatch.setitem(vars(function), "_function", lambda frames: right(frames) + 1)
     assert "where the definition gives" in next(kernels.check_kernel(tiny, "differences"))["detail"]

@@ -12,7 +12,7 @@ from gpuqa.video.reading import compressed, uncompressed
 def small_windows(monkeypatch):
     """Seven frames to a window, and batches that are copied hold two."""
     monkeypatch.setattr(uncompressed, "_WINDOW_BYTES", 7 * (96 * 64 * 3 // 2 + 6))
-    monkeypatch.setattr("gpuqa.video.devices.batches._CPU_BATCH_PIXELS", 2 * 96 * 64)
+    monkeypatch.setattr("gpuqa.video.staging.batches._CPU_BATCH_PIXELS", 2 * 96 * 64)
 
 
 @pytest.mark.parametrize(

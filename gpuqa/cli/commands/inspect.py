@@ -35,12 +35,13 @@ def command(
 
     With ssimulacra2 or cambi among the metrics, also a map of where each sees damage.
     """
-    from gpuqa.scoring.files import compare, find_metrics
+    from gpuqa.metrics.catalog import find_metrics
+    from gpuqa.scoring.files import compare
 
     chosen = [_frame_number(text) for text in split_names(frame)]
     check_request(chosen, worst, gain)
     check_inputs([reference, distorted], out)
-    check_pictures(out, chosen, [metric.name for metric in find_metrics(metrics) if metric.damage_map])
+    check_pictures(out, chosen, [metric.name for metric in find_metrics(metrics) if metric.quality_map])
     check_column(
         by, [column.name for metric in find_metrics(metrics) for column in metric.possible_columns()]
     )

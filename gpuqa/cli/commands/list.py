@@ -56,8 +56,8 @@ def _print_metrics(metrics: "Registry[Any]") -> None:
 
 
 def _print_backends(backends: "Registry[Any]") -> None:
-    from gpuqa.metrics.runtime.choice import why_unavailable
-    from gpuqa.video import resolve_device
+    from gpuqa.devices.choice import resolve_device
+    from gpuqa.operations.choice import why_unavailable
 
     device = resolve_device("auto")
     rows = []

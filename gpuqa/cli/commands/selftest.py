@@ -15,7 +15,7 @@ from gpuqa.core.standard_output import is_standard_output
 if TYPE_CHECKING:
     import torch
 
-    from gpuqa.metrics.runtime.selftest import Trial
+    from gpuqa.metrics.runtime.selftest import KernelCheck
 
 Row = dict[str, Any]
 _JSON = json_kind("selftest", "machine")
@@ -32,9 +32,9 @@ def command(metrics: str, device: str | None, backend: str | None, size: str, js
 
     from gpuqa.core.outputs import check_outputs, write_json
     from gpuqa.core.version import __version__
+    from gpuqa.devices.choice import resolve_device
+    from gpuqa.devices.description import describe_machine
     from gpuqa.metrics.runtime.selftest import local_devices, plan_trials
-    from gpuqa.video import resolve_device
-    from gpuqa.video.devices.description import describe_machine
     from gpuqa.video.parsing import parse_size
 
     check_outputs([(json, _JSON)])
@@ -67,9 +67,9 @@ def command(metrics: str, device: str | None, backend: str | None, size: str, js
         raise SystemExit(1)
 
 
-def _run(trial: "Trial", height: int, width: int) -> Row:
-    from gpuqa.metrics.runtime.failures import one_line
+def _run(trial: "KernelCheck", height: int, width: int) -> Row:
     from gpuqa.metrics.runtime.selftest import cases, check, planes_per_second
+    from gpuqa.operations.failures import one_line
 
     try:
         fault = check(trial)

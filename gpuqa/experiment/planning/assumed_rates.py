@@ -13,7 +13,7 @@ from gpuqa.experiment.planning.sequences import PlannedClip
 from gpuqa.experiment.run_info import RateKind
 from gpuqa.experiment.work.clips import Clip
 from gpuqa.experiment.work.settings import Scoring, Setting
-from gpuqa.scoring.files import check_scoring
+from gpuqa.metrics.runtime.plan import plan_metrics
 from gpuqa.video import open_video
 from gpuqa.video.parsing import parse_rate
 
@@ -52,7 +52,7 @@ def _dependent(config: Config, clip: Clip, settings: list[Setting], scoring: Sco
     for name in scoring.columns:
         setup = replace(clip.scoring_setup(scoring.backend), fps=None)
         try:
-            check_scoring([name], setup, {name: scoring.options.get(name, {})})
+            plan_metrics([name], setup, {name: scoring.options.get(name, {})})
         except GpuqaError:
             return f"{name} depends"
     return ""

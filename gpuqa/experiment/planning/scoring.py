@@ -15,7 +15,7 @@ from gpuqa.experiment.work.clips import Clip, describe
 from gpuqa.experiment.work.settings import Scoring
 from gpuqa.metrics import BACKENDS, METRICS, Column, Metric
 from gpuqa.metrics.catalog import BUILT_IN
-from gpuqa.scoring.files import check_scoring
+from gpuqa.metrics.runtime.plan import plan_metrics
 
 
 def plan_scoring(
@@ -28,7 +28,7 @@ def plan_scoring(
     options, digests = _located_options(experiment)
     found: set[Column] = set()
     for setup in dict.fromkeys(clip.scoring_setup(backend) for clip in clips):
-        plan = check_scoring(names, setup, options)
+        plan = plan_metrics(names, setup, options)
         found.update(plan.columns)
         notes += plan.notes
     metrics = [METRICS.get(name) for name in names]

@@ -165,7 +165,12 @@ def _survey(video: Video, start: int, stop: int | None, skim: bool) -> tuple[int
         if frame.picture and frame.picture.format != video.format:
             other = other or frame.picture.format
     if other:
-        video.notes.append(f"{video.path}: changes to {other}; every frame is converted to {video.format}")
+        video.note(
+            "format_changes",
+            "changes to {new}; every frame is converted to {old}",
+            new=other,
+            old=video.format,
+        )
     part, fps = [each - times[start] for each in times[start:]], float(video.fps)
     varies = any(abs(seconds * fps - number) > DRIFT_FRAMES for number, seconds in enumerate(part))
     return len(times), (*part, end - times[start]) if varies else ()

@@ -11,8 +11,8 @@ from gpuqa.analysis.global_scores import capped_column, global_column
 from gpuqa.analysis.restated import GLOBAL_PSNR, SSIM_METRICS, cap_of, global_psnr, ssim_decibels
 from gpuqa.experiment.run_info import RunInfo
 from gpuqa.experiment.store import StoredRun
+from gpuqa.metrics.capped import lifting_frames
 from gpuqa.metrics.interface import Column
-from gpuqa.scoring.capped import lifting_frames
 
 
 @dataclass(frozen=True)

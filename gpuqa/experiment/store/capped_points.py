@@ -8,7 +8,7 @@ import pandas as pd
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.store.database import KEY, KEY_TYPES, format_version, of_first_pipeline, read_table
 from gpuqa.metrics import METRICS, Column
-from gpuqa.scoring.capped import cap_in_decibels, lifting_frames
+from gpuqa.metrics.capped import cap_in_decibels, lifting_frames
 
 _SCORED = "encodes CROSS JOIN scores USING (input, setting, rate, stream_bytes)"
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from gpuqa.devices.choice import resolve_device
 from gpuqa.experiment.work.known_files import KnownFile
 from gpuqa.metrics.interface import Setup
 from gpuqa.modify import Modification
@@ -21,11 +22,10 @@ from gpuqa.video import (
     default_batch_size,
     open_video,
     read_batches,
-    resolve_device,
 )
 from gpuqa.video.colour import UNTAGGED, Colour
-from gpuqa.video.devices.batches import read_arrays
 from gpuqa.video.reading.excerpt import Excerpt
+from gpuqa.video.staging.batches import read_arrays
 
 # Raise it when reading or preparing gives other samples, so that stored points are not reused.
 _PREPARATION_VERSION = 1

@@ -11,20 +11,21 @@ from PIL import Image
 
 from gpuqa.core.errors import GpuqaError, WorkerError
 from gpuqa.core.wording import listed
+from gpuqa.devices.choice import DeviceChoice
 from gpuqa.encoders import CommandEncoder
 from gpuqa.experiment.config.schema import keys_for_flags
 from gpuqa.experiment.records import Scores, Still
 from gpuqa.experiment.work.clips import Clip
 from gpuqa.experiment.work.settings import Scoring, Setting
 from gpuqa.experiment.work.streams import banner_notes, packet_bytes
+from gpuqa.metrics.capped import CAPPED_FRAMES, USES_GLOBAL
+from gpuqa.metrics.pooling import badness
+from gpuqa.metrics.runtime.plan import plan_metrics
+from gpuqa.operations.choice import candidate_backends
 from gpuqa.scoring import Comparison, Result, compare
-from gpuqa.scoring.capped import CAPPED_FRAMES, USES_GLOBAL
-from gpuqa.scoring.files import check_scoring
 from gpuqa.scoring.frames import picture_pairs
-from gpuqa.scoring.pooling import badness
 from gpuqa.video import PairingOptions, Video, open_video
 from gpuqa.video.colour import Colour
-from gpuqa.video.devices.choice import DeviceChoice
 
 _STILL_SIZE = 640, 360
 _ANY_LENGTH = ("shortest", "offset", "start", "frames")  # With these, not all of a stream need be scored.
@@ -70,7 +71,8 @@ class EncodedClip:
         names = {name: scoring.name_here(name) for name in scoring.columns}
         options = {names[name]: given for name, given in scoring.options.items()}
         try:  # The plan has checked all that does not depend on the worker.
-            check_scoring(names.values(), self.clip.scoring_setup(scoring.backend), options, device.name)
+            candidate_backends(scoring.backend, device.name)
+            plan_metrics(names.values(), self.clip.scoring_setup(scoring.backend), options)
         except GpuqaError as error:
             raise WorkerError(str(error)) from error
         how = {"metric_options": options, "backend": scoring.backend, "threads": 1, **self.pairing}

@@ -17,12 +17,12 @@ from gpuqa.core.errors import GpuqaError, WorkerError
 from gpuqa.core.machine import core_count, processor_name
 from gpuqa.core.scratch import make_private_folder
 from gpuqa.core.version import __version__
+from gpuqa.devices.choice import device_model
 from gpuqa.encoders import Encoder
 from gpuqa.experiment.work.clips import Clip
 from gpuqa.experiment.work.scaling import scaled_batches
+from gpuqa.jobs.placement import WorkerDevice
 from gpuqa.video import write_video
-from gpuqa.video.devices.choice import device_model
-from gpuqa.video.devices.worker import WorkerDevice
 
 
 class Workspace(WorkerDevice):

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 from gpuqa_kernels.perceptual.delta_e_itp import PEAKS, PRIMARIES
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.frame_function import Options
+from gpuqa.core.messages import Message
 from gpuqa.metrics.interface import Option, Setup
+from gpuqa.operations.functions import Options
 from gpuqa.video.colour import chroma_weights
 from gpuqa.video.parsing import parse_rate
 
@@ -32,7 +33,7 @@ FRAME_RATE = Option(None, "a frame rate, in place of the reference's", lambda ra
 class ToRgb(NamedTuple):
     options: dict[str, Any]  # For the operation.
     settings: dict[str, Any]  # For the results.
-    notes: list[str]
+    notes: list[Message]
 
 
 def refuse_grey(name: str, setup: Setup) -> None:
@@ -41,34 +42,52 @@ def refuse_grey(name: str, setup: Setup) -> None:
 
 
 def frame_rate(name: str, setup: Setup, options: Options) -> float:
-    if (fps := options["fps"] or (None if setup.is_fps_assumed else setup.fps)) is None:
+    if (fps := options["fps"] or setup.known_fps) is None:
         raise GpuqaError(
-            f"{name} depends on the frame rate, which no input states; give --fps, or its option fps"
+            Message(
+                "needs_fps",
+                None,
+                "{metric} depends on the frame rate, which no input states; give --fps, or its option fps",
+                metric=name,
+            )
         )
     return float(fps)
 
 
-def to_rgb(name: str, setup: Setup, is_hdr: bool = False) -> ToRgb:
-    refuse_grey(name, setup)
-    colour, video, source = setup.colour, setup.format, setup.source or setup.format
-    if colour.rgb:
-        return ToRgb(dict(RGB), {"matrix": "rgb"}, [])
+def rgb_matrix(name: str, setup: Setup, is_hdr: bool = False) -> tuple[str, list[Message]]:
+    """The matrix by which YUV pictures are shown, with a note if it is a guess."""
+    colour, source = setup.colour, setup.source or setup.format
     if colour.has_other_matrix:
-        raise GpuqaError(
-            f"{name} cannot convert the matrix {colour.tag_names()['colorspace']} to RGB; convert the video "
-            "with FFmpeg's zscale first, or give --matrix if the tag is wrong"
+        refusal = (
+            "{metric} cannot convert the matrix {matrix} to RGB; convert the video with FFmpeg's zscale "
+            "first, or give --matrix if the tag is wrong"
         )
-    is_bt2020 = is_hdr and not colour.matrix_name
-    matrix = "bt2020" if is_bt2020 else colour.display_matrix(source.width, source.height)
-    guess = f"{name}: no input is tagged with a matrix, so {matrix} is assumed (see --matrix)"
+        raise GpuqaError(
+            Message("other_matrix", None, refusal, metric=name, matrix=colour.tag_names()["colorspace"])
+        )
+    matrix = (
+        "bt2020" if is_hdr and not colour.matrix_name else colour.display_matrix(source.width, source.height)
+    )
+    guess = "{metric}: no input is tagged with a matrix, so {matrix} is assumed (see --matrix)"
+    return matrix, [] if colour.matrix_name else [
+        Message("assumed_matrix", None, guess, metric=name, matrix=matrix)
+    ]
+
+
+def to_rgb(name: str, setup: Setup, is_hdr: bool = False) -> ToRgb:
+    """For a kernel that converts YUV as it goes."""
+    refuse_grey(name, setup)
+    if setup.colour.rgb:
+        return ToRgb(dict(RGB), {"matrix": "rgb"}, [])
+    video, (matrix, notes) = setup.format, rgb_matrix(name, setup, is_hdr)
     return ToRgb(
         {"subsampling": video.chroma_shift, "matrix": chroma_weights(matrix), "full_range": video.full_range},
         {"matrix": matrix, "range": "full" if video.full_range else "limited", "chroma": "repeated"},
-        [] if colour.matrix_name else [guess],
+        notes,
     )
 
 
-def light_of(name: str, setup: Setup, options: Options) -> tuple[dict[str, str], list[str]]:
+def light_of(name: str, setup: Setup, options: Options) -> tuple[dict[str, str], list[Message]]:
     """The `transfer` and the `primaries`: as the options give them, or else the tags, or else the usual."""
     tags, notes = setup.colour.tag_names(), []
     transfer, primaries = options["transfer"], options["primaries"]
@@ -77,8 +96,13 @@ def light_of(name: str, setup: Setup, options: Options) -> tuple[dict[str, str],
         if transfer == "unknown":
             transfer = "srgb" if setup.colour.rgb else "bt1886"
             notes.append(
-                f"{name}: no input is tagged with a transfer, so SDR is assumed (for HDR, give its option "
-                "transfer=pq or transfer=hlg)"
+                Message(
+                    "assumed_transfer",
+                    None,
+                    "{metric}: no input is tagged with a transfer, so SDR is assumed (for HDR, give its "
+                    "option transfer=pq or transfer=hlg)",
+                    metric=name,
+                )
             )
     if primaries == "auto":
         usual = "bt2020" if transfer in ("pq", "hlg") or setup.colour.matrix_name == "bt2020" else "bt709"
@@ -95,14 +119,16 @@ def light_of(name: str, setup: Setup, options: Options) -> tuple[dict[str, str],
     return light, notes
 
 
-def made_for_sdr(name: str, setup: Setup) -> list[str]:
+def made_for_sdr(name: str, setup: Setup) -> list[Message]:
     """A note for video that a metric of sRGB pictures was not made for."""
     primaries = setup.colour.tag_names()["color_primaries"]
     if (kind := setup.colour.dynamic_range) in ("PQ", "HLG"):
-        return [
-            f"{name}: is designed for SDR, and reads this {kind} video as SDR; delta_e_itp and cvvdp "
+        note = (
+            "{metric}: is designed for SDR, and reads this {kind} video as SDR; delta_e_itp and cvvdp "
             "support HDR"
-        ]
+        )
+        return [Message("made_for_sdr", None, note, metric=name, kind=kind)]
     if primaries in ("bt2020", "smpte431", "smpte432"):
-        return [f"{name}: reads these {primaries} primaries as sRGB; delta_e_itp supports wide gamuts"]
+        note = "{metric}: reads these {primaries} primaries as sRGB; delta_e_itp supports wide gamuts"
+        return [Message("made_for_sdr", None, note, metric=name, primaries=primaries)]
     return []

@@ -1,21 +1,67 @@
-"""From the names of metrics and a video to what must be computed."""
+"""From some metrics and a pair of videos to what must be computed."""
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.metrics.builtin.differences import DIFFERENCES
-from gpuqa.metrics.catalog import METRICS
-from gpuqa.metrics.frame_function import Options
-from gpuqa.metrics.interface import Call, Column, Operation, Recipe, Setup
+from gpuqa.metrics.builtin.viewing import rgb_matrix
+from gpuqa.metrics.catalog import METRICS, find_metrics
+from gpuqa.metrics.interface import Column, Recipe, Setup
+from gpuqa.operations.functions import Options
+from gpuqa.operations.interface import Call, Operation
 
 
 @dataclass(frozen=True)
-class Plan:
+class PicturePlan:
+    """The metrics that want the same pictures: YUV, or RGB."""
+
     setup: Setup
     recipes: dict[str, Recipe]  # By metric.
-    notes: list[str]
+
+    @property
+    def range_checks(self) -> list[Call]:
+        """Where the storage can hold samples above the peak: calls that find each plane's highest."""
+        planes = {at for recipe in self.recipes.values() for call in recipe.calls for at in call.planes} or {
+            0
+        }
+        return (
+            [] if self.setup.format.bits in (8, 16) else [Call(DIFFERENCES, (at,)) for at in sorted(planes)]
+        )
+
+    @property
+    def calls(self) -> list[Call]:
+        return [*(call for recipe in self.recipes.values() for call in recipe.calls), *self.range_checks]
+
+    @property
+    def has_streams(self) -> bool:
+        return any(recipe.open_stream for recipe in self.recipes.values())
+
+    def planes_read(self, of_reference: bool) -> set[int]:
+        """Kernels take their size and device from the distorted planes, so every call reads those."""
+        calls = (call for call in self.calls if not of_reference or call.operation.reads != "dist")
+        return {0, 1, 2} if self.has_streams else {at for call in calls for at in call.planes}
+
+    @property
+    def cpu_seconds(self) -> float:
+        """Roughly, for one frame on one core. Infinite where a part has no CPU kernel."""
+        if self.setup.backend != "auto" or self.has_streams:
+            return math.inf
+        shapes, calls = self.setup.format.plane_shapes, {call.key: call for call in self.calls}.values()
+        return 1e-9 * sum(
+            call.operation.cpu_nanoseconds * math.prod(shapes[at]) for call in calls for at in call.planes
+        )
+
+
+@dataclass(frozen=True)
+class MetricPlan:
+    """All the metrics of one pair of videos."""
+
+    pictures: list[PicturePlan]
+    recipes: dict[str, Recipe]  # In the order in which the metrics were named.
+    notes: list[Message]
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -25,58 +71,48 @@ class Plan:
     def neighbours(self) -> int:
         return max(recipe.neighbours for recipe in self.recipes.values())
 
-    @property
-    def calls(self) -> list[Call]:
-        return [call for recipe in self.recipes.values() for call in recipe.calls]
 
-    @property
-    def cpu_seconds(self) -> float:
-        """Roughly, for one frame on one core. Infinite where a part has no CPU kernel."""
-        if self.setup.backend != "auto" or any(recipe.open_stream for recipe in self.recipes.values()):
-            return math.inf
-        shapes, calls = self.setup.format.plane_shapes, {call.key: call for call in self.calls}.values()
-        return 1e-9 * sum(
-            call.operation.cpu_nanoseconds * math.prod(shapes[at]) for call in calls for at in call.planes
-        )
-
-    @property
-    def range_checks(self) -> list[Call]:
-        """Where the storage can hold samples above the peak: calls that find each plane's highest."""
-        planes = {plane for call in self.calls for plane in call.planes} or {0}
-        return (
-            [] if self.setup.format.bits in (8, 16) else [Call(DIFFERENCES, (at,)) for at in sorted(planes)]
-        )
-
-
-def make_plan(names: Iterable[str], setup: Setup, options: Mapping[str, Options]) -> Plan:
-    """Refuses all that cannot be computed, and notes whatever is left out."""
-    metrics = [METRICS.get(name) for name in dict.fromkeys(names)]
-    if not metrics:
-        raise GpuqaError("no metric is named; give at least one, such as psnr")
+def plan_metrics(
+    names: str | Iterable[str], setup: Setup, options: Mapping[str, Options], both_rgb: bool = False
+) -> MetricPlan:
+    """Refuses all that cannot be computed, and notes what is left out. `setup` is that of YUV pictures."""
+    metrics = find_metrics(names)
     if not set(setup.planes) <= set("yuv") or not set(setup.planes) & set(setup.format.plane_names):
         raise GpuqaError(
             f"cannot score the planes {setup.planes!r} of {setup.format}; give y, or more of yuv"
         )
-    unused = [name for name in options if METRICS.get(name) not in metrics]
-    notes = [f"the options of {name} have no effect, since it is not among the metrics" for name in unused]
-    recipes = {
-        each.name: each.recipe(setup, each.resolve_options(options.get(each.name, {}))) for each in metrics
-    }
+    unused = "the options of {metric} have no effect, since it is not among the metrics"
+    notes = [
+        Message("unused_options", None, unused, metric=name)
+        for name in options
+        if METRICS.get(name) not in metrics
+    ]
+    rgb_format = replace(setup.format, chroma="444", full_range=True)
+    in_yuv = PicturePlan(setup, {})
+    in_rgb = PicturePlan(replace(setup, format=rgb_format, colour=replace(setup.colour, rgb=True)), {})
+    recipes = {}
+    for metric in metrics:
+        plan = in_rgb if metric.picture == "rgb" or (metric.picture == "either" and both_rgb) else in_yuv
+        recipe = metric.recipe(plan.setup, metric.resolve_options(options.get(metric.name, {})))
+        recipes[metric.name] = plan.recipes[metric.name] = recipe
+        notes += rgb_matrix(metric.name, setup)[1] if plan is in_rgb and not both_rgb else []
+        notes += map(Message.of, recipe.notes)
+    pictures = [plan for plan in (in_yuv, in_rgb) if plan.recipes]
     _refuse_clashes(recipes)
-    return Plan(setup, recipes, [*notes, *(note for recipe in recipes.values() for note in recipe.notes)])
+    return MetricPlan(pictures, recipes, notes)
 
 
 def _refuse_clashes(recipes: Mapping[str, Recipe]) -> None:
     owners: dict[str, str] = {}
-    first_users: dict[str, tuple[str, Operation]] = {}
+    users: dict[str, tuple[str, Operation]] = {DIFFERENCES.name: ("psnr", DIFFERENCES)}
     for name, recipe in recipes.items():
         for column in recipe.columns:
             if (owner := owners.setdefault(column.name, name)) != name:
                 raise GpuqaError(f"{owner} and {name} both give {column.name}; leave one out")
         for operation in (call.operation for call in recipe.calls):
-            first, theirs = first_users.setdefault(operation.name, (name, operation))
-            if theirs.definition != operation.definition:
+            first_user, first = users.setdefault(operation.name, (name, operation))
+            if first.definition != operation.definition:
                 raise GpuqaError(
-                    f"{first} and {name} share the operation {operation.name!r} but not its definition; "
-                    "leave one out"
+                    f"{first_user} and {name} share the operation {operation.name!r} but not its definition; "
+                    "give one operation another name"
                 )

@@ -1,21 +1,23 @@
-"""Running kernels over batches: at once on a GPU's stream, or on a bounded pool of CPU threads."""
+"""Running conversions and kernels over batches: on a GPU's stream, or on a bounded pool of CPU threads."""
 
 import itertools
 import sys
-from collections import deque
+from array import array
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.machine import core_count
-from gpuqa.metrics.runtime.plan import Plan
-from gpuqa.metrics.runtime.track import Run, Scores, Track
+from gpuqa.metrics.runtime.pictures import Pictures
+from gpuqa.metrics.runtime.plan import MetricPlan
+from gpuqa.metrics.runtime.track import Run, Track
+from gpuqa.metrics.scores import Scores
 from gpuqa.video.batch import FrameBatch
+from gpuqa.video.pairing.matching import Match
 
 # The pool holds two batches for each worker. Past this, workers share out each frame instead.
 _BYTES_IN_FLIGHT = 1 << 29
@@ -25,30 +27,57 @@ _EARLY_CHECK_FRAME = 50
 
 Work = list[tuple[Track, Run, bool]]  # With whether its frames are scored, or only neighbours.
 Done = list[tuple[Track, list[Any]]]
+Shared = defaultdict[Any, dict[Any, Any]]  # Room for work on the reference alone, for each picture of it.
 
 
 class Scorer(ExitStack):
-    """Scores any number of distorted videos, each by its plan, against one reference of their format."""
+    """Scores any number of distorted videos, each by its plan, against one reference.
 
-    def __init__(self, plans: Sequence[Plan], device: str, threads: int | None) -> None:
+    It takes batches as they are stored. Each picture that a metric wants is made from them once.
+    """
+
+    def __init__(
+        self,
+        matches: Sequence[Match],
+        plans: Sequence[MetricPlan],
+        device: str,
+        threads: int,
+        needs_kernels: bool,
+    ) -> None:
         super().__init__()
-        threads = core_count() if threads is None else threads
-        if threads < 1:
-            raise GpuqaError(f"cannot score on {threads} threads; give 1 or more")
+        self._plans, self._device, self._held = plans, device, dict[object, Any]()
         with ExitStack() as cleanup:
-            self.tracks = [Track(plan, device, threads, cleanup) for plan in plans]
-            self.push(cleanup.pop_all())
-        self._device, self._frame_bytes, self._workers = device, plans[0].setup.format.frame_bytes, 1
-        if device == "cpu" and all(track.concurrent and track.plan.calls for track in self.tracks):
+            cleanup.callback(self.close)
+            self.tracks = [
+                [Track(part, device, threads, self._hold) for part in plan.pictures] for plan in plans
+            ]
+            cleanup.pop_all()
+        self.reference, *self.distorted = (
+            Pictures(device, threads, needs_kernels) for _ in range(1 + len(plans))
+        )
+        for match, tracks, pictures in zip(matches, self.tracks, self.distorted, strict=True):
+            for track in tracks:
+                of_reference, of_distorted = match.conversions(track.plan.setup.colour.rgb)
+                self.reference.want(track, of_reference, track.plan.planes_read(of_reference=True))
+                pictures.want(track, of_distorted, track.plan.planes_read(of_reference=False))
+        every = [track for tracks in self.tracks for track in tracks]
+        self._frame_bytes, self._workers = max(track.plan.setup.format.frame_bytes for track in every), 1
+        if device == "cpu" and all(track.concurrent and track.plan.calls for track in every):
             self._workers = max(
-                1, min(threads, _BYTES_IN_FLIGHT // (2 * (1 + len(plans)) * self._frame_bytes))
+                1, min(threads, _BYTES_IN_FLIGHT // (2 * (1 + len(every)) * self._frame_bytes))
             )
         self._threads = -(-threads // self._workers)
         self._pool = ThreadPoolExecutor(self._workers, "gpuqa-metrics") if self._workers > 1 else None
         self._running: deque[Future[Done]] = deque()
         self._latest: dict[Track, list[Run]] = {}  # Single frames, the newest first.
+        self._numbers = [array("q") for _ in plans]
         if self._pool:
             self.callback(self._pool.shutdown, cancel_futures=True)
+
+    def _hold(self, key: object, open_resource: Callable[[], AbstractContextManager[Any]]) -> Any:
+        if key not in self._held:
+            self._held[key] = self.enter_context(open_resource())
+        return self._held[key]
 
     def update(self, ref: FrameBatch, dists: Mapping[int, tuple[Callable[[], FrameBatch], bool]]) -> None:
         """Take the next frames of some videos. Each has a way to fetch them, and whether to score them.
@@ -58,40 +87,50 @@ class Scorer(ExitStack):
         count = step = len(ref)
         if self._pool and count > 1:
             step = max(-(-count // self._workers), -(-_LEAST_JOB_BYTES // self._frame_bytes))
-        jobs: dict[tuple[int, int], Work] = {}
-        shared: dict[tuple[int, int], dict[Any, Any]] = {}
+        jobs: dict[tuple[int, int], Work] = defaultdict(list)
+        shared: dict[tuple[int, int], Shared] = defaultdict(lambda: defaultdict(dict))
         done: Done = []
-        latest = {}
+        latest, reference_for = {}, self.reference.of(ref)
         for index, (fetch, scored) in dists.items():
-            track, whole = self.tracks[index], Run(ref, fetch())
-            track.make_room()
-            before = self._latest.get(track) or [_mapped(whole, _zeros) for _ in range(track.earlier)]
-            for span, run in _runs(whole, before, step):
-                if self._pool:
-                    jobs.setdefault(span, []).append((track, run, scored))
-                else:
-                    done += self._compute([(track, run, scored)], shared.setdefault(span, {}), len(dists))
-            for stream in track.streams.values():
-                stream.update(whole.ref, whole.dist, first_frame=len(track.scored))
-            if before:
-                newest = [_part(whole, at, at + 1) for at in range(count - 1, -1, -1)[: len(before)]]
-                # A device's buffers may be filled again once this call returns.
-                kept = newest if self._device == "cpu" else [_mapped(one, _copy) for one in newest]
-                latest[track] = [*kept, *before][: len(before)]
-            del whole, run  # So that many videos need room on the device for only one.
+            distorted_for = self.distorted[index].of(fetch())
+            for track in self.tracks[index]:
+                whole = Run(reference_for(track), distorted_for(track))
+                track.make_room()
+                before = self._latest.get(track) or [_mapped(whole, _zeros) for _ in range(track.earlier)]
+                for span, run in _runs(whole, before, step):
+                    if self._pool:
+                        jobs[span].append((track, run, scored))
+                    else:
+                        done += self._compute([(track, run, scored)], shared[span], len(dists))
+                for stream in track.streams.values():
+                    stream.update(whole.ref, whole.dist, first_frame=len(track.scored))
+                if before:
+                    latest[track] = [*self._newest(whole, len(before)), *before][: len(before)]
+            del distorted_for, whole, run  # So that many videos need room on the device for only one.
         self._latest |= latest
         self._record(done)
-        for span in sorted(jobs) if self._pool else ():
-            self._running.append(self._pool.submit(self._compute, jobs[span], {}, len(dists)))  # type: ignore[union-attr]
-            fitting = _BYTES_IN_FLIGHT // ((1 + len(dists)) * self._frame_bytes * (span[1] - span[0]))
+        for (start, stop), work in sorted(jobs.items()):
+            assert self._pool is not None
+            self._running.append(self._pool.submit(self._compute, work, defaultdict(dict), len(dists)))
+            fitting = _BYTES_IN_FLIGHT // ((1 + len(work)) * self._frame_bytes * (stop - start))
             self._collect(leave=max(self._workers, min(fitting, 2 * self._workers)))
         for index, (_, scored) in dists.items():
-            self._count(self.tracks[index], count, scored)
+            self._numbers[index].extend(ref.numbers if scored else ())
+            for track in self.tracks[index]:
+                self._count(track, count, scored)
 
-    def _compute(self, work: Work, shared: dict[Any, Any], videos: int) -> Done:
+    def _newest(self, whole: Run, count: int) -> list[Run]:
+        """Single frames, the last first. A device's are copied, since its buffers may be filled again."""
+        newest = [_part(whole, at, at + 1) for at in range(len(whole.ref) - 1, -1, -1)[:count]]
+        return newest if self._device == "cpu" else [_mapped(run, _copy) for run in newest]
+
+    def _compute(self, work: Work, shared: Shared, videos: int) -> Done:
         with sys.modules["torch"].no_grad() if not self._pool and "torch" in sys.modules else nullcontext():
-            room = shared if videos > 1 else None
-            return [(track, track.compute(run, scored, self._threads, room)) for track, run, scored in work]
+            done = []
+            for track, run, scored in work:
+                room = shared[self.reference.converters[track]] if videos > 1 else None
+                done.append((track, track.compute(run, scored, self._threads, room)))
+            return done
 
     def _count(self, track: Track, frames: int, scored: bool) -> None:
         track.scored += bytes([scored]) * frames
@@ -112,7 +151,12 @@ class Scorer(ExitStack):
 
     def finish(self, index: int) -> Scores:
         self._collect(leave=0)
-        return self.tracks[index].finish()
+        columns, numbers = self._plans[index].columns, np.array(self._numbers[index], np.int64)
+        per_frame = {column.name: np.empty(0) for column in columns}
+        totals, pooled = dict[str, Any](), dict[str, float]()
+        for track in self.tracks[index] if len(numbers) else ():
+            track.add_scores(per_frame, totals, pooled)
+        return Scores(columns, per_frame, numbers, totals, pooled)
 
 
 def _runs(whole: Run, before: Sequence[Run], step: int) -> Iterator[tuple[tuple[int, int], Run]]:

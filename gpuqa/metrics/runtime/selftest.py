@@ -9,14 +9,14 @@ import torch
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.backends import BACKENDS, TORCH, TRITON, Backend, Kernel
-from gpuqa.metrics.catalog import METRICS
-from gpuqa.metrics.frame_function import FrameFunction, Options, map_planes
-from gpuqa.metrics.interface import Operation
-from gpuqa.metrics.runtime.choice import why_unavailable
-from gpuqa.metrics.runtime.failures import reported
-from gpuqa.metrics.runtime.verify import CONTENTS, Case, find_fault
-from gpuqa.video.devices.choice import usable_gpus
+from gpuqa.devices.choice import usable_gpus
+from gpuqa.metrics.catalog import METRICS, OPERATIONS
+from gpuqa.operations.backends import BACKENDS, TORCH, TRITON, Backend
+from gpuqa.operations.choice import why_unavailable
+from gpuqa.operations.failures import reported
+from gpuqa.operations.functions import Options, map_planes
+from gpuqa.operations.interface import Kernel, Operation
+from gpuqa.operations.verify import CONTENTS, Case, find_fault
 
 _DEPTHS = (8, 10, 12, 16)
 _REAL_HEIGHT, _REAL_WIDTH = 1080, 1920
@@ -25,7 +25,7 @@ _SAMPLES_IN_A_TIMED_BATCH = 1 << 24
 
 
 @dataclass(frozen=True)
-class Trial:
+class KernelCheck:
     """One kernel on one device, with its operations."""
 
     device: torch.device
@@ -60,10 +60,11 @@ def local_devices() -> list[torch.device]:
 
 def plan_trials(
     devices: Sequence[torch.device], backend: str | None = None, names: Sequence[str] = ()
-) -> tuple[list[Trial], list[str]]:
+) -> tuple[list[KernelCheck], list[str]]:
     """The trials of one backend or all, for the named metrics or all; and notes on what is left out."""
     metrics = [METRICS.get(name) for name in names] or list(METRICS)
-    defining = {each.name: each for metric in metrics for each in metric.operations}
+    defining = {operation.name: operation for metric in metrics for operation in metric.operations}
+    defining |= {} if names else OPERATIONS  # The conversions belong to no metric.
     notes = [f"{name}: {why}" for kind in (METRICS, BACKENDS) for name, why in kind.failures().items()]
     trials = []
     for each in BACKENDS if backend in (None, "auto") else [BACKENDS.get(str(backend))]:
@@ -71,12 +72,12 @@ def plan_trials(
         if all(reasons.values()):
             notes.append(f"{each.name} is not checked: {reasons[devices[-1]]}")
         kernels = (
-            [Kernel((name,), one.definition) for name, one in defining.items()]
+            [Kernel((name,), operation.function) for name, operation in defining.items()]
             if each is TORCH
-            else each.kernels
+            else each.kernels_for(defining.values())
         )
         trials += [
-            Trial(device, each, kernel, tuple(defining[operation] for operation in kernel.operations))
+            KernelCheck(device, each, kernel, tuple(defining[operation] for operation in kernel.operations))
             for device in devices
             for kernel in kernels
             if not reasons[device] and defining.keys() >= set(kernel.operations)
@@ -88,7 +89,7 @@ def plan_trials(
     return trials, notes
 
 
-def check(trial: Trial, depths: Sequence[int] = _DEPTHS) -> str | None:
+def check(trial: KernelCheck, depths: Sequence[int] = _DEPTHS) -> str | None:
     """The first way in which the kernel fails or departs from the definition; None if there is none."""
     for options in trial.option_sets():
         pictures = cases(trial, options, depths)
@@ -97,7 +98,7 @@ def check(trial: Trial, depths: Sequence[int] = _DEPTHS) -> str | None:
     return None
 
 
-def cases(trial: Trial, options: Options, depths: Sequence[int] = _DEPTHS) -> list[Case]:
+def cases(trial: KernelCheck, options: Options, depths: Sequence[int] = _DEPTHS) -> list[Case]:
     """Every content at every depth, in layouts that take turns; then a real height, and a real width."""
     if trial.is_definition:
         return []
@@ -124,7 +125,7 @@ def cases(trial: Trial, options: Options, depths: Sequence[int] = _DEPTHS) -> li
     return [case for case in found if case.dtype in trial.kernel.dtypes]
 
 
-def planes_per_second(trial: Trial, height: int, width: int) -> float | None:
+def planes_per_second(trial: KernelCheck, height: int, width: int) -> float | None:
     """The rate on 8-bit planes that are already on the device; None where a rate would mean nothing."""
     options = trial.option_sets()[0]
     if (
@@ -134,14 +135,20 @@ def planes_per_second(trial: Trial, height: int, width: int) -> float | None:
     ):
         return None
     frames = 1 if trial.backend is TORCH else max(1, _SAMPLES_IN_A_TIMED_BATCH // (height * width))
-    batch, run = timed_batch(trial, options, frames, height, width), FrameFunction.of(trial.kernel.run)
-    with reported(f"{trial.name} on {trial.backend.name}", "try a smaller size"), torch.no_grad():
-        return frames * calls_per_second(lambda: run.on(batch), trial.device)
+    batch, place = timed_batch(trial, options, frames, height, width), f"{trial.name} on {trial.backend.name}"
+    with (
+        reported(place, "try a smaller size"),
+        torch.no_grad(),
+        trial.operations[-1].opened(options, trial.device) as batch.resource,
+    ):
+        return frames * calls_per_second(lambda: trial.kernel.function(batch), trial.device)
 
 
-def timed_batch(trial: Trial, options: Options, frames: int, height: int, width: int) -> Frames:
+def timed_batch(trial: KernelCheck, options: Options, frames: int, height: int, width: int) -> Frames:
     """Copies of the 8-bit picture that gives the kernel most to do, on its device."""
     operation = trial.operations[-1]
+    if "shape" in options:  # The scaler is timed on a ladder's usual step up to this size.
+        options, height, width = {"shape": (height, width)}, max(1, 2 * height // 3), max(1, 2 * width // 3)
     one = Case(operation.content, height, width, frames=1).frames_for(operation, options, trial.device)
     batch = map_planes(one, lambda plane: plane.repeat(frames, 1, 1))
     batch.threads = torch.get_num_threads()

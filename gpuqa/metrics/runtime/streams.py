@@ -3,18 +3,18 @@
 import numpy as np
 
 from gpuqa.metrics.interface import Recipe
-from gpuqa.metrics.runtime.failures import reported
+from gpuqa.operations.failures import reported
 from gpuqa.video.batch import FrameBatch
 
 
 class RunningStream:
     """Gives a `Stream` each frame exactly once, and checks what it returns."""
 
-    def __init__(self, name: str, recipe: Recipe, threads: int) -> None:
+    def __init__(self, name: str, recipe: Recipe, threads: int, device: str) -> None:
         assert recipe.open_stream is not None
         self._name, self._columns, self._frames = name, recipe.columns, 0
         with reported(name):
-            self.stream = recipe.open_stream(threads)
+            self.stream = recipe.open_stream(threads, device)
 
     def update(self, ref: FrameBatch, dist: FrameBatch, first_frame: int) -> None:
         # Frames come again when another metric ran out of memory after this one had taken them.

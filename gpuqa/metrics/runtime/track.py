@@ -1,7 +1,8 @@
-"""One distorted video's part in a scoring: its kernels, its sums so far, and at the end its scores."""
+"""The metrics that one distorted video gets on one kind of picture: their kernels, and their sums so far."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, closing
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +10,17 @@ from gpuqa_kernels.constants import HIGHEST_SAMPLE
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.interface import Call
-from gpuqa.metrics.runtime.choice import Choice, Samples, candidate_backends, choose_kernels
-from gpuqa.metrics.runtime.failures import reported
-from gpuqa.metrics.runtime.plan import Plan
+from gpuqa.core.messages import Message
+from gpuqa.metrics.runtime.plan import PicturePlan
 from gpuqa.metrics.runtime.streams import RunningStream
-from gpuqa.metrics.runtime.sums import Sums, SumsLog
+from gpuqa.metrics.scores import global_scores
+from gpuqa.operations.choice import Choice, Samples, candidate_backends, choose_kernels
+from gpuqa.operations.failures import reported
+from gpuqa.operations.sums import Sums, SumsLog
 from gpuqa.video.batch import FrameBatch
+
+# Opens a resource unless one of that key is open already, and keeps it until the scoring ends.
+Hold = Callable[[object, Callable[[], AbstractContextManager[Any]]], Any]
 
 
 class Run(NamedTuple):
@@ -26,17 +31,11 @@ class Run(NamedTuple):
     earlier: Sequence["Run"] = ()
 
 
-class Scores(NamedTuple):
-    """By column: a value for each scored frame, and `global` where the column has one."""
-
-    per_frame: dict[str, np.ndarray]
-    pooled: dict[str, float]
-
-
 class _Pass:
     """One kernel on some planes."""
 
-    def __init__(self, choice: Choice) -> None:
+    def __init__(self, choice: Choice, fps: float | None, resource: Any) -> None:
+        self._fps, self._resource = fps, resource
         self.choice, self.logs = choice, [SumsLog() for _ in choice.calls]
         self.earlier = max(call.operation.earlier_frames(call.options) for call in choice.calls)
         self.reference_only = all(call.operation.reads == "ref" for call in choice.calls)
@@ -49,32 +48,37 @@ class _Pass:
             [ref.planes[at] for at in planes], [dist.planes[at] for at in planes],
             ref.format.peak, self.choice.options, threads,
             [self.frames(each, threads, None) for each in earlier[: self.earlier]],
-            self._state, shared, ref.numbers, ref.seconds, ref.colour,
+            self._state, shared, ref.numbers, ref.seconds, ref.colour, self._fps, self._resource,
         )  # fmt: skip
 
 
 class Track:
-    def __init__(self, plan: Plan, device: str, threads: int, cleanup: ExitStack) -> None:
+    def __init__(self, plan: PicturePlan, device: str, threads: int, hold: Hold) -> None:
         self.plan, video, named = plan, plan.setup.format, plan.setup.backend
         backends, samples = candidate_backends(named, device), Samples(device, video.dtype.name, video.bits)
-        choices = choose_kernels([*plan.calls, *plan.range_checks], backends, samples, threads)
-        self._passes = [_Pass(choice) for choice in choices]
+        choices, self._passes = choose_kernels(plan.calls, backends, samples, threads), list[_Pass]()
+        for choice in choices:
+            operation, _, options = call = choice.calls[-1]
+            with reported(operation.name):  # All planes and videos share one resource.
+                resource = hold(call._replace(planes=()).key, partial(operation.opened, options, device))
+            self._passes.append(_Pass(choice, plan.setup.known_fps, resource))
         self.earlier = max((each.earlier for each in self._passes), default=0)
         self.concurrent = all(choice.backend.concurrent for choice in choices)
         self.scored = bytearray()  # For each frame given: whether it is scored, or only a neighbour.
         self.streams: dict[str, RunningStream] = {}
         self.backends: dict[str, str] = {}
-        self._notes = list(plan.notes)
+        self._notes: list[Message] = []
         ran = {call.key: choice.backend.name for choice in choices for call in choice.calls}
         for name, recipe in plan.recipes.items():
             if recipe.open_stream:
-                running = self.streams[name] = RunningStream(name, recipe, threads)
-                cleanup.callback(running.stream.close)
+                running = self.streams[name] = RunningStream(name, recipe, threads, device)
+                hold(running, partial(closing, running.stream))
                 self.backends[name] = getattr(running.stream, "backend", "torch")
                 continue
             used = self.backends[name] = "+".join(dict.fromkeys(ran[call.key] for call in recipe.calls))
             if named not in ("auto", used):
-                self._notes.append(f"{name} runs on {used}: {named} has no working kernel for it")
+                note = "{metric} runs on {used}: {named} has no working kernel for it"
+                self._notes.append(Message("other_backend", None, note, metric=name, used=used, named=named))
 
     @property
     def settings(self) -> dict[str, dict[str, Any]]:
@@ -83,11 +87,11 @@ class Track:
         return {name: dict(options) for name, options in given.items() if options}
 
     @property
-    def notes(self) -> list[str]:
-        return [
-            *self._notes,
-            *(n for each in self.streams.values() for n in getattr(each.stream, "notes", ())),
-        ]
+    def notes(self) -> list[Message]:
+        of_streams = (
+            note for running in self.streams.values() for note in getattr(running.stream, "notes", ())
+        )
+        return [*self._notes, *map(Message.of, of_streams)]
 
     def compute(self, run: Run, scored: bool, threads: int, shared: dict[Any, Any] | None) -> list[Any]:
         """Each pass's sums; None for one that a mere neighbour does not need. Nothing is recorded."""
@@ -130,28 +134,25 @@ class Track:
     def _refuse_samples_above_peak(self, by_plane: list[np.ndarray]) -> None:
         highest, video = np.max(by_plane, axis=0), self.plan.setup.format
         if (above := np.flatnonzero(highest > video.peak)).size:
-            raise GpuqaError(
-                f"scored frame {above[0]} has a sample of {highest[above[0]]}, above the {video.bits}-bit "
-                f"peak of {video.peak}; check the inputs' depth and byte order (--pix-fmt for raw video)"
+            refusal = (
+                "scored frame {frame} has a sample of {sample}, above the {video.bits}-bit peak of "
+                "{video.peak}; check the inputs' depth and byte order (--pix-fmt for raw video)"
             )
+            frame, sample = int(above[0]), int(highest[above[0]])
+            raise GpuqaError(Message("above_peak", None, refusal, frame=frame, sample=sample, video=video))
 
-    def finish(self) -> Scores:
-        scored, scores = np.frombuffer(bytes(self.scored), bool), Scores({}, {})
-        if not scored.any():
-            return Scores({column.name: np.empty(0) for column in self.plan.columns}, {})
-        sums = self.sums()
+    def add_scores(
+        self, per_frame: dict[str, np.ndarray], totals: dict[str, Any], pooled: dict[str, float]
+    ) -> None:
+        """Add the parts of `Scores` for this track's metrics. At least one frame must have been scored."""
+        scored, sums = np.frombuffer(bytes(self.scored), bool), self.sums()
         for name, recipe in self.plan.recipes.items():
-            tables = _tables(sums, recipe.calls)
+            tables = [sums[call.key].astype(np.float64) for call in recipe.calls]
+            running, totals[name] = self.streams.get(name), [table[scored].sum(0) for table in tables]
             with reported(name):
-                values = self.streams[name].finish() if name in self.streams else recipe.score(tables)
-                scores.per_frame.update({each.name: values[each.name][scored] for each in recipe.columns})
-                if pooled := [each.name for each in recipe.columns if each.has_global and tables]:
-                    of_mean = recipe.score([table[scored].mean(0, keepdims=True) for table in tables])
-                    scores.pooled.update({column: float(of_mean[column][0]) for column in pooled})
-                elif name in self.streams and (pool := getattr(self.streams[name].stream, "pooled", None)):
-                    scores.pooled.update(pool(scored))
-        return scores
-
-
-def _tables(sums: Mapping[Any, np.ndarray], calls: Sequence[Call]) -> list[np.ndarray]:
-    return [sums[call.key].astype(np.float64) for call in calls]
+                values = running.finish() if running else recipe.score(tables)
+                per_frame |= {column.name: values[column.name][scored] for column in recipe.columns}
+                if not running:
+                    pooled |= global_scores(name, recipe, totals[name], int(scored.sum()))
+                elif pool := getattr(running.stream, "pooled", None):
+                    pooled |= pool(scored)

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.builtin.samples import widest_float
 from gpuqa.metrics.tensors.functional import plane_metric, score
+from gpuqa.operations.samples import widest_float
 
 
 class Accumulator:

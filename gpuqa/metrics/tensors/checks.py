@@ -10,8 +10,8 @@ from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.frame_function import Options, Plane
 from gpuqa.metrics.interface import Metric
+from gpuqa.operations.functions import Options, Plane
 
 _INTEGER_TYPES = (torch.uint8, torch.uint16, torch.int16, torch.int32, torch.int64)
 _HIGHEST_PEAK = 65535

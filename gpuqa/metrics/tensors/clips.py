@@ -9,11 +9,11 @@ from gpuqa_kernels.vmaf.vif import INTEGER_PEAKS
 from torch import Tensor
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.builtin.samples import to_float
 from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.interface import Setup
 from gpuqa.metrics.tensors.checks import check_pair
 from gpuqa.metrics.tensors.functional import guarded, run_calls, usable_backends
+from gpuqa.operations.samples import to_float
 from gpuqa.video.format import VideoFormat
 
 _ON_LUMA = {"vif", "adm", "motion"}

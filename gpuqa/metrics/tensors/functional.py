@@ -14,16 +14,16 @@ from gpuqa_kernels.frames import Frames, within_limits
 from torch import Tensor
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.backends import TORCH, Backend
 from gpuqa.metrics.builtin.differences import DIFFERENCES
-from gpuqa.metrics.builtin.samples import to_float, to_integer
 from gpuqa.metrics.builtin.ssim.definition import similarity_map
 from gpuqa.metrics.catalog import METRICS
-from gpuqa.metrics.interface import Call
-from gpuqa.metrics.per_plane import PerPlaneMetric
-from gpuqa.metrics.runtime.choice import Samples, candidate_backends, choose_kernels
-from gpuqa.metrics.runtime.failures import reported
+from gpuqa.metrics.plane_metric import PlaneMetric
 from gpuqa.metrics.tensors.checks import TensorPair, check_pair
+from gpuqa.operations.backends import TORCH, Backend
+from gpuqa.operations.choice import Samples, candidate_backends, choose_kernels
+from gpuqa.operations.failures import reported
+from gpuqa.operations.interface import Call
+from gpuqa.operations.samples import to_float, to_integer
 
 
 class Settings(TypedDict, total=False):
@@ -119,17 +119,32 @@ def score(
     pictures = check_pair(metric, ref, dist, bits, data_range, options)
     ref, dist, plane = pictures.ref, pictures.dist, pictures.plane
     backends = usable_backends(backend, ref, dist)
+    is_rgb = metric.picture == "rgb"
+    shape = without_channels(name, pictures) if is_rgb else pictures.leading_shape
     if not len(ref):
-        return to_float(ref.new_empty(pictures.leading_shape))
+        return to_float(ref.new_empty(shape))
 
-    calls = [Call(metric.operations[0], options=plane.options)]
-    if _can_exceed_peak(pictures) and not ref.dtype.is_signed:
+    calls, frames = [Call(metric.operations[0], options=plane.options)], pictures.frames({})
+    if is_rgb:
+        frames = replace(frames, ref=[ref[at::3] for at in range(3)], dist=[dist[at::3] for at in range(3)])
+    elif _can_exceed_peak(pictures) and not ref.dtype.is_signed:
         calls.append(Call(DIFFERENCES))
-    sums = {call.operation.name: table for call, table in run_calls(calls, backends, pictures.frames({}))}
+    sums = {call.operation.name: table for call, table in run_calls(calls, backends, frames)}
     with reported(name):
         values = metric.finish_plane(to_float(sums[calls[0].operation.name]), plane)[0]
     values = values.to(ref.dtype) if ref.is_floating_point() else values
-    return guarded(name, values, pictures, sums).reshape(pictures.leading_shape)
+    return guarded(name, values, pictures, sums).reshape(shape)
+
+
+def without_channels(name: str, pictures: TensorPair) -> tuple[int, ...]:
+    """The shape of the scores of RGB pictures."""
+    if pictures.leading_shape[-1:] != (3,):
+        given = [*pictures.leading_shape, pictures.plane.height, pictures.plane.width]
+        raise GpuqaError(
+            f"{name} needs RGB pictures [..., 3, H, W], not {given}; put the channels before the height and "
+            "width"
+        )
+    return pictures.leading_shape[:-1]
 
 
 def run_calls(calls: list[Call], backends: list[Backend], frames: Frames) -> list[tuple[Call, Tensor]]:
@@ -137,14 +152,15 @@ def run_calls(calls: list[Call], backends: list[Backend], frames: Frames) -> lis
     depth = 8 if dtype != "uint16" else max(9, int(frames.peak).bit_length())
     found = []
     for choice in choose_kernels(calls, backends, Samples(str(device), dtype, depth)):
-        tables = choice.run(replace(frames, options=choice.options, state={}))
+        with choice.calls[-1].operation.opened(choice.options, device) as resource:
+            tables = choice.run(replace(frames, options=choice.options, state={}, resource=resource))
         found += [(call, torch.as_tensor(tables[at], device=device)) for at, call in enumerate(choice.calls)]
     return found
 
 
-def plane_metric(name: str) -> PerPlaneMetric:
+def plane_metric(name: str) -> PlaneMetric:
     metric = METRICS.get(name)
-    if not isinstance(metric, PerPlaneMetric):
+    if not isinstance(metric, PlaneMetric):
         raise GpuqaError(
             f"{name} needs whole frames in order, not single pictures; use gpuqa.compare or MetricSet"
         )
@@ -194,4 +210,5 @@ def guarded(name: str, values: Tensor, pictures: TensorPair, sums: dict[str, Ten
         outside = (both.amin(1) < 0) | (both.amax(1) > peak)
     if values.device.type == "cpu" and _has_memory(outside) and outside.any():
         raise GpuqaError(f"{name}: some samples are outside 0 to {peak}; check bits or data_range")
+    outside = outside.reshape(len(values), -1).any(1)  # In any channel of an RGB picture.
     return values.masked_fill(outside.reshape(-1, *[1] * (values.dim() - 1)), torch.nan)

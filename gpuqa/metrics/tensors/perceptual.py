@@ -8,12 +8,11 @@ import torch
 from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.builtin.samples import to_float
 from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.interface import Setup
 from gpuqa.metrics.tensors.checks import check_pair
-from gpuqa.metrics.tensors.functional import Settings, guarded, run_calls, usable_backends
+from gpuqa.metrics.tensors.functional import Settings, guarded, run_calls, usable_backends, without_channels
+from gpuqa.operations.samples import to_float
 from gpuqa.video.colour import Colour
 from gpuqa.video.format import VideoFormat
 
@@ -62,27 +61,25 @@ def _score(
     bits: int | None = None, data_range: float | None = None, backend: str = "auto",
 ) -> Tensor:  # fmt: skip
     metric = METRICS.get(name)
+    is_rgb = metric.picture != "yuv"
     pictures = check_pair(metric, ref, dist, bits, data_range, options)
     ref, dist, plane, shape = pictures.ref, pictures.dist, pictures.plane, pictures.leading_shape
-    if metric.takes_rgb and shape[-1:] != (3,):
-        given = [*shape, plane.height, plane.width]
-        raise GpuqaError(
-            f"{name} needs RGB pictures [..., 3, H, W], not {given}; put the channels before the height and "
-            "width"
-        )
-    backends, kept = usable_backends(backend, ref, dist), shape[:-1] if metric.takes_rgb else shape
+    backends, kept = (
+        usable_backends(backend, ref, dist),
+        without_channels(name, pictures) if is_rgb else shape,
+    )
     if not len(ref):
         return to_float(ref.new_empty(kept))
     depth = 8 if ref.is_floating_point() else max(8, int(plane.peak).bit_length())
     video = VideoFormat(plane.width, plane.height, "444", depth, full_range=True)
-    recipe = metric.recipe(Setup(video, Colour(rgb=metric.takes_rgb), planes="y"), plane.options)
+    recipe = metric.recipe(Setup(video, Colour(rgb=is_rgb), planes="y"), plane.options)
     if plane.peak != video.peak:
         ref, dist, backends = (
             to_float(ref) * (video.peak / plane.peak),
             to_float(dist) * (video.peak / plane.peak),
             [],
         )
-    if metric.takes_rgb:
+    if is_rgb:
         frames = Frames([ref[1::3], ref[2::3], ref[::3]], [dist[1::3], dist[2::3], dist[::3]], video.peak)
     else:
         delayed = (_delayed(ref, math.prod(shape[-1:]), age + 1) for age in range(recipe.neighbours))
@@ -92,10 +89,7 @@ def _score(
     ((_, sums),) = run_calls(list(recipe.calls), backends, replace(frames, threads=plane.threads))
     values = recipe.score([sums])[recipe.columns[0].name]
     values = values.to(pictures.ref.dtype) if pictures.ref.is_floating_point() else values
-    channels = len(frames.ref)  # A sample out of range in any of them spoils the picture's score.
-    return (
-        guarded(name, values.repeat_interleave(channels), pictures, {}).view(-1, channels).amax(1).view(kept)
-    )
+    return guarded(name, values, pictures, {}).view(kept)
 
 
 def _delayed(frames: Tensor, clip_length: int, age: int) -> Tensor:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gpuqa.core.wording import counted
+from gpuqa.metrics.capped import headline_statistic
+from gpuqa.metrics.pooling import badness
 from gpuqa.report.blocks import Finding
 from gpuqa.report.compare.view import ComparisonView, value_text, with_unit, worst_positions
 from gpuqa.report.wording import cautions
-from gpuqa.scoring.capped import headline_statistic
-from gpuqa.scoring.pooling import badness
 
 _SAME_BITRATE = 1.05
 _BRIGHTNESS_LEVELS = 1.0  # On the 8-bit scale.

@@ -8,12 +8,12 @@ from importlib.metadata import version
 
 from gpuqa.core.machine import core_count, processor_name
 from gpuqa.core.version import __version__
+from gpuqa.devices.choice import device_model
 from gpuqa.metrics import METRICS
 from gpuqa.metrics.interface import Column
 from gpuqa.report.blocks import Code, Facts, Section, Table
 from gpuqa.report.compare.view import ComparisonView
 from gpuqa.scoring.results import Comparison
-from gpuqa.video.devices.choice import device_model
 from gpuqa.video.parsing import rate_text
 
 

@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 
 from gpuqa.metrics import METRICS
+from gpuqa.metrics.capped import headline_statistic
 from gpuqa.metrics.interface import Column
+from gpuqa.metrics.pooling import badness
 from gpuqa.report.charts import Axis
 from gpuqa.report.file_names import short_names
 from gpuqa.report.theme import Palette
 from gpuqa.report.wording import number
-from gpuqa.scoring.capped import headline_statistic
-from gpuqa.scoring.pooling import badness
 from gpuqa.scoring.results import Comparison, Result
 
 

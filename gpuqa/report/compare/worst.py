@@ -1,9 +1,9 @@
 """The worst frames of each file: their numbers, and pictures of the very worst."""
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.metrics.pooling import badness
 from gpuqa.report.blocks import Block, Choice, Section, Table, Text
 from gpuqa.report.compare.view import ComparisonView, column_axis, value_text, worst_positions
-from gpuqa.scoring.pooling import badness
 from gpuqa.scoring.results import Result
 
 FRAMES_LISTED = 5

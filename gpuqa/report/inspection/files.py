@@ -54,7 +54,7 @@ def write_inspection(
     positions = worst_positions(result, column, worst) if worst else _positions(result, frames)
     places = {int(scores["frame"][place]): place for place in positions}
     (page, _), (sheet, _), (numbers, numbers_kind) = outputs_in(folder)
-    mapped = [metric for metric in METRICS if metric.damage_map and metric.name in comparison.backends]
+    mapped = [metric for metric in METRICS if metric.quality_map and metric.name in comparison.backends]
     kinds = [*PICTURES, *(metric.name for metric in mapped)]
     check_outputs(
         [

@@ -35,7 +35,7 @@ def close_up(pictures: FramePictures, *, similarity: bool = False) -> list[Galle
 def damage_maps(pictures: FramePictures) -> list[Gallery]:
     figures = []
     for name, picture in pictures.damage.items():
-        scale = METRICS.get(name).damage_map
+        scale = METRICS.get(name).quality_map
         assert scale
         _, best, worst = scale
         legend = f"grey is {best:g}, red {(best + worst) / 2:g}, and pale yellow {worst:g} or worse"

@@ -10,6 +10,7 @@ from av.video.format import names as ffmpeg_formats
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.video.colour import UNSPECIFIED, Colour
 from gpuqa.video.format import CHROMA_SHIFTS, VideoFormat, planar_format
 from gpuqa.video.picture import Picture, Planes, on_host
@@ -57,14 +58,14 @@ def _planar_equivalent(pix_fmt: str, width: int, height: int, full_range: bool) 
     return VideoFormat(width, height, chroma, bits, full_range), False
 
 
-def losses(stored: av.VideoFormat) -> Iterator[str]:
+def losses(stored: av.VideoFormat) -> Iterator[Message]:
     """What unpacking this format leaves out, apart from alpha."""
     if is_float(stored.name):
-        yield "its floating-point samples are rounded to 16 bits"
+        yield Message("rounded", None, "its floating-point samples are rounded to 16 bits")
     elif any(component.bits > 16 for component in stored.components):
-        yield "its samples are rounded to 16 bits"
+        yield Message("rounded", None, "its samples are rounded to 16 bits")
     if stored.name.startswith("xyz"):
-        yield "its XYZ samples are converted to sRGB, which clips a wider gamut"
+        yield Message("from_xyz", None, "its XYZ samples are converted to sRGB, which clips a wider gamut")
 
 
 def plane_views(frame: av.VideoFrame, video_format: VideoFormat) -> Planes:

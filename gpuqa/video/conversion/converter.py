@@ -1,126 +1,172 @@
-"""Bringing pictures to the format in which they are compared."""
+"""Bringing pictures to the format in which they are compared, on the device that holds them."""
 
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from gpuqa_kernels.conversion import Mixing
+from gpuqa_kernels.frames import Frames
 
+from gpuqa.core.errors import GpuError
+from gpuqa.operations.choice import Choice, Samples, candidate_backends, choose_kernels, first_kernel_fault
+from gpuqa.operations.interface import Call, Operation
+from gpuqa.video.batch import FrameBatch, unread_plane
 from gpuqa.video.colour import MATRIX_CODES, Colour
+from gpuqa.video.conversion import levels
+from gpuqa.video.conversion.operations import MIX, SCALE
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import Rectangle
-from gpuqa.video.picture import Picture, cropped, on_host
-
-if TYPE_CHECKING:
-    from gpuqa.video.conversion.swscale import Swscale
+from gpuqa.video.picture import Picture, Planes, cropped_planes, on_host
 
 
 class Conversion(NamedTuple):
     """All that decides what a video's pictures become."""
 
     target: VideoFormat
-    matrix: str  # For RGB.
-    crop: Rectangle | None = None
-    keep_range: bool = False
+    matrix: str  # Between YUV and RGB.
+    crop: Rectangle | None = None  # The part of the stored picture that is converted.
+    keep_range: bool = False  # Whether the stored levels already mean what the target's do.
     window: Rectangle | None = None  # The part of the target that is kept.
-    with_rgb: bool = False  # Whether frames also keep their RGB.
     by_field: bool = False  # Whether each field is scaled on its own.
+    rgb: bool = False  # Whether the result is G, B and R, at the target's size and depth.
 
     @property
     def result(self) -> VideoFormat:
-        window = self.window
-        return replace(self.target, width=window.width, height=window.height) if window else self.target
-
-    def in_rgb(self) -> "Conversion":
-        """The same crop, size and depth, for planes that stay RGB."""
-        return self._replace(target=replace(self.target, chroma="444", full_range=True), with_rgb=False)
+        shown = replace(self.target, chroma="444", full_range=True) if self.rgb else self.target
+        return replace(shown, width=self.window.width, height=self.window.height) if self.window else shown
 
     def colour_of(self, stored: Colour) -> Colour:
-        if not stored.rgb:
-            return stored
+        if self.rgb or not stored.rgb:
+            return replace(stored, rgb=True) if self.rgb else stored
         return replace(stored, matrix=MATRIX_CODES[self.matrix], range_stated=True, rgb=False)
+
+    def changes(self, stored: VideoFormat, is_rgb: bool) -> bool:
+        """Whether any sample must be computed. A crop alone is only a view."""
+        if self.crop:
+            stored = replace(stored, width=self.crop.width, height=self.crop.height)
+        return is_rgb != self.rgb or stored != self._replace(window=None).result
+
+    def level_change(self, stored: VideoFormat, is_chroma: bool) -> Mixing | None:
+        """What brings a plane to the target's depth and range."""
+        is_full = stored.full_range if self.keep_range or self.rgb else self.target.full_range
+        if is_full != stored.full_range or self.target.bits < stored.bits:
+            return levels.nearest_level(stored, replace(self.target, full_range=is_full), is_chroma)
+        return levels.deeper(stored, self.target.bits, is_chroma) if self.target.bits > stored.bits else None
 
 
 class Converter:
-    """Crops pictures and converts them to the target, whatever format each arrives in."""
+    """Converts pictures of any format. On the CPU, it takes and gives NumPy arrays.
 
-    def __init__(self, conversion: Conversion, stay_rgb: bool = False) -> None:
-        self._conversion, self._stay_rgb = conversion, stay_rgb
-        self.target, self._matrix, self._crop, self._keep_range, self._window = conversion[:5]
+    With `needs_kernels`, a kernel that fails its check is a fault of the GPU, and torch does not stand in.
+    """
 
-    @cached_property
-    def _swscale(self) -> "Swscale":
-        from gpuqa.video.conversion.swscale import Swscale
-
-        return Swscale()
+    def __init__(
+        self, conversion: Conversion, device: str = "cpu", backend: str = "auto", threads: int = 1,
+        needs_kernels: bool = False,
+    ) -> None:  # fmt: skip
+        self._conversion, self._result = conversion, conversion.result
+        self._device, self._backend, self._threads, self._needs_kernels = (
+            device,
+            backend,
+            threads,
+            needs_kernels,
+        )
+        self._choices: dict[tuple[Operation, int], Choice] = {}
+        self._state: dict[str, Any] = {}
 
     def __call__(self, picture: Picture) -> Picture:
-        picture = self._converted(cropped(picture, self._crop) if self._crop else picture)
-        return cropped(picture, self._window) if self._window else picture
+        """One picture, on the host."""
+        planes = tuple(on_host(plane)[None] for plane in picture.planes)
+        batch = self.batch(FrameBatch(planes, picture.format, picture.colour))
+        return Picture(tuple(plane[0] for plane in batch.planes), batch.format, batch.colour)
 
-    def _converted(self, picture: Picture) -> Picture:
-        if picture.colour.rgb and not self._stay_rgb:
-            colour = self._conversion.colour_of(picture.colour)
-            picture = self._swscale.from_rgb(picture, self.target, self._matrix, colour)
-        if picture.format == self.target:
-            return picture
-        if len(picture.planes) < len(self.target.plane_names):
-            picture = _with_neutral_chroma(picture)
-        sized = enumerate(zip(picture.planes, self.target.plane_shapes, strict=False))
-        is_yuv = not picture.colour.rgb
-        planes = tuple(
-            self._plane(plane, picture.format, shape, is_yuv and at > 0) for at, (plane, shape) in sized
+    def batch(self, batch: FrameBatch, wanted: Collection[int] = range(3)) -> FrameBatch:
+        """Planes that are not `wanted` may have a shape but no samples."""
+        conversion, planes, stored = self._conversion, batch.planes, batch.format
+        if (
+            stored == self._result
+            and batch.colour.rgb == conversion.rgb
+            and not (conversion.crop or conversion.window)
+        ):
+            return batch
+        if conversion.crop:
+            planes, stored = cropped_planes(planes, stored, conversion.crop)
+        whole = conversion._replace(window=None).result
+        if conversion.rgb and not batch.colour.rgb and wanted:
+            planes = self._to_rgb(planes, stored)
+        else:
+            make = self._from_rgb if batch.colour.rgb and not conversion.rgb else self._plane
+            planes = tuple(
+                make(planes, stored, at, shape, at > 0 and not conversion.rgb)
+                if at in wanted
+                else unread_plane(planes[0], shape, whole)
+                for at, shape in enumerate(whole.plane_shapes)
+            )
+        if conversion.window:
+            planes, _ = cropped_planes(planes, whole, conversion.window)
+        return FrameBatch(
+            planes, self._result, conversion.colour_of(batch.colour), batch.numbers, batch.seconds
         )
-        return Picture(planes, self.target, picture.colour)
 
     def _plane(
-        self, plane: np.ndarray, stored: VideoFormat, shape: tuple[int, int], is_chroma: bool
-    ) -> np.ndarray:
-        target = self.target
-        if stored.full_range != target.full_range and not self._keep_range:
-            plane = range_table(stored, target, is_chroma).take(on_host(plane), mode="clip")
-        elif stored.bits != target.bits:
-            plane = _change_depth(on_host(plane), stored, target, is_chroma)
-        if tuple(plane.shape) == shape:
+        self, planes: Planes, stored: VideoFormat, at: int, shape: tuple[int, int], is_chroma: bool
+    ) -> Any:
+        """One stored plane, at the target's depth and range and in that shape."""
+        conversion = self._conversion
+        if at >= len(planes):  # Grey has no colour.
+            neutral = Mixing((0,), 1 << conversion.target.bits - 1, 0, conversion.target.peak)
+            return self._scaled(self._run(MIX, planes, stored.bits, neutral._asdict()), shape)
+        plane = planes[at]
+        if mixing := conversion.level_change(stored, is_chroma):
+            plane = self._run(MIX, [plane], stored.bits, mixing._asdict())
+        return self._scaled(plane, shape)
+
+    def _from_rgb(
+        self, planes: Planes, stored: VideoFormat, at: int, shape: tuple[int, int], is_chroma: bool
+    ) -> Any:
+        """As swscale does it, at the picture's own size: it mixes with extra bits, and the scaler rounds."""
+        target = self._conversion.target
+        own_shape = replace(target, width=stored.width, height=stored.height).plane_shapes[at]
+        in_pairs = stored.bits == 8 and stored.width % 2 == 0 and own_shape[1] <= stored.width // 2
+        mixing = levels.from_rgb(self._conversion.matrix, at, stored.bits, in_pairs)
+        options: dict[str, Any] = {"shape": own_shape, "bits": target.bits}
+        if target.full_range:
+            options["levels"] = (
+                16 << target.bits - 8,
+                (240 if is_chroma else 235) << target.bits - 8,
+                0,
+                target.peak,
+            )
+        mixed = self._run(MIX, planes, stored.bits, mixing._asdict())
+        return self._scaled(self._run(SCALE, [mixed], mixing.highest.bit_length(), options), shape)
+
+    def _to_rgb(self, planes: Planes, stored: VideoFormat) -> Planes:
+        """Chroma is interpolated to the full size first."""
+        conversion, target = self._conversion, self._conversion.target
+        is_full = target.full_range if conversion.keep_range else stored.full_range
+        stored = replace(stored, full_range=is_full)
+        sized = [self._plane(planes, stored, at, target.plane_shapes[0], at > 0) for at in range(len(planes))]
+        mixings = (levels.to_rgb(conversion.matrix, at, replace(stored, bits=target.bits)) for at in range(3))
+        return tuple(self._run(MIX, sized, target.bits, mixing._asdict()) for mixing in mixings)
+
+    def _scaled(self, plane: Any, shape: tuple[int, int]) -> Any:
+        if plane.shape[1:] == shape:
             return plane
-        if not self._conversion.by_field or min(plane.shape[0], shape[0]) < 2:
-            return self._swscale.scaled(plane, shape, target.bits, is_chroma)
-        woven = np.empty(shape, target.dtype)
-        for first in (0, 1):
-            field = woven[first::2]
-            field[...] = self._swscale.scaled(plane[first::2], field.shape, target.bits, is_chroma)
-        return woven
+        options = {"shape": shape, "by_field": self._conversion.by_field}
+        return self._run(SCALE, [plane], self._conversion.target.bits, options)
 
+    def _run(self, operation: Operation, planes: Sequence[Any], bits: int, options: Mapping[str, Any]) -> Any:
+        if (operation, bits) not in self._choices:
+            self._choices[operation, bits] = self._choose(operation, bits)
+        frames = Frames(planes, planes, (1 << bits) - 1, options, self._threads, state=self._state)
+        (result,) = self._choices[operation, bits].run(frames)
+        return np.asarray(result) if self._device == "cpu" else result
 
-def _with_neutral_chroma(picture: Picture) -> Picture:
-    full = replace(picture.format, chroma="444")
-    neutral = np.full(full.plane_shapes[1], 1 << full.bits - 1, full.dtype)
-    return Picture((picture.planes[0], neutral, neutral), full, picture.colour)
-
-
-def _change_depth(plane: np.ndarray, stored: VideoFormat, target: VideoFormat, is_chroma: bool) -> np.ndarray:
-    if target.bits < stored.bits:
-        return range_table(stored, replace(target, full_range=stored.full_range), is_chroma).take(
-            plane, mode="clip"
-        )
-    shift = target.bits - stored.bits
-    deeper = np.left_shift(plane, shift, dtype=target.dtype)
-    if stored.full_range and not is_chroma:  # White must stay white: repeat the top bits, as FFmpeg does.
-        deeper |= plane >> (stored.bits - shift)
-    return deeper
-
-
-@lru_cache(maxsize=16)
-def range_table(stored: VideoFormat, target: VideoFormat, is_chroma: bool) -> np.ndarray:
-    """The nearest level in `target`'s range and depth for each level of `stored`."""
-    (zero, span), (new_zero, new_span) = (nominal_levels(side, is_chroma) for side in (stored, target))
-    levels = (np.arange(stored.peak + 1) - zero) * new_span / span + new_zero
-    return np.floor(levels + 0.5).clip(0, target.peak).astype(target.dtype)
-
-
-def nominal_levels(video_format: VideoFormat, is_chroma: bool) -> tuple[int, int]:
-    """The level of black or of no colour, and the nominal span."""
-    scale = 1 << video_format.bits - 8
-    if video_format.full_range:
-        return 128 * scale if is_chroma else 0, video_format.peak
-    return (128 * scale, 224 * scale) if is_chroma else (16 * scale, 219 * scale)
+    def _choose(self, operation: Operation, bits: int) -> Choice:
+        """A kernel is checked on the operation's own cases, since real sizes would take long."""
+        calls = [Call(operation, options=operation.cases[0])]
+        samples = Samples(self._device, "uint8" if bits == 8 else "uint16", bits)
+        if self._needs_kernels and (fault := first_kernel_fault(calls, samples)):
+            raise GpuError(fault)
+        return choose_kernels(calls, candidate_backends(self._backend, self._device), samples)[0]

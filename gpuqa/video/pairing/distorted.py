@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.video.pairing.alignment import AlignmentCheck, Side
 from gpuqa.video.pairing.feed import Feed, Readers, ReadyFrame
 from gpuqa.video.pairing.matching import Match
@@ -16,7 +16,7 @@ from gpuqa.video.pairing.partners import (
     length_refusal,
     rates_differ,
 )
-from gpuqa.video.pairing.refusals import alpha_refusal, describe_slip, fields_refusal, slip_refusal
+from gpuqa.video.pairing.refusals import alpha_refusal, fields_refusal, slip_note, slip_refusal
 from gpuqa.video.pairing.selection import Selection
 from gpuqa.video.parsing import rate_text
 from gpuqa.video.picture import Frame
@@ -39,12 +39,11 @@ class DistortedInput:
         dist: Video,
         match: Match,
         options: PairingOptions,
-        offset: int,
         selection: Selection,
     ) -> None:
-        self.video, self.match, self.offset, self.selection = dist, match, offset, selection
+        self.video, self.match, self.offset, self.selection = dist, match, match.offset, selection
         self._ref, self._options = ref, options
-        self._remarks: list[str] = []
+        self._notes: list[Message] = []
         self._scored = 0
         self._unpaired_from: int | None = None
         # With gaps between scored frames, each further neighbour would have to be read.
@@ -57,13 +56,12 @@ class DistortedInput:
         ]
         tolerance = conversion_slack(ref, dist) if options.pair == "time" else 0
         self._alignment = AlignmentCheck(match.format.peak, sides, tolerance)
-        if not (offset or options.start):
+        if not (self.offset or options.start):
             self._check_alpha()
 
     @property
-    def notes(self) -> list[str]:
-        remarks = [f"{self.video.path}: {remark}" for remark in self._remarks]
-        return list(dict.fromkeys([*self._ref.notes, *self.video.notes, *self.match.notes, *remarks]))
+    def notes(self) -> list[Message]:
+        return [*self._ref.notes, *self.video.notes, *self.match.notes, *self._notes]
 
     @property
     def bitrate_kbps(self) -> float:
@@ -81,11 +79,25 @@ class DistortedInput:
     def _check_rates(self) -> None:
         ref, dist, by_time = self._ref, self.video, self._options.pair == "time"
         if by_time and not ref.stated_fps:
-            self.match.notes.append(f"{ref.path}: states no frame rate, so {ref.fps} is assumed (see --fps)")
+            self._notes.append(
+                Message(
+                    "assumed_fps",
+                    ref.path,
+                    "states no frame rate, so {fps} is assumed (see --fps)",
+                    fps=ref.fps,
+                )
+            )
         if not dist.stated_fps:
             dist.stated_fps = ref.stated_fps
             if by_time or (dist.is_compressed and dist.expected_frames != 1):
-                self._remarks.append(f"states no frame rate, so {rate_text(dist.fps)} is assumed (see --fps)")
+                self._notes.append(
+                    Message(
+                        "assumed_fps",
+                        dist.path,
+                        "states no frame rate, so {fps} is assumed (see --fps)",
+                        fps=rate_text(dist.fps),
+                    )
+                )
         if by_time or not rates_differ(ref, dist):
             return
         ours, theirs = ref.packet_count or 0, dist.packet_count or 0
@@ -93,13 +105,19 @@ class DistortedInput:
         converted = abs(theirs / dist.fps * ref.fps - ours) < abs(theirs - ours) / 2
         if ours and theirs and converted and self._options.pair is None:
             raise length_refusal(ref, dist, ours, theirs, self.offset)
-        self._remarks.append(
-            f"is {rate_text(dist.fps)} frames/s and the reference {rate_text(ref.fps)}; frames are paired by "
-            "number (--pair time pairs them by time)"
+        self._notes.append(
+            Message(
+                "rates_differ",
+                dist.path,
+                "is {fps} frames/s and the reference {reference_fps}; frames are paired by number (--pair "
+                "time pairs them by time)",
+                fps=rate_text(dist.fps),
+                reference_fps=rate_text(ref.fps),
+            )
         )
 
     def start(self, reference: Feed, version: int, neighbours: int, budget_bytes: int) -> Feed:
-        """Begin decoding. `version` is the place of this input's format among the reference's versions."""
+        """Begin decoding. `version` is the place of this pair's conversion among those of the reference."""
         self.version, self._neighbours = version, neighbours
         self._last_needed = max(self.selection.frames[-1] + neighbours, self.selection.stop - 1)
         by_time = self._options.pair == "time"
@@ -113,7 +131,7 @@ class DistortedInput:
             feed = Feed(self.video, [self.match.distorted], wanted, budget_bytes, skip, is_scored=is_scored)
             self._partners = (ByTime if by_time else ByIndex)(self._ref, self.video, feed, self.offset)
         own = None if by_time and feed is not reference else feed
-        self._readers = Readers(reference, version, own) if self._options.every == 1 else None
+        self._readers = Readers(reference, own) if self._options.every == 1 else None
         return feed
 
     def _wants_distorted(self, index: int) -> bool:
@@ -138,7 +156,7 @@ class DistortedInput:
         self._scored += scored
         if other is None or not (scored or self.selection.near(index, self._neighbours)):
             return None
-        return Pair(frame.versions[self.version], other.versions[0], scored, self._readers)
+        return Pair(frame.stored, other.stored, scored, self._readers)
 
     @property
     def _ran_out(self) -> bool:
@@ -152,30 +170,50 @@ class DistortedInput:
         """Check the lengths, given the last reference frame that was read."""
         if self._ran_out:
             uneven = self._partners.falls_short_of(last)
-            remark = f"ends before the reference does; frames from {self._unpaired_from} on are not scored"
-            self._remarks.append(remark)
+            remark = Message(
+                "ends_early",
+                self.video.path,
+                "ends before the reference does; frames from {frame} on are not scored",
+                frame=self._unpaired_from,
+            )
+            self._notes.append(remark)
         elif self.offset <= last.number < self.selection.stop - 1:
             if uneven := self._partners.outlasts(last):
-                self._remarks.append(
-                    f"is longer than the reference's {last.number + 1} frames; the rest is not scored"
+                self._notes.append(
+                    Message(
+                        "runs_longer",
+                        self.video.path,
+                        "is longer than the reference's {number} frames; the rest is not scored",
+                        number=last.number + 1,
+                    )
                 )
             elif self._options.frames:
-                self._remarks.append(f"ends with the reference at frame {last.number}, short of --frames")
+                self._notes.append(
+                    Message(
+                        "fewer_frames",
+                        self.video.path,
+                        "ends with the reference at frame {number}, short of --frames",
+                        number=last.number,
+                    )
+                )
         else:
             uneven = False
         if uneven and not self._options.shortest:
             raise self._partners.refusal(last)
         if not self._scored:
-            raise GpuqaError(
-                f"{self.video.path}: has no frame to pair with frame {self.selection.frames[0]} or later of "
-                f"{self._ref.path}; give a smaller --start or --offset"
+            raise self.video.refusal(
+                "no_frames",
+                "has no frame to pair with frame {frame} or later of {reference}; give a smaller "
+                "--start or --offset",
+                frame=self.selection.frames[0],
+                reference=self._ref.path,
             )
         self._check_alpha()
         self._alignment.finish()
         self._check_pictures()
         if slip := self._alignment.slip:
-            self._remarks.append(f"{describe_slip(slip)}; they are scored as they are")
-        self._remarks += self._partners.remarks()
+            self._notes.append(slip_note(self.video, slip))
+        self._notes += self._partners.notes()
 
     def _check_pictures(self) -> None:
         """Refuse what the pictures so far show, unless the user has said to score them as they are."""

@@ -1,13 +1,14 @@
-"""One input's frames, decoded and converted ahead of the pairing."""
+"""One input's frames, decoded ahead of the pairing."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from gpuqa.video.conversion.converter import Conversion
-from gpuqa.video.pairing.thumbnails import Thumbnail, shows_fields, thumbnail
+from gpuqa.video.pairing.sampling import Sampler
+from gpuqa.video.pairing.thumbnails import Thumbnail, shows_fields
 from gpuqa.video.picture import Frame
-from gpuqa.video.reading.converted import FrameConverter
+from gpuqa.video.reading.format_changes import FormatWatch
 from gpuqa.video.reading.prefetch import Prefetcher, in_background
 from gpuqa.video.reading.source import Video, Wanted
 
@@ -18,8 +19,8 @@ class ReadyFrame(NamedTuple):
     number: int
     seconds: float
     duration: float
-    versions: Sequence[Frame]  # One for each conversion; none if the frame was not wanted.
-    thumbnails: Sequence[Thumbnail]  # One for each version.
+    stored: Frame
+    thumbnails: Sequence[Thumbnail]  # One for each conversion, or none if the frame was not wanted.
 
 
 class Feed(Iterator[ReadyFrame]):
@@ -38,17 +39,14 @@ class Feed(Iterator[ReadyFrame]):
         *,
         is_scored: bool = False,
     ) -> None:
-        converters = [FrameConverter(video, each) for each in conversions]
-        self._video, self._last_steps = video, dict[int, FrameStep]()
-        frames = itertools.islice(video.frames(wanted), skip, None)
-        ready = _made_ready(frames, converters, self._last_steps, is_scored)
-        frame_bytes = sum(each.target.frame_bytes for each in conversions)
-        costly = any(convert.is_costly for convert in converters)
-        self._frames = in_background(video, ready, budget_bytes // frame_bytes, costly=costly)
+        self._video, self._last_steps = video, list[FrameStep]()
+        frames = map(FormatWatch(video, conversions), itertools.islice(video.frames(wanted), skip, None))
+        ready = _made_ready(frames, [*map(Sampler, conversions)], self._last_steps, is_scored)
+        self._frames = in_background(video, ready, budget_bytes // video.format.frame_bytes, costly=False)
 
-    def end_with(self, version: int, step: FrameStep, queued: int) -> None:
+    def end_with(self, step: FrameStep, queued: int) -> None:
         """From now on the reader takes this step too, on a thread with `queued` frames if it had none."""
-        self._last_steps[version] = step
+        self._last_steps[:] = [step]
         if not isinstance(self._frames, Prefetcher):
             self._frames = in_background(self._video, self._frames, queued, costly=True)
 
@@ -57,37 +55,29 @@ class Feed(Iterator[ReadyFrame]):
 
     def close(self) -> None:
         """The reader can be in a cycle with its owner, and would keep what the steps have allocated."""
-        self._frames, self._last_steps = iter(()), {}
+        self._frames, self._last_steps = iter(()), []
 
 
 class Readers(NamedTuple):
     """Of a pair's two sides. `distorted` is None where many of its frames may be passed over."""
 
     reference: Feed
-    version: int
     distorted: Feed | None
 
     def end_with(self, reference: FrameStep | None, distorted: FrameStep | None, queued: int) -> None:
         if self.reference is self.distorted:  # One video stands for both.
             reference, distorted = distorted, None
-        for feed, version, step in (
-            (self.reference, self.version, reference),
-            (self.distorted, 0, distorted),
-        ):
+        for feed, step in ((self.reference, reference), (self.distorted, distorted)):
             if feed and step:
-                feed.end_with(version, step, queued)
+                feed.end_with(step, queued)
 
 
 def _made_ready(
-    frames: Iterator[Frame],
-    converters: Sequence[FrameStep],
-    last_steps: Mapping[int, FrameStep],
-    is_scored: bool,
+    frames: Iterator[Frame], samplers: Sequence[Sampler], last_steps: Sequence[FrameStep], is_scored: bool
 ) -> Iterator[ReadyFrame]:
     for frame in frames:
-        versions = [convert(frame) for convert in converters] if frame.picture else []
-        fields = not is_scored or shows_fields(frame.index)
-        small = [thumbnail(each.picture.planes[0], fields=fields) for each in versions if each.picture]
-        if last_steps:  # Another thread may add one meanwhile.
-            versions = [last_steps[at](one) if at in last_steps else one for at, one in enumerate(versions)]
-        yield ReadyFrame(frame.index, frame.seconds, frame.duration, versions, small)
+        picture, fields = frame.picture, not is_scored or shows_fields(frame.index)
+        thumbnails = [sample(picture, fields) for sample in samplers] if picture else []
+        for step in last_steps if picture else ():  # Another thread may add it meanwhile.
+            frame = step(frame)
+        yield ReadyFrame(frame.index, frame.seconds, frame.duration, frame, thumbnails)

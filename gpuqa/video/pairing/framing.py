@@ -4,6 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.pairing.geometry import Placement, are_near, find_picture, inner_rectangle
@@ -33,7 +34,7 @@ class Framing:
         reopen: Reopen,
     ) -> None:
         self._videos, self._sides, self._reopen = (ref, dist), sides, reopen
-        self.notes: list[str] = []
+        self.notes: list[Message] = []
         given = [own or options.crop for own in (options.crop_ref, options.crop_dist)]
         self.crops: list[Rectangle | None] = [None, None]
         self._shared: Rectangle | None = None
@@ -75,7 +76,7 @@ class Framing:
             return _given_crop(video, text) if text else None
         area = find_picture(video, self._reopen)
         found = f"only {area}, inside its black bars, is scored" if area else "has no black bars"
-        self.notes.append(f"{video.path}: {found} (--crop auto)")
+        self.notes.append(Message("black_bars", video.path, "{found} (--crop auto)", found=found))
         return area
 
     @property
@@ -103,8 +104,14 @@ class Framing:
                 crop, other = self.crops[at], self._videos[1 - at].path
                 self.crops[at] = part._replace(x=part.x + crop.x, y=part.y + crop.y) if crop else part
                 self.notes.append(
-                    f"{self._videos[at].path}: cropped to {self.crops[at]}, the part that matches "
-                    f"{other} without scaling (--stretch scales instead)"
+                    Message(
+                        "padding_cropped",
+                        self._videos[at].path,
+                        "cropped to {area}, the part that matches {other} without scaling (--stretch "
+                        "scales instead)",
+                        area=self.crops[at],
+                        other=other,
+                    )
                 )
         return True
 
@@ -118,16 +125,29 @@ class Framing:
                 f"{each.numerator}:{each.denominator}" for each in (dist.pixel_aspect, ref.pixel_aspect)
             ]
             self.notes.append(
-                f"{dist.path}: its pixel aspect ratio is {ratios[0]} and the reference's is {ratios[1]}; the "
-                "stored samples are compared"
+                Message(
+                    "pixel_shapes_differ",
+                    dist.path,
+                    "its pixel aspect ratio is {ratio} and the reference's is {reference_ratio}; the stored "
+                    "samples are compared",
+                    ratio=ratios[0],
+                    reference_ratio=ratios[1],
+                )
             )
 
     def _refusal(self, cause: str) -> GpuqaError:
         (ref, dist), (ours, theirs) = self._videos, self.formats
-        return GpuqaError(
-            f"{dist.path}: is {theirs.width}x{theirs.height} and {ref.path} is {ours.width}x{ours.height}, "
-            f"{cause}; cut off what only one shows with --crop auto, --crop-ref or --crop-dist W:H:X:Y, or "
-            "scale anyway with --stretch"
+        return dist.refusal(
+            "shapes_differ",
+            "is {width}x{height} and {reference} is {reference_width}x{reference_height}, {cause}; cut off "
+            "what only one shows with --crop auto, --crop-ref or --crop-dist W:H:X:Y, or scale anyway with "
+            "--stretch",
+            width=theirs.width,
+            height=theirs.height,
+            reference=ref.path,
+            reference_width=ours.width,
+            reference_height=ours.height,
+            cause=cause,
         )
 
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.video.conversion.converter import Conversion, Converter, nominal_levels
+from gpuqa.video.conversion.converter import Conversion, Converter
+from gpuqa.video.conversion.levels import nominal_levels
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.pairing.ranges import Reopen
 from gpuqa.video.parsing import Rectangle
@@ -26,7 +26,7 @@ _CLEAR_LEAD = 1.5
 def find_picture(video: Video, reopen: Reopen) -> Rectangle | None:
     """What lies inside the black bars that frames from all over the video share, if there are any."""
     if video.is_pipe:
-        raise GpuqaError(f"{video.path}: --crop auto cannot read a pipe twice; give --crop W:H:X:Y")
+        raise video.refusal("pipe_read_twice", "--crop auto cannot read a pipe twice; give --crop W:H:X:Y")
     stored = video.format
     grey = replace(stored, chroma="grey")
     convert, (black, span) = Converter(Conversion(grey, "bt601")), nominal_levels(grey, is_chroma=False)

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.core.outputs import StrPath
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.limits import check_distorted_count
@@ -103,8 +104,8 @@ class Pairing:
         self._first_rates = self._first_rates or [video.stated_fps]
         if chain and not video.stated_fps and self._first_rates[0]:  # The filters need the frames' times now.
             video.stated_fps = rate = self._first_rates[0]
-            video.notes.append(
-                f"{video.path}: states no frame rate, so {rate_text(rate)} is assumed (see --fps)"
+            video.note(
+                "assumed_fps", "states no frame rate, so {fps} is assumed (see --fps)", fps=rate_text(rate)
             )
         if not chain:
             return video
@@ -124,10 +125,12 @@ class Pairing:
             check_sequences(self.reference, video, self._options)
         match = match_formats(self.reference, video, self._options, self._reopen)
         given = self._options.offset
-        offset = self._search_offset(video, match) if given == "auto" else given or 0
-        selection = Selection(only, only[-1] + 1) if only else Selection.of(self._options, offset)
-        made = DistortedInput(self.reference, video, match, self._options, offset, selection)
-        self._refuse_unequal_lengths_early(video, offset)
+        match = (
+            self._with_found_offset(video, match) if given == "auto" else replace(match, offset=given or 0)
+        )
+        selection = Selection(only, only[-1] + 1) if only else Selection.of(self._options, match.offset)
+        made = DistortedInput(self.reference, video, match, self._options, selection)
+        self._refuse_unequal_lengths_early(video, match.offset)
         return made
 
     def _refuse_unequal_lengths_early(self, video: Video, offset: int) -> None:
@@ -146,25 +149,25 @@ class Pairing:
         with self._reopen(video) as again:
             return sum(1 for _ in again.frames(lambda _: False))
 
-    def _search_offset(self, video: Video, match: Match) -> int:
+    def _with_found_offset(self, video: Video, match: Match) -> Match:
         ours = self._searched_samples(self.reference, match.reference)
         if not (found := find_offset(ours, self._searched_samples(video, match.distorted))):
-            raise GpuqaError(
-                f"{video.path}: --offset auto finds no match within {SEARCH_FRAMES // 2} frames either way; "
-                "give --offset N"
+            raise video.refusal(
+                "no_offset_found",
+                "--offset auto finds no match within {frames} frames either way; give --offset N",
+                frames=SEARCH_FRAMES // 2,
             )
         offset, is_clear = found
-        doubt = "" if is_clear else f", but others fit the {SEARCH_FRAMES} frames searched almost as well"
-        match.notes.append(
-            f"{video.path}: found offset {offset} (its frame {max(-offset, 0)} is the reference's frame "
-            f"{max(offset, 0)}){doubt}"
-        )
-        return offset
+        template = "found offset {offset} (its frame {own} is the reference's frame {partner})"
+        template += "" if is_clear else f", but others fit the {SEARCH_FRAMES} frames searched almost as well"
+        code = "found_offset" if is_clear else "doubtful_offset"
+        note = Message(code, video.path, template, offset=offset, own=max(-offset, 0), partner=max(offset, 0))
+        return replace(match, offset=offset, notes=(*match.notes, note))
 
     def _searched_samples(self, video: Video, conversion: Conversion) -> np.ndarray:
         start = self._options.start
         if video.is_pipe:
-            raise GpuqaError(f"{video.path}: --offset auto cannot read a pipe twice; give --offset N")
+            raise video.refusal("pipe_read_twice", "--offset auto cannot read a pipe twice; give --offset N")
         if (video, conversion) not in self._searched:
             with self._reopen(video) as again:
                 self._searched[video, conversion] = searched_samples(again, conversion, start)

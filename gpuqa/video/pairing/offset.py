@@ -4,10 +4,9 @@ import itertools
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
 from gpuqa.video.conversion.converter import Conversion
-from gpuqa.video.pairing.thumbnails import middle_rows, on_host, thumbnail
-from gpuqa.video.reading.converted import FrameConverter
+from gpuqa.video.pairing.sampling import Sampler
+from gpuqa.video.pairing.thumbnails import middle_rows, on_host
 from gpuqa.video.reading.source import Video
 
 SEARCH_FRAMES = 240
@@ -17,10 +16,10 @@ _CLEAR_LEAD = 0.2  # In the logarithm of the error.
 def searched_samples(video: Video, conversion: Conversion, start: int) -> np.ndarray:
     """A row for each frame that an offset is searched in."""
     frames = itertools.islice(video.frames(lambda index: index >= start), start, start + SEARCH_FRAMES)
-    pictures = (frame.picture for frame in map(FrameConverter(video, conversion), frames))
-    if not (found := [thumbnail(picture.planes[0]) for picture in pictures if picture]):
-        raise GpuqaError(
-            f"{video.path}: --offset auto finds no frames from {start} on; give a smaller --start"
+    pictures = (frame.picture for frame in frames)
+    if not (found := [*map(Sampler(conversion), filter(None, pictures))]):
+        raise video.refusal(
+            "no_frames", "--offset auto finds no frames from {start} on; give a smaller --start", start=start
         )
     return middle_rows(on_host(found), conversion.target.peak)
 

@@ -5,6 +5,7 @@ from numbers import Integral
 from typing import Any, Literal
 
 from gpuqa.core.errors import GpuqaError, about, unknown_name
+from gpuqa.core.messages import Message
 from gpuqa.video.colour import MATRIX_CODES
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import RateLike, SizeLike, parse_filters, parse_rate, parse_rectangle, parse_size
@@ -69,13 +70,22 @@ class PairingOptions:
             isinstance(self.offset, int) and abs(self.offset) < MAX_FRAME
         ):
             raise GpuqaError(
-                f"--offset {self.offset} is not a number of frames; give a whole number, or auto"
+                Message(
+                    "bad_option",
+                    None,
+                    "--offset {offset} is not a number of frames; give a whole number, or auto",
+                    offset=self.offset,
+                )
             )
         if self.pair not in (None, "index", "time"):
             raise unknown_name("pairing", str(self.pair), ("index", "time"))
         if self.pair == "time" and self.offset == "auto":
             raise GpuqaError(
-                "--offset auto compares frame by frame, not by time; give --offset N with --pair time"
+                Message(
+                    "bad_option",
+                    None,
+                    "--offset auto compares frame by frame, not by time; give --offset N with --pair time",
+                )
             )
         if self.matrix not in (None, *MATRIX_CODES):
             raise unknown_name("matrix", str(self.matrix), MATRIX_CODES)
@@ -94,7 +104,13 @@ class PairingOptions:
     def for_one_video(self) -> "PairingOptions":
         crops, chains = {self.crop_ref, self.crop_dist} - {None}, {self.filter_ref, self.filter_dist} - {None}
         if self.offset or self.pair or len(crops) > 1 or len(chains) > 1:
-            raise GpuqaError("--offset, --pair and a second crop or filter need two videos; leave them out")
+            raise GpuqaError(
+                Message(
+                    "bad_option",
+                    None,
+                    "--offset, --pair and a second crop or filter need two videos; leave them out",
+                )
+            )
         crop = self.crop_ref or self.crop_dist
         return replace(self, crop_ref=crop, crop_dist=crop, filter_ref=self.filter_ref or self.filter_dist)
 
@@ -106,7 +122,7 @@ class PairingOptions:
         if self.scale is None:
             return video_format
         width, height = parse_size(self.scale)
-        with about(f"--scale {width}x{height}"):
+        with about(f"scale {width}x{height}"):
             return replace(video_format, width=width, height=height)
 
 
@@ -115,4 +131,5 @@ PAIRING_FIELDS = {option.name: option for option in fields(PairingOptions)}
 
 def _check_whole(flag: str, value: int, least: int) -> None:
     if not (isinstance(value, int) and least <= value < MAX_FRAME):
-        raise GpuqaError(f"--{flag} {value} is out of range; give a whole number from {least}")
+        refusal = f"--{flag} {{value}} is out of range; give a whole number from {least}"
+        raise GpuqaError(Message("bad_option", None, refusal, value=value))

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
+from gpuqa.core.wording import counted
 from gpuqa.video.pairing.feed import ReadyFrame
 from gpuqa.video.parsing import rate_text
 from gpuqa.video.reading.source import Video
@@ -25,17 +27,24 @@ def conversion_slack(ref: Video, dist: Video) -> int:
 
 
 def length_refusal(ref: Video, dist: Video, ref_count: int, dist_count: int, offset: int) -> GpuqaError:
-    theirs = f"{dist.path}: has {dist_count} frame{'s' * (dist_count != 1)}"
     if rates_differ(ref, dist):
-        return GpuqaError(
-            f"{theirs} at {rate_text(dist.fps)} frames/s, and {ref.path} has {ref_count} at "
-            f"{rate_text(ref.fps)}; use --pair time, or --pair index with --shortest"
+        template = (
+            "has {frames} at {fps} frames/s, and {reference} has {reference_frames} at {reference_fps}; use "
+            "--pair time, or --pair index with --shortest"
         )
-    shifted = f", which an offset of {offset} does not make up for" if offset else ""
-    return GpuqaError(
-        f"{theirs} and {ref.path} has {ref_count}{shifted}; use --shortest if one ends early, "
-        "--offset auto if one starts late, or --pair time if frames were dropped or repeated"
-    )
+    else:
+        shifted = ", which an offset of {offset} does not make up for" if offset else ""
+        template = (
+            "has {frames} and {reference} has {reference_frames}"
+            + shifted
+            + "; use --shortest if one ends early, "
+            "--offset auto if one starts late, or --pair time if frames were dropped or repeated"
+        )
+    return dist.refusal(
+        "lengths_differ", template, frames=counted(dist_count, "frame"), fps=rate_text(dist.fps),
+        reference=ref.path, reference_frames=f"{ref_count:,}", reference_fps=rate_text(ref.fps),
+        offset=offset,
+    )  # fmt: skip
 
 
 class Partners(ABC):
@@ -63,7 +72,7 @@ class Partners(ABC):
     def refusal(self, last: ReadyFrame) -> GpuqaError: ...
 
     @abstractmethod
-    def remarks(self) -> list[str]: ...
+    def notes(self) -> list[Message]: ...
 
     def _read_to_end(self) -> ReadyFrame | None:
         for frame in self._frames:
@@ -102,11 +111,16 @@ class ByIndex(Partners):
             self._ref, self._dist, last.number + 1, final.number + 1 if final else 0, self._offset
         )
 
-    def remarks(self) -> list[str]:
+    def notes(self) -> list[Message]:
         if self.drift_from is None:
             return []
         return [
-            f"its timestamps drift from the reference's at frame {self.drift_from}; --pair time follows them"
+            Message(
+                "timestamps_drift",
+                self._dist.path,
+                "its timestamps drift from the reference's at frame {frame}; --pair time follows them",
+                frame=self.drift_from,
+            )
         ]
 
 
@@ -179,13 +193,22 @@ class ByTime(Partners):
         self._latest = self._upcoming or self._latest
         self._read_to_end()
         ours, theirs = (end - (self._origins or (0.0, 0.0))[1] for end in self._ends(last))
-        return GpuqaError(
-            f"{self._dist.path}: lasts {theirs:.3f} s and {self._ref.path} lasts {ours:.3f} s; use "
-            "--shortest if one ends early, or --offset N if one starts late"
+        return self._dist.refusal(
+            "lengths_differ",
+            "lasts {seconds:.3f} s and {reference} lasts {reference_seconds:.3f} s; use --shortest if one "
+            "ends early, or --offset N if one starts late",
+            seconds=theirs,
+            reference=self._ref.path,
+            reference_seconds=ours,
         )
 
-    def remarks(self) -> list[str]:
+    def notes(self) -> list[Message]:
+        note = (
+            "paired by time (reference frames scored against a repeated frame: {repeated}; distorted frames "
+            "skipped: {skipped})"
+        )
         return [
-            f"paired by time (reference frames scored against a repeated frame: {self._repeated}; distorted "
-            f"frames skipped: {self._passed_over})"
+            Message(
+                "paired_by_time", self._dist.path, note, repeated=self._repeated, skipped=self._passed_over
+            )
         ]

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuqa.video.conversion.converter import nominal_levels
+from gpuqa.core.messages import Message
+from gpuqa.video.conversion.levels import nominal_levels
 from gpuqa.video.picture import Picture
 from gpuqa.video.reading.source import Video
 
@@ -19,24 +20,27 @@ _CLEAR_LEAD = 0.01  # Of the span from black to white.
 _MOST_FRAMES = 60
 
 
-def real_ranges(ref: Video, dist: Video, keep_range: bool, reopen: Reopen) -> tuple[bool, bool, list[str]]:
+def real_ranges(
+    ref: Video, dist: Video, keep_range: bool, reopen: Reopen
+) -> tuple[bool, bool, list[Message]]:
     """The `Ranges` to convert by, and notes on them."""
     tagged = ref_full, dist_full = ref.format.full_range, dist.format.full_range
     differ = ref_full != dist_full and not (ref.colour.rgb or dist.colour.rgb)
-    ours, theirs = ("full" if each else "limited" for each in tagged)
+    new, old = ("full" if is_full else "limited" for is_full in tagged)
     if keep_range:
-        remark = f"{dist.path}: is {theirs} range and the reference {ours}; compared as stored"
-        return *tagged, [remark] if differ else []
+        note = "is {old} range and the reference {new}; compared as stored"
+        return *tagged, [Message("range_kept", dist.path, note, old=old, new=new)] * differ
     both_stated = ref.colour.range_stated and dist.colour.range_stated  # Raw video loses this tag.
     if differ and not both_stated and _fits_better((ref_full, ref_full), ref, dist, reopen):
         stating, silent = (dist, ref) if dist.colour.range_stated else (ref, dist)
-        remark = f"states no range, but its levels match those of {stating.path}; compared as stored"
-        return ref_full, ref_full, [f"{silent.path}: {remark}"]
+        note = "states no range, but its levels match those of {other}; compared as stored"
+        return ref_full, ref_full, [Message("range_found", silent.path, note, other=stating.path)]
     limited_grey = ref.format.chroma == "grey" and not ref_full  # To FFmpeg, all grey is full range.
     if limited_grey and not differ and _fits_better((True, dist_full), ref, dist, reopen):
-        return True, dist_full, [f"{dist.path}: its levels show that {ref.path} was taken as full range"]
-    remark = f"converted from {theirs} range to the reference's {ours} range"
-    return *tagged, [f"{dist.path}: {remark} (--keep-range compares it as stored)"] if differ else []
+        note = "its levels show that {other} was taken as full range"
+        return True, dist_full, [Message("range_found", dist.path, note, other=ref.path)]
+    note = "converted from {old} range to the reference's {new} range (--keep-range compares it as stored)"
+    return *tagged, [Message("range_converted", dist.path, note, old=old, new=new)] * differ
 
 
 def _fits_better(ranges: Ranges, ref: Video, dist: Video, reopen: Reopen) -> bool:

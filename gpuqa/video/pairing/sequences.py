@@ -5,12 +5,9 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.reading.image_files import frame_numbers, natural_order
 from gpuqa.video.reading.source import Video
-
-_REMEDY = "gpuqa batch pairs pictures by name, and --pair index takes them as they are"
 
 
 def check_sequences(ref: Video, dist: Video, options: PairingOptions) -> None:
@@ -23,9 +20,12 @@ def check_sequences(ref: Video, dist: Video, options: PairingOptions) -> None:
     if ours and theirs:
         at = _first_mismatch(ours, theirs, any_start=is_searched)
         if at is not None and (stop is None or at < stop):
-            raise GpuqaError(
-                f"{dist.path}: its {theirs[at].name} would be compared with {ours[at].name} of {ref.path}; "
-                f"{_REMEDY}"
+            refusal = (
+                "its {picture} would be compared with {partner} of {reference}; gpuqa batch pairs pictures "
+                "by name, and --pair index takes them as they are"
+            )
+            raise dist.refusal(
+                "names_differ", refusal, picture=theirs[at].name, partner=ours[at].name, reference=ref.path
             )
     elif ours or theirs:
         sequence, video = (ref, dist) if ours else (dist, ref)
@@ -33,10 +33,12 @@ def check_sequences(ref: Video, dist: Video, options: PairingOptions) -> None:
         at = _first_gap(frame_numbers(files[:stop]) or [])
         # A video of the same length may have been made from these very pictures.
         if at is not None and video.packet_count not in (None, len(files)) and at < (video.packet_count or 0):
-            raise GpuqaError(
-                f"{sequence.path}: the numbering has a gap after {files[at - 1].name}, so later pictures "
-                f"would meet the wrong frames of {video.path}; restore the missing ones, or take them as "
-                "they are with --pair index"
+            raise sequence.refusal(
+                "numbering_gap",
+                "the numbering has a gap after {name}, so later pictures would meet the wrong frames of"
+                " {other}; restore the missing ones, or take them as they are with --pair index",
+                name=files[at - 1].name,
+                other=video.path,
             )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import av
 
+from gpuqa.core.messages import Message
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import Rectangle
 from gpuqa.video.reading.boxes import Box, matroska_segment, mp4_file
@@ -69,3 +70,7 @@ def _of_matroska(segment: Box, stream: av.VideoStream, stored: VideoFormat) -> R
             )
             return Rectangle(stored.width - left - right, stored.height - top - bottom, left, top)
     return None
+
+
+def aperture_note(area: Rectangle) -> Message:
+    return Message("aperture", None, "cropped to {area}, as its container specifies", area=area)

@@ -13,12 +13,13 @@ import numpy as np
 from av.video.reformatter import ColorRange
 
 from gpuqa.core.errors import GpuqaError, about
+from gpuqa.core.messages import Message
 from gpuqa.core.wording import counted
 from gpuqa.video.conversion.av_frames import Unpacker, losses
 from gpuqa.video.picture import Frame, Picture, cropped, on_host
 from gpuqa.video.reading import containers, head_start
 from gpuqa.video.reading.alpha import can_be_transparent, has_alpha_track, is_transparent
-from gpuqa.video.reading.aperture import video_aperture
+from gpuqa.video.reading.aperture import aperture_note, video_aperture
 from gpuqa.video.reading.cadence import Cadence, find_cadence, has_false_edit
 from gpuqa.video.reading.decoder import Decoder, NotForNvdec
 from gpuqa.video.reading.decoder_threads import MOST_THREADS, decoder_threads
@@ -150,12 +151,17 @@ class CompressedVideo(Video):
         self.is_still = self._is_image and self.expected_frames == 1
         if self._raw:
             self._check_whole_frames(tally.bytes // tally.count)
-        crop = self.aperture and f"cropped to {self.aperture}, as its container specifies"
-        is_alpha = can_be_transparent(first.format.name)  # That is a layer too.
-        base_only = "has several views or layers; only the base view is scored, and the bitrate is of all"
-        views = decoder.has_more_layers and not is_alpha and base_only
-        remarks = (crop, views, self._orientation.note, *losses(first.format))
-        self.notes += [f"{self.path}: {remark}" for remark in remarks if remark]
+        notes = (
+            self.aperture and aperture_note(self.aperture),
+            self._orientation.note,
+            *losses(first.format),
+        )
+        self.notes += [note.about(self.path) for note in notes if note]
+        if decoder.has_more_layers and not can_be_transparent(first.format.name):  # Alpha is a layer too.
+            self.note(
+                "base_view",
+                "has several views or layers; only the base view is scored, and the bitrate is of all",
+            )
         self.notes += [decoder.note] if decoder.note else []
         if decoder.has_transparency or (
             container.format.name.startswith("mov") and has_alpha_track(self.path)
@@ -176,9 +182,8 @@ class CompressedVideo(Video):
     def _check_whole_frames(self, frame_bytes: int) -> None:
         self.expected_frames, left_over = divmod(Path(self.path).stat().st_size, frame_bytes)
         if left_over:
-            self.report_damage(
-                f"is cut off within frame {self.expected_frames}, or --size or --pix-fmt is wrong"
-            )
+            cause = "is cut off within frame {frame}, or --size or --pix-fmt is wrong"
+            self.report_damage(Message("damaged", None, cause, frame=self.expected_frames))
 
     def _picture(self, frame: av.VideoFrame) -> Picture:
         if self._is_image and frame.color_range == ColorRange.UNSPECIFIED and "yuv" not in frame.format.name:
@@ -209,7 +214,11 @@ class CompressedVideo(Video):
         ):
             if not index and self._decoder and self._decoder.left_out:
                 lost = counted(self._decoder.left_out, "frame")
-                self.notes.append(f"{self.path}: begins inside a GOP, so its first {lost} cannot be decoded")
+                self.note(
+                    "leading_frames_lost",
+                    "begins inside a GOP, so its first {lost} cannot be decoded",
+                    lost=lost,
+                )
             self._picture_types.append(decoded.pict_type if decoded is not None else 0)
             self._shown.append((pts, seconds, seconds + duration))
             picture = None
@@ -224,8 +233,10 @@ class CompressedVideo(Video):
         if frame and not wanted:
             self._decoded = frame.index + 1, frame.seconds + frame.duration
         if self._decoder and (joint := self._decoder.check.first_join) is not None and not self.is_damaged:
-            self.notes.append(
-                f"{self.path}: is joined from segments, the first of which ends near frame {joint}"
+            self.note(
+                "joined_segments",
+                "is joined from segments, the first of which ends near frame {joint}",
+                joint=joint,
             )
         self.check_unchanged()
 
@@ -289,7 +300,9 @@ class CompressedVideo(Video):
 
         if why := why_no_nvdec():
             self._nvdec = None
-            self.notes.append(f"the CPU decodes in place of NVDEC: {why}")
+            self.notes.append(
+                Message("nvdec_unused", None, "the CPU decodes in place of NVDEC: {why}", why=why)
+            )
             return
         try:
             self._surfaces = Surfaces(self._stored, self.colour, nvdec.device)
@@ -305,7 +318,7 @@ class CompressedVideo(Video):
 
     def _give_up_nvdec(self, note: str) -> None:
         self._nvdec = None
-        self.notes.append(f"{self.path}: {note}")
+        self.note("nvdec_unused", "{why}", why=note)
 
     def _restart(self) -> Decoder:
         self._release()

@@ -14,6 +14,7 @@ from av.format import Flags
 from av.stream import Disposition
 
 from gpuqa.core.errors import GpuqaError, about
+from gpuqa.core.messages import Message
 from gpuqa.video.format import MAX_PIXELS, check_frame_size
 from gpuqa.video.reading.boxes import is_heif_still, matroska_segment
 from gpuqa.video.reading.graphs import filter_graph, pulled
@@ -58,14 +59,19 @@ def open_container(
                 f"{path}: uses a feature that FFmpeg does not support; convert it first"
             ) from None
         raise GpuqaError(
-            f"{path}: FFmpeg cannot read it as video ({error.strerror}); check that it is complete, or if it "
-            "is raw video name it .yuv and give --size"
+            Message(
+                "unreadable",
+                path,
+                "FFmpeg cannot read it as video ({strerror}); check that it is complete, or if it is raw "
+                "video name it .yuv and give --size",
+                strerror=error.strerror,
+            )
         ) from None
 
 
 def choose_stream(
     path: str, container: InputContainer, item: int | None = None
-) -> tuple[av.VideoStream, str | None]:
+) -> tuple[av.VideoStream, Message | None]:
     """The main video stream, with a note if there was a choice. Cover art and thumbnails do not count."""
     stills = Disposition.attached_pic | Disposition.timed_thumbnails
     streams = [stream for stream in container.streams.video if not stream.disposition & stills]
@@ -85,7 +91,13 @@ def choose_stream(
     if all(_size(stream)):
         with about(path):
             check_frame_size(*_size(stream))
-    note = f"{path}: has {len(streams)} video streams; stream {stream.index} is scored"
+    note = Message(
+        "several_streams",
+        path,
+        "has {count} video streams; stream {index} is scored",
+        count=len(streams),
+        index=stream.index,
+    )
     return stream, note if len(streams) > 1 else None
 
 

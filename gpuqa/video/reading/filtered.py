@@ -32,7 +32,7 @@ class FilteredVideo(Video):
         self._source, self._chain, self.notes = source, chain, source.notes
         self.codec, self.is_pipe, self.is_compressed = source.codec, source.is_pipe, source.is_compressed
         self.is_still, self.image_files = source.is_still, source.image_files
-        self.notes.append(f"{self.path}: filtered by {chain}")
+        self.note("filtered", "filtered by {chain}", chain=chain)
         self._given = self._taken = 0
         self._first_times: list[float] = []
         self._origins: list[int | None] = []  # The source's frame from which each of ours came.
@@ -91,7 +91,7 @@ class FilteredVideo(Video):
                         "progressive" if not frame.interlaced_frame else order.replace("progressive", "tt")
                     )
                     unpack, origin = Unpacker(fields), frame.time or 0.0
-                    self.notes += [f"{self.path}: {remark}" for remark in losses(frame.format)]
+                    self.notes += [note.about(self.path) for note in losses(frame.format)]
                 duration = float(frame.duration * (frame.time_base or Fraction(0)))
                 self._taken = index + 1
                 self._origins.append(frame.opaque if isinstance(frame.opaque, int) else None)

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError, about
+from gpuqa.core.messages import Message
 from gpuqa.video.format import check_frame_size
 from gpuqa.video.picture import Picture, cropped
 from gpuqa.video.reading.alpha import LOSSY_OPAQUE, names_alpha
-from gpuqa.video.reading.aperture import clean_aperture
+from gpuqa.video.reading.aperture import aperture_note, clean_aperture
 from gpuqa.video.reading.boxes import Box
 from gpuqa.video.reading.heif_items import read_items
 from gpuqa.video.reading.orientation import Orientation
@@ -22,8 +23,8 @@ _QUARTER_TURNS = (
 )
 
 
-def read_still(path: str, decode: Callable[[int], Picture]) -> tuple[Picture, list[str]]:
-    """The primary item, with its tiles joined and its crop, turn and flip applied; and remarks on those."""
+def read_still(path: str, decode: Callable[[int], Picture]) -> tuple[Picture, list[Message]]:
+    """The primary item, with its tiles joined and its crop, turn and flip applied; and notes on those."""
     with read_items(path) as items:
         primary = items.primary
         size, tiles = items.size(primary), items.tiles(primary)
@@ -67,18 +68,18 @@ def _joined(tiles: Iterator[Picture], width: int, height: int) -> Picture:
     return Picture(planes, whole, first.colour)
 
 
-def _transformed(picture: Picture, properties: list[Box]) -> tuple[Picture, list[str]]:
-    remarks = []
+def _transformed(picture: Picture, properties: list[Box]) -> tuple[Picture, list[Message]]:
+    notes = []
     for box in properties:
         if box.kind == b"clap":
             area = clean_aperture(box, picture.format.width, picture.format.height)
             if area and area.is_part_of(picture.format):
-                remarks.append(f"cropped to {area}, as its container specifies")
+                notes.append(aperture_note(area))
                 picture = cropped(picture, area)
         elif box.kind in (b"irot", b"imir"):
             code = box.read(1)[0]
             mirror = Orientation(flip_x=bool(code & 1), flip_y=not code & 1)
             turn = _QUARTER_TURNS[code & 3] if box.kind == b"irot" else mirror
-            remarks += filter(None, [turn.note])
+            notes += filter(None, [turn.note])
             picture = turn.apply(picture)
-    return picture, remarks
+    return picture, notes

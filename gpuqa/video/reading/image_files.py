@@ -5,6 +5,7 @@ import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from gpuqa.video.reading.raw_names import RAW_SUFFIXES
 
@@ -67,7 +68,7 @@ def _is_video(file: Path) -> bool:
     return holds_several_frames(str(file))
 
 
-def natural_order(file: Path) -> tuple[str | int, ...]:
+def natural_order(file: Path) -> tuple[Any, ...]:
     """The name as text and numbers by turns, starting with text."""
     from natsort import natsort_key
 

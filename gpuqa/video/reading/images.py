@@ -30,9 +30,9 @@ class HeifImage(Video):
         super().__init__(path, allow_damaged=allow_damaged, files=[path])
         self.stated_fps = fps
         self._has_grain = False
-        self._clean, remarks = read_still(path, partial(self._decode, film_grain=False))
+        self._clean, notes = read_still(path, partial(self._decode, film_grain=False))
         self.first_picture = read_still(path, self._decode)[0] if self._has_grain else self._clean
-        self.notes += [f"{path}: {remark}" for remark in remarks]
+        self.notes += [note.about(path) for note in notes]
         if is_transparent_still(path, self._decode_alpha):
             self._found_transparency()
 
@@ -94,12 +94,10 @@ class ImageSequence(Video):
         files = self.image_files
         numbers = frame_numbers(files)
         if numbers is None and len(files) > 1:
-            self.notes.append(
-                f"{self.path}: its images are not one numbered series, so they are taken by name"
-            )
+            self.note("images_by_name", "its images are not one numbered series, so they are taken by name")
         for file, (number, following) in zip(files, itertools.pairwise(numbers or ()), strict=False):
             if following - number > 1:
-                self.notes.append(f"{self.path}: the numbering has a gap after {file.name}")
+                self.note("numbering_gap", "the numbering has a gap after {name}", name=file.name)
                 return
 
     def _open(self, index: int) -> Video:

@@ -136,8 +136,8 @@ def _open_file(
         video = PipedVideo(name, file, layout, rate, allow_damaged=allow_damaged, already_read=head)
     else:
         video = MappedVideo(name, file, layout, rate, allow_damaged=allow_damaged)
-    if layout and layout.note:
-        video.notes.insert(0, layout.note)
+    if note := layout and layout.note(name):
+        video.notes.insert(0, note)
     return video
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpuqa.core.messages import Message
 from gpuqa.video.format import Chroma
 from gpuqa.video.picture import Picture, on_host
 
@@ -43,11 +44,17 @@ class Orientation:
         return cls(oblique=True)
 
     @property
-    def note(self) -> str | None:
+    def note(self) -> Message | None:
         if self.oblique:
-            return "its display rotation is not a multiple of 90 degrees, and is not applied"
+            return Message(
+                "not_rotated",
+                None,
+                "its display rotation is not a multiple of 90 degrees, and is not applied",
+            )
         words = _WORDS.get((self.transpose, self.flip_x, self.flip_y))
-        return words and f"{words}, as its display matrix specifies"
+        return (
+            Message("rotated", None, "{how}, as its display matrix specifies", how=words) if words else None
+        )
 
     def apply(self, picture: Picture) -> Picture:
         if not (self.transpose or self.flip_x or self.flip_y):

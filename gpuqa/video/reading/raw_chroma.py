@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.video.format import VideoFormat
 
 _RUN = 128  # The samples that are compared at each place in the file.
@@ -89,5 +90,12 @@ def check_layout(path: str, guessed: VideoFormat) -> None:
             return
     depth = f"{guessed.bits}le" if guessed.bits > 8 and best.endswith(("p", "gray")) else ""
     raise GpuqaError(
-        f"{path}: its samples look like {best}{depth}, not {guessed.pix_fmt}; give its format with --pix-fmt"
+        Message(
+            "wrong_raw_format",
+            path,
+            "its samples look like {best}{depth}, not {pix_fmt}; give its format with --pix-fmt",
+            best=best,
+            depth=depth,
+            pix_fmt=guessed.pix_fmt,
+        )
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Picture, split_planes
 from gpuqa.video.reading.raw_names import V_BEFORE_U, RawLayout
@@ -47,13 +48,12 @@ def with_real_depth(path: str, layout: RawLayout, named: VideoFormat) -> RawLayo
     middle, highest = sum(plane.mean() for plane in planes[1:]) / 2, max(plane.max() for plane in planes)
     for bits in (10, 12):
         if 0.3 < middle / 2**bits < 0.7 and highest < 2**bits and layout.pix_fmt not in V_BEFORE_U:
-            pix_fmt = replace(named, bits=bits).pix_fmt
-            note = (layout.note or "").replace("8-bit 4:2:0 assumed", "4:2:0 assumed")
-            return replace(
-                layout,
-                pix_fmt=pix_fmt,
-                note=note.replace(" (--size", f"; {bits} bits, by its samples (--size"),
-            )
+            return replace(layout, pix_fmt=replace(named, bits=bits).pix_fmt, found_bits=bits)
     raise GpuqaError(
-        f"{path}: does not look like {named.pix_fmt}; give its format with --pix-fmt, such as yuv420p10le"
+        Message(
+            "wrong_raw_format",
+            path,
+            "does not look like {pix_fmt}; give its format with --pix-fmt, such as yuv420p10le",
+            pix_fmt=named.pix_fmt,
+        )
     )

@@ -6,6 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from gpuqa.core.errors import GpuqaError, about
+from gpuqa.core.messages import Message
 from gpuqa.video.parsing import NAMED_SIZES, RateLike, SizeLike, parse_rate, parse_size, rate_text
 
 RAW_SUFFIXES = {".yuv", ".raw", ".i420", ".iyuv", ".yv12", ".nv12", ".uyvy", ".gray", ".cif", ".qcif"}
@@ -30,8 +31,21 @@ class RawLayout:
     height: int
     pix_fmt: str
     fps: Fraction | None
-    note: str | None
-    is_guessed: bool = False  # Whether the format comes from anything but --pix-fmt.
+    is_guessed: bool  # Whether the format comes from anything but --pix-fmt.
+    named: tuple[str, ...]  # What the file's name gave, in words.
+    is_assumed: bool  # Whether nothing gave the format.
+    found_bits: int | None = None  # Where the samples showed another depth.
+
+    def note(self, path: str) -> Message | None:
+        facts = ["{named} from its name"] * bool(self.named)
+        facts += ["4:2:0 assumed" if self.found_bits else "8-bit 4:2:0 assumed"] * self.is_assumed
+        facts += ["{bits} bits, by its samples"] * bool(self.found_bits)
+        template = f"raw video, {'; '.join(facts)} (--size, --pix-fmt and --fps override)"
+        return (
+            Message("raw_layout", path, template, named=", ".join(self.named), bits=self.found_bits)
+            if facts
+            else None
+        )
 
 
 def raw_layout(path: str, size: SizeLike | None, pix_fmt: str | None, fps: RateLike | None) -> RawLayout:
@@ -41,19 +55,23 @@ def raw_layout(path: str, size: SizeLike | None, pix_fmt: str | None, fps: RateL
     if size is None:
         size = _size_in(name)
         if size is None:
-            raise GpuqaError(f"{path}: raw video does not store its size, nor does the name; give --size WxH")
+            raise GpuqaError(
+                Message(
+                    "no_raw_size",
+                    path,
+                    "raw video does not store its size, nor does the name; give --size WxH",
+                )
+            )
         named.append(f"{size[0]}x{size[1]}")
     if pix_fmt is None and (pix_fmt := _format_in(name)):
         named.append(pix_fmt)
     if fps is None and (fps := _rate_in(name)):
         named.append(f"{rate_text(parse_rate(fps))} frames/s")
-    facts = [f"{', '.join(named)} from its name"] if named else []
-    if pix_fmt is None:
-        facts.append("8-bit 4:2:0 assumed")
-    note = f"{path}: raw video, {'; '.join(facts)} (--size, --pix-fmt and --fps override)" if facts else None
     with about(path):
         rate = None if fps is None else parse_rate(fps)
-        return RawLayout(*parse_size(size), _known_format(pix_fmt or "yuv420p"), rate, note, is_guessed)
+        return RawLayout(
+            *parse_size(size), _known_format(pix_fmt or "yuv420p"), rate, is_guessed, (*named,), not pix_fmt
+        )
 
 
 def _word(pattern: str, name: str) -> re.Match[str] | None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import av
 
+from gpuqa.core.messages import Message
 from gpuqa.video.reading.graphs import filter_graph
 
 
@@ -38,6 +39,6 @@ def _png_profile(path: str) -> bytes:
     return b""
 
 
-def film_grain_note(path: str, is_added: bool) -> str:
+def film_grain_note(path: str, is_added: bool) -> Message:
     added = "is added, as in a player, which lowers most scores (--no-film-grain leaves it off)"
-    return f"{path}: its film grain {added if is_added else 'is left off'}"
+    return Message("film_grain", path, f"its film grain {added if is_added else 'is left off'}")

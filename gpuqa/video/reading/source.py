@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.video.colour import Colour
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import Rectangle
@@ -38,7 +39,7 @@ class Video(ABC):
         """`files` are those that must not change from now on."""
         self.path = path
         self._watch, self._is_transparent = FileWatch(files), False
-        self.notes: list[str] = []
+        self.notes: list[Message] = []
         self.stated_fps: Fraction | None = None
         self.stop_reading: Callable[[], None] = lambda: None
         self._allow_damaged = allow_damaged
@@ -102,7 +103,7 @@ class Video(ABC):
     def _found_transparency(self) -> None:
         if not self._is_transparent:
             self._is_transparent = True
-            self.notes.append(f"{self.path}: its alpha plane is not scored")
+            self.note("alpha_ignored", "its alpha plane is not scored")
 
     def check_unchanged(self) -> None:
         """Refuse a file that changed since it was opened. Mapped frames are read only as they are scored."""
@@ -121,15 +122,23 @@ class Video(ABC):
         self.stop_reading = lambda: None
         self._release()
 
+    def note(self, code: str, template: str, /, **arguments: object) -> None:
+        self.notes.append(Message(code, self.path, template, **arguments))
+
+    def refusal(self, code: str, template: str, /, **arguments: object) -> GpuqaError:
+        return GpuqaError(Message(code, self.path, template, **arguments))
+
     def report_damage(self, cause: str) -> None:
         self.check_unchanged()
         if not self._allow_damaged:
-            raise GpuqaError(
-                f"{self.path}: {cause}; get an intact copy, or score what decodes with --allow-damaged"
+            raise self.refusal(
+                "damaged",
+                "{cause}; get an intact copy, or score what decodes with --allow-damaged",
+                cause=cause,
             )
         if not self.is_damaged:
             self.is_damaged = True
-            self.notes.append(f"{self.path}: {cause}; the scores are of what could be decoded")
+            self.note("damaged", "{cause}; the scores are of what could be decoded", cause=cause)
 
     def __enter__(self) -> Self:
         return self

@@ -5,6 +5,7 @@ reads one is queued on that stream, and nothing has to wait.
 """
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,20 @@ class SurfacePlane:
         """One that does not keep the surface from the decoder."""
         with on_stream(self.stream):
             return SurfacePlane(self.samples.clone(), self.bits)
+
+    def reading(self) -> AbstractContextManager[object]:
+        """The next three methods, and any work on what they give, belong in this block."""
+        return on_stream(self.stream)
+
+    def beside(self, table: Any) -> torch.Tensor:
+        return torch.as_tensor(table).to(self.samples.device, non_blocking=True)
+
+    def as_levels(self) -> torch.Tensor:
+        return self.samples if self.bits == 8 else self.samples.int() >> 16 - self.bits & (1 << self.bits) - 1
+
+    @classmethod
+    def of_levels(cls, levels: torch.Tensor, bits: int) -> "SurfacePlane":
+        return cls(levels.to(torch.uint8) if bits == 8 else (levels.int() << 16 - bits).to(torch.int16), bits)
 
     def cpu(self) -> torch.Tensor:
         return downloaded([self])[0]

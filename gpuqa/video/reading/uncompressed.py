@@ -10,6 +10,7 @@ from io import RawIOBase
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError, about
+from gpuqa.core.messages import Message
 from gpuqa.video import y4m
 from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.format import VideoFormat, planar_format
@@ -75,14 +76,13 @@ class UncompressedVideo(Video):
             )
         self.first_picture = picture
         if (highest := max(int(plane.max()) for plane in picture.planes)) > self._format.peak:
-            raise GpuqaError(
-                f"{self.path}: holds the sample value {highest}, too large for {self._format.bits} bits; "
-                + ("write the file again" if self._is_y4m else "give its real format with --pix-fmt")
-            )
-        if remark := depth_remark(picture):
+            remedy = "write the file again" if self._is_y4m else "give its real format with --pix-fmt"
+            refusal = "holds the sample value {sample}, too large for {bits} bits; " + remedy
+            raise self.refusal("above_peak", refusal, sample=highest, bits=self._format.bits)
+        if doubt := depth_remark(picture):
             if self._is_guessed:
-                raise GpuqaError(f"{self.path}: {remark}; give its format with --pix-fmt")
-            self.notes.append(f"{self.path}: {remark}{'' if self._is_y4m else ' (see --pix-fmt)'}")
+                raise self.refusal("wrong_raw_format", "{doubt}; give its format with --pix-fmt", doubt=doubt)
+            self.note("doubtful_depth", "{doubt}" if self._is_y4m else "{doubt} (see --pix-fmt)", doubt=doubt)
 
     def _check_marker(self, marker: bytes, index: int) -> None:
         if not (marker.startswith(b"FRAME") and marker.endswith(b"\n")):
@@ -93,8 +93,10 @@ class UncompressedVideo(Video):
             )
 
     def _report_partial_frame(self, index: int) -> None:
-        hint = "" if self._is_y4m else f", or is not {self._format} (see --size and --pix-fmt)"
-        self.report_damage(f"is cut off within frame {index}{hint}")
+        cause = "is cut off within frame {frame}" + ", or is not {video} (see --size and --pix-fmt)" * (
+            not self._is_y4m
+        )
+        self.report_damage(Message("damaged", None, cause, frame=index, video=self._format))
 
     def _release(self) -> None:
         self._file.close()

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpuqa
 from gpuqa import GpuqaError
 from gpuqa.metrics.interface import Setup
-from gpuqa.metrics.runtime.plan import make_plan
 from gpuqa.video import VideoFormat
 
 SIZE = VideoFormat(352, 322, "444")
@@ -40,7 +39,7 @@ def test_batches_threads_and_parts_change_no_frame(generated, how):
 
 def test_models_share_their_features():
     def passes(*names):
-        return sorted(key[0] for key in {call.key for call in make_plan(names, Setup(SIZE), {}).calls})
+        return sorted(key[0] for key in {call.key for call in plan_metrics(names, Setup(SIZE), {}).calls})
 
     assert passes("vmaf") == passes("vmaf", "vmaf_4k") == ["adm", "motion", "vif"]
     assert passes("vmaf", "vmaf_neg", "vmaf_v1") == ["adm", "adm", "adm", "cambi", "motion", "speed", "vif"]

@@ -8,7 +8,7 @@ import gpuqa
 from gpuqa import GpuqaError
 from gpuqa.metrics.builtin.vmaf import model_files
 from gpuqa.metrics.interface import Setup
-from gpuqa.metrics.runtime.plan import make_plan
+from gpuqa.metrics.runtime.plan import plan_metrics
 from gpuqa.video import VideoFormat
 
 SIZE = VideoFormat(352, 322, "444")
@@ -102,7 +102,7 @@ def test_a_damaged_model_is_refused_in_one_line_or_goes_to_libvmaf(saved):
     refused = 0
     for entries in damage:
         try:
-            make_plan(["vmaf"], Setup(SIZE), {"vmaf": {"model": saved("v1", **entries)}})
+            plan_metrics(["vmaf"], Setup(SIZE), {"vmaf": {"model": saved("v1", **entries)}})
         except GpuqaError as error:
             assert "model.json: this is not a VMAF model" in str(error) and "\n" not in str(error)
             refused += 1

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import gpuqa
+from gpuqa.metrics.pooling import summarise
 from gpuqa.report import write_compare_report
 from gpuqa.report.compare.findings import compare_findings
 from gpuqa.report.compare.record import repeat_command
 from gpuqa.report.compare.view import ComparisonView
-from gpuqa.scoring.pooling import summarise
 
 
 @pytest.fixture(scope="module")

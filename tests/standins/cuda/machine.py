@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import torch
 import triton
 
-from gpuqa.metrics.runtime import choice
-from gpuqa.video.devices.readiness import why_no_triton
+from gpuqa.devices.readiness import why_no_triton
+from gpuqa.operations import choice
 from gpuqa.video.streams import stream_for
 from tests.standins.cuda.memory import Allocator, block_of
 from tests.standins.cuda.streams import Event, Stream, Timeline

@@ -1,9 +1,10 @@
 """Brightness-independent PSNR."""
 
 from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
-from gpuqa.metrics.frame_function import FrameFunction
-from gpuqa.metrics.interface import Column, Link, Operation
-from gpuqa.metrics.per_plane import PerPlaneMetric
+from gpuqa.metrics.interface import Column
+from gpuqa.metrics.plane_metric import PlaneMetric
+from gpuqa.operations.functions import FrameFunction
+from gpuqa.operations.interface import Link, Operation
 
 _OPERATION = Operation(
     name="bi_psnr",
@@ -13,11 +14,11 @@ _OPERATION = Operation(
 )
 
 METRICS = (
-    PerPlaneMetric(
+    PlaneMetric(
         name="bi_psnr",
         description="Brightness-independent PSNR: PSNR after the best remapping of the distorted levels",
         columns=(Column("bi_psnr", "dB", "higher", cap=PSNR_CAP_DB, has_global=True),),
-        operations=(_OPERATION,),
+        operation=_OPERATION,
         finish=lambda sums, plane: (decibels(sums[:, 0] / plane.samples, plane.peak),),
     ),
 )

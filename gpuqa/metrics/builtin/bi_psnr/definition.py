@@ -5,7 +5,7 @@ from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.builtin.samples import to_integer
+from gpuqa.operations.samples import to_integer
 
 
 def measure(frames: Frames) -> Tensor:

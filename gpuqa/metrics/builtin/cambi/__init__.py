@@ -5,9 +5,11 @@ from typing import Any
 
 from gpuqa_kernels.vmaf.cambi import SCALE_WEIGHTS
 
-from gpuqa.metrics.builtin.cambi.settings import DEFAULTS, EOTFS, cambi_settings, told_of_encode
-from gpuqa.metrics.frame_function import FrameFunction, Options
-from gpuqa.metrics.interface import Call, Column, DamageMap, Link, Metric, Operation, Option, Recipe, Setup
+from gpuqa.core.messages import Message
+from gpuqa.metrics.builtin.cambi.settings import DEFAULTS, EOTFS, cambi_settings, encode_settings
+from gpuqa.metrics.interface import Column, Metric, Option, QualityMap, Recipe, Setup
+from gpuqa.operations.functions import FrameFunction, Options
+from gpuqa.operations.interface import Call, Link, Operation
 
 CAMBI = Operation(
     name="cambi",
@@ -64,10 +66,14 @@ def cambi_score(scales: Any) -> Any:
 
 class _Cambi(Metric):
     def recipe(self, setup: Setup, options: Options) -> Recipe:
-        told, notes = told_of_encode(self.name, setup, options)
+        told, notes = encode_settings(self.name, setup, options)
         if setup.colour.dynamic_range == "PQ" and options["eotf"] != "pq":
             notes.append(
-                "cambi: treats this PQ video as SDR, as libvmaf does; its option eotf=pq changes that"
+                Message(
+                    "made_for_sdr",
+                    None,
+                    "cambi: treats this PQ video as SDR, as libvmaf does; its option eotf=pq changes that",
+                )
             )
         settings = {"eotf": options["eotf"], **told}
         call = cambi_call(self.name, DEFAULTS | settings, setup)
@@ -80,7 +86,8 @@ METRICS = (
         description="Netflix's banding index; 5 is slightly annoying. It needs no reference",
         columns=(Column("cambi", "", "lower", cap=0.0),),
         options={"eotf": Option.choice(*EOTFS), **ENCODE_OPTIONS},
+        needs_reference=False,
         operations=(CAMBI,),
-        damage_map=DamageMap(FrameFunction(f"{__name__}.definition:damage_map"), 0, 24),
+        quality_map=QualityMap(FrameFunction(f"{__name__}.definition:quality_map"), 0, 24),
     ),
 )

@@ -8,7 +8,7 @@ from gpuqa_kernels.vmaf.cambi import MASK_SIDE, SCALE_WEIGHTS, STEPS, TEXTURED, 
 from torch import Tensor
 from torch.nn.functional import interpolate, pad
 
-from gpuqa.metrics.builtin.samples import to_integer, widest_float
+from gpuqa.operations.samples import to_integer, widest_float
 
 _SAMPLES_AT_ONCE = 1 << 21
 _MAP_ROWS = 360
@@ -23,7 +23,7 @@ def measure(frames: Frames) -> Tensor:
     return torch.stack(columns, 1)
 
 
-def damage_map(frames: Frames) -> Tensor:
+def quality_map(frames: Frames) -> Tensor:
     """`[N, H, W]`: the weighted contrasts of all scales. A large one is sampled, which is enough to see."""
     settings, maps = Settings(**frames.options), []
     for weight, picture in zip(SCALE_WEIGHTS, _scales(frames, settings), strict=True):

@@ -6,8 +6,9 @@ import numpy as np
 from gpuqa_kernels.vmaf.cambi import MASK_SIDE, MOST_WINDOW, STEPS, Settings
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.frame_function import Options
+from gpuqa.core.messages import Message
 from gpuqa.metrics.interface import Setup
+from gpuqa.operations.functions import Options
 
 DEFAULTS: dict[str, Any] = {
     "enc_width": 0,
@@ -41,20 +42,23 @@ def _pq(signal: np.ndarray) -> np.ndarray:
 EOTFS = {"bt1886": _bt1886, "pq": _pq}
 
 
-def told_of_encode(name: str, setup: Setup, options: Options) -> tuple[dict[str, int], list[str]]:
+def encode_settings(name: str, setup: Setup, options: Options) -> tuple[dict[str, int], list[Message]]:
     """Where the encode differs from the frames that are scored, as libvmaf's options; and a note on that."""
     scored, encoded = setup.format, setup.encoded or setup.format
     if (options["enc_width"] is None) != (options["enc_height"] is None):
         raise GpuqaError(f"{name}: enc_width and enc_height go together; give both, or neither")
     width, height = options["enc_width"] or encoded.width, options["enc_height"] or encoded.height
-    bits, told, facts = options["enc_bitdepth"] or encoded.bits, dict[str, int](), []
+    bits, settings, facts = options["enc_bitdepth"] or encoded.bits, dict[str, int](), []
     if (width, height) != (scored.width, scored.height) and width <= scored.width and height <= scored.height:
-        told |= {"enc_width": width, "enc_height": height}
+        settings |= {"enc_width": width, "enc_height": height}
         facts.append(f"{width}x{height}")
     if bits != scored.bits:
-        told |= {"enc_bitdepth": bits}
+        settings |= {"enc_bitdepth": bits}
         facts.append(f"{bits}-bit")
-    return told, [f"{name}: banding is measured for an encode that is {' and '.join(facts)}"] * bool(told)
+    note = "{metric}: banding is measured for an encode that is {encode}"
+    return settings, [
+        Message("banding_of_encode", None, note, metric=name, encode=" and ".join(facts))
+    ] * bool(settings)
 
 
 def cambi_settings(given: Options, width: int, height: int, bits: int, name: str = "cambi") -> Settings:
@@ -70,7 +74,16 @@ def cambi_settings(given: Options, width: int, height: int, bits: int, name: str
     window = int(given["window_size"]) * (width + height) // (3840 + 2160)
     window = ((window + 1) // 2 if halved else window) | 1
     if window > MOST_WINDOW:
-        raise GpuqaError(f"{name} cannot measure banding at {width}x{height}; give a smaller --scale")
+        raise GpuqaError(
+            Message(
+                "too_large",
+                None,
+                "{metric} cannot measure banding at {width}x{height}; give a smaller --scale",
+                metric=name,
+                width=width,
+                height=height,
+            )
+        )
     blocks = (width // 64) * (height // 64)
     most_textured = (MASK_SIDE**2 + 3 * (max(blocks - 1, 0).bit_length() - 11) - 1) // 2
     return Settings(

@@ -4,10 +4,12 @@ from typing import Any
 
 from gpuqa_kernels.perceptual.ciede2000 import MATRIX
 
+from gpuqa.core.messages import Message
 from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
 from gpuqa.metrics.builtin.viewing import RGB, YUV411, YUV420, made_for_sdr, refuse_grey
-from gpuqa.metrics.frame_function import FrameFunction, Options
-from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Recipe, Setup
+from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
+from gpuqa.operations.functions import FrameFunction, Options
+from gpuqa.operations.interface import Call, Link, Operation
 
 _OPERATION = Operation(
     name="ciede2000",
@@ -29,7 +31,14 @@ class _Ciede2000(Metric):
             way = {"subsampling": setup.format.chroma_shift, "matrix": MATRIX, "full_range": False}
             settings = {"matrix": "libvmaf's", "range": "limited", "chroma": "repeated"}
             if setup.format.full_range:
-                notes.append(f"{self.name}: reads this full-range video as limited range, as libvmaf does")
+                notes.append(
+                    Message(
+                        "read_as_limited",
+                        None,
+                        "{metric}: reads this full-range video as limited range, as libvmaf does",
+                        metric=self.name,
+                    )
+                )
         return Recipe(
             self.columns,
             [Call(_OPERATION, (0, 1, 2), way)],
@@ -45,6 +54,6 @@ METRICS = (
         description="The mean CIEDE2000 colour difference in decibels, as libvmaf gives it",
         columns=(Column("ciede2000", "dB", "higher", cap=PSNR_CAP_DB, has_global=True),),
         operations=(_OPERATION,),
-        takes_rgb=True,
+        picture="either",
     ),
 )

@@ -5,8 +5,8 @@ from typing import Any
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.metrics.builtin.viewing import FRAME_RATE, LIGHT_OPTIONS, frame_rate, light_of, to_rgb
-from gpuqa.metrics.frame_function import Options
 from gpuqa.metrics.interface import Column, Metric, Option, Recipe, Setup
+from gpuqa.operations.functions import Options
 
 _SERIES = "0.5."  # Streaming leans on methods that the package does not document.
 _INSTALL = "pip install 'gpuqa[cvvdp]'"
@@ -36,7 +36,7 @@ class _Cvvdp(Metric):
         fps = frame_rate(self.name, setup, options)
         display = options["display"] or _HDR_DISPLAYS.get(light["transfer"], "standard_4k")
 
-        def open_stream(threads: int) -> Any:
+        def open_stream(threads: int, device: str) -> Any:
             from gpuqa.metrics.builtin.cvvdp.stream import CvvdpStream
 
             return CvvdpStream(setup.format, way.options, light, display, fps, way.settings)
@@ -57,6 +57,6 @@ METRICS = (
             **LIGHT_OPTIONS,
         },
         least_size=16,
-        takes_rgb=True,
+        picture="either",
     ),
 )

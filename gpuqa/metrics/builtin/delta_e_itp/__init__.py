@@ -1,8 +1,9 @@
 """The colour difference of ITU-R BT.2124, for HDR and SDR."""
 
 from gpuqa.metrics.builtin.viewing import LIGHT_OPTIONS, RGB, YUV411, YUV420, YUV444, light_of, to_rgb
-from gpuqa.metrics.frame_function import FrameFunction, Options
-from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Recipe, Setup
+from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
+from gpuqa.operations.functions import FrameFunction, Options
+from gpuqa.operations.interface import Call, Link, Operation
 
 _OPERATION = Operation(
     name="delta_e_itp",
@@ -42,6 +43,6 @@ METRICS = (
         columns=(Column("delta_e_itp", "", "lower", cap=0.0),),
         options=LIGHT_OPTIONS,
         operations=(_OPERATION,),
-        takes_rgb=True,
+        picture="either",
     ),
 )

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from gpuqa_kernels.constants import ABSOLUTE, LARGEST, SIGNED, SQUARED
 
-from gpuqa.metrics.frame_function import FrameFunction, Plane
-from gpuqa.metrics.interface import Column, Link, Operation
-from gpuqa.metrics.per_plane import PerPlaneMetric
+from gpuqa.metrics.interface import Column
+from gpuqa.metrics.plane_metric import PlaneMetric
+from gpuqa.operations.functions import FrameFunction, Plane
+from gpuqa.operations.interface import Link, Operation
 
 PSNR_CAP_DB = 100.0
 
@@ -31,29 +32,29 @@ def _psnr(sums: Any, plane: Plane) -> tuple[Any, Any]:
 
 
 METRICS = (
-    PerPlaneMetric(
+    PlaneMetric(
         name="psnr",
         description="Peak signal-to-noise ratio, capped at 100 dB, and the mean squared error",
         columns=(
             Column("psnr", "dB", "higher", cap=PSNR_CAP_DB, has_global=True),
             Column("mse", "squared levels", "lower", redundant=True),
         ),
-        operations=(DIFFERENCES,),
+        operation=DIFFERENCES,
         finish=_psnr,
         yuv_weights=lambda samples: (6, 1, 1),
     ),
-    PerPlaneMetric(
+    PlaneMetric(
         name="sup_diff",
         description="The largest absolute difference",
         columns=(Column("sup_diff", "levels", "lower"),),
-        operations=(DIFFERENCES,),
+        operation=DIFFERENCES,
         finish=lambda sums, plane: (sums[:, LARGEST],),
     ),
-    PerPlaneMetric(
+    PlaneMetric(
         name="mean_diff",
         description="The mean of reference minus distorted, and of its absolute value",
         columns=(Column("mean_diff", "levels", "zero"), Column("mean_abs_diff", "levels", "lower")),
-        operations=(DIFFERENCES,),
+        operation=DIFFERENCES,
         finish=lambda sums, plane: (sums[:, SIGNED] / plane.samples, sums[:, ABSOLUTE] / plane.samples),
     ),
 )

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from gpuqa_kernels.constants import MS_SSIM_LEAST_SIDE, MS_SSIM_WEIGHTS
 
-from gpuqa.metrics.frame_function import FrameFunction, Plane
-from gpuqa.metrics.interface import Column, Link, Operation
-from gpuqa.metrics.per_plane import PerPlaneMetric
+from gpuqa.metrics.interface import Column
+from gpuqa.metrics.plane_metric import PlaneMetric
+from gpuqa.operations.functions import FrameFunction, Plane
+from gpuqa.operations.interface import Link, Operation
 
 
 def _finish(means: Any, plane: Plane) -> tuple[Any]:
@@ -26,11 +27,11 @@ _OPERATION = Operation(
 )
 
 METRICS = (
-    PerPlaneMetric(
+    PlaneMetric(
         name="ms_ssim",
         description="SSIM over five scales",
         columns=(Column("ms_ssim", "", "higher", cap=1.0),),
-        operations=(_OPERATION,),
+        operation=_OPERATION,
         finish=_finish,
     ),
 )

@@ -5,8 +5,8 @@ from gpuqa_kernels.constants import MS_SSIM_WEIGHTS, halving
 from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
-from gpuqa.metrics.builtin.samples import block_sums, to_float
 from gpuqa.metrics.builtin.ssim.definition import comparison_maps
+from gpuqa.operations.samples import block_sums, to_float
 
 
 def measure(frames: Frames) -> Tensor:

@@ -5,10 +5,12 @@ from typing import Any
 
 from gpuqa_kernels.perceptual.psnr_hvs import BLOCK, MOST_BITS
 
+from gpuqa.core.messages import Message
 from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
 from gpuqa.metrics.builtin.viewing import refuse_grey
-from gpuqa.metrics.frame_function import FrameFunction, Options
-from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Recipe, Setup
+from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
+from gpuqa.operations.functions import FrameFunction, Options
+from gpuqa.operations.interface import Call, Link, Operation
 
 _OPERATION = Operation(
     name="psnr_hvs",
@@ -37,10 +39,8 @@ class _PsnrHvs(Metric):
             errors.append(0.8 * errors[0] + 0.1 * sum(errors[1:]))
             return {column.name: decibels(error, 1) for column, error in zip(columns, errors, strict=False)}
 
-        deep = (
-            f"{self.name}: is defined up to {MOST_BITS} bits, and scores the top {MOST_BITS} bits of each "
-            "sample"
-        )
+        note = "{metric}: is defined up to {bits} bits, and scores the top {bits} bits of each sample"
+        deep = Message("top_bits_only", None, note, metric=self.name, bits=MOST_BITS)
         calls = [Call(_OPERATION, (at,), {"plane": at}) for at in planes]
         return Recipe(columns, calls, score, notes=[deep] * (setup.format.bits > MOST_BITS))
 

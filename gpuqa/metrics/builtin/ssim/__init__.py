@@ -5,9 +5,10 @@ from typing import Any
 
 from gpuqa_kernels.constants import SSIM_WINDOW
 
-from gpuqa.metrics.frame_function import FrameFunction
-from gpuqa.metrics.interface import Column, Link, Operation, Option
-from gpuqa.metrics.per_plane import PerPlaneMetric
+from gpuqa.metrics.interface import Column, Option
+from gpuqa.metrics.plane_metric import PlaneMetric
+from gpuqa.operations.functions import FrameFunction
+from gpuqa.operations.interface import Link, Operation
 
 _MOST_DOWNSCALE = 64
 
@@ -32,11 +33,11 @@ _OPERATION = Operation(
 _DOWNSCALE = Option(1, f"auto, or an integer factor from 1 to {_MOST_DOWNSCALE}", _parse_downscale)
 
 METRICS = (
-    PerPlaneMetric(
+    PlaneMetric(
         name="ssim",
         description="Structural similarity with an 11x11 Gaussian window (Wang et al. 2004)",
         columns=(Column("ssim", "", "higher", cap=1.0),),
-        operations=(_OPERATION,),
+        operation=_OPERATION,
         options={"downscale": _DOWNSCALE},
     ),
 )

@@ -1,8 +1,9 @@
 """The SSIM of FFmpeg's filter and x264."""
 
-from gpuqa.metrics.frame_function import FrameFunction
-from gpuqa.metrics.interface import Column, Link, Operation
-from gpuqa.metrics.per_plane import PerPlaneMetric
+from gpuqa.metrics.interface import Column
+from gpuqa.metrics.plane_metric import PlaneMetric
+from gpuqa.operations.functions import FrameFunction
+from gpuqa.operations.interface import Link, Operation
 
 _FUSED = (Link(backend, "with_differences", also=("differences",)) for backend in ("numba", "triton"))
 _OPERATION = Operation(
@@ -14,11 +15,11 @@ _OPERATION = Operation(
 )
 
 METRICS = (
-    PerPlaneMetric(
+    PlaneMetric(
         name="ssim_ffmpeg",
         description="The SSIM that FFmpeg's filter prints: 8x8 box windows every 4 samples",
         columns=(Column("ssim_ffmpeg", "", "higher", cap=1.0),),
-        operations=(_OPERATION,),
+        operation=_OPERATION,
         yuv_weights=lambda samples: samples,
     ),
 )

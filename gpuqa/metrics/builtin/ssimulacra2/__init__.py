@@ -6,8 +6,9 @@ from gpuqa_kernels.perceptual.colour import GAMMAS
 from gpuqa_kernels.perceptual.ssimulacra2 import LEAST_SIDE
 
 from gpuqa.metrics.builtin.viewing import RGB, YUV411, YUV420, made_for_sdr, to_rgb
-from gpuqa.metrics.frame_function import FrameFunction, Options
-from gpuqa.metrics.interface import Call, Column, DamageMap, Link, Metric, Operation, Option, Recipe, Setup
+from gpuqa.metrics.interface import Column, Metric, Option, QualityMap, Recipe, Setup
+from gpuqa.operations.functions import FrameFunction, Options
+from gpuqa.operations.interface import Call, Link, Operation
 
 _OPERATION = Operation(
     name="ssimulacra2",
@@ -49,7 +50,7 @@ METRICS = (
         options={"transfer": Option.choice(*GAMMAS)},
         least_size=LEAST_SIDE,
         operations=(_OPERATION,),
-        damage_map=DamageMap(FrameFunction(f"{__name__}.definition:damage_map"), 100, -100),
-        takes_rgb=True,
+        quality_map=QualityMap(FrameFunction(f"{__name__}.definition:quality_map"), 100, -100),
+        picture="either",
     ),
 )

@@ -29,7 +29,7 @@ def measure(frames: Frames) -> Tensor:
     ).sum(0)
 
 
-def damage_map(frames: Frames) -> Tensor:
+def quality_map(frames: Frames) -> Tensor:
     """`[N, H, W]`: each place's score, from its share of every norm."""
     maps = []
     for errors, weights in _scales(frames, torch.float32):  # Enough to look at, and several times as fast.

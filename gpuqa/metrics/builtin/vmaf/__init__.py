@@ -10,14 +10,15 @@ from typing import Any
 from gpuqa_kernels.vmaf.vif import LEAST_SIDE
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.metrics.builtin.cambi import CAMBI, ENCODE_OPTIONS
-from gpuqa.metrics.builtin.cambi.settings import told_of_encode
+from gpuqa.metrics.builtin.cambi.settings import encode_settings
 from gpuqa.metrics.builtin.vmaf.features import DIRECTIONS, Feature, LackingError, make_feature, short_name
 from gpuqa.metrics.builtin.vmaf.model_files import ModelFile, read_model
 from gpuqa.metrics.builtin.vmaf.operations import ADM, MOTION, SPEED, VIF
 from gpuqa.metrics.builtin.vmaf.regression import Regression
-from gpuqa.metrics.frame_function import Options
 from gpuqa.metrics.interface import Column, Metric, Option, Recipe, Setup
+from gpuqa.operations.functions import Options
 
 _FAR_FROM_DISPLAY = 1.4  # As 720 lines are from 1080.
 _MOST_NEIGHBOURS = 4  # Of any of libvmaf's features.
@@ -61,7 +62,13 @@ class _Vmaf(Metric):
                 raise GpuqaError(
                     f"{file.name}: gpuqa does not implement {lacking}; leave out the option features"
                 ) from None
-            note = f"{self.name} runs on libvmaf, since gpuqa does not implement {lacking}"
+            note = Message(
+                "other_backend",
+                None,
+                "{metric} runs on libvmaf, since gpuqa does not implement {part}",
+                metric=self.name,
+                part=str(lacking),
+            )
             notes = [*recipe.notes, *[note] * (setup.backend != "libvmaf")]
             return self._on_libvmaf(replace(recipe, notes=notes, neighbours=_MOST_NEIGHBOURS), file, setup)
         recipe = self._described(recipe, regression, features, options["features"])
@@ -69,29 +76,41 @@ class _Vmaf(Metric):
             return self._on_libvmaf(recipe, file, setup)
         return self._computed(recipe, regression, features)
 
-    def _size_notes(self, file: ModelFile, setup: Setup) -> list[str]:
+    def _size_notes(self, file: ModelFile, setup: Setup) -> list[Message]:
         sides = setup.format.width, setup.format.height
         if not file.display:
             return []
         fill = max(max(sides) / file.display[0], min(sides) / file.display[1])
         display = "x".join(map(str, file.display))
-        note = (
-            f"{self.name}: its model was trained for video shown at {display}, so scores at another "
-            "resolution are comparable only with each other; use --scale to score at the display resolution"
+        note = Message(
+            "other_display",
+            None,
+            "{metric}: its model was trained for video shown at {display}, so scores at another "
+            "resolution are comparable only with each other; use --scale to score at the display "
+            "resolution",
+            metric=self.name,
+            display=display,
         )
         return [note] * (abs(math.log(fill)) > math.log(_FAR_FROM_DISPLAY))
 
     def _tell_of_encode(
         self, recipe: Recipe, content: dict[str, Any], setup: Setup, options: Options
     ) -> Recipe:
-        told, notes = told_of_encode(self.name, setup, dict.fromkeys(ENCODE_OPTIONS) | dict(options))
+        told, notes = encode_settings(self.name, setup, dict.fromkeys(ENCODE_OPTIONS) | dict(options))
         regression = Regression.of(content)
         content["feature_opts_dicts"] = [
             told | given if short_name(name) == "cambi" else given
             for name, given in zip(regression.names, regression.options, strict=True)
         ]
         if setup.format.chroma == "grey":
-            notes.append(f"{self.name}: there is no chroma, so the model estimates the chroma loss from luma")
+            notes.append(
+                Message(
+                    "luma_only",
+                    None,
+                    "{metric}: there is no chroma, so the model estimates the chroma loss from luma",
+                    metric=self.name,
+                )
+            )
         return replace(recipe, settings={**recipe.settings, **told}, notes=[*recipe.notes, *notes])
 
     def _described(
@@ -118,7 +137,7 @@ class _Vmaf(Metric):
         return replace(recipe, calls=list(calls.values()), score=score)
 
     def _on_libvmaf(self, recipe: Recipe, file: ModelFile, setup: Setup) -> Recipe:
-        def open_stream(threads: int) -> Any:
+        def open_stream(threads: int, device: str) -> Any:
             stream = pkgutil.resolve_name(f"{__name__}.libvmaf:VmafStream")
             return stream(setup.format, file, [column.name for column in recipe.columns], threads)
 

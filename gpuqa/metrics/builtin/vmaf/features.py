@@ -13,12 +13,14 @@ import numpy as np
 from gpuqa_kernels.vmaf import adm, speed, vif
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.metrics.builtin.cambi import cambi_call, cambi_score
 from gpuqa.metrics.builtin.cambi.settings import DEFAULTS as CAMBI_DEFAULTS, EOTFS
 from gpuqa.metrics.builtin.vmaf.operations import ADM, MOTION, SPEED, VIF
 from gpuqa.metrics.builtin.vmaf.sensitivity import band_weights
-from gpuqa.metrics.frame_function import Options
-from gpuqa.metrics.interface import Call, Direction, Setup
+from gpuqa.metrics.interface import Direction, Setup
+from gpuqa.operations.functions import Options
+from gpuqa.operations.interface import Call
 
 DIRECTIONS: dict[str, Direction] = {
     **dict.fromkeys(("adm2", "adm3", "motion2", "motion3", *(f"vif_scale{at}" for at in range(4))), "higher"),
@@ -188,7 +190,15 @@ def _speed(metric: str, name: str, given: Options, setup: Setup) -> Feature:
     ]
     if settings.scaled(min(sides)) < (least := speed.BLOCK * speed.STRIDE):
         raise GpuqaError(
-            f"{metric} needs chroma of at least {round(least / prescale)} samples per side with this model, "
-            f"not {sides[0]}x{sides[1]}; leave it out, or give the display's size with --scale"
+            Message(
+                "too_small",
+                None,
+                "{metric} needs chroma of at least {least} samples per side with this model, not "
+                "{width}x{height}; leave it out, or give the display's size with --scale",
+                metric=metric,
+                least=round(least / prescale),
+                width=sides[0],
+                height=sides[1],
+            )
         )
     return Feature(Call(SPEED, (0, 1, 2), settings._asdict()), value)

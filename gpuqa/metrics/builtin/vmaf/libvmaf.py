@@ -14,6 +14,7 @@ import av.filter
 import numpy as np
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.metrics.builtin.vmaf.model_files import ModelFile
 from gpuqa.video.batch import FrameBatch
 from gpuqa.video.conversion.av_frames import to_av_frame
@@ -40,7 +41,15 @@ class VmafStream:
         self._frames = 0
         self.notes = []
         if self._format.chroma != video_format.chroma:
-            self.notes.append(f"{name}: libvmaf does not take {video_format.pix_fmt}, so it gets luma only")
+            self.notes.append(
+                Message(
+                    "luma_only",
+                    None,
+                    "{metric}: libvmaf does not take {pix_fmt}, so it gets luma only",
+                    metric=name,
+                    pix_fmt=video_format.pix_fmt,
+                )
+            )
         self._folder = tempfile.TemporaryDirectory(prefix="gpuqa-vmaf-")
         self._log = Path(self._folder.name, "scores.csv")
         self._graph: av.filter.Graph | None = None

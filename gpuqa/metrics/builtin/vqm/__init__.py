@@ -1,8 +1,9 @@
 """The DCT-based video quality metric of Xiao (2000)."""
 
-from gpuqa.metrics.frame_function import FrameFunction
-from gpuqa.metrics.interface import Column, Link, Operation
-from gpuqa.metrics.per_plane import PerPlaneMetric
+from gpuqa.metrics.interface import Column
+from gpuqa.metrics.plane_metric import PlaneMetric
+from gpuqa.operations.functions import FrameFunction
+from gpuqa.operations.interface import Link, Operation
 
 _OPERATION = Operation(
     name="vqm",
@@ -13,11 +14,11 @@ _OPERATION = Operation(
 )
 
 METRICS = (
-    PerPlaneMetric(
+    PlaneMetric(
         name="vqm",
         description="Xiao's DCT-based video quality metric, on luma",
         columns=(Column("vqm", "", "lower"),),
-        operations=(_OPERATION,),
+        operation=_OPERATION,
         finish=lambda errors, plane: (1000 * errors[:, 0] + 5 * errors[:, 1],),
         planes=("y",),
     ),

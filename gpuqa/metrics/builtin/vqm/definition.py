@@ -5,7 +5,7 @@ from gpuqa_kernels.constants import DCT_BASIS, MPEG2_INTRA_MATRIX, VQM_EXPONENT,
 from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
-from gpuqa.metrics.builtin.samples import blocks, to_float, weighted_sum
+from gpuqa.operations.samples import blocks, to_float, weighted_sum
 
 
 def measure(frames: Frames) -> Tensor:

@@ -8,8 +8,9 @@ from gpuqa_kernels.perceptual.xpsnr import LEAST_SIDE, Settings
 
 from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
 from gpuqa.metrics.builtin.viewing import FRAME_RATE, frame_rate, refuse_grey
-from gpuqa.metrics.frame_function import FrameFunction, Options
-from gpuqa.metrics.interface import Call, Column, Link, Metric, Operation, Recipe, Setup
+from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
+from gpuqa.operations.functions import FrameFunction, Options
+from gpuqa.operations.interface import Call, Link, Operation
 
 _OPERATION = Operation(
     name="xpsnr",

@@ -8,7 +8,7 @@ from numba.core.cgutils import alloca_once, pack_array, raw_memcpy
 
 from gpuqa_kernels.cpu.native.lanes import first_lanes
 from gpuqa_kernels.cpu.native.target import LANES, has_feature
-from gpuqa_kernels.cpu.native.vector import FLOATS, Vector, call, converted, operation, shuffled
+from gpuqa_kernels.cpu.native.vector import FLOATS, SHORTS, Vector, call, converted, operation, shuffled
 
 _BYTES = ir.IntType(8).as_pointer()
 _INT32 = ir.IntType(32)
@@ -91,6 +91,22 @@ def _load_part(builder: ir.IRBuilder, address: ir.Value, count: ir.Value, stored
     count = builder.select(builder.icmp_signed(">", count, count.type(0)), count, count.type(0))
     raw_memcpy(builder, copy, address, count, stored.dtype.bitwidth // 8)
     return builder.load(copy)
+
+
+@operation
+def load_fours(start: types.CPointer, places: types.CPointer, index: types.Type) -> Any:
+    """`SHORTS` with four values from `start[places[index]]` on, four from the next place on, and so on."""
+    fours = Vector(types.int64, LANES // 2).llvm
+
+    def generate(builder: ir.IRBuilder, start: ir.Value, places: ir.Value, index: ir.Value) -> ir.Value:
+        value = fours(ir.Undefined)
+        for lane in range(fours.count):
+            place = builder.load(builder.gep(places, [builder.add(index, index.type(lane))]))
+            address = builder.bitcast(builder.gep(start, [place]), fours.element.as_pointer())
+            value = builder.insert_element(value, builder.load(address, align=1), _INT32(lane))
+        return builder.bitcast(value, SHORTS.llvm)
+
+    return SHORTS, generate
 
 
 @operation

@@ -48,6 +48,8 @@ DOUBLES = Vector(types.float64, LANES // 2)
 SIXTEEN_COUNTS, COUNTS = Vector(types.int16, 16), Vector(types.int16, 32)
 # Four registers, whose instructions interleave: for long chains of arithmetic, each step of which must wait.
 FOUR_FLOATS = Vector(types.float32, 4 * LANES)
+FOUR_INTS = Vector(types.int32, 4 * LANES)
+LONGS = Vector(types.int64, LANES)
 EIGHT_INTS = Vector(types.int32, 8)
 BIT = types.Integer("bit", bitwidth=1, signed=False)  # The lanes of a comparison's result.
 

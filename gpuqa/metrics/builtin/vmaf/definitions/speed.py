@@ -14,8 +14,8 @@ from gpuqa_kernels.vmaf.speed import (
 )
 from torch import Tensor
 
-from gpuqa.metrics.builtin.samples import widest_float
 from gpuqa.metrics.builtin.vmaf.definitions.filters import ACROSS, DOWN, filtered, levels
+from gpuqa.operations.samples import widest_float
 
 
 def measure(frames: Frames) -> Tensor:

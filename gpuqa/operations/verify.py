@@ -9,11 +9,10 @@ import torch
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.core.errors import GpuError, GpuqaError
-from gpuqa.metrics.backends import Kernel
-from gpuqa.metrics.frame_function import FrameFunction, Options, map_planes
-from gpuqa.metrics.interface import Operation
-from gpuqa.metrics.runtime.failures import one_line
-from gpuqa.metrics.runtime.sums import as_table, to_host
+from gpuqa.operations.failures import one_line
+from gpuqa.operations.functions import Options, map_planes
+from gpuqa.operations.interface import Kernel, Operation
+from gpuqa.operations.sums import as_table, to_host
 
 CONTENTS = ("random", "similar", "flat", "near-black", "near-peak", "extremes", "identical", "banded")
 
@@ -119,13 +118,20 @@ def find_fault(
     """
     for case in cases:
         try:
-            frames = case.frames_for(operations[-1], options, "cpu")
-            frames = map_planes(frames, torch.Tensor.double) if case.as_float else frames
-            expected = [as_table(each.definition.on(frames), case.frames) for each in operations]
-            result = FrameFunction.of(kernel.run).on(case.frames_for(operations[-1], options, device))
+            with operations[-1].opened(options, "cpu") as resource:
+                frames = replace(case.frames_for(operations[-1], options, "cpu"), resource=resource)
+                frames = map_planes(frames, torch.Tensor.double) if case.as_float else frames
+                expected = [operation.function(frames) for operation in operations]
+            with operations[-1].opened(options, device) as resource:
+                result = kernel.function(
+                    replace(case.frames_for(operations[-1], options, device), resource=resource)
+                )
             results = result if len(operations) > 1 else [result]
-            for operation, wanted, sums in zip(operations, expected, results, strict=True):
-                _compare(to_host(as_table(sums, case.frames)), to_host(wanted), *operation.tolerance)
+            for operation, *both in zip(operations, results, expected, strict=True):
+                found, wanted = (
+                    each if operation.gives_plane else as_table(each, case.frames) for each in both
+                )
+                _compare(to_host(found), to_host(wanted), *operation.tolerance)
         except torch.OutOfMemoryError as error:  # Not the kernel's fault.
             raise GpuError(
                 f"{device} has no memory left for a small check; free some, or use another"
@@ -138,6 +144,8 @@ def find_fault(
 def _compare(actual: Any, expected: Any, absolute: float, relative: float) -> None:
     if actual.shape != expected.shape:
         raise GpuqaError(f"gave sums of shape {actual.shape}, not {expected.shape}")
+    if expected.ndim > 2 and actual.dtype != expected.dtype:
+        raise GpuqaError(f"gave a plane of {actual.dtype}, not {expected.dtype}")
     if expected.dtype.kind == "f":
         agree = np.isclose(actual, expected, rtol=relative, atol=absolute)
     else:

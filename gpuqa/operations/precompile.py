@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from gpuqa_kernels.frames import Frames
 
-from gpuqa.metrics.frame_function import FrameFunction, Options
+from gpuqa.operations.functions import FrameFunction, Options
 
 _PROGRAM = "import pickle, sys; pickle.load(sys.stdin.buffer).run()"
 
 
-class Trial(NamedTuple):
+class Warmup(NamedTuple):
     """A launcher, and a call of it on blank pictures that leaves its code in the cache."""
 
     function: FrameFunction
@@ -29,24 +29,22 @@ class Trial(NamedTuple):
         luma, peak = np.zeros((1, self.side, self.side), self.dtype), 2**self.bits - 1
         across, down = self.options.get("subsampling", (0, 0))
         planes = [luma, *[luma[:, :: 1 << down, :: 1 << across]] * 2]
-        self.function.on(
-            Frames(planes, planes, peak, self.options, earlier=[Frames(planes, planes, peak)] * 2)
-        )
+        self.function(Frames(planes, planes, peak, self.options, earlier=[Frames(planes, planes, peak)] * 2))
 
 
 @contextmanager
-def compiling(trials: Sequence[Trial], processes: int) -> Iterator[None]:
+def compiling(warmups: Sequence[Warmup], processes: int) -> Iterator[None]:
     """Until the block ends. Whatever fails here is compiled again by its first use, which reports it."""
 
-    def compile_one(trial: Trial) -> None:
+    def compile_one(warmup: Warmup) -> None:
         with suppress(OSError):
             subprocess.run(
-                [sys.executable, "-P", "-c", _PROGRAM], input=pickle.dumps(trial), capture_output=True
+                [sys.executable, "-P", "-c", _PROGRAM], input=pickle.dumps(warmup), capture_output=True
             )
 
     pool = ThreadPoolExecutor(processes)
     try:
-        waiting = pool.map(compile_one, trials)
+        waiting = pool.map(compile_one, warmups)
         yield
         list(waiting)
     finally:

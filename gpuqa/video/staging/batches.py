@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import itertools
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.machine import core_count
+from gpuqa.core.messages import Message
+from gpuqa.devices.choice import device_name, made_current
 from gpuqa.video.batch import FrameBatch
-from gpuqa.video.conversion.converter import Conversion
-from gpuqa.video.devices.choice import device_name
-from gpuqa.video.devices.stager import BATCHES_IN_FLIGHT, PlainStager, Stager
+from gpuqa.video.conversion.converter import Conversion, Converter
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.limits import check_batch_size
-from gpuqa.video.reading.converted import FrameConverter
+from gpuqa.video.picture import Picture
+from gpuqa.video.reading.format_changes import FormatWatch
 from gpuqa.video.reading.prefetch import in_background
 from gpuqa.video.reading.source import Video
+from gpuqa.video.staging.stager import BATCHES_IN_FLIGHT, PlainStager, Stager
 
 if TYPE_CHECKING:
     import torch
@@ -49,17 +52,12 @@ def default_batch_size(video_format: VideoFormat, device: torch.device | str, in
     return max(frames, 1)
 
 
-def make_stager(
-    video_format: VideoFormat, device: str, capacity: int, planes: Collection[int] = range(3)
-) -> Stager:
-    """`planes` are those that will be read."""
+def make_stager(device: str, capacity: int, planes_needed: Callable[[Picture], Sequence[int]]) -> Stager:
     if not device.startswith("cuda"):
-        return PlainStager(video_format, device)
-    from gpuqa.video.devices.cuda_staging import CudaStager
+        return PlainStager(device)
+    from gpuqa.video.staging.cuda import CudaStager
 
-    return CudaStager(
-        video_format, device, capacity, [at for at in planes if at < len(video_format.plane_names)]
-    )
+    return CudaStager(device, capacity, planes_needed)
 
 
 def read_batches(
@@ -95,26 +93,45 @@ def read_arrays(
     check_batch_size(capacity, target, inputs=1)
     conversion = Conversion(target, video.colour.conversion_matrix(matrix))
     if video.colour.rgb:
-        remark = f"RGB is converted to {target.pix_fmt} with the {conversion.matrix} matrix"
-        video.notes.append(f"{video.path}: {remark}")
+        note = "RGB is converted to {target.pix_fmt} with the {matrix} matrix"
+        video.notes.append(Message("from_rgb", video.path, note, target=target, matrix=conversion.matrix))
     elif target != video.format:
-        video.notes.append(f"{video.path}: {video.format} is converted to {target}")
+        note = "{stored} is converted to {target}"
+        video.notes.append(Message("converted", video.path, note, stored=video.format, target=target))
+    _check_open(video)
     video.threads = threads
-    convert, stager = FrameConverter(video, conversion), make_stager(target, device, capacity)
+    converter, watch = (
+        Converter(conversion, device, threads=threads or core_count()),
+        FormatWatch(video, [conversion]),
+    )
+    stager = make_stager(device, capacity, lambda picture: range(len(picture.format.plane_names)))
     stop = sys.maxsize if frames is None else start + frames
     source = itertools.islice(video.frames((lambda index: index >= start) if start else None), stop)
-    pictures = (convert(frame) for frame in source if frame.picture)
-    ready = map(stager.prepare, pictures) if stager.prepare else pictures
-    queue = in_background(video, ready, capacity, costly=convert.is_costly or ready is not pictures)
-    while not video.is_closed:
-        count = 0
-        for frame in itertools.islice(queue, capacity):
-            stager.add(frame)
-            count += 1
-        if not count:
-            return
-        yield stager.batch(0, count)
+    checked = (watch(frame) for frame in source if frame.picture)
+    ready = map(stager.prepare, checked) if stager.prepare else checked
+    count = 0
+    for frame in in_background(video, ready, capacity, costly=ready is not checked):
+        if count and not stager.has_room_for(frame):
+            yield from _emptied(stager, count, converter, video)
+            count = 0
+        stager.add(frame)
+        if (count := count + 1) == capacity:
+            yield from _emptied(stager, count, converter, video)
+            count = 0
+    yield from _emptied(stager, count, converter, video)
+
+
+def _emptied(stager: Stager, count: int, converter: Converter, video: Video) -> Iterator[FrameBatch]:
+    if count:
+        with made_current(stager.device):
+            batch = converter.batch(stager.batch(0, count))
+        yield batch
         stager.clear()
-    raise GpuqaError(
-        f"{video.path}: was closed before all its batches were read; read them inside the `with`"
-    )
+        _check_open(video)
+
+
+def _check_open(video: Video) -> None:
+    if video.is_closed:
+        raise GpuqaError(
+            f"{video.path}: was closed before all its batches were read; read them inside the `with`"
+        )

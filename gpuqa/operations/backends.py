@@ -4,29 +4,16 @@ from __future__ import annotations
 
 import importlib.util
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gpuqa.core.registry import Registry
-from gpuqa.metrics.catalog import OPERATIONS
-from gpuqa.metrics.frame_function import FrameFunction, Plane
-from gpuqa.video.devices.readiness import why_no_cuda, why_no_triton, why_too_old_for_kernels
+from gpuqa.devices.readiness import why_no_cuda, why_no_triton, why_too_old_for_kernels
+from gpuqa.operations.interface import Kernel, Operation
 
 if TYPE_CHECKING:
     import torch
-
-
-@dataclass(frozen=True)
-class Kernel:
-    """A faster way to the sums of an operation, or of several in one pass."""
-
-    operations: tuple[str, ...]
-    """The names of the operations that it computes."""
-    run: Callable[[torch.Tensor, torch.Tensor, Plane], Any]
-    """Like `PlaneMetric.measure`, but may return NumPy arrays; for several operations, a tuple."""
-    dtypes: tuple[str, ...] = ("uint8", "uint16")
-    """The sample types that it takes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,21 +28,13 @@ class Backend:
     concurrent: bool = False
     """Whether its kernels may be called from several threads at once, and gain from it."""
 
+    def kernels_for(self, operations: Iterable[Operation]) -> list[Kernel]:
+        """Its own, and those that the operations bring for it."""
+        linked = (operation.kernels_by_backend.get(self.name, ()) for operation in dict.fromkeys(operations))
+        return [*self.kernels, *(kernel for kernels in linked for kernel in kernels)]
+
 
 BACKENDS: Registry[Backend] = Registry("backend", "gpuqa.backends", Backend)
-
-
-def _linked_kernels(backend: str, package: str) -> tuple[Kernel, ...]:
-    return tuple(
-        Kernel(
-            (*link.also, name),
-            FrameFunction(f"gpuqa_kernels.{package}.{name}:{link.function or name}", package == "cpu"),
-            Kernel.dtypes + ("float32",) * link.floats,
-        )
-        for name, operation in OPERATIONS.items()
-        for link in operation.kernels
-        if link.backend == backend
-    )
 
 
 def _numba_unavailable(device: torch.device) -> str | None:
@@ -83,7 +62,7 @@ NUMBA = BACKENDS.register(
     Backend(
         name="numba",
         description="Fused SIMD kernels for the CPU",
-        kernels=_linked_kernels("numba", "cpu"),
+        kernels=(),
         unavailable=_numba_unavailable,
         concurrent=True,
     )
@@ -92,7 +71,7 @@ TRITON = BACKENDS.register(
     Backend(
         name="triton",
         description="Fused kernels for CUDA and ROCm GPUs",
-        kernels=_linked_kernels("triton", "cuda"),
+        kernels=(),
         unavailable=_triton_unavailable,
     )
 )

@@ -19,6 +19,11 @@ def to_integer(samples: Tensor) -> Tensor:
     return samples.long()
 
 
+def to_stored(samples: Tensor, peak: int) -> Tensor:
+    """Integers from 0 to `peak` as uint8, or above 8 bits as uint16."""
+    return samples.to(torch.uint8) if peak <= 255 else samples.to(torch.int16).view(torch.uint16)
+
+
 def to_float(samples: Tensor) -> Tensor:
     """Integers as float64 (float32 on MPS, which has no float64), and floats as at least float32."""
     if samples.is_floating_point():

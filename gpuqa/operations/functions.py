@@ -24,6 +24,10 @@ class Plane:
     """How many threads one call may use."""
     state: dict[str, Any] = field(default_factory=dict, compare=False)
     """For a kernel to keep buffers in between batches."""
+    fps: float | None = None
+    """The video's frame rate, if it is known."""
+    resource: Any = field(default=None, compare=False)
+    """What the metric's `open` gave."""
 
     @property
     def samples(self) -> int:
@@ -32,32 +36,49 @@ class Plane:
 
 @dataclass(frozen=True)
 class FrameFunction:
-    """`target` names a function of `Frames`, as "module:function", or is a plug-in's function of planes."""
+    """A function of `Frames`, or its name as "module:function". It gets the kind of planes that it takes."""
 
-    target: str | Callable[[Any, Any, Plane], Any]
+    target: str | Callable[[Frames], Any]
     takes_arrays: bool = False  # NumPy's, in place of tensors.
 
     @classmethod
-    def of(cls, function: Callable[[Any, Any, Plane], Any]) -> "FrameFunction":
-        return function if isinstance(function, FrameFunction) else cls(function)
+    def of_planes(cls, function: Callable[[Any, Any, Plane], Any]) -> "FrameFunction":
+        return cls(_OfPlanes(function))
 
     @cached_property
     def _function(self) -> Callable[[Frames], Any]:
-        return pkgutil.resolve_name(self.target) if isinstance(self.target, str) else self._of_planes
+        return pkgutil.resolve_name(self.target) if isinstance(self.target, str) else self.target
 
-    def _of_planes(self, frames: Frames) -> Any:
-        assert callable(self.target)
-        _, height, width = frames.dist[0].shape
-        plane = Plane(height, width, frames.peak, frames.options, frames.threads, frames.state)
-        return self.target(frames.ref[0], frames.dist[0], plane)
-
-    def on(self, frames: Frames) -> Any:
+    def __call__(self, frames: Frames) -> Any:
         if isinstance(frames.dist[0], np.ndarray) != self.takes_arrays:
             frames = map_planes(frames, _as_array if self.takes_arrays else _as_tensor)
         return self._function(frames)
 
-    def __call__(self, ref: Any, dist: Any, plane: Plane) -> Any:
-        return self.on(Frames((ref,), (dist,), plane.peak, plane.options, plane.threads, state=plane.state))
+
+@dataclass(frozen=True)
+class _OfPlanes:
+    """Calls a plug-in's function of two pictures. Three planes reach it stacked, as `[N, 3, H, W]`."""
+
+    func: Callable[
+        [Any, Any, Plane], Any
+    ]  # Named as in `functools.partial`, which plug-in digests look into.
+
+    def __call__(self, frames: Frames) -> Any:
+        import torch
+
+        _, height, width = frames.dist[0].shape
+        plane = Plane(
+            height,
+            width,
+            frames.peak,
+            frames.options,
+            frames.threads,
+            frames.state,
+            frames.fps,
+            frames.resource,
+        )
+        sides = (torch.stack([*side], 1) if len(side) > 1 else side[0] for side in (frames.ref, frames.dist))
+        return self.func(next(sides), next(sides), plane)
 
 
 def map_planes(frames: Frames, change: Callable[[Any], Any]) -> Frames:

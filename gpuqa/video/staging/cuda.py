@@ -5,7 +5,7 @@ kernels that use it are done.
 """
 
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +13,13 @@ import torch
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.video.batch import sample_dtype
-from gpuqa.video.devices.stager import BATCHES_IN_FLIGHT, Stager
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Frame, Picture, Planes, on_host
 from gpuqa.video.reading.surface import SurfacePlane, stacked
+from gpuqa.video.staging.stager import BATCHES_IN_FLIGHT, Stager
 from gpuqa.video.streams import on_stream, stream_for
 
+PlanesNeeded = Callable[[Picture], Sequence[int]]
 _Buffer = dict[int, torch.Tensor]  # Pinned `[slots, H, W]`, by plane.
 
 
@@ -33,9 +34,9 @@ class _PinnedPicture(Picture):
 class _Pinner:
     """Copies pictures into consecutive slots of pinned memory. It serves one thread."""
 
-    def __init__(self, video_format: VideoFormat, device: str, slots: int, planes: Collection[int]) -> None:
-        self._shapes = {at: (slots, *video_format.plane_shapes[at]) for at in planes}
-        self._dtype, self._device, self.slots = sample_dtype(video_format), device, slots
+    def __init__(self, device: str, slots: int) -> None:
+        self._device, self.slots = device, slots
+        self._layout: tuple[VideoFormat, Sequence[int]] | None = None
         self.let_go()
 
     def let_go(self) -> None:
@@ -44,12 +45,12 @@ class _Pinner:
         self._arrays: dict[int, np.ndarray] = {}
         self._filled = 0
 
-    def __call__(self, picture: Picture, first_slot: int = 0) -> _PinnedPicture:
+    def __call__(self, picture: Picture, planes: Sequence[int], first_slot: int = 0) -> _PinnedPicture:
         """A new buffer is filled from `first_slot`."""
         if isinstance(picture, _PinnedPicture):
             return picture
-        if not self._buffer:
-            self._take_buffer()
+        if not self._buffer or self._layout != (picture.format, planes):
+            self._take_buffer(picture.format, planes)
             self._filled = first_slot
         pinned = _PinnedPicture((), picture.format, picture.colour, buffer=self._buffer, slot=self._filled)
         for at, array in self._arrays.items():
@@ -59,12 +60,15 @@ class _Pinner:
             self.let_go()
         return pinned
 
-    def _take_buffer(self) -> None:
+    def _take_buffer(self, video: VideoFormat, planes: Sequence[int]) -> None:
+        self._layout, dtype = (video, planes), sample_dtype(video)
         try:
             with torch.cuda.device(self._device):  # A new thread would start a context on the first GPU.
                 self._buffer = {
-                    at: torch.empty(shape, dtype=self._dtype, device="cpu", pin_memory=True)
-                    for at, shape in self._shapes.items()
+                    at: torch.empty(
+                        (self.slots, *video.plane_shapes[at]), dtype=dtype, device="cpu", pin_memory=True
+                    )
+                    for at in planes
                 }
         except RuntimeError as error:
             cause = str(error).partition("\n")[0]
@@ -75,61 +79,67 @@ class _Pinner:
 
 
 class CudaStager(Stager):
-    """Only `planes` go to the device. The others have a shape but no data, so reading one is an error."""
+    """Only the planes that are needed go to the device. The others have a shape but no data."""
 
-    def __init__(
-        self, video_format: VideoFormat, device: str, capacity: int, planes: Collection[int]
-    ) -> None:
-        super().__init__(video_format, device)
-        self._planes, self._dtype = sorted(planes), sample_dtype(video_format)
-        self._pin, self._pin_in_reader = (_Pinner(video_format, device, capacity, planes) for _ in range(2))
+    def __init__(self, device: str, capacity: int, planes_needed: PlanesNeeded) -> None:
+        super().__init__(device)
+        self._planes_needed, self._known_planes = planes_needed, dict[tuple[str, bool], Sequence[int]]()
+        self._pin, self._pin_in_reader = _Pinner(device, capacity), _Pinner(device, capacity)
         self._in_flight: deque[torch.cuda.Event] = deque()
+
+    def _planes(self, picture: Picture) -> Sequence[int]:
+        if (layout := (picture.format.chroma, picture.colour.rgb)) not in self._known_planes:
+            self._known_planes[layout] = self._planes_needed(picture)
+        return self._known_planes[layout]
 
     @property
     def prepare(self) -> Callable[[Frame], Frame] | None:
-        return self._prepare if self._planes else None
+        return self._prepare
 
     def _prepare(self, frame: Frame) -> Frame:
         assert frame.picture is not None
-        if self._is_on_device(frame.picture):
+        if self._is_on_device(frame.picture) or not (planes := self._planes(frame.picture)):
             return frame
         # Readers start this late. Buffers that begin where batches do take one copy for each.
-        return replace(frame, picture=self._pin_in_reader(frame.picture, frame.index % self._pin.slots))
+        return replace(
+            frame, picture=self._pin_in_reader(frame.picture, planes, frame.index % self._pin.slots)
+        )
 
     def _is_on_device(self, picture: Picture) -> bool:
-        return bool(picture.planes) and all(
-            isinstance(picture.planes[at], SurfacePlane) for at in self._planes
-        )
+        return bool(picture.planes) and isinstance(picture.planes[0], SurfacePlane)
 
     def _kept(self, picture: Picture) -> Picture:
         is_ready = isinstance(picture, _PinnedPicture) or self._is_on_device(picture)
-        return picture if is_ready else self._pin(picture)
+        return picture if is_ready else self._pin(picture, self._planes(picture))
 
     def _gather(self, pictures: Sequence[Picture]) -> Planes:
-        compute = torch.cuda.current_stream(self.device)
-        if self._planes and all(map(self._is_on_device, pictures)):
+        compute, video, planes = (
+            torch.cuda.current_stream(self.device),
+            pictures[0].format,
+            self._planes(pictures[0]),
+        )
+        if all(map(self._is_on_device, pictures)):
             stream = torch.cuda.default_stream(self.device)
-            batch = {at: stacked([picture.planes[at] for picture in pictures]) for at in self._planes}
+            batch = {at: stacked([picture.planes[at] for picture in pictures]) for at in planes}
         else:  # Where the CPU takes over from NVDEC, that whole batch goes through the host.
             stream = stream_for("uploads", self.device)
             with on_stream(stream):
-                batch = self._upload([*map(self._pin, pictures)])
+                batch = self._upload([self._pin(picture, planes) for picture in pictures], planes)
         compute.wait_stream(stream)
         for plane in batch.values():
             plane.record_stream(compute)  # Once freed, it must not be reused while kernels still read it.
         return tuple(
             batch[at]
             if at in batch
-            else torch.empty((len(pictures), *shape), dtype=self._dtype, device="meta")
-            for at, shape in enumerate(self.format.plane_shapes)
+            else torch.empty((len(pictures), *shape), dtype=sample_dtype(video), device="meta")
+            for at, shape in enumerate(video.plane_shapes)
         )
 
-    def _upload(self, pictures: Sequence[_PinnedPicture]) -> dict[int, torch.Tensor]:
-        shapes, batch, runs = self.format.plane_shapes, {}, list(_runs(pictures))
-        for at in self._planes:
-            batch[at] = plane = torch.empty(
-                (len(pictures), *shapes[at]), dtype=self._dtype, device=self.device
-            )
+    def _upload(self, pictures: Sequence[_PinnedPicture], planes: Sequence[int]) -> dict[int, torch.Tensor]:
+        video, batch, runs = pictures[0].format, {}, list(_runs(pictures))
+        for at in planes:
+            shape = len(pictures), *video.plane_shapes[at]
+            batch[at] = plane = torch.empty(shape, dtype=sample_dtype(video), device=self.device)
             for start, stop in runs:
                 first = pictures[start]
                 source = _rows(first.buffer[at], first.slot, first.slot + stop - start)
@@ -137,7 +147,7 @@ class CudaStager(Stager):
         return batch
 
     def clear(self) -> None:
-        if self._pictures and self._planes:
+        if self._pictures and self._planes(self._pictures[0]):
             scored = torch.cuda.Event(blocking=True)
             scored.record(torch.cuda.current_stream(self.device))
             self._in_flight.append(scored)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gpuqa.video.batch import FrameBatch
-from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Frame, Picture, Planes, PlanesInSeries, on_host
 
 BATCHES_IN_FLIGHT = 2
@@ -15,8 +14,8 @@ BATCHES_IN_FLIGHT = 2
 class Stager(ABC):
     """Takes frames one at a time, and hands out any run of them as a batch until it is cleared."""
 
-    def __init__(self, video_format: VideoFormat, device: str) -> None:
-        self.format, self.device = video_format, device
+    def __init__(self, device: str) -> None:
+        self.device = device
         self._pictures: list[Picture] = []
         self._numbers: list[int] = []
         self._seconds: list[float] = []
@@ -26,9 +25,14 @@ class Stager(ABC):
         """The costly part of `add`, if there is one, which the frames' reader can do beforehand."""
         return None
 
-    def is_free_to_add(self, frame: Frame) -> bool:
-        """Whether the batch with this frame would still be a view of the frames where they lie."""
-        return False
+    def has_room_for(self, frame: Frame, may_copy: bool = True) -> bool:
+        """Whether the frame can join those that are staged. A batch has one format."""
+        assert frame.picture is not None
+        last, new = self._pictures[-1], frame.picture
+        is_alike = (
+            new.format is last.format or new.format == last.format
+        ) and new.colour.rgb == last.colour.rgb
+        return is_alike and (may_copy or _view([*self._pictures, new]) is not None)
 
     def add(self, frame: Frame) -> None:
         assert frame.picture is not None
@@ -37,8 +41,10 @@ class Stager(ABC):
         self._seconds.append(frame.seconds)
 
     def batch(self, start: int, stop: int) -> FrameBatch:
-        planes, colour = self._gather(self._pictures[start:stop]), self._pictures[-1].colour
-        return FrameBatch(planes, self.format, colour, self._numbers[start:stop], self._seconds[start:stop])
+        planes, last = self._gather(self._pictures[start:stop]), self._pictures[-1]
+        return FrameBatch(
+            planes, last.format, last.colour, self._numbers[start:stop], self._seconds[start:stop]
+        )
 
     def clear(self) -> None:
         """Call once all work on the batches has been queued."""
@@ -54,17 +60,15 @@ class Stager(ABC):
 class PlainStager(Stager):
     """On the CPU its batches are NumPy arrays. A single frame is not copied, nor is a run of mapped ones."""
 
-    def is_free_to_add(self, frame: Frame) -> bool:
-        assert frame.picture is not None
-        return _view([*self._pictures, frame.picture]) is not None
-
     def _gather(self, pictures: Sequence[Picture]) -> Planes:
         if run := _view(pictures):
             arrays = tuple([plane[run[1]] for plane in run[0]])
         else:
             by_plane = zip(*(map(on_host, picture.planes) for picture in pictures), strict=True)
             arrays = tuple(planes[0][None] if len(planes) == 1 else np.stack(planes) for planes in by_plane)
-        return arrays if self.device == "cpu" else FrameBatch(arrays, self.format).to(self.device).planes
+        return (
+            arrays if self.device == "cpu" else FrameBatch(arrays, pictures[0].format).to(self.device).planes
+        )
 
 
 def _view(pictures: Sequence[Picture]) -> tuple[Planes, slice] | None:

@@ -12,13 +12,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.metrics.backends import AUTOMATIC, BACKENDS, NUMBA, TORCH, TRITON, Backend, Kernel
-from gpuqa.metrics.catalog import OPERATIONS
-from gpuqa.metrics.frame_function import FrameFunction, Options, map_planes
-from gpuqa.metrics.interface import Call, Operation
-from gpuqa.metrics.runtime.failures import explained, one_line
-from gpuqa.metrics.runtime.plan import Plan
-from gpuqa.metrics.runtime.sums import Sums, as_table
+from gpuqa.operations.backends import AUTOMATIC, BACKENDS, NUMBA, TORCH, TRITON, Backend
+from gpuqa.operations.failures import explained, one_line
+from gpuqa.operations.functions import FrameFunction, Options, map_planes
+from gpuqa.operations.interface import Call, Kernel, Operation
+from gpuqa.operations.sums import Sums, as_table
 
 if TYPE_CHECKING:
     from gpuqa_kernels.cpu.native.cache import Verdict
@@ -44,11 +42,15 @@ class Choice:
     def __init__(self, backend: Backend, function: FrameFunction, calls: Sequence[Call]) -> None:
         self.backend, self.function, self.calls = backend, function, calls
         self.options = {name: value for call in calls for name, value in call.options.items()}
+        # gpuqa's own CPU kernels are kept on disk, with the verdict of their check.
+        self.is_cached = backend is NUMBA and isinstance(function.target, str)
 
     def run(self, frames: Frames) -> list[Sums]:
-        """The sums `[N, K]` of each call."""
+        """The sums `[N, K]` of each call, or the plane that a conversion gives."""
         try:  # Not `reported`, which costs too much for each plane of each frame.
-            result = self._define(frames) if self.backend is TORCH else self.function.on(frames)
+            result = self._define(frames) if self.backend is TORCH else self.function(frames)
+            if self.calls[0].operation.gives_plane:
+                return [result]
             count = frames.dist[0].shape[0]
             return [as_table(sums, count) for sums in (result if len(self.calls) > 1 else [result])]
         except Exception as error:
@@ -62,10 +64,8 @@ class Choice:
         # Tiny pictures count as large as a table of their levels.
         step = max(1, _DEFINITION_SAMPLES // max(height * width, int(frames.peak)))
         if count <= step:
-            return self.function.on(frames)
-        return torch.cat(
-            [self.function.on(_part(frames, slice(at, at + step))) for at in range(0, count, step)]
-        )
+            return self.function(frames)
+        return torch.cat([self.function(_part(frames, slice(at, at + step))) for at in range(0, count, step)])
 
 
 def _part(frames: Frames, some: slice) -> Frames:
@@ -110,12 +110,6 @@ def choose_kernels(
     calls: Sequence[Call], backends: Sequence[Backend], samples: Samples, threads: int = 1
 ) -> list[Choice]:
     """Kernels that between them serve each distinct call once, fused ones first."""
-    for operation in (call.operation for call in calls):
-        if OPERATIONS.get(operation.name, operation).definition != operation.definition:
-            raise GpuqaError(
-                f"a plug-in has its own definition of the built-in operation {operation.name!r}; give its "
-                "operation another name"
-            )
     if threads > 1 and NUMBA in backends:
         _compile_ahead(_choose(calls, backends, samples, lambda *_: True), samples, threads)
     return _choose(calls, backends, samples, _passes_first_use)
@@ -124,19 +118,19 @@ def choose_kernels(
 def _compile_ahead(choices: list[Choice], samples: Samples, processes: int) -> None:
     from gpuqa_kernels.cpu.native.cache import announce, can_keep
 
-    own = {each.function: each for each in choices if each.backend is NUMBA}.values()
+    own = {each.function: each for each in choices if each.is_cached}.values()
     new = [each for each in own if not _verdict(each, samples).has_passed()]
     if not new or not can_keep():
         return
-    from gpuqa.metrics.runtime.precompile import Trial, compiling
+    from gpuqa.operations.precompile import Warmup, compiling
 
     new.sort(key=lambda each: -each.calls[-1].operation.cpu_nanoseconds)  # The largest kernels first.
     announce([each.calls[-1].operation.name for each in new])
     sides = [max(call.operation.least_side(each.options) for call in each.calls) for each in new]
-    trials = [
-        Trial(each.function, side, *samples[1:], each.options) for each, side in zip(new, sides, strict=True)
+    warmups = [
+        Warmup(each.function, side, *samples[1:], each.options) for each, side in zip(new, sides, strict=True)
     ]
-    with compiling(trials, processes):
+    with compiling(warmups, processes):
         importlib.import_module("torch")  # For the checks that follow.
 
 
@@ -145,14 +139,16 @@ def _choose(
 ) -> list[Choice]:
     left, chosen = list({call.key: call for call in calls}.values()), []
     for backend in backends:
-        for kernel in sorted(backend.kernels, key=lambda kernel: -len(kernel.operations)):
+        for kernel in sorted(
+            backend.kernels_for(call.operation for call in calls), key=lambda kernel: -len(kernel.operations)
+        ):
             while samples.dtype in kernel.dtypes and (served := _served_by(kernel, left)):
-                choice = Choice(backend, FrameFunction.of(kernel.run), served)
+                choice = Choice(backend, kernel.function, served)
                 if not is_sound(backend, kernel, choice, samples):
                     break
                 left = [call for call in left if all(call is not each for each in served)]
                 chosen.append(choice)
-    return chosen + [Choice(TORCH, call.operation.definition, [call]) for call in left]
+    return chosen + [Choice(TORCH, call.operation.function, [call]) for call in left]
 
 
 def _served_by(kernel: Kernel, calls: Sequence[Call]) -> list[Call]:
@@ -164,19 +160,16 @@ def _served_by(kernel: Kernel, calls: Sequence[Call]) -> list[Call]:
     return []
 
 
-def first_kernel_fault(plan: Plan, device: str) -> str | None:
-    """Why one of the kernels that the backend `auto` would pick for a plan cannot be used."""
-    if plan.setup.backend != "auto":
-        return None
-    video, faults = plan.setup.format, list[str]()
-    samples = Samples(device, video.dtype.name, video.bits)
+def first_kernel_fault(calls: Sequence[Call], samples: Samples) -> str | None:
+    """Why one of the kernels that the backend `auto` would pick cannot be used."""
+    faults: list[str] = []
 
     def check(backend: Backend, kernel: Kernel, choice: Choice, samples: Samples) -> bool:
         if not faults and (fault := _first_use_fault(kernel, choice, samples)):
             faults.append(f"{_title(backend, kernel)} failed its check {fault}")
         return True
 
-    _choose([*plan.calls, *plan.range_checks], candidate_backends("auto", device), samples, check)
+    _choose(calls, candidate_backends("auto", samples.device), samples, check)
     return next(iter(faults), None)
 
 
@@ -218,7 +211,7 @@ def _verdict(choice: Choice, samples: Samples) -> "Verdict":
 
 def _first_fault(kernel: Kernel, choice: Choice, samples: Samples) -> str | None:
     """The check needs torch, which loads slower than most clips are scored; so a pass on the CPU is kept."""
-    verdict = _verdict(choice, samples) if choice.backend is NUMBA else None
+    verdict = _verdict(choice, samples) if choice.is_cached else None
     if verdict and verdict.has_passed():
         return None
     fault = _fault_in(kernel, [call.operation for call in choice.calls], _cases(choice), samples)
@@ -230,7 +223,7 @@ def _first_fault(kernel: Kernel, choice: Choice, samples: Samples) -> str | None
 def _fault_in(
     kernel: Kernel, operations: list[Operation], cases: list[Options], samples: Samples
 ) -> str | None:
-    from gpuqa.metrics.runtime.verify import find_fault, small_cases
+    from gpuqa.operations.verify import find_fault, small_cases
 
     for options in cases:
         least = max(each.least_side(options) for each in operations)

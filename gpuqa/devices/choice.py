@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING
 
 from gpuqa.core.errors import GpuError, GpuqaError, gpu_failure
-from gpuqa.video.devices.readiness import (
+from gpuqa.devices.readiness import (
     first_sentence,
     has_gpu,
     may_have_gpu_driver,

@@ -8,8 +8,8 @@ from gpuqa.core.errors import GpuError, GpuqaError, WorkerError
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.workers.pool import ProcessPool
 from gpuqa.core.workers.recovery import Gpu, GpuRecovery
-from gpuqa.video.devices.choice import DeviceChoice, device_name, may_use_gpu, usable_gpus
-from gpuqa.video.devices.readiness import start_gpu
+from gpuqa.devices.choice import DeviceChoice, device_name, may_use_gpu, usable_gpus
+from gpuqa.devices.readiness import start_gpu
 
 # A CUDA context, the batches in flight, and the smaller scales that VMAF keeps for one.
 _BYTES_FOR_A_WORKER = 2 << 30

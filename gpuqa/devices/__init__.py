@@ -1,0 +1,1 @@
+"""Finding the device to work on, and saying why a GPU cannot be used."""

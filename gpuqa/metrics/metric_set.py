@@ -1,0 +1,246 @@
+"""The core that all scoring goes through: frames are pushed in, and scores come out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any, Self
+
+from gpuqa.core.errors import GpuError, GpuqaError
+from gpuqa.core.machine import core_count
+from gpuqa.core.messages import Message
+from gpuqa.devices.choice import DeviceChoice, made_current
+from gpuqa.metrics.catalog import find_metrics
+from gpuqa.metrics.interface import Column, Setup
+from gpuqa.metrics.runtime.batcher import Batcher, BatchLimit
+from gpuqa.metrics.runtime.plan import MetricPlan, plan_metrics
+from gpuqa.metrics.runtime.scorer import Scorer
+from gpuqa.metrics.scores import Scores, merged
+from gpuqa.operations.choice import Samples, first_kernel_fault
+from gpuqa.operations.functions import Options
+from gpuqa.video.batch import FrameBatch
+from gpuqa.video.colour import UNTAGGED, Colour
+from gpuqa.video.format import VideoFormat
+from gpuqa.video.limits import check_threads
+from gpuqa.video.pairing.distorted import Pair
+from gpuqa.video.pairing.matching import Match
+from gpuqa.video.pairing.options import PairingOptions
+from gpuqa.video.pairing.pushed import PushedPair
+from gpuqa.video.parsing import RateLike, SizeLike
+
+if TYPE_CHECKING:
+    import torch
+
+
+class MetricSet:
+    """Scores frames that you push. Use it in a `with` block: call `update` for each pair, then `finish`.
+
+    Frames are converted as `compare` converts them, and the keywords mean what they do there. `options` is by
+    metric, as in `{"vmaf": {"model": "neg"}}`. `format` is the reference's. It is needed only for bare planes
+    of more than 8 bits or of full range, or to have the metrics checked at once. `colour` has the tags for
+    frames that lack their own. Under `auto`, tensors that are on a GPU are scored there.
+    """
+
+    def __init__(
+        self,
+        names: str | Iterable[str],
+        format: VideoFormat | None = None,
+        *,
+        fps: RateLike | None = None,
+        device: torch.device | str | DeviceChoice = "auto",
+        backend: str = "auto",
+        threads: int | None = None,
+        options: Mapping[str, Options] | None = None,
+        planes: str = "yuv",
+        colour: Colour = UNTAGGED,
+        batch_size: int | None = None,
+        scale: SizeLike | None = None,
+        stretch: bool = False,
+        keep_range: bool = False,
+        matrix: str | None = None,
+    ) -> None:
+        check_threads(threads)
+        self._names, self._options = [metric.name for metric in find_metrics(names)], options or {}
+        self._devices = device if isinstance(device, DeviceChoice) else DeviceChoice(device)
+        self._backend, self._planes, self._batch_size = backend, planes, batch_size
+        self._threads = threads or core_count()
+        pairing = PairingOptions(fps=fps, scale=scale, stretch=stretch, keep_range=keep_range, matrix=matrix)
+        self._pushed, self._cleanup = PushedPair(format, colour, pairing), ExitStack()
+        self._matches: Sequence[Match] = ()
+        self._plans: list[MetricPlan] = []
+        self.device, self._has_frames = "", False
+        if format:
+            self.expect([self._pushed.expected_match()])
+            self.start()
+
+    def update(
+        self, ref: Any, dist: Any, *, scored: bool = True, number: int | None = None, copy: bool = True
+    ) -> None:
+        """Take the next frames: two PyAV frames, two tuples of planes, or two `FrameBatch`es.
+
+        Planes are NumPy arrays or tensors, `[H, W]` or `[N, H, W]`. Frames that are not `scored` serve only
+        as neighbours. Frames are counted from 0, or on from `number`. `copy=False` is faster, but then you
+        must never write to those frames again.
+        """
+        is_first = not self._has_frames
+        self._pushed.frames = self._pushed.frames if number is None else number
+        ref, dist = self._pushed.take(ref, dist, copy)
+        if not len(ref):
+            return
+        if is_first:
+            self._start_on_first(ref, dist)
+        with made_current(self.device):
+            if len(ref) > 1 or str(ref.device) != "cpu" or str(dist.device) != "cpu":
+                ref, dist = (
+                    side.as_arrays() if self.device == "cpu" else side.to(self.device) for side in (ref, dist)
+                )
+                self._batcher.add_batches(ref, dist, scored)
+            else:
+                self._batcher.add({0: Pair(ref.first_frame(), dist.first_frame(), scored)})
+        self._pushed.frames, self._has_frames = self._pushed.frames + len(ref), True
+
+    def _start_on_first(self, ref: FrameBatch, dist: FrameBatch) -> None:
+        device = (
+            str(ref.device) if self._devices.name in ("auto", "cuda") and str(ref.device) != "cpu" else None
+        )
+        match = self._pushed.match(ref, dist)
+        if self._matches != [match] or device not in (None, self.device) or not self.device:
+            self.expect([match])
+            self.start(device)
+
+    def finish(self, video: int = 0) -> Scores:
+        """The scores so far. After a metric that keeps its own state has finished, push no more frames."""
+        self._plan(video)
+        with made_current(self.device):
+            self._batcher.flush()
+            return self._scorer.finish(video)
+
+    def merge(self, parts: Sequence[Scores], video: int = 0) -> Scores:
+        """Join the scores that sets like this one gave for consecutive parts of a video."""
+        return merged(self._plan(video), parts)
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return max((self._plan(video).columns for video in range(len(self._plans) or 1)), key=len)
+
+    @property
+    def neighbours(self) -> int:
+        """How many frames before and after a frame must be pushed for its score to be right."""
+        return max(self._plan(video).neighbours for video in range(len(self._plans) or 1))
+
+    @property
+    def backends(self) -> dict[str, str]:
+        """The backend that really runs each metric."""
+        return self._by_metric("backends", 0)
+
+    @property
+    def settings(self) -> dict[str, dict[str, Any]]:
+        """Each metric's options, and what it assumed."""
+        return self.settings_of(0)
+
+    @property
+    def notes(self) -> list[Message]:
+        """What was converted or assumed."""
+        return self.notes_of(
+            0, [*(note for match in self._matches for note in match.notes), *self._pushed.notes]
+        )
+
+    # What follows serves gpuqa's own callers, which pair one reference with any number of distorted videos.
+
+    def expect(self, matches: Sequence[Match]) -> None:
+        """Plan for these pairs, and refuse what cannot be computed. No device is touched yet."""
+        self.close()
+        self._plans = [
+            plan_metrics(
+                self._names, setup_of(match, self._planes, self._backend), self._options, match.both_rgb
+            )
+            for match in matches
+        ]
+        self._matches, self.device = list(matches), ""
+
+    @property
+    def cpu_seconds(self) -> float:
+        """Roughly what one core takes to score a frame of every video."""
+        scoring = sum(picture.cpu_seconds for plan in self._plans for picture in plan.pictures)
+        return scoring + sum(match.cpu_seconds for match in self._matches)
+
+    def start(self, device: str | None = None, *, may_move: bool = True) -> None:
+        """Load the kernels: on `device`, or on the first of the user's choice where they work."""
+        while True:
+            chosen = device or self._devices.best(needs_triton=True)
+            try:
+                with made_current(chosen):
+                    self._start_on(chosen, needs_kernels=self._devices.is_optional and not device)
+            except Exception as error:
+                if device or not (may_move and self._devices.give_up(error)):
+                    raise
+            else:
+                self._devices.announce(chosen)
+                return
+
+    def _start_on(self, device: str, needs_kernels: bool) -> None:
+        # The torch code that would stand in for a GPU's kernel can be slower than the CPU.
+        needs_kernels &= device.startswith("cuda") and self._backend == "auto"
+        for picture in (picture for plan in self._plans for picture in plan.pictures if needs_kernels):
+            video = picture.setup.format
+            if fault := first_kernel_fault(picture.calls, Samples(device, video.dtype.name, video.bits)):
+                raise GpuError(fault)
+        self._limit = BatchLimit.suiting(self._matches, self.cpu_seconds, device, self._batch_size)
+        scorer = Scorer(self._matches, self._plans, device, self._threads, needs_kernels)
+        self._scorer, self._batcher = (
+            self._cleanup.enter_context(scorer),
+            Batcher(scorer, device, self._limit),
+        )
+        self.device = device
+
+    def push(self, pairs: Sequence[Pair | None]) -> None:
+        """One reference frame with its partner in each video, if it has one. The device must be current."""
+        self._batcher.add({video: pair for video, pair in enumerate(pairs) if pair})
+
+    def settings_of(self, video: int) -> dict[str, dict[str, Any]]:
+        return self._by_metric("settings", video)
+
+    def notes_of(self, video: int, of_pairing: Iterable[Message]) -> list[Message]:
+        """The pairing's notes that bear on these metrics, and then the metrics' own."""
+        plan = self._plan(video)
+        reads_yuv = not plan.pictures[0].setup.colour.rgb
+        kept = (note for note in of_pairing if reads_yuv or note.code != "from_rgb")
+        of_tracks = (note for track in self._scorer.tracks[video] for note in track.notes)
+        return list(dict.fromkeys([*kept, *plan.notes, *of_tracks, *self._limit.notes]))
+
+    def _by_metric(self, fact: str, video: int) -> dict[str, Any]:
+        names = self._plan(video).recipes
+        found = {
+            name: value
+            for track in self._scorer.tracks[video]
+            for name, value in getattr(track, fact).items()
+        }
+        return {name: found[name] for name in names if name in found}
+
+    def _plan(self, video: int) -> MetricPlan:
+        if not self._plans:
+            raise GpuqaError("this MetricSet has seen no frames yet; call update first, or give it a format")
+        return self._plans[video]
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def setup_of(match: Match, planes: str = "yuv", backend: str = "auto") -> Setup:
+    """What metrics are told of a pair. It depends on no other video."""
+    return Setup(
+        match.format,
+        match.colours[0],
+        match.fps,
+        planes,
+        backend,
+        match.encoded,
+        match.stored[0],
+        match.is_fps_assumed,
+    )

@@ -1,0 +1,44 @@
+"""The pictures that metrics want of one video."""
+
+from collections.abc import Callable
+
+from gpuqa.metrics.runtime.track import Track
+from gpuqa.video.batch import FrameBatch
+from gpuqa.video.conversion.converter import Conversion, Converter
+from gpuqa.video.picture import Picture
+
+
+class Pictures:
+    """Makes each picture once, with only the planes that some track reads."""
+
+    def __init__(self, device: str, threads: int, needs_kernels: bool) -> None:
+        self._device, self._threads, self._needs_kernels = device, threads, needs_kernels
+        self.converters: dict[Track, Converter] = {}
+        self._by_conversion: dict[Conversion, Converter] = {}
+        self._planes: dict[Converter, set[int]] = {}
+
+    def want(self, track: Track, conversion: Conversion, planes: set[int]) -> None:
+        new = Converter(
+            conversion, self._device, track.plan.setup.backend, self._threads, self._needs_kernels
+        )
+        converter = self.converters[track] = self._by_conversion.setdefault(conversion, new)
+        self._planes[converter] = self._planes.get(converter, set()) | planes
+
+    def planes_needed(self, stored: Picture) -> list[int]:
+        """Of the stored picture. The others need not be uploaded."""
+        count, needed = len(stored.format.plane_names), set[int]()
+        for conversion, converter in self._by_conversion.items():
+            is_mixed = self._planes[converter] and conversion.rgb != stored.colour.rgb
+            needed |= {at if at < count else 0 for at in (range(3) if is_mixed else self._planes[converter])}
+        return sorted(needed)
+
+    def of(self, stored: FrameBatch) -> Callable[[Track], FrameBatch]:
+        """A function that gives each track its pictures of these frames."""
+        made: dict[Converter, FrameBatch] = {}
+
+        def for_track(track: Track) -> FrameBatch:
+            if (converter := self.converters[track]) not in made:
+                made[converter] = converter.batch(stored, self._planes[converter])
+            return made[converter]
+
+        return for_track

@@ -1,1 +1,0 @@
-"""Choosing a device, and gathering frames into batches on it."""

@@ -1,0 +1,1 @@
+"""Gathering frames into batches on a device."""
