@@ -9,9 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gpuqa.batching.gaps import gaps_between_folders
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.file_names import as_file_name, as_text
 from gpuqa.core.outputs import StrPath
+from gpuqa.core.wording import listed
 
 _REFERENCE = ("reference", "ref", "source", "src", "original")
 _DISTORTED = ("distorted", "dist", "dis", "encode", "encoded")
@@ -36,7 +38,7 @@ class PairList:
     pairs: list[FilePair] = field(default_factory=list)
     unpaired: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    unencoded: list[str] = field(default_factory=list)  # References that should have had a partner.
+    unencoded: list[str] = field(default_factory=list)  # References, or folders, that lack an encode.
 
 
 def read_pairs(path: StrPath, options: Mapping[str, Any] | None = None) -> PairList:
@@ -88,7 +90,7 @@ def match_folders(references: StrPath, distorted: StrPath, out: Path) -> PairLis
     by_name: dict[Path, list[Path]] = defaultdict(list)
     for file in _videos(ours, {theirs.resolve(), out.resolve()}):
         by_name[_name(file)].append(file)
-    found, used = PairList(), set()
+    found, used, sources = PairList(), set(), {}
     for file in _videos(theirs, {ours.resolve(), out.resolve()}):
         name = _name(file)
         places = (folder / name.name for folder in name.parents)
@@ -100,6 +102,8 @@ def match_folders(references: StrPath, distorted: StrPath, out: Path) -> PairLis
         found.pairs += [FilePair(str(ours / each), str(theirs / file)) for each in rivals]
         found.unpaired += [] if rivals else [str(theirs / file)]
         used.update(rivals)
+        if rivals:
+            sources[file] = by_name[_name(rivals[0])][0]
     if not found.pairs:
         raise GpuqaError(
             f"{theirs}: none of its files has the name of one in {ours}; list the pairs in a table"
@@ -110,6 +114,11 @@ def match_folders(references: StrPath, distorted: StrPath, out: Path) -> PairLis
     found.unencoded = [
         str(ours / each) for each in lacking if are_pictures or each.suffix.lower() not in _POSTERS
     ]
+    videos = {file: source for file, source in sources.items() if file.suffix.lower() not in _POSTERS}
+    for folder, absent in gaps_between_folders(theirs, videos or sources, out).items():
+        paths = [str(ours / each) for each in absent]
+        found.notes.append(f"{folder}: has no encode of {listed(paths)}, though a folder beside it has")
+        found.unencoded += [f"{folder} (for {path})" for path in paths]
     return found
 
 

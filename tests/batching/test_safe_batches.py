@@ -10,6 +10,7 @@ import pytest
 
 import gpuqa
 from gpuqa import GpuqaError
+from gpuqa.batching.pairs import match_folders
 from gpuqa.metrics import METRICS, Column, PlaneMetric
 
 LINE = "--out", "out", "-m", "psnr", "--device", "cpu"
@@ -35,6 +36,46 @@ def test_a_gate_fails_for_a_reference_with_no_encode(tasks, cli):
     assert outcome.status == 1 and "failed: ref/b.y4m: has no distorted file to check" in outcome.err
     assert "ref/b.y4m: has no distorted" in Path("out/report.html").read_text()
     assert cli(*gated[:-2]).status == 0
+
+
+def test_a_gate_fails_for_an_encode_that_only_one_subfolder_lacks(tasks, cli):
+    gated = "batch", "ref", "dist", *LINE, "--fail-below", "psnr_y=10"
+    assert cli(*gated).status == 0
+    Path("dist/40/b.mp4").unlink()
+    outcome = cli(*gated)
+    assert outcome.status == 1 and "failed: dist/40 (for ref/b.y4m): has no distorted" in outcome.err
+    outcome = cli(*gated[:-2])
+    assert outcome.status == 0 and "dist/40: has no encode of ref/b.y4m" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("references", "encodes", "lacking"),
+    [
+        ("a b", "x/a x/b y/a", "y:b"),
+        ("a b c", "x/a x/b y/b y/c", "x:c y:a"),
+        ("a b", "x/20/a x/20/b x/30/a y/25/a y/25/b", "x/30:b"),
+        ("a b", "x/s1/a x/s2/b y/s1/a", "y:b"),
+        ("s1/a s1/b s2/a", "s1/x/a s1/x/b s1/y/a s2/x/a s2/y/a", "s1/y:s1/b"),
+        ("a b", "x/a x/b y/", "y:a y:b"),
+        ("a b c", "s1/a s1/b s2/c s3/", ""),
+        ("s1/a s1/b s2/a", "s1/a s1/b s2/a", ""),
+        ("a b", "x/a x/b y/s1/a y/s2/b", ""),
+        ("a b", "a/500/a a/900/a b/900/b b/2000/b", ""),
+        ("a b", "a b tmp/", ""),
+        ("a b", "x/a x/b logs/a.log .cache/ out/", ""),
+        ("a b p.jpg", "s1/a s1/p.jpg s2/b s2/p.jpg", ""),
+    ],
+)
+def test_subfolders_that_share_a_reference_must_hold_the_same_ones(tmp_path, references, encodes, lacking):
+    for side, names in (("r", references), ("e", encodes)):
+        for name in names.split():
+            path = tmp_path / side / name
+            (path if name.endswith("/") else path.parent).mkdir(parents=True, exist_ok=True)
+            if not name.endswith("/"):
+                path.with_suffix(path.suffix or ".mp4").touch()
+    assert match_folders(tmp_path / "r", tmp_path / "e", tmp_path / "e/out").unencoded == [
+        "{0}/e/{1} (for {0}/r/{2}.mp4)".format(tmp_path, *each.split(":")) for each in lacking.split()
+    ]
 
 
 def test_a_mistake_or_a_folder_that_is_away_loses_nothing(tasks, cli):
