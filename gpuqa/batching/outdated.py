@@ -14,7 +14,7 @@ from gpuqa.batching.results import PairResult
 from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment import first_pipeline
 from gpuqa.metrics.interface import Column
-from gpuqa.scoring.capped import global_score
+from gpuqa.scoring.capped import PerFrame, cap_in_decibels, global_score, lifting_frames
 from gpuqa.video.reading.opening import open_video
 from gpuqa.video.reading.raw_names import RAW_SUFFIXES
 
@@ -24,7 +24,7 @@ class FirstPipeline:
 
     def __init__(self, folder: Path, options: Mapping[str, Any], columns: Sequence[Column]) -> None:
         self._folder, self._options = folder, options
-        self._caps = {each.name: each.cap for each in columns if each.unit == "dB" and each.has_global}
+        self._capped = {each.name: each for each in columns if cap_in_decibels(each)}
         self._is_interlaced = cache(self._reads_as_interlaced)
 
     def doubt(self, result: PairResult) -> str:
@@ -40,9 +40,9 @@ class FirstPipeline:
         is_raw = any(Path(path).suffix.lower() in RAW_SUFFIXES for path in paths)
         if is_raw and not (options["pix_fmt"] and options["fps"]):
             return first_pipeline.RAW
-        for name, pooled in result.summary.items():
-            if (cap := self._caps.get(name)) and pooled["min"] < cap <= pooled["max"]:
-                return first_pipeline.CAPPED
+        per_frame = self._per_frame(result)
+        if any(lifting_frames(per_frame, self._capped[name]) for name in per_frame):
+            return first_pipeline.CAPPED
         if first_pipeline.was_resampled(notes) and any(map(self._is_interlaced, paths)):
             return first_pipeline.INTERLACED
         return first_pipeline.BANNER if first_pipeline.has_banner_in_header(Path(result.distorted)) else ""
@@ -55,11 +55,14 @@ class FirstPipeline:
 
     def completed(self, result: PairResult) -> PairResult:
         """With `global` for every column in dB, which only some had."""
-        summary = result.summary
-        if not (lacking := [name for name in self._caps.keys() & summary if "global" not in summary[name]]):
-            return result
-        with (self._folder / result.frames_file).open(encoding="utf-8", newline="") as file:
-            rows = list(csv.DictReader(file))
-        per_frame = {name: np.array([row[name] or "nan" for row in rows], float) for name in lacking}
+        summary, per_frame = result.summary, self._per_frame(result)
+        lacking = (name for name in per_frame if "global" not in summary[name])
         added = {name: summary[name] | {"global": global_score(per_frame, name)} for name in lacking}
         return replace(result, summary=summary | added)
+
+    def _per_frame(self, result: PairResult) -> PerFrame:
+        """Of its columns in dB."""
+        with (self._folder / result.frames_file).open(encoding="utf-8", newline="") as file:
+            rows = list(csv.DictReader(file))
+        names = self._capped.keys() & result.summary
+        return {name: np.array([row[name] or "nan" for row in rows], float) for name in names}

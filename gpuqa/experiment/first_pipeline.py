@@ -14,7 +14,7 @@ from gpuqa.core.errors import GpuqaError
 OUT_OF_STEP = "frames out of step"
 INTERLACED = "interlacing"
 TRANSPARENCY = "transparency"
-CAPPED = "frames with no error"
+CAPPED = "frames with little or no error"
 PART = "the bitrate of a part"
 BANNER = "x265's banner"
 RAW = "a guessed raw format"

@@ -1,7 +1,8 @@
-"""Frames at the cap of a column in decibels.
+"""Frames at or near the cap of a column in decibels.
 
-A frame with no error, such as a black one, scores the cap of 100 dB. A few of them lift the mean by more than
-any encoder could. `global` averages the errors instead, so it then stands in for the mean.
+A frame with no error, such as a black one, scores the cap of 100 dB, and with a few wrong samples it still
+scores 60 or 80. A few of them lift the mean by more than any encoder could. `global` averages the errors
+instead, so it then stands in for the mean.
 """
 
 from collections.abc import Mapping
@@ -15,6 +16,10 @@ CAPPED_FRAMES = "capped_frames"  # In a column's summary, only where those frame
 USES_GLOBAL = "so summaries and gates use global, the score of the mean error"  # How the note on them ends.
 
 _LEAST_LIFT_DB = 0.05
+# A frame is nearly perfect this far above the usual one. Easy scenes and key frames lead by up to 16 dB.
+_LEAD_DB = 18
+_LEAST_NEAR_LIFT_DB = 0.5
+_UNUSUAL_DB = 60  # Frames from here up do not set the usual score, even where they are the majority.
 _POOLED_BY_AMPLITUDE = "xpsnr", "ciede2000"  # The others average the squared error.
 _PLANE_WEIGHTS = {"y": 6, "u": 1, "v": 1}  # Of psnr_yuv.
 
@@ -27,7 +32,7 @@ def cap_in_decibels(column: Column) -> float | None:
 
 
 def lifting_frames(per_frame: PerFrame, column: Column) -> int:
-    """How many frames are at the cap, if they lift the column's mean; otherwise 0."""
+    """How many frames are perfect or nearly so, if they lift the column's mean; otherwise 0."""
     if (cap := cap_in_decibels(column)) is None:
         return 0
     # A mean of the planes' decibels is lifted before it reaches the cap itself.
@@ -38,9 +43,25 @@ def lifting_frames(per_frame: PerFrame, column: Column) -> int:
 
 
 def _lifting(scores: np.ndarray, cap: float, weight: float = 1) -> int:
-    others = scores[scores < cap]
-    is_lifted = others.size and weight * (np.nanmean(scores) - others.mean()) >= _LEAST_LIFT_DB
-    return int((scores >= cap).sum()) if is_lifted else 0
+    if not (below := scores[scores < cap]).size:
+        return 0
+    usual = np.median(below[below < _UNUSUAL_DB] if below.min() < _UNUSUAL_DB else below)
+    for limit, least in ((min(usual + _LEAD_DB, cap), _LEAST_NEAR_LIFT_DB), (cap, _LEAST_LIFT_DB)):
+        if (others := below[below < limit]).size and weight * (np.nanmean(scores) - others.mean()) >= least:
+            return int((scores >= limit).sum())
+    return 0
+
+
+def may_be_lifted(
+    means: np.ndarray, variances: np.ndarray, frames: np.ndarray, caps: np.ndarray
+) -> np.ndarray:
+    """False only where these statistics rule out what `lifting_frames` looks for."""
+    # By Samuelson's inequality, none of n values is further from their mean than sqrt(n - 1) deviations.
+    reach = np.sqrt(variances * (frames - 1))
+    as_minority = variances >= _LEAST_NEAR_LIFT_DB * _LEAD_DB / 2
+    as_majority = means + np.sqrt(variances) >= _UNUSUAL_DB  # A median is within one deviation of the mean.
+    is_wide = 2 * frames * variances >= _LEAD_DB**2  # No two are further apart than sqrt(2 n) deviations.
+    return (means < caps) & ((means + reach >= caps - 1e-6) | (is_wide & (as_minority | as_majority)))
 
 
 def headline_statistic(*summaries: Mapping[str, float]) -> str:

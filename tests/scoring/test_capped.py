@@ -7,7 +7,7 @@ import pytest
 
 import gpuqa
 from gpuqa.metrics.catalog import all_columns
-from gpuqa.scoring.capped import global_score, lifting_frames
+from gpuqa.scoring.capped import global_score, lifting_frames, may_be_lifted
 
 
 @pytest.fixture(scope="module", params=["tpad=start=10:color=black", "tpad=stop=3:color=white"])
@@ -49,6 +49,36 @@ def test_one_capped_frame_in_a_film_does_not_lift_its_mean():
     column = next(column for _, column in all_columns() if column.name == "psnr_y")
     lifting = [lifting_frames({"psnr_y": np.r_[100, np.full(count, 40.0)]}, column) for count in (500, 5000)]
     assert lifting == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("scenes", "count"),
+    [
+        ({80: 10, 31: 90}, 10),
+        ({42: 10, 22: 90}, 10),
+        ({80: 40, 32: 20}, 40),
+        ({100: 5, 70: 5, 31: 50}, 10),
+        ({48: 20, 33: 50}, 0),  # An easy scene and a hard one.
+        ({45: 99, 12: 1}, 0),  # One ruined frame.
+        ({70: 30, 62: 30}, 0),
+        ({60: 1, 35: 99}, 0),
+    ],
+)
+def test_nearly_perfect_frames_count_as_capped(scenes, count):
+    column = next(column for _, column in all_columns() if column.name == "psnr_y")
+    scores = np.repeat([*scenes], [*scenes.values()]).astype(float)
+    assert lifting_frames({"psnr_y": scores}, column) == count
+    assert may_be_lifted(scores.mean(), scores.var(), len(scores), 100) or not count
+
+
+def test_black_frames_with_a_few_wrong_samples_do_not_pass_a_gate(cli, encode, moving_clip):
+    ref = encode(moving_clip, "black.y4m", "-vf tpad=start=10:color=black")
+    dist = encode(ref, "speck.mkv", "-vf boxblur=1,drawbox=0:0:2:2:0x040404:fill -c:v ffv1")
+    (result,) = gpuqa.compare(ref, dist, "psnr").results
+    assert result.summary["psnr_y"]["max"] < 100 and result.summary["psnr_y"]["capped_frames"] == 10
+    limit = result.per_frame["psnr_y"][10:].max() + 5
+    gates = (f"{name}={limit}" for name in ("psnr_y", "psnr_y.mean"))
+    assert [cli("compare", ref, dist, "-m", "psnr", "--fail-below", each).status for each in gates] == [1, 0]
 
 
 def test_every_column_in_decibels_has_a_global_that_its_frames_give_too(pair):

@@ -8,7 +8,7 @@ import pandas as pd
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.store.database import KEY, KEY_TYPES, format_version, of_first_pipeline, read_table
 from gpuqa.metrics import METRICS, Column
-from gpuqa.scoring.capped import cap_in_decibels, lifting_frames
+from gpuqa.scoring.capped import cap_in_decibels, lifting_frames, may_be_lifted
 
 _SCORED = "encodes CROSS JOIN scores USING (input, setting, rate, stream_bytes)"
 
@@ -50,11 +50,9 @@ def _values(blobs: pd.Series, columns: int) -> np.ndarray:
 
 
 def _allows_a_capped_frame(points: pd.DataFrame, columns: list[Column]) -> np.ndarray:
-    """By Samuelson's inequality, none of n values is further from their mean than sqrt(n - 1) deviations."""
     means, variances = _values(points["summary"], len(columns)).transpose(1, 0, 2)
     caps = np.array([cap_in_decibels(column) for column in columns], float)  # None becomes NaN.
-    reach = np.sqrt(variances * (points["frames"].to_numpy(float)[:, None] - 1))
-    return ((means < caps) & (means + reach >= caps - 1e-6)).any(axis=1)
+    return may_be_lifted(means, variances, points["frames"].to_numpy(float)[:, None], caps).any(axis=1)
 
 
 def _is_lifted(connection: sqlite3.Connection, metric: int, key: list[float], columns: list[Column]) -> bool:
