@@ -19,7 +19,6 @@ from gpuqa.experiment.planning.plan import Plan, make_plan
 from gpuqa.experiment.store.database import STORE_NAME, has_store, open_store
 from gpuqa.experiment.store.kept_streams import STREAMS_NAME
 from gpuqa.experiment.store.ledger import Ledger
-from gpuqa.experiment.store.outdated import outdated_notes
 
 ExperimentLike = Experiment | StrPath | Mapping[str, Any]
 
@@ -54,7 +53,7 @@ def prepare(
             raise GpuqaError(f"{error}{keys_for_flags(str(error), 'sequence')}") from error
         ledger = Ledger(connection, plan, out)
         missing = ledger.missing(retime=retime)
-    plan.info.notes.extend(outdated_notes(ledger.outdated))
+        plan.info.notes.extend(ledger.notes(missing))
     if refusal := first_refusal(plan, plan.points if ledger.holds_unchecked_points else missing, executor):
         raise GpuqaError("{}: codec {}: {}".format(experiment.label, *refusal))
     return Prepared(plan, missing, ledger.distinct_keys, frame_counts)

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import time
 from contextlib import contextmanager
@@ -7,6 +8,7 @@ import pytest
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.encoders.pyav import PyAvEncoder
+from gpuqa.experiment import load_run
 from gpuqa.experiment.planning.plan import make_plan
 from gpuqa.experiment.preparing import as_experiment
 from gpuqa.experiment.work.workspace import Workspace
@@ -41,6 +43,9 @@ def test_a_rebuilt_program_behind_a_wrapper_is_run_again(keys, run, ffmpeg_path,
 
     (_, before), (again, _), (rebuilt, after) = map(build, ["-c:v mpeg4", "-c:v mpeg4", "-c:v mpeg2video"])
     assert (again.measured, rebuilt.measured) == (0, 2) and (before["psnr_y"] != after["psnr_y"]).all()
+    assert re.search("again: 2 points .* of an encoder's program$", load_run(tmp_path / "out").info.notes[-1])
+    keys["bitrates"] = [200]  # A new point is not measured again.
+    assert build("-c:v mpeg4")[0].measured == 1 and not load_run(tmp_path / "out").info.notes
 
 
 def test_only_vp8_s_stored_qualities_are_made_again(keys, run, monkeypatch):

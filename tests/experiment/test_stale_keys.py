@@ -1,5 +1,6 @@
 """A stored point does not outlive a change to a plug-in, or to a file that a filter reads."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import torch
 
 from gpuqa.core.plugin_digest import plugin_digest
 from gpuqa.encoders import ENCODERS, Encoder, EncodeSettings
+from gpuqa.experiment import load_run
 from gpuqa.experiment.filter_files import filter_files
 from gpuqa.metrics import METRICS, Column, PlaneMetric
 from gpuqa.modify import MODIFICATIONS, Modification
@@ -22,7 +24,7 @@ def weighted(weight):
     return PlaneMetric(name="mine", description="", columns=(Column("mine", "", "lower"),), measure=measure)
 
 
-def test_a_metric_with_other_weights_scores_the_kept_streams_again(keys, run, monkeypatch):
+def test_a_metric_with_other_weights_scores_the_kept_streams_again(keys, run, monkeypatch, tmp_path):
     keys |= {"metrics": ["mine"], "keep_streams": True}
     found = []
     for weight in (1, 1, 3):
@@ -34,9 +36,10 @@ def test_a_metric_with_other_weights_scores_the_kept_streams_again(keys, run, mo
         (0, 0, 2),
     ]
     assert found[2][1].mine_y.tolist() == pytest.approx((3 * found[0][1].mine_y).tolist())
+    assert re.search("again: 2 points .* of the metric mine$", load_run(tmp_path / "out").info.notes[-1])
 
 
-def test_an_encoder_or_a_modification_that_changed_runs_again(keys, run, monkeypatch):
+def test_an_encoder_or_a_modification_that_changed_runs_again(keys, run, monkeypatch, tmp_path):
     mpeg4 = ENCODERS.get("mpeg4")
 
     def register(share, repeats):
@@ -57,10 +60,16 @@ def test_an_encoder_or_a_modification_that_changed_runs_again(keys, run, monkeyp
 
         monkeypatch.setitem(ENCODERS._items, "scaled", Scaled())
         monkeypatch.setitem(MODIFICATIONS._items, "same", Same())
-        return run(keys)[0].measured
+        measured, notes = run(keys)[0].measured, load_run(tmp_path / "out").info.notes
+        return measured, *re.findall(r"again: (\d).* version of (.*)", "\n".join(notes))
 
     keys |= {"codecs": {"x": {"encoder": "scaled"}}, "analyzers": {"same": {}}, "bitrates": [200]}
-    assert [register(1, 50), register(1, 50), register(1, 60), register(2, 60)] == [2, 0, 1, 2]
+    assert [register(1, 50), register(1, 50), register(1, 60), register(2, 60)] == [
+        (2,),
+        (0,),
+        (1, ("1", "the modification same")),
+        (2, ("2", "the encoder scaled")),
+    ]
 
 
 PACKAGE = {
@@ -140,6 +149,8 @@ def test_an_edited_lut_scores_the_points_again(keys, run, tmp_path, place):
         outcome, points = run(keys)
         scores.append(points.psnr_y[0])
         assert outcome.measured == measured
+        said = [note for note in load_run(tmp_path / "out").info.notes if "measured again" in note]
+        assert len(said) == (top != 1) and all(re.search("1 point .* a filter reads$", each) for each in said)
     assert scores[0] == scores[1] == scores[3] > scores[2] + 5
 
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.experiment.planning.plan import Plan
+from gpuqa.experiment.store.changed import changed_notes
 from gpuqa.experiment.store.database import KEY, KEY_TYPES, read_table
 from gpuqa.experiment.store.kept_streams import stored_streams
-from gpuqa.experiment.store.outdated import outdated_keys
+from gpuqa.experiment.store.outdated import outdated_keys, outdated_notes
 from gpuqa.experiment.work.known_files import KnownFile
 
 
@@ -67,6 +68,15 @@ class Ledger:
         enough &= kept.notna() | ~must_keep
         rows = rows.assign(timed=rows["timed"] & kept.isna(), kept=kept.where(kept.notna(), None))
         return rows[~enough]
+
+    def notes(self, missing: pd.DataFrame) -> list[str]:
+        """Which of the `missing` rows were measured before, and why that no longer counts."""
+        if self._connection is None:
+            return []
+        changed = changed_notes(
+            self._connection, self.part_ids, self.keys.loc[missing.index], self.metric_ids
+        )
+        return outdated_notes(self.outdated) + changed
 
     def _timed(self, connection: sqlite3.Connection, rows: pd.DataFrame) -> np.ndarray:
         timed = read_table(connection, "SELECT input, setting, rate FROM encodes WHERE timed")
