@@ -10,7 +10,7 @@ from gpuqa.encoders.interface import OptionError
 # One thread each: streams are then the same on any machine, and times compare. Users' options go on top.
 DEFAULTS = {
     # Without this, x264's AVX-512 code reads memory that it never wrote, and streams differ from run to run.
-    "libx264": {"x264-params": "cpu-independent=1"},
+    **{name: {"x264-params": "cpu-independent=1"} for name in ("libx264", "libx264rgb")},
     "libx265": {"x265-params": "pools=none:frame-threads=1:log-level=error"},
     "libsvtav1": {"svtav1-params": "lp=1"},
 }
@@ -104,7 +104,7 @@ def with_defaults(encoder: str, options: Mapping[str, str]) -> dict[str, str]:
                 f"the option {name!r} would override the rate of every point; list `bitrates`, `qualities` "
                 "or `qps`"
             )
-    if encoder == "libx264":
+    if encoder.startswith("libx264"):
         _check_partitions(flat.get("partitions", "all"))
     return merge_options({"threads": "1"}, DEFAULTS.get(encoder, {}), options)
 

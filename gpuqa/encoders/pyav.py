@@ -53,7 +53,8 @@ class PyAvEncoder(Encoder):
         self.takes_times = name not in ("mpeg1video", "mpeg2video")  # They have only fixed rates.
 
     def version(self) -> str:
-        libraries = _library_version(self.name), f"FFmpeg {av.ffmpeg_version_info}", f"PyAV {av.__version__}"
+        library = _library_version(self.name.removesuffix("rgb"))  # libx264rgb is x264 too.
+        libraries = library, f"FFmpeg {av.ffmpeg_version_info}", f"PyAV {av.__version__}"
         defaults = (f"with {value}" for value in DEFAULTS.get(self.name, {}).values())
         return ", ".join(filter(None, (*libraries, *defaults)))
 

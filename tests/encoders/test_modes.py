@@ -87,3 +87,8 @@ def test_only_modes_that_did_not_hold_have_a_new_revision():
     changed = [(name, rate) for name in names for rate in rates if ENCODERS.get(name).revision(rate, {})]
     assert changed == [("libvpx", "quality")]
     assert ENCODERS.get("libsvtav1").revision("quality", {"svtav1-params": "rc=1"})
+
+
+def test_x264_is_told_to_be_repeatable_in_rgb_too():
+    encoder = ENCODERS.get("libx264rgb")
+    assert encoder.version() == ENCODERS.get("libx264").version() and "cpu-independent=1" in encoder.version()
