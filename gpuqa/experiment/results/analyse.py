@@ -116,10 +116,11 @@ def _analyse(run: StoredRun, method: str, min_overlap: float) -> RunResults:
         return rows
 
     machines = points["machine"].cat.rename_categories(machine_labels(run))
+    points = points.assign(machine=machines, dropped=_dropped(metrics))
     return RunResults(
         run=run,
         metrics=leading,
-        points=points.assign(machine=machines, dropped=_dropped(metrics)),
+        points=points,
         levels=labelled(noted(levels), "geometric"),
         scores=labelled(noted(scores), "geometric"),
         final_scores=labelled(noted(final_scores(by_sequence, weights, info.gamma)), "geometric"),
@@ -139,6 +140,7 @@ def _analyse(run: StoredRun, method: str, min_overlap: float) -> RunResults:
         method=method,
         min_overlap=min_overlap,
         by_global=by_global,
+        curve_points=points.assign(**curve_points[list(by_global)]) if by_global else points,
     )
 
 

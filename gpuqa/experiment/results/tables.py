@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from gpuqa.analysis.ratios import HEADLINE, MIN_OVERLAP
-from gpuqa.experiment.results.capped import ByGlobal, on_curves
+from gpuqa.experiment.results.capped import ByGlobal
 from gpuqa.experiment.results.point_notes import noted_points
 from gpuqa.experiment.run_info import RunInfo
 from gpuqa.experiment.store import StoredRun
@@ -19,7 +19,8 @@ class RunTables:
     `metrics` names the leading column of each metric; the first decides rankings in reports. A `caveats`
     column holds `gpuqa.analysis.caveats.Caveat` bits, which the files spell out in `note`, before the
     notes of the points that the row rests on. `method` gave every `relative_bitrate`. `by_global` has, for a
-    column, the sequences whose curves use `global` instead of the mean.
+    column, the sequences whose curves use `global` instead of the mean, and `curve_points` is `points` with
+    the qualities that the curves use.
     """
 
     run: StoredRun
@@ -44,17 +45,11 @@ class RunTables:
     method: str = HEADLINE
     min_overlap: float = MIN_OVERLAP
     by_global: ByGlobal = field(default_factory=dict)
+    curve_points: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def info(self) -> RunInfo:
         return self.run.info
-
-    @cached_property
-    def curve_points(self) -> pd.DataFrame:
-        """`points`, with the qualities that the curves use."""
-        if not self.by_global:
-            return self.points
-        return self.points.assign(**on_curves(self.run)[0][list(self.by_global)])
 
     @cached_property
     def codecs(self) -> list[str]:
