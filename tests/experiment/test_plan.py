@@ -88,6 +88,8 @@ def test_a_ready_made_use_case_can_be_changed_in_part(keys):
     keys["sequences"][0]["use_case"] = "hdtv"
     case = plan_of(keys | {"use_cases": {"hdtv": {"bitrates": [5, 6]}}}).info.use_cases["hdtv"]
     assert (case.bitrates, case.least_speed, case.speed_kbps) == ([5, 6], {"": 0.4}, 3000)
+    own = plan_of(keys | {"use_cases": {"hdtv": {"least_speed": 9}}}).info.use_cases["hdtv"]
+    assert (case.speed_size, own.speed_size) == ("1920x1080", None)
 
 
 @pytest.mark.parametrize(

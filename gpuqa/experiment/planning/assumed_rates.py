@@ -23,7 +23,7 @@ _CAPS_THE_BITRATE = re.compile("max[-_]?(bit)?rate|(?<![a-z])mbr(?![a-z])", re.I
 def check_assumed_rates(
     config: Config, clips: list[PlannedClip], settings: list[Setting], points: pd.DataFrame, scoring: Scoring
 ) -> None:
-    """At constant quality, an assumed rate scales all bitrates alike, and no comparison changes."""
+    """At constant quality, an assumed rate scales all bitrates alike, and moves points along their curves."""
     unrated = [at for at, each in enumerate(clips) if each.clip.source and not each.clip.source.has_rate]
     for at, used in points[points["clip"].isin(unrated)].groupby("clip")["setting"].unique().items():
         clip = clips[at].clip

@@ -129,7 +129,7 @@ def _original(
         notes += video.notes
         fps = parse_rate(sequence.fps) if sequence.fps else video.fps
         if not (has_rate := bool(sequence.fps or video.stated_fps)):
-            notes.append(f"{file.path}: has no frame rate, so bitrates assume {fps}; set `fps`")
+            notes.append(f"{file.path}: has no frame rate, so encoders and bitrates assume {fps}; set `fps`")
         lossy = video.is_compressed and av.Codec(video.codec).lossy
         kbps = float(video.bitrate_kbps * fps / video.fps) if lossy else math.inf
         retimed = bool(sequence.fps and (times or fps != video.fps))

@@ -82,11 +82,12 @@ def _resolve(name: str, config: Config, notes: list[str]) -> UseCaseInfo:
             f"{name} sets minimum speeds for the presets {', '.join(case.least_speed)}; no codec has those"
         )
     bitrates = bitrates_of(name, config)
+    size = own.speed_size if own.least_speed else case.speed_size  # The user's own speed is for their clips.
     return UseCaseInfo(
         bitrates=bitrates,
         presets=presets,
         least_speed=least_speed,
         speed_kbps=case.speed_bitrate or (bitrates[len(bitrates) // 2] if bitrates else None),
-        speed_size=case.speed_size and "{}x{}".format(*parse_size(case.speed_size)),
+        speed_size=size and "{}x{}".format(*parse_size(size)),
         bitrate_range=(case.bitrate_range[0], case.bitrate_range[1]) if case.bitrate_range else None,
     )

@@ -217,8 +217,9 @@ def _times(results: RunTables) -> Iterator[str]:
     mismatched = results.speeds[results.speeds["note"].str.contains(OTHER_CONDITIONS)]
     if len(mismatched):
         yield (
-            f"Minimum speeds are applied unscaled to {listed(mismatched['sequence'])}, although they are "
-            "specified for another resolution or bitrate."
+            f"The minimum speeds for {listed(mismatched['sequence'])} are specified for another resolution "
+            "or bitrate. They are scaled by the number of pixels, and there is no verdict where the bitrate "
+            "could change it; set `speed_size` and `speed_bitrate` to state your own."
         )
 
 

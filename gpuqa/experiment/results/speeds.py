@@ -1,11 +1,14 @@
 """The least-speed rules of use cases: pass or fail for each codec, preset and sequence."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat, describe
 from gpuqa.analysis.curve_table import SERIES
 from gpuqa.experiment.run_info import ANY_PRESET, RunInfo, UseCaseInfo
+from gpuqa.video.parsing import parse_size
 
 OTHER_CONDITIONS = "the minimum speed is specified for"
 _COLUMNS = [*SERIES, "at_kbps", "frames_per_second", "least_frames_per_second", "verdict", "note"]
@@ -19,10 +22,18 @@ def speed_verdicts(originals: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
         if least is None:
             continue
         at_kbps, speed, notes = _speed(points, use_case.speed_kbps)
-        size = f"{info.sequences[sequence].width}x{info.sequences[sequence].height}"
-        if use_case.speed_size not in (None, size):
-            notes.append(f"{OTHER_CONDITIONS} {use_case.speed_size}, and the sequence is {size}")
-        verdict = "n/a" if np.isnan(speed) else "pass" if speed >= least else "fail"
+        width, height = info.sequences[sequence].width, info.sequences[sequence].height
+        if use_case.speed_size and (size := parse_size(use_case.speed_size)) != (width, height):
+            least *= math.prod(size) / (width * height)
+            notes.append(
+                f"{OTHER_CONDITIONS} {use_case.speed_size}, and is scaled to the same pixels per second at "
+                f"{width}x{height}"
+            )
+        # At the stated bitrate, the time differs from the nearest encode's by at most the bitrates' ratio.
+        bounds = np.array([speed, speed * at_kbps / (use_case.speed_kbps or at_kbps)])
+        verdict = "pass" if (bounds >= least).all() else "fail" if (bounds < least).all() else "n/a"
+        if verdict == "n/a" and not np.isnan(speed):
+            notes.append("for a verdict, add a rate beyond that bitrate, or set `speed_bitrate`")
         rows.append((case_name, preset, codec, sequence, at_kbps, speed, least, verdict, "; ".join(notes)))
     return pd.DataFrame(rows, columns=_COLUMNS)
 

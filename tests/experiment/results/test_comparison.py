@@ -91,7 +91,7 @@ def test_presets_are_ranked_apart_and_share_one_envelope(simulate):
 
 @pytest.mark.parametrize(
     ("speed_kbps", "seconds", "note"),
-    [(750, 1.75, ""), (None, 1.8, ""), (3000, 1.8, "nearest encode is at 800")],
+    [(750, 1.75, ""), (None, 1.8, ""), (1000, 1.8, "nearest encode is at 800")],
 )
 def test_least_speed_is_judged_at_its_bitrate(simulate, speed_kbps, seconds, note):
     use_cases = {"movies": UseCaseInfo(least_speed={"": 20}, speed_kbps=speed_kbps)}
@@ -103,6 +103,23 @@ def test_least_speed_is_judged_at_its_bitrate(simulate, speed_kbps, seconds, not
     assert speeds["verdict"].to_dict() == {"ref": "pass", "new": "fail"}
     assert note in speeds.loc["new", "note"]
     assert results.too_slow
+
+
+@pytest.mark.parametrize(
+    ("rule", "least", "verdicts"),
+    [
+        ({"speed_size": "176x144"}, 5, ["pass", "pass"]),
+        ({"speed_size": "704x576"}, 80, ["fail", "fail"]),
+        ({"speed_kbps": 3000}, 20, ["n/a", "fail"]),
+        ({"speed_kbps": 10}, 20, ["pass", "n/a"]),
+    ],
+)
+def test_a_least_speed_for_other_conditions_is_scaled_or_left_open(simulate, rule, least, verdicts):
+    cases = {"movies": UseCaseInfo(least_speed={"": 20}, **rule)}
+    sequences = {"a": {"use_case": "movies", "width": 352, "height": 288}}
+    speeds = by_codec(two_codecs(simulate, sequences=sequences, use_cases=cases).speeds).loc[["ref", "new"]]
+    assert speeds["verdict"].tolist() == verdicts and (speeds["least_frames_per_second"] == least).all()
+    assert speeds["note"].str.contains("speed_bitrate").tolist() == [each == "n/a" for each in verdicts]
 
 
 def test_a_lead_within_the_spread_is_called_noise(simulate):
