@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment import first_pipeline
 from gpuqa.metrics.interface import Column
 from gpuqa.scoring.capped import PerFrame, cap_in_decibels, global_score, lifting_frames
+from gpuqa.scoring.files import compare
+from gpuqa.video import PairingOptions
 from gpuqa.video.reading.opening import open_video
 from gpuqa.video.reading.raw_names import RAW_SUFFIXES
 
@@ -45,7 +47,19 @@ class FirstPipeline:
             return first_pipeline.CAPPED
         if first_pipeline.was_resampled(notes) and any(map(self._is_interlaced, paths)):
             return first_pipeline.INTERLACED
-        return first_pipeline.BANNER if first_pipeline.has_banner_in_header(Path(result.distorted)) else ""
+        if first_pipeline.has_banner_in_header(Path(result.distorted)):
+            return first_pipeline.BANNER
+        lowest = {name: pooled["min"] for name, pooled in result.summary.items()}
+        may_have_slipped = first_pipeline.may_hide_a_slip(options, result.frames or 0, lowest)
+        return first_pipeline.UNSEEN_SLIP if may_have_slipped and self._is_refused_now(*paths) else ""
+
+    def _is_refused_now(self, reference: str, distorted: str) -> bool:
+        """Luma PSNR is the cheapest way through today's checks."""
+        pairing = {each.name: self._options[each.name] for each in fields(PairingOptions)}
+        with suppress(GpuqaError):
+            compare(reference, distorted, "psnr", planes="y", device="cpu", **pairing)
+            return False
+        return True
 
     def _reads_as_interlaced(self, path: str) -> bool:
         raw = (self._options[name] for name in ("size", "pix_fmt", "fps"))

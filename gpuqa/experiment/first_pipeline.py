@@ -12,6 +12,7 @@ from typing import Any
 from gpuqa.core.errors import GpuqaError
 
 OUT_OF_STEP = "frames out of step"
+UNSEEN_SLIP = "its weaker check for frames out of step"
 INTERLACED = "interlacing"
 TRANSPARENCY = "transparency"
 CAPPED = "frames with little or no error"
@@ -27,11 +28,22 @@ _CAUSES = {
     "floating-point samples": "floating-point samples are clipped",
     PART: "is longer than the reference's|found offset -",
 }
+# Its check needed three clear frames, and looked only 8 frames away. A longer shift pairs unrelated pictures.
+_FRAMES_FOR_A_SURE_CHECK = 24
+_UNRELATED_BELOW = {"psnr_y": 20, "ssim_y": 0.6, "vmaf": 10}
 
 
 def cause_in(notes: str) -> str:
     """Empty if they raise no doubt."""
     return next((cause for cause, words in _CAUSES.items() if re.search(words, notes)), "")
+
+
+def may_hide_a_slip(options: Mapping[str, Any], frames: int, lowest: Mapping[str, float]) -> bool:
+    """Although it has no note of one. `lowest` has the least score of each column."""
+    if frames < 2 or options.get("pair") == "index" or isinstance(options.get("offset"), int):
+        return False
+    telling = (lowest[name] < least for name, least in _UNRELATED_BELOW.items() if name in lowest)
+    return frames < _FRAMES_FOR_A_SURE_CHECK or next(telling, True)
 
 
 def scored_a_part(options: Mapping[str, Any]) -> bool:

@@ -151,3 +151,19 @@ def test_a_batch_s_options_can_put_a_pair_in_doubt(options, cause):
     as_if_the_batch_ran_here(**options)
     found = batch([("ref.mp4", "good.mp4")], **options)
     assert found.reused == 0 and cause in found.notes[0]
+
+
+@pytest.mark.parametrize("frames", [12, 24])
+def test_a_pair_whose_slip_has_no_note_is_not_reused(frames):
+    as_if_the_batch_ran_here()
+    for name, text in query("batch/batch.sqlite", "SELECT frames_file, result FROM pairs"):
+        edited = json.dumps(json.loads(text) | {"notes": [], "frames": frames})
+        query("batch/batch.sqlite", "UPDATE pairs SET result = ? WHERE frames_file = ?", edited, name)
+    found = batch([("ref.mp4", "good.mp4"), ("ref.mp4", "late.mp4")])
+    assert found.reused == 1 and "weaker check" in found.notes[0] and "out of step" in found.results[1].error
+
+
+def test_a_stream_whose_slip_has_no_note_is_not_reused(pool):
+    query("streams/results.sqlite", "UPDATE encodes SET note = NULL")
+    outcome = run_experiment("streams.toml", "streams", executor=pool)
+    assert [each.codec for each in outcome.failures] == ["late"] and outcome.reused == 2

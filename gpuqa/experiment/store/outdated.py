@@ -35,13 +35,15 @@ def outdated_keys(
 ) -> pd.DataFrame:
     """Those of the plan's `keys`, each with its `cause`."""
     query = (
-        "SELECT input, setting, rate, machine, coalesce(note, '') AS note FROM encodes "
+        "SELECT input, setting, rate, machine, frames, coalesce(note, '') AS note FROM encodes "
         f"WHERE {of_first_pipeline(connection, 'encodes')}"
     )
     stored = read_table(connection, query).astype(KEY_TYPES)
     rows = keys.assign(clip=plan.points["clip"], planned=plan.points["setting"])
     old = rows.merge(stored, on=KEY).drop_duplicates(KEY)
     doubts = {} if old.empty else _doubts(connection, plan, old, streams)
+    if not old.empty:
+        doubts[first_pipeline.UNSEEN_SLIP] = _may_hide_a_slip(connection, plan, old, metric_ids)
     causes = [old.loc[doubted, KEY].assign(cause=cause) for cause, doubted in doubts.items()]
     capped = lacks_global(connection, plan, keys, metric_ids).assign(cause=first_pipeline.CAPPED)
     return pd.concat([*causes, capped], ignore_index=True).drop_duplicates(KEY)
@@ -93,6 +95,29 @@ def _doubts(
         if file and file.is_here():
             banner[at] = first_pipeline.has_banner_in_header(file.path)
     return doubts | {first_pipeline.BANNER: banner}
+
+
+def _may_hide_a_slip(
+    connection: sqlite3.Connection, plan: Plan, old: pd.DataFrame, metric_ids: list[int]
+) -> np.ndarray:
+    """PyAV's encoders keep their frames in step. The mean stands in where no per-frame scores were kept."""
+    query = "SELECT summary, per_frame FROM scores WHERE (metric, input, setting, rate) = (?, ?, ?, ?)"
+    foreign = np.array(
+        [not isinstance(each.encoder, PyAvEncoder) or bool(each.decoder) for each in plan.settings]
+    )
+    doubted = foreign[old["planned"]]
+    rows = old.loc[doubted, ["clip", "planned", "frames", *KEY]].itertuples(index=False, name=None)
+    for at, (clip, planned, frames, *key) in zip(np.flatnonzero(doubted), rows, strict=True):
+        lowest: dict[str, float] = {}
+        for metric, names in zip(metric_ids, plan.scoring.columns.values(), strict=True):
+            for summary, per_frame in connection.execute(query, (metric, *key)):
+                scores = (
+                    np.frombuffer(per_frame, "<f4") if per_frame else np.frombuffer(summary)[: len(names)]
+                )
+                lowest |= zip(names, scores.reshape(len(names), -1).min(axis=1), strict=True)
+        options = plan.clips[clip].clip.pairing | plan.settings[planned].pairing
+        doubted[at] = bool(lowest) and first_pipeline.may_hide_a_slip(options, frames, lowest)
+    return doubted
 
 
 def _may_hide_a_banner(setting: Setting) -> bool:
