@@ -1,10 +1,12 @@
 import re
 
+import numpy as np
 import pytest
 
 import gpuqa
 from gpuqa import GpuqaError
 from gpuqa.video.pairing.alignment import AlignmentCheck
+from gpuqa.video.pairing.slips import Window, find_slip
 
 
 @pytest.fixture(scope="module")
@@ -160,3 +162,15 @@ def test_another_rate_with_the_same_frames_is_paired_by_number(encode, moving_cl
     relabelled = encode(moving_clip, "fast.mp4", "-qp 0", before="-r 60")
     (note,) = identical(moving_clip, relabelled).notes
     assert "60 frames/s and the reference 25" in note
+
+
+@pytest.mark.parametrize(("share", "noise", "is_found"), [(0.3, 0.9, True), (0.03, 0.09, False)])
+def test_a_faint_change_at_the_end_shows_a_slip_unless_it_is_as_small_as_a_freeze_s(share, noise, is_found):
+    """The last two frames repeat the first two, with a change whose correlation is 0.32."""
+    dice = np.random.default_rng(0)
+    reference = dice.normal(128, 20, (5, 1500))
+    change = share * (reference[1] - reference[0]) + noise * dice.normal(0, 20 * 2**0.5, 1500)
+    middle = reference[:2].mean(axis=0)
+    distorted = np.array([*reference[:3], middle - change / 2, middle + change / 2])
+    slip = find_slip(Window(np.arange(5), reference, np.arange(5), distorted, True, 0))
+    assert (slip is not None) == is_found

@@ -52,7 +52,9 @@ def _values(blobs: pd.Series, columns: int) -> np.ndarray:
 def _allows_a_capped_frame(points: pd.DataFrame, columns: list[Column]) -> np.ndarray:
     means, variances = _values(points["summary"], len(columns)).transpose(1, 0, 2)
     caps = np.array([cap_in_decibels(column) for column in columns], float)  # None becomes NaN.
-    return may_be_lifted(means, variances, points["frames"].to_numpy(float)[:, None], caps).any(axis=1)
+    return np.asarray(
+        may_be_lifted(means, variances, points["frames"].to_numpy(float)[:, None], caps).any(axis=1)
+    )
 
 
 def _is_lifted(connection: sqlite3.Connection, metric: int, key: list[float], columns: list[Column]) -> bool:

@@ -26,6 +26,8 @@ _LEAST_DRIFT_FRAMES = 6
 
 _MOST_PARTNER_WEIGHT = 0.6
 _PLAIN_CORRELATION = 0.4
+# Where the videos end, a fainter change counts if it is neither the partner's nor the small one of a freeze.
+_FAINT_CORRELATION, _MOST_PARTNER_SHARE, _LEAST_CHANGE_SHARE = 0.25, 0.35, 0.35
 _STEADY_CHANGES, _STEADY_T = 8, 3.5  # The second is Student's t.
 
 _SHIFTS = np.arange(-REACH, REACH + 1)
@@ -124,17 +126,14 @@ def _drifting(gains: np.ndarray, matches: np.ndarray) -> np.ndarray:
 def _has_slipped(window: Window, frames: np.ndarray, matches: np.ndarray) -> bool:
     """A poor encode may update a part of the picture only in every second frame, so both steps are tried."""
     partners = window.partners[frames]
-    # A freeze can delay one change, so one is enough only if the videos end before another comes.
     ends = window.is_last and max(matches[-1], partners[-1]) >= window.partners[-1]
     runs = np.array(
         [window.distorted[frames], window.reference[matches], window.reference[partners]], np.float32
     )
-    return any(
-        _follows([run[step:] - run[:-step] for run in runs], step, step + (not ends)) for step in (1, 2)
-    )
+    return any(_follows([run[step:] - run[:-step] for run in runs], step, ends) for step in (1, 2))
 
 
-def _follows(changes: list[np.ndarray], step: int, least_changes: int) -> bool:
+def _follows(changes: list[np.ndarray], step: int, ends: bool) -> bool:
     """Whether the distorted frames' changes are those of their matches, and not those of their partners.
 
     A good encode shows that plainly in a few changes. A poor one shows it faintly, but steadily.
@@ -149,4 +148,11 @@ def _follows(changes: list[np.ndarray], step: int, least_changes: int) -> bool:
     leads = slipped - in_step
     standard_error = leads.std() / np.sqrt(len(leads) / step)
     is_steady = len(leads) >= _STEADY_CHANGES and leads.mean() > _STEADY_T * standard_error
-    return bool(is_steady or (slipped > _PLAIN_CORRELATION).sum() >= least_changes)
+    is_plain = slipped > _PLAIN_CORRELATION
+    if ends:
+        is_large = np.vecdot(changes[0], changes[0]) > _LEAST_CHANGE_SHARE**2 * np.vecdot(
+            changes[1], changes[1]
+        )
+        is_plain |= is_large & (slipped > _FAINT_CORRELATION) & (in_step < _MOST_PARTNER_SHARE * slipped)
+    # A freeze can delay one change, so one is enough only if the videos end before another comes.
+    return bool(is_steady or is_plain.sum() >= step + (not ends))
