@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,10 @@ import numpy as np
 from gpuqa.batching.results import PairResult
 from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment import first_pipeline
-from gpuqa.metrics.capped import global_score
+from gpuqa.metrics.capped import PerFrame, cap_in_decibels, global_score, lifting_frames
 from gpuqa.metrics.interface import Column
+from gpuqa.scoring.files import compare
+from gpuqa.video import PairingOptions
 from gpuqa.video.reading.opening import open_video
 from gpuqa.video.reading.raw_names import RAW_SUFFIXES
 
@@ -24,7 +26,7 @@ class FirstPipeline:
 
     def __init__(self, folder: Path, options: Mapping[str, Any], columns: Sequence[Column]) -> None:
         self._folder, self._options = folder, options
-        self._caps = {each.name: each.cap for each in columns if each.unit == "dB" and each.has_global}
+        self._capped = {each.name: each for each in columns if cap_in_decibels(each)}
         self._is_interlaced = cache(self._reads_as_interlaced)
 
     def doubt(self, result: PairResult) -> str:
@@ -40,12 +42,24 @@ class FirstPipeline:
         is_raw = any(Path(path).suffix.lower() in RAW_SUFFIXES for path in paths)
         if is_raw and not (options["pix_fmt"] and options["fps"]):
             return first_pipeline.RAW
-        for name, pooled in result.summary.items():
-            if (cap := self._caps.get(name)) and pooled["min"] < cap <= pooled["max"]:
-                return first_pipeline.CAPPED
+        per_frame = self._per_frame(result)
+        if any(lifting_frames(per_frame, self._capped[name]) for name in per_frame):
+            return first_pipeline.CAPPED
         if first_pipeline.was_resampled(notes) and any(map(self._is_interlaced, paths)):
             return first_pipeline.INTERLACED
-        return first_pipeline.BANNER if first_pipeline.has_banner_in_header(Path(result.distorted)) else ""
+        if first_pipeline.has_banner_in_header(Path(result.distorted)):
+            return first_pipeline.BANNER
+        lowest = {name: pooled["min"] for name, pooled in result.summary.items()}
+        may_have_slipped = first_pipeline.may_hide_a_slip(options, result.frames or 0, lowest)
+        return first_pipeline.UNSEEN_SLIP if may_have_slipped and self._is_refused_now(*paths) else ""
+
+    def _is_refused_now(self, reference: str, distorted: str) -> bool:
+        """Luma PSNR is the cheapest way through today's checks."""
+        pairing = {each.name: self._options[each.name] for each in fields(PairingOptions)}
+        with suppress(GpuqaError):
+            compare(reference, distorted, "psnr", planes="y", device="cpu", **pairing)
+            return False
+        return True
 
     def _reads_as_interlaced(self, path: str) -> bool:
         raw = (self._options[name] for name in ("size", "pix_fmt", "fps"))
@@ -55,11 +69,14 @@ class FirstPipeline:
 
     def completed(self, result: PairResult) -> PairResult:
         """With `global` for every column in dB, which only some had."""
-        summary = result.summary
-        if not (lacking := [name for name in self._caps.keys() & summary if "global" not in summary[name]]):
-            return result
-        with (self._folder / result.frames_file).open(encoding="utf-8", newline="") as file:
-            rows = list(csv.DictReader(file))
-        per_frame = {name: np.array([row[name] or "nan" for row in rows], float) for name in lacking}
+        summary, per_frame = result.summary, self._per_frame(result)
+        lacking = (name for name in per_frame if "global" not in summary[name])
         added = {name: summary[name] | {"global": global_score(per_frame, name)} for name in lacking}
         return replace(result, summary=summary | added)
+
+    def _per_frame(self, result: PairResult) -> PerFrame:
+        """Of its columns in dB."""
+        with (self._folder / result.frames_file).open(encoding="utf-8", newline="") as file:
+            rows = list(csv.DictReader(file))
+        names = self._capped.keys() & result.summary
+        return {name: np.array([row[name] or "nan" for row in rows], float) for name in names}

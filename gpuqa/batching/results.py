@@ -44,7 +44,7 @@ class Batch:
     reused: int
     unpaired: list[str]
     notes: list[str]
-    unencoded: list[str] = field(default_factory=list)  # The references among `unpaired`.
+    unencoded: list[str] = field(default_factory=list)  # References, or folders, that lack an encode.
 
     @property
     def failures(self) -> list[PairResult]:

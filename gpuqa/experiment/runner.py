@@ -19,7 +19,6 @@ from gpuqa.experiment.local import SCRATCH_NAME, pool_for
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
 from gpuqa.experiment.run_folder import holding
-from gpuqa.experiment.store.outdated import outdated_notes
 from gpuqa.experiment.store.writer import Writer, open_writer
 from gpuqa.experiment.work.tasks import TIMED_RUNS, PointTask
 
@@ -89,11 +88,11 @@ def run_plan(
 ) -> RunOutcome:
     with open_writer(directory, plan) as writer, _clean_scratch(directory):
         missing = writer.ledger.missing(retime=retime)  # Only now: another run may have added to the store.
+        notes = writer.ledger.notes(missing)
         writer.save_plan(frame_counts)
         inbox = _make_inbox(directory) if plan.keeps_streams else None
         failures, rescored = _measure(plan, missing, executor, writer, inbox, progress or (lambda _: None))
     reused = writer.ledger.distinct_keys - len(missing)
-    notes = outdated_notes(writer.ledger.outdated)
     return RunOutcome(len(missing) - len(failures) - rescored, reused, failures, rescored, notes)
 
 

@@ -84,7 +84,7 @@ class _Title:
                 stage.add(setting, stage.encodes[setting], goal, reused=probe.reused)
         name = goal.column.name
         self.notes.append(
-            f"{self.source}: frames at the cap of {goal.column.cap:g} dB would lift the mean of {name}, so "
+            f"{self.source}: frames at or near {goal.column.cap:g} dB would lift the mean of {name}, so "
             f"all its probes use {goal.name}; --metric {name}.mean asks for the mean"
         )
 

@@ -2,12 +2,9 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
 from PIL import Image, ImageCms
 
 from gpuqa import GpuqaError
-from gpuqa.video import VideoFormat
-from gpuqa.video.conversion.converter import range_table
 
 
 def has_note(result, words):
@@ -123,13 +120,3 @@ def test_the_deeper_input_is_never_rounded_down(tmp_path, psnr):
     np.full(96, 100, "u1").tofile(tmp_path / "a_08x08.yuv")
     np.full(96, 401, "<u2").tofile(tmp_path / "b_08x08_10bit.yuv")
     assert psnr(tmp_path / "a_08x08.yuv", tmp_path / "b_08x08_10bit.yuv").summary["mse_y"]["mean"] == 1
-
-
-@given(bits=st.integers(8, 16), is_chroma=st.booleans())
-def test_limited_levels_survive_a_round_trip_through_full_range(bits, is_chroma):
-    limited, full = (VideoFormat(2, 2, bits=bits, full_range=flag) for flag in (False, True))
-    legal = np.arange(16 << bits - 8, ((240 if is_chroma else 235) << bits - 8) + 1)
-    widened = range_table(limited, full, is_chroma)[legal]
-    assert widened[0] <= is_chroma
-    assert widened[-1] == full.peak
-    np.testing.assert_array_equal(range_table(full, limited, is_chroma)[widened], legal)

@@ -260,7 +260,7 @@ class UseCaseConfig(Table):
     speed_bitrate: Bitrate | None = None
     """The bitrate at which speed is checked. By default, the middle one."""
     speed_size: str | None = None
-    """The frame size that the minimum speed is meant for. The report warns about any other."""
+    """The frame size that the minimum speed is meant for. At any other, it is scaled by the pixels."""
     bitrate_range: Range | None = None
     """`[low, high]` in kbit/s: compare relative bitrate in this range only."""
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpuqa
 from gpuqa import GpuqaError
 from gpuqa.metrics.interface import Setup
+from gpuqa.metrics.runtime.plan import plan_metrics
 from gpuqa.video import VideoFormat
 
 SIZE = VideoFormat(352, 322, "444")
