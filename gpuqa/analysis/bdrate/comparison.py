@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpuqa.analysis.bdrate.points import CurveKey, Points
+from gpuqa.analysis.curves import as_set
 from gpuqa.analysis.ratios import (
     HEADLINE,
     LITTLE_OVERLAP,
@@ -15,6 +16,7 @@ from gpuqa.analysis.ratios import (
     CurveComparison,
     check_method,
     compare_pairs,
+    compare_sets,
     mean_of,
 )
 from gpuqa.analysis.spread import Spread, spread
@@ -159,23 +161,19 @@ def compare_codecs(
     strays = {} if drop_dominated else points.strays
     for metric in points.curves:
         compared = {
-            codec: {
-                each: _compare(points, metric, (codec, reference), strays, each, min_overlap)
-                for each in {method, HEADLINE}
-            }
+            codec: _compare(points, metric, (codec, reference), strays, method, min_overlap)
             for codec in points.codecs
             if codec != reference
         }
-        gaps = (name for own in compared.values() for name, one in own[method].items() if one.reason)
+        gaps = (name for own, _ in compared.values() for name, one in own.items() if one.reason)
         left_out = dict.fromkeys(gaps if common_sequences else ()).keys()
         if left_out:
             warnings.append(f"{metric}: every mean leaves out {listed(left_out)}, which some codec lacks")
         by_global = {sequence for column, sequence in points.by_global if column == metric}
-        for codec, own in compared.items():
-            ratios = (one.bitrate_ratio for one in _counted(own[method], left_out))
+        for codec, (own, bd_rates) in compared.items():
+            ratios = (one.bitrate_ratio for one in _counted(own, left_out))
             ratio = _whole_spread(ratios, geometric=mean_of(method) == "geometric")
-            bd_rates = {name: 100 * (_number(one.bitrate_ratio) - 1) for name, one in own[HEADLINE].items()}
-            results.append(CodecRatio(codec, metric, ratio, own[method], bd_rates, set(left_out), by_global))
+            results.append(CodecRatio(codec, metric, ratio, own, bd_rates, set(left_out), by_global))
     warnings += [text for result in results for text in _ratio_warnings(result)]
     return CodecRatios(points, reference, method, results, warnings, min_overlap)
 
@@ -206,8 +204,11 @@ def _compare(
     strays: Mapping[CurveKey, str],
     method: str,
     min_overlap: float,
-) -> dict[str, CurveComparison]:
-    """The first codec of `pair` against the second, on each sequence that anyone has under this metric."""
+) -> tuple[dict[str, CurveComparison], dict[str, float]]:
+    """The first codec of `pair` against the second, on each sequence that anyone has under this metric.
+
+    Returns the comparisons by `method`, and the BD-rates in percent.
+    """
     failed = {sequence for column, sequence, _ in points.failures if column == metric}
     sequences = {name: curves for name, curves in points.curves[metric].items() if curves or name in failed}
     reasons = {}
@@ -218,10 +219,17 @@ def _compare(
             elif (metric, name, codec) in strays:
                 reasons[name] = strays[metric, name, codec]
     compared = {name: CurveComparison(None, reason, None, 0.0, None, ()) for name, reason in reasons.items()}
+    bd_rates = dict.fromkeys(sequences, np.nan)
     if names := [name for name in sequences if name not in reasons]:
         tested, reference = ([sequences[name][codec] for name in names] for codec in pair)
         compared.update(zip(names, compare_pairs(tested, reference, method, min_overlap), strict=True))
-    return {name: compared[name] for name in sequences}
+        ratios = (
+            [_number(compared[name].bitrate_ratio) for name in names]
+            if method == HEADLINE
+            else compare_sets(as_set(tested), as_set(reference), HEADLINE, min_overlap).ratio.tolist()
+        )
+        bd_rates.update((name, 100 * (ratio - 1)) for name, ratio in zip(names, ratios, strict=True))
+    return {name: compared[name] for name in sequences}, bd_rates
 
 
 def _subject(codec: str, sequence: str, metric: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.bdrate.columns import SERIES
-from gpuqa.analysis.curves import DROP_REASONS, Curve, PointStatus
+from gpuqa.analysis.curves import DROP_REASONS, Curve, PointStatus, direction_of
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN, column_option, shell_word
 from gpuqa.analysis.tables.metric_columns import RATE_SETTING
 from gpuqa.analysis.tables.names import column_key
@@ -84,6 +84,29 @@ def check_dropped(path: Path, codec: str, curve: Curve, bitrate: str) -> None:
         if not Curve.from_points(rates, qualities, direction=curve.direction).dropped:
             raise _unnamed_curves(
                 path, f"{len(dropped)} points of {codec!r} form a second curve below the rest", bitrate
+            )
+
+
+def check_ladders(rows: Rows, sizes: list[str], qualities: pd.DataFrame) -> None:
+    """Refuse ladders whose rungs were each scored at their own size, where the scores betray that.
+
+    At one size, the top rung beats a smaller picture that has under half its bitrate.
+    """
+    signs = {name: {"higher": 1, "lower": -1}.get(direction_of(name) or "") for name in qualities}
+    merits = np.array([sign * qualities[name] for name, sign in signs.items() if sign])
+    labels = rows.cells[sizes[0]].to_numpy()
+    for (sequence, codec), curve in rows.curves.items() if len(merits) else ():
+        if not len(curve):
+            continue
+        top = curve[rows.bitrates[curve].argmax()]
+        cheap = curve[(labels[curve] != labels[top]) & (rows.bitrates[curve] < rows.bitrates[top] / 2)]
+        for row in cheap[(merits[:, cheap] > merits[:, [top]]).all(0)]:
+            shown = rows.shown[sizes[0]]
+            raise GpuqaError(
+                f"{rows.path}: in the ladder of {codec!r}{f' on {sequence}' if sequence else ''}, "
+                f"{sizes[0]} {shown[row]} beats {shown[top]} with under half the bitrate, so each rung seems "
+                "to be scored at its own size; score all against the full-size source, or give "
+                f"{' '.join(f'--ignore {shell_word(name)}' for name in sizes)} if they were"
             )
 
 

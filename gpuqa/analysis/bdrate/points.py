@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.bdrate.encodes import Encodes, read_encodes
-from gpuqa.analysis.bdrate.mixing import Rows, check_curves, check_dropped
+from gpuqa.analysis.bdrate.mixing import Rows, check_curves, check_dropped, check_ladders
 from gpuqa.analysis.bdrate.pooling import pool_by_sequence
 from gpuqa.analysis.bdrate.strays import lie_far_off, likeliest_stray
 from gpuqa.analysis.bdrate.units import KBPS
@@ -66,7 +66,8 @@ def read_points(
     rows_by_curve = dict(sorted(groups.items(), key=lambda group: group[1][0]))
     ignored = sorted({name for table in tables for name in table.headers(table.ignored)})
     notes = [note for table in tables for note in table.notes]
-    ladders, is_joined = check_curves(_rows_to_check(files[0], encodes, rows_by_curve), ignored)
+    checked = _rows_to_check(files[0], encodes, rows_by_curve)
+    ladders, is_joined = check_curves(checked, ignored)
     if ladders:
         notes.append(
             f"{files[0]}: each codec's points form a ladder over {ladders[0]!r}, so its curve takes the "
@@ -76,6 +77,8 @@ def read_points(
     pooled = pool_by_sequence(encodes)
     encodes = encodes._replace(qualities=pooled.qualities)
     notes += [f"{files[0]}: {note}" for note in pooled.notes]
+    if ladders:
+        check_ladders(checked, ladders, pooled.qualities)
     curves, directions, statuses = {}, {}, {}
     for name in pooled.qualities:
         values = pooled.qualities[name].to_numpy()

@@ -83,6 +83,20 @@ def test_a_typo_is_found_where_lower_is_better(table):
     assert "line 7" in result_of(table([old[0], (50, old[1][1]), *old[2:]], old, "lpips")).reason
 
 
+def test_a_ladder_that_was_scored_at_each_rungs_own_size_is_refused(cli, write):
+    rungs = [(360, 200, 36), (360, 500, 41), (720, 900, 37), (720, 1800, 42), (1080, 3000, 39)]
+    rows = [
+        (codec, height, rate * cost, psnr)
+        for codec, cost in (("old", 1), ("new", 0.8))
+        for height, rate, psnr in rungs
+    ]
+    command = "bdrate", write("codec,height,bitrate_kbps,psnr", rows), "--reference", "old"
+    outcome = cli(*command)
+    assert (outcome.status, "360 beats 1080" in outcome.err) == (2, True)
+    assert "give --ignore height" in outcome.err
+    assert "-20.0" in cli(*command, "--ignore", "height").out
+
+
 def test_a_ladder_still_drops_its_beaten_rungs(write):
     rungs = [(360, 200, 31), (360, 1500, 33), (720, 600, 36), (720, 1200, 38), (1080, 3000, 42)]
     rows = [
