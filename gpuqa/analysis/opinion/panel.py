@@ -191,7 +191,10 @@ def _check_playback(table: Table, votes: pd.DataFrame, panel: Panel) -> None:
     for name, (limit, fault) in _PLAYBACK_LIMITS.items():
         if (column := table.find([name])) is not None:
             for viewer, trials in votes[table.numbers(column) > limit].groupby("viewer")["trial"]:
-                panel.warnings.append(f"for {viewer}, {fault} in {trials.nunique()} of the trials")
+                panel.warnings.append(
+                    f"for {viewer}, {fault} in {trials.nunique()} of the trials; those votes count, so "
+                    f"delete their rows from {table.path.name} if playback swayed them"
+                )
 
 
 def _real_names(keys: Sequence[StudyKey], panel: Panel) -> dict[str, str]:
