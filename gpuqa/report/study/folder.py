@@ -99,8 +99,8 @@ def _page(key: StudyKey, recording: Recording, seconds: Fraction, duration: str)
         "id": key.study,
         "protocol": key.protocol,
         "clips": sorted([reference, *encodes] if key.protocol == "pairs" else encodes),
-        "width": recording.format.width,
-        "height": recording.format.height,
+        "width": recording.size[0],
+        "height": recording.size[1],
         "fps": float(recording.fps),
     }
     if key.protocol == "dsis":

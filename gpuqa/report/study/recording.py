@@ -1,19 +1,26 @@
 """Writing a study's clips, a few at a time: each needs a decoder and an encoder of its own."""
 
 import gc
+import os
 from collections.abc import Collection, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 from gpuqa.report.study.clips import ClipWriter
 from gpuqa.report.study.remarks import clip_notes
+from gpuqa.report.study.screen import check_fields, shown_size
+from gpuqa.report.study.spool import Replay, Spool
 from gpuqa.scoring.frames import CommonFrames
-from gpuqa.video import PairingOptions, VideoFormat
+from gpuqa.video import PairingOptions
 from gpuqa.video.limits import check_distorted_count
+from gpuqa.video.pairing.inputs import Source
+from gpuqa.video.reading.opening import open_input
 from gpuqa.video.reading.pipes import is_pipe
+from gpuqa.video.reading.source import Video
 
 PIXELS_AT_ONCE = 3 * 1920 * 1080
 
@@ -21,19 +28,36 @@ PIXELS_AT_ONCE = 3 * 1920 * 1080
 class Recording:
     """The clips of a reference and its encodes, with the frames that all of them have."""
 
-    format: VideoFormat
+    size: tuple[int, int]  # The width and height on the screen.
     fps: Fraction
 
     def __init__(
         self, reference: StrPath, distorted: Sequence[StrPath], options: PairingOptions, progress: bool
     ) -> None:
         check_distorted_count(len(distorted))
-        self._reference, self._distorted = reference, distorted
+        self._paths = [os.fspath(path) for path in (reference, *distorted)]
         self._options, self._progress = options, progress
         self._matrix, self.notes = "", list[str]()
 
     def write(self, original: Path | None, clips: Sequence[Path]) -> int:
         """Returns the number of frames. `clips` has a path for each encode."""
+        # A lone encode is read once, in step with the reference, so its pipes need no copy.
+        pipes = [path for path in self._paths if len(clips) > 1 and is_pipe(path)]
+        names = {Path(path).resolve(): path for path in pipes}  # One pipe may be spelled in two ways.
+        with closing(Spool(names.values(), clips[0].parent)) as spool:
+            self._sources: list[Source] = [
+                partial(self._replay, spool, names[Path(path).resolve()]) if path in pipes else path
+                for path in self._paths
+            ]
+            return self._write_groups(original, clips)
+
+    def _replay(self, spool: Spool, path: str) -> Video:
+        given = self._options
+        return open_input(
+            path, Replay(spool, path), given.size, given.pix_fmt, given.fps, given.allow_damaged, None
+        )
+
+    def _write_groups(self, original: Path | None, clips: Sequence[Path]) -> int:
         groups = self._groups()
         paths = [[None if group[0] else original, *(clips[at] for at in group)] for group in groups]
         written = [self._write_group(*each) for each in zip(groups, paths, strict=True)]
@@ -47,16 +71,17 @@ class Recording:
     def _check_any(self, frames: set[int]) -> None:
         if not frames:
             raise GpuqaError(
-                f"{self._reference}: none of its frames is present in all the encodes; check --offset"
+                f"{self._paths[0]}: none of its frames is present in all the encodes; check --offset"
             )
 
     def _open(self, group: Sequence[int]) -> CommonFrames:
-        return CommonFrames(self._reference, [self._distorted[at] for at in group], self._options)
+        reference, *distorted = self._sources
+        return CommonFrames(reference, [distorted[at] for at in group], self._options)
 
     def _groups(self) -> list[range]:
-        every = range(len(self._distorted))
-        if len(every) == 1 or any(is_pipe(str(path)) for path in (self._reference, *self._distorted)):
-            return [every]  # A pipe can be read only once.
+        every = range(len(self._paths) - 1)
+        if len(every) == 1:
+            return [every]
         pixels = 1
         for at in every:  # This also refuses a bad file before any clip is encoded.
             with self._open([at]) as pairs:
@@ -72,10 +97,11 @@ class Recording:
         gc.collect()  # PyAV's containers are in reference cycles, which keep the last group's codecs.
         numbers = set()
         with self._open(group) as pairs, ExitStack() as stack:
-            formats = [each.match.format for each in (pairs.inputs[0], *pairs.inputs)]
             if not self._matrix:
                 _check_rate(pairs)
-                self.format, self.fps, self._matrix = formats[0], pairs.reference.fps, pairs.matrix
+                self.fps, self._matrix = pairs.reference.fps, pairs.matrix
+                self.size = shown_size(pairs, self._options)
+            formats = [each.match.format for each in (pairs.inputs[0], *pairs.inputs)]
             writers = {
                 index: stack.enter_context(ClipWriter(path, formats[index], self.fps, self._matrix))
                 for index, path in enumerate(paths)
@@ -84,11 +110,13 @@ class Recording:
             for number, pictures in pairs.pictures(self._progress):
                 if only is None or number in only:
                     numbers.add(number)
+                    if not self._options.keep_fields:
+                        check_fields(self._paths[0], pictures[0])
                     for index, writer in writers.items():
                         writer.write(pictures[index])
             self._check_any(numbers)
             pairs.check_unchanged()
-            self.notes += clip_notes(pairs)
+            self.notes += clip_notes(pairs, self.size)
         return numbers
 
 

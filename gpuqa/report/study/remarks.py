@@ -8,26 +8,22 @@ _LONGEST_SESSION_SECONDS = 30 * 60
 _HDR_TRANSFERS = ("PQ", "HLG")
 
 
-def clip_notes(pairs: CommonFrames) -> list[str]:
+def clip_notes(pairs: CommonFrames, size: tuple[int, int]) -> list[str]:
     reference, notes = pairs.reference, [note for each in pairs.inputs for note in each.notes]
+    stored = pairs.inputs[0].match.format
     for video in (reference, *(each.video for each in pairs.inputs)):
         if video.format.bits > 8 or video.format.chroma not in ("420", "grey"):
             change = f"{video.format.pix_fmt} is converted to the 8-bit 4:2:0 that browsers play"
-            notes.append(f"{video.path}: {change}, so its clip is not exact")
-    colour = reference.colour
-    remarks = (
-        (
-            colour.dynamic_range in _HDR_TRANSFERS,
-            "is HDR; its clips are not tone-mapped, and will look washed out",
-        ),
-        (colour.interlaced, "is interlaced, and the clips are not deinterlaced"),
-        (
-            reference.pixel_aspect not in (None, 1),
-            "has non-square pixels, but is shown with square ones",
-        ),
-    )
-    notes += [f"{reference.path}: {remark}" for applies, remark in remarks if applies]
-    return list(dict.fromkeys(notes))
+            notes.append(f"{video.path}: {change}, so viewers cannot judge its finer levels or colour")
+    if reference.colour.dynamic_range in _HDR_TRANSFERS:
+        notes.append(f"{reference.path}: is HDR; its clips are not tone-mapped, and will look washed out")
+    if size != (stored.width, stored.height):
+        notes.append(
+            f"{reference.path}: has non-square pixels, so the page stretches the clips to "
+            f"{size[0]}x{size[1]}, as a player does; --scale {stored.width}x{stored.height} shows them as "
+            "stored"
+        )
+    return notes
 
 
 def session_seconds(protocol: str, encodes: int, clip_seconds: float) -> float:

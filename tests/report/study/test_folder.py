@@ -1,3 +1,7 @@
+import os
+import threading
+from contextlib import ExitStack, suppress
+
 import av
 import numpy as np
 import pytest
@@ -112,3 +116,41 @@ def test_clips_do_not_play_at_a_guessed_rate(cli, make_study, encode, moving_cli
     assert (outcome.status, "give --fps" in outcome.err, list(tmp_path.iterdir())) == (2, True, [])
     make_study(raw, raw, "--fps", 50)
     make_study(*[encode(moving_clip, "still.png", "-frames:v 1")] * 2, out="stills")
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_endless_pipes_from_one_writer_are_read_in_groups_too(
+    make_study, encode, moving_clip, encodes, samples, monkeypatch, tmp_path
+):
+    sources = {tmp_path / "ref": moving_clip, tmp_path / "poor": encode(encodes[1], "poor.y4m")}
+    for pipe in sources:
+        os.mkfifo(pipe)
+
+    def write_in_turn():
+        with suppress(BrokenPipeError), ExitStack() as stack:
+            files = {stack.enter_context(pipe.open("wb", 0)): sources[pipe].read_bytes() for pipe in sources}
+            while True:
+                for file, data in files.items():
+                    file.write(data)
+                    files[file] = data[data.index(b"FRAME") :]
+
+    threading.Thread(target=write_in_turn, daemon=True).start()
+    sizes, pairing = set(), recording.CommonFrames
+    monkeypatch.setattr(recording, "PIXELS_AT_ONCE", 1)
+    monkeypatch.setattr(recording, "CommonFrames", lambda *given: sizes.add(len(given[1])) or pairing(*given))
+    study = make_study(tmp_path / "ref", encodes[0], tmp_path / "poor", "--frames", 40)
+    assert sizes == {1}
+    for name, source in (("ref", moving_clip), ("good.mp4", encodes[0]), ("poor", encodes[1])):
+        assert samples(study.clips[name]) == samples(source)
+    assert len(list(study.page.parent.glob("clips/*"))) == 3
+
+
+def test_combing_is_refused_but_a_flag_alone_is_not(cli, make_study, encode, clips, tmp_path):
+    football, saved = clips / "football_cif.mp4", "-frames:v 3 -pix_fmt yuv420p"
+    woven = encode(football, "woven.y4m", f"-vf tinterlace=interleave_top,setfield=tff {saved}")
+    outcome = cli("study", woven, woven, "--out", tmp_path / "study")
+    assert (outcome.status, "--keep-fields" in outcome.err, list(tmp_path.iterdir())) == (2, True, [])
+    make_study(woven, woven, "--keep-fields", out="kept")
+    make_study(woven, woven, "--filter-ref", "bwdif=send_frame", "--filter-dist", "bwdif=send_frame")
+    flagged = encode(football, "flagged.y4m", f"-vf setfield=tff,setsar=1 {saved}")
+    assert make_study(flagged, flagged, out="flagged").notes == ""

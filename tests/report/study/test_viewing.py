@@ -13,9 +13,9 @@ WATCH = """() => { window.played = []; document.addEventListener("ended", event 
     [event.target.src.match(/(\\w+)\\.webm$/)[1], !document.getElementById("question").hidden]), true); }"""
 # Stops the clock that starts and steers the clips, so that a test can look at a still page.
 FREEZE = "() => { window.setInterval = () => 0; }"
-# Hides the tab after the second sample, which holds the clip however busy this machine is.
-LOOK_AWAY = """() => { Object.defineProperty(
-    document, "hidden", {get: () => session?.rows.length >= 2, configurable: true}); }"""
+# Hides the tab, which holds the clips however busy this machine is, until the test looks back.
+LOOK_AWAY = """() => { Object.defineProperty(document, "hidden", {value: true, configurable: true}); }"""
+LOOK_BACK = "delete document.hidden"
 
 
 def start(page, viewer="scripted"):
@@ -40,6 +40,27 @@ def resume(page, script=WATCH):
     page.keyboard.press("Enter")
 
 
+def visit(context, study):
+    """For a page that needs a context of its own. It gets as long as `open_page` gives a busy machine."""
+    context.set_default_timeout(120_000)
+    page = context.new_page()
+    page.goto(study.page.as_uri())
+    return page
+
+
+def first_frame(page, scale=1):
+    """What the screen shows on the grey, below the status line."""
+    page.evaluate(FREEZE)
+    start(page)
+    page.wait_for_selector("#stage.showing")
+    for _ in range(100):  # The browser may draw a loaded frame some time after it shows the stage.
+        screen = np.array(Image.open(io.BytesIO(page.screenshot())).convert("RGB"), int)[60 * scale :]
+        rows, columns = np.nonzero((screen != 128).any(axis=2))
+        if len(rows):
+            return screen[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+    pytest.fail("the clip never appeared")
+
+
 @pytest.fixture
 def scores(cli):
     """Keep a download in the study's ratings folder, and return its rows and what `gpuqa mos` makes of it."""
@@ -57,9 +78,11 @@ def test_dsis_from_the_first_clip_to_the_scores(make_study, open_page, scores, m
     study, viewer = make_study(moving_clip, *encodes, "--frames", 8), '=1+1,"<b>é'
     grades = {("moving.y4m", "good.mp4"): "5", ("moving.y4m", "poor.mp4"): "2"}
     page = open_page(study.page)
+    page.evaluate(LOOK_AWAY)
     start(page, viewer)
     page.keyboard.press("1")
     page.keyboard.press("Enter")  # Too early: neither counts.
+    page.evaluate(LOOK_BACK)
     page.wait_for_selector("#question")
     page.keyboard.press("Enter")  # Nothing is chosen yet.
     answer(page, study, lambda names: grades[tuple(names)])
@@ -108,19 +131,22 @@ def test_sscqe_from_the_first_clip_to_the_scores(make_study, open_page, scores, 
     page = open_page(study.page)
     page.evaluate(LOOK_AWAY)
     start(page)
-    page.wait_for_function("session.rows.length >= 2 && stage.firstChild.paused")
-    before = page.evaluate("session.rows.length")
+    page.wait_for_selector("#stage.showing")
+    page.evaluate("stage.firstChild.currentTime = 1.2")
+    page.wait_for_function("session.rows.length == 2")
     resume(page, LOOK_AWAY)
+    page.wait_for_selector("#stage.showing")
+    assert page.evaluate("[stage.firstChild.currentTime, stage.firstChild.paused]") == [1, True]
     for _ in range(4):
         page.keyboard.press("ArrowLeft")
-    page.evaluate("delete document.hidden")
+    page.evaluate(LOOK_BACK)
     page.wait_for_selector("#question")
     with page.expect_download() as download:
         page.keyboard.press("Enter")
 
     (stimulus,) = scores(study, download.value)[1]["stimuli"]
     assert stimulus["series"]["time_s"] == [0.5, 1, 1.5, 2, 2.5, 3]
-    assert stimulus["series"]["score"] == [50] * before + [30] * (6 - before)
+    assert stimulus["series"]["score"] == [50] * 2 + [30] * 4
 
 
 def test_a_second_enter_does_not_start_a_second_session(make_study, open_page, moving_clip):
@@ -163,23 +189,34 @@ def test_the_screen_shows_the_clip_pixel_for_pixel_on_grey(
     )
     study = make_study(clip, clip)
     with browser.new_context(viewport={"width": 701, "height": 501}, device_scale_factor=scale) as context:
-        page = context.new_page()
-        page.goto(study.page.as_uri())
-        page.evaluate(FREEZE)
-        start(page)
-        page.wait_for_selector("#stage.showing")
-        screen = np.array(Image.open(io.BytesIO(page.screenshot())).convert("RGB"), int)[60 * scale :]
-    rows, columns = np.nonzero((screen != 128).any(axis=2))
-    shown = screen[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+        shown = first_frame(visit(context, study), scale)
     assert shown.shape == (66, 98, 3)
     assert np.abs(shown - expected.reshape(66, 98, 3)).max() <= 3
+
+
+@pytest.mark.parametrize(
+    ("aspect", "arguments", "shape"),
+    [("4/3", [], (64, 128)), ("8/9", [], (72, 96)), ("4/3", ["--scale", "96x64"], (64, 96))],
+)
+def test_non_square_pixels_are_shown_as_by_a_player(make_study, open_page, encode, aspect, arguments, shape):
+    clip = encode(f"color=red:s=96x64:d=0.08,setsar={aspect}", "wide.y4m", before="-f lavfi")
+    assert first_frame(open_page(make_study(clip, clip, *arguments).page)).shape[:2] == shape
 
 
 def test_a_missing_clip_is_explained(make_study, browser, moving_clip):
     study = make_study(moving_clip, moving_clip, "--frames", 1)
     study.clips["moving.y4m"].unlink()
     with browser.new_context() as context:
-        page = context.new_page()
-        page.goto(study.page.as_uri())
-        start(page)
+        start(page := visit(context, study))
         assert "Check that the clips folder is complete" in page.wait_for_selector("#warning").inner_text()
+
+
+def test_a_clip_that_fails_during_the_grey_pause_is_explained(make_study, browser, moving_clip):
+    with browser.new_context() as context:
+        page = visit(context, make_study(moving_clip, moving_clip, "--frames", 1))
+        page.evaluate("() => { sleep = () => new Promise(resolve => window.endPause = resolve); }")
+        page.evaluate("document.addEventListener('canplaythrough', () => window.loaded = true, true)")
+        start(page)
+        page.wait_for_function("window.loaded")
+        page.evaluate("Object.assign(stage.firstChild, {onerror: endPause, src: 'gone.webm'})")
+        assert "A clip cannot be played" in page.wait_for_selector("#warning").inner_text()

@@ -1,4 +1,4 @@
-// Plays one clip, or two in step, with one screen pixel for each of the clip's.
+// Plays one clip, or two in step, with one screen pixel for each of the clip's, if those are square.
 
 const GREY_MS = 1000;
 const GAP_PIXELS = 24;
@@ -29,8 +29,10 @@ function layOutStage() {
 
 function whenever(video, event) {
   return new Promise((resolve, reject) => {
+    const fail = () => reject(new Error(video.error.message));
     video.addEventListener(event, resolve, { once: true });
-    video.addEventListener("error", () => reject(new Error(video.error.message)), { once: true });
+    video.addEventListener("error", fail, { once: true });
+    if (video.error) fail(); // It may have failed during the grey pause, when nothing listened.
   });
 }
 
