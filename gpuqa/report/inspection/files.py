@@ -1,6 +1,5 @@
 """The files of `gpuqa inspect`."""
 
-import gc
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +10,7 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.output_kinds import PICTURE
 from gpuqa.core.outputs import StrPath, check_outputs, write_csv
 from gpuqa.metrics import METRICS
-from gpuqa.report.blocks import Block, Chart, Choice, Page, Section, Table
+from gpuqa.report.blocks import Block, Choice, Page, Section, Table
 from gpuqa.report.compare.findings import compare_findings
 from gpuqa.report.compare.per_frame import per_frame_section
 from gpuqa.report.compare.record import record_section
@@ -23,6 +22,7 @@ from gpuqa.report.inspection.request import PICTURES, check_column, check_reques
 from gpuqa.report.picture_files import write_picture
 from gpuqa.report.pictures import DEFAULT_GAIN
 from gpuqa.report.pictures.frame import FramePictures, encode, read_frames
+from gpuqa.report.pictures.memory import release_memory
 from gpuqa.report.pictures.previews import close_up, damage_maps
 from gpuqa.report.pictures.sheets import contact_sheet, sheet_row
 from gpuqa.scoring import Comparison, Result
@@ -64,21 +64,25 @@ def write_inspection(
         [*files_of(comparison.reference_path), *files_of(result.path)],
     )
 
-    tiles, blocks = {}, dict[int, list[Block]]()
+    tiles, histograms, blocks = {}, {}, dict[int, list[Block]]()
+    release_memory()
     for pictures in read_frames(comparison, result, places, gain, mapped):
-        place, histograms = places[pictures.number], histogram_chart(pictures)
-        _write_pictures(folder, pictures, histograms)
+        release_memory()
+        place, histograms[pictures.number] = places[pictures.number], histogram_chart(pictures)
+        _write_pictures(folder, pictures)
         tiles[pictures.number] = sheet_row(
             pictures, f"{column.name} {with_unit(column, scores[column.name][place])}"
         )
         blocks[pictures.number] = [
             *close_up(pictures, similarity=True),
             *damage_maps(pictures),
-            histograms,
+            histograms[pictures.number],
             _numbers(view, result, place),
         ]
         del pictures  # Before the next frame's are made.
-    gc.collect()  # The decoders' frames are in reference cycles.
+    release_memory()
+    for frame, chart in histograms.items():  # The renderer is large, so it waits until the pictures are gone.
+        write_picture(picture_path(folder, frame, "histograms"), render_chart(chart, "png"))
     write_picture(sheet, encode(contact_sheet([tiles[frame] for frame in places])))
     write_csv(
         numbers,
@@ -114,20 +118,17 @@ def _positions(result: Result, frames: Sequence[int]) -> np.ndarray:
     return np.searchsorted(scored, list(dict.fromkeys(frames)))
 
 
-def _write_pictures(folder: Path, pictures: FramePictures, histograms: Chart) -> None:
+def _write_pictures(folder: Path, pictures: FramePictures) -> None:
     def write(kind: str, picture: np.ndarray | None) -> None:
         if picture is not None:
             write_picture(picture_path(folder, pictures.number, kind), encode(picture, compress_level=3))
 
     write("reference", pictures.reference)
     write("distorted", pictures.distorted)
-    for kind, picture in {
-        "difference": pictures.difference,
-        "ssim": pictures.similarity,
-        **pictures.damage,
-    }.items():
+    write("difference", pictures.difference)
+    write("ssim", pictures.similarity)
+    for kind, picture in pictures.damage.items():
         write(kind, picture)
-    write_picture(picture_path(folder, pictures.number, "histograms"), render_chart(histograms, "png"))
 
 
 def _numbers(view: ComparisonView, result: Result, place: int) -> Table:

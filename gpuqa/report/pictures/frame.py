@@ -1,13 +1,13 @@
 """One pair of frames as pictures: uint8 arrays `[channels, height, width]` at the scored size.
 
-An 8K frame takes 130 MB in floating point, so the work is done in bands of rows. It needs no torch, whose
-import alone takes more memory than the pictures.
+An 8K frame takes 130 MB in floating point, so the work is done in bands of rows. It needs no torch,
+whose import alone takes more memory than the pictures.
 """
 
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gpuqa_kernels.constants import GAUSSIAN, SSIM_WINDOW, ssim_constants
@@ -27,10 +27,12 @@ class FramePictures:
     def __init__(self, pair: PicturePair, gain: float) -> None:
         self.number, self.gain, self.format = pair.number, gain, pair.reference.format
         self._pair, self._lumas = pair, [each.planes[0] for each in (pair.reference, pair.distorted)]
-        self.difference = self._in_bands(1, lambda rows: 128 + gain * pair.luma_error(rows))
+        self.difference = self._in_bands(lambda rows: 128 + gain * pair.luma_error(rows))
         self.worst_area = pair.worst_area(*CLOSE_UP)
         self.is_close_up = self.worst_area == (0, 0, self.format.width, self.format.height)
-        self.damage = {name: self._heat_map(damage) for name, damage in pair.damage.items()}
+        # The reader still holds the pair, so each map in floating point is taken out of it.
+        maps = cast(dict[str, np.ndarray], pair.damage)
+        self.damage = {name: self._heat_map(maps.pop(name)) for name in list(maps)}
 
     @property
     def reference(self) -> np.ndarray:
@@ -54,7 +56,7 @@ class FramePictures:
             values = _ssim_map(reference[covered], distorted[covered], self.format.peak)
             return 255 * np.pad(values[tops - tops[0]], ((0, 0), (reach, reach)), mode="edge")
 
-        return self._in_bands(1, band)
+        return self._in_bands(band)
 
     def histograms(self) -> np.ndarray:
         """Luma counts of both frames, `[2, 256]`. Above 8 bits, each bin holds several levels."""
@@ -69,17 +71,14 @@ class FramePictures:
     def _heat_map(self, damage: np.ndarray) -> np.ndarray:
         """Over a dim grey copy of the picture, which shows through where there is little damage."""
         picture, places = self.distorted, np.linspace(0, 1, len(_HEAT))
+        for rows in self._pair.bands():
+            grey = 0.3 * picture[:, rows].mean(0) * (1 - damage[rows])
+            for plane, levels in zip(picture, zip(*_HEAT, strict=True), strict=True):
+                plane[rows] = (np.interp(damage[rows], places, levels) + grey).round().clip(0, 255)
+        return picture
 
-        def band(rows: slice) -> np.ndarray:
-            heat = np.stack(
-                [np.interp(damage[rows], places, channel) for channel in zip(*_HEAT, strict=True)]
-            )
-            return heat + 0.3 * picture[:, rows].mean(0) * (1 - damage[rows])
-
-        return self._in_bands(3, band)
-
-    def _in_bands(self, channels: int, values_of: Callable[[slice], np.ndarray]) -> np.ndarray:
-        picture = np.empty((*self._lumas[0].shape, channels), np.uint8).transpose(2, 0, 1)
+    def _in_bands(self, values_of: Callable[[slice], np.ndarray]) -> np.ndarray:
+        picture = np.empty((1, *self._lumas[0].shape), np.uint8)
         for rows in self._pair.bands():
             picture[:, rows] = values_of(rows).round().clip(0, 255)
         return picture

@@ -7,7 +7,10 @@ from PIL import Image
 from skimage.metrics import structural_similarity
 
 import gpuqa
+from gpuqa.metrics import METRICS
+from gpuqa.metrics.builtin.ssimulacra2 import definition
 from gpuqa.report.pictures.frame import read_frames
+from gpuqa.scoring.frames import picture_pairs
 
 BOX = "drawbox=8:8:40:30:black:fill"
 
@@ -143,6 +146,38 @@ def test_a_large_frame_is_worked_on_in_bands(encode, monkeypatch):
     tracemalloc.stop()
     np.testing.assert_equal(in_bands, whole)
     assert peak < 20 * 640 * 483
+
+
+@pytest.mark.parametrize("pix_fmt", ["yuv420p", "yuv410p"])
+def test_the_ssimulacra2_map_is_the_same_in_bands(encode, monkeypatch, pix_fmt):
+    source = encode(
+        "testsrc2=100x84", "a.mkv", f"-frames:v 1 -s 99x83 -pix_fmt {pix_fmt} -c:v ffv1", "-f lavfi"
+    )
+    comparison = gpuqa.compare(source, encode(source, "b.mkv", "-vf gblur -c:v ffv1"), "ssimulacra2")
+
+    def damage():
+        mapped = [METRICS.get("ssimulacra2")]
+        (pair,) = picture_pairs(comparison, comparison.results[0], [0], mapped=mapped)
+        return pair.damage["ssimulacra2"]
+
+    whole, heights, errors = damage(), [], definition._errors
+    monkeypatch.setattr(definition, "_BAND_SAMPLES", 1)
+    monkeypatch.setattr(
+        definition, "_errors", lambda *both: heights.append(both[0].shape[2]) or errors(*both)
+    )
+    np.testing.assert_allclose(damage(), whole, atol=1e-3)
+    assert (max(heights), whole.std() > 0.01) == (12, True)
+
+
+def test_the_cambi_map_is_the_same_in_bands(encode, monkeypatch):
+    slope = encode("nullsrc=320x240,geq=40+(X+Y)/20:128:128", "slope.y4m", "-frames:v 1", "-f lavfi")
+    comparison, maps = gpuqa.compare(slope, slope, "cambi"), []
+    for lines in (7, 1000):
+        monkeypatch.setattr("gpuqa.metrics.builtin.cambi.definition._BAND_LINES", lines)
+        (pair,) = picture_pairs(comparison, comparison.results[0], [0], mapped=[METRICS.get("cambi")])
+        maps.append(pair.damage["cambi"])
+    np.testing.assert_array_equal(*maps)
+    assert maps[0].mean() > 0.1
 
 
 @pytest.mark.parametrize(
