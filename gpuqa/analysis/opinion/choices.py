@@ -11,6 +11,7 @@ from gpuqa.analysis.opinion.columns import (
     INCIDENTAL,
     LEFT,
     LEFT_CHOSEN,
+    LOSER,
     REPEAT,
     RIGHT,
     VIEWER,
@@ -28,7 +29,7 @@ _SIDE_MARKS = ((r"(?<=_)a$", "b"), (r"(?<=\D)1$", "2"), (r"^left(?=_)|(?<=_)left
 
 
 def holds_choices(table: Table) -> bool:
-    has_sides = table.find((*LEFT, *RIGHT, "loser")) is not None or "left" in table.roles or _twins(table)
+    has_sides = table.find((*LEFT, *RIGHT, *LOSER)) is not None or "left" in table.roles or _twins(table)
     return "chosen" in table.roles or bool(has_sides and (table.find(CHOSEN) is not None or _tallies(table)))
 
 
@@ -75,9 +76,9 @@ def read_choices(table: Table) -> pd.DataFrame:
     if not (viewer or tallies or table.roles.keys() & {"count", "weight"}):
         raise table.lacks("viewer")
     left, right, twins = table.role("left", LEFT), table.role("right", RIGHT), _twins(table)
-    placed = bool(left) or table.find(["loser"]) is None  # Winners and losers do not say who stood where.
+    placed = bool(left) or table.find(LOSER) is None  # Winners and losers do not say who stood where.
     if not placed:
-        left, right = [chosen], [table.require(["loser"])]
+        left, right = [chosen], [table.require(LOSER)]
     for one, other in twins:
         names = table.joined(left) + table.joined(right)
         if not left or len(set(zip(names, table.keys(one) + table.keys(other), strict=True))) > len(

@@ -22,6 +22,7 @@ LEFT = ("left", "stimulus_a", "a", "first")
 RIGHT = ("right", "stimulus_b", "b", "second")
 LEFT_CHOSEN = ("is_a_selected", "selected_a", "a_selected", "left_wins")
 CHOSEN = ("chosen", "choice", "winner", "preferred", "selected", *LEFT_CHOSEN)
+LOSER = ("loser", "rejected", "not_chosen", "not_preferred", "not_selected", "other")
 COUNT = (
     *("count", "counts", "frequency", "freq", "tally", "wins", "win_count", "vote_count", "occurrences"),
     *(f"{start}_{end}" for start in ("n", "num", "number_of") for end in ("votes", "wins", "ratings")),

@@ -23,6 +23,7 @@ def tally(header, row):
     [
         (tally("viewer,winner,loser,count", "v,{0},{1},{2}\nv,{1},{0},{3}"), []),
         (tally("winner,loser,n", "{0},{1},{2}\n{1},{0},{3}"), []),
+        (tally("Preferred,Other,Votes", "{0},{1},{2}\n{1},{0},{3}"), []),
         (tally("winner,loser,weight", "{0},{1},{2}\n{1},{0},{3}"), []),
         (
             tally(
