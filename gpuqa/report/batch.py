@@ -111,9 +111,9 @@ def _worst_table(found: Batch, by: Column, columns: list[Column]) -> Table:
         for each in ranked[:_WORST_ROWS]
     ]
     header = ["Distorted", "Reference", "Frames", "kbit/s", *(one.name for one in columns)]
-    caption = (
-        f"Means over frames, for the worst {len(rows)} of {len(ranked):,}. \u2020 marks a pair with notes."
-    ) + _on_global(found)
+    caption = f"Means over frames, for the worst {len(rows)} of {len(ranked):,}."
+    caption += " \u2020 marks a pair with notes." * any(each.notes for each in ranked[:_WORST_ROWS])
+    caption += _on_global(found)
     return Table(
         [*header, *[f"Worst frame, {by.name}"] * bool(extreme)], rows, text_columns=2, caption=caption
     )

@@ -36,6 +36,7 @@ def score_chart(opinions: Opinions, palette: Palette) -> Chart:
     scores = _scores(opinions).sort_values("score", ascending=False, kind="stable")
     if (groups := opinions.scores.stimuli.get("group")) is not None:
         scores = scores.sort_index(key=lambda names: names.map(groups), kind="stable")
+    scale = None if opinions.panel.protocol == "pairs" else opinions.panel.scale
     chart = bar_chart(
         scores.reset_index(),
         _score_axis(opinions),
@@ -43,9 +44,11 @@ def score_chart(opinions: Opinions, palette: Palette) -> Chart:
         series="stimulus",
         title="Opinion score per stimulus",
         hover=_INTERVAL,
+        baseline=scale.high if scale else None,  # Or the best of some poor scores would fill the chart.
         interval=("low", "high"),
     )
-    return Chart("opinion", chart, "Whiskers are 95% intervals.")
+    caption = "Whiskers are 95% intervals." + " The dashed line is the top of the scale." * bool(scale)
+    return Chart("opinion", chart, caption)
 
 
 def _histogram(opinions: Opinions) -> Chart:

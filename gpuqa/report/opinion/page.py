@@ -53,7 +53,7 @@ def build_opinion_page(opinions: Opinions) -> Page:
 
 
 def _listed(names: list[str]) -> str:
-    return " and ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} others"
+    return " and ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1:,} others"
 
 
 def _ranking_findings(opinions: Opinions) -> list[Finding]:
@@ -78,9 +78,7 @@ def _ranking_findings(opinions: Opinions) -> list[Finding]:
         for row in ranked[len(top) :]
         if not row.high < best.low and (opinions.scores.viewers or row.high > row.low)
     ]:
-        others = (
-            ", ".join(close) if len(close) <= 5 else counted(len(close), "other stimulus", "other stimuli")
-        )
+        others = listed(close) if len(close) <= 5 else counted(len(close), "other stimulus", "other stimuli")
         findings.append(
             Finding(f"The lead of {_listed(top)} over {others} is within the 95% intervals.", caution=True)
         )
@@ -97,7 +95,7 @@ def _metric_findings(opinions: Opinions) -> list[Finding]:
     if not known:
         return []
     best = max(known, key=lambda one: (abs(one.spearman), abs(one.pearson)))
-    figures = f"Spearman {best.spearman:.2f} and Pearson {best.pearson:.2f} over {best.stimuli} stimuli"
+    figures = f"Spearman {best.spearman:.2f} and Pearson {best.pearson:.2f} over {best.stimuli:,} stimuli"
     if best.stimuli < FEWEST_TO_CONCLUDE:
         return [Finding(f"{best.metric} has {figures}, which is too few to judge the metric.")]
     return [

@@ -45,7 +45,8 @@ def _winner(frame_type: str, ranking: pd.DataFrame) -> str:
     if len(others):
         rival = others.iloc[0]
         figures = ", ".join(f"{rival[measure]:.1%}" for measure in MEASURES)
-        sentence += f" The next best model is {rival['name']} ({figures})."
+        standing = "It is tied with" if rival["rank"] == 1 else "The next best model is"
+        sentence += f" {standing} {rival['name']} ({figures})."
     return sentence
 
 
