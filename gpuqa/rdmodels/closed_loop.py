@@ -105,11 +105,11 @@ def close_loop(
         )
     points = workers.map(calls, "closed loop", here=clip.device.type != "cpu")
     table = pd.DataFrame([row | point for row, point in zip(rows, points, strict=True)])
-    for column in table.columns.intersection(QUALITY_COLUMNS):
-        statistic = headline_statistic(*table[column])
+    statistics = {column: headline_statistic(*table[column]) for column in QUALITY_COLUMNS if column in table}
+    for column, statistic in statistics.items():
         table[column] = [summary[statistic] for summary in table[column]]
-        if statistic == "global":
-            notes.append(global_sentence({column: [""]}))
+    if switched := [column for column, statistic in statistics.items() if statistic == "global"]:
+        notes.append(global_sentence({column: [""] for column in switched}))  # The one sequence has no name.
     loops = table.pop("loop")
     return {loop: table[loops == loop].reset_index(drop=True) for loop in STREAM_FOLDERS}
 

@@ -27,10 +27,9 @@ def check_streams(folder: Path, paths: Iterable[Path], inputs: Sequence[StrPath]
 def replace_streams(folder: Path, staging: Path, inputs: Sequence[StrPath]) -> list[str]:
     """Remove the earlier streams with their tables, and move in those from `staging`. Gives notes."""
     new = {folder / path.relative_to(staging): path for path in staging.glob("*/*.m2v")}
-    earlier = {loop: _earlier_files(folder, loop) for loop in STREAM_FOLDERS}
     check_streams(folder, new, inputs)
     for loop, name in STREAM_FOLDERS.items():
-        for path in earlier[loop]:
+        for path in _earlier_files(folder, loop):
             if not any(Path(each).exists() and path.samefile(each) for each in inputs):
                 path.unlink()
         with suppress(OSError):  # Only if it is empty.

@@ -72,7 +72,7 @@ def summarise(points: pd.DataFrame, label: str) -> tuple[pd.DataFrame, list[str]
             comparison = compare_curves(_curve(own, column), _curve(groups[EXACT], column), "geometric")
             row[f"ratio_{column}"] = comparison.bitrate_ratio or float("nan")
             if column == columns[0] and name != EXACT:
-                # The remedy after the semicolon is for the user's own curves.
+                # The advice after the semicolon names an option that rdmodels does not have.
                 problems = [comparison.reason.partition(";")[0]] if comparison.reason else comparison.warnings
                 cautions += [f"{label}, {name}, {column}: {problem}" for problem in problems]
         rows.append(row)

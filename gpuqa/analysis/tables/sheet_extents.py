@@ -18,7 +18,7 @@ from xml.parsers import expat
 from gpuqa.analysis.tables.limits import MOST_UNPACKED_BYTES, PARSED
 from gpuqa.core.errors import GpuqaError
 
-# Beyond this many cells, a sheet must fill one in a hundred.
+# A stray cell is refused if it stretches a sheet past this many cells, with under this share of them filled.
 _MOST_SPARSE_CELLS, _LEAST_FILLED = 4_000_000, 0.01
 _FAR = 16  # A cell that multiplies the area by this much lies apart from the table.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, LookupError, ValueError, RuntimeError)
@@ -49,7 +49,7 @@ def check_area(path: Path, sheet: str, rows: int, columns: int) -> None:
 
 def check_xlsx_sheet(path: Path, data: bytes, sheet: str) -> None:
     extent = _Extent()
-    # The library reports damage, and reads the other kinds of workbook.
+    # A file that is damaged, or is not .xlsx, is left to the library to report or read.
     with suppress(*_DAMAGE), zipfile.ZipFile(io.BytesIO(data)) as archive:
         _scan(archive, _part_of(archive, sheet), extent.visit)
     area = extent.rows * extent.columns

@@ -192,7 +192,7 @@ class Table:
         if not self._proven_marks and used == {"."} and self.delimiter == ",":
             return "."
         if used == {"," if self.delimiter == ";" else "."} and len(unclear) == distinct_values:
-            # Three decimals throughout are common, but the other mark may as well separate thousands.
+            # Every value has three digits after the file's usual decimal mark, so those are decimals.
             value = readings(unclear[0])[mark := used.pop()]
             self.note(
                 f"{unclear[0]!r} in {self.names[column]!r} is read as {value:g}; --decimal changes that"
