@@ -46,8 +46,9 @@ def _scales(frames: Frames, settings: Settings) -> Iterator[Tensor]:
     if nearest := settings.encode_samples(*picture.shape[1:]):
         picture = picture[:, nearest[0]][:, :, nearest[1]]
     if settings.dithered:
-        picture = picture + _next(picture, -2)
-        picture = (picture + _next(picture, -1)) // 4
+        picture += _next(picture, -2)
+        picture += _next(picture, -1)
+        picture //= 4
     smooth = _flat_counts(picture) >= settings.least_flat
     for stride in settings.strides():
         picture, smooth = _mode_filtered(picture[:, ::stride, ::stride]), smooth[:, ::stride, ::stride]
@@ -56,10 +57,10 @@ def _scales(frames: Frames, settings: Settings) -> Iterator[Tensor]:
 
 def _flat_counts(picture: Tensor) -> Tensor:
     """Around each sample, how many equal their neighbours to the right and below."""
-    flat, reach = (picture == _next(picture, -1)) & (picture == _next(picture, -2)), MASK_SIDE // 2
-    counts = pad(flat.byte(), [reach] * 4)
+    flat = _next(picture, -1).eq_(picture).mul_(_next(picture, -2).eq_(picture))
+    counts = pad(flat, [MASK_SIDE // 2] * 4)
     for axis in (1, 2):
-        counts = counts.unfold(axis, MASK_SIDE, 1).sum(-1, dtype=torch.uint8)
+        counts = counts.unfold(axis, MASK_SIDE, 1).sum(-1, dtype=picture.dtype)
     return counts
 
 
