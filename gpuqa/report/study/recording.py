@@ -2,7 +2,7 @@
 
 import gc
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, closing
 from fractions import Fraction
 from functools import partial
@@ -17,7 +17,6 @@ from gpuqa.report.study.spool import Replay, Spool
 from gpuqa.scoring.frames import CommonFrames
 from gpuqa.video import PairingOptions
 from gpuqa.video.limits import check_distorted_count
-from gpuqa.video.pairing.inputs import Source
 from gpuqa.video.reading.opening import open_input
 from gpuqa.video.reading.pipes import is_pipe
 from gpuqa.video.reading.source import Video
@@ -45,7 +44,7 @@ class Recording:
         pipes = [path for path in self._paths if len(clips) > 1 and is_pipe(path)]
         names = {Path(path).resolve(): path for path in pipes}  # One pipe may be spelled in two ways.
         with closing(Spool(names.values(), clips[0].parent)) as spool:
-            self._sources: list[Source] = [
+            self._sources: list[str | Callable[[], Video]] = [
                 partial(self._replay, spool, names[Path(path).resolve()]) if path in pipes else path
                 for path in self._paths
             ]

@@ -14,7 +14,7 @@ _COLUMN_STEP = 8
 
 def shown_size(pairs: CommonFrames, options: PairingOptions) -> tuple[int, int]:
     """The width and height in square pixels. One side is stretched, so that no detail is lost."""
-    stored, aspect = pairs.inputs[0].match.format, pairs.reference.pixel_aspect or 1
+    stored, aspect = pairs.inputs[0].match.format, float(pairs.reference.pixel_aspect or 1)
     if options.scale or abs(aspect - 1) <= _SQUARE_SLACK:
         return stored.width, stored.height
     if aspect > 1:
