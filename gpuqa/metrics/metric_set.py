@@ -90,13 +90,15 @@ class MetricSet:
         if is_first:
             self._start_on_first(ref, dist)
         with made_current(self.device):
-            if len(ref) > 1 or str(ref.device) != "cpu" or str(dist.device) != "cpu":
+            is_on_host = str(ref.device) == str(dist.device) == "cpu"
+            if is_on_host and (len(ref) == 1 or self.device != "cpu"):
+                for frames in zip(ref.frames(), dist.frames(), strict=True):
+                    self._batcher.add({0: Pair(*frames, scored)})
+            else:
                 ref, dist = (
                     side.as_arrays() if self.device == "cpu" else side.to(self.device) for side in (ref, dist)
                 )
                 self._batcher.add_batches(ref, dist, scored)
-            else:
-                self._batcher.add({0: Pair(ref.first_frame(), dist.first_frame(), scored)})
         self._pushed.frames, self._has_frames = self._pushed.frames + len(ref), True
 
     def _start_on_first(self, ref: FrameBatch, dist: FrameBatch) -> None:

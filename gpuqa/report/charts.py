@@ -56,7 +56,7 @@ class Axis:
         if self.format.endswith("%"):
             axis["format"] = "~%"
         if self.format.endswith("d"):
-            axis |= {"format": ",d", "tickMinStep": 1}
+            axis |= {"format": ",d", "tickMinStep": 1, "labelExpr": "datum.value % 1 ? '' : datum.label"}
         return {
             "field": self.field,
             "type": "quantitative",

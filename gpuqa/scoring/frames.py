@@ -31,7 +31,7 @@ class PicturePair(NamedTuple):
     reference: Picture
     distorted: Picture
     matrix: str  # To show both with.
-    damage: Mapping[str, np.ndarray] = {}  # By metric: from 0 for none to 1 at the end of its scale.
+    loss_maps: dict[str, np.ndarray]  # By metric: from 0 for none to 1 at the end of its scale.
 
     def rgb(self) -> tuple[np.ndarray, np.ndarray]:
         return to_rgb(self.reference, self.matrix), to_rgb(self.distorted, self.matrix)
@@ -119,7 +119,9 @@ def _loss_map(
     pictures = _converted(pair, match, plan.setup.colour.rgb)
     ref, dist = ([np.array(picture.planes[at][None]) for at in call.planes] for picture in pictures)
     scores = scale.function(Frames(ref, dist, plan.setup.format.peak, call.options))[0].numpy()
-    return ((scores - scale.best) / (scale.worst - scale.best)).clip(0, 1)
+    scores -= scale.best  # In place, since an 8K map takes 130 MB.
+    scores /= scale.worst - scale.best
+    return scores.clip(0, 1, out=scores)
 
 
 class CommonFrames(Pairing):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -63,9 +63,10 @@ class FrameBatch:
     def as_arrays(self) -> FrameBatch:
         return replace(self, planes=tuple(map(on_host, self.planes)))
 
-    def first_frame(self) -> Frame:
-        picture = Picture(tuple(plane[0] for plane in self.planes), self.format, self.colour)
-        return Frame(self.numbers[0], self.seconds[0] if len(self.seconds) else math.nan, math.nan, picture)
+    def frames(self) -> Iterator[Frame]:
+        for at, number in enumerate(self.numbers):
+            picture = Picture(tuple(plane[at] for plane in self.planes), self.format, self.colour)
+            yield Frame(number, self.seconds[at] if len(self.seconds) else math.nan, math.nan, picture)
 
     def to(self, device: torch.device | str) -> FrameBatch:
         import torch

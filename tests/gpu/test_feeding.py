@@ -10,7 +10,8 @@ import torch
 
 import gpuqa
 from gpuqa import GpuqaError
-from gpuqa.metrics.runtime import batcher as engine
+from gpuqa.metrics import MetricSet
+from gpuqa.metrics.runtime.pictures import Pictures
 from gpuqa.video import open_video, read_batches
 from gpuqa.video.staging import cuda as cuda_staging
 
@@ -65,7 +66,7 @@ def test_one_video_is_uploaded_once(gpus, as_on_the_cpu, encode, moving_clip):
 
 
 def test_a_plane_that_was_left_out_cannot_be_read(warm, moving_clip, monkeypatch):
-    monkeypatch.setattr(engine, "_planes_read", lambda *_: {0})
+    monkeypatch.setattr(Pictures, "planes_needed", lambda *_: [0])
     with pytest.raises(GpuqaError, match="differences on triton failed"):
         gpuqa.compare(moving_clip, moving_clip, "psnr", device="cuda")
 
@@ -87,6 +88,40 @@ def test_any_pairing_gives_the_scores_of_the_cpu(
     gpus()
     other = encode(moving_clip, "other.mkv", f"-c:v libx264 {arguments}")
     as_on_the_cpu(moving_clip, [other, encoded_clip], batch_size=6, planes="yu", shortest=True, **options)
+
+
+@pytest.mark.parametrize("arguments", ["-s 64x44", "-s 64x44 -pix_fmt yuv420p10le"])
+def test_a_rung_is_uploaded_as_it_is_stored_and_no_pixel_comes_back(
+    gpus, as_on_the_cpu, encode, moving_clip, arguments
+):
+    machine, rung = gpus(), encode(moving_clip, "rung.mp4", f"-frames:v 8 {arguments}")
+    how = {"frames": 8, "planes": "y", "stretch": True}
+    as_on_the_cpu(moving_clip, rung, **how)  # The kernels' first check downloads its own small pictures.
+    work = machine.gpus[0].work
+    work.clear()
+    gpuqa.compare(moving_clip, rung, "psnr", device="cuda", **how)
+    rung_bytes = 64 * 44 * (1 + ("10le" in arguments))
+    pictures = [size for size in uploads(machine) if size % rung_bytes == 0 or size % LUMA_BYTES == 0]
+    assert sum(pictures) == 8 * (LUMA_BYTES + rung_bytes)
+    assert len(uploads(machine)) == len(pictures) + 2  # The scaler's two filters.
+    assert [step.name for step in work].count("scale_kernel") == 1
+    assert [step.name for step in work].count("download") == 1  # The table of sums.
+
+
+@pytest.mark.parametrize("where", ["cuda", "cpu"])
+def test_pushed_batches_are_converted_and_scored_on_the_gpu(gpus, encode, moving_clip, where):
+    gpus()
+    rung = encode(moving_clip, "rung.mp4", "-s 72x48")
+    with open_video(moving_clip) as ref, open_video(rung) as dist, MetricSet("psnr", planes="y") as metrics:
+        for pair in zip(*(read_batches(video, where, 3, frames=6) for video in (ref, dist)), strict=True):
+            metrics.update(*pair)
+        found = metrics.finish()["psnr_y"]
+    expected = gpuqa.compare(moving_clip, rung, "psnr", frames=6, device="cpu").results[0].per_frame["psnr_y"]
+    assert (metrics.device, metrics.backends, found.tolist()) == (
+        "cuda:0",
+        {"psnr": "triton"},
+        expected.tolist(),
+    )
 
 
 def test_frames_that_are_passed_over_take_no_pinned_memory(warm, moving_clip):

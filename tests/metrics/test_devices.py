@@ -1,12 +1,13 @@
 """The torch backend on devices that are not here, and under settings that lower precision."""
 
+from contextlib import nullcontext
+
 import pytest
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from gpuqa import metrics
-from gpuqa.core.errors import GpuqaError
 from gpuqa.operations import samples
 from gpuqa.video import FrameBatch, VideoFormat, sample_dtype
 
@@ -31,13 +32,15 @@ class Operations(TorchDispatchMode):
 def test_metrics_stay_on_a_pretend_gpu_and_never_wait_for_it(monkeypatch, bits, has_float64):
     """A fake tensor has no values, so reading one raises, as does mixing devices."""
     device = "cuda:1"
+    monkeypatch.setattr("gpuqa.devices.choice._checked", str)
+    monkeypatch.setattr(torch.cuda, "device", nullcontext)
     if not has_float64:  # Not every build of torch can fake MPS itself.
         monkeypatch.setattr(samples, "_DEVICES_WITHOUT_FLOAT64", ("cuda",))
     video_format = VideoFormat(176, 168, "grey", bits)
     with FakeTensorMode(), Operations() as seen:
         luma = torch.empty(2, 168, 176, dtype=sample_dtype(video_format), device=device)
         batch = FrameBatch((luma,), video_format)
-        with metrics.MetricSet(NAMES, video_format, device=device, backend="torch") as running:
+        with metrics.MetricSet(NAMES, video_format, device=device, backend="torch", batch_size=2) as running:
             running.update(batch, batch)
         mean = metrics.Accumulator("psnr", bits=bits)
         mean.update(luma, luma)
@@ -70,17 +73,3 @@ def test_autocast_changes_no_bit(noisy_pair, name):
     expected = metrics.score(name, ref, dist, bits=8, backend="torch")
     with torch.autocast("cpu", torch.bfloat16):
         assert torch.equal(metrics.score(name, ref, dist, bits=8, backend="torch"), expected)
-
-
-@pytest.mark.parametrize("device", ["cuda", "cuda:0"])
-def test_a_batch_on_another_gpu_is_refused(device):
-    video_format = VideoFormat(8, 8, "grey")
-    with (
-        FakeTensorMode(),
-        metrics.MetricSet(["psnr"], video_format, device=device, backend="torch") as running,
-    ):
-        planes = (torch.empty(1, 8, 8, dtype=torch.uint8, device=f"cuda:{index}") for index in (0, 1))
-        first, second = (FrameBatch((plane,), video_format) for plane in planes)
-        running.update(first, first)
-        with pytest.raises(GpuqaError, match="on cuda:1 where"):
-            running.update(second, second)

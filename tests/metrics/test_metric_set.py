@@ -64,8 +64,8 @@ def test_chroma_that_is_too_small_is_left_out_with_a_note():
         ([], {}, "no metric is named"),
         (["vqm"], {"planes": "uv"}, "vqm scores only y"),
         (["psnr"], {"planes": "rgb"}, "cannot score the planes 'rgb'"),
-        (["psnr"], {"threads": 0}, "1 or more"),
-        (["psnr"], {"backend": "numba", "device": "cuda"}, "only on the CPU"),
+        (["psnr"], {"threads": 0}, "give 1 to"),
+        (["psnr"], {"backend": "triton"}, "cannot run on cpu"),
     ],
 )
 def test_what_cannot_be_computed_is_refused_at_once(names, settings, message):
@@ -105,7 +105,10 @@ def test_a_sample_above_the_peak_is_refused_with_its_frame(batches, run_set, bac
 def test_a_wrong_depth_is_refused_long_before_the_end(batches):
     ref, dist = batches(VideoFormat(16, 16, bits=10), 1)
     dist.planes[0].numpy()[:] = 40000
-    with MetricSet(["psnr"], ref.format, device="cpu") as metrics, pytest.raises(GpuqaError, match="frame 0"):
+    with (
+        MetricSet(["psnr"], ref.format, device="cpu", batch_size=8) as metrics,
+        pytest.raises(GpuqaError, match="frame 0"),
+    ):
         for _ in range(100):
             metrics.update(ref, dist)
 
@@ -153,7 +156,7 @@ def test_update_runs_ahead_of_the_workers_but_only_so_far(batches, register):
     register(PlaneMetric(name="slow", description="", columns=(Column("slow", "", "lower"),), measure=count))
     register(Backend(name="gated", description="", kernels=(Kernel(("slow",), held),), concurrent=True))
     pair = batches(SMALL, 1)
-    with MetricSet(["slow"], SMALL, device="cpu", backend="gated", threads=2) as metrics:
+    with MetricSet(["slow"], SMALL, device="cpu", backend="gated", threads=2, batch_size=1) as metrics:
         feeder = threading.Thread(target=lambda: [updates.append(metrics.update(*pair)) for _ in range(20)])
         feeder.start()
         while len(updates) < 4:
@@ -167,7 +170,7 @@ def test_update_runs_ahead_of_the_workers_but_only_so_far(batches, register):
 
 def test_each_frame_keeps_only_its_sums(batches):
     pair = batches(VideoFormat(16, 16, "grey"), 1)
-    with MetricSet(["psnr"], pair[0].format, device="cpu", threads=2) as metrics:
+    with MetricSet(["psnr"], pair[0].format, device="cpu", threads=2, batch_size=1) as metrics:
         for number in range(2300):
             if number == 200:  # By now each thread has its scratch space.
                 tracemalloc.start()

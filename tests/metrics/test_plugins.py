@@ -11,7 +11,7 @@ import pytest
 import torch
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics import METRICS, Backend, Column, Kernel, MetricSet, PlaneMetric, StreamMetric, psnr
+from gpuqa.metrics import METRICS, Backend, Column, Frames, Kernel, MetricSet, PlaneMetric, StreamMetric, psnr
 from gpuqa.video import VideoFormat
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "plugin"
@@ -75,7 +75,7 @@ def crashes(ref, dist, plane):
 
 
 def is_off_by_one(ref, dist, plane):
-    return METRICS.get("psnr").measure(ref, dist, plane) + 1
+    return METRICS.get("psnr").operations[0].function(Frames([ref], [dist], plane.peak)) + 1
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_a_kernel_that_fails_its_first_use_is_replaced_with_one_warning(
             list(metrics.finish()["psnr_y"]) == psnr(ref.planes[0], dist.planes[0], backend="faulty").tolist()
         )
     assert metrics.backends == {"psnr": "numba"}
-    assert metrics.notes == ["psnr runs on numba: faulty has no working kernel for it"]
+    assert [note.code for note in metrics.notes] == ["other_backend"]
     (warning,) = recwarn
     assert cause in str(warning.message) and "\n" not in str(warning.message)
 
@@ -141,7 +141,7 @@ def test_a_built_in_operation_cannot_be_redefined(register):
             name="mine", description="", columns=columns, measure=is_off_by_one, operation="differences"
         )
     )
-    with pytest.raises(GpuqaError, match="own definition of the built-in operation"):
+    with pytest.raises(GpuqaError, match="share the operation"):
         MetricSet(["mine"], VideoFormat(32, 24, bits=10), device="cpu")
 
 

@@ -90,5 +90,5 @@ def test_operations_see_each_frame_s_time_and_colour(calls, moving_clip, encode)
 
 def test_a_metric_that_is_of_no_kind_is_refused(register):
     register(Metric(name="bare", description="", columns=(Column("bare", "", "lower"),)))
-    with pytest.raises(gpuqa.GpuqaError, match="neither a PlaneMetric nor a StreamMetric"):
+    with pytest.raises(gpuqa.GpuqaError, match="has no recipe"):
         MetricSet(["bare"], VideoFormat(8, 8), device="cpu")

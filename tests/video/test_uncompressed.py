@@ -48,12 +48,12 @@ from gpuqa.video.reading.raw_names import raw_layout
 def test_layout_from_the_name(name, size, pix_fmt, fps):
     layout = raw_layout(f"folder_176x144/{name}", None, None, None)
     assert ((layout.width, layout.height), layout.pix_fmt, layout.fps) == (size, pix_fmt, fps)
-    assert "from its name" in layout.note
+    assert layout.note(name).arguments["named"].startswith("{}x{}".format(*size))
 
 
 def test_options_override_the_name():
     layout = raw_layout("a_640x360_10bit_30fps.yuv", "320x180", "yuv444p", "50")
-    assert (layout.width, layout.pix_fmt, layout.fps, layout.note) == (320, "yuv444p", 50, None)
+    assert (layout.width, layout.pix_fmt, layout.fps, layout.note("a")) == (320, "yuv444p", 50, None)
 
 
 @pytest.mark.parametrize("name", ["clip.yuv", "a_1920x1080_to_1280x720.yuv"])

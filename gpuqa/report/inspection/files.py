@@ -23,7 +23,7 @@ from gpuqa.report.picture_files import write_picture
 from gpuqa.report.pictures import DEFAULT_GAIN
 from gpuqa.report.pictures.frame import FramePictures, encode, read_frames
 from gpuqa.report.pictures.memory import release_memory
-from gpuqa.report.pictures.previews import close_up, damage_maps
+from gpuqa.report.pictures.previews import close_up, heat_map_galleries
 from gpuqa.report.pictures.sheets import contact_sheet, sheet_row
 from gpuqa.scoring import Comparison, Result
 from gpuqa.video.reading.opening import files_of
@@ -75,7 +75,7 @@ def write_inspection(
         )
         blocks[pictures.number] = [
             *close_up(pictures, similarity=True),
-            *damage_maps(pictures),
+            *heat_map_galleries(pictures),
             histograms[pictures.number],
             _numbers(view, result, place),
         ]
@@ -127,7 +127,7 @@ def _write_pictures(folder: Path, pictures: FramePictures) -> None:
     write("distorted", pictures.distorted)
     write("difference", pictures.difference)
     write("ssim", pictures.similarity)
-    for kind, picture in pictures.damage.items():
+    for kind, picture in pictures.heat_maps.items():
         write(kind, picture)
 
 

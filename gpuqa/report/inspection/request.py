@@ -9,7 +9,7 @@ from gpuqa.core.output_kinds import PICTURE, REPORT, UNMARKED, Kind, csv_kind
 from gpuqa.core.outputs import check_outputs
 
 MOST_FRAMES = 100
-PICTURES = ("reference", "distorted", "difference", "ssim", "histograms")  # And the metrics' damage maps.
+PICTURES = ("reference", "distorted", "difference", "ssim", "histograms")  # And the metrics' heat maps.
 
 
 def check_request(frames: Sequence[int], worst: int | None, gain: float) -> None:

@@ -7,7 +7,7 @@ whose import alone takes more memory than the pictures.
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from gpuqa_kernels.constants import GAUSSIAN, SSIM_WINDOW, ssim_constants
@@ -31,8 +31,8 @@ class FramePictures:
         self.worst_area = pair.worst_area(*CLOSE_UP)
         self.is_close_up = self.worst_area == (0, 0, self.format.width, self.format.height)
         # The reader still holds the pair, so each map in floating point is taken out of it.
-        maps = cast(dict[str, np.ndarray], pair.damage)
-        self.damage = {name: self._heat_map(maps.pop(name)) for name in list(maps)}
+        maps = pair.loss_maps
+        self.heat_maps = {name: self._heat_map(maps.pop(name)) for name in list(maps)}
 
     @property
     def reference(self) -> np.ndarray:
@@ -68,13 +68,13 @@ class FramePictures:
             ]
         )
 
-    def _heat_map(self, damage: np.ndarray) -> np.ndarray:
+    def _heat_map(self, loss: np.ndarray) -> np.ndarray:
         """Over a dim grey copy of the picture, which shows through where there is little damage."""
         picture, places = self.distorted, np.linspace(0, 1, len(_HEAT))
         for rows in self._pair.bands():
-            grey = 0.3 * picture[:, rows].mean(0) * (1 - damage[rows])
+            grey = 0.3 * picture[:, rows].mean(0) * (1 - loss[rows])
             for plane, levels in zip(picture, zip(*_HEAT, strict=True), strict=True):
-                plane[rows] = (np.interp(damage[rows], places, levels) + grey).round().clip(0, 255)
+                plane[rows] = (np.interp(loss[rows], places, levels) + grey).round().clip(0, 255)
         return picture
 
     def _in_bands(self, values_of: Callable[[slice], np.ndarray]) -> np.ndarray:

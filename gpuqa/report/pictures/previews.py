@@ -32,9 +32,9 @@ def close_up(pictures: FramePictures, *, similarity: bool = False) -> list[Galle
     return [Gallery([_jpeg(marked(pictures, _OVERVIEW_SIDE), caption)]), *details]
 
 
-def damage_maps(pictures: FramePictures) -> list[Gallery]:
+def heat_map_galleries(pictures: FramePictures) -> list[Gallery]:
     figures = []
-    for name, picture in pictures.damage.items():
+    for name, picture in pictures.heat_maps.items():
         scale = METRICS.get(name).quality_map
         assert scale
         _, best, worst = scale

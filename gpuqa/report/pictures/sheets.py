@@ -40,7 +40,7 @@ def sheet_row(pictures: FramePictures, score: str) -> list[Image.Image]:
     if pictures.similarity is not None:
         tiles["SSIM map"] = shrunk(pictures.similarity, _TILE_SIDE)
     tiles |= {
-        f"{name} distortion map": shrunk(picture, _TILE_SIDE) for name, picture in pictures.damage.items()
+        f"{name} distortion map": shrunk(picture, _TILE_SIDE) for name, picture in pictures.heat_maps.items()
     }
     return [_labelled(tile, text) for text, tile in tiles.items()]
 

@@ -9,7 +9,8 @@ _HDR_TRANSFERS = ("PQ", "HLG")
 
 
 def clip_notes(pairs: CommonFrames, size: tuple[int, int]) -> list[str]:
-    reference, notes = pairs.reference, [note for each in pairs.inputs for note in each.notes]
+    reference = pairs.reference
+    notes: list[str] = [note for video in pairs.inputs for note in video.notes]
     stored = pairs.inputs[0].match.format
     for video in (reference, *(each.video for each in pairs.inputs)):
         if video.format.bits > 8 or video.format.chroma not in ("420", "grey"):

@@ -200,8 +200,6 @@ def test_batches_keep_their_tags_on_the_way_to_the_colour_metrics(moving_clip, e
         ref, dist = (list(read_batches(video)) for video in (ours, theirs))
     expected = scores(*files, "delta_e_itp")["delta_e_itp"]
     assert score_batches(ref, dist, ["delta_e_itp"])["delta_e_itp"] == pytest.approx(expected)
-    with (
-        metrics.MetricSet(["delta_e_itp"], ref[0].format, device="cpu") as untold,
-        pytest.raises(GpuqaError, match="give MetricSet their `colour`"),
-    ):
+    with metrics.MetricSet(["delta_e_itp"], ref[0].format, device="cpu") as untold:
         untold.update(ref[0], dist[0])
+        assert untold.finish()["delta_e_itp"] == pytest.approx(expected)

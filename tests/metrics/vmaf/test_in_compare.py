@@ -40,7 +40,9 @@ def test_batches_threads_and_parts_change_no_frame(generated, how):
 
 def test_models_share_their_features():
     def passes(*names):
-        return sorted(key[0] for key in {call.key for call in plan_metrics(names, Setup(SIZE), {}).calls})
+        return sorted(
+            key[0] for key in {call.key for call in plan_metrics(names, Setup(SIZE), {}).pictures[0].calls}
+        )
 
     assert passes("vmaf") == passes("vmaf", "vmaf_4k") == ["adm", "motion", "vif"]
     assert passes("vmaf", "vmaf_neg", "vmaf_v1") == ["adm", "adm", "adm", "cambi", "motion", "speed", "vif"]

@@ -158,7 +158,7 @@ def test_the_ssimulacra2_map_is_the_same_in_bands(encode, monkeypatch, pix_fmt):
     def damage():
         mapped = [METRICS.get("ssimulacra2")]
         (pair,) = picture_pairs(comparison, comparison.results[0], [0], mapped=mapped)
-        return pair.damage["ssimulacra2"]
+        return pair.loss_maps["ssimulacra2"]
 
     whole, heights, errors = damage(), [], definition._errors
     monkeypatch.setattr(definition, "_BAND_SAMPLES", 1)
@@ -175,7 +175,7 @@ def test_the_cambi_map_is_the_same_in_bands(encode, monkeypatch):
     for lines in (7, 1000):
         monkeypatch.setattr("gpuqa.metrics.builtin.cambi.definition._BAND_LINES", lines)
         (pair,) = picture_pairs(comparison, comparison.results[0], [0], mapped=[METRICS.get("cambi")])
-        maps.append(pair.damage["cambi"])
+        maps.append(pair.loss_maps["cambi"])
     np.testing.assert_array_equal(*maps)
     assert maps[0].mean() > 0.1
 
