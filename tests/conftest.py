@@ -47,9 +47,9 @@ def pytest_collection_finish():
 def warm_fork_server():
     """The first pool decides what it holds. Were that one without torch, each later worker would load it."""
     if "PYTEST_XDIST_WORKER" in os.environ:
-        from gpuqa.core.workers.pool import ProcessPool
+        from gpuqa.jobs.local import LocalPool
 
-        ProcessPool(1, ["torch", "gpuqa.experiment.work.tasks", "gpuqa.batching.task"]).close()
+        LocalPool(1, preload=["torch", "gpuqa.points.tasks", "gpuqa.batching.task"]).close()
 
 
 def pytest_runtest_setup(item):

@@ -11,10 +11,10 @@ from typing import Any
 
 from gpuqa.batching.pairs import FilePair
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.plugin_digest import plugin_digest
-from gpuqa.experiment.filter_files import filter_files
-from gpuqa.metrics.catalog import BUILT_IN, METRICS
+from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.interface import Metric
+from gpuqa.scoring.digests import metric_digest
+from gpuqa.video.filter_files import filter_files
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.reading.opening import files_of
 
@@ -49,7 +49,9 @@ class Keys:
         versions = [(each.name, each.version) for each in metrics]
         changed = {name: options[name] for name, default in _DEFAULTS.items() if options[name] != default}
         by_metric = sorted(each for name, own in given.items() for each in _changed(METRICS.get(name), own))
-        plugins = [plugin_digest(each) for each in metrics if not any(each is one for one in BUILT_IN)]
+        plugins = [
+            digest for metric in metrics if (digest := metric_digest(metric, given.get(metric.name, {})))
+        ]
         read_by_filters = [fingerprint(str(path)) for path in filter_files(options)]
         values = [str(value) for each in given.values() for value in each.values()]
         models = [fingerprint(value) for value in values if os.path.isfile(value)]  # noqa: PTH113 - never raises

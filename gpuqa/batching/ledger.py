@@ -6,25 +6,22 @@ import os
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from gpuqa.batching.pairs import FilePair
 from gpuqa.batching.results import PairResult
-from gpuqa.core.databases import LOCAL_OUT, error_code, lacks_locks
-from gpuqa.core.errors import GpuqaError
 from gpuqa.core.version import PIPELINE_VERSION
+from gpuqa.jobs.result_stores import open_results
 
 LEDGER_NAME, FRAMES_FOLDER = "batch.sqlite", "frames"
-FORMAT_VERSION = 2
 
-# What makes each version from the one before.
-_MIGRATIONS = {
-    1: "CREATE TABLE IF NOT EXISTS pairs (frames_file TEXT PRIMARY KEY, inputs TEXT, result TEXT);",
-    2: "ALTER TABLE pairs ADD pipeline INTEGER DEFAULT 1;",
-}
+_MIGRATIONS = (
+    "CREATE TABLE IF NOT EXISTS pairs (frames_file TEXT PRIMARY KEY, inputs TEXT, result TEXT);",
+    "ALTER TABLE pairs ADD pipeline INTEGER DEFAULT 1;",
+)
 
 
 class StoredPair(NamedTuple):
@@ -66,33 +63,5 @@ class Ledger:
 
 @contextmanager
 def open_ledger(folder: Path) -> Iterator[Ledger]:
-    """It stays locked for the block, against a second batch in the same folder."""
-    path = folder / LEDGER_NAME
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        with closing(sqlite3.connect(path, timeout=0)) as connection:
-            connection.executescript(
-                "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL"
-            )
-            (version,) = connection.execute("PRAGMA user_version").fetchone()
-            if version > FORMAT_VERSION:
-                raise GpuqaError(f"{path}: is from a newer gpuqa; upgrade, or choose another --out")
-            steps = "".join(_MIGRATIONS[step] for step in range(version + 1, FORMAT_VERSION + 1))
-            connection.executescript(f"BEGIN; {steps} PRAGMA user_version = {FORMAT_VERSION}; COMMIT")
-            yield Ledger(connection, folder)
-    except sqlite3.Error as error:
-        raise _refusal(error, path) from None
-
-
-def _refusal(error: sqlite3.Error, path: Path) -> GpuqaError:
-    folder = path.parent
-    if lacks_locks(error):
-        return GpuqaError(f"{folder}: {LOCAL_OUT}")
-    if error_code(error) == sqlite3.SQLITE_BUSY:
-        return GpuqaError(
-            f"{folder}: another batch is writing there, or its file system has no locks; wait, or give "
-            "another --out, on a local disk"
-        )
-    is_damaged = error_code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-    remedy = "delete it to score anew" if is_damaged else "check the free space and its permissions"
-    return GpuqaError(f"{path}: cannot be used ({error}); {remedy}")
+    with open_results(folder / LEDGER_NAME, _MIGRATIONS) as connection:
+        yield Ledger(connection, folder)

@@ -12,9 +12,9 @@ import numpy as np
 
 from gpuqa.batching.results import PairResult
 from gpuqa.core.errors import GpuqaError
-from gpuqa.experiment import first_pipeline
 from gpuqa.metrics.capped import PerFrame, cap_in_decibels, global_score, lifting_frames
 from gpuqa.metrics.interface import Column
+from gpuqa.scoring import first_pipeline
 from gpuqa.scoring.files import compare
 from gpuqa.video import PairingOptions
 from gpuqa.video.reading.opening import open_video

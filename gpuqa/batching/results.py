@@ -25,6 +25,7 @@ class PairResult:
     notes: list[str] = field(default_factory=list)
     error: str = ""
     frames_file: str = ""  # Its per-frame scores, within the batch's folder.
+    note_codes: list[str] = field(default_factory=list)  # In the order of `notes`; none from gpuqa 0.2.0.
 
     def statistic(self, column: str) -> str:
         """`global` where frames at the cap lift the column's mean, and otherwise `mean`."""

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +12,25 @@ from gpuqa.batching.keys import Keys
 from gpuqa.batching.ledger import Ledger, frames_file, open_ledger
 from gpuqa.batching.outdated import FirstPipeline
 from gpuqa.batching.pairs import FilePair, PairList, is_missing, match_folders, read_pairs
-from gpuqa.batching.pool import BatchPool
+from gpuqa.batching.preloading import worker_modules
 from gpuqa.batching.results import SUMMARY, SUMMARY_NAME, Batch, PairResult, write_summary
 from gpuqa.batching.task import CompareTask
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.file_names import as_text
+from gpuqa.core.messages import Message
 from gpuqa.core.output_kinds import REPORT
 from gpuqa.core.outputs import StrPath, check_outputs
 from gpuqa.core.version import PIPELINE_VERSION
-from gpuqa.core.wording import counted, listed
-from gpuqa.core.workers.interface import Executor, Failure, pickled_if_possible
 from gpuqa.devices.choice import may_use_gpu
 from gpuqa.devices.readiness import has_gpu
-from gpuqa.experiment.executors import choose_executor
+from gpuqa.jobs.executor import Executor, Failure
+from gpuqa.jobs.opening import open_executor
+from gpuqa.jobs.plugins import packed
 from gpuqa.metrics.catalog import find_metrics
 from gpuqa.metrics.interface import Column, Metric
 from gpuqa.operations.backends import BACKENDS
 from gpuqa.scoring.files import DEFAULT_METRICS, check_pairing
+from gpuqa.scoring.first_pipeline import measured_again
 from gpuqa.scoring.results import Comparison
 from gpuqa.video.limits import check_threads
 
@@ -74,15 +75,15 @@ def batch(
         BACKENDS.get(backend)
     if nvdec and device == "auto" and not (scheduler or has_gpu()):
         raise GpuqaError("--nvdec needs an NVIDIA GPU, and this machine has none; leave it out")
-    local = partial(BatchPool, jobs, str(device))
-    with choose_executor(scheduler, str(device), local, jobs=jobs) as executor:  # First, as workers start up.
+    # First, so that the workers start up meanwhile.
+    with open_executor(scheduler, str(device), worker_modules(str(device)), jobs) as executor:
         found, keys = _list_pairs(pairs, distorted, folder, options), Keys(chosen, options)
         first = FirstPipeline(folder, options, [one for each in chosen for one in each.possible_columns()])
         check_outputs([(folder / SUMMARY_NAME, SUMMARY), (folder / "report.html", REPORT)])
         with open_ledger(folder) as ledger:
             _refuse_if_all_are_away(found.pairs, ledger)
             run = _Run(folder, ledger, found.pairs, keys, first)
-            sent = {each.name: b"" if scheduler else pickled_if_possible(each) for each in chosen}
+            sent = {each.name: packed(each) for each in chosen}
             template = CompareTask("", [], sent, options | {"batch_size": batch_size, "threads": threads})
             run.score(
                 executor, template, bool(scheduler) or may_use_gpu(device), progress or (lambda *_: None)
@@ -153,11 +154,7 @@ class _Run:
 
     @property
     def notes(self) -> list[str]:
-        note = (
-            f"measured again: {counted(len(self._doubts), 'pair')} that an earlier gpuqa may have got wrong "
-            f"because of {listed(self._doubts, most=12)}"
-        )
-        return [note] if self._doubts else []
+        return [measured_again(len(self._doubts), "pair", self._doubts)] if self._doubts else []
 
     def score(
         self, executor: Executor, template: CompareTask, spread: bool, progress: Callable[[int, int], None]
@@ -190,17 +187,25 @@ class _Run:
         if len(group) == 1:
             self.results[group[0]] = PairResult(*group[0], error=_as_given(result.message, group[0]))
             return []
-        named = [pair for pair in group if result.message.startswith(f"{_whole(pair.distorted)}: ")][:1]
+        named = [pair for pair in group if result.message.file == _whole(pair.distorted)][:1]
         return [named, [pair for pair in group if pair not in named]] if named else [[pair] for pair in group]
 
     def _store(self, pair: FilePair, comparison: Comparison) -> None:
-        (one,), name = comparison.results, frames_file(pair)
-        notes = [_as_given(note, pair) for note in one.notes]
+        (scored,), name = comparison.results, frames_file(pair)
+        notes = [_as_given(note, pair) for note in scored.notes]
         self._ledger.forget(pair)
-        replace(comparison, results=[replace(one, path=as_text(pair.distorted))]).write_csv(
+        replace(comparison, results=[replace(scored, path=as_text(pair.distorted))]).write_csv(
             self._folder / name
         )
-        result = PairResult(*pair, one.frames, one.bitrate_kbps, one.summary, notes, frames_file=name)
+        result = PairResult(
+            *pair,
+            scored.frames,
+            scored.bitrate_kbps,
+            scored.summary,
+            [*notes],
+            frames_file=name,
+            note_codes=scored.note_codes,
+        )
         self._ledger.add(result, self._keys[pair])
         self.results[pair] = result
 
@@ -219,9 +224,9 @@ def _task(template: CompareTask, group: list[FilePair]) -> CompareTask:
     )
 
 
-def _as_given(message: str, pair: FilePair) -> str:
+def _as_given(message: Message, pair: FilePair) -> Message:
     for path in pair:
-        message = message.replace(_whole(path), path)
+        message = message.with_path(_whole(path), path)
     return message
 
 

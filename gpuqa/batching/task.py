@@ -1,12 +1,12 @@
 """What a worker does for a batch."""
 
-import pickle
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gpuqa.core.errors import GpuqaError, WorkerError
-from gpuqa.jobs.placement import WorkerDevice
+from gpuqa.jobs.plugins import name_on_worker
+from gpuqa.jobs.worker import Worker
 from gpuqa.metrics.catalog import METRICS
 from gpuqa.operations.choice import candidate_backends
 from gpuqa.scoring.files import compare
@@ -23,24 +23,21 @@ class CompareTask(NamedTuple):
     metrics: Mapping[str, bytes]  # Each pickled, for workers that lack one that a call registered.
     options: Mapping[str, Any]  # The keywords of `compare`.
 
-    def run(self, workspace: WorkerDevice) -> list[Comparison]:
+    def run(self, worker: Worker) -> list[Comparison]:
         try:
-            candidate_backends(self.options["backend"], workspace.device)
+            candidate_backends(self.options["backend"], worker.device)
         except GpuqaError as error:
             raise WorkerError(str(error)) from error
         for path in filter(is_pipe, (self.reference, *self.distorted)):
             raise GpuqaError(f"{path}: is a pipe, which a batch cannot read; save it to a file")
         for path in (each for each in (self.reference, *self.distorted) if expand_pattern(each) != [each]):
             raise GpuqaError(f"{path}: is a pattern of videos; give each video a row of its own")
-        for name, pickled in self.metrics.items():
-            try:
-                METRICS.get(name)
-            except GpuqaError as error:
-                if not pickled:
-                    raise WorkerError(f"{error}; install its package on every worker") from error
-                METRICS.register(pickle.loads(pickled))
-        device = workspace.device_choice()
+        names = {name: name_on_worker(METRICS, name, sent) for name, sent in self.metrics.items()}
+        device = worker.device_choice()
         is_left_to_cpu = device.is_optional and device.name == "cpu"
         options = {**self.options, "nvdec": self.options["nvdec"] and not is_left_to_cpu}
-        found = compare(self.reference, self.distorted, list(self.metrics), device=device, **options)
+        options["metric_options"] = {
+            names.get(name, name): own for name, own in options["metric_options"].items()
+        }
+        found = compare(self.reference, self.distorted, names.values(), device=device, **options)
         return [replace(found, results=[each]) for each in found.results]

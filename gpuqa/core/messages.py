@@ -1,11 +1,14 @@
 """Notes and errors as data, which become sentences where they are shown."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
-_FLAG = re.compile(r"--([a-z]+(?:-[a-z]+)*)")
+# In a template: a flag, and its value if a field, a placeholder in capitals or one of our own words follows.
+_FLAG = re.compile(r"--([a-z]+(?:-[a-z]+)*)(?: (\{\w+\}|[A-Z][\w:]*|auto|index|time|\w+=\w+))?")
+
+Spelling = Callable[[str, str | None], str | None]
 
 
 class Message(str):
@@ -38,9 +41,13 @@ class Message(str):
         """With a file or a key in front."""
         return Message(self.code, place, "{cause}", cause=self)
 
-    def with_options(self, spell: Callable[[str], str]) -> "Message":
-        """With each option as `spell` writes it, given its name, such as `pix_fmt`."""
-        template = _FLAG.sub(lambda flag: spell(flag[1].replace("-", "_")), self.template)
+    def followed_by(self, text: str) -> "Message":
+        return Message(self.code, self.file, self.template + "{addition}", **self.arguments, addition=text)
+
+    def with_options(self, spell: Spelling) -> "Message":
+        """`spell` gets each option's name, such as `pix_fmt`, and any value. None keeps it as a flag."""
+        template = _FLAG.sub(lambda flag: spell(flag[1].replace("-", "_"), flag[2]) or flag[0], self.template)
+        template = template.replace("` `", "` and `")  # Flags stand side by side, but keys do not.
         return self._changed(self.file, template, lambda inner: inner.with_options(spell), str)
 
     def with_path(self, old: str, new: str) -> "Message":
@@ -62,7 +69,3 @@ class Message(str):
             for name, value in self.arguments.items()
         }
         return Message(self.code, file, template, **arguments)
-
-
-def codes_of(notes: Iterable[str]) -> list[str]:
-    return [Message.of(note).code for note in notes]

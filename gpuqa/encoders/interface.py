@@ -87,7 +87,8 @@ class Encoder(ABC):
         """
         if settings.passes != 1 or settings.quality is not None:
             raise OptionError(
-                f"{self.name} supports only one-pass encoding to a bitrate; remove `passes` and `qualities`"
+                f"{self.name} supports only one-pass encoding to a bitrate; use target bitrates and one "
+                "pass, or another encoder"
             )
         if settings.options:
             raise OptionError(f"{self.name} takes no options; remove {', '.join(settings.options)}")

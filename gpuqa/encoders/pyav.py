@@ -103,7 +103,7 @@ class PyAvEncoder(Encoder):
             second.write(_blank_frames(second.format), io.BytesIO(), statistics)
         except CannotOpenError as error:
             if not _ABOUT_THE_CLIP.search(error.cause):
-                instead = "" if "b" in second.options else ", or give it `bitrates`"
+                instead = "" if "b" in second.options else ", or use target bitrates"
                 raise OptionError(
                     f"{self.name} has no second pass with these settings ({error.cause}); set passes = 1"
                     f"{instead}"

@@ -78,7 +78,7 @@ def _constant_quality(encoder: str, quality: float) -> dict[str, str]:
         if name in known:
             return {name: number_text(quality)}
     if "lmin" not in known:
-        raise OptionError(f"{encoder} has no constant-quality mode; give it `bitrates`")
+        raise OptionError(f"{encoder} has no constant-quality mode; use target bitrates, or another encoder")
     return _pinned_mpeg(quality)
 
 

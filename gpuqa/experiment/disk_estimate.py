@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.experiment.planning.plan import Plan
-from gpuqa.experiment.run_info import RateKind
+from gpuqa.points.rate_kinds import RateKind
 
 _MOST_SAMPLES = 24
 _GROWTH = 0.75  # At one quality, a stream's size grows about as this power of its pixels.

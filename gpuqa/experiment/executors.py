@@ -1,21 +1,21 @@
-"""The choice between this machine's workers and a cluster's."""
+"""The workers that run an experiment."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.workers.interface import Executor as Executor
+from gpuqa.core.outputs import StrPath
+from gpuqa.jobs.cluster import DaskCluster as DaskCluster
+from gpuqa.jobs.executor import Executor
+from gpuqa.jobs.local import LocalPool as LocalPool
+from gpuqa.jobs.opening import open_executor
+from gpuqa.points.preloading import worker_modules
+
+if TYPE_CHECKING:
+    from gpuqa.experiment.config.schema import Config
 
 
-def choose_executor(
-    scheduler: Any, device: str, local: Callable[[], Executor], **local_flags: Any
-) -> Executor:
-    """`local_flags` are what the user gave for the flags that a cluster has no use for."""
-    if scheduler is None:
-        return local()
-    for name, value in local_flags.items():
-        if value is not None:
-            raise GpuqaError(f"--{name} is for local workers; leave it out with --scheduler")
-    from gpuqa.experiment.cluster import DaskCluster
-
-    return DaskCluster(scheduler, device=device)
+def executor_for(
+    config: "Config", backend: str, device: str = "auto", scheduler: Any = None, jobs: int | None = None,
+    scratch: StrPath | None = None,
+) -> Executor:  # fmt: skip
+    modules = worker_modules(config.metrics, config.analyzers.keys() - {"overall"}, backend, device)
+    return open_executor(scheduler, device, modules, jobs, scratch)

@@ -1,9 +1,8 @@
 """The steps before any encode, which a run and a dry run share."""
 
-import itertools
 import os
 from collections.abc import Mapping
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,13 +11,14 @@ import pandas as pd
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import StrPath, check_outputs
-from gpuqa.core.workers.interface import Executor, Failure
 from gpuqa.experiment.config import Experiment, load_experiment
-from gpuqa.experiment.config.schema import keys_for_flags
+from gpuqa.experiment.config.schema import in_keys
 from gpuqa.experiment.planning.plan import Plan, make_plan
 from gpuqa.experiment.store.database import STORE_NAME, has_store, open_store
 from gpuqa.experiment.store.kept_streams import STREAMS_NAME
 from gpuqa.experiment.store.ledger import Ledger
+from gpuqa.jobs.executor import Executor
+from gpuqa.points.tasks import first_refusal
 
 ExperimentLike = Experiment | StrPath | Mapping[str, Any]
 
@@ -50,21 +50,12 @@ def prepare(
         try:
             plan = make_plan(experiment, frame_counts, backend)
         except GpuqaError as error:
-            raise GpuqaError(f"{error}{keys_for_flags(str(error), 'sequence')}") from error
+            raise GpuqaError(in_keys(error.message)) from error
         ledger = Ledger(connection, plan, out)
         missing = ledger.missing(retime=retime)
         plan.info.notes.extend(ledger.notes(missing))
-    if refusal := first_refusal(plan, plan.points if ledger.holds_unchecked_points else missing, executor):
+    if refusal := first_refusal(
+        plan.checks(plan.points if ledger.holds_unchecked_points else missing), executor
+    ):
         raise GpuqaError("{}: codec {}: {}".format(experiment.label, *refusal))
     return Prepared(plan, missing, ledger.distinct_keys, frame_counts)
-
-
-def first_refusal(plan: Plan, rows: pd.DataFrame, executor: Executor) -> tuple[str, str] | None:
-    """A codec that refuses its settings for these rows, and why."""
-    with closing(executor.run(plan.checks(rows))) as results:
-        for task, refusal in itertools.chain.from_iterable(results):
-            if isinstance(refusal, str):
-                return task.codec, refusal
-            if isinstance(refusal, Failure) and refusal.fatal:
-                raise GpuqaError(refusal.message)
-    return None

@@ -9,13 +9,13 @@ import pandas as pd
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
-from gpuqa.core.workers.interface import Executor, Failure
 from gpuqa.experiment.disk_estimate import estimate_bytes, free_bytes, rows_to_sample
-from gpuqa.experiment.local import LocalPool
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
 from gpuqa.experiment.run_info import RunInfo
-from gpuqa.experiment.work.tasks import TIMED_RUNS, SampleTask
+from gpuqa.jobs.executor import Executor, Failure
+from gpuqa.jobs.local import LocalPool
+from gpuqa.points.tasks import TIMED_RUNS, SampleTask
 
 _SAMPLES_OF_NAMED_CODECS = 16
 _SAMPLES_OF_A_GRID = 8

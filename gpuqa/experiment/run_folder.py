@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gpuqa.core.folder_lock import locked
 from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import check_outputs
+from gpuqa.jobs.folder_lock import locked
+
+SCRATCH_NAME = ".gpuqa-scratch"  # In a run's folder.
 
 
 @contextmanager

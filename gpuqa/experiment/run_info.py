@@ -2,32 +2,12 @@
 
 import json
 from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import Any, NamedTuple
+
+from gpuqa.points.rate_kinds import RateKind
 
 ORIGINAL = "original"  # In the `analyzer` column: the unmodified sequence, which all analyzers share.
 ANY_PRESET = ""
-
-
-class RateKind(IntEnum):
-    """What a point's rate is. The store holds these numbers."""
-
-    BITRATE = 0
-    QUALITY = 1
-    QP = 2
-
-    @property
-    def key(self) -> str:
-        """In an experiment's file."""
-        return ("bitrates", "qualities", "qps")[self]
-
-    @property
-    def column(self) -> str:
-        return ("target_kbps", "constant_quality", "qp")[self]
-
-    @property
-    def placeholder(self) -> str:
-        return self.name.lower()
 
 
 class Rates(NamedTuple):

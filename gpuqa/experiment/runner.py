@@ -7,20 +7,22 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.scratch import make_private_folder
-from gpuqa.core.workers.interface import Executor, Failure
-from gpuqa.experiment.local import SCRATCH_NAME, pool_for
+from gpuqa.experiment.config.schema import in_keys
+from gpuqa.experiment.executors import executor_for
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
-from gpuqa.experiment.run_folder import holding
+from gpuqa.experiment.run_folder import SCRATCH_NAME, holding
 from gpuqa.experiment.store.writer import Writer, open_writer
-from gpuqa.experiment.work.tasks import TIMED_RUNS, PointTask
+from gpuqa.jobs.executor import Executor, Failure
+from gpuqa.points.records import Measurement
+from gpuqa.points.tasks import TIMED_RUNS, PointTask
 
 
 class Progress(NamedTuple):
@@ -71,13 +73,13 @@ def run_experiment(
     scratch = directory / SCRATCH_NAME
     with (
         holding(directory),
-        nullcontext(executor) if executor else pool_for(checked.config, backend, scratch=scratch) as pool,
+        nullcontext(executor) if executor else executor_for(checked.config, backend, scratch=scratch) as pool,
     ):
         plan, _, _, frame_counts = prepare(checked, directory, pool, backend, retime)
-        return run_plan(plan, directory, pool, frame_counts, retime=retime, progress=progress)
+        return _run_plan(plan, directory, pool, frame_counts, retime=retime, progress=progress)
 
 
-def run_plan(
+def _run_plan(
     plan: Plan,
     directory: Path,
     executor: Executor,
@@ -137,13 +139,13 @@ def _measure(
             for finished in results:
                 stops = [result for _, result in finished if isinstance(result, Failure) and result.fatal]
                 kept = [
-                    (task, result)
+                    (task, _in_keys(result))
                     for task, result in finished
                     if not stops or not isinstance(result, Failure)
                 ]
                 writer.save_points((task.row, task.timed, result) for task, result in kept)
                 if stops:
-                    raise GpuqaError(stops[0].message)
+                    raise GpuqaError(in_keys(stops[0].message))
                 failures += [
                     _failed(plan, task.row, result) for task, result in kept if isinstance(result, Failure)
                 ]
@@ -151,6 +153,12 @@ def _measure(
                 clock.count([task.row for task, _ in finished])
                 progress(Progress(clock.done, len(missing), len(failures), clock.seconds_left()))
     return failures, rescored
+
+
+def _in_keys(result: Measurement | Failure) -> Any:
+    if isinstance(result, Failure):
+        return result._replace(message=in_keys(result.message))
+    return result._replace(notes=[*map(in_keys, result.notes)]) if result.notes else result
 
 
 def _failed(plan: Plan, row: int, failure: Failure) -> FailedPoint:

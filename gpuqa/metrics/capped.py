@@ -13,8 +13,6 @@ from gpuqa.metrics.interface import Column
 
 CAPPED_FRAMES = "capped_frames"  # In a column's summary, only where those frames lift its mean.
 
-USES_GLOBAL = "so summaries and gates use global, the score of the mean error"  # How the note on them ends.
-
 _LEAST_LIFT_DB = 0.05
 # A frame is nearly perfect this far above the usual one. Easy scenes and key frames lead by up to 16 dB.
 _LEAD_DB = 18

@@ -71,7 +71,7 @@ def walk(table: MacroblockTable, combination: Combination, controls: Controls) -
 
 
 @dataclass(frozen=True)
-class Trial:
+class ModeTrial:
     """One combination on one frame type. Each mode's results are columns, of means over the macroblocks."""
 
     labels: dict[str, str]
@@ -80,7 +80,7 @@ class Trial:
     lagrange: dict[str, np.ndarray]
 
 
-def run_trial(table: MacroblockTable, combination: Combination, controls: Controls) -> Trial:
+def run_trial(table: MacroblockTable, combination: Combination, controls: Controls) -> ModeTrial:
     errors = np.zeros((2, len(QUANTISERS), len(QUANTISERS)))
     chosen = np.empty((len(table), controls.lagrange.stop), np.int8)
     targets = np.empty((len(table), len(controls.targets)))
@@ -98,7 +98,7 @@ def run_trial(table: MacroblockTable, combination: Combination, controls: Contro
     lanes = zip(controls.targets, chosen[:, controls.cbr].T, targets.T, strict=True)
     rows = [_cbr_result(table, *lane) for lane in lanes]
     cbr = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    return Trial(
+    return ModeTrial(
         combination.labels(),
         constant_q,
         cbr,

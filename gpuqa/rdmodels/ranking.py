@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpuqa.rdmodels.interface import SAMPLES
 from gpuqa.rdmodels.macroblocks import MacroblockTable
-from gpuqa.rdmodels.modes import Controls, Trial, best_lagrange
+from gpuqa.rdmodels.modes import Controls, ModeTrial, best_lagrange
 
 MEASURES = ("constant_q_bits", "constant_q_distortion", "cbr", "lagrange")
 _SAME_TO_DIGITS = 9
@@ -27,7 +27,7 @@ class ModeTables:
     rho_fits: pd.DataFrame
 
     @classmethod
-    def from_trials(cls, table: MacroblockTable, controls: Controls, trials: Sequence[Trial]) -> Self:
+    def from_trials(cls, table: MacroblockTable, controls: Controls, trials: Sequence[ModeTrial]) -> Self:
         best = best_lagrange(table, controls.lambdas)
         beside_best = {f"best_{name}": best[name] for name in ("bits", "distortion", "cost")}
 
@@ -57,7 +57,7 @@ def _share(error: np.ndarray, whole: np.ndarray | float) -> list[float]:
     return [float(np.mean(error / np.where(whole > 0, whole, 1.0)))]
 
 
-def _measures(table: MacroblockTable, trial: Trial, best_cost: np.ndarray) -> dict[str, list[float]]:
+def _measures(table: MacroblockTable, trial: ModeTrial, best_cost: np.ndarray) -> dict[str, list[float]]:
     shares = (
         _share(trial.constant_q["bits_error"], table.bits.mean()),
         _share(trial.constant_q["distortion_error"], table.distortion.mean()),

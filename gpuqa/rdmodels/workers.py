@@ -8,8 +8,8 @@ from tqdm import tqdm
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.machine import core_count
-from gpuqa.core.workers.interface import Failure
-from gpuqa.core.workers.pool import ProcessPool
+from gpuqa.jobs.executor import Failure
+from gpuqa.jobs.local import LocalPool
 
 Result = TypeVar("Result")
 
@@ -20,7 +20,7 @@ class _Call(NamedTuple):
     number: int
     function: Callable[[], Any]
 
-    def run(self, workspace: object) -> Any:
+    def run(self, worker: object) -> Any:
         return self.function()
 
 
@@ -28,13 +28,13 @@ class Workers(ExitStack):
     def __init__(self, jobs: int | None, progress: bool) -> None:
         super().__init__()
         self._jobs, self._progress = jobs, progress
-        self._pool: ProcessPool | None = None
+        self._pool: LocalPool | None = None
 
     def start(self, macroblocks: int) -> None:
         """Until this is called, and for one job, the work is done in this process."""
         jobs = self._jobs or (core_count() if macroblocks >= _WORTH_A_POOL else 1)
         if jobs > 1:
-            self._pool = self.enter_context(ProcessPool(jobs, preload=["torch"]))
+            self._pool = self.enter_context(LocalPool(jobs, device="cpu", preload=["torch"]))
 
     def shown(self, results: Iterable[Result], label: str, total: int) -> Iterable[Result]:
         return tqdm(results, label, total, leave=False, disable=None if self._progress else True)
@@ -46,7 +46,7 @@ class Workers(ExitStack):
         return [results[number] for number in range(len(calls))]
 
 
-def _finished(pool: ProcessPool, calls: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
+def _finished(pool: LocalPool, calls: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
     for finished in pool.run(_Call(*each) for each in enumerate(calls)):
         for call, result in finished:
             if isinstance(result, Failure):

@@ -13,7 +13,7 @@ from gpuqa.core.machine import core_count
 from gpuqa.core.messages import Message
 from gpuqa.core.wording import counted, listed
 from gpuqa.devices.choice import DeviceChoice, is_gpu_running, made_current, may_use_gpu
-from gpuqa.metrics.capped import CAPPED_FRAMES, USES_GLOBAL
+from gpuqa.metrics.capped import CAPPED_FRAMES
 from gpuqa.metrics.catalog import find_metrics
 from gpuqa.metrics.metric_set import MetricSet
 from gpuqa.scoring.results import Comparison, Result
@@ -171,7 +171,10 @@ def _result(scored: DistortedInput, core: MetricSet, index: int) -> Result:
         scores = core.finish(index)
     notes = core.notes_of(index, scored.notes)
     if lifted := {name: own[CAPPED_FRAMES] for name, own in scores.summary.items() if CAPPED_FRAMES in own}:
-        note = "{frames} with little or no error would lift the mean of {columns}, " + USES_GLOBAL
+        note = (
+            "{frames} with little or no error would lift the mean of {columns}, so summaries and gates use "
+            "global, the score of the mean error"
+        )
         notes.append(
             Message(
                 "capped_frames",

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from gpuqa.core.errors import GpuqaError
+from gpuqa.core.messages import Message
 from gpuqa.metrics.catalog import find_metrics
 from gpuqa.metrics.runtime.selftest import calls_per_second
 from gpuqa.operations.failures import one_line
@@ -73,9 +74,8 @@ def end_to_end_rows(
                     yield row | {"fault": one_line(error)}
                     continue
                 expected = expected or found
-                notes = [
-                    note.replace(str(path), path.name) for note in found.notes if note not in expected.notes
-                ]
+                added = (Message.of(note) for note in found.notes if note not in expected.notes)
+                notes = [note.with_path(str(path), path.name) for note in added]
                 row |= {"fault": _difference(found, expected), "notes": notes}
                 fell_back = nvdec and found.decoded_on != "nvdec"  # The rate is then that of another decoder.
                 yield row | {"frames_per_second": None if fell_back else rate}

@@ -8,7 +8,7 @@ from gpuqa.encoders.option_types import PIX_FMT
 from gpuqa.encoders.pyav import PyAvEncoder
 from gpuqa.encoders.rate_control import encoder_options
 from gpuqa.encoders.templates import number_text
-from gpuqa.experiment.work.clips import Clip
+from gpuqa.points.clips import Clip
 from gpuqa.targeting.request import Request
 from gpuqa.video import y4m
 from gpuqa.video.reading.containers import choose_stream, open_container

@@ -9,14 +9,15 @@ import numpy as np
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.encoders.templates import number_text
-from gpuqa.experiment.work.clips import Clip
+from gpuqa.points.clips import Clip
 from gpuqa.targeting.ffmpeg_command import ffmpeg_command
 from gpuqa.targeting.goal import Goal
-from gpuqa.targeting.probes import Encode, Prober, Wanted
+from gpuqa.targeting.probes import Prober, Wanted
 from gpuqa.targeting.request import Request
 from gpuqa.targeting.results import Answer, Estimate, Probe
 from gpuqa.targeting.samples import margin_of
 from gpuqa.targeting.search import Scores, Search
+from gpuqa.targeting.store import Encode
 
 OnProbe = Callable[[Path, Goal, Probe], None]
 
@@ -184,7 +185,7 @@ def _answer(title: _Title, request: Request) -> Answer:
     stage = title.stages[-1]
     setting = search.answer(judged := title.judged(stage))
     encodes, margin = stage.encodes[setting], goal.margin(judged[setting])
-    notes = [*title.notes, *(_own_note(one.note, title) for one in encodes)]
+    notes = [*title.notes, *(f"{title.source}: {note}" for encode in encodes for note in encode.notes)]
     if margin > goal.tolerance and setting == search.settings()[-1]:
         notes.append(f"{title.source}: even the coarsest setting searched exceeds the target")
     return Answer(
@@ -201,9 +202,3 @@ def _answer(title: _Title, request: Request) -> Answer:
         probes=probes,
         notes=list(dict.fromkeys(filter(None, notes))),
     )
-
-
-def _own_note(note: str, title: _Title) -> str:
-    for general in title.notes:
-        note = note.replace(general, "")
-    return note.strip("; ") and f"{title.source}: {note.strip('; ')}"

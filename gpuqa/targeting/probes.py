@@ -1,32 +1,27 @@
-"""Probes as the points of an experiment, so that they are stored, resumed and spread over workers."""
+"""Encoding and scoring probes on workers, and keeping them for later searches."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass, replace
+import itertools
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.workers.interface import Executor
-from gpuqa.experiment.planning.plan import Plan, make_plan
-from gpuqa.experiment.planning.sequences import PlannedClip
-from gpuqa.experiment.preparing import first_refusal
-from gpuqa.experiment.runner import run_plan
-from gpuqa.experiment.store import load_run
-from gpuqa.experiment.store.database import has_store, open_store
-from gpuqa.experiment.store.ledger import Ledger
-from gpuqa.experiment.work.clips import Clip
-from gpuqa.targeting.request import Request, in_flags
-
-
-class Encode(NamedTuple):
-    per_frame: dict[str, np.ndarray]
-    bitrate_kbps: float
-    seconds: float
-    note: str
+from gpuqa.core.messages import Message
+from gpuqa.encoders.options import merge_options
+from gpuqa.jobs.executor import Executor, Failure
+from gpuqa.jobs.known_files import KnownFile
+from gpuqa.points.assumed_rates import check_assumed_rate
+from gpuqa.points.clips import Clip
+from gpuqa.points.option_files import OptionFiles
+from gpuqa.points.rate_kinds import RateKind
+from gpuqa.points.scoring import Scoring, plan_scoring
+from gpuqa.points.settings import encoder_setting
+from gpuqa.points.sources import SourceOptions, open_clip
+from gpuqa.points.tasks import CheckTask, PointTask, first_refusal
+from gpuqa.targeting.request import Request
+from gpuqa.targeting.store import Encode, ProbeStore
 
 
 class Wanted(NamedTuple):
@@ -36,73 +31,83 @@ class Wanted(NamedTuple):
     setting: float
 
 
-@dataclass
 class Prober:
-    request: Request
-    directory: Path
-    executor: Executor
-    backend: str = "auto"
-
-    def __post_init__(self) -> None:
-        self.notes: list[str] = []  # On stored probes that were measured again.
-        self._plan: Plan | None = None  # Any file's: they differ only in their clips.
-        with open_store(self.directory) if has_store(self.directory) else nullcontext() as store:
-            self._frame_counts = dict(store.execute("SELECT * FROM frame_counts")) if store else {}
+    def __init__(
+        self, request: Request, store: ProbeStore, executor: Executor, backend: str = "auto"
+    ) -> None:
+        self.request, self._store, self._executor, self._backend = request, store, executor, backend
+        setting = replace(
+            encoder_setting(request.encoder),
+            options=merge_options(request.options, {}),
+            rate_kind=RateKind.QUALITY,
+        )
+        self._setting = OptionFiles(Path.cwd()).attach(setting)
+        self._scorings: dict[str, Scoring] = {}  # By the digest of the source.
 
     def open(self, source: Path) -> tuple[Clip, list[str]]:
         """The whole video, checked against the encoder and the metric; and notes on it."""
-        column = self.request.goal.column.name
-        try:
-            plan = make_plan(self.request.experiment(source), self._frame_counts, self.backend, skim=True)
-        except GpuqaError as error:
-            raise GpuqaError(in_flags(str(error))) from error
-        if column not in plan.info.columns:
-            raise GpuqaError(f"{source}: gets no {column}; choose from {', '.join(plan.info.columns)}")
-        if refusal := first_refusal(plan, plan.points, self.executor):
-            raise GpuqaError(f"{source}: {in_flags(refusal[1])}")
-        self._plan = self._plan or plan
-        return plan.clips[0].clip, [in_flags(note) for note in plan.info.notes]
+        request, pairing = self.request, dict(self.request.reading)
+        options = SourceOptions(
+            **{name: pairing.pop(name) for name in SourceOptions._fields if name in pairing}
+        )
+        file = KnownFile.of(source.absolute())
+        clip = open_clip(file, options, pairing, self._store.frame_counts, skim=True)
+        scoring, columns = plan_scoring(
+            [request.goal.metric],
+            request.metric_options,
+            [clip],
+            self._backend,
+            lambda name: Path(name).absolute(),
+        )
+        check_assumed_rate(clip, [self._setting], scoring)
+        if (wanted := request.goal.column) not in columns:
+            raise GpuqaError(
+                f"{source}: gets no {wanted.name}; choose from {', '.join(column.name for column in columns)}"
+            )
+        ends = sorted(set(request.search.settings()[[0, -1]].tolist()))
+        if refusal := first_refusal([CheckTask(request.encoder, self._setting, clip, ends)], self._executor):
+            raise GpuqaError(f"{source}: {refusal[1]}")
+        self._scorings[file.sha256] = scoring
+        return clip, [*(clip.source.notes if clip.source else ()), *scoring.notes]
+
+    def _task(self, clip: Clip, setting: float, row: int = 0, whole: bool = False) -> PointTask:
+        assert clip.source is not None
+        scoring = self._scorings[clip.source.file.sha256]
+        return PointTask(
+            row, clip, self._setting, float(setting), scoring, keep_frames=True, from_source=whole
+        )
 
     def stored_settings(self, clips: Sequence[Clip]) -> list[float]:
         """Those at which an earlier search left all these clips."""
-        if not has_store(self.directory):
-            return []
-        settings = self.request.search.settings()
-        plan = self._plan_of(Wanted(clips, setting) for setting in settings)
-        with open_store(self.directory) as store:
-            lacking = Ledger(store, plan, self.directory).missing()["rate"]
-        return np.setdiff1d(settings, lacking).tolist()
-
-    def measure(self, wanted: Sequence[Wanted], *, whole: bool) -> list[list[Encode] | str]:
-        """For each probe its encodes, or why one failed."""
-        plan = replace(self._plan_of(wanted), from_sources=whole)
-        self.notes += run_plan(plan, self.directory, self.executor, self._frame_counts).notes
-        run = load_run(self.directory)
-        points = run.points.assign(probe=plan.points["probe"])
-        found: list[list[Encode] | str] = []
-        for (clips, _), (_, own) in zip(wanted, points.groupby("probe"), strict=True):
-            if len(failed := own[own["status"] != "ok"]):
-                found.append(in_flags(failed["error"].iloc[0]))
-                continue
-            facts = (
-                run.per_frame_of(own.index),
-                own["bitrate_kbps"],
-                (one.seconds for one in clips),
-                own["note"],
-            )
-            found.append([Encode(*each) for each in zip(*facts, strict=True)])
-        return found
-
-    def _plan_of(self, wanted: Iterable[Wanted]) -> Plan:
-        assert self._plan is not None
-        numbers: dict[str, tuple[int, Clip]] = {}
-        rows = [
-            (probe, numbers.setdefault(clip.description, (len(numbers), clip))[0], setting)
-            for probe, (clips, setting) in enumerate(wanted)
-            for clip in clips
+        settings = self.request.search.settings().tolist()
+        return [
+            setting
+            for setting in settings
+            if all(self._store.find(self._task(clip, setting)) for clip in clips)
         ]
-        points = pd.DataFrame(rows, columns=["probe", "clip", "rate"]).assign(
-            codec=0, setting=0, timed=False, keep_frames=True, keep_still=False
-        )
-        clips = [PlannedClip("source", "", None, clip) for _, clip in numbers.values()]
-        return replace(self._plan, clips=clips, points=points)
+
+    def measure(self, wanted: Sequence[Wanted], *, whole: bool) -> list[list[Encode] | Message]:
+        """For each probe its encodes, or why one failed."""
+        rows = itertools.count()
+        probes = [
+            [self._task(clip, setting, next(rows), whole) for clip in clips] for clips, setting in wanted
+        ]
+        found: dict[int, Encode | Message | None] = {
+            task.row: self._store.find(task) for tasks in probes for task in tasks
+        }
+        with closing(
+            self._executor.run(task for tasks in probes for task in tasks if not found[task.row])
+        ) as results:
+            for task, result in itertools.chain.from_iterable(results):
+                if isinstance(result, Failure) and result.fatal:
+                    raise GpuqaError(result.message)
+                found[task.row] = (
+                    result.message if isinstance(result, Failure) else self._store.add(task, result)
+                )
+        outcomes: list[list[Encode] | Message] = []
+        for own in ([found[task.row] for task in tasks] for tasks in probes):
+            errors = [outcome for outcome in own if isinstance(outcome, Message)]
+            outcomes.append(
+                errors[0] if errors else [outcome for outcome in own if isinstance(outcome, Encode)]
+            )
+        return outcomes

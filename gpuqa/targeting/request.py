@@ -1,8 +1,7 @@
-"""What `gpuqa target` is asked, and that as an experiment on one file."""
+"""What `gpuqa target` is asked."""
 
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from gpuqa.core.errors import GpuqaError
@@ -10,7 +9,6 @@ from gpuqa.encoders import ENCODERS
 from gpuqa.encoders.hardware import higher_is_finer
 from gpuqa.encoders.options import flatten_options
 from gpuqa.encoders.quality_scales import QualityScale, quality_scale
-from gpuqa.experiment.config import Experiment
 from gpuqa.targeting.goal import Goal
 from gpuqa.targeting.samples import Sampling
 from gpuqa.targeting.search import Search
@@ -21,7 +19,7 @@ _RANGE = re.compile(r"\s*(\d{1,4}(?:\.\d+)?)\s*[:-]\s*(\d{1,4}(?:\.\d+)?)\s*")
 
 @dataclass(frozen=True)
 class Request:
-    """`reading` holds keys of an experiment's sequence, such as `fps` and `crop`."""
+    """`reading` holds the input options that were given, such as `fps` and `crop`."""
 
     encoder: str
     search: Search
@@ -41,32 +39,6 @@ class Request:
     @property
     def goal(self) -> Goal:
         return self.search.goal
-
-    def experiment(self, source: Path) -> Experiment:
-        """Its points are the ends of the range, at which the encoder can be checked."""
-        ends = sorted(set(self.search.settings()[[0, -1]].tolist()))
-        keys = {
-            "metrics": [self.goal.metric],
-            "metric_options": self.metric_options,
-            "sequences": [{"path": source.absolute(), "name": "source", **self.reading}],
-            "codecs": {"target": {"encoder": self.encoder, "options": self.options, "qualities": ends}},
-        }
-        try:
-            return Experiment.from_dict(keys)
-        except GpuqaError as error:
-            raise GpuqaError(in_flags(str(error))) from error
-
-
-def in_flags(message: str) -> str:
-    """An experiment's message, for someone who wrote none."""
-    message = re.sub(r"^experiment: (sequences\[0\](: |\.)|codecs\.target(: |\.))?", "", message)
-    message = re.sub(
-        r", which starts from the experiment's folder| \(as keys of the codec: .*\)", "", message
-    )
-    message = message.replace("give it `bitrates`", "use another encoder").replace(
-        "`qualities`", "the search"
-    )
-    return re.sub(r"`(fps|start|frames)`", r"--\1", message)
 
 
 def make_search(goal: Goal, encoder: str, limits: str | None = None) -> Search:

@@ -7,7 +7,7 @@ from typing import Any
 from gpuqa.core.version import __version__
 from gpuqa.targeting.request import Request
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,6 @@ class Answer:
 
 
 def document(request: Request, answers: Sequence[Answer]) -> dict[str, Any]:
-    """A single file's answer stands at the top as well."""
     goal, results = request.goal, [asdict(each) for each in answers]
     return {
         "format_version": FORMAT_VERSION,
@@ -71,6 +70,5 @@ def document(request: Request, answers: Sequence[Answer]) -> dict[str, Any]:
         "statistic": goal.statistic,
         "value": goal.value,
         "tolerance": goal.tolerance,
-        **(results[0] if len(results) == 1 else {}),
         "results": results,
     }

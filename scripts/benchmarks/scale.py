@@ -21,12 +21,12 @@ import numpy as np
 from PIL import Image
 from timing import print_table
 
-from gpuqa.core.workers.interface import AnyTask, Results
-from gpuqa.experiment import Executor, load_experiment, run_experiment
-from gpuqa.experiment.records import Measurement, Scores, Still, Structure
+from gpuqa.experiment import load_experiment, run_experiment
 from gpuqa.experiment.results import analyse_run, write_tables
-from gpuqa.experiment.work.tasks import PointTask
+from gpuqa.jobs.executor import AnyTask, Executor, Results
 from gpuqa.modify import synthesize
+from gpuqa.points.records import Measurement, Still, StoredScores, Structure
+from gpuqa.points.tasks import PointTask
 from gpuqa.report.run import write_run_report
 from gpuqa.video import VideoFormat, write_video
 
@@ -67,7 +67,7 @@ class SimulatedWorkers(Executor):
         scores = []
         for columns in task.scoring.columns.values():
             per_frame = np.full((len(columns), FRAMES), quality, "<f4") if task.keep_frames else None
-            scores.append(Scores(self._ones[len(columns)] * quality, per_frame))
+            scores.append(StoredScores(self._ones[len(columns)] * quality, per_frame))
         still = self._still if task.keep_still else None
         return Measurement(task.rate, FRAMES, 1.0, 1, {"name": "simulated"}, self._structure, scores, still)
 

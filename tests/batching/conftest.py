@@ -1,11 +1,12 @@
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 
 from gpuqa.batching import runner
-from gpuqa.core.workers.interface import Executor, execute, pickled
-from gpuqa.jobs.placement import WorkerDevice
+from gpuqa.jobs.executor import Executor, execute, pickled
+from gpuqa.jobs.worker import Worker
 
 
 @pytest.fixture(scope="module")
@@ -38,10 +39,10 @@ def tasks(files, monkeypatch):
         def run(self, tasks, *, alone=False):
             for task in tasks:
                 seen.append([os.path.relpath(each, "dist") for each in task.distorted])
-                yield [(task, execute(pickled(task), WorkerDevice("cpu")))]
+                yield [(task, execute(pickled(task), Worker(Path(), "cpu")))]
 
         def close(self):
             pass
 
-    monkeypatch.setattr(runner, "BatchPool", lambda *_: Here())
+    monkeypatch.setattr(runner, "open_executor", lambda *_: Here())
     return seen

@@ -115,9 +115,11 @@ def test_after_a_kill_it_goes_on(files):
         while process.poll() is None and len(list(Path().glob("out/frames/*.csv"))) < 4:
             time.sleep(0.005)
         process.send_signal(signal.SIGSTOP)
-        with pytest.raises(GpuqaError, match="another batch is writing"):
-            batch()
-        process.kill()
+        try:
+            with pytest.raises(GpuqaError, match="another run is using it"):
+                batch()
+        finally:
+            process.kill()
     found = batch()
     assert 0 < found.reused < len(found.results) == 154 and not found.failures
     assert len({repr(each.summary) for each in found.results}) == 4

@@ -101,4 +101,4 @@ def test_progress_tells_the_time_left(terminal, capsys, monkeypatch):
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LOG_LINES", 0)
     with progress.progress_display("encodes") as show:
         show(Progress(1200, 5000, 2, 3 * 3600))
-    assert "1,200 of 5,000 encodes, 2 failed, about 3.0 hours left" in capsys.readouterr().err
+    assert "1,200 of 5,000 encodes, 2 failed, about 3:00:00 left" in capsys.readouterr().err

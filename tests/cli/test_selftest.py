@@ -1,6 +1,6 @@
 import json
 
-from gpuqa.metrics import BACKENDS, METRICS, Backend, Kernel
+from gpuqa.metrics import BACKENDS, METRICS, Backend, Frames, Kernel
 
 
 def test_every_backend_here_is_checked_and_timed(cli, tmp_path):
@@ -26,7 +26,7 @@ def test_every_backend_here_is_checked_and_timed(cli, tmp_path):
 
 def test_a_kernel_that_is_wrong_only_at_16_bits_fails(cli, monkeypatch):
     def overflows(ref, dist, plane):
-        return METRICS.get("psnr").measure(ref, dist, plane).clamp(max=2**40)
+        return METRICS.get("psnr").operations[0].function(Frames([ref], [dist], plane.peak)).clamp(max=2**40)
 
     faulty = Backend(name="faulty", description="", kernels=(Kernel(("differences",), overflows),))
     monkeypatch.setitem(BACKENDS._items, "faulty", faulty)

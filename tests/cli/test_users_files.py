@@ -13,10 +13,11 @@ import pytest
 from PIL import Image
 
 import gpuqa
-from gpuqa.core.workers import pool
 from gpuqa.experiment import LocalPool
 from gpuqa.experiment.results import RunResults
 from gpuqa.experiment.table_files import TABLE_NAMES
+from gpuqa.jobs import local as pool
+from gpuqa.points.workspace import Workspace
 
 EXPERIMENT = """
 metrics = ["psnr"]
@@ -117,13 +118,14 @@ def test_charts_replace_only_earlier_charts(cli, suffix):
 
 
 def test_a_run_checks_the_name_of_every_table_that_it_can_write():
-    assert list(TABLE_NAMES) == [field.name for field in fields(RunResults) if field.type is pd.DataFrame]
+    tables = [field.name for field in fields(RunResults) if field.type is pd.DataFrame]
+    assert [*TABLE_NAMES, "curve_points"] == tables
 
 
 def test_scratch_folders_are_private(tmp_path):
     class Task:
-        def run(self, workspace):
-            with workspace.job_folder() as job:
+        def run(self, worker):
+            with worker.kept(Workspace).job_folder() as job:
                 return [each.stat().st_mode & 0o777 for each in (job, *job.parents)]
 
     with LocalPool(1, device="cpu", scratch=tmp_path / "shared") as workers:
@@ -147,7 +149,7 @@ def test_a_batch_runs_in_a_daemon_process():
         found = gpuqa.batch("pairs.csv", out="out", metrics="psnr", device="cpu", jobs=1)
         os._exit(len(found.failures))
 
-    pool.ProcessPool(1, []).close()  # The child inherits a fork server that is not its own.
+    pool.LocalPool(1, device="cpu").close()  # The child inherits a fork server that is not its own.
     child = multiprocessing.get_context("fork").Process(target=work, daemon=True)
     child.start()
     child.join()
@@ -165,5 +167,5 @@ def test_more_workers_than_windows_can_wait_for(monkeypatch):
 
     monkeypatch.setattr(pool, "_MOST_WAITED_FOR", 2)
     monkeypatch.setattr(pool, "wait", wait)
-    with pool.ProcessPool(5, []) as workers:
+    with pool.LocalPool(5, device="cpu") as workers:
         assert len({pid for finished in workers.run(Task() for _ in range(5)) for _, pid in finished}) == 5

@@ -36,7 +36,7 @@ def test_vp8_follows_its_quality_at_any_bitrate(passes, stream_of, packets):
 @pytest.mark.parametrize(
     ("name", "options", "rate", "said"),
     [
-        ("libx264", {}, {"quality": 25, "passes": 2}, "no second pass.*passes = 1, or give it `bitrates`"),
+        ("libx264", {}, {"quality": 25, "passes": 2}, "no second pass.*passes = 1, or use target bitrates"),
         ("libx264rgb", {}, {"quality": 25, "passes": 2}, "no second pass"),
         ("libx265", {}, {"quality": 25, "passes": 2}, "no second pass"),
         ("libsvtav1", {}, {"quality": 25, "passes": 2}, "no second pass"),

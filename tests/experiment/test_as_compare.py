@@ -13,9 +13,10 @@ import gpuqa
 from gpuqa import GpuqaError
 from gpuqa.encoders import ENCODERS, Encoder
 from gpuqa.experiment import Experiment, load_run
+from gpuqa.experiment.config.schema import in_keys
 from gpuqa.experiment.planning.plan import make_plan
 from gpuqa.experiment.results import analyse_run
-from gpuqa.experiment.work.workspace import Workspace
+from gpuqa.jobs.worker import Worker
 from gpuqa.metrics import METRICS, Column, PlaneMetric
 
 LOSSLESS = "-c:v libx264 -qp 0 -preset ultrafast"
@@ -81,9 +82,10 @@ def test_any_stream_gets_the_scores_bitrate_and_notes_of_compare(
     try:
         (result,) = gpuqa.compare(source, stream, **options).results
     except GpuqaError as error:
-        assert point.status == "failed" and point.error.startswith(str(error))
+        assert point.status == "failed" and point.error == in_keys(error.message)
         return
-    assert (point.note, point.frames) == ("; ".join(result.notes), result.frames)
+    assert (point.note, point.frames) == ("; ".join(map(in_keys, result.notes)), result.frames)
+    assert point.note_codes.split() == result.note_codes
     assert point.bitrate_kbps == result.bitrate_kbps
     stored = load_run(tmp_path / "out").per_frame(0)
     for column, pooled in result.summary.items():
@@ -109,10 +111,7 @@ def test_a_cropped_stream_fails_until_the_key_that_its_error_names_is_given(movi
     sequence = {"path": moving_clip}
     keys = {"metrics": ["psnr"], "bitrates": [1], "sequences": [sequence], "codecs": {"x": codec}}
     (error,) = run(keys)[1].error
-    assert (
-        "a different aspect ratio" in error
-        and "keys of the codec: crop, crop_ref, crop_dist and stretch" in error
-    )
+    assert "`crop_ref`" in error and "`stretch = true`" in error
     for crop, is_right in (("96:48:0:8", True), ("96:48:0:0", False)):
         {"file": keys, "sequence": sequence, "codec": codec}[place]["crop_ref"] = crop
         assert (run(keys)[1].psnr_y[0] == 100) == is_right
@@ -253,7 +252,7 @@ def test_a_slip_fails_its_points_or_if_it_was_meant_its_note_reaches_every_ranki
     (tmp_path / "late.toml").write_text(text + "".join(codecs))
     line = "run", tmp_path / "late.toml", "--out", tmp_path / "out", "--jobs", 1
     outcome = cli(*line)
-    assert outcome.status == 1 and "keys of the codec: offset, shortest and pair" in outcome.err
+    assert outcome.status == 1 and "`offset = 1` and `shortest = true`" in outcome.err
     assert load_run(tmp_path / "out").points.status.tolist() == ["ok"] * 6 + ["failed"] * 3
     outcome = cli(*line, "--set", "codecs.late.pair=index")
     assert "late \N{DAGGER}" in outcome.out and "fall out of step at frame 0" in outcome.out
@@ -277,7 +276,7 @@ def measure_here(keys, monkeypatch, tmp_path):
         monkeypatch.setitem(METRICS._items, "mine", metric)
         plan = make_plan(Experiment.from_dict(keys | {"metrics": ["psnr", "mine"]}), {})
         task = next(plan.tasks(plan.points))._replace(keep_frames=True)
-        return task.run(Workspace(tmp_path / "worker", "cpu"))
+        return task.run(Worker(tmp_path / "worker", "cpu"))
 
     return call
 
@@ -292,7 +291,7 @@ def test_batches_that_shrink_change_no_score(measure_here):
         return measure
 
     roomy, cramped = measure_here(within(99)), measure_here(within(5))
-    assert "batches shrank" in cramped.note
+    assert "smaller_batches" in [note.code for note in cramped.notes]
     for ours, theirs in zip(roomy.scores, cramped.scores, strict=True):
         np.testing.assert_array_equal(ours.per_frame, theirs.per_frame)
 

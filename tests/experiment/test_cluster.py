@@ -13,9 +13,10 @@ from distributed import Client, LocalCluster
 
 import gpuqa
 from gpuqa.core.errors import GpuqaError
-from gpuqa.experiment import DaskCluster, cluster
+from gpuqa.experiment import DaskCluster
 from gpuqa.experiment.planning.plan import make_plan
 from gpuqa.experiment.preparing import as_experiment
+from gpuqa.jobs import cluster
 from tests.standins.broken_context import CudaTask
 
 DASK = [sys.executable, "-m", "dask"]

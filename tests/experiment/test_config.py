@@ -51,7 +51,7 @@ GRID = ["grid.codec=x264", "grid.options.preset=['fast', 'slow']"]
         (["metrics=['pnsr']"], "did you mean 'psnr'"),
         (["metrics=['ms_ssim']"], "ms_ssim needs at least"),
         (["metric_options.ssim.downscal=2"], "did you mean 'downscale'"),
-        (["metric_options.vmaf.model=neg"], "not among the `metrics`"),
+        (["metric_options.vmaf.model=neg"], "not among the metrics"),
         (["reference=x246"], "reference: unknown codec 'x246'"),
         (["bitrates=[100, 100]"], "bitrates: lists 100.0 twice"),
         (["bitrates=[100, nan]"], "bitrates[1]: is nan"),

@@ -11,7 +11,7 @@ from gpuqa.encoders.pyav import PyAvEncoder
 from gpuqa.experiment import load_run
 from gpuqa.experiment.planning.plan import make_plan
 from gpuqa.experiment.preparing import as_experiment
-from gpuqa.experiment.work.workspace import Workspace
+from gpuqa.jobs.worker import Worker
 
 
 def test_vp8_gives_a_real_curve(keys, run):
@@ -78,5 +78,5 @@ def test_the_wait_for_a_session_is_not_encoding_time(keys, monkeypatch, tmp_path
     monkeypatch.setattr(PyAvEncoder, "session", session)
     monkeypatch.setattr(time, "perf_counter", lambda: clock() + 1000 * bool(sessions))
     plan = make_plan(as_experiment(keys), {})
-    measured = next(plan.tasks(plan.points)).run(Workspace(tmp_path / "worker", "cpu"))
+    measured = next(plan.tasks(plan.points)).run(Worker(tmp_path / "worker", "cpu"))
     assert sessions and measured.encode_seconds < 1000

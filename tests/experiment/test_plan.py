@@ -7,8 +7,8 @@ from gpuqa.encoders.options import flatten_options
 from gpuqa.experiment import Experiment, load_experiment, preview_experiment
 from gpuqa.experiment.planning.plan import make_plan
 from gpuqa.experiment.planning.use_cases import choose_use_case
-from gpuqa.experiment.preparing import first_refusal
 from gpuqa.experiment.store.ledger import Ledger
+from gpuqa.points.tasks import first_refusal
 from gpuqa.video import VideoFormat
 
 SCRIPTS = Path(__file__).resolve().parents[2] / "scripts" / "experiments"
@@ -142,7 +142,7 @@ def test_the_encoders_take_every_option_of_the_batch_scripts(name, ffmpeg, pool,
 def test_the_aom_script_asks_for_what_there_is(ffmpeg, pool, tmp_path):
     ffmpeg("-f", "lavfi", "-i", "testsrc2=s=352x288", "-frames:v", 2, source := tmp_path / "cif.y4m")
     plan = make_plan(load_experiment(SCRIPTS / "aom_metrics.toml", [source]), {})
-    assert first_refusal(plan, plan.points, pool) is None and len(plan.points) == 12
+    assert first_refusal(plan.checks(plan.points), pool) is None and len(plan.points) == 12
     assert {"psnr_hvs_yuv", "ciede2000", "vmaf_neg", "cambi"} <= plan.info.columns.keys()
     assert "aom_metrics.toml" in (SCRIPTS / "aom_metrics.sh").read_text()
 

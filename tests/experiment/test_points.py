@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from gpuqa.experiment import load_run
-from gpuqa.experiment.records import Structure
+from gpuqa.points.records import Structure
 
 
 @pytest.fixture

@@ -35,7 +35,7 @@ def test_a_source_with_no_frame_rate_is_refused_where_the_rate_matters(unrated, 
 
     assert not any("frame rate" in note for note in plan(fps=50).info.notes)
     if said:
-        with pytest.raises(GpuqaError, match=f"no frame rate, and {said}.*set `fps`"):
+        with pytest.raises(GpuqaError, match=f"no frame rate, and {said}"):
             plan()
     else:
         assert any("assume 25" in note for note in plan().info.notes)
@@ -98,6 +98,6 @@ def test_points_carry_global_and_the_frames_that_lift_the_mean(keys, run, clip, 
 
 def test_a_refusal_of_a_source_names_the_key(keys, run, unrated, tmp_path):
     (path := tmp_path / "nameless.yuv").write_bytes(unrated.read_bytes())
-    with pytest.raises(GpuqaError, match=r"as keys of the sequence: size"):
+    with pytest.raises(GpuqaError, match=r'`size = "WxH"`'):
         run(keys | {"sequences": [{"path": path}]}, "new/out")
     assert not (tmp_path / "new").exists()

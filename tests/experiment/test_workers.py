@@ -15,10 +15,10 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.encoders import ENCODERS, Encoder
 from gpuqa.experiment import Experiment, LocalPool, load_run
 from gpuqa.experiment.planning.plan import make_plan
-from gpuqa.experiment.work import tasks
-from gpuqa.experiment.work.workspace import Workspace
+from gpuqa.jobs.worker import Worker
 from gpuqa.metrics import METRICS, Column, PlaneMetric
 from gpuqa.modify import MODIFICATIONS, Modification
+from gpuqa.points import tasks
 
 
 @pytest.fixture
@@ -128,7 +128,7 @@ def test_a_time_is_the_median_of_three_runs(keys, tmp_path, monkeypatch):
     plan = make_plan(Experiment.from_dict(keys | {"timing": True}), {})
     ticks = iter([0, 1, 10, 19, 20, 22])
     monkeypatch.setattr(tasks, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
-    assert next(plan.tasks(plan.points)).run(Workspace(tmp_path / "worker", "cpu")).encode_seconds == 2
+    assert next(plan.tasks(plan.points)).run(Worker(tmp_path / "worker", "cpu")).encode_seconds == 2
 
 
 def test_timed_encodes_run_last_and_alone_and_name_their_machine(keys, run, x264_after, tmp_path):

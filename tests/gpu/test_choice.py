@@ -12,7 +12,7 @@ import gpuqa
 from gpuqa.devices import choice, readiness
 from gpuqa.devices.choice import resolve_device
 from gpuqa.experiment import LocalPool
-from gpuqa.experiment.cluster_worker import take_seat
+from gpuqa.jobs.cluster_worker import take_slot
 from gpuqa.video import VideoFormat, default_batch_size
 
 GIB = 1 << 30
@@ -26,7 +26,7 @@ OLD_DRIVER = (
 @pytest.fixture(autouse=True)
 def every_job_is_long(monkeypatch):
     monkeypatch.setattr("gpuqa.scoring.files._GPU_START_SECONDS", 0)
-    monkeypatch.setattr("gpuqa.core.workers.pool._start_context", lambda preload: None)
+    monkeypatch.setattr("gpuqa.jobs.local.start_fork_server", lambda preload: None)
 
 
 def fail(error):
@@ -168,7 +168,7 @@ def test_a_machine_with_no_gpu_gets_no_warning(monkeypatch):
 )
 def test_workers_share_out_the_gpus_by_their_memory(gpus, monkeypatch, device, jobs, expected):
     machine = gpus(int(3.8 * GIB), 8 * GIB)
-    monkeypatch.setattr("gpuqa.core.workers.pool.core_count", lambda: 7)
+    monkeypatch.setattr("loky.cpu_count", lambda: 7)
     with LocalPool(jobs, device=device) as pool:
         devices = [pool.device_of(index).removeprefix("cuda:") for index in range(pool.workers)]
     assert devices == expected.split()
@@ -177,21 +177,21 @@ def test_workers_share_out_the_gpus_by_their_memory(gpus, monkeypatch, device, j
 
 def test_dask_s_workers_on_a_host_share_out_its_gpus(gpus, tmp_path):
     gpus(2 * GIB, 4 * GIB)
-    seats = [take_seat(tmp_path, "auto") for _ in range(4)]
-    assert [seat.device for seat in seats] == ["cuda:0", "cuda:1", "cuda:1", "cpu"]
-    assert take_seat(tmp_path, "cuda").device == "cuda:0"
-    seats[0].lock.release()
-    assert take_seat(tmp_path, "auto", avoided=[seats[0].gpu.key]).device == "cpu"
-    assert take_seat(tmp_path, "auto").device == "cuda:0"
+    slots = [take_slot(tmp_path, "auto") for _ in range(4)]
+    assert [slot.device for slot in slots] == ["cuda:0", "cuda:1", "cuda:1", "cpu"]
+    assert take_slot(tmp_path, "cuda").device == "cuda:0"
+    slots[0].lock.release()
+    assert take_slot(tmp_path, "auto", avoided=[slots[0].gpu.key]).device == "cpu"
+    assert take_slot(tmp_path, "auto").device == "cuda:0"
 
 
 def test_two_slurm_jobs_on_a_node_each_get_their_own_gpu_0(gpus, tmp_path, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
-    gpu, seats = gpus(2 * GIB).gpus[0], []
+    gpu, slots = gpus(2 * GIB).gpus[0], []
     for uuid in ("first", "second", "second"):
         gpu.uuid = uuid
-        seats.append(take_seat(tmp_path, "auto"))
-    assert [seat.device for seat in seats] == ["cuda:0", "cuda:0", "cpu"]
+        slots.append(take_slot(tmp_path, "auto"))
+    assert [slot.device for slot in slots] == ["cuda:0", "cuda:0", "cpu"]
 
 
 def test_the_batch_fits_the_memory_that_is_free_or_cached(gpus):

@@ -5,6 +5,7 @@ import json
 import os
 import threading
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 import torch
@@ -12,7 +13,7 @@ import torch
 import gpuqa
 from gpuqa import GpuqaError
 from gpuqa.devices.choice import resolve_device
-from gpuqa.jobs.placement import WorkerDevice
+from gpuqa.jobs.worker import Worker
 from gpuqa.video import open_video, read_batches
 
 GIB = 1 << 30
@@ -111,9 +112,9 @@ def test_a_worker_gives_up_a_gpu_without_kernels_only_if_auto_chose_it(no_kernel
         return gpuqa.compare(moving_clip, moving_clip, "psnr", frames=1, device=device).backends
 
     with pytest.raises(GpuqaError, match="failed its check"):
-        backends(WorkerDevice("cuda:0", is_optional=True))
+        backends(Worker(Path(), "cuda:0", is_optional=True))
     with pytest.warns(RuntimeWarning, match="failed its check"):
-        assert backends(WorkerDevice("cuda:0")) == {"psnr": "torch"}
+        assert backends(Worker(Path(), "cuda:0")) == {"psnr": "torch"}
 
 
 def test_the_json_is_whole_when_triton_prints(no_kernel_compiles, cli):

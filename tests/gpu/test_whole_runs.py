@@ -9,10 +9,9 @@ import torch
 
 import gpuqa
 from gpuqa import GpuqaError
-from gpuqa.core.workers.interface import execute, pickled
-from gpuqa.core.workers.pool import ProcessPool
 from gpuqa.experiment import LocalPool, load_run, run_experiment
-from gpuqa.jobs import placement as worker
+from gpuqa.jobs import worker
+from gpuqa.jobs.executor import execute, pickled
 from gpuqa.metrics import METRICS
 from gpuqa.video.staging import cuda as cuda_staging
 
@@ -25,13 +24,13 @@ def workers_run_here(monkeypatch):
 
     def run(pool, tasks, *, alone=False):
         places = range(pool.workers)
-        workspaces = [pool._workspace(pool._scratch / str(index), index)() for index in places]
+        workspaces = [pool._worker(index) for index in places]
         for task, workspace in zip(tasks, itertools.cycle(workspaces)):
             vars(workspace).pop("device", None)  # Or it would not be made current again.
             yield [(task, execute(pickled(task), workspace))]
 
-    monkeypatch.setattr(ProcessPool, "run", run)
-    monkeypatch.setattr("gpuqa.core.workers.pool._start_context", lambda preload: None)
+    monkeypatch.setattr(LocalPool, "run", run)
+    monkeypatch.setattr("gpuqa.jobs.local.start_fork_server", lambda preload: None)
     monkeypatch.setattr(worker, "_BYTES_FOR_A_WORKER", LITTLE)
 
 

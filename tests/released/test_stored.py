@@ -30,7 +30,8 @@ METRICS = "psnr,ssim,ssim_ffmpeg,bi_psnr,sup_diff,mean_diff,vqm,vmaf"
             ["backends", "bitrate_kbps"],
         ),
         ("bdrate points.csv --reference a --method geometric", ["bd_rate_percent"]),  # It was not PCHIP.
-        ("mos study --objective compare.json", []),  # It reads the old key, votes and scores.
+        # It reads the old key, votes and scores. Version 2 has no `mos`, which repeated `score`.
+        ("mos study --objective compare.json", ["format_version", "mos"]),
         ("selftest -m psnr --size 64x64 --device cpu", ["machine", "planes_per_second"]),
     ],
 )

@@ -11,18 +11,19 @@ __all__ = ["pool"]
 
 @pytest.fixture
 def shared_workers(pool, monkeypatch):
-    monkeypatch.setattr("gpuqa.experiment.local.pool_for", lambda *_: contextlib.nullcontext(pool))
+    monkeypatch.setattr("gpuqa.jobs.opening.open_executor", lambda *_: contextlib.nullcontext(pool))
 
 
 @pytest.fixture
 def target(cli, tmp_path, monkeypatch):
-    """Run `gpuqa target` in the test's folder, and give the outcome and the JSON."""
+    """Run `gpuqa target` in the test's folder, and give the outcome and the JSON with its first result."""
     monkeypatch.chdir(tmp_path)
 
     def call(*arguments):
         (path := tmp_path / "answer.json").unlink(missing_ok=True)
         outcome = cli("target", *arguments, "--json", path, "--jobs", 1, "--device", "cpu")
-        return outcome, json.loads(path.read_text()) if path.exists() else None
+        document = json.loads(path.read_text()) if path.exists() else None
+        return outcome, document and document | document["results"][0]
 
     return call
 

@@ -40,7 +40,7 @@ def test_the_printed_command_gives_the_score_and_the_size(
     )
     assert found["score"] == pytest.approx(score, abs=1e-5) and 36 <= score < 36.4
     assert found["size_bytes"] == pytest.approx(size, rel=0.01)
-    assert found["format_version"] == 1 and found["results"][0]["probes"] == found["probes"]
+    assert found["format_version"] == 2 and found["results"][0]["probes"] == found["probes"]
 
 
 def test_a_value_out_of_reach_gives_the_nearest(target, moving_clip):
@@ -52,7 +52,7 @@ def test_a_value_out_of_reach_gives_the_nearest(target, moving_clip):
 def test_a_bad_file_among_many_stops_no_other(target, moving_clip, encode):
     odd = encode(moving_clip, "odd.y4m", "-s 95x63")
     outcome, found = target("absent.mp4", odd, moving_clip, *X264, "--metric", "psnr_y", "--value", 35)
-    assert outcome.status == 1 and "quality" not in found
+    assert outcome.status == 1
     assert [each["reached"] for each in found["results"]] == [False, False, True]
     assert "no such file" in found["results"][0]["error"] and "odd size" in found["results"][1]["error"]
 

@@ -11,7 +11,7 @@ import pytest
 
 import gpuqa
 from gpuqa.core.errors import GpuqaError
-from gpuqa.core.folder_lock import locked
+from gpuqa.jobs.folder_lock import locked
 from gpuqa.metrics.catalog import BUILT_IN
 from gpuqa.targeting.goal import parse_goal
 from gpuqa.targeting.probes import Encode, Prober

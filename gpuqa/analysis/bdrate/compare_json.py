@@ -9,13 +9,13 @@ import numpy as np
 
 from gpuqa.analysis.bdrate.columns import KNOWN
 from gpuqa.analysis.global_scores import capped_column, global_column
-from gpuqa.analysis.slip_notes import is_old_slip
 from gpuqa.analysis.tables import Table, TableOptions, read_table
 from gpuqa.analysis.tables.decoding import decode, read_bytes
 from gpuqa.analysis.tables.documents import COMPARISON_FACTS
 from gpuqa.core.errors import GpuqaError
 from gpuqa.metrics.capped import CAPPED_FRAMES, global_score, lifting_frames
 from gpuqa.metrics.catalog import BUILT_IN
+from gpuqa.scoring.first_pipeline import is_old_slip
 
 _BUILT_IN = {column.name: column for metric in BUILT_IN for column in metric.possible_columns()}
 

@@ -17,12 +17,12 @@ from gpuqa.analysis.bdrate.columns import (
 from gpuqa.analysis.bdrate.compare_json import read_encode_table
 from gpuqa.analysis.bdrate.joining import join_tables
 from gpuqa.analysis.global_scores import capped_column, global_column
-from gpuqa.analysis.slip_notes import is_old_slip
 from gpuqa.analysis.tables import Table, TableOptions
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN, apply_options, file_labels
 from gpuqa.analysis.tables.metric_columns import is_known_metric, metric_columns, metric_name
 from gpuqa.analysis.tables.names import bare_key, unify_spellings
 from gpuqa.core.errors import GpuqaError
+from gpuqa.scoring.first_pipeline import is_old_slip
 
 
 class Encodes(NamedTuple):

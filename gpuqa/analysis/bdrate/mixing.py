@@ -22,7 +22,9 @@ _RATE_CONTROL = re.compile(
     rf"{RATE_SETTING.pattern}|(constant_)?quality(_level)?|(.*_)?(target.*|bit_?rate.*|kbps)"
 )
 _SIZE = re.compile(r"(video_|coded_?|codec_?|frame_)?(height|width|res(olution)?)|size")
-_REMARK = re.compile(r"(note|remark|comment|status|error|warning)s?|dropped|timed|machine|host|date")
+_REMARK = re.compile(
+    r"(note|remark|comment|status|error|warning)s?|note_?codes|dropped|timed|machine|host|date"
+)
 # Measurements of an encode, which come out alike by chance.
 _OUTCOME = re.compile(
     r"[ipb]_frames|longest_.*|(enc|dec)t|n|sd|var|(.*_)?(time|seconds|variance|ci|std|score|mos)(_.*)?"

@@ -16,7 +16,7 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.core.version import __version__
 from gpuqa.core.wording import listed
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SMALLEST_PANEL = 4
 
 
@@ -53,8 +53,7 @@ class Opinions:
         }
 
     def _stimulus(self, name: str, row: dict[str, Any]) -> dict[str, Any]:
-        mos = None if self.panel.protocol == "pairs" else row["score"]
-        entry = {"name": name, "mos": mos, **row}
+        entry = {"name": name, **row}
         if self.scores.series is not None:
             entry["series"] = self.scores.series.loc[name].reset_index().to_dict("list")
         return entry

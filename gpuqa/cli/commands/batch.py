@@ -39,9 +39,10 @@ def command(
 ) -> None:
     """Score many pairs of videos, on all cores and GPUs."""
     if scheduler is None:
-        from gpuqa.batching.pool import BatchPool
+        from gpuqa.batching.preloading import worker_modules
+        from gpuqa.jobs.local import start_fork_server
 
-        BatchPool(jobs, given["device"]).close()  # Its fork server stays, and imports while we do.
+        start_fork_server(worker_modules(given["device"]))  # It imports while this process does.
     from gpuqa.batching.runner import batch
     from gpuqa.cli.progress import progress_display
 

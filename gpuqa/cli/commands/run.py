@@ -49,16 +49,15 @@ def command(
     """Encode clips with several codecs, score every encode, and report where each codec is weak."""
     from gpuqa.cli import run_output
     from gpuqa.experiment import load_experiment
-    from gpuqa.experiment.executors import choose_executor
-    from gpuqa.experiment.local import SCRATCH_NAME, pool_for
-    from gpuqa.experiment.run_folder import holding
+    from gpuqa.experiment.executors import executor_for
+    from gpuqa.experiment.run_folder import SCRATCH_NAME, holding
 
     if out is None and not dry_run:
         raise GpuqaError("a run needs a folder for its results; give --out DIR")
     checked = load_experiment(experiment, clips, changes)
     folder = scratch or (out / SCRATCH_NAME if out and not dry_run else None)
-    local = partial(pool_for, checked.config, backend, jobs, device, folder)
-    workers = partial(choose_executor, scheduler, device, local, jobs=jobs, scratch=scratch)
+    folder = folder if scheduler is None else scratch
+    workers = partial(executor_for, checked.config, backend, device, scheduler, jobs, folder)
     if out is None or dry_run:
         with workers() as executor:
             from gpuqa.experiment import preview_experiment

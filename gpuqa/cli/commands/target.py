@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -61,17 +60,16 @@ def command(
 ) -> None:  # fmt: skip
     """Find the setting at which an encoder just reaches a score."""
     from gpuqa.cli import target_output
-    from gpuqa.core.folder_lock import locked
     from gpuqa.core.outputs import check_outputs, write_json
-    from gpuqa.experiment.executors import choose_executor
-    from gpuqa.experiment.local import pool_for
-    from gpuqa.experiment.store import STORE_NAME
+    from gpuqa.jobs.opening import open_executor
+    from gpuqa.points.preloading import worker_modules
     from gpuqa.targeting.finding import find_settings
     from gpuqa.targeting.goal import parse_goal
     from gpuqa.targeting.probes import Prober
     from gpuqa.targeting.request import Request, make_search
     from gpuqa.targeting.results import document
     from gpuqa.targeting.samples import Sampling
+    from gpuqa.targeting.store import STORE_NAME, open_probes
 
     options.pairing_options(reading)  # Its errors name the flags.
     given = [*option, *([] if preset is None else [f"preset={preset}"])]
@@ -85,16 +83,15 @@ def command(
         verify,
     )
     check_outputs([(json, _JSON), (out and out / PROBES_NAME / STORE_NAME, INTERNAL)], sources)
-    config = request.experiment(sources[0]).config
+    modules = worker_modules([request.goal.metric], (), backend, device)
     with ExitStack() as stack:
         folder = out / PROBES_NAME if out else Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        if out:  # Between rounds too, or another search could put its plan in the store.
-            stack.enter_context(locked(folder))
-        local = partial(pool_for, config, backend, jobs, device)
-        executor = stack.enter_context(choose_executor(scheduler, device, local, jobs=jobs))
-        prober = Prober(request, folder, executor, backend)
+        store = stack.enter_context(open_probes(folder))
+        prober = Prober(
+            request, store, stack.enter_context(open_executor(scheduler, device, modules, jobs)), backend
+        )
         answers = find_settings(list(dict.fromkeys(sources)), prober, target_output.print_probe)
-    print_notes(prober.notes)
+    print_notes(store.notes)
     if len(answers) == 1 and answers[0].error:
         raise GpuqaError(answers[0].error)
     if json:

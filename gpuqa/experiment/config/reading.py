@@ -16,6 +16,7 @@ from gpuqa.core.file_names import as_file_name, as_text
 from gpuqa.core.outputs import StrPath
 from gpuqa.experiment.config.overrides import apply_change, replace_clips
 from gpuqa.experiment.config.schema import FORMAT_VERSION, Config
+from gpuqa.jobs.known_files import KnownFile
 
 _MAX_BYTES = 16 << 20
 _HINTS = (
@@ -54,6 +55,9 @@ class Experiment:
     def locate(self, path: str) -> Path:
         name = as_file_name(path)
         return self.folder / (Path(name).expanduser() if name.startswith("~/") else name)
+
+    def known_file(self, path: str) -> KnownFile:
+        return KnownFile.of(self.locate(path), "check the path, which starts from the experiment's folder")
 
 
 def load_experiment(path: StrPath, clips: Sequence[StrPath] = (), changes: Sequence[str] = ()) -> Experiment:

@@ -1,13 +1,12 @@
 """The keys of an experiment file. docs/reference/experiment-keys.md is generated from the docstrings."""
 
-import re
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.core.wording import listed
+from gpuqa.core.messages import Message
 from gpuqa.experiment.config.values import (
     Bitrate,
     Bitrates,
@@ -27,8 +26,9 @@ from gpuqa.experiment.config.values import (
     Text,
     Whole,
 )
-from gpuqa.experiment.run_info import ANY_PRESET, RateKind, Rates
-from gpuqa.video.pairing.options import PAIRING_FIELDS, PairingOptions
+from gpuqa.experiment.run_info import ANY_PRESET, Rates
+from gpuqa.points.rate_kinds import RateKind
+from gpuqa.video.pairing.options import PAIRING_FIELDS, PairingOptions, as_key
 
 FORMAT_VERSION = 1
 
@@ -39,7 +39,7 @@ def _checked_offset(value: Any) -> Any:
     return value
 
 
-class Table(BaseModel):
+class Section(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     @model_validator(mode="before")
@@ -76,7 +76,7 @@ def _keys_for(names: Iterable[str]) -> Any:
         )
         for option in map(PAIRING_FIELDS.__getitem__, names)
     }
-    return create_model("Keys", __base__=Table, **keys)
+    return create_model("Keys", __base__=Section, **keys)
 
 
 class PairingKeys(_keys_for(name for name in PAIRING_FIELDS if name not in _READING)):  # type: ignore[misc]
@@ -96,11 +96,11 @@ class PairingKeys(_keys_for(name for name in PAIRING_FIELDS if name not in _READ
         try:
             PairingOptions(**self.pairing)
         except GpuqaError as error:
-            raise ValueError(str(error).replace("--", "")) from None
+            raise ValueError(in_keys(error.message)) from None
         return self
 
 
-class RateKeys(Table):
+class RateKeys(Section):
     """One of these keys, at the top level or in a sequence, a codec or a preset.
 
     The first of the following applies: the sequence's rates for that codec; the sequence's `qps` or
@@ -219,7 +219,7 @@ class CodecConfig(_keys_for(_READING), PresetConfig, PairingKeys):  # type: igno
         return self
 
 
-class AnalyzerConfig(Table):
+class AnalyzerConfig(Section):
     """`[analyzers.NAME]`: a [stress test](../guides/analyzers.md).
 
     `overall` is always present, and takes only `weight`.
@@ -245,7 +245,7 @@ def _speed_by_preset(value: Any) -> Any:
     return value if isinstance(value, dict) else {ANY_PRESET: value}
 
 
-class UseCaseConfig(Table):
+class UseCaseConfig(Section):
     """`[use_cases.NAME]`: a group of sequences with its own bitrates and speed requirement.
 
     The name of a [built-in use case](method.md#use-cases) overrides only the keys that you give.
@@ -281,7 +281,7 @@ def _levels_by_name(options: Any) -> Any:
     return {name: named(name, each) if isinstance(each, list) else each for name, each in options.items()}
 
 
-class GridConfig(Table):
+class GridConfig(Section):
     """`[grid]`: combinations of one codec's options. The limits are 200,000, and 20 million points."""
 
     codec: Name
@@ -344,8 +344,6 @@ class Config(RateKeys, PairingKeys):
     """See [grid](#grid)."""
 
 
-def keys_for_flags(message: str, table: str = "codec") -> str:
-    """For the end of a message that advises flags of `compare`: the keys that stand for them."""
-    names = (flag.replace("-", "_") for flag in re.findall(r"--([a-z-]+)", message))
-    keys = listed(name for name in names if name in PAIRING_FIELDS)
-    return keys and f" (as keys of the {table}: {keys})"
+def in_keys(text: str) -> Message:
+    """A message with its options written as an experiment's keys."""
+    return Message.of(text).with_options(as_key)

@@ -6,14 +6,15 @@ from dataclasses import replace
 
 from gpuqa.analysis.scores import OVERALL
 from gpuqa.core.errors import GpuqaError, about, unknown_name
-from gpuqa.core.plugin_digest import plugin_digest
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import AnalyzerConfig
-from gpuqa.experiment.planning.option_files import known_filter_files
 from gpuqa.experiment.planning.sequences import PlannedClip
-from gpuqa.experiment.run_info import AnalyzerInfo, RateKind, Rates
-from gpuqa.experiment.work.clips import Clip
+from gpuqa.experiment.run_info import AnalyzerInfo, Rates
+from gpuqa.jobs.plugin_digest import plugin_digest
 from gpuqa.modify import MODIFICATIONS, Modification
+from gpuqa.points.clips import Clip
+from gpuqa.points.option_files import known_filter_files
+from gpuqa.points.rate_kinds import RateKind
 from gpuqa.video import VideoFormat
 from gpuqa.video.parsing import parse_rate, parse_size
 

@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 
 from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.core.file_names import as_file_name
-from gpuqa.core.plugin_digest import plugin_digest
-from gpuqa.encoders import ENCODERS, CommandDecoder, CommandEncoder, Encoder
+from gpuqa.encoders import CommandDecoder, CommandEncoder, Encoder
 from gpuqa.encoders.options import merge_options
-from gpuqa.encoders.pyav import PyAvEncoder
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import CodecConfig, Config, GridConfig, PresetConfig
 from gpuqa.experiment.planning.grid import combination_options
-from gpuqa.experiment.planning.option_files import known_filter_files
 from gpuqa.experiment.planning.use_cases import all_presets
 from gpuqa.experiment.run_info import CodecInfo, GridInfo, Rates, keys_text
-from gpuqa.experiment.work.known_files import KnownFile
-from gpuqa.experiment.work.settings import Setting
+from gpuqa.jobs.known_files import KnownFile
+from gpuqa.points.option_files import known_filter_files
+from gpuqa.points.settings import Setting, encoder_setting
 
 
 @dataclass(frozen=True)
@@ -96,9 +94,8 @@ def base_setting(experiment: Experiment, codec: CodecConfig) -> Setting:
     encoder: Encoder | None = None
     decoder = None
     if codec.encoder:
-        encoder = ENCODERS.get(codec.encoder)
-        identity["encoder"] = codec.encoder
-        identity |= {} if type(encoder) is PyAvEncoder else {"plugin": plugin_digest(encoder)}
+        registered = encoder_setting(codec.encoder, codec.version)
+        encoder, identity = registered.encoder, registered.identity
     elif codec.command:
         encoder = CommandEncoder(
             [*map(as_file_name, codec.command)],

@@ -11,23 +11,24 @@ import av
 import numpy as np
 import pandas as pd
 
+from gpuqa.analysis.restated import SSIM_METRICS
 from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.core.file_names import as_text
 from gpuqa.core.version import __version__
 from gpuqa.experiment.config.reading import Experiment
-from gpuqa.experiment.config.schema import Config
+from gpuqa.experiment.config.schema import Config, in_keys
 from gpuqa.experiment.planning.analyzers import plan_analyzers
-from gpuqa.experiment.planning.assumed_rates import check_assumed_rates
 from gpuqa.experiment.planning.codecs import PlannedCodec, plan_codecs
 from gpuqa.experiment.planning.grid import choose_combinations, covering_combinations
 from gpuqa.experiment.planning.points import plan_points
-from gpuqa.experiment.planning.scoring import plan_scoring
 from gpuqa.experiment.planning.sequences import PlannedClip, plan_originals
 from gpuqa.experiment.planning.sizes import at_each_size
 from gpuqa.experiment.planning.use_cases import resolve_use_cases
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo
-from gpuqa.experiment.work.settings import Scoring, Setting
-from gpuqa.experiment.work.tasks import CheckTask, PointTask
+from gpuqa.points.assumed_rates import check_assumed_rate
+from gpuqa.points.scoring import Scoring, plan_scoring
+from gpuqa.points.settings import Setting
+from gpuqa.points.tasks import CheckTask, PointTask
 
 _TASK_COLUMNS = ["clip", "setting", "rate", "timed", "keep_frames", "keep_still"]
 
@@ -43,13 +44,11 @@ class Plan:
     settings: list[Setting]
     points: pd.DataFrame
     keeps_streams: bool = False
-    from_sources: bool = False  # See `PointTask.from_source`.
 
     def tasks(self, rows: pd.DataFrame) -> Iterator[PointTask]:
         """Made as they are asked for, so that memory does not hold a million of them."""
         for row, clip, setting, rate, *flags in rows[_TASK_COLUMNS].itertuples(name=None):
-            task = PointTask(row, self.clips[clip].clip, self.settings[setting], rate, self.scoring, *flags)
-            yield task._replace(from_source=True) if self.from_sources else task
+            yield PointTask(row, self.clips[clip].clip, self.settings[setting], rate, self.scoring, *flags)
 
     def checks(self, rows: pd.DataFrame) -> Iterator[CheckTask]:
         """One for each setting of `rows` on each format; of a grid, just enough to try every level."""
@@ -81,8 +80,6 @@ def make_plan(
     experiment: Experiment,
     frame_counts: MutableMapping[str, int],
     backend: str = "auto",
-    *,
-    skim: bool = False,
 ) -> Plan:
     """Checks everything that can be checked without opening an encoder."""
     config, notes = experiment.config, list[str]()
@@ -90,13 +87,20 @@ def make_plan(
         with about("grid"):
             grid = choose_combinations(config.grid) if config.grid else None
         codecs = plan_codecs(experiment, grid)
-        originals = plan_originals(experiment, frame_counts, notes, skim)
+        originals = plan_originals(experiment, frame_counts, notes)
         use_cases = resolve_use_cases(config, [each.use_case for each in originals], notes)
         analyzers, clips = plan_analyzers(experiment, originals, notes)
         clips = at_each_size(clips, {key for codec in config.codecs.values() for key in codec.pairing}, notes)
-        scoring, columns = plan_scoring(experiment, (each.clip for each in clips), backend, notes)
+        _check_restatements(config)
+        scoring, columns = plan_scoring(
+            config.metrics, config.metric_options, (each.clip for each in clips), backend, experiment.locate
+        )
+        notes += scoring.notes
         points, settings = plan_points(experiment, clips, codecs, use_cases)
-        check_assumed_rates(config, clips, settings, points, scoring)
+        unrated = [at for at, each in enumerate(clips) if each.clip.source and not each.clip.source.has_rate]
+        for at, used in points[points["clip"].isin(unrated)].groupby("clip")["setting"].unique().items():
+            ranged = "`bitrate_range` depends" if config.bitrate_range else ""
+            check_assumed_rate(clips[at].clip, [settings[index] for index in used], scoring, ranged)
         reference = _reference(config, codecs, points)
     timing = bool(use_cases) if config.timing is None else config.timing
     _mark_what_to_keep(points, clips, codecs, timing)
@@ -117,7 +121,7 @@ def make_plan(
         seed=config.seed,
         bitrate_range=(config.bitrate_range[0], config.bitrate_range[1]) if config.bitrate_range else None,
         timing=timing,
-        notes=list(dict.fromkeys(map(as_text, notes))),
+        notes=list(dict.fromkeys(as_text(in_keys(note)) for note in notes)),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions=_versions(),
         config_text=experiment.text,
@@ -125,6 +129,12 @@ def make_plan(
         global_psnr=config.global_psnr,
     )
     return Plan(info, scoring, clips, codecs, settings, points, config.keep_streams)
+
+
+def _check_restatements(config: Config) -> None:
+    for key, needed in (("ssim_db", SSIM_METRICS), ("global_psnr", ("psnr",))):
+        if getattr(config, key) and set(needed).isdisjoint(config.metrics):
+            raise GpuqaError(f"`{key}` has no effect without {needed[0]} among the `metrics`; add it")
 
 
 def _reference(config: Config, codecs: list[PlannedCodec], points: pd.DataFrame) -> str:

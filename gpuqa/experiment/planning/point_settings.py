@@ -11,9 +11,9 @@ from gpuqa.encoders.options import flatten_options, replace_values
 from gpuqa.encoders.templates import SEQUENCE, fill, placeholders, with_sequence
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.planning.codecs import PlannedCodec, base_setting
-from gpuqa.experiment.planning.option_files import OptionFiles
-from gpuqa.experiment.run_info import RateKind
-from gpuqa.experiment.work.settings import Setting
+from gpuqa.points.option_files import OptionFiles
+from gpuqa.points.rate_kinds import RateKind
+from gpuqa.points.settings import Setting
 
 
 class PointSettings:

@@ -12,9 +12,9 @@ from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.planning.codecs import PlannedCodec
 from gpuqa.experiment.planning.point_settings import PointSettings
 from gpuqa.experiment.planning.sequences import PlannedClip
-from gpuqa.experiment.run_info import ORIGINAL, RateKind, Rates, UseCaseInfo
-from gpuqa.experiment.work.known_files import KnownFile
-from gpuqa.experiment.work.settings import Setting
+from gpuqa.experiment.run_info import ORIGINAL, Rates, UseCaseInfo
+from gpuqa.points.rate_kinds import RateKind
+from gpuqa.points.settings import Setting
 
 MAX_POINTS = 20_000_000
 
@@ -105,8 +105,8 @@ def _with_stream(
         "preset": codec.preset if experiment.config.codecs[codec.name].presets else "",
     }
     with about(f"codecs.{codec.name}.streams"):
-        path = experiment.locate(fill(codec.streams or "", values))
+        path = experiment.locate(pattern := fill(codec.streams or "", values))
         earlier = seen.setdefault(f"{codec.name}\n{path}", values)
         for name in (name for name, value in values.items() if earlier.get(name) != value):
             raise GpuqaError(f"{path} would be used for two points; put {{{name}}} in the pattern")
-        return replace(codec.setting, stream=KnownFile.of(path))
+        return replace(codec.setting, stream=experiment.known_file(pattern))

@@ -1,29 +1,18 @@
 """The sequences of an experiment."""
 
-import itertools
-import math
 from collections.abc import MutableMapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
-
-import av
 
 from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.core.file_names import as_text
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import Config, SequenceConfig
-from gpuqa.experiment.planning.option_files import known_filter_files
 from gpuqa.experiment.planning.use_cases import choose_use_case, rates_of
-from gpuqa.experiment.run_info import ORIGINAL, RateKind, Rates, SequenceInfo, keys_text
-from gpuqa.experiment.work.clips import Clip, Source, describe
-from gpuqa.experiment.work.known_files import KnownFile
-from gpuqa.video import Video, VideoFormat, open_video
-from gpuqa.video.conversion.converter import Conversion
-from gpuqa.video.format import Chroma
-from gpuqa.video.parsing import parse_rate
-from gpuqa.video.reading.timing import DRIFT_FRAMES
-from gpuqa.video.y4m import format_header
+from gpuqa.experiment.run_info import ORIGINAL, Rates, SequenceInfo, keys_text
+from gpuqa.points.clips import Clip
+from gpuqa.points.rate_kinds import RateKind
+from gpuqa.points.sources import SourceOptions, open_clip
 
 
 @dataclass(frozen=True)
@@ -75,20 +64,18 @@ class PlannedClip:
 
 
 def plan_originals(
-    experiment: Experiment, frame_counts: MutableMapping[str, int], notes: list[str], skim: bool
+    experiment: Experiment, frame_counts: MutableMapping[str, int], notes: list[str]
 ) -> list[PlannedClip]:
-    """`frame_counts` remembers how many frames each source has, which takes a decode to find.
-
-    `skim` counts packets instead where that is exact, and so finds no damage and no change of format.
-    """
     originals: dict[str, PlannedClip] = {}
     for index, sequence in enumerate(experiment.config.sequences):
         with about(f"sequences[{index}]"):
             name = sequence.name or as_text(Path(sequence.path).stem)
             if name in originals:
                 raise GpuqaError(f"another sequence is named {name!r} too; give this one a `name`")
-            file, pairing = KnownFile.of(experiment.locate(sequence.path)), experiment.config.pairing
-            clip = _original(file, sequence, pairing | sequence.pairing, frame_counts, notes, skim)
+            options = SourceOptions(**sequence.model_dump(include=set(SourceOptions._fields)))
+            pairing = experiment.config.pairing | sequence.pairing
+            clip = open_clip(experiment.known_file(sequence.path), options, pairing, frame_counts)
+            notes += clip.source.notes if clip.source else ()
             use_case = choose_use_case(sequence.use_case, experiment.config, clip.format)
             _check_codec_rates(sequence, experiment.config)
             rates = sequence.rates or rates_of(use_case, experiment.config)
@@ -109,78 +96,3 @@ def _check_codec_rates(sequence: SequenceConfig, config: Config) -> None:
             raise unknown_name("codec", codec, config.codecs)
         if keys.rates is None:
             raise GpuqaError(f"codecs.{codec}: has no rates; give `bitrates`, `qualities` or `qps`")
-
-
-def _original(
-    file: KnownFile,
-    sequence: SequenceConfig,
-    pairing: dict[str, Any],
-    frame_counts: MutableMapping[str, int],
-    notes: list[str],
-    skim: bool,
-) -> Clip:
-    start, stop = sequence.start, sequence.start + sequence.frames if sequence.frames else None
-    raw, allow_damaged = (sequence.size, sequence.pix_fmt, sequence.fps), pairing.get("allow_damaged", False)
-    with open_video(file.path, *raw, allow_damaged=allow_damaged) as video:
-        key, known = describe(sha256=file.sha256, format=video.format, part=(start, stop)), len(video.notes)
-        count, times = (frame_counts[key], ()) if key in frame_counts else _survey(video, start, stop, skim)
-        if len(video.notes) == known and not times:  # Otherwise decode it next time too, to find the same.
-            frame_counts[key] = count
-        notes += video.notes
-        fps = parse_rate(sequence.fps) if sequence.fps else video.fps
-        if not (has_rate := bool(sequence.fps or video.stated_fps)):
-            notes.append(f"{file.path}: has no frame rate, so encoders and bitrates assume {fps}; set `fps`")
-        lossy = video.is_compressed and av.Codec(video.codec).lossy
-        kbps = float(video.bitrate_kbps * fps / video.fps) if lossy else math.inf
-        retimed = bool(sequence.fps and (times or fps != video.fps))
-        source = Source(
-            file, raw, video.format, start, bool(start or stop), retimed, kbps, video.colour.rgb,
-            has_rate=has_rate, is_transparent=video.has_transparency and not sequence.convert,
-        )  # fmt: skip
-        target = _converted(video.format, sequence.convert) if sequence.convert else video.format
-        colour = Conversion(target, video.colour.conversion_matrix(pairing.get("matrix"))).colour_of(
-            video.colour
-        )
-        if target != video.format or video.colour.rgb:
-            stored = "RGB" if video.colour.rgb else video.format
-            notes.append(f"{file.path}: {stored} is converted to {target} before it is encoded")
-    if count < (stop or start + 1):
-        raise GpuqaError(f"{file.path}: has only {count} frames; lower `start` or `frames`")
-    try:
-        format_header(target, fps)
-    except GpuqaError:
-        raise GpuqaError(
-            f'encoders cannot be given {target.pix_fmt}; set convert = "yuv444p" or similar'
-        ) from None
-    clip = Clip(source, target, fps, count - start, colour=colour, source_times=times, pairing=pairing)
-    return replace(clip, filter_files=known_filter_files(pairing))
-
-
-def _survey(video: Video, start: int, stop: int | None, skim: bool) -> tuple[int, tuple[float, ...]]:
-    """The number of frames; and where the part's rate varies, when each of its frames begins, and its end."""
-    times, end, other = [], 0.0, None
-    for frame in itertools.islice(video.frames((lambda _: False) if skim else None), stop):
-        times.append(frame.seconds)
-        end = frame.seconds + frame.duration
-        if frame.picture and frame.picture.format != video.format:
-            other = other or frame.picture.format
-    if other:
-        video.note(
-            "format_changes",
-            "changes to {new}; every frame is converted to {old}",
-            new=other,
-            old=video.format,
-        )
-    part, fps = [each - times[start] for each in times[start:]], float(video.fps)
-    varies = any(abs(seconds * fps - number) > DRIFT_FRAMES for number, seconds in enumerate(part))
-    return len(times), (*part, end - times[start]) if varies else ()
-
-
-def _converted(stored: VideoFormat, pix_fmt: str) -> VideoFormat:
-    chromas: list[Chroma] = ["420", "422", "444", "grey"]
-    layouts = itertools.product(chromas, (8, 10, 12, 16))
-    formats = {each.pix_fmt: each for each in (replace(stored, chroma=c, bits=b) for c, b in layouts)}
-    found = formats.get(pix_fmt) or formats.get(f"{pix_fmt}le")
-    if found is None:
-        raise unknown_name("format to convert to", pix_fmt, formats)
-    return found

@@ -7,7 +7,7 @@ from fractions import Fraction
 from gpuqa.core.errors import GpuqaError, about
 from gpuqa.core.wording import listed
 from gpuqa.experiment.planning.sequences import PlannedClip
-from gpuqa.experiment.work.clips import Clip
+from gpuqa.points.clips import Clip
 from gpuqa.video import VideoFormat
 from gpuqa.video.pairing.framing import same_shape
 from gpuqa.video.parsing import parse_size

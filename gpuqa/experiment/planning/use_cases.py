@@ -2,7 +2,8 @@
 
 from gpuqa.core.errors import GpuqaError, about, unknown_name
 from gpuqa.experiment.config.schema import Config, UseCaseConfig
-from gpuqa.experiment.run_info import ANY_PRESET, RateKind, Rates, UseCaseInfo
+from gpuqa.experiment.run_info import ANY_PRESET, Rates, UseCaseInfo
+from gpuqa.points.rate_kinds import RateKind
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import parse_size
 

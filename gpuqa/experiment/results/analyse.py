@@ -140,6 +140,7 @@ def _analyse(run: StoredRun, method: str, min_overlap: float) -> RunResults:
         method=method,
         min_overlap=min_overlap,
         by_global=by_global,
+        dropped={metric.column: points.index[_is_dropped(metric)] for metric in metrics},
         curve_points=points.assign(**curve_points[list(by_global)]) if by_global else points,
     )
 
@@ -196,7 +197,7 @@ def _dropped(metrics: Sequence[MetricCurves]) -> pd.Categorical:
     """For each point, the columns whose curves drop it, and why: "psnr_u (dominated)"."""
     codes, texts = np.zeros(len(metrics[0].statuses), int), [""]
     for metric in metrics:
-        statuses = np.where(metric.statuses == PointStatus.MISSING, PointStatus.KEPT, metric.statuses)
+        statuses = np.where(_is_dropped(metric), metric.statuses, PointStatus.KEPT)
         codes, pairs = pd.factorize(codes * len(PointStatus) + statuses)
         texts = [
             f"{texts[before]}; {metric.column} ({PointStatus(status).name.lower()})"
@@ -205,3 +206,7 @@ def _dropped(metrics: Sequence[MetricCurves]) -> pd.Categorical:
             for before, status in (divmod(pair, len(PointStatus)) for pair in pairs)
         ]
     return pd.Categorical.from_codes(codes, [text.removeprefix("; ") for text in texts])
+
+
+def _is_dropped(metric: MetricCurves) -> np.ndarray:
+    return ~np.isin(metric.statuses, (PointStatus.KEPT, PointStatus.MISSING))

@@ -1,21 +1,18 @@
 """What not to trust in a run's results, in plain words. Each kind of doubt gets one sentence."""
 
 import itertools
-import re
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat, describe
 from gpuqa.analysis.global_scores import global_sentence
 from gpuqa.analysis.scores import OVERALL
-from gpuqa.analysis.slip_notes import is_old_slip
 from gpuqa.core.wording import counted, listed
-from gpuqa.experiment.config.schema import keys_for_flags
 from gpuqa.experiment.results.capped import lifted_in_old_points
 from gpuqa.experiment.results.lead import lead_doubts
 from gpuqa.experiment.results.sharing import machine_labels
-from gpuqa.experiment.results.speeds import OTHER_CONDITIONS
 from gpuqa.experiment.results.tables import RunTables
 from gpuqa.experiment.results.wording import NOTED, when
 
@@ -69,20 +66,17 @@ def _unfinished(results: RunTables) -> Iterator[str]:
 
 
 def _noted(results: RunTables) -> Iterator[str]:
-    """One sentence for each kind of note: notes of a kind differ only in files and numbers."""
-    notes = results.noted["note"].sort_values()
-    kinds = {text: re.sub(r"\S+[./]\w+|\d+", "", text) for text in notes.cat.categories}
-    groups = results.noted.loc[notes.index].groupby(notes.astype(object).map(kinds), sort=False)
+    """One sentence for each kind of note."""
+    groups = results.noted.sort_values("note", kind="stable").groupby("note_codes", sort=False)
     for _, rows in itertools.islice(groups, _MOST_NOTES):
         text, count = rows["note"].iloc[0], counted(len(rows), "point")
-        yield f"{NOTED} Note on {count} of {_codecs(results, rows)}: {text}{keys_for_flags(text)}."
+        yield f"{NOTED} Note on {count} of {_codecs(results, rows)}: {text}."
     if groups.ngroups > _MOST_NOTES:
         yield f"{NOTED} points.csv has {counted(groups.ngroups - _MOST_NOTES, 'more kind')} of note."
 
 
 def _old_results(results: RunTables) -> Iterator[str]:
-    notes = results.noted["note"]
-    rows = results.noted[notes.isin(list(filter(is_old_slip, notes.cat.categories)))]
+    rows = results.noted[results.noted["is_old"] & results.noted["out_of_step"]]
     if len(rows):
         yield (
             f"An earlier gpuqa scored {counted(len(rows), 'point')} of {_codecs(results, rows)} out of step "
@@ -140,20 +134,14 @@ def _ratios(results: RunTables) -> Iterator[str]:
 
 def dropped_points(results: RunTables) -> pd.DataFrame:
     """The points that the curve of some leading column drops."""
-    dropped = results.points["dropped"]
-    texts = [
-        text
-        for text in dropped.cat.categories
-        if any(part.rpartition(" (")[0] in results.metrics for part in text.split("; "))
-    ]
-    return results.points[dropped.isin(texts)]
+    dropped = np.concatenate([results.dropped[column] for column in results.metrics])
+    return results.points[results.points.index.isin(dropped)]
 
 
 def _dropped(results: RunTables) -> Iterator[str]:
     rows = dropped_points(results)
     if len(rows):
-        texts = [f"; {text}" for text in rows["dropped"].unique()]
-        columns = [name for name in results.metrics if any(f"; {name} (" in text for text in texts)]
+        columns = [name for name in results.metrics if len(results.dropped[name])]
         which = when(len(columns) < len(results.metrics), f", by {listed(columns)}")
         yield (
             f"Curves leave out {len(rows):,} of {counted(len(results.points), 'point')} "
@@ -214,7 +202,7 @@ def _times(results: RunTables) -> Iterator[str]:
                 "Encoding times are approximate: each is a single run alongside other jobs. Set timing = "
                 "true to compare speeds."
             )
-    mismatched = results.speeds[results.speeds["note"].str.contains(OTHER_CONDITIONS)]
+    mismatched = results.speeds[results.speeds["other_conditions"].astype(bool)]
     if len(mismatched):
         yield (
             f"The minimum speeds for {listed(mismatched['sequence'])} are specified for another resolution "

@@ -1,27 +1,33 @@
 """Carrying the notes of points to the results that rest on them."""
 
-import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.curve_table import CURVE
 from gpuqa.analysis.final_scores import FINAL
-from gpuqa.analysis.slip_notes import is_out_of_step
 from gpuqa.experiment.run_info import ORIGINAL
 from gpuqa.experiment.store import StoredRun
+from gpuqa.scoring.first_pipeline import UNCODED, own_part
 
 
 def noted_points(run: StoredRun) -> pd.DataFrame:
     """The points with notes other than the whole run's. Their notes are categories, the gravest first."""
-    notes, general = run.points["note"].astype("category"), [re.escape(each) for each in run.info.notes]
-    own = {
-        text: re.sub("|".join(f"{each}(; )?" for each in general), "", text) for text in notes.cat.categories
-    }
-    own = {text: rest.removesuffix("; ") for text, rest in own.items() if rest}
-    order = sorted(set(own.values()), key=lambda text: (not is_out_of_step(text), -len(text), text))
-    rows = run.points.loc[notes.isin(list(own)), CURVE]
-    return rows.assign(note=pd.Categorical(notes[rows.index].astype(object).map(own), order))
+    rows = run.points.loc[run.points["note"] != "", [*CURVE, "note", "note_codes"]]
+    rows = rows.astype({"note": object, "note_codes": object})
+    is_old = rows["note_codes"].map(lambda codes: codes.startswith(UNCODED)).astype(bool)
+    rows.loc[is_old, "note"] = rows.loc[is_old, "note"].map(
+        cache(lambda text: own_part(text, run.info.notes))
+    )
+    rows = rows.assign(
+        is_old=is_old,
+        out_of_step=rows["note_codes"].map(lambda codes: "out_of_step" in codes.split()).astype(bool),
+    )
+    rows = rows[rows["note"] != ""]
+    grave = set(rows.loc[rows["out_of_step"], "note"])
+    order = sorted(set(rows["note"]), key=lambda text: (text not in grave, -len(text), text))
+    return rows.assign(note=pd.Categorical(rows["note"], order))
 
 
 def with_notes(table: pd.DataFrame, noted: pd.DataFrame, reference: str | None) -> pd.DataFrame:

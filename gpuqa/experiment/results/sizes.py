@@ -9,7 +9,8 @@ import pandas as pd
 from gpuqa.analysis.bitrate_ladder import TOP_VMAF, choose_rungs
 from gpuqa.analysis.curve_table import SERIES, CurveTable
 from gpuqa.analysis.hulls import SizeCurves
-from gpuqa.experiment.run_info import ORIGINAL, RateKind, RunInfo
+from gpuqa.experiment.run_info import ORIGINAL, RunInfo
+from gpuqa.points.rate_kinds import RateKind
 from gpuqa.video.parsing import parse_size
 
 _RUNG_FACTS = ["size", *(kind.column for kind in RateKind), "bitrate_kbps"]

@@ -10,8 +10,16 @@ from gpuqa.analysis.curve_table import SERIES
 from gpuqa.experiment.run_info import ANY_PRESET, RunInfo, UseCaseInfo
 from gpuqa.video.parsing import parse_size
 
-OTHER_CONDITIONS = "the minimum speed is specified for"
-_COLUMNS = [*SERIES, "at_kbps", "frames_per_second", "least_frames_per_second", "verdict", "note"]
+_OTHER_CONDITIONS = "the minimum speed is specified for"
+_COLUMNS = [
+    *SERIES,
+    "at_kbps",
+    "frames_per_second",
+    "least_frames_per_second",
+    "verdict",
+    "note",
+    "other_conditions",
+]
 
 
 def speed_verdicts(originals: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
@@ -23,10 +31,12 @@ def speed_verdicts(originals: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
             continue
         at_kbps, speed, notes = _speed(points, use_case.speed_kbps)
         width, height = info.sequences[sequence].width, info.sequences[sequence].height
+        is_other = use_case.speed_kbps not in (None, at_kbps) and not np.isnan(at_kbps)
         if use_case.speed_size and (size := parse_size(use_case.speed_size)) != (width, height):
+            is_other = True
             least *= math.prod(size) / (width * height)
             notes.append(
-                f"{OTHER_CONDITIONS} {use_case.speed_size}, and is scaled to the same pixels per second at "
+                f"{_OTHER_CONDITIONS} {use_case.speed_size}, and is scaled to the same pixels per second at "
                 f"{width}x{height}"
             )
         # At the stated bitrate, the time differs from the nearest encode's by at most the bitrates' ratio.
@@ -34,7 +44,9 @@ def speed_verdicts(originals: pd.DataFrame, info: RunInfo) -> pd.DataFrame:
         verdict = "pass" if (bounds >= least).all() else "fail" if (bounds < least).all() else "n/a"
         if verdict == "n/a" and not np.isnan(speed):
             notes.append("for a verdict, add a rate beyond that bitrate, or set `speed_bitrate`")
-        rows.append((case_name, preset, codec, sequence, at_kbps, speed, least, verdict, "; ".join(notes)))
+        rows.append(
+            (case_name, preset, codec, sequence, at_kbps, speed, least, verdict, "; ".join(notes), is_other)
+        )
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -50,6 +62,6 @@ def _speed(points: pd.DataFrame, at_kbps: float | None) -> tuple[float, float, l
     frame_seconds = (points["encode_seconds"] / points["frames"]).to_numpy()
     judged = rates[frame_seconds.argmax()] if at_kbps is None else np.clip(at_kbps, rates.min(), rates.max())
     if at_kbps not in (None, judged):
-        notes.append(f"{OTHER_CONDITIONS} {at_kbps:g} kbit/s, and the nearest encode is at {judged:g}")
+        notes.append(f"{_OTHER_CONDITIONS} {at_kbps:g} kbit/s, and the nearest encode is at {judged:g}")
     order = rates.argsort()
     return float(judged), 1 / float(np.interp(judged, rates[order], frame_seconds[order])), notes

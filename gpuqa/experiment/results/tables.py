@@ -46,6 +46,7 @@ class RunTables:
     min_overlap: float = MIN_OVERLAP
     by_global: ByGlobal = field(default_factory=dict)
     curve_points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    dropped: dict[str, pd.Index] = field(default_factory=dict)  # By column: the points that its curves drop.
 
     @property
     def info(self) -> RunInfo:

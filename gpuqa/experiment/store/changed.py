@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpuqa.core.wording import counted, listed
 from gpuqa.experiment.store.database import KEY, KEY_TYPES, read_table
-from gpuqa.experiment.work.clips import describe
+from gpuqa.points.clips import describe
 
 _PARTS = ["input", "setting", "metric"]
 

@@ -65,6 +65,7 @@ UPDATE plan SET rate_kind = (SELECT by_quality FROM plan_codecs WHERE plan_codec
     # `outdated` lists the plan's points whose stored results wait for their replacement, and are not shown.
     3: """
 ALTER TABLE encodes ADD pipeline INTEGER DEFAULT 1;
+ALTER TABLE encodes ADD note_codes TEXT;
 ALTER TABLE scores ADD pipeline INTEGER DEFAULT 1;
 ALTER TABLE scores ADD pooled BLOB;
 CREATE TABLE outdated (input INTEGER, setting INTEGER, rate REAL, PRIMARY KEY (input, setting, rate));

@@ -12,10 +12,10 @@ from gpuqa.core.output_kinds import INTERNAL
 from gpuqa.core.outputs import atomic_path
 from gpuqa.encoders.templates import number_text
 from gpuqa.experiment.planning.plan import Plan
-from gpuqa.experiment.records import SentStream
 from gpuqa.experiment.run_info import ORIGINAL
 from gpuqa.experiment.store.database import format_version
-from gpuqa.experiment.work.known_files import KnownFile, stamp_of
+from gpuqa.jobs.known_files import KnownFile, stamp_of
+from gpuqa.points.records import SentStream
 
 STREAMS_NAME = "streams"
 Key = tuple[int, int, float]

@@ -12,7 +12,7 @@ from gpuqa.experiment.store.changed import changed_notes
 from gpuqa.experiment.store.database import KEY, KEY_TYPES, read_table
 from gpuqa.experiment.store.kept_streams import stored_streams
 from gpuqa.experiment.store.outdated import outdated_keys, outdated_notes
-from gpuqa.experiment.work.known_files import KnownFile
+from gpuqa.jobs.known_files import KnownFile
 
 
 class Ledger:

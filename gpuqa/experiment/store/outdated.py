@@ -9,17 +9,17 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from gpuqa.core.wording import counted, listed
+from gpuqa.core.wording import counted
 from gpuqa.encoders import CommandEncoder
 from gpuqa.encoders.pyav import PyAvEncoder
-from gpuqa.experiment import first_pipeline
 from gpuqa.experiment.planning.plan import Plan
 from gpuqa.experiment.store.capped_points import lacks_global
 from gpuqa.experiment.store.database import KEY, KEY_TYPES, of_first_pipeline, read_table
 from gpuqa.experiment.store.kept_streams import Key
-from gpuqa.experiment.work.clips import Clip
-from gpuqa.experiment.work.known_files import KnownFile
-from gpuqa.experiment.work.settings import Setting
+from gpuqa.jobs.known_files import KnownFile
+from gpuqa.points.clips import Clip
+from gpuqa.points.settings import Setting
+from gpuqa.scoring import first_pipeline
 
 _UNCHECKED = "0.1.0"  # Its runs did not go through `compare`.
 _WITHOUT_HEADER = {".264", ".h264", ".265", ".h265", ".hevc", ".266", ".vvc", ".bin", ".ts", ".ivf", ".obu"}
@@ -58,10 +58,7 @@ def outdated_notes(outdated: pd.DataFrame) -> list[str]:
             "skipped the input checks of `compare` and passed no colour tags or timestamps to encoders"
         )
     if len(causes := outdated["cause"][~unchecked]):
-        notes.append(
-            f"measured again: {counted(len(causes), 'point')} that an earlier gpuqa may have got wrong "
-            f"because of {listed(causes.unique(), most=9)}"
-        )
+        notes.append(first_pipeline.measured_again(len(causes), "point", causes.unique()))
     return notes
 
 
@@ -138,7 +135,12 @@ def _unchecked(connection: sqlite3.Connection, plan: Plan, old: pd.DataFrame) ->
     by_pyav = np.array([isinstance(each.encoder, PyAvEncoder) and not each.decoder for each in plan.settings])
     # A point names only the last machine that scored it, so one GPU puts all in doubt.
     on_cpus = all(machine["device"] == "cpu" for machine in machines.values())
-    safe = plain_clips & by_pyav[old["planned"]] & on_cpus & ~old["note"].str.contains("convert")
+    safe = (
+        plain_clips
+        & by_pyav[old["planned"]]
+        & on_cpus
+        & ~old["note"].map(first_pipeline.was_converted).astype(bool)
+    )
     return (old["machine"].isin(list(machines)) & ~safe).to_numpy()
 
 

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,8 +17,10 @@ from pydantic import TypeAdapter
 from gpuqa.analysis.curve_table import at_largest_size
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import StrPath
-from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RateKind, RunInfo
+from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RunInfo
 from gpuqa.experiment.store.database import format_version, open_store, read_table
+from gpuqa.points.rate_kinds import RateKind
+from gpuqa.scoring import first_pipeline
 
 _FACTS = (
     *("bitrate_kbps", "frames", "encode_seconds"),
@@ -252,7 +255,8 @@ def _add_encodes(
     connection: sqlite3.Connection, points: pd.DataFrame, complete: np.ndarray
 ) -> dict[str, dict]:
     """Add what is known of each stream, and return the machines that encoded them, by name."""
-    query = f"SELECT id, timed, machine, note, {', '.join(_FACTS)} FROM {_encoded(connection)}"
+    codes = "note_codes" if format_version(connection) > 2 else "NULL AS note_codes"
+    query = f"SELECT id, timed, machine, note, {codes}, {', '.join(_FACTS)} FROM {_encoded(connection)}"
     encodes = read_table(connection, query)
     encodes = encodes[complete[encodes["id"].to_numpy(int)]]
     rows = encodes["id"].to_numpy(int)
@@ -263,6 +267,10 @@ def _add_encodes(
     points["timed"] = points["timed"] == 1
     noted = encodes[encodes["note"].notna()]
     points["note"] = _spread_text(noted["note"], noted["id"], len(points))
+    older = noted.loc[noted["note_codes"].isna(), "note"].map(cache(first_pipeline.codes_in))
+    points["note_codes"] = _spread_text(
+        noted["note_codes"].astype(object).fillna(older), noted["id"], len(points)
+    )
 
     query = "SELECT description FROM parts WHERE id = ?"
     machines = {

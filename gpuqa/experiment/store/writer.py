@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from gpuqa.core.file_names import as_text
-from gpuqa.core.folder_lock import locked
 from gpuqa.core.version import PIPELINE_VERSION
-from gpuqa.core.workers.interface import Failure
 from gpuqa.experiment.planning.plan import Plan
-from gpuqa.experiment.records import Measurement, Structure
 from gpuqa.experiment.store.database import KEY, open_store, transaction
 from gpuqa.experiment.store.kept_streams import Key, put_in_place
 from gpuqa.experiment.store.ledger import Ledger
+from gpuqa.jobs.executor import Failure
+from gpuqa.jobs.folder_lock import locked
+from gpuqa.points.records import Measurement, Structure
 
 _PLAN_TABLES = "run", "plan", "plan_metrics", "plan_codecs", "plan_clips", "failures", "outdated"
 _AT_KEY = "(input, setting, rate) = (?, ?, ?)"
@@ -25,7 +25,7 @@ _KEEPS_TIME = "timed AND NOT excluded.timed AND stream_bytes = excluded.stream_b
 _ENCODE_COLUMNS = (
     *("stream_bytes", "bitrate_kbps", "frames", "encode_seconds", "timed", "machine", "note"),
     *Structure._fields,
-    "pipeline",
+    *("pipeline", "note_codes"),
 )
 _SAVE_ENCODE = (
     f"INSERT INTO encodes VALUES (?, ?, ?{', ?' * len(_ENCODE_COLUMNS)}) ON CONFLICT (input, setting, rate) "
@@ -34,8 +34,8 @@ _SAVE_ENCODE = (
 )
 # What scoring finds of a stream, even where its time stands. A newer pipeline may count its bytes otherwise.
 _SAVE_SCORING = (
-    "UPDATE encodes SET (stream_bytes, bitrate_kbps, frames, note, pipeline) = (?, ?, ?, ?, ?) "
-    f"WHERE {_AT_KEY}"
+    "UPDATE encodes SET (stream_bytes, bitrate_kbps, frames, note, note_codes, pipeline) = (?, ?, ?, ?, ?, "
+    f"?) WHERE {_AT_KEY}"
 )
 
 
@@ -92,7 +92,7 @@ class Writer:
                 stream = (*key, result.stream_bytes)
                 if key in self._outdated:
                     self._drop_outdated(key)
-                found = result.stream_bytes, result.bitrate_kbps, result.frames, as_text(result.note) or None
+                found = result.stream_bytes, result.bitrate_kbps, result.frames, *_noted(result)
                 scorings.append((*found, PIPELINE_VERSION, *key))
                 if result.from_kept_stream:
                     query = f"UPDATE streams SET stream_bytes = ? WHERE {_AT_KEY}"
@@ -121,7 +121,7 @@ class Writer:
             self._connection.execute(f"DELETE FROM {table} WHERE {_AT_KEY}", key)
 
     def _facts(self, result: Measurement, timed: bool) -> tuple[object, ...]:
-        machine, note = self._machine_id(result.machine), as_text(result.note) or None
+        machine, (note, codes) = self._machine_id(result.machine), _noted(result)
         return (
             result.bitrate_kbps,
             result.frames,
@@ -131,6 +131,7 @@ class Writer:
             note,
             *result.structure,
             PIPELINE_VERSION,
+            codes,
         )
 
     def _machine_id(self, machine: dict[str, Any]) -> int:
@@ -147,3 +148,8 @@ class Writer:
         self._connection.executemany(
             f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * width)})", rows
         )
+
+
+def _noted(result: Measurement) -> tuple[str | None, str | None]:
+    """Its notes as one text, and their codes."""
+    return as_text("; ".join(result.notes)) or None, " ".join(note.code for note in result.notes) or None

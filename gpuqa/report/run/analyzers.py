@@ -89,7 +89,7 @@ def _score_table(view: View, rows: pd.DataFrame) -> Table:
         titled(f"Q by {rows['metric'].iloc[0]}", rows["group"].iloc[0])
         + ", from geometric ratios; lower is better."
     )
-    caption += view.global_note(rows["metric"].iloc[0]) + gap_note(cells) + notes_caption(finals)
+    caption += view.global_note(rows["metric"].iloc[0]) + gap_note(cells) + notes_caption(view, finals)
     return without_empty_columns(Table(["Codec", *analyzers, "95% interval"], cells, caption=caption))
 
 

@@ -26,12 +26,12 @@ def baseline_points(view: View) -> pd.DataFrame:
     ]
 
 
-def by_metric(points: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+def by_metric(view: View, points: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
     """The points once for each column, as `metric` and `quality`, without those that its curve drops."""
-    parts = []
-    for column in columns:
-        dropped = [text for text in points["dropped"].cat.categories if f"; {column} (" in f"; {text}"]
-        parts.append(points[~points["dropped"].isin(dropped)].assign(metric=column, quality=points[column]))
+    parts = (
+        points.assign(metric=column, quality=points[column])[~points.index.isin(view.results.dropped[column])]
+        for column in columns
+    )
     rows = pd.concat(parts).dropna(subset=["quality", "bitrate_kbps"])
     return rows.astype({"metric": pd.CategoricalDtype(columns)})
 
@@ -52,7 +52,7 @@ def rd_block(view: View, rows: pd.DataFrame, metric: str, *details: object) -> C
 
 
 def curves_section(view: View) -> Section:
-    rows = by_metric(baseline_points(view), view.results.metrics)
+    rows = by_metric(view, baseline_points(view), view.results.metrics)
     hint = "Each point is one encode, at its actual bitrate."
     if len(view.results.hulls):
         rows, hint = (

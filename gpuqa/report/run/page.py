@@ -6,7 +6,6 @@ from dataclasses import replace
 import pandas as pd
 from altair.utils.schemapi import debug_mode
 
-from gpuqa.analysis.slip_notes import is_out_of_step
 from gpuqa.core.outputs import StrPath
 from gpuqa.core.wording import counted, listed
 from gpuqa.experiment.results import RunResults, label_runs, side_by_side
@@ -110,8 +109,7 @@ def _doubt(view: View, finding: str, noted: pd.DataFrame, rests_on_all: bool) ->
     """A mark for a finding that rests on points with notes, and a warning if those are out of step."""
     if not rests_on_all:
         noted = noted[noted["codec"].isin([name for name in view.codecs if name in finding])]
-    grave = list(filter(is_out_of_step, noted["note"].cat.categories))
-    late = listed(noted.loc[noted["note"].isin(grave), "codec"].unique(), most=3)
+    late = listed(noted.loc[noted["out_of_step"], "codec"].unique(), most=3)
     return when(late, f" But streams of {late} are misaligned with their source.") + when(
         len(noted), f" {NOTED}"
     )

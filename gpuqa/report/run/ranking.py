@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from gpuqa.analysis.ratios import mean_of
-from gpuqa.analysis.slip_notes import is_out_of_step
 from gpuqa.core.wording import listed
 from gpuqa.experiment.results.wording import NOTED, row_note, when
 from gpuqa.report.blocks import Block, Cell, Chart, Choice, Folded, Row, Section, Table
@@ -41,11 +40,12 @@ def codec_cell(view: View, row: Any) -> Cell:
     return replace(view.palette.cell(row.codec), text=row.codec + when(row.note, f" {NOTED}"))
 
 
-def notes_caption(rows: pd.DataFrame) -> str:
+def notes_caption(view: View, rows: pd.DataFrame) -> str:
     """The notes of the points under a table's rows: at most three, the gravest first."""
     own = {row.codec: row.note for row in rows.itertuples() if row.note}
     codecs: dict[str, list[str]] = {}
-    for codec in sorted(own, key=lambda codec: not is_out_of_step(own[codec])):
+    late = set(view.results.noted.loc[view.results.noted["out_of_step"], "codec"])
+    for codec in sorted(own, key=lambda codec: codec not in late):
         codecs.setdefault(own[codec], []).append(codec)
     return "".join(f" {NOTED} {listed(names)}: {note}." for note, names in list(codecs.items())[:3])
 
@@ -146,7 +146,7 @@ def ranking_tables(view: View, metric: str) -> list[Table]:
     )
     caption += when(rows["bitrate_low"].notna().any(), f" The mean over sequences is {mean}.")
     caption += when(rows["relative_bitrate"].isna().any(), " A codec that lacks a sequence has no mean.")
-    caption += view.global_note(metric) + gap_note(cells) + notes_caption(rows)
+    caption += view.global_note(metric) + gap_note(cells) + notes_caption(view, rows)
     header = ["Codec", "Rank", _heading(view), "95% interval", *["BD-rate", "95% interval"] * is_other]
     header.append("Time" if view.info.timing else "Approx. time")
     ranking = without_empty_columns(Table(header, cells, caption=caption))

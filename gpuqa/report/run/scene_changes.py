@@ -27,7 +27,7 @@ def scene_changes_section(view: View) -> Section:
     shares = panels(types, menus, lambda *arguments: _frame_types(view, *arguments), _MOST_PANELS)
     noisy = view.points[view.points["analyzer"].isin(types["analyzer"].unique())]
     curves = panels(
-        by_metric(_outer_levels(at_largest_size(noisy)), [view.metric]),
+        by_metric(view, _outer_levels(at_largest_size(noisy)), [view.metric]),
         menus | {"Level": "level"},
         lambda rows, analyzer, scene, level: [
             rd_block(view, rows, view.metric, scene, f"{analyzer} {level}")

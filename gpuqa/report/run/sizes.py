@@ -38,7 +38,7 @@ def sizes_section(view: View) -> Section:
         view.shown(each) for each in (view.results.hulls, view.results.size_changes, view.results.ladder)
     ]
     points = view.points[(view.points["analyzer"] == ORIGINAL) & (view.points["status"] == "ok")]
-    rows = by_metric(points, view.results.metrics)
+    rows = by_metric(view, points, view.results.metrics)
     rows = rows.merge(tables[0][["metric", "scene", "codec"]].drop_duplicates()).astype(rows.dtypes.to_dict())
     palette = Palette(points["size"].unique(), "Size")
 

@@ -13,7 +13,7 @@ from gpuqa.analysis.ratios import HEADLINE, METHOD_NAMES
 from gpuqa.core.wording import listed
 from gpuqa.experiment.results import RunResults
 from gpuqa.experiment.results.wording import group_name
-from gpuqa.experiment.run_info import RateKind
+from gpuqa.points.rate_kinds import RateKind
 from gpuqa.report.blocks import Block, Cell, Choice, Table, Text
 from gpuqa.report.charts import Axis
 from gpuqa.report.theme import Palette

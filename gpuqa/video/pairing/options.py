@@ -133,3 +133,14 @@ def _check_whole(flag: str, value: int, least: int) -> None:
     if not (isinstance(value, int) and least <= value < MAX_FRAME):
         refusal = f"--{flag} {{value}} is out of range; give a whole number from {least}"
         raise GpuqaError(Message("bad_option", None, refusal, value=value))
+
+
+def as_key(name: str, value: str | None) -> str | None:
+    """How an experiment's file writes an option that a message names."""
+    if (option := PAIRING_FIELDS.get(name)) is None:
+        return None
+    if option.type is bool:
+        return f"`{name} = true`"
+    if value is None:
+        return f"`{name}`"
+    return f"`{name} = {value}`" if value == "N" or value.startswith("{") else f'`{name} = "{value}"`'

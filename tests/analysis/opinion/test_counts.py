@@ -73,7 +73,7 @@ def test_counted_grades(mos, table, arguments):
     assert document, outcome.err
     for one, votes in zip(document["stimuli"], ([1] * 6 + [2] * 2, [5] * 7 + [3]), strict=True):
         interval = stats.ttest_1samp(votes, 0).confidence_interval()
-        assert (one["mos"], one["viewers"], one["low"], one["high"]) == pytest.approx(
+        assert (one["score"], one["viewers"], one["low"], one["high"]) == pytest.approx(
             (np.mean(votes), 8, *interval)
         )
 

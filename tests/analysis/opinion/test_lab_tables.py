@@ -9,7 +9,7 @@ LONG = "viewer,stimulus,rating\n" + "".join(
 
 
 def counted_means(document):
-    return {one["name"]: (one["mos"], one["viewers"]) for one in document["stimuli"]}
+    return {one["name"]: (one["score"], one["viewers"]) for one in document["stimuli"]}
 
 
 @pytest.mark.parametrize(

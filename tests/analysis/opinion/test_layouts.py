@@ -107,7 +107,7 @@ def test_published_means_are_checked_against_metrics(mos):
     table = "src,video_name,MOS,CI\n" + "".join(f"s,v{n}.mp4,{mean},0.25\n" for n, mean in enumerate(means))
     records = [{"name": f"v{n}", "source": "s", "mos": means[n], "vmaf": vmaf[n]} for n in (2, 0, 3, 1)]
     document = mos(table, objective={"results": records})[1]
-    assert [(one["low"], one["mos"]) for one in document["stimuli"]] == [
+    assert [(one["low"], one["score"]) for one in document["stimuli"]] == [
         (mean - 0.25, mean) for mean in means
     ]
     (correlation,) = document["correlations"]

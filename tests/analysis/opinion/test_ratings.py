@@ -13,7 +13,7 @@ LONG = "viewer,stimulus,rating\n" + "".join(
 
 
 def means(document):
-    return {one["name"]: one["mos"] for one in document["stimuli"]}
+    return {one["name"]: one["score"] for one in document["stimuli"]}
 
 
 def test_the_published_table(mos, shared):
@@ -87,7 +87,7 @@ SERIES = "viewer,stimulus,time (s),rating\n" + "".join(
 def test_continuous_ratings_give_a_time_series(mos):
     (stimulus,) = mos(SERIES)[1]["stimuli"]
     assert (stimulus["series"]["time_s"], stimulus["series"]["score"]) == ([1, 2, 3, 4], [20, 30, 40, 50])
-    assert (stimulus["mos"], stimulus["viewers"]) == (35, 2)
+    assert (stimulus["score"], stimulus["viewers"]) == (35, 2)
     assert means(mos(SERIES, "--skip", 3)[1]) == {"a": 45}
 
 
@@ -96,7 +96,7 @@ def test_a_viewing_that_stops_early_is_left_out_of_the_score(mos):
     outcome, document = mos(SERIES.replace("time (s)", "time_s") + "v3,a,1,50\n")
     assert "v3's ratings of a stop at 1 s" in outcome.err
     (stimulus,) = document["stimuli"]
-    assert (stimulus["mos"], stimulus["viewers"], stimulus["series"]["score"][0]) == (35, 2, 30)
+    assert (stimulus["score"], stimulus["viewers"], stimulus["series"]["score"][0]) == (35, 2, 30)
 
 
 def test_the_time_taken_to_answer_makes_no_series(mos):

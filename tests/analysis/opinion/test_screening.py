@@ -33,7 +33,7 @@ def test_an_erratic_viewer_goes_and_a_strict_one_stays(mos):
     assert [one["viewer"] for one in document["screening"] if one["rejected"]] == ["v0"]
     assert document["screening"][1]["low"] > 3
     assert "screening rejects v0" in outcome.err
-    np.testing.assert_allclose([one["mos"] for one in document["stimuli"]], ratings.drop("v0").mean())
+    np.testing.assert_allclose([one["score"] for one in document["stimuli"]], ratings.drop("v0").mean())
     assert len(mos(table, "--scale", "0:100")[1]["viewers"]) == 18
 
 

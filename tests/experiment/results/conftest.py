@@ -19,7 +19,8 @@ from gpuqa.experiment.store import StoredRun, WorstFrame
 from gpuqa.modify import MODIFICATIONS
 
 FRAMES = 60
-TEXT_COLUMNS = ["codec", "preset", "use_case", "sequence", "analyzer", "status", "error", "note", "machine"]
+TEXT_COLUMNS = ["codec", "preset", "use_case", "sequence", "analyzer", "status", "error", "machine"]
+TEXT_COLUMNS += ["note", "note_codes"]
 METRICS = {"psnr": {"psnr_y": "higher", "psnr_u": "higher", "mse_y": "lower"}, "vqm": {"vqm_y": "lower"}}
 
 
@@ -88,6 +89,7 @@ def _points(codecs, sequences, analyzers, targets):
         status="ok",
         error="",
         note="",
+        note_codes="",
         machine="here",
         timed=True,
         frames=float(FRAMES),

@@ -3,6 +3,7 @@ import pytest
 
 from gpuqa.analysis import Curve, compare_curves
 from gpuqa.experiment.results import analyse
+from gpuqa.scoring.first_pipeline import UNCODED
 
 COSTS = {"a": 0.5, "b": 2.0, "c": 0.8, "d": 0.9}
 CLASSES = {name: {"sequence_class": each} for name, each in zip(COSTS, ["A", "A", "B", ""], strict=True)}
@@ -90,12 +91,11 @@ def test_a_mean_that_lacks_a_sequence_is_not_given(how, simulate):
     assert rows.bd_rate_percent.isna().equals(~rows.complete)
 
 
-@pytest.mark.parametrize(
-    ("ending", "is_old"), [("so the scores are likely too low", True), ("they are scored as they are", False)]
-)
-def test_an_old_store_s_points_that_were_out_of_step_are_called_wrong(simulate, ending, is_old):
+@pytest.mark.parametrize("is_old", [True, False])
+def test_an_old_store_s_points_that_were_out_of_step_are_called_wrong(simulate, is_old):
     def edit(points):
-        points.loc[points.codec == "new", "note"] = f"the two videos fall out of step at frame 3, {ending}"
+        codes = f"{UNCODED} out_of_step" if is_old else "out_of_step"
+        points.loc[points.codec == "new", ["note", "note_codes"]] = "they fall out of step", codes
 
     warnings = analyse(simulate([simulate.codec("ref"), simulate.codec("new")], edit=edit)).warnings
     assert ("4 points of new out of step" in " ".join(warnings)) == is_old

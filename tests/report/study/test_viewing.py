@@ -91,7 +91,7 @@ def test_dsis_from_the_first_clip_to_the_scores(make_study, open_page, scores, m
         answer(page, study, lambda names: grades[tuple(names)])
 
     rows, document = scores(study, download.value)
-    assert {one["name"]: one["mos"] for one in document["stimuli"]} == {"good.mp4": 5, "poor.mp4": 2}
+    assert {one["name"]: one["score"] for one in document["stimuli"]} == {"good.mp4": 5, "poor.mp4": 2}
     assert ([row["viewer"] for row in rows], document["viewers"]) == ([f"'{viewer}"] * 2, [viewer])
     page.reload()
     page.click("#finished .next-viewer")

@@ -1,1 +1,0 @@
-"""Running tasks in other processes."""

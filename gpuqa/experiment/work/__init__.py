@@ -1,1 +1,0 @@
-"""What runs on a worker: preparing a clip, encoding it, and scoring the stream."""

@@ -1,0 +1,30 @@
+"""One writer at a time in a folder of results."""
+
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from gpuqa.core.databases import LOCAL_OUT
+from gpuqa.core.errors import GpuqaError
+from gpuqa.core.reentrant import holding_once
+
+
+def locked(folder: Path) -> AbstractContextManager[None]:
+    """Create the folder, and hold it for the block. The thread that holds it may enter again."""
+    return holding_once(folder.resolve(), lambda: _acquire(folder))
+
+
+def _acquire(folder: Path) -> FileLock:
+    folder.mkdir(parents=True, exist_ok=True)
+    # The system frees it however the process ends. A lock that is only a file would outlive a killed run.
+    lock = FileLock(folder / ".lock", fallback_to_soft=False)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise GpuqaError(f"{folder}: another run is using it; wait for that, or use another folder") from None
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, PermissionError):
+            raise
+        raise GpuqaError(f"{folder}: {LOCAL_OUT}") from error
+    return lock
