@@ -9,8 +9,6 @@ from . import (
     scoring as scoring,
     video as video,
 )
-from .batching.runner import batch as batch
-from .core.errors import GpuqaError as GpuqaError
-from .core.outputs import overwriting as overwriting
-from .core.version import __version__ as __version__
+from .batching import batch as batch
+from .core import GpuqaError as GpuqaError, __version__ as __version__, overwriting as overwriting
 from .scoring import Comparison as Comparison, Result as Result, compare as compare

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat
 from gpuqa.analysis.curve_table import ENTRY, SERIES
-from gpuqa.analysis.spread import half_interval
+from gpuqa.analysis.intervals import half_interval
 
 _ON_TIMES = (Caveat.MIXED_MACHINES | Caveat.ROUGH_TIME).value
 _COLUMNS = [

@@ -14,15 +14,20 @@ def choose_rungs(
     """The size and bitrate of each rung, from the lowest. `pixels` are each size's.
 
     A rung is a real encode that no other size's curve beats. The top one is the best, or the cheapest whose
-    merit is `enough`. Going down, sizes never grow.
+    signed quality is `enough`. Going down, sizes never grow.
     """
     unbeaten = sorted(
-        (bitrate, merit, size)
-        for size, (bitrates, merits) in curves.curves.items()
-        for bitrate, merit, best in zip(bitrates, merits, curves.merits_at(bitrates).max(0), strict=True)
-        if merit >= best or np.isclose(merit, best)
+        (bitrate, signed_quality, size)
+        for size, (bitrates, signed_qualities) in curves.curves.items()
+        for bitrate, signed_quality, best in zip(
+            bitrates, signed_qualities, curves.qualities_at(bitrates).max(0), strict=True
+        )
+        if signed_quality >= best or np.isclose(signed_quality, best)
     )
-    top = next((at for at, (_, merit, _) in enumerate(unbeaten) if enough and merit >= enough), len(unbeaten))
+    top = next(
+        (at for at, (_, signed_quality, _) in enumerate(unbeaten) if enough and signed_quality >= enough),
+        len(unbeaten),
+    )
     rungs: list[tuple[int, float]] = []
     for bitrate, _, size in reversed(unbeaten[: top + 1]):
         if not rungs or (bitrate * LEAST_STEP <= rungs[-1][1] and pixels[size] <= pixels[rungs[-1][0]]):

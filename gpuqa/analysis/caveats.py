@@ -39,7 +39,7 @@ _WORDS = {
 }
 
 
-def describe(caveats: int) -> str:
+def describe_caveats(caveats: int) -> str:
     return "; ".join(_WORDS[caveat] for caveat in Caveat(int(caveats)))
 
 

@@ -10,20 +10,20 @@ from gpuqa.analysis.curve_table import SERIES, CurveTable, MetricCurves, row_mea
 from gpuqa.analysis.ratios import HEADLINE, bd_quality
 
 
-def compare_codecs(
+def compare_with_anchor(
     table: CurveTable,
     metrics: Sequence[MetricCurves],
     own: np.ndarray,
-    theirs: np.ndarray,
+    anchors: np.ndarray,
     bitrate_ranges: np.ndarray,
     method: str,
 ) -> pd.DataFrame:
-    """A row for each of the curves numbered `own` and each metric, against the curves numbered `theirs`."""
-    relative_time, time_caveats = _relative_times(table, own, theirs)
+    """A row for each of the curves numbered `own` and each metric, against the curves numbered `anchors`."""
+    relative_time, time_caveats = _relative_times(table, own, anchors)
     series = table.keys[SERIES].iloc[own]
     parts = []
     for curves in metrics:
-        ratios = curves.compare(own, theirs, method, bitrate_ranges)
+        ratios = curves.compare(own, anchors, method, bitrate_ranges)
         parts.append(
             series.assign(
                 metric=curves.column,
@@ -38,18 +38,18 @@ def compare_codecs(
     return pd.concat(parts, ignore_index=True)
 
 
-def _relative_times(table: CurveTable, own: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _relative_times(table: CurveTable, own: np.ndarray, anchors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Time over the reference's. There is none if an encode is missing, or if two machines took part."""
     seconds = row_means(table.by_curve(table.points["encode_seconds"]))
     seconds[table.incomplete | (seconds <= 0)] = np.nan
     machines = table.by_curve(table.points["machine"].cat.codes)
-    both = np.hstack([machines[own], machines[theirs]])
+    both = np.hstack([machines[own], machines[anchors]])
     rough = (table.by_curve(table.points["timed"]) == 0).any(1)
 
-    ratio = seconds[own] / seconds[theirs]
+    ratio = seconds[own] / seconds[anchors]
     mixed = np.isfinite(ratio) & (np.fmin.reduce(both, axis=1) != np.fmax.reduce(both, axis=1))
     ratio[mixed] = np.nan
-    is_rough = np.isfinite(ratio) & (rough[own] | rough[theirs])
+    is_rough = np.isfinite(ratio) & (rough[own] | rough[anchors])
     return ratio, where(mixed, Caveat.MIXED_MACHINES) | where(is_rough, Caveat.ROUGH_TIME)
 
 
@@ -75,12 +75,12 @@ def bjontegaard_deltas(
     table: CurveTable,
     metrics: Sequence[MetricCurves],
     own: np.ndarray,
-    theirs: np.ndarray,
+    anchors: np.ndarray,
     bitrate_ranges: np.ndarray,
 ) -> pd.DataFrame:
     """BD-rate and BD-quality, in the row order of `compare_codecs`."""
     deltas = np.empty((len(metrics), len(own), 2))
     for delta, metric in zip(deltas, metrics, strict=True):
-        delta[:, 0] = 100 * (metric.compare(own, theirs, HEADLINE, bitrate_ranges).ratio - 1)
-        delta[:, 1] = bd_quality(*metric.pair(own, theirs, bitrate_ranges), metric.min_overlap)
+        delta[:, 0] = 100 * (metric.compare(own, anchors, HEADLINE, bitrate_ranges).ratio - 1)
+        delta[:, 1] = bd_quality(*metric.pair(own, anchors, bitrate_ranges), metric.min_overlap)
     return pd.DataFrame(deltas.reshape(-1, 2), columns=["bd_rate_percent", "bd_quality"])

@@ -122,15 +122,18 @@ class CurveTable:
         for number in self.hulls:
             by_size, statuses[number, self.planned[number]] = self.size_curves(number, column, direction)
             hulls.append(by_size.hull())
-        more = max(0, max(len(hull.merits) for hull in hulls) - curves.merits.shape[1])
-        bitrates, merits = (
-            np.pad(each, ((0, 0), (0, more)), "edge") for each in (curves.bitrates, curves.merits)
+        more = max(0, max(len(hull.signed_qualities) for hull in hulls) - curves.signed_qualities.shape[1])
+        bitrates, signed_qualities = (
+            np.pad(each, ((0, 0), (0, more)), "edge") for each in (curves.bitrates, curves.signed_qualities)
         )
         for number, hull in zip(self.hulls, hulls, strict=True):
-            if len(hull.merits):
-                corners = np.arange(merits.shape[1]).clip(max=len(hull.merits) - 1)
-                bitrates[number], merits[number] = hull.bitrates[corners], hull.merits[corners]
-        return CurveSet(bitrates, merits, curves.sign)
+            if len(hull.signed_qualities):
+                corners = np.arange(signed_qualities.shape[1]).clip(max=len(hull.signed_qualities) - 1)
+                bitrates[number], signed_qualities[number] = (
+                    hull.bitrates[corners],
+                    hull.signed_qualities[corners],
+                )
+        return CurveSet(bitrates, signed_qualities, curves.sign)
 
 
 def at_largest_size(points: pd.DataFrame) -> pd.DataFrame:

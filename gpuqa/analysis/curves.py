@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.catalog import BUILT_IN
+from gpuqa.core import GpuqaError
+from gpuqa.metrics import BUILT_IN
 
 _CEILINGS = {column.name: column.cap for metric in BUILT_IN for column in metric.columns}
 _DIRECTIONS = {column.name: column.direction for metric in BUILT_IN for column in metric.columns}
@@ -52,12 +52,12 @@ def direction_of(column: str) -> str | None:
 class CurveSet:
     """Many curves, one a row, so that a million points need no Python loop.
 
-    `merits` are qualities with the sign that makes higher better. Both arrays rise along a row, and a
-    short row repeats its last point, which adds only segments of no length. An empty row is all NaN.
+    `signed_qualities` have the sign that makes higher better. Both arrays rise along a row, and a short
+    row repeats its last point, which adds only segments of no length. An empty row is all NaN.
     """
 
     bitrates: np.ndarray
-    merits: np.ndarray
+    signed_qualities: np.ndarray
     sign: float
 
     @classmethod
@@ -69,30 +69,32 @@ class CurveSet:
             raise GpuqaError(f"a curve needs a metric where higher or lower is better, not {direction!r}")
         sign = 1.0 if direction == "higher" else -1.0
         usable = np.isfinite(bitrates) & (bitrates > 0) & np.isfinite(qualities)
-        merits = np.where(usable, sign * qualities, -np.inf)
-        order = np.lexsort((-merits, np.where(usable, bitrates, np.inf)))
-        bitrates, merits = (np.take_along_axis(array, order, 1) for array in (bitrates, merits))
+        signed_qualities = np.where(usable, sign * qualities, -np.inf)
+        order = np.lexsort((-signed_qualities, np.where(usable, bitrates, np.inf)))
+        bitrates, signed_qualities = (
+            np.take_along_axis(array, order, 1) for array in (bitrates, signed_qualities)
+        )
 
-        sorted_statuses = _statuses(bitrates, merits, np.inf if ceiling is None else sign * ceiling)
+        sorted_statuses = _statuses(bitrates, signed_qualities, np.inf if ceiling is None else sign * ceiling)
         statuses = np.empty_like(sorted_statuses)
         np.put_along_axis(statuses, order, sorted_statuses, 1)
         kept = sorted_statuses == PointStatus.KEPT
-        return cls(pack(bitrates, kept), pack(merits, kept), sign), statuses
+        return cls(pack(bitrates, kept), pack(signed_qualities, kept), sign), statuses
 
     def __getitem__(self, rows: np.ndarray) -> Self:
-        return type(self)(self.bitrates[rows], self.merits[rows], self.sign)
+        return type(self)(self.bitrates[rows], self.signed_qualities[rows], self.sign)
 
     def within(self, least_kbps: ArrayLike, most_kbps: ArrayLike) -> Self:
         """The parts of the curves between two bitrates. A curve wholly outside shrinks to a point."""
         least = np.clip(least_kbps, self.bitrates[:, :1], self.bitrates[:, -1:])
         most = np.clip(most_kbps, self.bitrates[:, :1], self.bitrates[:, -1:])
-        merits = np.where(self.bitrates < least, self._merit_at(least), self.merits)
-        merits = np.where(self.bitrates > most, self._merit_at(most), merits)
-        return type(self)(np.clip(self.bitrates, least, most), merits, self.sign)
+        signed_qualities = np.where(self.bitrates < least, self._quality_at(least), self.signed_qualities)
+        signed_qualities = np.where(self.bitrates > most, self._quality_at(most), signed_qualities)
+        return type(self)(np.clip(self.bitrates, least, most), signed_qualities, self.sign)
 
-    def _merit_at(self, bitrates: np.ndarray) -> np.ndarray:
-        climbed = segment_shares(self.bitrates, bitrates) * np.diff(self.merits)
-        return self.merits[:, :1] + climbed.sum(1, keepdims=True)
+    def _quality_at(self, bitrates: np.ndarray) -> np.ndarray:
+        climbed = segment_shares(self.bitrates, bitrates) * np.diff(self.signed_qualities)
+        return self.signed_qualities[:, :1] + climbed.sum(1, keepdims=True)
 
 
 def segment_shares(knots: np.ndarray, position: np.ndarray) -> np.ndarray:
@@ -101,13 +103,13 @@ def segment_shares(knots: np.ndarray, position: np.ndarray) -> np.ndarray:
     return np.clip((position - knots[:, :-1]) / np.where(lengths > 0, lengths, np.inf), 0, 1)
 
 
-def _statuses(bitrates: np.ndarray, merits: np.ndarray, ceiling: float) -> np.ndarray:
-    best_before = np.full_like(merits, -np.inf)
-    best_before[:, 1:] = np.maximum.accumulate(merits, axis=1)[:, :-1]
+def _statuses(bitrates: np.ndarray, signed_qualities: np.ndarray, ceiling: float) -> np.ndarray:
+    best_before = np.full_like(signed_qualities, -np.inf)
+    best_before[:, 1:] = np.maximum.accumulate(signed_qualities, axis=1)[:, :-1]
     costs_more = np.diff(bitrates, prepend=0.0) > 0
     # A point at the cap says only that the cap was reached at that rate or below, so it cannot end a segment.
-    saturated = (merits >= ceiling) | ((merits == best_before) & costs_more)
-    conditions = [np.isneginf(merits), saturated, merits <= best_before]
+    saturated = (signed_qualities >= ceiling) | ((signed_qualities == best_before) & costs_more)
+    conditions = [np.isneginf(signed_qualities), saturated, signed_qualities <= best_before]
     return np.select(
         conditions, [PointStatus.MISSING, PointStatus.SATURATED, PointStatus.DOMINATED], PointStatus.KEPT
     ).astype(np.int8)
@@ -177,7 +179,10 @@ class Curve:
 
 def as_set(curves: Sequence[Curve]) -> CurveSet:
     """Curves of one direction, a row for each."""
-    rates, qualities = padded([one.bitrates for one in curves]), padded([one.qualities for one in curves])
+    rates, qualities = (
+        padded([curve.bitrates for curve in curves]),
+        padded([curve.qualities for curve in curves]),
+    )
     return CurveSet.from_rows(rates, qualities, direction=curves[0].direction)[0]
 
 

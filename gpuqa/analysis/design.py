@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 _ATTEMPTS = 50
 _SWAPS_WEIGHED_AT_ONCE = 256

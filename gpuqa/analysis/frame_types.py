@@ -35,10 +35,10 @@ def gop_structures(points: pd.DataFrame, reference: str) -> pd.DataFrame:
     shares = totals.div(totals.sum(axis=1), axis=0).rename(columns=lambda name: f"{name[0]}_share")
     table = shares.join(groups[["longest_gop", "longest_b_run"]].max()).reset_index()
     rivals = [*GROUP, "sequence"]
-    theirs = table[rivals].merge(table[table["codec"] == reference], on=rivals, how="left")
-    table["differs"] = theirs["codec"].notna() & (
-        (np.abs(np.log(table["longest_gop"] / theirs["longest_gop"])) >= np.log(GOP_LENGTH_FACTOR) - 1e-9)
-        | ((table["b_share"] - theirs["b_share"]).abs() > B_SHARE_DIFFERENCE)
-        | ((table["b_share"] > 0) != (theirs["b_share"] > 0))
+    anchors = table[rivals].merge(table[table["codec"] == reference], on=rivals, how="left")
+    table["differs"] = anchors["codec"].notna() & (
+        (np.abs(np.log(table["longest_gop"] / anchors["longest_gop"])) >= np.log(GOP_LENGTH_FACTOR) - 1e-9)
+        | ((table["b_share"] - anchors["b_share"]).abs() > B_SHARE_DIFFERENCE)
+        | ((table["b_share"] > 0) != (anchors["b_share"] > 0))
     )
     return table

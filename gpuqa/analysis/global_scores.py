@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from gpuqa.core.wording import listed
+from gpuqa.core import listed
 
 
 def global_column(column: str) -> str:

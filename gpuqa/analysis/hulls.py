@@ -19,7 +19,7 @@ class Hull(NamedTuple):
     """Its corners by rising bitrate. One that is not `measured` lies between two encodes of its size."""
 
     bitrates: np.ndarray
-    merits: np.ndarray
+    signed_qualities: np.ndarray
     sizes: np.ndarray
     measured: np.ndarray
 
@@ -28,7 +28,7 @@ class Switch(NamedTuple):
     """The best size changes here. Unless the two curves `cross`, that is only where one of them ends."""
 
     bitrate: float
-    merit: float
+    signed_quality: float
     below: int
     above: int
     cross: bool
@@ -36,7 +36,7 @@ class Switch(NamedTuple):
 
 @dataclass(frozen=True)
 class SizeCurves:
-    """The bitrates and merits that each size's curve keeps, joined by lines straight in log bitrate."""
+    """The bitrates and qualities that each size's curve keeps, joined by lines straight in log bitrate."""
 
     curves: dict[int, tuple[np.ndarray, np.ndarray]]
     sign: float
@@ -54,7 +54,7 @@ class SizeCurves:
         )
         counts = (statuses == PointStatus.KEPT).sum(1)
         curves = {
-            int(number): (found.bitrates[row, :count], found.merits[row, :count])
+            int(number): (found.bitrates[row, :count], found.signed_qualities[row, :count])
             for row, (number, count) in enumerate(zip(numbers, counts, strict=True))
             if count
         }
@@ -63,18 +63,26 @@ class SizeCurves:
     def hull(self) -> Hull:
         """Convex in bitrate itself, not in its logarithm."""
         parts = [Hull(np.empty(0), np.empty(0), np.empty(0, int), np.empty(0, bool))]
-        for size, (bitrates, merits) in self.curves.items():
-            knots, places = np.arange(len(merits)), np.arange((len(merits) - 1) * PIECES + 1) / PIECES
+        for size, (bitrates, signed_qualities) in self.curves.items():
+            knots, places = (
+                np.arange(len(signed_qualities)),
+                np.arange((len(signed_qualities) - 1) * PIECES + 1) / PIECES,
+            )
             between = np.exp(np.interp(places, knots, np.log(bitrates)))
             between[::PIECES] = bitrates
             parts.append(
-                Hull(between, np.interp(places, knots, merits), np.full(len(places), size), places % 1 == 0)
+                Hull(
+                    between,
+                    np.interp(places, knots, signed_qualities),
+                    np.full(len(places), size),
+                    places % 1 == 0,
+                )
             )
         every = Hull(*map(np.concatenate, zip(*parts, strict=True)))
-        corners = _upper_left_corners(every.bitrates, every.merits)
+        corners = _upper_left_corners(every.bitrates, every.signed_qualities)
         return Hull(*(values[corners] for values in every))
 
-    def merits_at(self, bitrates: np.ndarray) -> np.ndarray:
+    def qualities_at(self, bitrates: np.ndarray) -> np.ndarray:
         """`[sizes, bitrates]`: the most that each gives for at most so many bits."""
         lines = self.curves.values()
         return np.array([np.interp(np.log(bitrates), np.log(x), y, left=-np.inf) for x, y in lines])
@@ -83,23 +91,27 @@ class SizeCurves:
         if len(self.curves) < 2:
             return []
         sizes, edges = list(self.curves), self._ends_and_crossings()
-        best = self.merits_at(np.sqrt(edges[:-1] * edges[1:])).argmax(0)
+        best = self.qualities_at(np.sqrt(edges[:-1] * edges[1:])).argmax(0)
         found: list[Switch] = []
         for at in np.flatnonzero(np.diff(best)):
             bitrate, pair = float(edges[at + 1]), (sizes[best[at]], sizes[best[at + 1]])
             if found and found[-1].below == pair[1] and bitrate < found[-1].bitrate * _BRIEF:
                 found.pop()
                 continue
-            merits = self.merits_at(edges[at + 1 : at + 2])[best[at : at + 2], 0]
-            cross = np.isclose(*merits) and all(bitrate <= self.curves[size][0][-1] for size in pair)
-            found.append(Switch(bitrate, float(merits[1]), *pair, bool(cross)))
+            signed_qualities = self.qualities_at(edges[at + 1 : at + 2])[best[at : at + 2], 0]
+            cross = np.isclose(*signed_qualities) and all(
+                bitrate <= self.curves[size][0][-1] for size in pair
+            )
+            found.append(Switch(bitrate, float(signed_qualities[1]), *pair, bool(cross)))
         return found
 
     def _ends_and_crossings(self) -> np.ndarray:
         """Bitrates between which no two curves change places."""
         knots = np.unique(np.concatenate([bitrates for bitrates, _ in self.curves.values()]))
-        merits, edges = self.merits_at(knots), [knots]
-        for first, second in itertools.combinations(np.where(np.isfinite(merits), merits, np.nan), 2):
+        signed_qualities, edges = self.qualities_at(knots), [knots]
+        for first, second in itertools.combinations(
+            np.where(np.isfinite(signed_qualities), signed_qualities, np.nan), 2
+        ):
             lead = first - second
             at = np.flatnonzero(lead[:-1] * lead[1:] < 0)
             edges.append(knots[at] * (knots[at + 1] / knots[at]) ** (lead[at] / (lead[at] - lead[at + 1])))

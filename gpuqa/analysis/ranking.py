@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis.curve_table import ENTRY, GROUP
+from gpuqa.analysis.intervals import spread_by
 from gpuqa.analysis.ratios import HEADLINE, mean_of
-from gpuqa.analysis.spread import spread_by
 
 # What a row of the summary averages over, from narrow to wide, and the columns that tell its rows apart.
 SCOPES = {"preset": GROUP, "use_case": ["use_case"], "all": []}

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuqa.analysis.caveats import NO_RATIO, Caveat, describe
+from gpuqa.analysis.caveats import NO_RATIO, Caveat, describe_caveats
 from gpuqa.analysis.curves import Curve, CurveSet, as_set, segment_shares
 from gpuqa.analysis.pchip import pchip_means
-from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core import GpuqaError, unknown_name
 
 # What each method's figure is called, wherever it is shown.
 METHOD_NAMES = {"pchip": "BD-rate", "area": "area ratio", "geometric": "geometric ratio"}
@@ -45,8 +45,8 @@ def compare_sets(
 ) -> Ratios:
     """The bitrate ratio of each row of `tested` to the same row of `reference`; NaN where there is none."""
     check_method(method, min_overlap)
-    starts = np.stack([tested.merits[:, 0], reference.merits[:, 0]])
-    ends = np.stack([tested.merits[:, -1], reference.merits[:, -1]])
+    starts = np.stack([tested.signed_qualities[:, 0], reference.signed_qualities[:, 0]])
+    ends = np.stack([tested.signed_qualities[:, -1], reference.signed_qualities[:, -1]])
     low, high = starts.max(0), ends.min(0)
     are_curves = (ends > starts).all(0)
     comparable = are_curves & (high > low)
@@ -70,9 +70,12 @@ def _clipped_segments(
     curves: CurveSet, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Of each segment within the bounds: its share of the range, and its first and last bitrate."""
-    enters, leaves = segment_shares(curves.merits, low), segment_shares(curves.merits, high)
+    enters, leaves = (
+        segment_shares(curves.signed_qualities, low),
+        segment_shares(curves.signed_qualities, high),
+    )
     first, rise = curves.bitrates[:, :-1], np.diff(curves.bitrates)
-    weights = (leaves - enters) * np.diff(curves.merits) / (high - low)
+    weights = (leaves - enters) * np.diff(curves.signed_qualities) / (high - low)
     return weights, first + enters * rise, first + leaves * rise
 
 
@@ -90,7 +93,7 @@ def _geometric_mean_bitrate(curves: CurveSet, low: np.ndarray, high: np.ndarray)
 
 
 def _pchip_mean_bitrate(curves: CurveSet, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    return np.exp(pchip_means(curves.merits, np.log(curves.bitrates), low, high))
+    return np.exp(pchip_means(curves.signed_qualities, np.log(curves.bitrates), low, high))
 
 
 _MEAN_BITRATES = {
@@ -106,7 +109,7 @@ def bd_quality(tested: CurveSet, reference: CurveSet, min_overlap: float = MIN_O
     low, high = starts.max(0), ends.min(0)
     enough = (high > low) & (high - low >= min_overlap * (ends.max(0) - starts.min(0)))
     first, second = (
-        pchip_means(np.log(curves.bitrates), curves.merits, low[enough, None], high[enough, None])
+        pchip_means(np.log(curves.bitrates), curves.signed_qualities, low[enough, None], high[enough, None])
         for curves in (tested[enough], reference[enough])
     )
     gains = np.full(len(low), np.nan)
@@ -185,4 +188,4 @@ def _reason(caveats: int, overlap: float, min_overlap: float, is_cut: bool) -> s
             f"the curves share only {overlap:.1%} of their quality range{where}; add points, or lower "
             f"--min-overlap from {min_overlap:g}"
         )
-    return describe(caveats) + where if caveats & NO_RATIO.value else None
+    return describe_caveats(caveats) + where if caveats & NO_RATIO.value else None

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gpuqa.analysis.curves import ceiling_of, metric_of
-from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
+from gpuqa.metrics import PSNR_CAP_DB, decibels
 
 SSIM_METRICS = ("ssim", "ms_ssim", "ssim_ffmpeg")
 GLOBAL_PSNR = "psnr_global"

@@ -46,7 +46,7 @@ def score_ladder(
     """For every codec, sequence and metric: a table of S and the direct ratio by level, and the scores."""
     analyzer, level = ladder.rungs[-1]
     series = table.keys.loc[(table.keys["analyzer"] == analyzer) & (table.keys["level"] == level), SERIES]
-    own, theirs = (
+    own, anchors = (
         np.column_stack([table.find(series, analyzer=a, level=m, **codec) for a, m in ladder.rungs])
         for codec in ({}, {"codec": reference})
     )
@@ -57,22 +57,22 @@ def score_ladder(
     levels, scores = [], []
     for curves in metrics:
         labels = {"analyzer": ladder.name, "metric": curves.column}
-        by_level, by_series = _score(curves, own, theirs, axis, gamma)
+        by_level, by_series = _score(curves, own, anchors, axis, gamma)
         levels.append(rungs.assign(**labels, **by_level))
         scores.append(series.assign(**labels, **by_series))
     return pd.concat(levels, ignore_index=True), pd.concat(scores, ignore_index=True)
 
 
 def _score(
-    curves: MetricCurves, own: np.ndarray, theirs: np.ndarray, axis: np.ndarray, gamma: float
+    curves: MetricCurves, own: np.ndarray, anchors: np.ndarray, axis: np.ndarray, gamma: float
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """`own` and `theirs` number the curves of the tested and the reference codec, `[series, rungs]`."""
+    """`own` and `anchors` number the curves of the tested and the reference codec, `[series, rungs]`."""
     growth = curves.compare(own.ravel(), np.repeat(own[:, 0], own.shape[1]))
-    direct = curves.compare(own.ravel(), theirs.ravel())
+    direct = curves.compare(own.ravel(), anchors.ravel())
     s_by_curve = np.full(len(curves.caveats), np.nan)
     s_by_curve[own.ravel()] = growth.ratio
     s_by_curve[ABSENT] = np.nan
-    s, reference_s = s_by_curve[own], s_by_curve[theirs]
+    s, reference_s = s_by_curve[own], s_by_curve[anchors]
     line = fit_lines(axis, s)
     # S bends, so two slopes are comparable only over the same levels: fit the difference where both have one.
     difference = fit_lines(axis, s - reference_s).slope

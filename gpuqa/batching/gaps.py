@@ -20,7 +20,7 @@ def gaps_between_folders(root: Path, references: Mapping[Path, Path], out: Path)
     gaps: dict[Path, set[Path]] = defaultdict(set)
     for parent, held in families.items():
         for folders in _sharing(held):
-            wanted = set[Path]().union(*(held[each] for each in folders))
+            wanted = set[Path]().union(*(held[folder] for folder in folders))
             for folder in folders:
                 gaps[folder] |= wanted - held[folder]
         if (whole := set[Path]().union(*held.values())) in held.values():  # An encoder may have written none.

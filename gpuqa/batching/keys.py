@@ -10,13 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from gpuqa.batching.pairs import FilePair
-from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.catalog import METRICS
-from gpuqa.metrics.interface import Metric
-from gpuqa.scoring.digests import metric_digest
-from gpuqa.video.filter_files import filter_files
-from gpuqa.video.pairing.options import PairingOptions
-from gpuqa.video.reading.opening import files_of
+from gpuqa.core import GpuqaError
+from gpuqa.metrics import METRICS, Metric
+from gpuqa.scoring import metric_digest
+from gpuqa.video import PairingOptions, files_of, filter_files
 
 _DEFAULTS = {"planes": "yuv", "backend": "auto", "nvdec": False, **asdict(PairingOptions())}
 # The key of format 1 held every one of these, whatever its value.
@@ -46,7 +43,7 @@ class Keys:
 
     def __init__(self, metrics: list[Metric], options: Mapping[str, Any]) -> None:
         self._stamp, given = cache(fingerprint), options["metric_options"]
-        versions = [(each.name, each.version) for each in metrics]
+        versions = [(metric.name, metric.version) for metric in metrics]
         changed = {name: options[name] for name, default in _DEFAULTS.items() if options[name] != default}
         by_metric = sorted(each for name, own in given.items() for each in _changed(METRICS.get(name), own))
         plugins = [

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from gpuqa.batching.pairs import FilePair
 from gpuqa.batching.results import PairResult
-from gpuqa.core.version import PIPELINE_VERSION
-from gpuqa.jobs.result_stores import open_results
+from gpuqa.core import PIPELINE_VERSION
+from gpuqa.jobs import open_results
 
 LEDGER_NAME, FRAMES_FOLDER = "batch.sqlite", "frames"
 

@@ -11,14 +11,10 @@ from typing import Any
 import numpy as np
 
 from gpuqa.batching.results import PairResult
-from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.capped import PerFrame, cap_in_decibels, global_score, lifting_frames
-from gpuqa.metrics.interface import Column
-from gpuqa.scoring import first_pipeline
-from gpuqa.scoring.files import compare
-from gpuqa.video import PairingOptions
-from gpuqa.video.reading.opening import open_video
-from gpuqa.video.reading.raw_names import RAW_SUFFIXES
+from gpuqa.core import GpuqaError
+from gpuqa.metrics import Column, PerFrame, cap_in_decibels, global_score, lifting_frames
+from gpuqa.scoring import compare, first_pipeline
+from gpuqa.video import RAW_SUFFIXES, PairingOptions, open_video
 
 
 class FirstPipeline:
@@ -26,7 +22,7 @@ class FirstPipeline:
 
     def __init__(self, folder: Path, options: Mapping[str, Any], columns: Sequence[Column]) -> None:
         self._folder, self._options = folder, options
-        self._capped = {each.name: each for each in columns if cap_in_decibels(each)}
+        self._capped = {column.name: column for column in columns if cap_in_decibels(column)}
         self._is_interlaced = cache(self._reads_as_interlaced)
 
     def doubt(self, result: PairResult) -> str:

@@ -10,10 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpuqa.batching.gaps import gaps_between_folders
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.file_names import as_file_name, as_text
-from gpuqa.core.outputs import StrPath
-from gpuqa.core.wording import listed
+from gpuqa.core import GpuqaError, StrPath, as_file_name, as_text, listed
 
 _REFERENCE = ("reference", "ref", "source", "src", "original")
 _DISTORTED = ("distorted", "dist", "dis", "encode", "encoded")
@@ -66,7 +63,9 @@ def read_pairs(path: StrPath, options: Mapping[str, Any] | None = None) -> PairL
             table.note(f"the column {name!r} is not used; options are the same for every pair")
     relative = [cell for cells in sides for cell in cells if not Path(cell).is_absolute()]
     folders = table.path.parent, Path()
-    found = (each for each in folders if any(os.path.lexists(_located(cell, each)) for cell in relative))
+    found = (
+        folder for folder in folders if any(os.path.lexists(_located(cell, folder)) for cell in relative)
+    )
     folder = next(found, folders[0])
     pairs = [FilePair(*(_located(cell, folder) for cell in row)) for row in zip(*sides, strict=True)]
     return PairList(pairs, notes=table.notes)
@@ -75,48 +74,52 @@ def read_pairs(path: StrPath, options: Mapping[str, Any] | None = None) -> PairL
 def _located(cell: str, folder: Path) -> str:
     """A table from Windows has backslashes, and a file from a Mac has its accents apart."""
     spellings = cell, cell.replace("\\", "/"), unicodedata.normalize("NFD", cell)
-    paths = [str(folder / as_file_name(each)) for each in spellings]
+    paths = [str(folder / as_file_name(spelling)) for spelling in spellings]
     return next(filter(os.path.lexists, paths), paths[0])
 
 
 def match_folders(references: StrPath, distorted: StrPath, out: Path) -> PairList:
     """By name without the suffix: in the same subfolder, or else in the nearest one above it."""
-    folders = ours, theirs = Path(references), Path(distorted)
+    folders = ref_folder, dist_folder = Path(references), Path(distorted)
     for folder in folders:
         if not folder.is_dir():
             raise GpuqaError(f"{folder}: is not a folder; give two folders, or one table of pairs")
-    if ours.samefile(theirs):
-        raise GpuqaError(f"{theirs}: is the folder of the references too; list the pairs in a table")
+    if ref_folder.samefile(dist_folder):
+        raise GpuqaError(f"{dist_folder}: is the folder of the references too; list the pairs in a table")
     by_name: dict[Path, list[Path]] = defaultdict(list)
-    for file in _videos(ours, {theirs.resolve(), out.resolve()}):
+    for file in _videos(ref_folder, {dist_folder.resolve(), out.resolve()}):
         by_name[_name(file)].append(file)
     found, used, sources = PairList(), set(), {}
-    for file in _videos(theirs, {ours.resolve(), out.resolve()}):
+    for file in _videos(dist_folder, {ref_folder.resolve(), out.resolve()}):
         name = _name(file)
         places = (folder / name.name for folder in name.parents)
         rivals = next((by_name[place] for place in places if place in by_name), [])
-        rivals = [each for each in rivals if each.suffix == file.suffix][:1] or rivals
+        rivals = [rival for rival in rivals if rival.suffix == file.suffix][:1] or rivals
         if len(rivals) > 1:
-            names = " and ".join(str(ours / each) for each in rivals)
-            raise GpuqaError(f"{theirs / file}: matches both {names}; move one, or list the pairs in a table")
-        found.pairs += [FilePair(str(ours / each), str(theirs / file)) for each in rivals]
-        found.unpaired += [] if rivals else [str(theirs / file)]
+            names = " and ".join(str(ref_folder / rival) for rival in rivals)
+            raise GpuqaError(
+                f"{dist_folder / file}: matches both {names}; move one, or list the pairs in a table"
+            )
+        found.pairs += [FilePair(str(ref_folder / rival), str(dist_folder / file)) for rival in rivals]
+        found.unpaired += [] if rivals else [str(dist_folder / file)]
         used.update(rivals)
         if rivals:
             sources[file] = by_name[_name(rivals[0])][0]
     if not found.pairs:
         raise GpuqaError(
-            f"{theirs}: none of its files has the name of one in {ours}; list the pairs in a table"
+            f"{dist_folder}: none of its files has the name of one in {ref_folder}; list the pairs in a table"
         )
-    found.unpaired += [str(ours / each) for files in by_name.values() for each in files if each not in used]
+    found.unpaired += [
+        str(ref_folder / file) for files in by_name.values() for file in files if file not in used
+    ]
     are_pictures = any(each.suffix.lower() in _POSTERS for each in used)
-    lacking = (each for files in by_name.values() if used.isdisjoint(files) for each in files)
+    lacking = (file for files in by_name.values() if used.isdisjoint(files) for file in files)
     found.unencoded = [
-        str(ours / each) for each in lacking if are_pictures or each.suffix.lower() not in _POSTERS
+        str(ref_folder / each) for each in lacking if are_pictures or each.suffix.lower() not in _POSTERS
     ]
     videos = {file: source for file, source in sources.items() if file.suffix.lower() not in _POSTERS}
-    for folder, absent in gaps_between_folders(theirs, videos or sources, out).items():
-        paths = [str(ours / each) for each in absent]
+    for folder, absent in gaps_between_folders(dist_folder, videos or sources, out).items():
+        paths = [str(ref_folder / each) for each in absent]
         found.notes.append(f"{folder}: has no encode of {listed(paths)}, though a folder beside it has")
         found.unencoded += [f"{folder} (for {path})" for path in paths]
     return found

@@ -1,6 +1,6 @@
 """What a batch's workers need. This imports little, so that they can start loading first."""
 
-from gpuqa.devices.readiness import may_have_gpu_driver
+from gpuqa.devices import may_have_gpu_driver
 
 
 def worker_modules(device: str) -> list[str]:

@@ -3,11 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gpuqa.core.file_names import as_text
-from gpuqa.core.output_kinds import csv_kind
-from gpuqa.core.outputs import write_csv
-from gpuqa.metrics.capped import headline_statistic
-from gpuqa.metrics.interface import Column
+from gpuqa.core import as_text, csv_kind, write_csv
+from gpuqa.metrics import Column, headline_statistic
 
 SUMMARY_NAME = "summary.csv"
 SUMMARY = csv_kind("batch", r"reference,distorted,frames,bitrate_kbps,[^\n]*notes,error")
@@ -49,7 +46,7 @@ class Batch:
 
     @property
     def failures(self) -> list[PairResult]:
-        return [each for each in self.results if each.error]
+        return [result for result in self.results if result.error]
 
     def __repr__(self) -> str:
         return f"Batch(pairs={len(self.results)}, failed={len(self.failures)}, reused={self.reused})"
@@ -59,11 +56,11 @@ def write_summary(found: Batch, folder: Path) -> None:
     names = [column.name for column in found.columns]
     rows = (
         [
-            *(as_text(each.reference), as_text(each.distorted), each.frames, each.bitrate_kbps),
-            *(each.score(name) for name in names),
-            *(as_text("; ".join(each.notes)), as_text(each.error)),
+            *(as_text(result.reference), as_text(result.distorted), result.frames, result.bitrate_kbps),
+            *(result.score(name) for name in names),
+            *(as_text("; ".join(result.notes)), as_text(result.error)),
         ]
-        for each in found.results
+        for result in found.results
     )
     header = ["reference", "distorted", "frames", "bitrate_kbps", *names, "notes", "error"]
     write_csv(folder / SUMMARY_NAME, header, rows, SUMMARY)

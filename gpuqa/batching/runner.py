@@ -15,24 +15,13 @@ from gpuqa.batching.pairs import FilePair, PairList, is_missing, match_folders, 
 from gpuqa.batching.preloading import worker_modules
 from gpuqa.batching.results import SUMMARY, SUMMARY_NAME, Batch, PairResult, write_summary
 from gpuqa.batching.task import CompareTask
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.file_names import as_text
-from gpuqa.core.messages import Message
-from gpuqa.core.output_kinds import REPORT
-from gpuqa.core.outputs import StrPath, check_outputs
-from gpuqa.core.version import PIPELINE_VERSION
-from gpuqa.devices.choice import may_use_gpu
-from gpuqa.devices.readiness import has_gpu
-from gpuqa.jobs.executor import Executor, Failure
-from gpuqa.jobs.opening import open_executor
-from gpuqa.jobs.plugins import packed
-from gpuqa.metrics.catalog import find_metrics
-from gpuqa.metrics.interface import Column, Metric
-from gpuqa.operations.backends import BACKENDS
-from gpuqa.scoring.files import DEFAULT_METRICS, check_pairing
-from gpuqa.scoring.first_pipeline import measured_again
-from gpuqa.scoring.results import Comparison
-from gpuqa.video.limits import check_threads
+from gpuqa.core import PIPELINE_VERSION, REPORT, GpuqaError, Message, StrPath, as_text, check_outputs
+from gpuqa.devices import has_gpu, may_use_gpu
+from gpuqa.jobs import Executor, Failure, open_executor, pickled_plugin
+from gpuqa.metrics import Column, Metric, find_metrics
+from gpuqa.operations import BACKENDS
+from gpuqa.scoring import DEFAULT_METRICS, Comparison, check_pairing, measured_again
+from gpuqa.video import check_threads
 
 # Of one reference in one task. Each has a decoder, and all are lost if the batch is killed meanwhile.
 _MOST_DISTORTED = 8
@@ -78,12 +67,14 @@ def batch(
     # First, so that the workers start up meanwhile.
     with open_executor(scheduler, str(device), worker_modules(str(device)), jobs) as executor:
         found, keys = _list_pairs(pairs, distorted, folder, options), Keys(chosen, options)
-        first = FirstPipeline(folder, options, [one for each in chosen for one in each.possible_columns()])
+        first = FirstPipeline(
+            folder, options, [column for metric in chosen for column in metric.possible_columns()]
+        )
         check_outputs([(folder / SUMMARY_NAME, SUMMARY), (folder / "report.html", REPORT)])
         with open_ledger(folder) as ledger:
             _refuse_if_all_are_away(found.pairs, ledger)
             run = _Run(folder, ledger, found.pairs, keys, first)
-            sent = {each.name: packed(each) for each in chosen}
+            sent = {metric.name: pickled_plugin(metric) for metric in chosen}
             template = CompareTask("", [], sent, options | {"batch_size": batch_size, "threads": threads})
             run.score(
                 executor, template, bool(scheduler) or may_use_gpu(device), progress or (lambda *_: None)
@@ -116,8 +107,10 @@ def _refuse_if_all_are_away(pairs: list[FilePair], ledger: Ledger) -> None:
 
 
 def _columns(metrics: list[Metric], results: list[PairResult]) -> tuple[Column, ...]:
-    present = {name for each in results for name in each.summary}
-    return tuple(column for each in metrics for column in each.possible_columns() if column.name in present)
+    present = {name for result in results for name in result.summary}
+    return tuple(
+        column for metric in metrics for column in metric.possible_columns() if column.name in present
+    )
 
 
 class _Run:

@@ -4,15 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gpuqa.core.errors import GpuqaError, WorkerError
-from gpuqa.jobs.plugins import name_on_worker
-from gpuqa.jobs.worker import Worker
-from gpuqa.metrics.catalog import METRICS
-from gpuqa.operations.choice import candidate_backends
-from gpuqa.scoring.files import compare
-from gpuqa.scoring.results import Comparison
-from gpuqa.video.reading.opening import expand_pattern
-from gpuqa.video.reading.pipes import is_pipe
+from gpuqa.core import GpuqaError, WorkerError
+from gpuqa.jobs import Worker, name_on_worker
+from gpuqa.metrics import METRICS
+from gpuqa.operations import candidate_backends
+from gpuqa.scoring import Comparison, compare
+from gpuqa.video import expand_pattern, is_pipe
 
 
 class CompareTask(NamedTuple):
@@ -40,4 +37,4 @@ class CompareTask(NamedTuple):
             names.get(name, name): own for name, own in options["metric_options"].items()
         }
         found = compare(self.reference, self.distorted, names.values(), device=device, **options)
-        return [replace(found, results=[each]) for each in found.results]
+        return [replace(found, results=[result]) for result in found.results]

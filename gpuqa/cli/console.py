@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 
-from gpuqa.core.standard_output import standard_output
+from gpuqa.core import standard_output
 
 
 def printable(text: str) -> str:

@@ -13,10 +13,14 @@ from typing import Any
 import click
 
 from gpuqa.cli.console import print_notes
-from gpuqa.core import standard_output
-from gpuqa.core.errors import GpuqaError, gpu_failure
-from gpuqa.core.outputs import overwriting
-from gpuqa.core.version import __version__
+from gpuqa.core import (
+    GpuqaError,
+    __version__,
+    gpu_failure,
+    move_standard_output,
+    overwriting,
+    reserve_standard_output,
+)
 
 COMMANDS = (
     *("compare", "batch", "inspect", "modify", "synth", "run", "target", "report", "bdrate"),
@@ -31,7 +35,7 @@ class Command(click.Command):
     """Runs with standard output kept for its results, and under its `--overwrite`."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with standard_output.reserved(), overwriting(ctx.params.pop("overwrite", False)):
+        with reserve_standard_output(), overwriting(ctx.params.pop("overwrite", False)):
             return super().invoke(ctx)
 
 
@@ -95,7 +99,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main() -> None:
-    standard_output.move_from_descriptor()
+    move_standard_output()
     warnings.showwarning = _show_warning
     if sys.stderr.isatty():  # Which kernel is being compiled.
         kernels = logging.getLogger("gpuqa_kernels")

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.video.pairing.options import PAIRING_FIELDS, PairingOptions
+from gpuqa.core import GpuqaError
+from gpuqa.video import PAIRING_FIELDS, PairingOptions
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 

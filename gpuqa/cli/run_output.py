@@ -11,8 +11,7 @@ from gpuqa.cli.console import print_line, print_notes, print_table, printable
 from gpuqa.cli.progress import duration_text
 
 if TYPE_CHECKING:
-    from gpuqa.experiment.preview import Preview
-    from gpuqa.experiment.runner import FailedPoint, RunOutcome
+    from gpuqa.experiment import FailedPoint, Preview, RunOutcome
 
 _CAUSES_SHOWN = 20
 _POINTS_SHOWN = 3

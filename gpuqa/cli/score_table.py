@@ -1,10 +1,9 @@
 """A comparison as text for a terminal."""
 
 from gpuqa.cli.console import print_line, print_table, printable
-from gpuqa.core.wording import counted
-from gpuqa.metrics.capped import headline_statistic
-from gpuqa.metrics.interface import Column, main_columns
-from gpuqa.scoring.results import Comparison, Result
+from gpuqa.core import counted
+from gpuqa.metrics import Column, headline_statistic, main_columns
+from gpuqa.scoring import Comparison, Result
 
 _STATISTICS = ("mean", "harmonic_mean", "min", "p5", "median", "max", "std", "global")
 _BETTER = {"higher": "higher", "lower": "lower", "zero": "nearer 0"}
@@ -52,20 +51,20 @@ def _cell(result: Result, column: Column, statistic: str) -> str:
 
 def _print_means(comparison: Comparison) -> None:
     columns = main_columns(comparison.columns)
-    sizes = ["bits/pixel"] * any(one.bits_per_pixel for one in comparison.results)
+    sizes = ["bits/pixel"] * any(result.bits_per_pixel for result in comparison.results)
     statistics = {
-        column: headline_statistic(*(one.summary.get(column.name, {}) for one in comparison.results))
+        column: headline_statistic(*(result.summary.get(column.name, {}) for result in comparison.results))
         for column in columns
     }
     rows = (
         [
-            one.path,
-            f"{one.frames:,}",
-            f"{one.bitrate_kbps:,.1f}",
-            *(f"{one.bits_per_pixel:.3f}" if one.bits_per_pixel else "" for _ in sizes),
-            *(_number(one, column, statistics[column]) for column in columns),
+            result.path,
+            f"{result.frames:,}",
+            f"{result.bitrate_kbps:,.1f}",
+            *(f"{result.bits_per_pixel:.3f}" if result.bits_per_pixel else "" for _ in sizes),
+            *(_number(result, column, statistics[column]) for column in columns),
         ]
-        for one in comparison.results
+        for result in comparison.results
     )
     exception = ", except where it says global" * ("global" in statistics.values())
     print_line(f"means over frames{exception}; --json and --csv have every column\n")

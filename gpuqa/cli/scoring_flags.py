@@ -9,7 +9,7 @@ import click
 from gpuqa.cli import options
 
 if TYPE_CHECKING:
-    from gpuqa.scoring.thresholds import Threshold
+    from gpuqa.scoring import Threshold
 
 scoring_flags = options.together(
     options.metrics("psnr,ssim"),
@@ -37,7 +37,7 @@ scoring_flags = options.together(
 
 def scoring_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
     """For `compare` or `batch`, from a command's parsed arguments."""
-    from gpuqa.metrics.catalog import find_metrics
+    from gpuqa.metrics import find_metrics
 
     shorthands = {"vmaf.model": given["vmaf_model"], "ssim.downscale": given["ssim_downscale"]}
     settings = [f"{name}={value}" for name, value in shorthands.items() if value is not None]
@@ -50,8 +50,8 @@ def scoring_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def thresholds(given: Mapping[str, Any]) -> list["Threshold"]:
-    from gpuqa.metrics.catalog import find_metrics
-    from gpuqa.scoring.thresholds import parse_thresholds
+    from gpuqa.metrics import find_metrics
+    from gpuqa.scoring import parse_thresholds
 
     chosen = find_metrics(given["metrics"])
     floors = parse_thresholds(given["fail_below"], chosen, is_floor=True)

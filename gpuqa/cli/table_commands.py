@@ -7,10 +7,10 @@ import click
 
 from gpuqa.cli import options
 from gpuqa.cli.console import print_line, print_table, printable
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 if TYPE_CHECKING:
-    from gpuqa.report.blocks import Table
+    from gpuqa.report import Table
 
 text_format = options.together(
     click.option("--encoding", metavar="NAME", help="Code page of a CSV file, such as cp1251."),

@@ -8,10 +8,8 @@ from pathlib import Path
 
 from gpuqa.cli.console import print_line, print_notes, print_table, printable
 from gpuqa.cli.run_output import bytes_text
-from gpuqa.core.wording import counted
-from gpuqa.targeting.goal import Goal
-from gpuqa.targeting.request import Request
-from gpuqa.targeting.results import Answer, Probe
+from gpuqa.core import counted
+from gpuqa.targeting import Answer, Goal, Probe, Request
 
 
 def _score(goal: Goal, score: float | None) -> str:
@@ -34,8 +32,8 @@ def print_probe(source: Path, goal: Goal, probe: Probe) -> None:
 
 
 def print_answers(request: Request, answers: Sequence[Answer], *, quietly: bool) -> None:
-    found = [each for each in answers if not each.error]
-    print_notes(dict.fromkeys(note for each in answers for note in each.notes))
+    found = [answer for answer in answers if not answer.error]
+    print_notes(dict.fromkeys(note for answer in answers for note in answer.notes))
     for at, answer in enumerate([] if quietly else found):
         print_line(printable(f"{answer.source}") if not at else f"\n{printable(answer.source)}")
         _print_probes(_goal_of(request, answer), answer.probes)
@@ -44,7 +42,7 @@ def print_answers(request: Request, answers: Sequence[Answer], *, quietly: bool)
         print_line()
         header = ["file", "setting", request.goal.name, "kbit/s", "size", "reached"]
         print_table(header, (_row(request.goal, each) for each in found))
-    print_notes(dict.fromkeys(each.error for each in answers if each.error), "error")
+    print_notes(dict.fromkeys(answer.error for answer in answers if answer.error), "error")
     for answer in (each for each in found if not each.reached):
         goal = _goal_of(request, answer)
         score = "an estimated " * answer.is_estimate + _score(goal, answer.score)
@@ -59,7 +57,7 @@ def _row(goal: Goal, answer: Answer) -> list[str]:
     return [
         answer.source,
         f"{answer.quality:g}",
-        *(about + each for each in numbers),
+        *(about + number for number in numbers),
         ("yes" if answer.reached else "no") + " (estimate)" * answer.is_estimate,
     ]
 
@@ -67,13 +65,13 @@ def _row(goal: Goal, answer: Answer) -> list[str]:
 def _print_probes(goal: Goal, probes: Sequence[Probe]) -> None:
     rows = (
         [
-            (counted(each.samples, "sample") if each.samples else "whole")
-            + (", stored" if each.reused else ""),
-            f"{each.quality:g}",
-            _with_margin(goal, each.score, each.score_margin),
-            f"{each.bitrate_kbps:,.1f}",
+            (counted(probe.samples, "sample") if probe.samples else "whole")
+            + (", stored" if probe.reused else ""),
+            f"{probe.quality:g}",
+            _with_margin(goal, probe.score, probe.score_margin),
+            f"{probe.bitrate_kbps:,.1f}",
         ]
-        for each in probes
+        for probe in probes
     )
     print_table(["probe of", "setting", goal.name, "kbit/s"], rows)
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import click
 
 from gpuqa.cli.console import print_line, print_notes, printable
-from gpuqa.core.standard_output import is_standard_output
+from gpuqa.core import is_standard_output
 
 if TYPE_CHECKING:
-    from gpuqa.modify.files import WrittenVideo
+    from gpuqa.modify import WrittenVideo
 
 output_argument = click.argument(
     "output", metavar="OUT", help="A lossless .y4m, .yuv, .mkv or .mp4 file, or - for Y4M on standard output."

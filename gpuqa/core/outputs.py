@@ -13,7 +13,7 @@ from typing import Any, TextIO
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.output_kinds import UNMARKED, Kind
-from gpuqa.core.standard_output import is_standard_output, standard_output
+from gpuqa.core.stdout import is_standard_output, standard_output
 
 StrPath = str | os.PathLike[str]
 Outputs = Iterable[tuple[StrPath | None, Kind]]

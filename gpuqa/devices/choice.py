@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING
 
-from gpuqa.core.errors import GpuError, GpuqaError, gpu_failure
+from gpuqa.core import GpuError, GpuqaError, gpu_failure
 from gpuqa.devices.readiness import (
     first_sentence,
     has_gpu,

@@ -8,14 +8,14 @@ from contextlib import suppress
 
 import torch
 
-from gpuqa.core.machine import core_count, processor_name
+from gpuqa.core import core_count, processor_name
 
 _PACKAGES = ("torch", "triton", "triton-windows", "numba", "llvmlite", "numpy", "av")
 
 
 def describe_machine(devices: Sequence[torch.device]) -> dict[str, str]:
     facts = {"cpu": processor_name(), "cores": str(core_count())}
-    for gpu in (each for each in devices if each.type == "cuda"):
+    for gpu in (device for device in devices if device.type == "cuda"):
         found = torch.cuda.get_device_properties(gpu)
         facts[str(gpu)] = found.name
         facts[f"{gpu} capability"] = f"{found.major}.{found.minor}"

@@ -9,7 +9,7 @@ import sys
 import warnings
 from typing import TYPE_CHECKING
 
-from gpuqa.core.errors import GpuError
+from gpuqa.core import GpuError
 
 if TYPE_CHECKING:
     import torch

@@ -16,9 +16,7 @@ from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
-from gpuqa.core.programs import file_digest, run_program
+from gpuqa.core import GpuqaError, StrPath, file_digest, run_program
 from gpuqa.encoders.file_copies import copy_into
 from gpuqa.encoders.hardware import hardware_family
 from gpuqa.encoders.ignored import ignored_option
@@ -28,14 +26,13 @@ from gpuqa.encoders.sessions import hardware_session
 from gpuqa.encoders.templates import (
     SEQUENCE,
     file_named_by,
-    fill,
+    fill_placeholders,
     filled_options,
     literal,
     placeholders,
     rate_values,
 )
-from gpuqa.video.colour import UNTAGGED
-from gpuqa.video.format import VideoFormat
+from gpuqa.video import UNTAGGED, VideoFormat
 
 _SECONDS_TO_ANSWER = 30
 # A name and its value, in `--name value`, `--name=value` or a list of `name=value`.
@@ -70,7 +67,7 @@ class _Template:
     def words(self, options: Mapping[str, str]) -> list[str]:
         """The arguments, with the options filled in. Other placeholders stay."""
         kept = {name: f"{{{name}}}" for name in placeholders(self.arguments)}
-        return [fill(argument, kept | dict(options)) for argument in self.arguments]
+        return [fill_placeholders(argument, kept | dict(options)) for argument in self.arguments]
 
     def programs(self, options: Mapping[str, str]) -> list[Path]:
         """Those that it names besides its first, as this machine finds them."""
@@ -97,7 +94,7 @@ class _Template:
     def ask(self, arguments: Sequence[str] = ()) -> str:
         """What it prints, or what `arguments` do."""
         with tempfile.TemporaryDirectory() as name:
-            arguments = arguments or [fill(each, {}) for each in self.arguments_in(Path(name))]
+            arguments = arguments or [fill_placeholders(each, {}) for each in self.arguments_in(Path(name))]
             deadline = time.monotonic() + _SECONDS_TO_ANSWER
             late = f"it must answer within {_SECONDS_TO_ANSWER} seconds, so check the command"
             return run_program(arguments, Path(name), deadline=deadline, if_late=late)
@@ -105,7 +102,7 @@ class _Template:
     def run(self, values: dict[str, str], deadline: float | None, *, wants_output: bool = True) -> str:
         used, output = placeholders(self.arguments), Path(values["output"])
         printed = run_program(
-            [fill(argument, values) for argument in self.arguments_in(output.parent)],
+            [fill_placeholders(argument, values) for argument in self.arguments_in(output.parent)],
             output.parent,
             deadline=deadline,
             stdin=None if "input" in used else Path(values["input"]),
@@ -162,7 +159,7 @@ class CommandEncoder(Encoder):
             if name not in used:
                 raise OptionError(f"the command does not use the option {name!r}; put {{{name}}} in it")
         for argument in self._command.arguments:
-            fill(argument, {**_tags(clip), **filled_options(settings), **rate, **facts})
+            fill_placeholders(argument, {**_tags(clip), **filled_options(settings), **rate, **facts})
         if (used | placeholders(settings.options.values())).isdisjoint(rate):
             raise OptionError(f"the command is the same at every rate; put {{{next(iter(rate))}}} in it")
         if (settings.passes == 2) != ("pass" in used):
@@ -176,7 +173,7 @@ class CommandEncoder(Encoder):
         pairs = list(pairwise(self._command.arguments))
         names = [name for flag, name in pairs if re.fullmatch(r"-(c|codec|vcodec)(:v\S*)?", flag)]
         flags = [flag.partition(":")[0] for flag, value in pairs if value == "{quality}"]
-        ffmpeg = next((each for each in self.files if each.name.startswith("ffmpeg")), None)
+        ffmpeg = next((file for file in self.files if file.name.startswith("ffmpeg")), None)
         if not (names and flags and ffmpeg and os.access(ffmpeg, os.X_OK)):
             return False
         said = self._command.ask([str(ffmpeg), "-h", f"encoder={names[-1]}"])
@@ -195,7 +192,7 @@ class CommandEncoder(Encoder):
         values = (
             _tags(clip) | filled_options(settings) | rate_values(settings) | _facts(clip, clip.path, output)
         )
-        given = dict(_OPTION.findall(fill(" ".join(self._command.arguments), values)))
+        given = dict(_OPTION.findall(fill_placeholders(" ".join(self._command.arguments), values)))
         for number in range(1, settings.passes + 1):
             output.unlink(missing_ok=True)  # FFmpeg would ask before it replaced the first pass's stream.
             values["pass"] = str(number)
@@ -212,7 +209,7 @@ class CommandDecoder:
         self.files = tuple(self._command.files)
         facts = _facts(RawClip(Path(), VideoFormat(1, 1), Fraction(1), 1), Path(), Path())
         for argument in self._command.arguments:
-            fill(argument, facts | {SEQUENCE: ""})
+            fill_placeholders(argument, facts | {SEQUENCE: ""})
         if SEQUENCE not in placeholders(self._command.arguments):
             self._command.check_wrapper({})
 

@@ -5,9 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.programs import named_file
-from gpuqa.core.scratch import make_private_folder
+from gpuqa.core import GpuqaError, make_private_folder, named_file
 
 _COPIES = "copies"
 _COMPANIONS = (".mbtree", ".cutree")  # x264 and x265 keep these beside their statistics.

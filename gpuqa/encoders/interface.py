@@ -8,9 +8,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Literal
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.video.colour import UNTAGGED, Colour
-from gpuqa.video.format import VideoFormat
+from gpuqa.core import GpuqaError
+from gpuqa.video import UNTAGGED, Colour, VideoFormat
 
 Rate = Literal["bitrate", "quality", "qp"]
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from gpuqa.core.file_names import as_text
+from gpuqa.core import as_text
 from gpuqa.encoders.interface import OptionError
 
 # One thread each: streams are then the same on any machine, and times compare. Users' options go on top.

@@ -17,7 +17,7 @@ from pathlib import Path
 import av
 import av.logging
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.encoders.hardware import hardware_family
 from gpuqa.encoders.interface import Encoder, EncodeSettings, OptionError, Rate, RawClip
 from gpuqa.encoders.log import captured_log
@@ -26,8 +26,7 @@ from gpuqa.encoders.options import DEFAULTS, STATS_FILE_OPTIONS, merge_options, 
 from gpuqa.encoders.pyav_pass import CannotOpenError, EncoderPass
 from gpuqa.encoders.rate_control import encoder_options, mode_revision
 from gpuqa.encoders.sessions import hardware_session
-from gpuqa.video.colour import UNTAGGED, Colour
-from gpuqa.video.format import VideoFormat
+from gpuqa.video import UNTAGGED, Colour, VideoFormat
 
 _NEED_COLOUR = frozenset({"hdr10-opt", "hdr-opt"})  # They depend on the tags.
 _CIF = 352, 288

@@ -17,7 +17,7 @@ import av.logging
 from av.video.frame import PictureType
 from av.video.reformatter import ColorRange
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.encoders.hardware import hardware_family
 from gpuqa.encoders.ignored import ignored_option
 from gpuqa.encoders.interface import OptionError
@@ -25,10 +25,7 @@ from gpuqa.encoders.log import captured_log
 from gpuqa.encoders.option_types import PIX_FMT
 from gpuqa.encoders.options import flatten_options, merge_options
 from gpuqa.encoders.pass_stats import PassStats
-from gpuqa.video.colour import UNTAGGED, Colour
-from gpuqa.video.conversion.av_frames import color_range, tag
-from gpuqa.video.format import VideoFormat
-from gpuqa.video.writing import VARIABLE_TIME_BASE
+from gpuqa.video import UNTAGGED, VARIABLE_TIME_BASE, Colour, VideoFormat, color_range, set_tags
 
 _FFMPEG_BIT_RATE_TOLERANCE = 4_000_000  # PyAV's default is far lower, which changes MPEG rate control.
 
@@ -121,7 +118,7 @@ class EncoderPass:
         context.time_base = self._time_base
         if self._tagged:
             target = av.VideoFormat(pix_fmt)
-            tag(context, replace(self.colour, matrix=0) if target.is_rgb else self.colour)
+            set_tags(context, replace(self.colour, matrix=0) if target.is_rgb else self.colour)
             context.color_range = color_range(self.format.full_range or _expands(target))
         context.bit_rate_tolerance = _FFMPEG_BIT_RATE_TOLERANCE
         context.thread_type = "AUTO"  # As in FFmpeg; PyAV's default would cut x264's frames into slices.
@@ -161,7 +158,7 @@ class EncoderPass:
         for number, frame in enumerate(frames):
             if time.monotonic() > self.deadline:
                 raise GpuqaError(f"{self.encoder} timed out; raise `time_limit`")
-            tag(frame, self.colour)
+            set_tags(frame, self.colour)
             frame = self._converted(frame, target)
             frame.pts = round(self.times[number] / time_base) if self.times else number
             frame.time_base = time_base

@@ -1,6 +1,6 @@
 """Encoders by name: every video encoder in PyAV's FFmpeg, and plug-ins."""
 
-from gpuqa.core.registry import Registry
+from gpuqa.core import Registry
 from gpuqa.encoders.interface import Encoder
 from gpuqa.encoders.pyav import pyav_encoders
 

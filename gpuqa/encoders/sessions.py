@@ -8,9 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from gpuqa.core.errors import WorkerError
-from gpuqa.core.reentrant import holding_once
-from gpuqa.core.scratch import make_private_folder
+from gpuqa.core import WorkerError, holding_once, make_private_folder
 
 SESSIONS_VARIABLE = "GPUQA_ENCODER_SESSIONS"
 

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from gpuqa.core.errors import unknown_name
-from gpuqa.core.programs import named_file
+from gpuqa.core import named_file, unknown_name
 from gpuqa.encoders.interface import EncodeSettings, OptionError
 
 SEQUENCE = "sequence"  # An experiment fills it in first, since it can name a file for each.
@@ -17,7 +16,7 @@ def placeholders(texts: Iterable[str]) -> set[str]:
     return {name for text in texts for name in _PLACEHOLDER.findall(text) if name}
 
 
-def fill(text: str, values: Mapping[str, str]) -> str:
+def fill_placeholders(text: str, values: Mapping[str, str]) -> str:
     def value(match: re.Match[str]) -> str:
         name = match[1]
         if name is None:
@@ -35,13 +34,15 @@ def with_sequence(text: str, name: str) -> str:
 
 
 def literal(value: object) -> str:
-    """Text that `fill` gives back unchanged."""
+    """Text that `fill_placeholders` gives back unchanged."""
     return str(value).replace("{", "{{").replace("}", "}}")
 
 
 def file_named_by(text: str, folder: Path) -> Path | None:
     """Whether or not the braces in its name are doubled."""
-    return named_file(text, folder) or (None if placeholders([text]) else named_file(fill(text, {}), folder))
+    return named_file(text, folder) or (
+        None if placeholders([text]) else named_file(fill_placeholders(text, {}), folder)
+    )
 
 
 def number_text(value: float) -> str:
@@ -61,4 +62,4 @@ def rate_values(settings: EncodeSettings) -> dict[str, str]:
 def filled_options(settings: EncodeSettings) -> dict[str, str]:
     """The options, with the rate put in where they name it, as in `vbv-maxrate={bitrate}`."""
     values = rate_values(settings)
-    return {name: fill(value, values) for name, value in settings.options.items()}
+    return {name: fill_placeholders(value, values) for name, value in settings.options.items()}

@@ -6,23 +6,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gpuqa.experiment.planning.plan import Plan
-from gpuqa.points.rate_kinds import RateKind
+from gpuqa.experiment.planning.plan import RunPlan
+from gpuqa.points import RateKind
 
 _MOST_SAMPLES = 24
 _GROWTH = 0.75  # At one quality, a stream's size grows about as this power of its pixels.
 _SCALE = ["table", "kind"]  # Rates that mean the same: those of a codec, or of its grid, of one kind.
 
 
-def _described(plan: Plan, rows: pd.DataFrame) -> pd.DataFrame:
+def _described(plan: RunPlan, rows: pd.DataFrame) -> pd.DataFrame:
     clips = pd.DataFrame(
         [
-            (one.sequence, one.clip.seconds, one.clip.output_frames, one.clip.encoded_pixels)
-            for one in plan.clips
+            (clip.sequence, clip.clip.seconds, clip.clip.output_frames, clip.clip.encoded_pixels)
+            for clip in plan.clips
         ],
         columns=["sequence", "seconds", "frames", "pixels"],
     )
-    tables = pd.factorize(pd.Series([each.table for each in plan.codecs]))[0]
+    tables = pd.factorize(pd.Series([codec.table for codec in plan.codecs]))[0]
     return (
         rows[["clip", "rate"]]
         .join(clips, on="clip")
@@ -30,7 +30,7 @@ def _described(plan: Plan, rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def rows_to_sample(plan: Plan, rows: pd.DataFrame) -> pd.Index:
+def rows_to_sample(plan: RunPlan, rows: pd.DataFrame) -> pd.Index:
     """Where no bitrate is asked for: each codec's finest and coarsest rate, and each sequence's finest."""
     rows = _described(plan, rows[plan.rate_kinds(rows) != RateKind.BITRATE])
     finest = rows.sort_values(["rate", "pixels"], ascending=[True, False])
@@ -43,7 +43,7 @@ def rows_to_sample(plan: Plan, rows: pd.DataFrame) -> pd.Index:
     return pd.concat(chosen).index.unique()[:_MOST_SAMPLES]
 
 
-def estimate_bytes(plan: Plan, rows: pd.DataFrame, sampled: pd.Series) -> float | None:
+def estimate_bytes(plan: RunPlan, rows: pd.DataFrame, sampled: pd.Series) -> float | None:
     """`sampled` has the bytes of a frame, by row. None if a codec without bitrates has no sample."""
     rows = _described(plan, rows)
     by_bitrate = rows["kind"] == RateKind.BITRATE

@@ -2,12 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from gpuqa.core.outputs import StrPath
-from gpuqa.jobs.cluster import DaskCluster as DaskCluster
-from gpuqa.jobs.executor import Executor
-from gpuqa.jobs.local import LocalPool as LocalPool
-from gpuqa.jobs.opening import open_executor
-from gpuqa.points.preloading import worker_modules
+from gpuqa.core import StrPath
+from gpuqa.jobs import DaskCluster as DaskCluster, Executor, LocalPool as LocalPool, open_executor
+from gpuqa.points import worker_modules
 
 if TYPE_CHECKING:
     from gpuqa.experiment.config.schema import Config

@@ -8,23 +8,21 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.output_kinds import INTERNAL
-from gpuqa.core.outputs import StrPath, check_outputs
-from gpuqa.experiment.config import Experiment, load_experiment
+from gpuqa.core import INTERNAL, GpuqaError, StrPath, check_outputs
+from gpuqa.experiment.config.reading import Experiment, load_experiment
 from gpuqa.experiment.config.schema import in_keys
-from gpuqa.experiment.planning.plan import Plan, make_plan
+from gpuqa.experiment.planning.plan import RunPlan, make_plan
 from gpuqa.experiment.store.database import STORE_NAME, has_store, open_store
 from gpuqa.experiment.store.kept_streams import STREAMS_NAME
 from gpuqa.experiment.store.ledger import Ledger
-from gpuqa.jobs.executor import Executor
-from gpuqa.points.tasks import first_refusal
+from gpuqa.jobs import Executor
+from gpuqa.points import first_refusal
 
 ExperimentLike = Experiment | StrPath | Mapping[str, Any]
 
 
 class Prepared(NamedTuple):
-    plan: Plan
+    plan: RunPlan
     missing: pd.DataFrame  # The rows of the plan still to measure.
     encodes: int  # All that the plan needs. Points that differ only in name share one.
     frame_counts: dict[str, int]

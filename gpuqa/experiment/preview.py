@@ -7,15 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
+from gpuqa.core import GpuqaError, StrPath
 from gpuqa.experiment.disk_estimate import estimate_bytes, free_bytes, rows_to_sample
-from gpuqa.experiment.planning.plan import Plan
+from gpuqa.experiment.planning.plan import RunPlan
 from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
 from gpuqa.experiment.run_info import RunInfo
-from gpuqa.jobs.executor import Executor, Failure
-from gpuqa.jobs.local import LocalPool
-from gpuqa.points.tasks import TIMED_RUNS, SampleTask
+from gpuqa.jobs import Executor, Failure, LocalPool
+from gpuqa.points import TIMED_RUNS, SampleTask
 
 _SAMPLES_OF_NAMED_CODECS = 16
 _SAMPLES_OF_A_GRID = 8
@@ -77,8 +75,8 @@ def preview_experiment(
     )
 
 
-def _count(plan: Plan, missing: pd.DataFrame) -> pd.DataFrame:
-    steps = [(each.sequence, each.analyzer, each.clip.level) for each in plan.clips]
+def _count(plan: RunPlan, missing: pd.DataFrame) -> pd.DataFrame:
+    steps = [(clip.sequence, clip.analyzer, clip.clip.level) for clip in plan.clips]
     clips = pd.DataFrame(steps, columns=["sequence", "analyzer", "level"])
     for name, rows in (("points", plan.points), ("to_run", missing)):
         clips[name] = np.bincount(rows["clip"], minlength=len(clips))
@@ -86,22 +84,24 @@ def _count(plan: Plan, missing: pd.DataFrame) -> pd.DataFrame:
     return clips.drop(columns="level").groupby(["sequence", "analyzer"], sort=False, as_index=False).sum()
 
 
-def _choose(plan: Plan, missing: pd.DataFrame) -> pd.DataFrame:
+def _choose(plan: RunPlan, missing: pd.DataFrame) -> pd.DataFrame:
     """Rows drawn in proportion to their pixels: one for each named codec, and a few of the grid."""
     rows = missing[plan.encoded_here(missing)]
     draws = np.random.default_rng(plan.info.seed).exponential(size=len(rows)) / plan.pixels(rows)
     shuffled = rows.iloc[np.argsort(draws)]
     firsts = shuffled.drop_duplicates("codec")
-    in_grid = np.array([each.in_grid for each in plan.codecs])[firsts["codec"]]
+    in_grid = np.array([codec.in_grid for codec in plan.codecs])[firsts["codec"]]
     chosen = pd.concat([firsts[~in_grid][:_SAMPLES_OF_NAMED_CODECS], firsts[in_grid][:_SAMPLES_OF_A_GRID]])
     others = shuffled.drop(chosen.index)[: max(_LEAST_SAMPLES - len(chosen), 0)]
     return pd.concat([chosen, others]).sort_index()
 
 
-def _sample(plan: Plan, rows: pd.DataFrame, executor: Executor, notes: list[str]) -> pd.DataFrame:
+def _sample(plan: RunPlan, rows: pd.DataFrame, executor: Executor, notes: list[str]) -> pd.DataFrame:
     """By row: its codec, the seconds that a pixel took to encode and to score, and the bytes of a frame."""
     points = plan.tasks(rows.assign(timed=False, keep_frames=False, keep_still=False))
-    tasks = (SampleTask(each._replace(clip=replace(each.clip, cut_after=_SAMPLE_FRAMES))) for each in points)
+    tasks = (
+        SampleTask(point._replace(clip=replace(point.clip, cut_after=_SAMPLE_FRAMES))) for point in points
+    )
     speeds = {}
     for finished in executor.run(tasks):
         for task, result in finished:
@@ -120,16 +120,18 @@ def _sample(plan: Plan, rows: pd.DataFrame, executor: Executor, notes: list[str]
     return pd.DataFrame(speeds.values(), list(speeds), ["codec", "encoding", "scoring", "frame_bytes"])
 
 
-def _estimate(plan: Plan, missing: pd.DataFrame, speeds: pd.DataFrame, workers: int) -> float | None:
+def _estimate(plan: RunPlan, missing: pd.DataFrame, speeds: pd.DataFrame, workers: int) -> float | None:
     if missing.empty or speeds.empty:
         return 0.0 if missing.empty else None
     sampled = speeds.groupby("codec")["encoding"].mean().reindex(range(len(plan.codecs)))
-    in_grid = np.array([each.in_grid for each in plan.codecs])
+    in_grid = np.array([codec.in_grid for codec in plan.codecs])
     # A codec that was not sampled is taken to be as fast as those of its kind.
     encoding = sampled.fillna(sampled.groupby(in_grid).transform("mean")).fillna(sampled.mean())
-    encoding = encoding.where([each.streams is None for each in plan.codecs], 0).to_numpy()[missing["codec"]]
+    encoding = encoding.where([codec.streams is None for codec in plan.codecs], 0).to_numpy()[
+        missing["codec"]
+    ]
     timed, scoring = missing["timed"].to_numpy(), speeds["scoring"].mean()
     runs = np.where(timed, TIMED_RUNS, missing["kept"].isna())
-    scored_pixels = np.array([each.clip.pixels for each in plan.clips], float)[missing["clip"]]
+    scored_pixels = np.array([clip.clip.pixels for clip in plan.clips], float)[missing["clip"]]
     seconds = plan.pixels(missing) * encoding * runs + scored_pixels * scoring
     return float(seconds[timed].sum() + seconds[~timed].sum() / max(min(workers, (~timed).sum()), 1))

@@ -4,19 +4,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gpuqa.core.output_kinds import INTERNAL
-from gpuqa.core.outputs import check_outputs
-from gpuqa.jobs.folder_lock import locked
+from gpuqa.core import INTERNAL, check_outputs
+from gpuqa.jobs import lock_folder
 
 SCRATCH_NAME = ".gpuqa-scratch"  # In a run's folder.
 
 
 @contextmanager
-def holding(out: Path) -> Iterator[None]:
+def hold_run_folder(out: Path) -> Iterator[None]:
     """A run that is refused leaves no new folder behind."""
     lock, new = out / ".lock", [folder for folder in (out, *out.parents) if not folder.exists()]
     check_outputs([(out / "results.sqlite", INTERNAL)])
-    with locked(out):
+    with lock_folder(out):
         try:
             yield
         finally:

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from gpuqa.points.rate_kinds import RateKind
+from gpuqa.points import RateKind
 
 ORIGINAL = "original"  # In the `analyzer` column: the unmodified sequence, which all analyzers share.
 ANY_PRESET = ""

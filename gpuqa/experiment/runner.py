@@ -11,18 +11,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
-from gpuqa.core.scratch import make_private_folder
+from gpuqa.core import GpuqaError, StrPath, make_private_folder
 from gpuqa.experiment.config.schema import in_keys
 from gpuqa.experiment.executors import executor_for
-from gpuqa.experiment.planning.plan import Plan
+from gpuqa.experiment.planning.plan import RunPlan
 from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
-from gpuqa.experiment.run_folder import SCRATCH_NAME, holding
+from gpuqa.experiment.run_folder import SCRATCH_NAME, hold_run_folder
 from gpuqa.experiment.store.writer import Writer, open_writer
-from gpuqa.jobs.executor import Executor, Failure
-from gpuqa.points.records import Measurement
-from gpuqa.points.tasks import TIMED_RUNS, PointTask
+from gpuqa.jobs import Executor, Failure
+from gpuqa.points import TIMED_RUNS, Measurement, PointTask
 
 
 class Progress(NamedTuple):
@@ -72,7 +69,7 @@ def run_experiment(
     checked, directory = as_experiment(experiment), Path(out)
     scratch = directory / SCRATCH_NAME
     with (
-        holding(directory),
+        hold_run_folder(directory),
         nullcontext(executor) if executor else executor_for(checked.config, backend, scratch=scratch) as pool,
     ):
         plan, _, _, frame_counts = prepare(checked, directory, pool, backend, retime)
@@ -80,7 +77,7 @@ def run_experiment(
 
 
 def _run_plan(
-    plan: Plan,
+    plan: RunPlan,
     directory: Path,
     executor: Executor,
     frame_counts: Mapping[str, int],
@@ -114,13 +111,13 @@ def _make_inbox(directory: Path) -> Path:
     return make_private_folder(inbox)
 
 
-def _tasks(plan: Plan, rows: pd.DataFrame, inbox: Path | None) -> Iterator[PointTask]:
+def _tasks(plan: RunPlan, rows: pd.DataFrame, inbox: Path | None) -> Iterator[PointTask]:
     for task, kept in zip(plan.tasks(rows), rows["kept"], strict=True):
         yield task._replace(inbox=inbox, kept=kept) if inbox or kept else task
 
 
 def _measure(
-    plan: Plan,
+    plan: RunPlan,
     missing: pd.DataFrame,
     executor: Executor,
     writer: Writer,
@@ -161,7 +158,7 @@ def _in_keys(result: Measurement | Failure) -> Any:
     return result._replace(notes=[*map(in_keys, result.notes)]) if result.notes else result
 
 
-def _failed(plan: Plan, row: int, failure: Failure) -> FailedPoint:
+def _failed(plan: RunPlan, row: int, failure: Failure) -> FailedPoint:
     codec, clip = plan.codecs[plan.points.at[row, "codec"]], plan.clips[plan.points.at[row, "clip"]]
     rate = float(plan.points.at[row, "rate"])
     size = clip.clip.encoded_size if clip.clip.scaled_to else ""
@@ -173,7 +170,7 @@ def _failed(plan: Plan, row: int, failure: Failure) -> FailedPoint:
 class _Clock:
     """Time left, from the pixels still to encode. A timed point is encoded three times, with no overlap."""
 
-    def __init__(self, plan: Plan, missing: pd.DataFrame, workers: int) -> None:
+    def __init__(self, plan: RunPlan, missing: pd.DataFrame, workers: int) -> None:
         self._work = plan.pixels(plan.points)
         self._work[missing.index[missing["timed"]]] *= TIMED_RUNS * workers
         self._total, self._spent = self._work[missing.index].sum(), 0.0

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gpuqa.core.output_kinds import Kind, csv_kind
+from gpuqa.core import Kind, csv_kind
 
 TABLE_NAMES = (
     *("points", "levels", "scores", "final_scores", "comparison", "summary", "tradeoff", "speeds"),

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.jobs.cluster_worker import BrokenWorker, Job, clear_scratch
 from gpuqa.jobs.executor import AnyTask, Executor, Results, failure
 from gpuqa.jobs.recovery import Gpu, GpuRecovery

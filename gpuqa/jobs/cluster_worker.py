@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.jobs.executor import Failure, Task, execute, failure, pickled
 from gpuqa.jobs.recovery import Gpu
 from gpuqa.jobs.worker import Worker, gpu_slots

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import cloudpickle
 
-from gpuqa.core.errors import GpuqaError, WorkerError, gpu_failure
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message, WorkerError, gpu_failure
 from gpuqa.jobs.worker import Worker
 
 

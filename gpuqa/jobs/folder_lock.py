@@ -5,12 +5,10 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from gpuqa.core.databases import LOCAL_OUT
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.reentrant import holding_once
+from gpuqa.core import LOCAL_OUT, GpuqaError, holding_once
 
 
-def locked(folder: Path) -> AbstractContextManager[None]:
+def lock_folder(folder: Path) -> AbstractContextManager[None]:
     """Create the folder, and hold it for the block. The thread that holds it may enter again."""
     return holding_once(folder.resolve(), lambda: _acquire(folder))
 

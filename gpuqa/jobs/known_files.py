@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError, WorkerError
-from gpuqa.core.programs import file_digest
+from gpuqa.core import GpuqaError, WorkerError, file_digest
 
 
 def stamp_of(path: Path) -> tuple[int, ...]:

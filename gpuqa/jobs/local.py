@@ -21,9 +21,7 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any, cast
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
-from gpuqa.core.programs import describe_exit
+from gpuqa.core import GpuqaError, StrPath, describe_exit
 from gpuqa.jobs.executor import AnyTask, Executor, Failure, Results, failure, pickled
 from gpuqa.jobs.process import serve
 from gpuqa.jobs.recovery import Gpu, GpuRecovery

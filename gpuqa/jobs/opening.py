@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
+from gpuqa.core import GpuqaError, StrPath
 from gpuqa.jobs.executor import Executor
 from gpuqa.jobs.local import LocalPool
 

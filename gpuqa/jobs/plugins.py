@@ -8,11 +8,10 @@ from typing import Any
 
 import cloudpickle
 
-from gpuqa.core.errors import GpuqaError, WorkerError
-from gpuqa.core.registry import Registry
+from gpuqa.core import GpuqaError, Registry, WorkerError
 
 
-def packed(plugin: Any) -> bytes:
+def pickled_plugin(plugin: Any) -> bytes:
     """Empty if it cannot be pickled, which an installed plug-in need not be."""
     try:
         return cloudpickle.dumps(plugin)

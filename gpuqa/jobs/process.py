@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from gpuqa.core.programs import likely_cause
+from gpuqa.core import likely_cause
 from gpuqa.jobs.executor import Failure, execute
 from gpuqa.jobs.worker import Worker
 

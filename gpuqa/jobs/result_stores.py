@@ -5,16 +5,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from gpuqa.core.databases import LOCAL_OUT, error_code, lacks_locks
-from gpuqa.core.errors import GpuqaError
-from gpuqa.jobs.folder_lock import locked
+from gpuqa.core import LOCAL_OUT, GpuqaError, error_code, lacks_locks
+from gpuqa.jobs.folder_lock import lock_folder
 
 
 @contextmanager
 def open_results(path: Path, migrations: Sequence[str]) -> Iterator[sqlite3.Connection]:
     """Its folder stays locked for the block. Each of `migrations` makes a version from the one before."""
     try:
-        with locked(path.parent), closing(sqlite3.connect(path, timeout=0)) as connection:
+        with lock_folder(path.parent), closing(sqlite3.connect(path, timeout=0)) as connection:
             connection.executescript(
                 "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL"
             )

@@ -6,9 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-from gpuqa.core.errors import GpuError, GpuqaError, WorkerError
-from gpuqa.devices.choice import DeviceChoice, device_name, may_use_gpu, usable_gpus
-from gpuqa.devices.readiness import start_gpu
+from gpuqa.core import GpuError, GpuqaError, WorkerError
+from gpuqa.devices import DeviceChoice, device_name, may_use_gpu, start_gpu, usable_gpus
 
 Kept = TypeVar("Kept")
 

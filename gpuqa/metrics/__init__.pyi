@@ -8,10 +8,44 @@ from .building_blocks import (
     Operation as Operation,
     Plane as Plane,
 )
-from .catalog import METRICS as METRICS, describe_column as describe_column
-from .interface import Column as Column, Metric as Metric, Option as Option, Recipe as Recipe, Setup as Setup
-from .metric_set import MetricSet as MetricSet
+from .builtin.differences import PSNR_CAP_DB as PSNR_CAP_DB, decibels as decibels
+from .capped import (
+    CAPPED_FRAMES as CAPPED_FRAMES,
+    PerFrame as PerFrame,
+    cap_in_decibels as cap_in_decibels,
+    global_score as global_score,
+    headline_statistic as headline_statistic,
+    lifting_frames as lifting_frames,
+    may_be_lifted as may_be_lifted,
+)
+from .catalog import (
+    BUILT_IN as BUILT_IN,
+    METRICS as METRICS,
+    all_columns as all_columns,
+    describe_column as describe_column,
+    find_metrics as find_metrics,
+)
+from .interface import (
+    Column as Column,
+    Metric as Metric,
+    Option as Option,
+    Recipe as Recipe,
+    Setup as Setup,
+    main_columns as main_columns,
+)
+from .metric_set import MetricSet as MetricSet, setup_of as setup_of
 from .plane_metric import PlaneMetric as PlaneMetric
+from .pooling import STATISTICS as STATISTICS, badness as badness, summarise as summarise
+from .runtime.plan import plan_metrics as plan_metrics
+from .runtime.selftest import (
+    KernelCheck as KernelCheck,
+    calls_per_second as calls_per_second,
+    kernel_cases as kernel_cases,
+    kernel_fault as kernel_fault,
+    local_devices as local_devices,
+    plan_checks as plan_checks,
+    planes_per_second as planes_per_second,
+)
 from .scores import Scores as Scores
 from .stream_metric import Stream as Stream, StreamMetric as StreamMetric
 from .tensors.accumulator import Accumulator as Accumulator

@@ -2,8 +2,6 @@
 
 from gpuqa_kernels.frames import Frames
 
-from gpuqa.operations.backends import BACKENDS, Backend
-from gpuqa.operations.functions import Plane
-from gpuqa.operations.interface import Call, Kernel, Link, Operation
+from gpuqa.operations import BACKENDS, Backend, Call, Kernel, Link, Operation, Plane
 
 __all__ = ["BACKENDS", "Backend", "Call", "Frames", "Kernel", "Link", "Operation", "Plane"]

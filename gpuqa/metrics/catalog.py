@@ -3,10 +3,9 @@
 import importlib
 from collections.abc import Iterable, Iterator
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.registry import Registry
+from gpuqa.core import GpuqaError, Registry
 from gpuqa.metrics.interface import Column, Metric
-from gpuqa.video.conversion.operations import CONVERSIONS
+from gpuqa.video import CONVERSIONS
 
 # Each is a folder of `builtin` that lists its metrics as `METRICS`.
 _FOLDERS = (

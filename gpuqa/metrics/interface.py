@@ -12,12 +12,9 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple, get_args
 
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.core.outputs import StrPath
-from gpuqa.operations.functions import FrameFunction, Options
-from gpuqa.operations.interface import ByOptions, Call, Operation
-from gpuqa.video.colour import UNTAGGED, Colour
-from gpuqa.video.format import VideoFormat
+from gpuqa.core import GpuqaError, StrPath, unknown_name
+from gpuqa.operations import ByOptions, Call, FrameFunction, Operation, Options
+from gpuqa.video import UNTAGGED, Colour, VideoFormat
 
 Direction = Literal["higher", "lower", "zero"]
 
@@ -48,7 +45,9 @@ class Column:
 
 def main_columns(columns: Sequence[Column]) -> list[Column]:
     """For a narrow table: without the separate chroma planes, or columns that restate others."""
-    return [one for one in columns if not (one.name.endswith(("_u", "_v")) or one.redundant)] or list(columns)
+    return [
+        column for column in columns if not (column.name.endswith(("_u", "_v")) or column.redundant)
+    ] or list(columns)
 
 
 @dataclass(frozen=True)

@@ -6,27 +6,28 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Self
 
-from gpuqa.core.errors import GpuError, GpuqaError
-from gpuqa.core.machine import core_count
-from gpuqa.core.messages import Message
-from gpuqa.devices.choice import DeviceChoice, made_current
+from gpuqa.core import GpuError, GpuqaError, Message, core_count
+from gpuqa.devices import DeviceChoice, made_current
 from gpuqa.metrics.catalog import find_metrics
 from gpuqa.metrics.interface import Column, Setup
 from gpuqa.metrics.runtime.batcher import Batcher, BatchLimit
 from gpuqa.metrics.runtime.plan import MetricPlan, plan_metrics
 from gpuqa.metrics.runtime.scorer import Scorer
 from gpuqa.metrics.scores import Scores, merged
-from gpuqa.operations.choice import Samples, first_kernel_fault
-from gpuqa.operations.functions import Options
-from gpuqa.video.batch import FrameBatch
-from gpuqa.video.colour import UNTAGGED, Colour
-from gpuqa.video.format import VideoFormat
-from gpuqa.video.limits import check_threads
-from gpuqa.video.pairing.distorted import Pair
-from gpuqa.video.pairing.matching import Match
-from gpuqa.video.pairing.options import PairingOptions
-from gpuqa.video.pairing.pushed import PushedPair
-from gpuqa.video.parsing import RateLike, SizeLike
+from gpuqa.operations import Options, Samples, first_kernel_fault
+from gpuqa.video import (
+    UNTAGGED,
+    Colour,
+    FrameBatch,
+    Match,
+    Pair,
+    PairingOptions,
+    PushedPair,
+    RateLike,
+    SizeLike,
+    VideoFormat,
+    check_threads,
+)
 
 if TYPE_CHECKING:
     import torch

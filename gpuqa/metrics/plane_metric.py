@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
-from gpuqa.operations.functions import FrameFunction, Options, Plane
-from gpuqa.operations.interface import Call, Operation
+from gpuqa.operations import Call, FrameFunction, Operation, Options, Plane
 
 _RED_GREEN_BLUE = 2, 0, 1  # RGB pictures are stored as G, B and R.
 

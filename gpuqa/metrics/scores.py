@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.metrics.capped import CAPPED_FRAMES, lifting_frames
 from gpuqa.metrics.interface import Column, Recipe
 from gpuqa.metrics.pooling import summarise
-from gpuqa.metrics.runtime.plan import MetricPlan
-from gpuqa.operations.failures import reported
+from gpuqa.operations import naming_failures
+
+if TYPE_CHECKING:
+    from gpuqa.metrics.runtime.plan import MetricPlan
 
 # By metric: the sums of each of its calls over all scored frames, as float64 `[K]`.
 Sums = dict[str, list[np.ndarray]]
@@ -46,12 +48,12 @@ def global_scores(name: str, recipe: Recipe, sums: Sequence[np.ndarray], frames:
     """A column's `global` is the score of a frame that has the mean sums."""
     if not (columns := [column.name for column in recipe.columns if column.has_global]):
         return {}
-    with reported(name):
+    with naming_failures(name):
         of_mean: Mapping[str, Any] = recipe.score([total[None] / frames for total in sums])
     return {column: float(of_mean[column][0]) for column in columns}
 
 
-def merged(plan: MetricPlan, parts: Sequence[Scores]) -> Scores:
+def merged(plan: "MetricPlan", parts: Sequence[Scores]) -> Scores:
     names = [column.name for column in plan.columns]
     if not parts or any(list(part) != names for part in parts):
         raise GpuqaError(

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from gpuqa.metrics.interface import Metric, Recipe, Setup
-from gpuqa.operations.functions import Options
+from gpuqa.operations import Options
 
 if TYPE_CHECKING:
-    from gpuqa.video.batch import FrameBatch
-    from gpuqa.video.format import VideoFormat
+    from gpuqa.video import FrameBatch, VideoFormat
 
 
 class Stream(Protocol):

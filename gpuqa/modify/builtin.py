@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from gpuqa.core.registry import Registry
+from gpuqa.core import Registry
 from gpuqa.modify.interface import Modification
 
 if TYPE_CHECKING:
     import torch
 
-    from gpuqa.video.batch import FrameBatch
-    from gpuqa.video.format import VideoFormat
+    from gpuqa.video import FrameBatch, VideoFormat
 
 MACROBLOCK = 16
 MOST_MOTION = 15

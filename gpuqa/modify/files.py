@@ -8,14 +8,23 @@ from pathlib import Path
 import torch
 from tqdm import tqdm
 
-from gpuqa.core.output_kinds import UNMARKED
-from gpuqa.core.outputs import StrPath, check_outputs
+from gpuqa.core import UNMARKED, StrPath, check_outputs
 from gpuqa.modify.limits import within_free_space
 from gpuqa.modify.streams import modify, source_modification, synthesize
-from gpuqa.video import FrameBatch, VideoFormat, count_frames, open_video, read_batches, write_video
-from gpuqa.video.parsing import RateLike, SizeLike, parse_rate, rate_text
-from gpuqa.video.reading.opening import files_of
-from gpuqa.video.writing import left_out
+from gpuqa.video import (
+    FrameBatch,
+    RateLike,
+    SizeLike,
+    VideoFormat,
+    count_frames,
+    files_of,
+    left_out,
+    open_video,
+    parse_rate,
+    rate_text,
+    read_batches,
+    write_video,
+)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ import operator
 
 import torch
 
-from gpuqa.video.batch import FrameBatch, sample_dtype
-from gpuqa.video.format import VideoFormat
+from gpuqa.video import FrameBatch, VideoFormat, sample_dtype
 
 WORD_BYTES = 8
 _CPU_CHUNK_WORDS = 1 << 16  # The twelve passes over a chunk then stay in the L2 cache.

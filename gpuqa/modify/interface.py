@@ -6,13 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 if TYPE_CHECKING:
     import torch
 
-    from gpuqa.video.batch import FrameBatch
-    from gpuqa.video.format import VideoFormat
+    from gpuqa.video import FrameBatch, VideoFormat
 
 
 class Modification:

@@ -4,9 +4,7 @@ import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
-from gpuqa.core.standard_output import is_standard_output
+from gpuqa.core import GpuqaError, StrPath, is_standard_output
 from gpuqa.video import FrameBatch, VideoFormat
 
 MOST_SYNTHETIC_FRAMES = 1_000_000

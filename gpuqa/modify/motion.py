@@ -7,8 +7,7 @@ from typing import Any
 import torch
 
 from gpuqa.modify.generator import derive_key, first_words, storage_dtype
-from gpuqa.video.batch import FrameBatch, sample_dtype
-from gpuqa.video.format import VideoFormat
+from gpuqa.video import FrameBatch, VideoFormat, sample_dtype
 
 _STILL_PER_LEVEL = 2
 _MOVING_PER_LEVEL = 3
@@ -85,7 +84,10 @@ class Scene:
             rectangle = draw_rectangle(self._format, self._seed, kind, number, top_speed)
             textures = self._textures(rectangle, f"{kind} {number}")
             sprites.append(
-                (rectangle, [each.numpy() for each in textures] if _by_numpy(self._device) else textures)
+                (
+                    rectangle,
+                    [texture.numpy() for texture in textures] if _by_numpy(self._device) else textures,
+                )
             )
         return sprites
 

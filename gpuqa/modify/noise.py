@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Iterator
 import torch
 
 from gpuqa.modify.generator import WORD_BYTES, as_samples, derive_key, noise_frame, storage_dtype, words_at
-from gpuqa.video.batch import FrameBatch
+from gpuqa.video import FrameBatch
 
 
 def replace_frames(batches: Iterable[FrameBatch], indexes: Container[int], seed: int) -> Iterator[FrameBatch]:

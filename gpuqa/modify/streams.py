@@ -4,14 +4,12 @@ from collections.abc import Iterable, Iterator
 
 import torch
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.devices.choice import resolve_device
+from gpuqa.core import GpuqaError
+from gpuqa.devices import resolve_device
 from gpuqa.modify.builtin import MODIFICATIONS
 from gpuqa.modify.interface import Modification
 from gpuqa.modify.limits import check_synthetic_length
-from gpuqa.video import FrameBatch, VideoFormat, default_batch_size
-from gpuqa.video.colour import UNTAGGED
-from gpuqa.video.limits import check_batch_size
+from gpuqa.video import UNTAGGED, FrameBatch, VideoFormat, check_batch_size, default_batch_size
 
 _ANY_LENGTH = 1 << 20
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from gpuqa.core.registry import Registry
-from gpuqa.devices.readiness import why_no_cuda, why_no_triton, why_too_old_for_kernels
+from gpuqa.core import Registry
+from gpuqa.devices import why_no_cuda, why_no_triton, why_too_old_for_kernels
 from gpuqa.operations.interface import Kernel, Operation
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpuqa_kernels.frames import Frames
 
-from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core import GpuqaError, unknown_name
 from gpuqa.operations.backends import AUTOMATIC, BACKENDS, NUMBA, TORCH, TRITON, Backend
 from gpuqa.operations.failures import explained, one_line
 from gpuqa.operations.functions import FrameFunction, Options, map_planes
@@ -36,7 +36,7 @@ class Samples(NamedTuple):
     bits: int
 
 
-class Choice:
+class ChosenKernel:
     """A kernel, or a definition, and the calls that it serves in one pass."""
 
     def __init__(self, backend: Backend, function: FrameFunction, calls: Sequence[Call]) -> None:
@@ -108,17 +108,17 @@ def candidate_backends(name: str, device: str) -> list[Backend]:
 
 def choose_kernels(
     calls: Sequence[Call], backends: Sequence[Backend], samples: Samples, threads: int = 1
-) -> list[Choice]:
+) -> list[ChosenKernel]:
     """Kernels that between them serve each distinct call once, fused ones first."""
     if threads > 1 and NUMBA in backends:
         _compile_ahead(_choose(calls, backends, samples, lambda *_: True), samples, threads)
     return _choose(calls, backends, samples, _passes_first_use)
 
 
-def _compile_ahead(choices: list[Choice], samples: Samples, processes: int) -> None:
+def _compile_ahead(choices: list[ChosenKernel], samples: Samples, processes: int) -> None:
     from gpuqa_kernels.cpu.native.cache import announce, can_keep
 
-    own = {each.function: each for each in choices if each.is_cached}.values()
+    own = {choice.function: choice for choice in choices if choice.is_cached}.values()
     new = [each for each in own if not _verdict(each, samples).has_passed()]
     if not new or not can_keep():
         return
@@ -136,19 +136,19 @@ def _compile_ahead(choices: list[Choice], samples: Samples, processes: int) -> N
 
 def _choose(
     calls: Sequence[Call], backends: Sequence[Backend], samples: Samples, is_sound: Callable[..., bool]
-) -> list[Choice]:
+) -> list[ChosenKernel]:
     left, chosen = list({call.key: call for call in calls}.values()), []
     for backend in backends:
         for kernel in sorted(
             backend.kernels_for(call.operation for call in calls), key=lambda kernel: -len(kernel.operations)
         ):
             while samples.dtype in kernel.dtypes and (served := _served_by(kernel, left)):
-                choice = Choice(backend, kernel.function, served)
+                choice = ChosenKernel(backend, kernel.function, served)
                 if not is_sound(backend, kernel, choice, samples):
                     break
                 left = [call for call in left if all(call is not each for each in served)]
                 chosen.append(choice)
-    return chosen + [Choice(TORCH, call.operation.function, [call]) for call in left]
+    return chosen + [ChosenKernel(TORCH, call.operation.function, [call]) for call in left]
 
 
 def _served_by(kernel: Kernel, calls: Sequence[Call]) -> list[Call]:
@@ -164,7 +164,7 @@ def first_kernel_fault(calls: Sequence[Call], samples: Samples) -> str | None:
     """Why one of the kernels that the backend `auto` would pick cannot be used."""
     faults: list[str] = []
 
-    def check(backend: Backend, kernel: Kernel, choice: Choice, samples: Samples) -> bool:
+    def check(backend: Backend, kernel: Kernel, choice: ChosenKernel, samples: Samples) -> bool:
         if not faults and (fault := _first_use_fault(kernel, choice, samples)):
             faults.append(f"{_title(backend, kernel)} failed its check {fault}")
         return True
@@ -177,7 +177,7 @@ def _title(backend: Backend, kernel: Kernel) -> str:
     return f"the {backend.name} kernel for {' and '.join(kernel.operations)}"
 
 
-def _passes_first_use(backend: Backend, kernel: Kernel, choice: Choice, samples: Samples) -> bool:
+def _passes_first_use(backend: Backend, kernel: Kernel, choice: ChosenKernel, samples: Samples) -> bool:
     if fault := _first_use_fault(kernel, choice, samples):
         warnings.warn(
             f"{_title(backend, kernel)} is not used on {samples.device}, since it failed its check {fault}; "
@@ -188,7 +188,7 @@ def _passes_first_use(backend: Backend, kernel: Kernel, choice: Choice, samples:
     return fault is None
 
 
-def _first_use_fault(kernel: Kernel, choice: Choice, samples: Samples) -> str | None:
+def _first_use_fault(kernel: Kernel, choice: ChosenKernel, samples: Samples) -> str | None:
     """Check a kernel on small pictures, once in each process."""
     key = (kernel, *(call.operation.definition for call in choice.calls), samples, repr(choice.options))
     if key not in _faults:
@@ -196,20 +196,20 @@ def _first_use_fault(kernel: Kernel, choice: Choice, samples: Samples) -> str | 
     return _faults[key]
 
 
-def _cases(choice: Choice) -> list[Options]:
+def _cases(choice: ChosenKernel) -> list[Options]:
     """Other options, such as an automatic size, may not take on small pictures the way they will on large."""
     given, usual = choice.options, choice.calls[-1].operation.cases
     return [given] if given in usual else [given, *usual]
 
 
-def _verdict(choice: Choice, samples: Samples) -> "Verdict":
+def _verdict(choice: ChosenKernel, samples: Samples) -> "Verdict":
     from gpuqa_kernels.cpu.native.cache import Verdict
 
     cases = _cases(choice)
     return Verdict(str(choice.function.target), repr((samples, cases[1:] or cases)))
 
 
-def _first_fault(kernel: Kernel, choice: Choice, samples: Samples) -> str | None:
+def _first_fault(kernel: Kernel, choice: ChosenKernel, samples: Samples) -> str | None:
     """The check needs torch, which loads slower than most clips are scored; so a pass on the CPU is kept."""
     verdict = _verdict(choice, samples) if choice.is_cached else None
     if verdict and verdict.has_passed():
@@ -226,7 +226,7 @@ def _fault_in(
     from gpuqa.operations.verify import find_fault, small_cases
 
     for options in cases:
-        least = max(each.least_side(options) for each in operations)
+        least = max(operation.least_side(options) for operation in operations)
         pictures = small_cases(operations[-1].content, least, *samples)
         with _checking, redirect_stdout(sys.stderr):  # Triton prints the code that it cannot assemble.
             if fault := find_fault(kernel, operations, pictures, samples.device, options):

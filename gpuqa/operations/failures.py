@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 
 def one_line(error: Exception) -> str:
@@ -27,7 +27,7 @@ def explained(error: Exception, what: str, remedy: str) -> Exception:
 
 
 @contextmanager
-def reported(what: str, remedy: str = "leave it out, or tell its author") -> Iterator[None]:
+def naming_failures(what: str, remedy: str = "leave it out, or tell its author") -> Iterator[None]:
     """Name `what` in any failure."""
     try:
         yield

@@ -39,7 +39,7 @@ def weighted_sum(parts: Iterable[Tensor], weights: Sequence[float]) -> Tensor:
     return total
 
 
-def blocks(picture: Tensor, side: int) -> Tensor:
+def as_blocks(picture: Tensor, side: int) -> Tensor:
     """`[..., H, W]` as whole blocks `[..., H // side, side, W // side, side]`, without the rest."""
     down, across = picture.shape[-2] // side, picture.shape[-1] // side
     whole = picture[..., : down * side, : across * side]
@@ -47,7 +47,7 @@ def blocks(picture: Tensor, side: int) -> Tensor:
 
 
 def block_sums(picture: Tensor, side: int) -> Tensor:
-    return blocks(picture, side).sum((-3, -1))
+    return as_blocks(picture, side).sum((-3, -1))
 
 
 def to_exact(samples: Tensor) -> Tensor:

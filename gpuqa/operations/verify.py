@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from gpuqa_kernels.frames import Frames
 
-from gpuqa.core.errors import GpuError, GpuqaError
+from gpuqa.core import GpuError, GpuqaError
 from gpuqa.operations.failures import one_line
 from gpuqa.operations.functions import Options, map_planes
 from gpuqa.operations.interface import Kernel, Operation

@@ -5,15 +5,13 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
-from gpuqa.metrics.runtime.plan import plan_metrics
+from gpuqa.core import GpuqaError, Message
+from gpuqa.metrics import plan_metrics
 from gpuqa.points.clips import Clip
 from gpuqa.points.rate_kinds import RateKind
 from gpuqa.points.scoring import Scoring
 from gpuqa.points.settings import Setting
-from gpuqa.video import open_video
-from gpuqa.video.parsing import parse_rate
+from gpuqa.video import open_video, parse_rate
 
 _CAPS_THE_BITRATE = re.compile("max[-_]?(bit)?rate|(?<![a-z])mbr(?![a-z])", re.IGNORECASE)
 

@@ -9,30 +9,30 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from gpuqa.core.messages import Message
-from gpuqa.devices.choice import resolve_device
-from gpuqa.jobs.known_files import KnownFile
-from gpuqa.metrics.interface import Setup
-from gpuqa.modify import Modification
-from gpuqa.modify.builtin import WITHOUT_TENSORS
+from gpuqa.core import Message
+from gpuqa.devices import resolve_device
+from gpuqa.jobs import KnownFile
+from gpuqa.metrics import Setup
+from gpuqa.modify import WITHOUT_TENSORS, Modification
 from gpuqa.video import (
+    UNTAGGED,
+    Colour,
+    Excerpt,
     FrameBatch,
     PairingOptions,
     Video,
     VideoFormat,
     default_batch_size,
     open_video,
+    read_arrays,
     read_batches,
 )
-from gpuqa.video.colour import UNTAGGED, Colour
-from gpuqa.video.reading.excerpt import Excerpt
-from gpuqa.video.staging.batches import read_arrays
 
 # Raise it when reading or preparing gives other samples, so that stored points are not reused.
 _PREPARATION_VERSION = 1
 
 
-def describe(**facts: Any) -> str:
+def canonical_text(**facts: Any) -> str:
     """Canonical text: equal for equal facts, so that it can be a key of the store."""
     return json.dumps(facts, sort_keys=True, default=str)
 
@@ -122,10 +122,10 @@ class Clip:
         if modification := self.modification:
             facts |= {"modification": [modification.name, modification.version, self.level, self.seed]}
             facts |= {"plugin": self.modification_digest} if self.modification_digest else {}
-        facts |= {"filter_files": [each.sha256 for each in self.filter_files]} if self.filter_files else {}
+        facts |= {"filter_files": [file.sha256 for file in self.filter_files]} if self.filter_files else {}
         facts |= {"pairing": self.pairing} if self.pairing else {}
         facts |= {"lanczos": self.scaled_to} if self.scaled_to else {}
-        return describe(**facts, kept=self.output_frames, version=_PREPARATION_VERSION)
+        return canonical_text(**facts, kept=self.output_frames, version=_PREPARATION_VERSION)
 
     @property
     def digest(self) -> str:
@@ -144,7 +144,7 @@ class Clip:
         source = replace(self.source, start=self.source.start + start, is_part=True)
         times = self.source_times[start : start + frames + 1]
         return replace(
-            self, source=source, frames=frames, source_times=tuple(each - times[0] for each in times)
+            self, source=source, frames=frames, source_times=tuple(time - times[0] for time in times)
         )
 
     @property

@@ -10,24 +10,18 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from gpuqa.core.errors import GpuqaError, WorkerError
-from gpuqa.core.messages import Message
-from gpuqa.core.wording import listed
-from gpuqa.devices.choice import DeviceChoice
+from gpuqa.core import GpuqaError, Message, WorkerError, listed
+from gpuqa.devices import DeviceChoice
 from gpuqa.encoders import CommandEncoder
-from gpuqa.metrics.capped import CAPPED_FRAMES
-from gpuqa.metrics.pooling import badness
-from gpuqa.metrics.runtime.plan import plan_metrics
-from gpuqa.operations.choice import candidate_backends
+from gpuqa.metrics import CAPPED_FRAMES, badness, plan_metrics
+from gpuqa.operations import candidate_backends
 from gpuqa.points.clips import Clip
 from gpuqa.points.records import Still, StoredScores
 from gpuqa.points.scoring import Scoring
 from gpuqa.points.settings import Setting
 from gpuqa.points.streams import banner_notes, packet_bytes
-from gpuqa.scoring import Comparison, Result, compare
-from gpuqa.scoring.frames import picture_pairs
-from gpuqa.video import PairingOptions, Video, open_video
-from gpuqa.video.colour import Colour
+from gpuqa.scoring import Comparison, Result, compare, picture_pairs
+from gpuqa.video import Colour, PairingOptions, Video, open_video
 
 _STILL_SIZE = 640, 360
 _ANY_LENGTH = ("shortest", "offset", "start", "frames")  # With these, not all of a stream need be scored.
@@ -164,11 +158,11 @@ class EncodedClip:
         by_frame = np.full((len(columns), self.clip.output_frames), np.nan, "<f4")
         by_frame[:, result.per_frame["frame"]] = table
         summaries = [result.summary.get(column, {}) for column in columns]
-        pooled = [(each.get("global", np.nan), each.get(CAPPED_FRAMES, 0)) for each in summaries]
+        pooled = [(summary.get("global", np.nan), summary.get(CAPPED_FRAMES, 0)) for summary in summaries]
         return StoredScores(
             np.array([table.mean(axis=1), table.var(axis=1)]),
             by_frame if keep_frames else None,
-            np.array(pooled, "<f8").T if any("global" in each for each in summaries) else None,
+            np.array(pooled, "<f8").T if any("global" in summary for summary in summaries) else None,
         )
 
     def worst_still(self, comparison: Comparison, column: str, direction: str) -> Still | None:

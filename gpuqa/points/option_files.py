@@ -5,12 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gpuqa.core.file_names import as_file_name
-from gpuqa.encoders.options import replace_values
-from gpuqa.encoders.templates import file_named_by, literal
-from gpuqa.jobs.known_files import KnownFile
+from gpuqa.core import as_file_name
+from gpuqa.encoders import file_named_by, literal, replace_values
+from gpuqa.jobs import KnownFile
 from gpuqa.points.settings import Setting
-from gpuqa.video.filter_files import filter_files
+from gpuqa.video import filter_files
 
 
 def known_filter_files(pairing: Mapping[str, Any]) -> tuple[KnownFile, ...]:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from gpuqa.devices.choice import may_use_gpu
-from gpuqa.metrics.catalog import METRICS
-from gpuqa.modify.builtin import WITHOUT_TENSORS
+from gpuqa.devices import may_use_gpu
+from gpuqa.metrics import METRICS
+from gpuqa.modify import WITHOUT_TENSORS
 
 
 def worker_modules(

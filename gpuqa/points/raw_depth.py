@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.video import VideoFormat
 
 _ROUGHER = 4

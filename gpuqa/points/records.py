@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuqa.core.messages import Message
+from gpuqa.core import Message
 
 
 class Structure(NamedTuple):

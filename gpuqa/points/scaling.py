@@ -6,8 +6,7 @@ from pathlib import Path
 from av.video.reformatter import Interpolation, VideoReformatter
 
 from gpuqa.points.clips import Clip
-from gpuqa.video import FrameBatch
-from gpuqa.video.conversion.av_frames import plane_views, to_av_frame
+from gpuqa.video import FrameBatch, plane_views, to_av_frame
 
 # The same bytes on every processor.
 _LANCZOS = Interpolation.LANCZOS | Interpolation.ACCURATE_RND | Interpolation.BITEXACT

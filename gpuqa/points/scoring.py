@@ -5,16 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
-from gpuqa.core.programs import file_digest
-from gpuqa.core.version import __version__
-from gpuqa.jobs.plugins import name_on_worker, packed
-from gpuqa.metrics import BACKENDS, METRICS, Column, Metric
-from gpuqa.metrics.runtime.plan import plan_metrics
-from gpuqa.points.clips import Clip, describe
+from gpuqa.core import GpuqaError, Message, __version__, file_digest
+from gpuqa.jobs import name_on_worker, pickled_plugin
+from gpuqa.metrics import METRICS, Column, Metric, plan_metrics
+from gpuqa.operations import BACKENDS
+from gpuqa.points.clips import Clip, canonical_text
 from gpuqa.points.settings import other_version
-from gpuqa.scoring.digests import metric_digest
+from gpuqa.scoring import metric_digest
 
 MetricOptions = Mapping[str, Mapping[str, Any]]
 
@@ -62,7 +59,7 @@ def plan_scoring(
     }
     column_names = {name: [column.name for column in own] for name, own in columns.items()}
     descriptions = [
-        describe(
+        canonical_text(
             metric=metric.name,
             version=metric.version,
             columns=column_names[metric.name],
@@ -79,7 +76,7 @@ def plan_scoring(
         {metric.name: metric.version for metric in metrics},
         __version__,
         backend,
-        {metric.name: packed(metric) for metric in metrics},
+        {metric.name: pickled_plugin(metric) for metric in metrics},
         [note for plan in plans for note in plan.notes],
     )
     return scoring, [column for own in columns.values() for column in own]

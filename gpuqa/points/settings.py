@@ -6,17 +6,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
-from gpuqa.core.errors import WorkerError
-from gpuqa.core.file_names import as_file_name, as_text
-from gpuqa.encoders import ENCODERS, CommandDecoder, CommandEncoder, Encoder, EncodeSettings
-from gpuqa.encoders.file_copies import copy_into
-from gpuqa.encoders.interface import Rate
-from gpuqa.encoders.options import replace_values
-from gpuqa.encoders.pyav import PyAvEncoder
-from gpuqa.encoders.templates import literal
-from gpuqa.jobs.known_files import KnownFile
-from gpuqa.jobs.plugin_digest import plugin_digest
-from gpuqa.points.clips import describe
+from gpuqa.core import WorkerError, as_file_name, as_text
+from gpuqa.encoders import (
+    ENCODERS,
+    CommandDecoder,
+    CommandEncoder,
+    Encoder,
+    EncodeSettings,
+    PyAvEncoder,
+    Rate,
+    copy_into,
+    literal,
+    replace_values,
+)
+from gpuqa.jobs import KnownFile, plugin_digest
+from gpuqa.points.clips import canonical_text
 from gpuqa.points.rate_kinds import RateKind
 
 
@@ -43,7 +47,7 @@ class Setting:
     def description(self) -> str:
         rate = cast(Rate, self.rate_kind.placeholder)
         revision = self.encoder.revision(rate, self.options) if self.encoder else ""
-        return describe(
+        return canonical_text(
             **self.identity,
             **{f"file {index}": file.sha256 for index, file in enumerate(self.option_files)},
             **({"pairing": self.pairing} if self.pairing else {}),

@@ -8,16 +8,20 @@ from typing import Any, NamedTuple
 
 import av
 
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.jobs.known_files import KnownFile
-from gpuqa.points.clips import Clip, SourceFile, describe
+from gpuqa.core import GpuqaError, unknown_name
+from gpuqa.jobs import KnownFile
+from gpuqa.points.clips import Clip, SourceFile, canonical_text
 from gpuqa.points.option_files import known_filter_files
-from gpuqa.video import Video, VideoFormat, open_video
-from gpuqa.video.conversion.converter import Conversion
-from gpuqa.video.format import Chroma
-from gpuqa.video.parsing import parse_rate
-from gpuqa.video.reading.timing import DRIFT_FRAMES
-from gpuqa.video.y4m import format_header
+from gpuqa.video import (
+    DRIFT_FRAMES,
+    Chroma,
+    Conversion,
+    Video,
+    VideoFormat,
+    format_header,
+    open_video,
+    parse_rate,
+)
 
 
 class SourceOptions(NamedTuple):
@@ -45,7 +49,10 @@ def open_clip(
     start, stop = options.start, options.start + options.frames if options.frames else None
     raw, allow_damaged = (options.size, options.pix_fmt, options.fps), pairing.get("allow_damaged", False)
     with open_video(file.path, *raw, allow_damaged=allow_damaged) as video:
-        key, known = describe(sha256=file.sha256, format=video.format, part=(start, stop)), len(video.notes)
+        key, known = (
+            canonical_text(sha256=file.sha256, format=video.format, part=(start, stop)),
+            len(video.notes),
+        )
         count, times = (frame_counts[key], ()) if key in frame_counts else _survey(video, start, stop, skim)
         if len(video.notes) == known and not times:  # Otherwise decode it next time too, to find the same.
             frame_counts[key] = count
@@ -109,7 +116,7 @@ def _survey(video: Video, start: int, stop: int | None, skim: bool) -> tuple[int
             new=other,
             old=video.format,
         )
-    part, fps = [each - times[start] for each in times[start:]], float(video.fps)
+    part, fps = [time - times[start] for time in times[start:]], float(video.fps)
     varies = any(abs(seconds * fps - number) > DRIFT_FRAMES for number, seconds in enumerate(part))
     return len(times), (*part, end - times[start]) if varies else ()
 

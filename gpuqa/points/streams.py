@@ -8,12 +8,9 @@ from pathlib import Path
 
 import av
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
-from gpuqa.core.programs import file_digest
+from gpuqa.core import GpuqaError, Message, file_digest
 from gpuqa.points.records import SentStream
-from gpuqa.video.reading.bitstream import header_banner_bytes
-from gpuqa.video.reading.containers import open_container
+from gpuqa.video import header_banner_bytes, open_container
 
 _BANNER = re.compile(rb"x26[45] [ -~]{200,}")  # x264 and x265 write out their version and options.
 _LONGEST_BANNER = 4096

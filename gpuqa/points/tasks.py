@@ -14,14 +14,9 @@ from typing import NamedTuple
 
 import av
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
-from gpuqa.core.version import __version__
-from gpuqa.encoders import CommandEncoder, OptionError, RawClip
-from gpuqa.encoders.pyav import PyAvEncoder
-from gpuqa.jobs.executor import Executor, Failure
-from gpuqa.jobs.known_files import KnownFile
-from gpuqa.jobs.worker import Worker
+from gpuqa.core import GpuqaError, Message, __version__
+from gpuqa.encoders import CommandEncoder, OptionError, PyAvEncoder, RawClip
+from gpuqa.jobs import Executor, Failure, KnownFile, Worker
 from gpuqa.points.clips import Clip
 from gpuqa.points.measuring import EncodedClip
 from gpuqa.points.raw_depth import check_raw_depth
@@ -199,7 +194,9 @@ class PointTask(NamedTuple):
             stream_bytes=size,
             machine={**worker.kept(Workspace).machine, "backends": comparison.backends},
             structure=Structure.of(result.frame_types if typed and "?" not in result.frame_types else ""),
-            scores=[encoded.scores(result, each, self.keep_frames) for each in self.scoring.columns.values()],
+            scores=[
+                encoded.scores(result, column, self.keep_frames) for column in self.scoring.columns.values()
+            ],
             still=encoded.worst_still(comparison, *self.scoring.worst_by) if self.keep_still else None,
             notes=[*encoded.notes(result, self.scoring.notes), *bitrate_notes, *encoded.untold()],
         )

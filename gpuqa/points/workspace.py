@@ -12,13 +12,10 @@ from typing import Any
 
 from filelock import FileLock
 
-from gpuqa.core.errors import GpuqaError, WorkerError
-from gpuqa.core.machine import core_count, processor_name
-from gpuqa.core.scratch import make_private_folder
-from gpuqa.core.version import __version__
-from gpuqa.devices.choice import device_model
+from gpuqa.core import GpuqaError, WorkerError, __version__, core_count, make_private_folder, processor_name
+from gpuqa.devices import device_model
 from gpuqa.encoders import Encoder
-from gpuqa.jobs.worker import Worker
+from gpuqa.jobs import Worker
 from gpuqa.points.clips import Clip
 from gpuqa.points.scaling import scaled_batches
 from gpuqa.video import write_video

@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.registry import Registry
+from gpuqa.core import GpuqaError, Registry
 from gpuqa.rdmodels.interface import Model, Updater
 from gpuqa.rdmodels.models import published
 from gpuqa.rdmodels.models.hybrid import HYBRID
@@ -64,7 +63,9 @@ def combine(
         for updater in (None, *chosen_updaters.values())
         if model.accepts(updater)
     ]
-    unused = [name for name in chosen_models if all(name != each.model.name for each in combinations)]
+    unused = [
+        name for name in chosen_models if all(name != combination.model.name for combination in combinations)
+    ]
     if models and unused:
         raise GpuqaError(
             f"the model {unused[0]} has too many parameters for the updater {', '.join(chosen_updaters)}; "

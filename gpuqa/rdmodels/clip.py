@@ -7,20 +7,18 @@ from fractions import Fraction
 import numpy as np
 import torch
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
-from gpuqa.devices.choice import resolve_device
+from gpuqa.core import GpuqaError, StrPath
+from gpuqa.devices import resolve_device
 from gpuqa.rdmodels.macroblocks import MOST_MACROBLOCKS, MacroblockTable
 from gpuqa.rdmodels.mpeg2 import measure
 from gpuqa.rdmodels.mpeg2.blocks import MACROBLOCK, Planes, pad_to_macroblocks, to_planes
 from gpuqa.rdmodels.mpeg2.picture import GROUP_LENGTH, PreparedFrame
 from gpuqa.rdmodels.settings import Settings
-from gpuqa.video import FrameBatch, VideoFormat, open_video, read_batches
-from gpuqa.video.parsing import rate_text
+from gpuqa.video import FrameBatch, VideoFormat, open_video, rate_text, read_batches
 
 
 @dataclass(frozen=True)
-class Clip:
+class Pictures:
     """A few frames of 8-bit 4:2:0 video, held on a device."""
 
     batches: list[FrameBatch]
@@ -49,7 +47,7 @@ def macroblock_count(format: VideoFormat) -> int:
     return -(-format.width // MACROBLOCK) * -(-format.height // MACROBLOCK)
 
 
-def read_clip(path: StrPath, settings: Settings) -> tuple[Clip, list[str]]:
+def read_clip(path: StrPath, settings: Settings) -> tuple[Pictures, list[str]]:
     """The clip, and notes on what was done to it."""
     notes, device, frames = [], resolve_device(settings.device), settings.frames or GROUP_LENGTH
     if device.type == "mps":
@@ -66,7 +64,7 @@ def read_clip(path: StrPath, settings: Settings) -> tuple[Clip, list[str]]:
         # MPEG-2 cannot signal the range, so the samples are coded and scored as they stand.
         untagged = replace(target, full_range=False)
         reader = read_batches(video, device, start=settings.start, frames=frames, format=target)
-        clip = Clip([FrameBatch(batch.planes, untagged) for batch in reader], video.fps)
+        clip = Pictures([FrameBatch(batch.planes, untagged) for batch in reader], video.fps)
         notes += video.notes
         if video.stated_fps is None:
             if settings.bitrates:
@@ -87,7 +85,7 @@ def read_clip(path: StrPath, settings: Settings) -> tuple[Clip, list[str]]:
     return clip, notes
 
 
-def measure_clip(clip: Clip, settings: Settings) -> Iterator[MacroblockTable]:
+def measure_clip(clip: Pictures, settings: Settings) -> Iterator[MacroblockTable]:
     """Each frame's macroblocks. A P-frame is predicted from the frame before, as coded at one quantiser."""
     reference = None
     for index, frame in enumerate(clip.padded_frames()):

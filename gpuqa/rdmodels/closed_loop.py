@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.global_scores import global_sentence
-from gpuqa.core.output_kinds import INTERNAL
-from gpuqa.core.outputs import atomic_path
-from gpuqa.core.programs import file_digest
-from gpuqa.metrics.capped import headline_statistic
+from gpuqa.analysis import global_sentence
+from gpuqa.core import INTERNAL, atomic_path, file_digest
+from gpuqa.metrics import headline_statistic
 from gpuqa.rdmodels.catalog import Combination
-from gpuqa.rdmodels.clip import Clip, picture_table
+from gpuqa.rdmodels.clip import Pictures, picture_table
 from gpuqa.rdmodels.control import running
 from gpuqa.rdmodels.controllers import Controller, EvenSpending, OneLambda
 from gpuqa.rdmodels.macroblocks import MacroblockTable
@@ -43,7 +41,7 @@ class SteeredFrame(NamedTuple):
     counted_bits: np.ndarray
 
 
-def suitable_bitrates(table: MacroblockTable, clip: Clip) -> list[float]:
+def suitable_bitrates(table: MacroblockTable, clip: Pictures) -> list[float]:
     """About what four fixed quantisers would spend, in kbit/s."""
     headers = sum(_FIRST_HEADER_BITS[kind] * len(part) for kind, part in table.by_type().items())
     rates = (table.bits[:, _BITRATE_QUANTISERS - 1].sum(0) + headers) * float(clip.fps) / len(clip) / 1000
@@ -51,7 +49,7 @@ def suitable_bitrates(table: MacroblockTable, clip: Clip) -> list[float]:
 
 
 def steer(
-    clip: Clip,
+    clip: Pictures,
     combination: Combination | None,
     kbps: float,
     search_range: int,
@@ -86,7 +84,7 @@ def steer(
 
 
 def close_loop(
-    clip: Clip,
+    clip: Pictures,
     steering: Sequence[Combination],
     bitrates: Sequence[float],
     folder: Path,
@@ -115,7 +113,7 @@ def close_loop(
 
 
 def _encode_point(
-    clip: Clip,
+    clip: Pictures,
     combination: Combination | None,
     kbps: float,
     controller: type[Controller],
@@ -141,7 +139,7 @@ def _encode_point(
     }
 
 
-def _scores(clip: Clip, path: Path, backend: str) -> dict[str, Mapping[str, float]]:
+def _scores(clip: Pictures, path: Path, backend: str) -> dict[str, Mapping[str, float]]:
     roomy = min(clip.format.width, clip.format.height) >= _LEAST_SIDE_FOR_SSIM
     metrics = ["psnr", "ssim"] if roomy else ["psnr"]
     with tempfile.TemporaryDirectory() as folder:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.rdmodels.interface import CEILING, QUANTISERS, Block, Predictor
 
 # Among equal predictions, this picks the finest quantiser below the target and the coarsest above it.

@@ -9,11 +9,11 @@ import numpy as np
 
 from gpuqa.rdmodels.catalog import Combination
 from gpuqa.rdmodels.control import FrameBudget, ask, nearest_quantisers
-from gpuqa.rdmodels.interface import QUANTISERS, SAMPLES, Block, Predictor
+from gpuqa.rdmodels.interface import MACROBLOCK_SAMPLES, QUANTISERS, Block, Predictor
 from gpuqa.rdmodels.macroblocks import MacroblockTable
 
 # Squared error for a bit. From where every block takes its least error to where it takes its fewest bits.
-_LAMBDAS = np.geomspace(0.01, 100_000, 256) / SAMPLES
+_LAMBDAS = np.geomspace(0.01, 100_000, 256) / MACROBLOCK_SAMPLES
 _CHANGE_BITS = {"I": 6, "P": 9}  # A new quantiser: five bits, and a longer macroblock type.
 
 

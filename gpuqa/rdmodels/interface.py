@@ -11,7 +11,7 @@ import numpy as np
 
 QUANTISERS = np.arange(1, 32)
 QUANTISERS.setflags(write=False)
-SAMPLES = 384  # In a 4:2:0 macroblock.
+MACROBLOCK_SAMPLES = 384  # In a 4:2:0 macroblock.
 CEILING = 65535  # Above any macroblock's bits, and any squared error of 8-bit samples.
 
 

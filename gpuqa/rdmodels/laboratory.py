@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gpuqa import metrics
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.output_kinds import UNMARKED, csv_kind
-from gpuqa.core.outputs import StrPath, check_outputs, write_csv
+from gpuqa.core import UNMARKED, GpuqaError, StrPath, check_outputs, csv_kind, write_csv
 from gpuqa.rdmodels.catalog import MODELS, UPDATERS, Combination, combine, published_variants
 from gpuqa.rdmodels.macroblocks import MACROBLOCK_FILE, MacroblockTable
 from gpuqa.rdmodels.modes import Controls, run_trial
@@ -24,10 +22,10 @@ from gpuqa.rdmodels.stream_files import check_streams, replace_streams
 from gpuqa.rdmodels.streams import steering_combinations, stream_paths, summarise
 from gpuqa.rdmodels.user_table import MACROBLOCK_CSV, write_user_table
 from gpuqa.rdmodels.workers import Workers
-from gpuqa.video.reading.opening import files_of
+from gpuqa.video import files_of
 
 if TYPE_CHECKING:
-    from gpuqa.rdmodels.clip import Clip
+    from gpuqa.rdmodels.clip import Pictures
 
 _LOOPS = {
     "lambda_loop": "closed loop with one lambda",
@@ -106,7 +104,7 @@ def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **o
 
 
 def _closed_loop_bitrates(
-    table: MacroblockTable, clip: "Clip", settings: Settings, notes: list[str]
+    table: MacroblockTable, clip: "Pictures", settings: Settings, notes: list[str]
 ) -> list[float]:
     from gpuqa.rdmodels.closed_loop import suitable_bitrates
 
@@ -125,7 +123,8 @@ def try_models(table: MacroblockTable, combinations: Sequence[Combination], work
     for kind, part in table.by_type().items():
         controls = Controls.suiting(part)
         trials = workers.map(
-            [partial(run_trial, part, each, controls) for each in combinations], f"{kind}-frames"
+            [partial(run_trial, part, combination, controls) for combination in combinations],
+            f"{kind}-frames",
         )
         parts.append(ModeTables.from_trials(part, controls, trials))
     return ModeTables.join(parts)

@@ -8,9 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.output_kinds import Kind
-from gpuqa.core.outputs import StrPath, atomic_path
+from gpuqa.core import GpuqaError, Kind, StrPath, atomic_path
 from gpuqa.rdmodels.interface import CEILING, QUANTISERS, Block
 
 FORMAT_VERSION = 1

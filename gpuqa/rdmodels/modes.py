@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuqa.rdmodels.catalog import Combination
 from gpuqa.rdmodels.control import FrameBudget, ask, nearest_quantisers, running
-from gpuqa.rdmodels.interface import QUANTISERS, SAMPLES
+from gpuqa.rdmodels.interface import MACROBLOCK_SAMPLES, QUANTISERS
 from gpuqa.rdmodels.macroblocks import MacroblockTable
 
 _POINTS = 12
@@ -29,7 +29,7 @@ class Controls:
         means = table.bits.mean(0)
         lowest = max(means[24 - 1], _LEAST_TARGET)
         targets = np.unique(np.geomspace(lowest, max(means[2 - 1], 4 * lowest), _POINTS).round())
-        return cls(targets, 0.85 * np.geomspace(1.5, 30, _POINTS) ** 2 / SAMPLES)
+        return cls(targets, 0.85 * np.geomspace(1.5, 30, _POINTS) ** 2 / MACROBLOCK_SAMPLES)
 
     @property
     def cbr(self) -> slice:
@@ -40,7 +40,7 @@ class Controls:
         return slice(self.cbr.stop, self.cbr.stop + len(self.lambdas))
 
 
-class Step(NamedTuple):
+class MacroblockStep(NamedTuple):
     """One macroblock: what was predicted, [lanes, 31]; where each lane coded it; and the targets of `cbr`."""
 
     bits: np.ndarray
@@ -49,7 +49,7 @@ class Step(NamedTuple):
     targets: np.ndarray
 
 
-def walk(table: MacroblockTable, combination: Combination, controls: Controls) -> Iterator[Step]:
+def walk(table: MacroblockTable, combination: Combination, controls: Controls) -> Iterator[MacroblockStep]:
     """The model sees a block's bits and distortion only after it has chosen, and only at that quantiser."""
     lanes, (model, updater) = controls.lagrange.stop, combination
     cbr, lagrange, lambdas = controls.cbr, controls.lagrange, controls.lambdas[:, None]
@@ -63,7 +63,7 @@ def walk(table: MacroblockTable, combination: Combination, controls: Controls) -
             bits, error, targets = ask(rate, block, lanes), ask(distortion, block, lanes), budget.targets()
             cheapest = (error[lagrange] + lambdas * bits[lagrange]).argmin(1) + 1
             quantisers = np.concatenate([QUANTISERS, nearest_quantisers(bits[cbr], targets), cheapest])
-            yield Step(bits, error, quantisers, targets)
+            yield MacroblockStep(bits, error, quantisers, targets)
             spent = real_bits[quantisers - 1]
             budget.spend(spent[cbr])
             rate.learn(quantisers, spent)

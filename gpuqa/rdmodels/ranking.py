@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from gpuqa.rdmodels.interface import SAMPLES
+from gpuqa.rdmodels.interface import MACROBLOCK_SAMPLES
 from gpuqa.rdmodels.macroblocks import MacroblockTable
 from gpuqa.rdmodels.modes import Controls, ModeTrial, best_lagrange
 
@@ -49,7 +49,7 @@ class ModeTables:
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         tables = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(*(pd.concat(each, ignore_index=True) for each in tables))
+        return cls(*(pd.concat(table, ignore_index=True) for table in tables))
 
 
 def _share(error: np.ndarray, whole: np.ndarray | float) -> list[float]:
@@ -81,7 +81,7 @@ def best_models(constant_q: pd.DataFrame) -> pd.DataFrame:
 
 def _rho_fits(table: MacroblockTable) -> pd.DataFrame:
     """The two lines through all macroblocks at all quantisers, fitted with hindsight."""
-    bits, survivors = table.bits.ravel(), SAMPLES * (1 - table.rho.ravel())
+    bits, survivors = table.bits.ravel(), MACROBLOCK_SAMPLES * (1 - table.rho.ravel())
     rows = []
     for model, terms in (("rho", [survivors]), ("rho_offset", [survivors, np.ones_like(bits)])):
         fit = np.linalg.lstsq(np.transpose(terms), bits)[0]

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.rdmodels.interface import Model, Updater
-from gpuqa.video.parsing import RateLike, SizeLike
+from gpuqa.video import RateLike, SizeLike
 
 
 @dataclass(frozen=True, kw_only=True)

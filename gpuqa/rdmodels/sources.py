@@ -6,20 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from gpuqa.analysis.tables import TableOptions
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
+from gpuqa.core import GpuqaError, StrPath
 from gpuqa.rdmodels.macroblocks import MacroblockTable
 from gpuqa.rdmodels.settings import Settings
 from gpuqa.rdmodels.user_table import read_user_table
 from gpuqa.rdmodels.workers import Workers
 
 if TYPE_CHECKING:
-    from gpuqa.rdmodels.clip import Clip
+    from gpuqa.rdmodels.clip import Pictures
 
 
 class Data(NamedTuple):
     table: MacroblockTable
-    clip: Clip | None
+    clip: Pictures | None
     notes: list[str]
 
 

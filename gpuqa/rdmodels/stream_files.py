@@ -7,10 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from gpuqa.core.output_kinds import INTERNAL, UNMARKED
-from gpuqa.core.outputs import StrPath, atomic_path, check_outputs
-from gpuqa.core.programs import file_digest
-from gpuqa.core.wording import counted
+from gpuqa.core import INTERNAL, UNMARKED, StrPath, atomic_path, check_outputs, counted, file_digest
 from gpuqa.rdmodels.streams import STREAM_FOLDERS
 
 _STREAM_COLUMNS = ["name", "model", "updater", "stream", "target_kbps"]
@@ -20,8 +17,8 @@ _TIME_SLACK_SECONDS = 2  # Copying a folder gives its files new times, in any or
 
 def check_streams(folder: Path, paths: Iterable[Path], inputs: Sequence[StrPath]) -> None:
     """Refuse to write these streams over anything but an earlier run's."""
-    ours = set().union(*(_earlier_files(folder, loop) for loop in STREAM_FOLDERS))
-    check_outputs(((path, INTERNAL if path in ours else UNMARKED) for path in paths), inputs)
+    written = set().union(*(_earlier_files(folder, loop) for loop in STREAM_FOLDERS))
+    check_outputs(((path, INTERNAL if path in written else UNMARKED) for path in paths), inputs)
 
 
 def replace_streams(folder: Path, staging: Path, inputs: Sequence[StrPath]) -> list[str]:
@@ -30,7 +27,7 @@ def replace_streams(folder: Path, staging: Path, inputs: Sequence[StrPath]) -> l
     check_streams(folder, new, inputs)
     for loop, name in STREAM_FOLDERS.items():
         for path in _earlier_files(folder, loop):
-            if not any(Path(each).exists() and path.samefile(each) for each in inputs):
+            if not any(Path(video).exists() and path.samefile(video) for video in inputs):
                 path.unlink()
         with suppress(OSError):  # Only if it is empty.
             (folder / name).rmdir()
@@ -50,7 +47,9 @@ def _earlier_files(folder: Path, loop: str) -> set[Path]:
     """A loop's tables, and the streams that they list, unless someone has changed those since."""
     table, summary = folder / f"{loop}.csv", folder / f"{loop}_summary.csv"
     rows = _rows(table, _STREAM_COLUMNS)
-    files = {path for path, ours in ((table, rows), (summary, _rows(summary, _SUMMARY_COLUMNS))) if ours}
+    files = {
+        path for path, written in ((table, rows), (summary, _rows(summary, _SUMMARY_COLUMNS))) if written
+    }
     for row in rows:
         path = folder / row["stream"]
         if re.fullmatch(rf"{STREAM_FOLDERS[loop]}/[\w.+-]+\.m2v", row["stream"]) and path.is_file():

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from gpuqa.analysis.curves import Curve, ceiling_of
-from gpuqa.analysis.ratios import compare_curves
-from gpuqa.core.errors import unknown_name
+from gpuqa.analysis import Curve, ceiling_of, compare_curves
+from gpuqa.core import unknown_name
 from gpuqa.rdmodels.catalog import Combination
 
 EXACT = "exact bits"  # The same control with no model: it is told what each quantiser really gives.

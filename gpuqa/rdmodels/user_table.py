@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from gpuqa.analysis.tables import Table, TableOptions, read_table
-from gpuqa.core.errors import GpuqaError, about
-from gpuqa.core.output_kinds import csv_kind
-from gpuqa.core.outputs import StrPath, write_csv
+from gpuqa.analysis.tables import TableOptions, UserTable, read_table
+from gpuqa.core import GpuqaError, StrPath, about, csv_kind, write_csv
 from gpuqa.rdmodels.interface import QUANTISERS
 from gpuqa.rdmodels.macroblocks import (
     BY_QUANTISER,
@@ -72,12 +70,12 @@ def read_user_table(path: StrPath, options: TableOptions | None = None) -> tuple
     return table, sheet.notes
 
 
-def _error(sheet: Table, name: str, row: int, problem: str) -> GpuqaError:
+def _error(sheet: UserTable, name: str, row: int, problem: str) -> GpuqaError:
     column = sheet.require(_SPELLINGS[name])
     return sheet.error(row, column, f"{sheet.rows[row][column]!r} {problem}")
 
 
-def _column(sheet: Table, name: str) -> np.ndarray:
+def _column(sheet: UserTable, name: str) -> np.ndarray:
     column = sheet.require(_SPELLINGS[name])
     if name == "frame_type":
         values = np.array([cell.upper() for cell in sheet.labels(column)])
@@ -93,7 +91,7 @@ def _column(sheet: Table, name: str) -> np.ndarray:
     return values
 
 
-def _check_complete(sheet: Table, order: np.ndarray, values: dict[str, np.ndarray]) -> None:
+def _check_complete(sheet: UserTable, order: np.ndarray, values: dict[str, np.ndarray]) -> None:
     places = np.stack([values[name][order] for name in PLACES], axis=1).astype(int)
     quantisers = values["quantiser"][order]
     starts_block = np.diff(places, axis=0, prepend=-1).any(1)

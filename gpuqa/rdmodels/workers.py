@@ -6,10 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from tqdm import tqdm
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.machine import core_count
-from gpuqa.jobs.executor import Failure
-from gpuqa.jobs.local import LocalPool
+from gpuqa.core import GpuqaError, core_count
+from gpuqa.jobs import Failure, LocalPool
 
 Result = TypeVar("Result")
 

@@ -4,12 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpuqa.batching.results import SUMMARY_NAME, Batch, PairResult
-from gpuqa.core.file_names import as_text
-from gpuqa.core.outputs import StrPath
-from gpuqa.core.wording import counted
-from gpuqa.metrics.interface import Column, main_columns
-from gpuqa.metrics.pooling import badness
+from gpuqa.batching import SUMMARY_NAME, Batch, PairResult
+from gpuqa.core import StrPath, as_text, counted
+from gpuqa.metrics import Column, badness, main_columns
 from gpuqa.report.blocks import Block, Cell, Choice, Code, Finding, Page, Section, Table
 from gpuqa.report.html import write_page
 from gpuqa.report.wording import number
@@ -19,7 +16,7 @@ _WORST_FRAME = {"higher": "min", "lower": "max"}
 
 
 def worst_first(found: Batch, column: Column) -> list[PairResult]:
-    scored = [each for each in found.results if column.name in each.summary]
+    scored = [result for result in found.results if column.name in result.summary]
     return sorted(scored, key=lambda each: -float(badness(column.direction, _score(each, column))))
 
 
@@ -37,7 +34,7 @@ def _mark(result: PairResult, column: Column) -> str:
 
 def _on_global(found: Batch) -> str:
     """For the end of a caption."""
-    is_used = any(_mark(each, column) for each in found.results for column in found.columns)
+    is_used = any(_mark(result, column) for result in found.results for column in found.columns)
     text = (
         " Where frames with no error would lift a file's mean in dB, its global score is used instead: the "
         "score of the mean error."
@@ -53,13 +50,13 @@ def write_batch_report(
     found: Batch, path: StrPath, failed_limits: Sequence[str] = (), command: str = ""
 ) -> None:
     columns, errors = main_columns(found.columns), found.failures
-    noted = [[each.distorted, note] for each in found.results for note in each.notes]
+    noted = [[result.distorted, note] for result in found.results for note in result.notes]
     counts = {
         "could not be scored": (len(errors), "pair"),
         "failed": (len(failed_limits), "threshold check"),
         "had no partner": (len(found.unpaired), "file"),
         "had a conversion or a warning: see the notes": (
-            sum(bool(each.notes) for each in found.results),
+            sum(bool(result.notes) for result in found.results),
             "pair",
         ),
     }
@@ -72,9 +69,9 @@ def write_batch_report(
     sections = [
         Section("Worst files", [Choice("Worst by", rankings)] if columns else []),
         Section(
-            "Errors", _listing(["Distorted", "Error"], [[each.distorted, each.error] for each in errors])
+            "Errors", _listing(["Distorted", "Error"], [[error.distorted, error.error] for error in errors])
         ),
-        Section("Failed thresholds", _listing(["Check"], [[each] for each in failed_limits])),
+        Section("Failed thresholds", _listing(["Check"], [[limit] for limit in failed_limits])),
         Section("No partner", _listing(["File"], [[each] for each in found.unpaired])),
         Section("Spread over files", [_spread_table(found)] if columns else []),
         Section("Notes", _listing(["Distorted", "Note"], noted)),
@@ -105,12 +102,12 @@ def _worst_table(found: Batch, by: Column, columns: list[Column]) -> Table:
             as_text(each.reference),
             number(each.frames, ","),
             number(each.bitrate_kbps, ",.1f"),
-            *(Cell(pair_score_text(each, one), one is by) for one in columns),
+            *(Cell(pair_score_text(each, column), column is by) for column in columns),
             *([score_text(by, each.summary[by.name][extreme])] if extreme else []),
         ]
         for each in ranked[:_WORST_ROWS]
     ]
-    header = ["Distorted", "Reference", "Frames", "kbit/s", *(one.name for one in columns)]
+    header = ["Distorted", "Reference", "Frames", "kbit/s", *(column.name for column in columns)]
     caption = f"Means over frames, for the worst {len(rows)} of {len(ranked):,}."
     caption += " \u2020 marks a pair with notes." * any(each.notes for each in ranked[:_WORST_ROWS])
     caption += _on_global(found)
@@ -122,7 +119,7 @@ def _worst_table(found: Batch, by: Column, columns: list[Column]) -> Table:
 def _spread_table(found: Batch) -> Table:
     rows = []
     for column in found.columns:
-        means = [_score(each, column) for each in found.results if column.name in each.summary]
+        means = [_score(result, column) for result in found.results if column.name in result.summary]
         values = np.mean(means), *np.percentile(means, (0, 5, 50, 95, 100))
         rows.append([column.name, f"{len(means):,}", *(score_text(column, float(value)) for value in values)])
     header = ["Column", "Files", "Mean", "Minimum", "5th percentile", "Median", "95th percentile", "Maximum"]

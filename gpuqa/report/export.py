@@ -3,9 +3,7 @@
 import re
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.core.output_kinds import INTERNAL, PICTURE
-from gpuqa.core.outputs import StrPath, check_outputs
+from gpuqa.core import INTERNAL, PICTURE, GpuqaError, StrPath, check_outputs, unknown_name
 from gpuqa.report.blocks import Chart, Page
 from gpuqa.report.picture_files import write_picture
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePath
 
-from gpuqa.analysis.tables.names import label_key
+from gpuqa.analysis.tables import label_key
 
 
 def short_names(paths: Sequence[str]) -> list[str]:

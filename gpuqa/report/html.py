@@ -8,10 +8,7 @@ from typing import Any
 
 import platformdirs
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.output_kinds import INTERNAL, REPORT
-from gpuqa.core.outputs import StrPath, write_text
-from gpuqa.core.version import __version__
+from gpuqa.core import INTERNAL, REPORT, GpuqaError, StrPath, __version__, write_text
 from gpuqa.report.blocks import Page
 from gpuqa.report.templating import templates
 

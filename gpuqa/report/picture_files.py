@@ -3,8 +3,7 @@
 import zlib
 from pathlib import Path
 
-from gpuqa.core.output_kinds import PICTURE, PICTURE_MARK
-from gpuqa.core.outputs import write_bytes
+from gpuqa.core import PICTURE, PICTURE_MARK, write_bytes
 
 _PNG_HEADER_BYTES = 33  # The signature and the IHDR chunk.
 

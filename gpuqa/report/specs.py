@@ -5,7 +5,7 @@ from typing import Any
 
 import altair as alt
 
-from gpuqa.core.outputs import strict_json
+from gpuqa.core import strict_json
 from gpuqa.report.theme import THEME
 
 VEGA_LITE_VERSION = alt.SCHEMA_VERSION.rpartition(".")[0]

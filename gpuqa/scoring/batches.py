@@ -4,10 +4,9 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.metric_set import MetricSet
-from gpuqa.metrics.scores import Scores
-from gpuqa.video.batch import FrameBatch
+from gpuqa.core import GpuqaError
+from gpuqa.metrics import MetricSet, Scores
+from gpuqa.video import FrameBatch
 
 
 def score_batches(

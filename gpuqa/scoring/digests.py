@@ -1,9 +1,8 @@
 """Telling when a plug-in metric has changed, so that stored scores do not outlive it."""
 
-from gpuqa.jobs.plugin_digest import plugin_digest
-from gpuqa.metrics.catalog import BUILT_IN
-from gpuqa.metrics.interface import Metric
-from gpuqa.operations.functions import Options
+from gpuqa.jobs import plugin_digest
+from gpuqa.metrics import BUILT_IN, Metric
+from gpuqa.operations import Options
 
 
 def metric_digest(metric: Metric, options: Options) -> str:

@@ -8,26 +8,36 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from gpuqa.core.errors import GpuError, GpuqaError, about, gpu_failure, unknown_name
-from gpuqa.core.machine import core_count
-from gpuqa.core.messages import Message
-from gpuqa.core.wording import counted, listed
-from gpuqa.devices.choice import DeviceChoice, is_gpu_running, made_current, may_use_gpu
-from gpuqa.metrics.capped import CAPPED_FRAMES
-from gpuqa.metrics.catalog import find_metrics
-from gpuqa.metrics.metric_set import MetricSet
+from gpuqa.core import (
+    GpuError,
+    GpuqaError,
+    Message,
+    about,
+    core_count,
+    counted,
+    gpu_failure,
+    listed,
+    unknown_name,
+)
+from gpuqa.devices import DeviceChoice, is_gpu_running, made_current, may_use_gpu
+from gpuqa.metrics import CAPPED_FRAMES, MetricSet, find_metrics
 from gpuqa.scoring.results import Comparison, Result
-from gpuqa.video.limits import check_threads
-from gpuqa.video.pairing.distorted import DistortedInput
-from gpuqa.video.pairing.inputs import Pairing, Source, Step
-from gpuqa.video.pairing.options import PAIRING_FIELDS, PairingOptions
-from gpuqa.video.reading.opening import expand_pattern
-from gpuqa.video.reading.pipes import is_pipe
+from gpuqa.video import (
+    PAIRING_FIELDS,
+    DistortedInput,
+    Pairing,
+    PairingOptions,
+    Source,
+    Step,
+    check_threads,
+    expand_pattern,
+    is_pipe,
+)
 
 if TYPE_CHECKING:
     import torch
 
-    from gpuqa.video.reading.nvdec import Nvdec
+    from gpuqa.video import Nvdec
 
 DEFAULT_METRICS = ("psnr", "ssim")
 
@@ -133,7 +143,7 @@ def _nvdec_on(devices: DeviceChoice) -> "Nvdec | None":
     """On the GPU that will score, or else on one that can only decode. None where `auto` found all unfit."""
     import torch
 
-    from gpuqa.video.reading.nvdec import Nvdec
+    from gpuqa.video import Nvdec
 
     if (name := devices.best(needs_triton=True)) == "cpu":
         name = devices.best()

@@ -10,8 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.wording import counted, listed
+from gpuqa.core import GpuqaError, counted, listed
 
 OUT_OF_STEP = "frames out of step"
 UNSEEN_SLIP = "its weaker check for frames out of step"
@@ -85,8 +84,7 @@ def has_banner_in_header(stream: Path) -> bool:
     """There it was left out of the bitrate."""
     import av
 
-    from gpuqa.video.reading.bitstream import header_banner_bytes
-    from gpuqa.video.reading.containers import open_container
+    from gpuqa.video import header_banner_bytes, open_container
 
     with suppress(GpuqaError, av.FFmpegError, OSError, IndexError), open_container(str(stream)) as container:
         video = container.streams.video[0]

@@ -7,19 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from gpuqa_kernels.frames import Frames
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.interface import Metric
-from gpuqa.metrics.metric_set import setup_of
-from gpuqa.metrics.runtime.plan import plan_metrics
+from gpuqa.core import GpuqaError
+from gpuqa.metrics import Metric, plan_metrics, setup_of
 from gpuqa.scoring.files import with_progress
 from gpuqa.scoring.results import Comparison, Result
-from gpuqa.video.conversion.av_frames import to_rgb
-from gpuqa.video.conversion.converter import Converter
-from gpuqa.video.pairing.distorted import Pair
-from gpuqa.video.pairing.inputs import Pairing, Source
-from gpuqa.video.pairing.matching import Match
-from gpuqa.video.picture import Picture
-from gpuqa.video.reading.pipes import is_pipe
+from gpuqa.video import Converter, Match, Pair, Pairing, Picture, Source, is_pipe, to_rgb
 
 _CELL = 16
 _BAND_SAMPLES = 1 << 20

@@ -7,13 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuqa.core.messages import Message
-from gpuqa.core.output_kinds import csv_kind, json_kind
-from gpuqa.core.outputs import StrPath, strict_json, write_csv, write_json
-from gpuqa.core.version import __version__
-from gpuqa.metrics.interface import Column
-from gpuqa.video.format import VideoFormat
-from gpuqa.video.pairing.options import PairingOptions
+from gpuqa.core import Message, StrPath, __version__, csv_kind, json_kind, strict_json, write_csv, write_json
+from gpuqa.metrics import Column
+from gpuqa.video import PairingOptions, VideoFormat
 
 FORMAT_VERSION = 1
 COMPARE_JSON, COMPARE_CSV = json_kind("compare", "device"), csv_kind("compare", "distorted,frame,")

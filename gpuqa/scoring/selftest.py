@@ -9,17 +9,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
-from gpuqa.metrics.catalog import find_metrics
-from gpuqa.metrics.runtime.selftest import calls_per_second
-from gpuqa.operations.failures import one_line
-from gpuqa.operations.verify import Case
+from gpuqa.core import GpuqaError, Message
+from gpuqa.metrics import calls_per_second, find_metrics
+from gpuqa.operations import Case, one_line
 from gpuqa.scoring.files import compare
 from gpuqa.scoring.results import Result
-from gpuqa.video.batch import FrameBatch
-from gpuqa.video.format import VideoFormat
-from gpuqa.video.staging.batches import default_batch_size
+from gpuqa.video import FrameBatch, VideoFormat, default_batch_size
 
 _CLIP_BYTES, _LEAST_FRAMES, _MOST_FRAMES = 256 << 20, 3, 100
 _FPS = 25
@@ -44,12 +39,14 @@ def end_to_end_rows(
     gpus: Sequence[torch.device], video: VideoFormat, metrics: Sequence[str]
 ) -> Iterator[dict[str, Any]]:
     """`compare` on Y4M and on H.264, on the CPU and then on each GPU, which must give the CPU's scores."""
-    from gpuqa.video.writing import write_video  # It needs PyAV, which `upload_row` does not.
+    from gpuqa.video import write_video  # It needs PyAV, which `upload_row` does not.
 
     with tempfile.TemporaryDirectory(prefix="gpuqa-selftest-") as folder:
         y4m, h264 = Path(folder) / "clip.y4m", Path(folder) / "clip.mp4"
         frames = min(max(_CLIP_BYTES // video.frame_bytes, _LEAST_FRAMES), _MOST_FRAMES)
-        if not all(each.operations for each in find_metrics(metrics)):  # These can take seconds for a frame.
+        if not all(
+            metric.operations for metric in find_metrics(metrics)
+        ):  # These can take seconds for a frame.
             frames = _LEAST_FRAMES
         write_video(y4m, _panning(video, frames), _FPS)
         _encode(h264, video, frames)
@@ -58,7 +55,7 @@ def end_to_end_rows(
             expected = None
             for device, nvdec in [
                 (torch.device("cpu"), False),
-                *((gpu, each) for gpu in gpus for each in decoders),
+                *((gpu, decoder) for gpu in gpus for decoder in decoders),
             ]:
                 row = {"device": str(device), "input": kind, "nvdec": nvdec, "metrics": list(metrics)}
                 row |= {"fault": None, "frames_per_second": None, "notes": []}
@@ -88,12 +85,12 @@ def _timed(score: partial[Any], device: torch.device) -> tuple[Result, float]:
 
 
 def _difference(found: Result, expected: Result) -> str | None:
-    for column, theirs in expected.per_frame.items():
-        ours = found.per_frame[column]
-        if len(ours) != len(theirs):
-            return f"scored {len(ours)} frames where the CPU scores {len(theirs)}"
-        for at in np.flatnonzero(~np.isclose(ours, theirs, *_TOLERANCE))[:1]:
-            return f"gave {column} {ours[at]:.6g} for frame {at}, where the CPU gives {theirs[at]:.6g}"
+    for column, on_cpu in expected.per_frame.items():
+        scores = found.per_frame[column]
+        if len(scores) != len(on_cpu):
+            return f"scored {len(scores)} frames where the CPU scores {len(on_cpu)}"
+        for at in np.flatnonzero(~np.isclose(scores, on_cpu, *_TOLERANCE))[:1]:
+            return f"gave {column} {scores[at]:.6g} for frame {at}, where the CPU gives {on_cpu[at]:.6g}"
     return None
 
 
@@ -108,7 +105,7 @@ def _panning(video: VideoFormat, frames: int) -> Iterator[FrameBatch]:
 def _encode(path: Path, video: VideoFormat, frames: int) -> None:
     import av
 
-    from gpuqa.video.writing import to_av_frames
+    from gpuqa.video import to_av_frames
 
     with av.open(f"file:{path}", "w") as container:
         options = {"preset": "superfast", "crf": "28"}

@@ -4,10 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.metrics.capped import headline_statistic
-from gpuqa.metrics.interface import Metric
-from gpuqa.metrics.pooling import STATISTICS
+from gpuqa.core import GpuqaError, unknown_name
+from gpuqa.metrics import STATISTICS, Metric, headline_statistic
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,5 @@
 """`gpuqa target`: the setting at which an encoder just reaches a score."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

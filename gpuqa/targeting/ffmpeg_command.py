@@ -3,16 +3,10 @@
 import os
 from pathlib import Path
 
-from gpuqa.encoders import ENCODERS, EncodeSettings
-from gpuqa.encoders.option_types import PIX_FMT
-from gpuqa.encoders.pyav import PyAvEncoder
-from gpuqa.encoders.rate_control import encoder_options
-from gpuqa.encoders.templates import number_text
-from gpuqa.points.clips import Clip
+from gpuqa.encoders import ENCODERS, PIX_FMT, EncodeSettings, PyAvEncoder, encoder_options, number_text
+from gpuqa.points import Clip
 from gpuqa.targeting.request import Request
-from gpuqa.video import y4m
-from gpuqa.video.reading.containers import choose_stream, open_container
-from gpuqa.video.reading.raw_names import RAW_SUFFIXES, V_BEFORE_U, raw_layout
+from gpuqa.video import RAW_SUFFIXES, V_BEFORE_U, choose_stream, open_container, raw_layout, y4m
 
 _FOR_AUDIO_TOO = ("b", "profile", "level", "flags", "global_quality")
 

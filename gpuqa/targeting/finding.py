@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.encoders.templates import number_text
-from gpuqa.points.clips import Clip
+from gpuqa.core import GpuqaError
+from gpuqa.encoders import number_text
+from gpuqa.points import Clip
 from gpuqa.targeting.ffmpeg_command import ffmpeg_command
 from gpuqa.targeting.goal import Goal
 from gpuqa.targeting.probes import Prober, Wanted
@@ -96,11 +96,11 @@ def find_settings(
     """A file that cannot be used gets an answer with an error, and the rest go on."""
     opened = [_open(source, prober) for source in sources]
     titles = [each for each in opened if isinstance(each, _Title)]
-    _search([(each, each.samples) for each in titles if each.samples], prober, on_probe, whole=False)
+    _search([(title, title.samples) for title in titles if title.samples], prober, on_probe, whole=False)
     for title in titles:
         if not title.error and (title.is_verified or not title.samples or _is_undecided(title)):
             title.whole = _Stage([title.clip])
-    _search([(each, each.whole) for each in titles if each.whole], prober, on_probe, whole=True)
+    _search([(title, title.whole) for title in titles if title.whole], prober, on_probe, whole=True)
     return [_answer(each, prober.request) if isinstance(each, _Title) else each for each in opened]
 
 
@@ -159,7 +159,9 @@ def _search(stages: list[tuple[_Title, _Stage]], prober: Prober, on_probe: OnPro
 
 
 def _per_frame(encodes: Sequence[Encode]) -> dict[str, np.ndarray]:
-    return {name: np.concatenate([one.per_frame[name] for one in encodes]) for name in encodes[0].per_frame}
+    return {
+        name: np.concatenate([encode.per_frame[name] for encode in encodes]) for name in encodes[0].per_frame
+    }
 
 
 def _score(goal: Goal, encodes: Sequence[Encode]) -> float:
@@ -168,7 +170,11 @@ def _score(goal: Goal, encodes: Sequence[Encode]) -> float:
 
 
 def _bitrate(encodes: Sequence[Encode]) -> float:
-    return float(np.average([one.bitrate_kbps for one in encodes], weights=[one.seconds for one in encodes]))
+    return float(
+        np.average(
+            [encode.bitrate_kbps for encode in encodes], weights=[encode.seconds for encode in encodes]
+        )
+    )
 
 
 def _estimate(title: _Title, samples: _Stage) -> Estimate:

@@ -6,13 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpuqa.analysis.curves import metric_of
-from gpuqa.analysis.restated import SSIM_METRICS, ssim_decibels
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.metrics.capped import global_score, lifting_frames
-from gpuqa.metrics.catalog import BUILT_IN, all_columns
-from gpuqa.metrics.interface import Column
-from gpuqa.metrics.pooling import STATISTICS, summarise
+from gpuqa.analysis import SSIM_METRICS, metric_of, ssim_decibels
+from gpuqa.core import GpuqaError, unknown_name
+from gpuqa.metrics import BUILT_IN, STATISTICS, Column, all_columns, global_score, lifting_frames, summarise
 
 _VMAF_TOLERANCE, _DECIBEL_TOLERANCE = 0.5, 0.1
 _SATURATED_VMAF = 99.5
@@ -93,7 +89,7 @@ def parse_goal(text: str, value: float, tolerance: float | None = None) -> Goal:
     if column.direction == "zero":
         raise GpuqaError(f"{name} does not improve with bitrate; choose another column")
     has_global = column.unit == "dB" and column.has_global and any(each.name == metric for each in BUILT_IN)
-    known = [each for each in STATISTICS if each != "std"] + ["global"] * has_global
+    known = [statistic for statistic in STATISTICS if statistic != "std"] + ["global"] * has_global
     if statistic and statistic not in known:
         raise unknown_name("statistic", statistic, known)
     if not math.isfinite(value):

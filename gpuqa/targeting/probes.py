@@ -7,19 +7,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
-from gpuqa.encoders.options import merge_options
-from gpuqa.jobs.executor import Executor, Failure
-from gpuqa.jobs.known_files import KnownFile
-from gpuqa.points.assumed_rates import check_assumed_rate
-from gpuqa.points.clips import Clip
-from gpuqa.points.option_files import OptionFiles
-from gpuqa.points.rate_kinds import RateKind
-from gpuqa.points.scoring import Scoring, plan_scoring
-from gpuqa.points.settings import encoder_setting
-from gpuqa.points.sources import SourceOptions, open_clip
-from gpuqa.points.tasks import CheckTask, PointTask, first_refusal
+from gpuqa.core import GpuqaError, Message
+from gpuqa.encoders import merge_options
+from gpuqa.jobs import Executor, Failure, KnownFile
+from gpuqa.points import (
+    CheckTask,
+    Clip,
+    OptionFiles,
+    PointTask,
+    RateKind,
+    Scoring,
+    SourceOptions,
+    check_assumed_rate,
+    encoder_setting,
+    first_refusal,
+    open_clip,
+    plan_scoring,
+)
 from gpuqa.targeting.request import Request
 from gpuqa.targeting.store import Encode, ProbeStore
 

@@ -4,11 +4,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.encoders import ENCODERS
-from gpuqa.encoders.hardware import higher_is_finer
-from gpuqa.encoders.options import flatten_options
-from gpuqa.encoders.quality_scales import QualityScale, quality_scale
+from gpuqa.core import GpuqaError
+from gpuqa.encoders import ENCODERS, QualityScale, flatten_options, higher_is_finer, quality_scale
 from gpuqa.targeting.goal import Goal
 from gpuqa.targeting.samples import Sampling
 from gpuqa.targeting.search import Search

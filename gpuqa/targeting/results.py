@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from gpuqa.core.version import __version__
+from gpuqa.core import __version__
 from gpuqa.targeting.request import Request
 
 FORMAT_VERSION = 2
@@ -59,8 +59,8 @@ class Answer:
     error: str = ""
 
 
-def document(request: Request, answers: Sequence[Answer]) -> dict[str, Any]:
-    goal, results = request.goal, [asdict(each) for each in answers]
+def answers_json(request: Request, answers: Sequence[Answer]) -> dict[str, Any]:
+    goal, results = request.goal, [asdict(answer) for answer in answers]
     return {
         "format_version": FORMAT_VERSION,
         "gpuqa_version": __version__,

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuqa.analysis.spread import half_interval
-from gpuqa.core.errors import GpuqaError
+from gpuqa.analysis import half_interval
+from gpuqa.core import GpuqaError
 
 _SECONDS_FOR_A_SAMPLE = 180
 _FEWEST, _MOST = 8, 30

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuqa.encoders.quality_scales import QualityScale
+from gpuqa.encoders import QualityScale
 from gpuqa.targeting.goal import Goal
 
 Scores = Mapping[float, float]  # By setting.
@@ -76,7 +76,7 @@ class Search:
         # Saturated scores are about the same at any setting, so only the coarsest says anything.
         saturated = [setting for setting in sorted(scores) if goal.is_saturated(scores[setting])]
         settings = sorted(scores.keys() - saturated[:-1])
-        losses = np.array([goal.as_crf(scores[each]) + shift for each in settings])
+        losses = np.array([goal.as_crf(scores[setting]) + shift for setting in settings])
         is_saturated = bool(settings) and settings == saturated[-1:]
         return _Line(
             self._places(np.array(settings)), np.maximum.accumulate(losses), goal.is_typical, is_saturated

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuqa.core.version import PIPELINE_VERSION
-from gpuqa.jobs.result_stores import open_results
-from gpuqa.points.records import Measurement
-from gpuqa.points.tasks import PointTask
+from gpuqa.core import PIPELINE_VERSION
+from gpuqa.jobs import open_results
+from gpuqa.points import Measurement, PointTask
 from gpuqa.scoring import first_pipeline
 
 STORE_NAME = "probes.sqlite"

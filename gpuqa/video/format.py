@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, cast
 
-from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core import GpuqaError, unknown_name
 
 if TYPE_CHECKING:
     import numpy as np

@@ -1,6 +1,6 @@
 """Limits, far above real use, that are checked before anything is allocated. Frame size is in `format`."""
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.video.format import VideoFormat
 
 MAX_DISTORTED = 128

@@ -9,13 +9,10 @@ from typing import BinaryIO
 import av
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError, about
-from gpuqa.core.output_kinds import INTERNAL
-from gpuqa.core.outputs import StrPath, atomic_path
-from gpuqa.core.standard_output import is_standard_output, standard_output
+from gpuqa.core import INTERNAL, GpuqaError, StrPath, about, atomic_path, is_standard_output, standard_output
 from gpuqa.video import y4m
 from gpuqa.video.batch import FrameBatch
-from gpuqa.video.conversion.av_frames import color_range, tag, to_av_frame
+from gpuqa.video.conversion.av_frames import color_range, set_tags, to_av_frame
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import RateLike, parse_rate, rate_text
 from gpuqa.video.picture import Picture, on_host
@@ -37,7 +34,7 @@ def _pictures(batch: FrameBatch) -> Iterator[Picture]:
 def to_av_frames(batch: FrameBatch) -> Iterator[av.VideoFrame]:
     """Copies of the frames with their colour tags, ready for an encoder. Their times are not set."""
     for frame in map(to_av_frame, _pictures(batch)):
-        tag(frame, batch.colour)
+        set_tags(frame, batch.colour)
         yield frame
 
 
@@ -116,7 +113,7 @@ def _encode(path: Path, batches: Iterable[FrameBatch], first: FrameBatch, rate: 
         context.width, context.height = video_format.width, video_format.height
         context.pix_fmt = video_format.pix_fmt
         context.color_range = color_range(video_format.full_range)
-        tag(context, first.colour)
+        set_tags(context, first.colour)
         context.time_base = time_base = VARIABLE_TIME_BASE if timed else 1 / rate
         for batch in batches:
             for at, frame in enumerate(to_av_frames(batch)):

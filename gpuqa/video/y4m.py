@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal, cast
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import Chroma, VideoFormat
 

@@ -12,7 +12,13 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.devices.choice import resolve_device
 from gpuqa.metrics.catalog import METRICS, OPERATIONS
 from gpuqa.metrics.interface import Setup
-from gpuqa.metrics.runtime.selftest import KernelCheck, calls_per_second, cases, check, timed_batch
+from gpuqa.metrics.runtime.selftest import (
+    KernelCheck,
+    calls_per_second,
+    kernel_cases,
+    kernel_fault,
+    timed_batch,
+)
 from gpuqa.operations.backends import NUMBA, TRITON, Backend
 from gpuqa.operations.choice import why_unavailable
 from gpuqa.operations.failures import one_line
@@ -50,8 +56,8 @@ def check_kernel(settings: Settings, name: str) -> Iterator[Row]:
         yield skipped(why)
         return
     trial = _trial(settings, name)
-    count = sum(len(cases(trial, options)) for options in trial.option_sets())
-    yield verdict(check(trial)) | {"backend": trial.backend.name, "cases": count}
+    count = sum(len(kernel_cases(trial, options)) for options in trial.option_sets())
+    yield verdict(kernel_fault(trial)) | {"backend": trial.backend.name, "cases": count}
 
 
 def time_kernels(settings: Settings, names: Sequence[str], sound: Sequence[str]) -> Iterator[Row]:

@@ -43,7 +43,9 @@ def test_the_hull_is_scipy_s_in_any_order_and_direction(seed):
     order = np.random.default_rng(seed).permutation(len(sizes))
     for sign, direction in ((1, "higher"), (-1, "lower")):
         hull = curves_of(bitrates[order], sign * qualities[order], sizes[order], direction).hull()
-        np.testing.assert_allclose([hull.bitrates, hull.merits], scipy_hull(bitrates, qualities, sizes))
+        np.testing.assert_allclose(
+            [hull.bitrates, hull.signed_qualities], scipy_hull(bitrates, qualities, sizes)
+        )
         assert np.array_equal(hull.measured, np.isin(hull.bitrates, bitrates))
 
 
@@ -64,7 +66,7 @@ def test_the_best_size_changes_where_the_curves_cross(seed):
 
     switches = curves_of(bitrates, qualities, sizes).switches()
     assert [each.below for each in switches] + [0] == [sizes.max()] + [each.above for each in switches]
-    for bitrate, merit, below, above, cross in switches:
+    for bitrate, signed_quality, below, above, cross in switches:
         near = bitrate * (1 - 1e-6), bitrate * (1 + 1e-6)
         assert [np.argmax([quality(size, each) for size in np.unique(sizes)]) for each in near] == [
             below,
@@ -72,7 +74,7 @@ def test_the_best_size_changes_where_the_curves_cross(seed):
         ]
         if cross:
             root = brentq(lambda x: quality(below, x) - quality(above, x), *near)  # noqa: B023
-            assert (bitrate, merit) == pytest.approx((root, quality(above, root)))
+            assert (bitrate, signed_quality) == pytest.approx((root, quality(above, root)))
 
 
 def test_a_change_is_no_crossing_where_a_curve_ends():

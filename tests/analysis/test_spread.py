@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from gpuqa.analysis.spread import spread
+from gpuqa.analysis.intervals import spread
 
 
 def test_interval_is_students():

@@ -22,6 +22,11 @@ def test_help_loads_nothing_heavy():
     assert not loaded & {"torch", "numpy", "av", "pandas", "pydantic", "rich", "altair"}
 
 
+def test_analysis_needs_no_torch():
+    packages = "gpuqa.analysis", "gpuqa.analysis.bdrate", "gpuqa.analysis.opinion", "gpuqa.analysis.tables"
+    assert "torch" not in modules_after("\n".join(f"from {name} import *" for name in packages))
+
+
 def test_decoding_starts_before_torch_loads(moving_clip):
     code = (
         "import gpuqa.scoring.files, gpuqa.video.pairing.inputs as pairing, gpuqa.video as video\n"

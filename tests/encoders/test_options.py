@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from gpuqa.encoders.options import flatten_options, merge_options
-from gpuqa.encoders.templates import fill, literal, number_text
+from gpuqa.encoders.templates import fill_placeholders, literal, number_text
 
 words = st.text("abc", min_size=1, max_size=2)
 
@@ -23,7 +23,7 @@ def test_in_a_list_the_last_layer_wins(layers):
 
 @given(st.text("{}a/ "))
 def test_literal_text_survives_filling(text):
-    assert fill(f"{literal(text)} {{a}}", {"a": text}) == f"{text} {text}"
+    assert fill_placeholders(f"{literal(text)} {{a}}", {"a": text}) == f"{text} {text}"
 
 
 @pytest.mark.parametrize(("value", "text"), [(200.0, "200"), (1e6, "1000000"), (23.5, "23.5")])

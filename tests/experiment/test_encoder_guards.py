@@ -7,7 +7,7 @@ import pytest
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.experiment import preview_experiment
-from gpuqa.experiment.config import Experiment
+from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.results.analyse import analyse_run
 
 

@@ -11,10 +11,10 @@ import torch
 
 from gpuqa.encoders import ENCODERS, Encoder, EncodeSettings
 from gpuqa.experiment import load_run
-from gpuqa.jobs.plugin_digest import plugin_digest
+from gpuqa.jobs.plugin_digests import plugin_digest
 from gpuqa.metrics import METRICS, Column, PlaneMetric
 from gpuqa.modify import MODIFICATIONS, Modification
-from gpuqa.video.filter_files import filter_files
+from gpuqa.video.filter_inputs import filter_files
 
 
 def weighted(weight):
@@ -90,7 +90,7 @@ def measure(ref, dist, plane):
     "mine/data/net.pt": "1",
     "mine/README.md": "Words.",
     "script.py": """
-from gpuqa.jobs.plugin_digest import plugin_digest
+from gpuqa.jobs.plugin_digests import plugin_digest
 from gpuqa.metrics import Column, PlaneMetric
 import mine
 

@@ -8,7 +8,7 @@ import torch
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.metrics.catalog import OPERATIONS
-from gpuqa.metrics.runtime.selftest import KernelCheck, plan_trials
+from gpuqa.metrics.runtime.selftest import KernelCheck, plan_checks
 from gpuqa.operations.backends import NUMBA, TRITON
 from gpuqa.operations.functions import map_planes
 from gpuqa.operations.sums import to_host
@@ -26,7 +26,7 @@ def trial_of(request):
     """Runs a test for each kernel: gives its trial on a backend and a device."""
 
     def find(backend, device="cpu"):
-        trials, _ = plan_trials([torch.device(device)], backend)
+        trials, _ = plan_checks([torch.device(device)], backend)
         return next(trial for trial in trials if trial.name == request.param)
 
     return find

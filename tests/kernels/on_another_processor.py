@@ -12,7 +12,7 @@ import llvmlite.binding as llvm
 import torch
 from gpuqa_kernels.cpu.native import compiler, lanes, launch
 
-from gpuqa.metrics.runtime.selftest import cases, check, plan_trials
+from gpuqa.metrics.runtime.selftest import kernel_cases, kernel_fault, plan_checks
 
 AARCH64 = "aarch64-unknown-linux-gnu"
 LOADED_EVERYWHERE = {"memcpy", "memmove", "memset"}
@@ -23,7 +23,9 @@ def builds_of(trial, depths):
     asked = []
     with mock.patch.object(launch, "native_function", lambda *key: asked.append(key) or (lambda *_: None)):
         for options in trial.option_sets():
-            for case in {(each.bits, each.dtype): each for each in cases(trial, options, depths)}.values():
+            for case in {
+                (each.bits, each.dtype): each for each in kernel_cases(trial, options, depths)
+            }.values():
                 trial.kernel.function(case.frames_for(trial.operations[-1], options, "cpu"))
     return dict.fromkeys(asked)
 
@@ -76,10 +78,10 @@ if __name__ == "__main__":
     parser.add_argument("--metrics", nargs="+", default=[])
     parser.add_argument("--plant", action="store_true")
     given = parser.parse_args()
-    trials, _ = plan_trials([torch.device("cpu")], "numba", given.metrics)
+    trials, _ = plan_checks([torch.device("cpu")], "numba", given.metrics)
     if given.plant:
         plant_fault_in_avx2()
     if given.job == "check":
-        print(json.dumps({trial.name: check(trial, given.depths) for trial in trials}))
+        print(json.dumps({trial.name: kernel_fault(trial, given.depths) for trial in trials}))
     else:
         print(json.dumps(faults_on_aarch64(trials, given.depths)))

@@ -8,7 +8,7 @@ import torch
 
 import gpuqa
 from gpuqa import metrics
-from gpuqa.metrics.runtime.selftest import check
+from gpuqa.metrics.runtime.selftest import kernel_fault
 from gpuqa.operations.verify import Case
 from gpuqa.video import FrameBatch, VideoFormat
 
@@ -25,7 +25,7 @@ PERCEPTUAL = {
 
 
 def test_kernels_agree_with_the_definition_on_every_content_at_every_depth(trial_of):
-    assert check(trial_of("triton", CUDA), depths=range(8, 17)) is None
+    assert kernel_fault(trial_of("triton", CUDA), depths=range(8, 17)) is None
 
 
 @pytest.mark.parametrize("bits", [8, 16])

@@ -7,7 +7,7 @@ from gpuqa_kernels.cpu.differences import differences
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.metrics import ssim
-from gpuqa.metrics.runtime.selftest import check
+from gpuqa.metrics.runtime.selftest import kernel_fault
 from gpuqa.operations.verify import Case, find_fault
 
 CPU = torch.device("cpu")
@@ -17,7 +17,7 @@ CPU = torch.device("cpu")
     "depths", [(8, 10, 16), pytest.param((9, 11, 12, 13, 14, 15), marks=pytest.mark.slow)], ids=str
 )
 def test_kernels_agree_with_the_definition_on_every_content(trial_of, depths):
-    assert check(trial_of("numba"), depths=depths) is None
+    assert kernel_fault(trial_of("numba"), depths=depths) is None
 
 
 def test_every_remainder_of_a_vector_is_handled(trial_of):

@@ -11,7 +11,7 @@ import gpuqa
 from gpuqa.metrics import Frames
 from gpuqa.metrics.builtin.viewing import RGB
 from gpuqa.metrics.catalog import OPERATIONS
-from gpuqa.metrics.runtime.selftest import check
+from gpuqa.metrics.runtime.selftest import kernel_fault
 from gpuqa.operations.backends import TRITON
 from gpuqa.operations.verify import Case, find_fault
 
@@ -52,13 +52,13 @@ def test_kernels_agree_with_the_definition(triton_trial):
 
 @pytest.mark.slow
 def test_kernels_pass_the_whole_selftest(triton_trial):
-    assert check(triton_trial) is None
+    assert kernel_fault(triton_trial) is None
 
 
 @pytest.mark.slow
 def test_kernels_pass_the_whole_selftest_with_a_gpu_s_errors(triton_trial, monkeypatch):
     monkeypatch.setattr(triton.JITFunction, "run", partialmethod(run_ptx, error_seed=0))
-    assert check(triton_trial) is None
+    assert kernel_fault(triton_trial) is None
 
 
 @pytest.mark.parametrize("seed", range(3))

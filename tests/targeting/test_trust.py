@@ -11,7 +11,7 @@ import pytest
 
 import gpuqa
 from gpuqa.core.errors import GpuqaError
-from gpuqa.jobs.folder_lock import locked
+from gpuqa.jobs.folder_lock import lock_folder
 from gpuqa.metrics.catalog import BUILT_IN
 from gpuqa.targeting.goal import parse_goal
 from gpuqa.targeting.probes import Encode, Prober
@@ -118,7 +118,10 @@ def test_vp8_s_command_gives_its_score(target, run_printed, moving_clip):
 @shared
 def test_a_search_holds_its_folder_between_rounds(target, moving_clip, monkeypatch, tmp_path):
     def enter():
-        with pytest.raises(GpuqaError, match="another run is using it"), locked(tmp_path / "kept/probes"):
+        with (
+            pytest.raises(GpuqaError, match="another run is using it"),
+            lock_folder(tmp_path / "kept/probes"),
+        ):
             pass
 
     def between_rounds(*_):
@@ -133,7 +136,7 @@ def test_a_search_holds_its_folder_between_rounds(target, moving_clip, monkeypat
         assert target(*flags)[0].status == 130
         monkeypatch.setattr("gpuqa.cli.target_output.print_probe", between_rounds)
         assert target(*flags)[0].status == 0 and len(rounds) > 1
-        with locked(tmp_path / "kept/probes"):
+        with lock_folder(tmp_path / "kept/probes"):
             outcome, _ = other.submit(target, *flags).result()
     assert outcome.status == 2 and "another run is using it" in outcome.err
 

@@ -1,6 +1,5 @@
 """Bitrate ratios from a user's own table of rate-distortion points."""
 
-from gpuqa.analysis.bdrate.comparison import CodecRatio, CodecRatios, compare_codecs
-from gpuqa.analysis.bdrate.points import Points, read_points
+import lazy_loader
 
-__all__ = ["CodecRatio", "CodecRatios", "Points", "compare_codecs", "read_points"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

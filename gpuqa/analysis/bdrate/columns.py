@@ -6,11 +6,11 @@ from collections import defaultdict
 import numpy as np
 
 from gpuqa.analysis.bdrate.units import bitrate_unit
-from gpuqa.analysis.tables import Table, column_key
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN
 from gpuqa.analysis.tables.metric_columns import RATE_SETTING
-from gpuqa.analysis.tables.names import bare_key, without_suffix
-from gpuqa.core.errors import GpuqaError
+from gpuqa.analysis.tables.names import bare_key, column_key, without_suffix
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError
 
 ROLES = ("codec", "sequence", "bitrate")
 SERIES = "series"
@@ -44,14 +44,14 @@ _FILE_NAME = re.compile(r"[a-z]{3}.*_.*\d|\.(mp4|mkv|webm|ivf|obu|bin|26[456])$"
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:[km](?![ac-z]))?|(?<![a-z])(?:low|mid|high)(?![a-z]))", re.IGNORECASE)
 
 
-def codec_columns(table: Table) -> list[int]:
+def codec_columns(table: UserTable) -> list[int]:
     """With none in the table, each of several files is a codec."""
     if columns := table.role("codec", (*CODEC, FILE_COLUMN)):
         return columns
     raise table.lacks("codec")
 
 
-def sequence_columns(table: Table, codec: list[int]) -> list[int]:
+def sequence_columns(table: UserTable, codec: list[int]) -> list[int]:
     if columns := table.role("sequence", ["sequence"]):
         for name in table.headers(columns):
             if RATE_SETTING.fullmatch(column_key(name)):
@@ -69,7 +69,7 @@ def sequence_columns(table: Table, codec: list[int]) -> list[int]:
     return []
 
 
-def bitrate_column(table: Table) -> int:
+def bitrate_column(table: UserTable) -> int:
     if "bitrate" not in table.roles and (real := table.find(_REAL_BITRATE)) is not None:
         table.note(f"the bitrates are taken from {table.names[real]!r}")
         return real
@@ -78,7 +78,7 @@ def bitrate_column(table: Table) -> int:
     return column
 
 
-def read_bitrates(table: Table, column: int) -> tuple[np.ndarray, str]:
+def read_bitrates(table: UserTable, column: int) -> tuple[np.ndarray, str]:
     """The values and their unit, which is empty for a bitrate whose header states none."""
     bitrates = table.numbers(column)
     for row in np.flatnonzero(bitrates <= 0):
@@ -89,7 +89,7 @@ def read_bitrates(table: Table, column: int) -> tuple[np.ndarray, str]:
     return bitrates * factor, unit
 
 
-def add_series(tables: list[Table]) -> None:
+def add_series(tables: list[UserTable]) -> None:
     """Name alike the encodes whose file names differ in one number: `x264_fast` for `x264_fast_22.mp4`."""
     named = [
         (table, [_NUMBER.split(without_suffix(name)) for name in names])
@@ -108,7 +108,7 @@ def add_series(tables: list[Table]) -> None:
         table.add(SERIES, [re.sub(r"(?<=[_-])[_-]+", "", "".join(parts)).strip("_-/ ") for parts in group])
 
 
-def _encode_names(table: Table) -> list[str]:
+def _encode_names(table: UserTable) -> list[str]:
     """The column of file names that tells most rows apart."""
     named = [
         table.cells(column)

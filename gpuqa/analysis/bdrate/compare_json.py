@@ -9,18 +9,18 @@ import numpy as np
 
 from gpuqa.analysis.bdrate.columns import KNOWN
 from gpuqa.analysis.global_scores import capped_column, global_column
-from gpuqa.analysis.tables import Table, TableOptions, read_table
 from gpuqa.analysis.tables.decoding import decode, read_bytes
 from gpuqa.analysis.tables.documents import COMPARISON_FACTS
-from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.capped import CAPPED_FRAMES, global_score, lifting_frames
-from gpuqa.metrics.catalog import BUILT_IN
-from gpuqa.scoring.first_pipeline import is_old_slip
+from gpuqa.analysis.tables.reader import TableOptions, read_table
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError
+from gpuqa.metrics import BUILT_IN, CAPPED_FRAMES, global_score, lifting_frames
+from gpuqa.scoring import is_old_slip
 
 _BUILT_IN = {column.name: column for metric in BUILT_IN for column in metric.possible_columns()}
 
 
-def read_encode_table(file: Path, options: TableOptions) -> Table:
+def read_encode_table(file: Path, options: TableOptions) -> UserTable:
     """As `read_table`. The JSON of `compare` also gets the columns on capped frames that points.csv has."""
     if not file.is_fifo():
         return _read(file, options)
@@ -31,7 +31,7 @@ def read_encode_table(file: Path, options: TableOptions) -> Table:
     return table
 
 
-def _read(file: Path, options: TableOptions) -> Table:
+def _read(file: Path, options: TableOptions) -> UserTable:
     table = read_table(file, KNOWN, options)
     if table.line_name != "record" or tuple(table.names[: len(COMPARISON_FACTS)]) != COMPARISON_FACTS:
         return table
@@ -44,7 +44,7 @@ def _read(file: Path, options: TableOptions) -> Table:
     return table
 
 
-def _add_details(table: Table, results: list[dict[str, Any]]) -> None:
+def _add_details(table: UserTable, results: list[dict[str, Any]]) -> None:
     for name in table.names[len(COMPARISON_FACTS) :]:
         capped, scores = zip(*(_capped_and_global(result, name) for result in results), strict=True)
         if np.isfinite(scores).any() and table.named(global_column(name)) is None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuqa.analysis.bdrate.points import CurveKey, Points
 from gpuqa.analysis.curves import as_set
+from gpuqa.analysis.intervals import Spread, spread
 from gpuqa.analysis.ratios import (
     HEADLINE,
     LITTLE_OVERLAP,
@@ -19,11 +20,8 @@ from gpuqa.analysis.ratios import (
     compare_sets,
     mean_of,
 )
-from gpuqa.analysis.spread import Spread, spread
-from gpuqa.analysis.tables import label_key
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.core.version import __version__
-from gpuqa.core.wording import listed
+from gpuqa.analysis.tables.names import label_key
+from gpuqa.core import GpuqaError, __version__, listed, unknown_name
 
 FORMAT_VERSION = 1
 FEW_POINTS = 4

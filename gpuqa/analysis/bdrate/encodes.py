@@ -17,12 +17,13 @@ from gpuqa.analysis.bdrate.columns import (
 from gpuqa.analysis.bdrate.compare_json import read_encode_table
 from gpuqa.analysis.bdrate.joining import join_tables
 from gpuqa.analysis.global_scores import capped_column, global_column
-from gpuqa.analysis.tables import Table, TableOptions
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN, apply_options, file_labels
 from gpuqa.analysis.tables.metric_columns import is_known_metric, metric_columns, metric_name
 from gpuqa.analysis.tables.names import bare_key, unify_spellings
-from gpuqa.core.errors import GpuqaError
-from gpuqa.scoring.first_pipeline import is_old_slip
+from gpuqa.analysis.tables.reader import TableOptions
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError
+from gpuqa.scoring import is_old_slip
 
 
 class Encodes(NamedTuple):
@@ -41,7 +42,7 @@ class Encodes(NamedTuple):
 
 def read_encodes(
     files: list[Path], metrics: Sequence[str], where: Mapping[str, str], options: TableOptions
-) -> tuple[Encodes, list[Table]]:
+) -> tuple[Encodes, list[UserTable]]:
     tables = _read_tables(files, options, where)
     for name in metrics:  # Each need be in only one of the files.
         if all(bare_key(name) not in map(bare_key, table.names) for table in tables):
@@ -49,7 +50,7 @@ def read_encodes(
     return _stack(tables, [_encodes_of(table, metrics) for table in tables]), tables
 
 
-def _read_tables(files: list[Path], options: TableOptions, where: Mapping[str, str]) -> list[Table]:
+def _read_tables(files: list[Path], options: TableOptions, where: Mapping[str, str]) -> list[UserTable]:
     if not files:
         raise GpuqaError("no points are given; name a table")
     tables = [read_encode_table(file, options) for file in files]
@@ -61,7 +62,7 @@ def _read_tables(files: list[Path], options: TableOptions, where: Mapping[str, s
     return apply_options(tables, options, ROLES, where)
 
 
-def _encodes_of(table: Table, metrics: Sequence[str]) -> Encodes:
+def _encodes_of(table: UserTable, metrics: Sequence[str]) -> Encodes:
     # To ignore the bitrate is only to allow that it repeats.
     ignored, table.ignored = table.ignored, set()
     bitrate = bitrate_column(table)
@@ -97,7 +98,7 @@ def _encodes_of(table: Table, metrics: Sequence[str]) -> Encodes:
     return Encodes(keys, pd.DataFrame(qualities, keys.index), cells, numbers, names, unit)
 
 
-def _extra_columns(table: Table) -> set[int]:
+def _extra_columns(table: UserTable) -> set[int]:
     columns = {name: column for column, name in enumerate(table.names)}
     return {
         columns[extra]
@@ -108,7 +109,7 @@ def _extra_columns(table: Table) -> set[int]:
     }
 
 
-def _failures(table: Table, places: pd.Series) -> list[str]:
+def _failures(table: UserTable, places: pd.Series) -> list[str]:
     """Why each row's scores must not be used; empty for most."""
     columns = [column for column, name in enumerate(table.names) if name in ("note", "notes")]
     notes = table.cells(columns[0]) if columns else [""] * len(places)
@@ -122,7 +123,7 @@ def _is_a_setting(values: pd.Series, keys: pd.DataFrame) -> bool:
     return curves.count().max() > 1 and curves.nunique().max() == 1
 
 
-def _stack(tables: Sequence[Table], parts: Sequence[Encodes]) -> Encodes:
+def _stack(tables: Sequence[UserTable], parts: Sequence[Encodes]) -> Encodes:
     first, path = parts[0], tables[0].path
     for table, part in zip(tables, parts, strict=True):
         if part.unit != first.unit:

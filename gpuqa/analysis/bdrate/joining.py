@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from gpuqa.analysis.bdrate.columns import CODEC
-from gpuqa.analysis.tables import Table
-from gpuqa.core.errors import GpuqaError
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError
 
 
-def join_tables(tables: Sequence[Table], codec_names: Sequence[str]) -> list[Table]:
+def join_tables(tables: Sequence[UserTable], codec_names: Sequence[str]) -> list[UserTable]:
     """The tables that name codecs, with the columns of those that do not. If none does, all as they are."""
     names_codecs = [any(table.named(name) is not None for name in codec_names or CODEC) for table in tables]
     if not any(names_codecs):
@@ -23,7 +23,7 @@ def join_tables(tables: Sequence[Table], codec_names: Sequence[str]) -> list[Tab
     return main
 
 
-def _join(table: Table, extra: Table) -> int:
+def _join(table: UserTable, extra: UserTable) -> int:
     """Match rows by all the columns that both tables have, and return how many have a match."""
     shared = {
         column: own

@@ -15,7 +15,7 @@ from gpuqa.analysis.tables.by_hand import FILE_COLUMN, column_option, shell_word
 from gpuqa.analysis.tables.metric_columns import RATE_SETTING
 from gpuqa.analysis.tables.names import column_key
 from gpuqa.analysis.tables.numbers import readings
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 # These move a point along its curve.
 _RATE_CONTROL = re.compile(
@@ -95,14 +95,14 @@ def check_ladders(rows: Rows, sizes: list[str], qualities: pd.DataFrame) -> None
     At one size, the top rung beats a smaller picture that has under half its bitrate.
     """
     signs = {name: {"higher": 1, "lower": -1}.get(direction_of(name) or "") for name in qualities}
-    merits = np.array([sign * qualities[name] for name, sign in signs.items() if sign])
+    signed_qualities = np.array([sign * qualities[name] for name, sign in signs.items() if sign])
     labels = rows.cells[sizes[0]].to_numpy()
-    for (sequence, codec), curve in rows.curves.items() if len(merits) else ():
+    for (sequence, codec), curve in rows.curves.items() if len(signed_qualities) else ():
         if not len(curve):
             continue
         top = curve[rows.bitrates[curve].argmax()]
         cheap = curve[(labels[curve] != labels[top]) & (rows.bitrates[curve] < rows.bitrates[top] / 2)]
-        for row in cheap[(merits[:, cheap] > merits[:, [top]]).all(0)]:
+        for row in cheap[(signed_qualities[:, cheap] > signed_qualities[:, [top]]).all(0)]:
             shown = rows.shown[sizes[0]]
             raise GpuqaError(
                 f"{rows.path}: in the ladder of {codec!r}{f' on {sequence}' if sequence else ''}, "

@@ -17,9 +17,9 @@ from gpuqa.analysis.bdrate.pooling import pool_by_sequence
 from gpuqa.analysis.bdrate.strays import lie_far_off, likeliest_stray
 from gpuqa.analysis.bdrate.units import KBPS
 from gpuqa.analysis.curves import Curve, CurveSet, PointStatus, ceiling_of, direction_of
-from gpuqa.analysis.tables import TableOptions
 from gpuqa.analysis.tables.names import cell_key, column_key
-from gpuqa.core.outputs import StrPath
+from gpuqa.analysis.tables.reader import TableOptions
+from gpuqa.core import StrPath
 
 _OPINIONS = re.compile(r"(.*_)?(d?mos|opinion|subjective|rating|jod|jnd)s?(_.*)?")
 

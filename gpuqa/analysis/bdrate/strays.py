@@ -17,11 +17,11 @@ _LEAST_CHANGE = 0.005  # Of the quality itself, since a wholly saturated curve h
 def lie_far_off(curve: Curve, bitrates: np.ndarray, qualities: np.ndarray, *, is_opinion: bool) -> np.ndarray:
     """Which of these dominated points are far from `curve` in both bitrate and quality."""
     sign = 1 if curve.direction == "higher" else -1
-    log_rates, merits = np.log(curve.bitrates), sign * curve.qualities
-    own_log_rates, own_merits = np.log(bitrates), sign * qualities
-    shortfall = np.interp(own_log_rates, log_rates, merits) - own_merits
-    excess = own_log_rates - np.interp(own_merits, merits, log_rates)
-    span = merits[-1] - min(merits[0], own_merits.min())
+    log_rates, signed_qualities = np.log(curve.bitrates), sign * curve.qualities
+    own_log_rates, own_qualities = np.log(bitrates), sign * qualities
+    shortfall = np.interp(own_log_rates, log_rates, signed_qualities) - own_qualities
+    excess = own_log_rates - np.interp(own_qualities, signed_qualities, log_rates)
+    span = signed_qualities[-1] - min(signed_qualities[0], own_qualities.min())
     share = _LEAST_SHARE_OF_OPINIONS if is_opinion else _LEAST_SHARE
     least = np.maximum(share * span, _LEAST_CHANGE * np.abs(qualities))
     return (shortfall > least) & (excess > np.log(_LEAST_FACTOR))

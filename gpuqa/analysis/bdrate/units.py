@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from gpuqa.analysis.tables import column_key, label_key
+from gpuqa.analysis.tables.names import column_key, label_key
 
 KBPS = "kbit/s"
 

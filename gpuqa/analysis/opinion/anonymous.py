@@ -12,8 +12,9 @@ from gpuqa.analysis.opinion.conditions import with_all_conditions
 from gpuqa.analysis.opinion.counts import amounts, as_single_votes, repeated
 from gpuqa.analysis.opinion.limits import check_size
 from gpuqa.analysis.opinion.scale import Scale, is_off, on_scale
-from gpuqa.analysis.tables import Table, column_key, label_key
-from gpuqa.core.errors import GpuqaError
+from gpuqa.analysis.tables.names import column_key, label_key
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError
 
 # The five grades of ITU-R BT.500, from the lowest.
 _GRADE_NAMES = (
@@ -23,7 +24,7 @@ _GRADE_NAMES = (
 _COUNT_OF_A_GRADE = re.compile(r"(?:(n|count|num|freq)|c|votes)?[ _]?(-?\d+)")
 
 
-def counted_ratings(table: Table, rating: int, scale: Scale) -> pd.DataFrame | None:
+def counted_ratings(table: UserTable, rating: int, scale: Scale) -> pd.DataFrame | None:
     """Means from rows of a stimulus, a grade and its count. One row for each stimulus is no such table."""
     named = stimulus_columns(table)
     if "count" not in table.roles or not named or (table.numbers(rating) % 1 > 0).any():
@@ -35,7 +36,7 @@ def counted_ratings(table: Table, rating: int, scale: Scale) -> pd.DataFrame | N
     return _averaged(table, as_single_votes(table, votes))
 
 
-def grade_columns(table: Table, scale: Scale) -> dict[int, int]:
+def grade_columns(table: UserTable, scale: Scale) -> dict[int, int]:
     """The grade that each column counts, if the table has such a column for every grade of the scale."""
     keys = {column_key(table.names[column]): column for column in table.free()}
     for names in _GRADE_NAMES:
@@ -59,7 +60,7 @@ def grade_columns(table: Table, scale: Scale) -> dict[int, int]:
     return grades if is_tally and any(is_off(table, column, scale).any() for column in grades) else {}
 
 
-def counted_grades(table: Table, grades: dict[int, int]) -> pd.DataFrame:
+def counted_grades(table: UserTable, grades: dict[int, int]) -> pd.DataFrame:
     """Means from a row for each stimulus, with a count for each grade."""
     stimuli = _row_names(table, list(grades))
     for row in table.rows:
@@ -75,24 +76,24 @@ def counted_grades(table: Table, grades: dict[int, int]) -> pd.DataFrame:
     return _averaged(table, repeated(table, votes, counts[rows, places]))
 
 
-def listed_votes(table: Table, columns: Sequence[int], scale: Scale) -> pd.DataFrame:
+def listed_votes(table: UserTable, columns: Sequence[int], scale: Scale) -> pd.DataFrame:
     """Means from a row for each stimulus, whose votes fill `columns` in no order."""
     stimuli, ratings = (
         _row_names(table, columns),
-        np.column_stack([on_scale(table, one, scale) for one in columns]),
+        np.column_stack([on_scale(table, column, scale) for column in columns]),
     )
     rows, places = np.nonzero(~np.isnan(ratings))
     check_size(table.path, "votes", len(rows))
     return _averaged(table, pd.DataFrame({"stimulus": stimuli[rows], "rating": ratings[rows, places]}))
 
 
-def _row_names(table: Table, taken: Sequence[int]) -> np.ndarray:
+def _row_names(table: UserTable, taken: Sequence[int]) -> np.ndarray:
     if not (named := stimulus_columns(table)):
         raise table.lacks("stimulus")
     return np.array(table.joined(with_all_conditions(table, named, [], taken)), object)
 
 
-def _averaged(table: Table, votes: pd.DataFrame) -> pd.DataFrame:
+def _averaged(table: UserTable, votes: pd.DataFrame) -> pd.DataFrame:
     votes = votes.dropna(subset="rating")
     votes = votes[votes["weight"] > 0] if "weight" in votes else votes
     if votes.empty:

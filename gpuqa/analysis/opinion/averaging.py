@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.spread import half_interval
+from gpuqa.analysis.intervals import half_interval
 
 
 def means_by(votes: pd.DataFrame, keys: list[str], *, sort: bool = False) -> pd.DataFrame:

@@ -18,8 +18,8 @@ from gpuqa.analysis.opinion.columns import (
 )
 from gpuqa.analysis.opinion.conditions import with_all_conditions
 from gpuqa.analysis.opinion.counts import amounts, claim_counts, may_be_a_count, role_amounts
-from gpuqa.analysis.tables import Table, column_key
-from gpuqa.analysis.tables.names import bare_key, cell_key
+from gpuqa.analysis.tables.names import bare_key, cell_key, column_key
+from gpuqa.analysis.tables.table import UserTable
 
 _TIES = dict.fromkeys(("tie", "same", "equal"), 0.5)
 _SIDE_WINS = {**dict.fromkeys(LEFT, 1.0), **dict.fromkeys(RIGHT, 0.0), **_TIES}
@@ -28,12 +28,12 @@ _TALLIED = ("wins", "votes", "count", "n")
 _SIDE_MARKS = ((r"(?<=_)a$", "b"), (r"(?<=\D)1$", "2"), (r"^left(?=_)|(?<=_)left$", "right"))
 
 
-def holds_choices(table: Table) -> bool:
+def holds_choices(table: UserTable) -> bool:
     has_sides = table.find((*LEFT, *RIGHT, *LOSER)) is not None or "left" in table.roles or _twins(table)
     return "chosen" in table.roles or bool(has_sides and (table.find(CHOSEN) is not None or _tallies(table)))
 
 
-def _tallies(table: Table) -> dict[int, float]:
+def _tallies(table: UserTable) -> dict[int, float]:
     """Columns that count each side's wins, and perhaps the ties, with the left side's share of each."""
     if "chosen" in table.roles:
         return {}
@@ -49,7 +49,7 @@ def _tallies(table: Table) -> dict[int, float]:
     return {left: 1.0, right: 0.0} | ({} if ties is None else {ties: 0.5})
 
 
-def _twins(table: Table) -> list[tuple[int, int]]:
+def _twins(table: UserTable) -> list[tuple[int, int]]:
     """Columns that come once for each side, such as `condition_A` and `condition_B`."""
     columns = {column_key(table.names[column]): column for column in table.free()}
     return [
@@ -60,7 +60,7 @@ def _twins(table: Table) -> list[tuple[int, int]]:
     ]
 
 
-def read_choices(table: Table) -> pd.DataFrame:
+def read_choices(table: UserTable) -> pd.DataFrame:
     """Columns `viewer`, `left`, `right`, `left_wins` (1, 0, or 0.5 for a tie), `count`, `placed`, `group`.
 
     Each `group`, such as a scene, has clips of its own, and so a scale of its own. The `viewer` is empty in
@@ -110,13 +110,13 @@ def read_choices(table: Table) -> pd.DataFrame:
     return votes.assign(placed=placed)
 
 
-def _weights(table: Table) -> np.ndarray:
+def _weights(table: UserTable) -> np.ndarray:
     """Whole weights are counts. Others have no unit, and are scaled to Kish's effective sample size."""
     weights = role_amounts(table, "weight")
     return weights * weights.sum() / (weights**2).sum() if (weights % 1).any() else weights
 
 
-def _refuse_unnamed_counts(table: Table, votes: pd.DataFrame, taken: list[int]) -> None:
+def _refuse_unnamed_counts(table: UserTable, votes: pd.DataFrame, taken: list[int]) -> None:
     """A table that lists most pairs once with each winner is a tally, whatever its counts are called."""
     keys = {column: column_key(table.names[column]) for column in table.free(taken)}
     numeric = [
@@ -135,7 +135,7 @@ def _refuse_unnamed_counts(table: Table, votes: pd.DataFrame, taken: list[int]) 
         raise may_be_a_count(table, numeric[0])
 
 
-def _left_wins(table: Table, chosen: int, votes: pd.DataFrame) -> list[float]:
+def _left_wins(table: UserTable, chosen: int, votes: pd.DataFrame) -> list[float]:
     picks = table.labels(chosen)
     shown = {cell_key(name) for name in {*votes["left"], *votes["right"]}}
     says_whether = bare_key(table.names[chosen]) in map(bare_key, LEFT_CHOSEN)

@@ -2,7 +2,7 @@
 
 import re
 
-from gpuqa.analysis.tables import Table
+from gpuqa.analysis.tables.table import UserTable
 
 ROLES = ("viewer", "stimulus", "rating", "mos", "time", "left", "right", "chosen", "count", "weight")
 
@@ -59,7 +59,7 @@ NEVER_A_CLIP = re.compile(
 )
 
 
-def stimulus_columns(table: Table) -> list[int]:
+def stimulus_columns(table: UserTable) -> list[int]:
     """The columns that name the stimulus, if any do."""
     parts = (table.find([key]) for key in STIMULUS_PARTS)
     return (

@@ -5,14 +5,15 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from gpuqa.analysis.opinion.columns import ABOUT_THE_STIMULUS, ABOUT_THE_VIEWER, INCIDENTAL, REMARK, REPEAT
-from gpuqa.analysis.tables import Table, column_key
 from gpuqa.analysis.tables.by_hand import column_option, shell_word
-from gpuqa.core.errors import GpuqaError
+from gpuqa.analysis.tables.names import column_key
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError
 
 _FEWEST_VIEWERS = 3
 
 
-def with_conditions(table: Table, named: Sequence[int], taken: Collection[int] = ()) -> list[int]:
+def with_conditions(table: UserTable, named: Sequence[int], taken: Collection[int] = ()) -> list[int]:
     """The columns `named`, and those such as `codec` that tell apart rows which they name alike."""
     columns = list(named)
     for column in table.free([*named, *taken]):
@@ -25,7 +26,7 @@ def with_conditions(table: Table, named: Sequence[int], taken: Collection[int] =
 
 
 def with_all_conditions(
-    table: Table, named: Sequence[int], viewer: Sequence[int], taken: Collection[int], shown: int = 0
+    table: UserTable, named: Sequence[int], viewer: Sequence[int], taken: Collection[int], shown: int = 0
 ) -> list[int]:
     """As `with_conditions`, and any other column that tells rows apart joins the name too, or is refused.
 
@@ -71,7 +72,7 @@ def _groups_the_votes(rows: pd.DataFrame, is_text: bool) -> bool:
     return 2 * (rows["value"].nunique() if is_text else cells) <= len(rows)
 
 
-def _unsettled(table: Table, column: int, named: Sequence[int], viewer: Sequence[int]) -> GpuqaError:
+def _unsettled(table: UserTable, column: int, named: Sequence[int], viewer: Sequence[int]) -> GpuqaError:
     name, values = table.names[column], list(dict.fromkeys(table.cells(column)))[:4]
     people = f"{column_option('viewer', table.headers([*viewer, column]))} if they are different viewers, "
     if table.holds_numbers(column):

@@ -7,14 +7,14 @@ import pandas as pd
 
 from gpuqa.analysis.opinion.columns import COUNT, MAYBE_COUNT, WEIGHT
 from gpuqa.analysis.opinion.limits import check_size
-from gpuqa.analysis.tables import Table
 from gpuqa.analysis.tables.by_hand import column_option, shell_word
-from gpuqa.core.errors import GpuqaError
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError
 
 _LARGEST = 1e12
 
 
-def claim_counts(table: Table, viewer: Sequence[int], taken: Collection[int]) -> None:
+def claim_counts(table: UserTable, viewer: Sequence[int], taken: Collection[int]) -> None:
     """Give the roles `count` and `weight` to the columns whose headers say so, unless they are `taken`."""
     for role, keys in (("count", COUNT), ("weight", WEIGHT), ("count", MAYBE_COUNT)):
         column = None if role in table.roles else table.find(keys)
@@ -28,14 +28,14 @@ def claim_counts(table: Table, viewer: Sequence[int], taken: Collection[int]) ->
         table.note(f"column {name!r} is read as each row's {role}; --ignore {shell_word(name)} leaves it out")
 
 
-def _numbers_the_rows(table: Table, column: int, viewer: Sequence[int]) -> bool:
+def _numbers_the_rows(table: UserTable, column: int, viewer: Sequence[int]) -> bool:
     """Whether the column counts upwards, through the table or through each viewer's rows."""
     values = pd.Series(table.numbers(column))
     steps = values.groupby(pd.Series(table.joined(viewer))).diff().dropna()
     return any(len(own) > 1 and (own == 1).all() for own in (steps, values.diff().dropna()))
 
 
-def amounts(table: Table, column: int, *, whole: bool = False) -> np.ndarray:
+def amounts(table: UserTable, column: int, *, whole: bool = False) -> np.ndarray:
     values = table.numbers(column)
     is_valid = (values >= 0) & (values <= _LARGEST) & ((values % 1 == 0) | (not whole))
     for row in np.flatnonzero(~is_valid):
@@ -47,13 +47,13 @@ def amounts(table: Table, column: int, *, whole: bool = False) -> np.ndarray:
     return values
 
 
-def role_amounts(table: Table, role: str, *, whole: bool = False) -> np.ndarray:
+def role_amounts(table: UserTable, role: str, *, whole: bool = False) -> np.ndarray:
     """Each row's `count` or `weight`, which is 1 where the table has none."""
     column = table.one(role, ())
     return np.ones(len(table.rows)) if column is None else amounts(table, column, whole=whole)
 
 
-def as_single_votes(table: Table, votes: pd.DataFrame) -> pd.DataFrame:
+def as_single_votes(table: UserTable, votes: pd.DataFrame) -> pd.DataFrame:
     """The table's ratings with their weights, each as many times as it is counted."""
     if "weight" in table.roles:
         votes = votes.assign(weight=role_amounts(table, "weight"))
@@ -62,12 +62,12 @@ def as_single_votes(table: Table, votes: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def repeated(table: Table, votes: pd.DataFrame, counts: np.ndarray) -> pd.DataFrame:
+def repeated(table: UserTable, votes: pd.DataFrame, counts: np.ndarray) -> pd.DataFrame:
     check_size(table.path, "votes", counts.sum())
     return votes.take(np.repeat(np.arange(len(votes)), counts.astype(int))).reset_index(drop=True)
 
 
-def may_be_a_count(table: Table, column: int) -> GpuqaError:
+def may_be_a_count(table: UserTable, column: int) -> GpuqaError:
     name = table.names[column]
     return GpuqaError(
         f"{table.path}: column {name!r} may say how many votes each row stands for; give "

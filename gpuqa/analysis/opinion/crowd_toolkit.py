@@ -12,12 +12,13 @@ import pandas as pd
 from gpuqa.analysis.opinion.anonymous import listed_votes
 from gpuqa.analysis.opinion.counts import as_single_votes
 from gpuqa.analysis.opinion.scale import Scale, on_scale
-from gpuqa.analysis.tables import Table, column_key
+from gpuqa.analysis.tables.names import column_key
+from gpuqa.analysis.tables.table import UserTable
 
 _LISTED_VOTE = re.compile(r"vote_\d+")
 
 
-def read_export(table: Table, scale: Scale) -> pd.DataFrame | None:
+def read_export(table: UserTable, scale: Scale) -> pd.DataFrame | None:
     """As `read_ratings`, or None for any other table."""
     keys = {column_key(name): column for column, name in enumerate(table.names)}
     listed = [column for column in table.free() if _LISTED_VOTE.fullmatch(column_key(table.names[column]))]

@@ -5,8 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from gpuqa.analysis.tables.documents import read_document
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import write_json
+from gpuqa.core import GpuqaError, write_json
 
 FORMAT_VERSION = 1  # Of the key, and of the viewers' files.
 KEY_NAME, RATINGS = "key.json", "ratings"  # In a study's folder.

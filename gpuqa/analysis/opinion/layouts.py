@@ -12,9 +12,10 @@ from gpuqa.analysis.opinion.crowd_toolkit import read_export
 from gpuqa.analysis.opinion.orientation import NUMBERED_VIEWER
 from gpuqa.analysis.opinion.scale import Scale, is_off, on_scale
 from gpuqa.analysis.opinion.wide import rating_columns, read_wide
-from gpuqa.analysis.tables import Table, column_key, label_key
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN, column_option
-from gpuqa.core.errors import GpuqaError
+from gpuqa.analysis.tables.names import column_key, label_key
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError
 
 _SAMPLES_OF_A_SERIES = 4
 _BESIDE_A_MEAN = {
@@ -24,7 +25,7 @@ _BESIDE_A_MEAN = {
 }
 
 
-def protocol_of(table: Table) -> str:
+def protocol_of(table: UserTable) -> str:
     """`pairs`, `sscqe`, or `dsis` for any table with one rating of each clip."""
     if holds_choices(table):
         return "pairs"
@@ -40,7 +41,7 @@ def protocol_of(table: Table) -> str:
     return "sscqe" if len(table.rows) >= _SAMPLES_OF_A_SERIES * len(set(table.joined(named))) else "dsis"
 
 
-def read_ratings(table: Table, protocol: str, scale: Scale, rows: str | None = None) -> pd.DataFrame:
+def read_ratings(table: UserTable, protocol: str, scale: Scale, rows: str | None = None) -> pd.DataFrame:
     """Columns `viewer`, `stimulus`, `rating` (NaN where none was given), and for `sscqe` also `time_s`.
 
     A wide table adds `turn`, which counts the rows of one name. A long one may add `repeat`, which names
@@ -82,11 +83,11 @@ def read_ratings(table: Table, protocol: str, scale: Scale, rows: str | None = N
     return as_single_votes(table, votes)
 
 
-def _distinct_above_one(table: Table, column: int) -> float:
+def _distinct_above_one(table: UserTable, column: int) -> float:
     return count if (count := len(set(table.cells(column)))) > 1 else np.inf
 
 
-def _mean_column(table: Table, scale: Scale) -> int | None:
+def _mean_column(table: UserTable, scale: Scale) -> int | None:
     """The column of mean opinion scores, in a table that does not hold the votes too."""
     means = table.role("mos", ("mos", "dmos", "cmos", "mean_opinion_score"))
     means = means or [column for column in table.free() if column_key(table.names[column]).endswith("_mos")]
@@ -110,7 +111,7 @@ def _mean_column(table: Table, scale: Scale) -> int | None:
     )
 
 
-def _means(table: Table, column: int, scale: Scale) -> pd.DataFrame:
+def _means(table: UserTable, column: int, scale: Scale) -> pd.DataFrame:
     named = table.role("stimulus", (*STIMULUS, "name", "condition_name")) or stimulus_columns(table)
     if not named:
         raise table.lacks("stimulus")

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 _MOST = {"votes": 5_000_000, "stimuli": 300_000, "viewers": 300_000, "points in time": 1_000_000}
 

@@ -12,13 +12,12 @@ from gpuqa.analysis.bdrate.compare_json import read_encode_table
 from gpuqa.analysis.global_scores import capped_column, global_column
 from gpuqa.analysis.opinion.columns import STIMULUS, STIMULUS_PARTS, stimulus_columns
 from gpuqa.analysis.opinion.conditions import with_conditions
-from gpuqa.analysis.tables import Table, TableOptions, column_key, label_key, read_table
 from gpuqa.analysis.tables.documents import COMPARISON_FACTS
 from gpuqa.analysis.tables.metric_columns import metric_columns, metric_name
-from gpuqa.analysis.tables.names import without_suffix
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.core.outputs import StrPath
-from gpuqa.core.wording import listed
+from gpuqa.analysis.tables.names import column_key, label_key, without_suffix
+from gpuqa.analysis.tables.reader import TableOptions, read_table
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError, StrPath, listed, unknown_name
 
 _NAME = ("name", "distorted", "path")
 
@@ -159,7 +158,10 @@ def _from_table(
             table = read_encode_table(path, options)
     else:
         named, *others = _naming_columns(table, options.columns.get("stimulus", ()))
-        namings = [table.joined(named), *(names for one in others if _are_unique(names := table.joined(one)))]
+        namings = [
+            table.joined(named),
+            *(names for other in others if _are_unique(names := table.joined(other))),
+        ]
         opinions = [] if wanted else table.role("mos", ["mos"])  # They would agree with themselves.
         columns = metric_columns(table, [*named, *opinions], wanted) if wanted or not metrics else []
     values = {metric_name(table.names[column]): table.numbers(column) for column in columns}
@@ -176,7 +178,7 @@ def _from_table(
     return _Values(means, scores, lifted)
 
 
-def _naming_columns(table: Table, by_hand: Sequence[str]) -> list[list[int]]:
+def _naming_columns(table: UserTable, by_hand: Sequence[str]) -> list[list[int]]:
     """The ways in which a table names its rows: the ratings may use a file name, or a source and a codec."""
     if by_hand and all(table.named(name) is not None for name in by_hand):
         return [with_conditions(table, list(map(table.must_have, by_hand)))]

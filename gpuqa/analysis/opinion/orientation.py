@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from gpuqa.analysis.tables import Table, label_key
-from gpuqa.core.errors import GpuqaError
+from gpuqa.analysis.tables.names import label_key
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError
 
 NUMBERED_VIEWER = re.compile(
     r"(user|viewer|obs(erver)?|sub(j|ject)?|participant|rater|assessor|worker|tester|person|vote)"
@@ -22,7 +23,7 @@ _FEWEST_TO_WEIGH = 3
 _CLEARLY_MORE = 3
 
 
-def rows_are_viewers(table: Table, label: int, columns: Sequence[int]) -> bool:
+def rows_are_viewers(table: UserTable, label: int, columns: Sequence[int]) -> bool:
     """Names decide. A mere hint in them needs the ratings to agree: stimuli differ more than viewers do."""
     # With no header, the hint is that SUREAL's samples for ITU-T P.910 have a row for each stimulus.
     evidence = _evidence(table, label, columns) if table.headed else -1
@@ -38,20 +39,20 @@ def rows_are_viewers(table: Table, label: int, columns: Sequence[int]) -> bool:
     return evidence > 0
 
 
-def check_header(table: Table, label: int, columns: Sequence[int], *, names_viewers: bool) -> None:
+def check_header(table: UserTable, label: int, columns: Sequence[int], *, names_viewers: bool) -> None:
     """The corner of a pivot table may name the columns, and not the rows."""
     if columns and _evidence(table, label, columns) * (-1 if names_viewers else 1) > 2:
         raise _unknown(table, f"the names under {table.names[label]!r} contradict it, so the header does not")
 
 
-def _unknown(table: Table, cause: str) -> GpuqaError:
+def _unknown(table: UserTable, cause: str) -> GpuqaError:
     return GpuqaError(
         f"{table.path}: {cause} say whether each row is a viewer or a stimulus; "
         "give --rows viewers or --rows stimuli"
     )
 
 
-def _evidence(table: Table, label: int, columns: Sequence[int]) -> int:
+def _evidence(table: UserTable, label: int, columns: Sequence[int]) -> int:
     """Above zero where the rows look more like viewers than the columns do."""
     return _viewer_likeness(table.cells(label)) - _viewer_likeness(table.headers(columns))
 

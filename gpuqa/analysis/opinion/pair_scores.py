@@ -6,19 +6,20 @@ from scipy import sparse
 from scipy.stats import binomtest, norm
 
 from gpuqa.analysis.opinion.bradley_terry import MOST_WITH_EXACT_ERRORS, fit_strengths, linked_groups
-from gpuqa.analysis.opinion.scores import Scores
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.wording import listed
+from gpuqa.analysis.opinion.scores import StimulusScores
+from gpuqa.core import GpuqaError, listed
 
 
-def score_choices(votes: pd.DataFrame) -> Scores:
+def score_choices(votes: pd.DataFrame) -> StimulusScores:
     """Bradley-Terry scores. A clip shown against itself says nothing of its strength, and is left out."""
     votes = votes[votes["left"] != votes["right"]]
     if votes.empty:
         raise GpuqaError("every pair shows a clip against itself; add choices between different clips")
     if not votes["count"].any():
         raise GpuqaError("every pair has a count or a weight of 0; add choices")
-    scores = Scores(pd.DataFrame(), list(filter(None, votes["viewer"].unique())), warnings=_side_bias(votes))
+    scores = StimulusScores(
+        pd.DataFrame(), list(filter(None, votes["viewer"].unique())), warnings=_side_bias(votes)
+    )
     fits = {group: _fit_group(own) for group, own in votes.groupby("group", sort=False)}
     scores.stimuli = next(iter(fits.values()))[0]
     if len(fits) > 1:

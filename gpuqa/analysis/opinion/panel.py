@@ -15,12 +15,12 @@ from gpuqa.analysis.opinion.layouts import protocol_of, read_ratings
 from gpuqa.analysis.opinion.limits import check_size
 from gpuqa.analysis.opinion.scale import DEFAULT_SCALES, Scale
 from gpuqa.analysis.opinion.viewers import tell_namesakes_apart, without_copied_files, without_copied_sessions
-from gpuqa.analysis.tables import Table, TableOptions, read_table
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN, apply_options, file_labels
 from gpuqa.analysis.tables.documents import check_version
 from gpuqa.analysis.tables.names import unify_spellings
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
+from gpuqa.analysis.tables.reader import TableOptions, read_table
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError, StrPath
 
 _NAME_COLUMNS = ("stimulus", "left", "right")
 _PLAYBACK_LIMITS = {
@@ -140,7 +140,7 @@ def _list_files(paths: Sequence[StrPath]) -> list[Path]:
     return list(files.values())
 
 
-def _read_votes(table: Table, panel: Panel, rows: str | None, by_file: Mapping[str, str]) -> pd.DataFrame:
+def _read_votes(table: UserTable, panel: Panel, rows: str | None, by_file: Mapping[str, str]) -> pd.DataFrame:
     """`by_file` has the file's name for each role in which it takes part."""
     if "viewer" in by_file and table.role("rating", RATING) and not table.role("viewer", VIEWER):
         table.add("viewer", [by_file["viewer"]] * len(table.rows))
@@ -167,7 +167,7 @@ def _read_votes(table: Table, panel: Panel, rows: str | None, by_file: Mapping[s
     return votes
 
 
-def _find_key(table: Table, study: str, panel: Panel) -> StudyKey:
+def _find_key(table: UserTable, study: str, panel: Panel) -> StudyKey:
     for path in [*panel.keys, *keys_near(table.path)]:
         key = panel.keys.get(path) or read_key(path)
         if key.study == study:
@@ -178,7 +178,7 @@ def _find_key(table: Table, study: str, panel: Panel) -> StudyKey:
     )
 
 
-def _check_blind_names(table: Table, votes: pd.DataFrame, panel: Panel) -> None:
+def _check_blind_names(table: UserTable, votes: pd.DataFrame, panel: Panel) -> None:
     for study, rows in votes.groupby("study"):
         blind = [stimulus.blind for stimulus in _find_key(table, study, panel).stimuli]
         for name in (name for name in _NAME_COLUMNS if name in votes):
@@ -187,7 +187,7 @@ def _check_blind_names(table: Table, votes: pd.DataFrame, panel: Panel) -> None:
                 raise table.error(row, table.require([name]), problem)
 
 
-def _check_playback(table: Table, votes: pd.DataFrame, panel: Panel) -> None:
+def _check_playback(table: UserTable, votes: pd.DataFrame, panel: Panel) -> None:
     for name, (limit, fault) in _PLAYBACK_LIMITS.items():
         if (column := table.find([name])) is not None:
             for viewer, trials in votes[table.numbers(column) > limit].groupby("viewer")["trial"]:

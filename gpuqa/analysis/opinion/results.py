@@ -11,10 +11,8 @@ from gpuqa.analysis.opinion.limits import check_size
 from gpuqa.analysis.opinion.objective import Objective
 from gpuqa.analysis.opinion.pair_scores import score_choices
 from gpuqa.analysis.opinion.panel import Panel
-from gpuqa.analysis.opinion.scores import Scores, sample_times, score_ratings, take_means
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.version import __version__
-from gpuqa.core.wording import listed
+from gpuqa.analysis.opinion.scores import StimulusScores, sample_times, score_ratings, take_means
+from gpuqa.core import GpuqaError, __version__, listed
 
 FORMAT_VERSION = 2
 SMALLEST_PANEL = 4
@@ -25,7 +23,7 @@ class Opinions:
     """`metrics` has a row for each stimulus with metric values, and a column for each of the `agreements`."""
 
     panel: Panel
-    scores: Scores
+    scores: StimulusScores
     metric_files: list[Path]
     metrics: pd.DataFrame
     agreements: list[Agreement]
@@ -45,8 +43,8 @@ class Opinions:
             ],
             "screening": None if screening is None else screening.reset_index().to_dict("records"),
             "correlations": [
-                {**asdict(one), "logistic": one.logistic and one.logistic._asdict()}
-                for one in self.agreements
+                {**asdict(agreement), "logistic": agreement.logistic and agreement.logistic._asdict()}
+                for agreement in self.agreements
             ],
             "notes": self.notes,
             "warnings": self.warnings,
@@ -114,7 +112,7 @@ def score_panel(
 
 
 def _too_few(agreements: list[Agreement]) -> list[str]:
-    fewest = min(one.stimuli for one in agreements)
+    fewest = min(agreement.stimuli for agreement in agreements)
     if fewest >= FEWEST_TO_CONCLUDE:
         return []
     unfitted = f", and the logistic fit needs {FEWEST_TO_FIT}" * (fewest < FEWEST_TO_FIT)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuqa.analysis.tables import Table
+from gpuqa.analysis.tables.table import UserTable
 
 
 class Scale(NamedTuple):
@@ -18,12 +18,12 @@ class Scale(NamedTuple):
 DEFAULT_SCALES = {"dsis": Scale(1, 5), "sscqe": Scale(0, 100)}
 
 
-def is_off(table: Table, column: int, scale: Scale) -> np.ndarray:
+def is_off(table: UserTable, column: int, scale: Scale) -> np.ndarray:
     ratings = table.numbers(column)
     return (ratings < scale.low) | (ratings > scale.high)
 
 
-def on_scale(table: Table, column: int, scale: Scale) -> np.ndarray:
+def on_scale(table: UserTable, column: int, scale: Scale) -> np.ndarray:
     for row in np.flatnonzero(is_off(table, column, scale)):
         raise table.error(
             row,

@@ -8,12 +8,11 @@ import pandas as pd
 from gpuqa.analysis.opinion.averaging import by_viewer, means_by
 from gpuqa.analysis.opinion.key import SAMPLE_SECONDS
 from gpuqa.analysis.opinion.screening import FEWEST_IN_BT500, FEWEST_TO_SCREEN, presentations, screen_viewers
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.wording import listed
+from gpuqa.core import GpuqaError, listed
 
 
 @dataclass
-class Scores:
+class StimulusScores:
     """`stimuli` has `score`, `low` and `high`; then `viewers` and `std`, or for pairs `wins` and `shown`.
 
     Pairs that lie on several scales add `group`. Where only means were given, there are no `viewers`.
@@ -28,7 +27,7 @@ class Scores:
     warnings: list[str] = field(default_factory=list)
 
 
-def score_ratings(votes: pd.DataFrame, *, screen: bool = False, skip_seconds: float = 0) -> Scores:
+def score_ratings(votes: pd.DataFrame, *, screen: bool = False, skip_seconds: float = 0) -> StimulusScores:
     """Mean opinion scores. Each viewer weighs the same, however many times they rated a stimulus."""
     continuous, names = "time_s" in votes, pd.Index(votes["stimulus"].unique(), name="stimulus")
     if screen and not continuous:  # A missing rating keeps its place among the repeats.
@@ -37,7 +36,7 @@ def score_ratings(votes: pd.DataFrame, *, screen: bool = False, skip_seconds: fl
     votes = (votes[votes["weight"] > 0] if "weight" in votes else votes).dropna(subset="rating")
     if votes.empty:
         raise GpuqaError("no rating is left to average; check the files, and that --skip is within the clips")
-    scores = Scores(pd.DataFrame(), list(votes["viewer"].unique()))
+    scores = StimulusScores(pd.DataFrame(), list(votes["viewer"].unique()))
     viewings = by_viewer(_whole_viewings(votes, scores) if continuous else votes, ["stimulus"])
     if skip_seconds:
         scores.notes.append(f"the first {skip_seconds:g} s of each clip are left out")
@@ -61,7 +60,7 @@ def sample_times(votes: pd.DataFrame) -> pd.Series:
     return np.floor(votes["time_s"] / SAMPLE_SECONDS + 0.5) * SAMPLE_SECONDS
 
 
-def take_means(means: pd.DataFrame) -> Scores:
+def take_means(means: pd.DataFrame) -> StimulusScores:
     """Scores that someone else has averaged, with the interval that they give."""
     notes = [
         f"{name} has no mean score, and is left out" for name in means["stimulus"][means["score"].isna()]
@@ -70,7 +69,7 @@ def take_means(means: pd.DataFrame) -> Scores:
     if means.empty:
         raise GpuqaError("no stimulus has a mean score; check the files")
     means = means.assign(low=means["score"] - means["half"], high=means["score"] + means["half"])
-    return Scores(means[["score", "low", "high", "std", "viewers"]], [], notes=notes)
+    return StimulusScores(means[["score", "low", "high", "std", "viewers"]], [], notes=notes)
 
 
 def _missing(rated: int, viewers: int, stimuli: int) -> list[str]:
@@ -81,7 +80,7 @@ def _missing(rated: int, viewers: int, stimuli: int) -> list[str]:
     return []
 
 
-def _whole_viewings(votes: pd.DataFrame, scores: Scores) -> pd.DataFrame:
+def _whole_viewings(votes: pd.DataFrame, scores: StimulusScores) -> pd.DataFrame:
     """A session can be saved in the middle of a clip, and the mean of a part is not the clip's."""
     ends = votes.groupby(["stimulus", "viewer"])["time_s"].max()
     by_stimulus = ends.groupby("stimulus")
@@ -95,7 +94,7 @@ def _whole_viewings(votes: pd.DataFrame, scores: Scores) -> pd.DataFrame:
     return votes[~pd.MultiIndex.from_frame(votes[["stimulus", "viewer"]]).isin(early.index)]
 
 
-def _screen(shown: pd.DataFrame, scores: Scores) -> None:
+def _screen(shown: pd.DataFrame, scores: StimulusScores) -> None:
     scores.screening = screening = screen_viewers(shown)
     if screening["rejected"].all():
         raise GpuqaError("screening would reject every viewer; check the ratings, or drop --screen")

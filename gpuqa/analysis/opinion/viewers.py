@@ -5,12 +5,13 @@ from itertools import count
 
 import pandas as pd
 
-from gpuqa.analysis.tables import Table, label_key
 from gpuqa.analysis.tables.by_hand import FILE_COLUMN
-from gpuqa.core.errors import GpuqaError
+from gpuqa.analysis.tables.names import label_key
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError
 
 
-def without_copied_files(tables: Sequence[Table], notes: list[str]) -> list[Table]:
+def without_copied_files(tables: Sequence[UserTable], notes: list[str]) -> list[UserTable]:
     """Leave out a lab's file whose rows are all in another. A study's files are known by their sessions."""
     if not tables[1:]:
         return list(tables)

@@ -24,15 +24,15 @@ from gpuqa.analysis.opinion.counts import role_amounts
 from gpuqa.analysis.opinion.limits import check_size
 from gpuqa.analysis.opinion.orientation import NUMBERED_VIEWER, check_header, rows_are_viewers
 from gpuqa.analysis.opinion.scale import Scale, on_scale
-from gpuqa.analysis.tables import Table, column_key, label_key
 from gpuqa.analysis.tables.by_hand import column_option, shell_word
 from gpuqa.analysis.tables.metric_columns import is_known_metric
-from gpuqa.analysis.tables.names import summaries
+from gpuqa.analysis.tables.names import column_key, label_key, summaries
 from gpuqa.analysis.tables.numbers import counts_up
-from gpuqa.core.errors import GpuqaError
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError
 
 
-def read_wide(table: Table, scale: Scale, rows: str | None, columns: list[int]) -> pd.DataFrame:
+def read_wide(table: UserTable, scale: Scale, rows: str | None, columns: list[int]) -> pd.DataFrame:
     """A column for each stimulus, or for each viewer if the rows are stimuli."""
     viewer, named = _row_names(table, rows, columns)
     columns = columns or rating_columns(table, [*viewer, *named], of_viewers=not viewer)
@@ -43,7 +43,11 @@ def read_wide(table: Table, scale: Scale, rows: str | None, columns: list[int]) 
         texts = [column for column in table.free([*viewer, *named]) if not table.holds_numbers(column)]
         names, first = _row_keys(table, [*viewer, *named, *texts]), columns[0]
         if 2 * len(set(names)) <= len(names):
-            columns = [one for one in columns if not _is_a_setting(table, one, names, is_first=one == first)]
+            columns = [
+                column
+                for column in columns
+                if not _is_a_setting(table, column, names, is_first=column == first)
+            ]
     named = with_all_conditions(table, named, viewer, [*columns, *_summary_columns(table)])
     _check_rating_columns(table, columns)
     for column in table.free([*viewer, *named, *columns]):
@@ -54,7 +58,7 @@ def read_wide(table: Table, scale: Scale, rows: str | None, columns: list[int]) 
 
 
 def _one_row_for_each_vote(
-    table: Table, scale: Scale, viewer: list[int], named: list[int], columns: list[int]
+    table: UserTable, scale: Scale, viewer: list[int], named: list[int], columns: list[int]
 ) -> pd.DataFrame:
     turns = _turns(table, [*viewer, *named]).to_numpy() if viewer else np.zeros(len(table.rows))
     counts = role_amounts(table, "count", whole=True) * ~np.isnan(turns)
@@ -74,14 +78,14 @@ def _one_row_for_each_vote(
         names = [stimuli[row] for row in filled]
         if viewer and (columns[1:] or not named):
             full = {one: f"{one} {name}".strip() for one in set(names)}
-            names = [full[one] for one in names]
+            names = [full[name] for name in names]
         votes["stimulus"] += names
     places = np.concatenate(rows)
     found = pd.DataFrame(votes).assign(rating=np.concatenate(ratings), turn=turns[places])
     return found.assign(weight=weights[places]) if "weight" in table.roles else found
 
 
-def _without_counts(table: Table, columns: list[int]) -> list[int]:
+def _without_counts(table: UserTable, columns: list[int]) -> list[int]:
     """The `columns` less any that weighs each row, or that says how many ratings the row holds."""
     keys = {column: column_key(table.names[column]) for column in columns}
     kept = [column for column in columns if keys[column] not in (*COUNT, *MAYBE_COUNT, *WEIGHT)]
@@ -108,7 +112,7 @@ def _without_counts(table: Table, columns: list[int]) -> list[int]:
     return sorted(kept)
 
 
-def _refuse_win_matrix(table: Table, label: list[int], columns: list[int]) -> None:
+def _refuse_win_matrix(table: UserTable, label: list[int], columns: list[int]) -> None:
     names = set(map(label_key, table.headers(columns)))
     if len(names) > 2 and not table.holds_numbers(label[0]) and set(table.keys(label[0])) == names:
         raise GpuqaError(
@@ -117,7 +121,7 @@ def _refuse_win_matrix(table: Table, label: list[int], columns: list[int]) -> No
         )
 
 
-def _row_names(table: Table, rows: str | None, columns: list[int]) -> tuple[list[int], list[int]]:
+def _row_names(table: UserTable, rows: str | None, columns: list[int]) -> tuple[list[int], list[int]]:
     """The columns that name each row's viewer, and those that name its stimulus."""
     viewer, named = table.role("viewer", VIEWER), stimulus_columns(table)
     is_sure = bool(table.role("stimulus", STIMULUS))
@@ -147,12 +151,12 @@ def _row_names(table: Table, rows: str | None, columns: list[int]) -> tuple[list
     return ([label], [column for column in named if column != label]) if rows == "viewers" else ([], [label])
 
 
-def _summary_columns(table: Table) -> list[int]:
+def _summary_columns(table: UserTable) -> list[int]:
     totals = summaries(table.names)
     return [column for column, name in enumerate(table.names) if name in totals]
 
 
-def rating_columns(table: Table, taken: Sequence[int], *, of_viewers: bool) -> list[int]:
+def rating_columns(table: UserTable, taken: Sequence[int], *, of_viewers: bool) -> list[int]:
     facts = [ABOUT_THE_VIEWER, ABOUT_THE_STIMULUS, INCIDENTAL, REPEAT] if of_viewers else [NEVER_A_CLIP]
     columns = []
     for column in table.free([*taken, *_summary_columns(table)]):
@@ -163,7 +167,7 @@ def rating_columns(table: Table, taken: Sequence[int], *, of_viewers: bool) -> l
     return columns
 
 
-def _check_rating_columns(table: Table, columns: Sequence[int]) -> None:
+def _check_rating_columns(table: UserTable, columns: Sequence[int]) -> None:
     if not columns:
         raise GpuqaError(
             f"{table.path}: has no column of ratings; give them as numbers, "
@@ -183,7 +187,7 @@ def _check_rating_columns(table: Table, columns: Sequence[int]) -> None:
         )
 
 
-def _is_a_setting(table: Table, column: int, names: list[str], *, is_first: bool) -> bool:
+def _is_a_setting(table: UserTable, column: int, names: list[str], *, is_first: bool) -> bool:
     """Whether a column tells apart the rows of every name, and too neatly to hold ratings."""
     if NUMBERED_VIEWER.fullmatch(label_key(table.names[column])):
         return False
@@ -193,13 +197,13 @@ def _is_a_setting(table: Table, column: int, names: list[str], *, is_first: bool
     return len(values) > 1 and values.nunique() == 1 and len(set(values.iloc[0]) - {""}) > 1
 
 
-def _row_keys(table: Table, named: Sequence[int]) -> list[str]:
+def _row_keys(table: UserTable, named: Sequence[int]) -> list[str]:
     """Equal for rows that have one name, and that no column marks as repeats."""
     repeats = [column for column in table.free() if REPEAT.fullmatch(column_key(table.names[column]))]
     return ["\n".join(row) for row in zip(*map(table.keys, [*named, *repeats, *table.ignored]), strict=True)]
 
 
-def _turns(table: Table, named: Sequence[int]) -> pd.Series:
+def _turns(table: UserTable, named: Sequence[int]) -> pd.Series:
     """How many earlier rows have each row's key, or NaN for a copy of one."""
     turns = pd.Series(names := _row_keys(table, named)).groupby(np.array(names)).cumcount()
     copies = np.zeros(len(names), bool)

@@ -1,7 +1,5 @@
 """The one reader for tables that people type or save from a spreadsheet."""
 
-from gpuqa.analysis.tables.names import column_key, label_key
-from gpuqa.analysis.tables.reader import TableOptions, read_table
-from gpuqa.analysis.tables.table import Table
+import lazy_loader
 
-__all__ = ["Table", "TableOptions", "column_key", "label_key", "read_table"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

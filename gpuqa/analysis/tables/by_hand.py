@@ -6,8 +6,8 @@ from pathlib import Path
 
 from gpuqa.analysis.tables.names import cell_key, label_key
 from gpuqa.analysis.tables.reader import TableOptions
-from gpuqa.analysis.tables.table import Table
-from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError, unknown_name
 
 FILE_COLUMN = "table"  # What the options call the file that a row comes from.
 
@@ -28,8 +28,8 @@ def file_labels(paths: Sequence[Path]) -> list[str]:
 
 
 def apply_options(
-    tables: Sequence[Table], options: TableOptions, roles: Collection[str], where: Mapping[str, str]
-) -> list[Table]:
+    tables: Sequence[UserTable], options: TableOptions, roles: Collection[str], where: Mapping[str, str]
+) -> list[UserTable]:
     """Mark the columns that `options` name, and return the tables that have rows which match `where`."""
     for role, names in options.columns.items():
         if role not in roles:

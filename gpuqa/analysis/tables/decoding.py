@@ -5,7 +5,7 @@ from pathlib import Path
 import chardet
 
 from gpuqa.analysis.tables.limits import MOST_BYTES
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 # What spreadsheets save. Among all that chardet knows, a short table is too often taken for a rare one.
 _ENCODINGS = (

@@ -7,7 +7,7 @@ from typing import Any
 from gpuqa.analysis.tables.decoding import decode, read_bytes
 from gpuqa.analysis.tables.limits import PARSED
 from gpuqa.analysis.tables.numbers import cell_text
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 _COMPARE_FORMAT_VERSION = 1
 # What a row says of its encode, before the mean of each metric.

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 MOST_BYTES = 256 << 20
 MOST_UNPACKED_BYTES = 512 << 20  # Of a workbook.

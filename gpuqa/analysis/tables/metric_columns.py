@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 from gpuqa.analysis.curves import ceiling_of
 from gpuqa.analysis.tables.names import bare_key, column_key, label_key
 from gpuqa.analysis.tables.numbers import is_missing
-from gpuqa.analysis.tables.table import Table
-from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.analysis.tables.table import UserTable
+from gpuqa.core import GpuqaError, unknown_name
 
 # Settings that move a point along its curve. Lambda is a keyword in Python, so scripts misspell it.
 RATE_SETTING = re.compile(
@@ -33,7 +33,7 @@ def metric_name(header: str) -> str:
     return key if known and ("(" not in header or "psnr" in key) else header
 
 
-def metric_columns(table: Table, taken: Collection[int | None], wanted: Sequence[str] = ()) -> list[int]:
+def metric_columns(table: UserTable, taken: Collection[int | None], wanted: Sequence[str] = ()) -> list[int]:
     """The columns named in `wanted`, or else all but those `taken` that hold a metric."""
     free = table.free(taken)
     columns = [_named(table, free, name) for name in wanted] if wanted else _likely(table, free)
@@ -48,7 +48,7 @@ def metric_columns(table: Table, taken: Collection[int | None], wanted: Sequence
     return list(dict.fromkeys(columns))
 
 
-def _named(table: Table, free: Sequence[int], name: str) -> int:
+def _named(table: UserTable, free: Sequence[int], name: str) -> int:
     for key in (label_key, bare_key):
         for column in free:
             if key(table.names[column]) == key(name):
@@ -56,13 +56,13 @@ def _named(table: Table, free: Sequence[int], name: str) -> int:
     raise GpuqaError(f"{table.path}: {unknown_name('column', name, [table.names[index] for index in free])}")
 
 
-def _is_a_setting(table: Table, column: int, keys: Mapping[int, str]) -> bool:
+def _is_a_setting(table: UserTable, column: int, keys: Mapping[int, str]) -> bool:
     """Whole numbers beside a known metric are what the encoder was told, as in JPEG's quality 75."""
     measured = any(map(is_known_metric, keys.values()))
     return measured and (not table.holds_numbers(column) or not (table.numbers(column) % 1 > 0).any())
 
 
-def _likely(table: Table, free: Sequence[int]) -> list[int]:
+def _likely(table: UserTable, free: Sequence[int]) -> list[int]:
     """Known metrics always count. Other numbers do unless they look like settings, or `quality` is there."""
     keys = {column: column_key(table.names[column]) for column in free}
     quality = table.find(["quality"])

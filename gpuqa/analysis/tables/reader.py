@@ -20,10 +20,9 @@ from gpuqa.analysis.tables.limits import TEXT
 from gpuqa.analysis.tables.names import bare_key, clean_cell, summaries
 from gpuqa.analysis.tables.numbers import MARKS, counts_up, is_missing, readings
 from gpuqa.analysis.tables.sheet_extents import cell_name
-from gpuqa.analysis.tables.table import Table
+from gpuqa.analysis.tables.table import UserTable
 from gpuqa.analysis.tables.workbooks import WORKBOOK_STARTS, read_sheet
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
+from gpuqa.core import GpuqaError, StrPath
 
 _DELIMITERS = ["\t", ";", "|", ","]
 _SAMPLE_CHARACTERS = 20_000
@@ -58,7 +57,7 @@ class _Record(NamedTuple):
 
 def read_table(
     path: StrPath, known: Collection[str], options: TableOptions | None = None, *, bare: bool = False
-) -> Table:
+) -> UserTable:
     """Read CSV, a workbook or JSON. The header is the early row with most of the `known` column keys.
 
     With `bare`, a matrix that has no header is read too.
@@ -85,7 +84,7 @@ def read_table(
     return table
 
 
-def _fill(table: Table, header: _Record, body: Iterable[_Record]) -> None:
+def _fill(table: UserTable, header: _Record, body: Iterable[_Record]) -> None:
     table.names, width = header.cells, len(header.cells)
     TEXT.check(table.path, columns=width)
     for line, cells in body:
@@ -104,23 +103,23 @@ def _fill(table: Table, header: _Record, body: Iterable[_Record]) -> None:
                 TEXT.check(table.path, rows=len(table.rows), columns=width)
 
 
-def _open(path: Path, options: TableOptions) -> tuple[Table, Iterable[tuple[int, list[str]]]]:
+def _open(path: Path, options: TableOptions) -> tuple[UserTable, Iterable[tuple[int, list[str]]]]:
     """An empty table that knows how the file writes numbers, and the file's rows with their lines."""
     data = read_bytes(path)
     if data.startswith(WORKBOOK_STARTS):
         rows = read_sheet(path, data, options.sheet, options.decimal)
-        return Table(path, [], [], [], "", options.decimal), rows.items()
+        return UserTable(path, [], [], [], "", options.decimal), rows.items()
     text, notes = decode(path, data, options.encoding)
     if path.suffix.lower() == ".json" or re.match(r'\s*(\[\s*)?\{\s*"', text):
-        return Table(path, [], [], [], notes=notes, line_name="record"), enumerate(json_rows(path, text))
+        return UserTable(path, [], [], [], notes=notes, line_name="record"), enumerate(json_rows(path, text))
     declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
     delimiter = declared[1] if declared else _delimiter(text)
     TEXT.check(path, rows=count_lines(text) - 1, cells=text.count(delimiter))
-    table = Table(path, [], [], [], delimiter, options.decimal, notes)
+    table = UserTable(path, [], [], [], delimiter, options.decimal, notes)
     return table, _csv_rows(path, _reader(text, delimiter), delimiter)
 
 
-def _number_the_matrix(table: Table, records: list[_Record], repeats: list[int]) -> Table:
+def _number_the_matrix(table: UserTable, records: list[_Record], repeats: list[int]) -> UserTable:
     """Number the rows and columns of bare values. The rows start again after each line in `repeats`."""
     records = list(dropwhile(lambda record: len(record.cells) < 2, records))  # A title.
     labelled = 2 * sum(not (readings(cells[0]) or is_missing(cells[0])) for _, cells in records) > len(
@@ -217,7 +216,7 @@ def _could_head(record: _Record, cells: list[str]) -> bool:
     return len(record.cells) >= len(cells) and all(record.cells[1:])
 
 
-def _check_above_header(table: Table, records: list[_Record], header: int) -> None:
+def _check_above_header(table: UserTable, records: list[_Record], header: int) -> None:
     """Titles need no note, and details such as a frame size get one. A second table is refused."""
     shapes = [[bool(readings(cell)) for cell in record.cells] for record in records[: header + 2]]
     for index, shape in enumerate(shapes[:header]):
@@ -231,7 +230,7 @@ def _check_above_header(table: Table, records: list[_Record], header: int) -> No
             return
 
 
-def _drop_rows_that_are_not_data(table: Table) -> None:
+def _drop_rows_that_are_not_data(table: UserTable) -> None:
     """Leave out a row of units under the header, and rows of totals or averages."""
     labels = [next(filter(None, row)) for row in table.rows]
     totals = summaries(label for label, count in Counter(labels).items() if count == 1)
@@ -245,7 +244,7 @@ def _drop_rows_that_are_not_data(table: Table) -> None:
         table.keep([row for row in range(len(labels)) if row not in dropped])
 
 
-def _drop_empty_unnamed_columns(table: Table) -> None:
+def _drop_empty_unnamed_columns(table: UserTable) -> None:
     kept = [column for column, name in enumerate(table.names) if name or any(table.cells(column))]
     if len(kept) < len(table.names):
         table.names = [table.names[column] for column in kept]

@@ -16,7 +16,7 @@ from string import ascii_uppercase, digits
 from xml.parsers import expat
 
 from gpuqa.analysis.tables.limits import MOST_UNPACKED_BYTES, PARSED
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 # A stray cell is refused if it stretches a sheet past this many cells, with under this share of them filled.
 _MOST_SPARSE_CELLS, _LEAST_FILLED = 4_000_000, 0.01

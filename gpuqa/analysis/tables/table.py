@@ -12,13 +12,13 @@ import numpy as np
 
 from gpuqa.analysis.tables.names import bare_key, cell_key, is_summary, label_key
 from gpuqa.analysis.tables.numbers import cell_text, is_missing, proven_marks, readings
-from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core import GpuqaError, unknown_name
 
 _MOST_SPELLINGS_NOTED = 20
 
 
 @dataclass
-class Table:
+class UserTable:
     """Rows of cleaned text under `names`. `lines` holds each row's line in the file, counted from 1.
 
     A workbook has no `delimiter`.

@@ -7,7 +7,7 @@ from typing import Any
 from gpuqa.analysis.tables.names import label_key
 from gpuqa.analysis.tables.numbers import cell_text, readings
 from gpuqa.analysis.tables.sheet_extents import check_area, check_unpacked_size, check_xlsx_sheet
-from gpuqa.core.errors import GpuqaError, unknown_name
+from gpuqa.core import GpuqaError, unknown_name
 
 WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -27,7 +27,7 @@ def read_sheet(path: Path, data: bytes, wanted: str | None, decimal: str | None)
         for one in sheets:
             if wanted is not None and label_key(one.name) == label_key(wanted):
                 return rows_of(one.name)
-        shown = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
+        shown = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
         tables: dict[str, dict[int, list[str]]] = {}
         for name in shown:
             if _has_table(rows := rows_of(name)):
@@ -38,7 +38,7 @@ def read_sheet(path: Path, data: bytes, wanted: str | None, decimal: str | None)
             "save it again without a password, or as CSV"
         ) from error
     if wanted is not None and sheets[1:]:
-        raise GpuqaError(f"{path}: {unknown_name('sheet', wanted, [one.name for one in sheets])}")
+        raise GpuqaError(f"{path}: {unknown_name('sheet', wanted, [sheet.name for sheet in sheets])}")
     if len(tables) > 1:
         names = ", ".join(map(repr, tables))
         raise GpuqaError(f"{path}: has tables on the sheets {names}; pick one with --sheet NAME")

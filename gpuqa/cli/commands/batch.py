@@ -11,10 +11,10 @@ import click
 from gpuqa.cli import options
 from gpuqa.cli.console import print_line, print_notes, print_table
 from gpuqa.cli.scoring_flags import scoring_flags, scoring_keywords, thresholds
-from gpuqa.core.wording import counted
+from gpuqa.core import counted
 
 if TYPE_CHECKING:
-    from gpuqa.batching.results import Batch
+    from gpuqa.batching import Batch
 
 _WORST_SHOWN, _NOTES_SHOWN = 10, 10
 
@@ -39,11 +39,11 @@ def command(
 ) -> None:
     """Score many pairs of videos, on all cores and GPUs."""
     if scheduler is None:
-        from gpuqa.batching.preloading import worker_modules
-        from gpuqa.jobs.local import start_fork_server
+        from gpuqa.batching import worker_modules
+        from gpuqa.jobs import start_fork_server
 
         start_fork_server(worker_modules(given["device"]))  # It imports while this process does.
-    from gpuqa.batching.runner import batch
+    from gpuqa.batching import batch
     from gpuqa.cli.progress import progress_display
 
     limits, keywords = thresholds(given), scoring_keywords(given)
@@ -52,7 +52,7 @@ def command(
 
         def progress(done: int, total: int) -> None:
             if not done:
-                from gpuqa.report.html import load_templates
+                from gpuqa.report import load_templates
 
                 load_templates()
             show((done, total, 0, (time.monotonic() - started) * (total - done) / done if done else None))
@@ -60,9 +60,9 @@ def command(
         found = batch(
             pairs, distorted, out=out, jobs=jobs, scheduler=scheduler, progress=progress, **keywords
         )
-    from gpuqa.report.batch import write_batch_report
+    from gpuqa.report import write_batch_report
 
-    scored = [each for each in found.results if not each.error]
+    scored = [result for result in found.results if not result.error]
     failed = list(
         filter(None, (limit.failure(each.distorted, each.summary) for each in scored for limit in limits))
     )
@@ -75,23 +75,23 @@ def command(
 
 
 def _print_results(found: "Batch", out: Path) -> None:
-    from gpuqa.metrics.interface import main_columns
-    from gpuqa.report.batch import pair_score_text, worst_first
+    from gpuqa.metrics import main_columns
+    from gpuqa.report import pair_score_text, worst_first
 
-    notes = list(dict.fromkeys(note for each in found.results for note in each.notes))
+    notes = list(dict.fromkeys(note for result in found.results for note in result.notes))
     more = [f"{len(notes) - _NOTES_SHOWN:,} more are in summary.csv"] * (len(notes) > _NOTES_SHOWN)
     print_notes([*found.notes, *notes[:_NOTES_SHOWN], *more])
     print_notes(found.unpaired, "no partner")
-    print_notes(dict.fromkeys(each.error for each in found.failures), "error")
+    print_notes(dict.fromkeys(failure.error for failure in found.failures), "error")
     if columns := main_columns(found.columns):
         rows = (
             [
                 each.distorted,
-                *(pair_score_text(each, one) for one in columns),
+                *(pair_score_text(each, column) for column in columns),
             ]
             for each in worst_first(found, columns[0])[:_WORST_SHOWN]
         )
-        print_table([f"worst by {columns[0].name}", *(one.name for one in columns)], rows)
+        print_table([f"worst by {columns[0].name}", *(column.name for column in columns)], rows)
         print_line()
     failed = len(found.failures)
     counts = (

@@ -9,8 +9,7 @@ import click
 from gpuqa.cli import options, table_commands
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.table_commands import column_roles, conditions, print_tables, split_names
-from gpuqa.core.output_kinds import REPORT, json_kind
-from gpuqa.core.standard_output import is_standard_output
+from gpuqa.core import REPORT, is_standard_output, json_kind
 
 _JSON = json_kind("bdrate", "reference")
 
@@ -49,9 +48,8 @@ def command(
     """Compute BD-rates from your own table of bitrates and scores."""
     from gpuqa.analysis.bdrate import compare_codecs, read_points
     from gpuqa.analysis.tables import TableOptions
-    from gpuqa.core.outputs import check_outputs, write_json
-    from gpuqa.report.bdrate.tables import has_several_sequences, sequence_table, summary_table
-    from gpuqa.report.export import check_chart_output, publish
+    from gpuqa.core import check_outputs, write_json
+    from gpuqa.report import check_chart_output, has_several_sequences, publish, sequence_table, summary_table
 
     check_outputs([(json, _JSON), (report, REPORT)], points)
     check_chart_output(charts, chart_format)
@@ -69,6 +67,6 @@ def command(
     if json:
         write_json(json, ratios.to_dict(), _JSON)
     if report or charts:
-        from gpuqa.report.bdrate.page import build_bdrate_page
+        from gpuqa.report import build_bdrate_page
 
         publish(build_bdrate_page(ratios), report, charts, chart_format)

@@ -10,9 +10,8 @@ import click
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.scoring_flags import scoring_flags, scoring_keywords, thresholds
-from gpuqa.core.output_kinds import REPORT
-from gpuqa.core.standard_output import is_standard_output
-from gpuqa.video.reading.head_start import head_start
+from gpuqa.core import REPORT, is_standard_output
+from gpuqa.video import head_start
 
 
 @click.argument("reference", metavar="REF", help="A video, an image or folder, or - for piped Y4M.")
@@ -33,10 +32,9 @@ def _compare(
     reference: str, distorted: Sequence[str], charts: Path | None, chart_format: str, **given: Any
 ) -> None:
     from gpuqa.cli.score_table import print_scores
-    from gpuqa.core.outputs import check_outputs
-    from gpuqa.scoring.files import compare
-    from gpuqa.scoring.results import COMPARE_CSV, COMPARE_JSON
-    from gpuqa.video.reading.opening import expand_pattern, files_of
+    from gpuqa.core import check_outputs
+    from gpuqa.scoring import COMPARE_CSV, COMPARE_JSON, compare
+    from gpuqa.video import expand_pattern, files_of
 
     limits, keywords = thresholds(given), scoring_keywords(given)
     outputs = json_path, csv_path, report = given["json"], given["csv"], given["report"]
@@ -46,7 +44,7 @@ def _compare(
     models = filter(None, (each.get("model") for each in keywords["metric_options"].values()))
     check_outputs(zip(outputs, (COMPARE_JSON, COMPARE_CSV, REPORT), strict=True), [*inputs, *models])
     if charts:
-        from gpuqa.report.export import check_chart_output
+        from gpuqa.report import check_chart_output
 
         check_chart_output(charts, chart_format)
 
@@ -62,7 +60,7 @@ def _compare(
         from gpuqa.report import write_compare_report
 
         write_compare_report(comparison, report, charts=charts, chart_format=chart_format)
-    checks = (limit.failure(each.path, each.summary) for each in comparison.results for limit in limits)
+    checks = (limit.failure(result.path, result.summary) for result in comparison.results for limit in limits)
     failures = list(filter(None, checks))
     print_notes(failures, "failed")
     raise SystemExit(1 if failures else 0)

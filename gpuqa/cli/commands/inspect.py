@@ -11,9 +11,8 @@ import click
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.table_commands import print_tables, split_names
-from gpuqa.core.errors import GpuqaError
-from gpuqa.report.inspection.request import check_column, check_inputs, check_pictures, check_request
-from gpuqa.report.pictures import DEFAULT_GAIN
+from gpuqa.core import GpuqaError
+from gpuqa.report import DEFAULT_GAIN, check_column, check_inputs, check_pictures, check_request
 
 
 @click.argument("reference", metavar="REF", help="The reference video.")
@@ -35,8 +34,8 @@ def command(
 
     With ssimulacra2 or cambi among the metrics, also a map of where each sees damage.
     """
-    from gpuqa.metrics.catalog import find_metrics
-    from gpuqa.scoring.files import compare
+    from gpuqa.metrics import find_metrics
+    from gpuqa.scoring import compare
 
     chosen = [_frame_number(text) for text in split_names(frame)]
     check_request(chosen, worst, gain)

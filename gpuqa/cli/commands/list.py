@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from gpuqa.cli.console import print_line, print_notes, print_table
 
 if TYPE_CHECKING:
-    from gpuqa.core.registry import Registry
+    from gpuqa.core import Registry
 
 _COMMON_ENCODERS = {
     "libx264": "H.264",
@@ -27,8 +27,9 @@ _HARDWARE_SUFFIXES = "_nvenc", "_qsv", "_amf", "_vaapi", "_videotoolbox", "_mf",
 def command() -> None:
     """Show the metrics, backends, encoders, modifications and RD models, plug-ins included."""
     from gpuqa.encoders import ENCODERS
-    from gpuqa.metrics import BACKENDS, METRICS
+    from gpuqa.metrics import METRICS
     from gpuqa.modify import MODIFICATIONS
+    from gpuqa.operations import BACKENDS
     from gpuqa.rdmodels import MODELS, UPDATERS
 
     _print_metrics(METRICS)
@@ -56,8 +57,8 @@ def _print_metrics(metrics: "Registry[Any]") -> None:
 
 
 def _print_backends(backends: "Registry[Any]") -> None:
-    from gpuqa.devices.choice import resolve_device
-    from gpuqa.operations.choice import why_unavailable
+    from gpuqa.devices import resolve_device
+    from gpuqa.operations import why_unavailable
 
     device = resolve_device("auto")
     rows = []
@@ -70,7 +71,7 @@ def _print_backends(backends: "Registry[Any]") -> None:
 
 
 def _print_encoders(encoders: "Registry[Any]") -> None:
-    from gpuqa.encoders.pyav import PyAvEncoder
+    from gpuqa.encoders import PyAvEncoder
 
     built_in = {encoder.name for encoder in encoders if isinstance(encoder, PyAvEncoder)}
     common = [[name, codec] for name, codec in _COMMON_ENCODERS.items() if name in built_in]

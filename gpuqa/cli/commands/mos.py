@@ -9,9 +9,7 @@ import click
 from gpuqa.cli import options, table_commands
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.table_commands import column_roles, conditions, print_tables, split_names
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.output_kinds import REPORT, json_kind
-from gpuqa.core.standard_output import is_standard_output
+from gpuqa.core import REPORT, GpuqaError, is_standard_output, json_kind
 
 _JSON = json_kind("mos", "protocol")
 
@@ -50,9 +48,8 @@ def command(
     """Turn viewers' ratings into opinion scores, and check metrics against them."""
     from gpuqa.analysis.opinion import read_objective, read_panel, score_panel
     from gpuqa.analysis.tables import TableOptions
-    from gpuqa.core.outputs import check_outputs, write_json
-    from gpuqa.report.export import check_chart_output, publish
-    from gpuqa.report.opinion.tables import agreement_table, score_table
+    from gpuqa.core import check_outputs, write_json
+    from gpuqa.report import agreement_table, check_chart_output, publish, score_table
 
     if metrics and not objective:
         raise GpuqaError("--metrics picks columns of --objective; give that file too, or drop --metrics")
@@ -76,7 +73,7 @@ def command(
     if json:
         write_json(json, opinions.to_dict(), _JSON)
     if report or charts:
-        from gpuqa.report.opinion.page import build_opinion_page
+        from gpuqa.report import build_opinion_page
 
         publish(build_opinion_page(opinions), report, charts, chart_format)
 

@@ -8,8 +8,7 @@ import click
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.table_commands import print_tables, split_names, text_format
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.output_kinds import REPORT
+from gpuqa.core import REPORT, GpuqaError
 
 
 @click.argument(
@@ -50,11 +49,17 @@ def command(
     source: str, out: Path, bitrates: str, charts: Path | None, chart_format: str, **settings: Any
 ) -> None:
     """Find out which rate-distortion model predicts best."""
-    from gpuqa.core.outputs import check_outputs
+    from gpuqa.core import check_outputs
     from gpuqa.rdmodels import compare_models
-    from gpuqa.report.export import check_chart_output, publish
-    from gpuqa.report.rdmodels.page import build_rdmodels_page
-    from gpuqa.report.rdmodels.tables import EVEN_SPENDING, ONE_LAMBDA, closed_loop_table, ranking_table
+    from gpuqa.report import (
+        EVEN_SPENDING,
+        ONE_LAMBDA,
+        build_rdmodels_page,
+        check_chart_output,
+        closed_loop_table,
+        publish,
+        ranking_table,
+    )
 
     check_outputs([(out / "report.html", REPORT)], [source])
     check_chart_output(charts, chart_format)

@@ -9,8 +9,7 @@ import click
 from gpuqa.cli import options
 from gpuqa.cli.console import print_line, print_notes, printable
 from gpuqa.cli.table_commands import print_tables
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.output_kinds import REPORT
+from gpuqa.core import REPORT, GpuqaError
 
 if TYPE_CHECKING:
     from gpuqa.experiment.results import RunResults
@@ -48,12 +47,11 @@ def command(
     method: str | None, min_overlap: float, charts: Path | None, chart_format: str,
 ) -> None:  # fmt: skip
     """Rebuild the report of a run without encoding, or compare several runs."""
-    from gpuqa.core.outputs import check_outputs
-    from gpuqa.experiment.results import analyse, side_by_side, write_tables
-    from gpuqa.experiment.store import STORE_NAME, load_run
-    from gpuqa.experiment.table_files import table_outputs
-    from gpuqa.report.export import check_chart_output, publish
-    from gpuqa.report.run.page import NOTHING_SHARED, build_run_page
+    from gpuqa.core import check_outputs
+    from gpuqa.experiment import STORE_NAME, load_run, table_outputs
+    from gpuqa.experiment.results import analyse_stored, side_by_side, write_tables
+    from gpuqa.report import check_chart_output, publish
+    from gpuqa.report.run import NOTHING_SHARED, build_run_page
 
     alone = len(directories) == 1
     if alone and out is None:
@@ -71,7 +69,7 @@ def command(
     clips = [sequence.path for run in stored for sequence in run.info.sequences.values()]
     check_outputs(outputs, clips)
     runs = [
-        analyse(run, reference=reference if alone else None, method=method, min_overlap=min_overlap)
+        analyse_stored(run, reference=reference if alone else None, method=method, min_overlap=min_overlap)
         for run in stored
     ]
 

@@ -12,8 +12,7 @@ import click
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.progress import Progress, progress_display
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.output_kinds import REPORT
+from gpuqa.core import REPORT, GpuqaError
 
 
 @click.argument("experiment", type=options.PATH, metavar="EXPERIMENT.toml", help="What to encode, and how.")
@@ -48,9 +47,7 @@ def command(
 ) -> None:  # fmt: skip
     """Encode clips with several codecs, score every encode, and report where each codec is weak."""
     from gpuqa.cli import run_output
-    from gpuqa.experiment import load_experiment
-    from gpuqa.experiment.executors import executor_for
-    from gpuqa.experiment.run_folder import SCRATCH_NAME, holding
+    from gpuqa.experiment import SCRATCH_NAME, executor_for, hold_run_folder, load_experiment
 
     if out is None and not dry_run:
         raise GpuqaError("a run needs a folder for its results; give --out DIR")
@@ -66,7 +63,7 @@ def command(
         run_output.print_preview(preview)
         return
     _check_result_files(out)
-    with holding(out):
+    with hold_run_folder(out):
         with workers() as executor, _showing_progress() as progress:
             from gpuqa.experiment import run_experiment
 
@@ -95,15 +92,15 @@ def _showing_progress() -> Iterator[Callable[[Progress], None]]:
 
 
 def _check_result_files(out: Path) -> None:
-    from gpuqa.core.outputs import check_outputs
-    from gpuqa.experiment.table_files import table_outputs
+    from gpuqa.core import check_outputs
+    from gpuqa.experiment import table_outputs
 
     check_outputs([(out / "report.html", REPORT), *table_outputs(out)])
 
 
 def _load_the_report() -> None:
     """Beside the encodes. Afterwards it would take seconds in which all other cores stand idle."""
-    from gpuqa.report.html import load_templates
+    from gpuqa.report import load_templates
 
     for name in ("scipy.interpolate", "gpuqa.report.run.page"):
         importlib.import_module(name)

@@ -8,14 +8,12 @@ import click
 
 from gpuqa.cli import options
 from gpuqa.cli.console import print_line, print_notes, print_table
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.output_kinds import json_kind
-from gpuqa.core.standard_output import is_standard_output
+from gpuqa.core import GpuqaError, is_standard_output, json_kind
 
 if TYPE_CHECKING:
     import torch
 
-    from gpuqa.metrics.runtime.selftest import KernelCheck
+    from gpuqa.metrics import KernelCheck
 
 Row = dict[str, Any]
 _JSON = json_kind("selftest", "machine")
@@ -30,18 +28,16 @@ def command(metrics: str, device: str | None, backend: str | None, size: str, js
     """Check every backend on this machine against the metrics' definitions, and time it."""
     from tqdm import tqdm
 
-    from gpuqa.core.outputs import check_outputs, write_json
-    from gpuqa.core.version import __version__
-    from gpuqa.devices.choice import resolve_device
-    from gpuqa.devices.description import describe_machine
-    from gpuqa.metrics.runtime.selftest import local_devices, plan_trials
-    from gpuqa.video.parsing import parse_size
+    from gpuqa.core import __version__, check_outputs, write_json
+    from gpuqa.devices import describe_machine, resolve_device
+    from gpuqa.metrics import local_devices, plan_checks
+    from gpuqa.video import parse_size
 
     check_outputs([(json, _JSON)])
     (width, height), names = parse_size(size), metrics.replace(",", " ").split()
     with warnings.catch_warnings(record=True, action="always", category=RuntimeWarning) as warned:
         devices = [resolve_device(device)] if device else local_devices()
-        trials, notes = plan_trials(devices, backend, names)
+        trials, notes = plan_checks(devices, backend, names)
         rows = [
             _run(trial, height, width) for trial in tqdm(trials, unit="kernel", leave=False, disable=None)
         ]
@@ -68,11 +64,11 @@ def command(metrics: str, device: str | None, backend: str | None, size: str, js
 
 
 def _run(trial: "KernelCheck", height: int, width: int) -> Row:
-    from gpuqa.metrics.runtime.selftest import cases, check, planes_per_second
-    from gpuqa.operations.failures import one_line
+    from gpuqa.metrics import kernel_cases, kernel_fault, planes_per_second
+    from gpuqa.operations import one_line
 
     try:
-        fault = check(trial)
+        fault = kernel_fault(trial)
         rate = None if fault else planes_per_second(trial, height, width)
     except (GpuqaError, RuntimeError) as error:  # The other rows are still worth having.
         fault, rate = one_line(error), None
@@ -80,7 +76,7 @@ def _run(trial: "KernelCheck", height: int, width: int) -> Row:
         "device": str(trial.device),
         "backend": trial.backend.name,
         "operation": trial.name,
-        "cases": sum(len(cases(trial, options)) for options in trial.option_sets()),
+        "cases": sum(len(kernel_cases(trial, options)) for options in trial.option_sets()),
         "fault": fault,
         "planes_per_second": rate,
     }
@@ -89,11 +85,10 @@ def _run(trial: "KernelCheck", height: int, width: int) -> Row:
 def _whole_way(
     devices: "list[torch.device]", names: list[str], height: int, width: int, notes: list[str]
 ) -> tuple[list[Row], list[Row]]:
-    from gpuqa.scoring.files import DEFAULT_METRICS
-    from gpuqa.scoring.selftest import end_to_end_rows, upload_row
+    from gpuqa.scoring import DEFAULT_METRICS, end_to_end_rows, upload_row
     from gpuqa.video import VideoFormat
 
-    gpus = [each for each in devices if each.type == "cuda"]
+    gpus = [device for device in devices if device.type == "cuda"]
     video = VideoFormat(width + width % 2, height + height % 2)
     uploads = [upload_row(gpu, video) for gpu in gpus]
     try:

@@ -18,8 +18,8 @@ from gpuqa.cli.console import print_notes, print_table
 @options.pairing(*(name for name in options.PAIRING_FIELDS if name != "every"))
 def command(reference: str, distorted: Sequence[str], out: Path, protocol: str, **given: Any) -> None:
     """Make a blind viewing test that runs in a browser, with no server."""
-    from gpuqa.analysis.opinion.key import KEY_NAME, RATINGS
-    from gpuqa.report.study.folder import PAGE, VIEWERS, write_study
+    from gpuqa.analysis.opinion import KEY_NAME, RATINGS
+    from gpuqa.report import PAGE, VIEWERS, write_study
 
     pairing = options.pairing_options(given)
     key = write_study(reference, distorted, out, protocol, pairing=pairing, progress=sys.stderr.isatty())

@@ -6,7 +6,7 @@ import click
 
 from gpuqa.cli import options
 from gpuqa.cli.video_output import output_argument, print_written
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 
 @output_argument
@@ -27,8 +27,7 @@ from gpuqa.core.errors import GpuqaError
 def command(output: str, level: int, size: str, pix_fmt: str, **keywords: Any) -> None:
     """Make a video of moving rectangles."""
     from gpuqa.modify import synthesize_file
-    from gpuqa.video.format import planar_format
-    from gpuqa.video.parsing import parse_size
+    from gpuqa.video import parse_size, planar_format
 
     video_format = planar_format(pix_fmt, *parse_size(size))
     if video_format is None:

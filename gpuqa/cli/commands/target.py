@@ -11,9 +11,7 @@ import click
 from gpuqa.cli import options
 from gpuqa.cli.console import print_notes
 from gpuqa.cli.table_commands import assignments
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.output_kinds import INTERNAL, json_kind
-from gpuqa.core.standard_output import is_standard_output
+from gpuqa.core import INTERNAL, GpuqaError, is_standard_output, json_kind
 
 PROBES_NAME = "probes"
 _JSON = json_kind("target", "encoder")
@@ -60,16 +58,20 @@ def command(
 ) -> None:  # fmt: skip
     """Find the setting at which an encoder just reaches a score."""
     from gpuqa.cli import target_output
-    from gpuqa.core.outputs import check_outputs, write_json
-    from gpuqa.jobs.opening import open_executor
-    from gpuqa.points.preloading import worker_modules
-    from gpuqa.targeting.finding import find_settings
-    from gpuqa.targeting.goal import parse_goal
-    from gpuqa.targeting.probes import Prober
-    from gpuqa.targeting.request import Request, make_search
-    from gpuqa.targeting.results import document
-    from gpuqa.targeting.samples import Sampling
-    from gpuqa.targeting.store import STORE_NAME, open_probes
+    from gpuqa.core import check_outputs, write_json
+    from gpuqa.jobs import open_executor
+    from gpuqa.points import worker_modules
+    from gpuqa.targeting import (
+        STORE_NAME,
+        Prober,
+        Request,
+        Sampling,
+        answers_json,
+        find_settings,
+        make_search,
+        open_probes,
+        parse_goal,
+    )
 
     options.pairing_options(reading)  # Its errors name the flags.
     given = [*option, *([] if preset is None else [f"preset={preset}"])]
@@ -95,8 +97,8 @@ def command(
     if len(answers) == 1 and answers[0].error:
         raise GpuqaError(answers[0].error)
     if json:
-        write_json(json, document(request, answers), _JSON)
+        write_json(json, answers_json(request, answers), _JSON)
     target_output.print_answers(request, answers, quietly=is_standard_output(json))
     raise SystemExit(
-        2 if all(each.error for each in answers) else int(not all(each.reached for each in answers))
+        2 if all(answer.error for answer in answers) else int(not all(answer.reached for answer in answers))
     )

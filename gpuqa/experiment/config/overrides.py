@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.file_names import as_text
-from gpuqa.core.outputs import StrPath
+from gpuqa.core import GpuqaError, StrPath, as_text
 
 
 def replace_clips(keys: dict[str, Any], clips: Sequence[StrPath]) -> None:
@@ -43,7 +41,7 @@ def _merge(table: dict[str, Any], changes: dict[str, Any]) -> None:
     for key, change in changes.items():
         present = table.get(key)
         tables: list[Any] = present if isinstance(present, list) and present else [present]
-        if isinstance(change, dict) and all(isinstance(each, dict) for each in tables):
+        if isinstance(change, dict) and all(isinstance(table, dict) for table in tables):
             for each in tables:
                 _merge(each, change)
         else:

@@ -11,12 +11,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.file_names import as_file_name, as_text
-from gpuqa.core.outputs import StrPath
+from gpuqa.core import GpuqaError, StrPath, as_file_name, as_text
 from gpuqa.experiment.config.overrides import apply_change, replace_clips
 from gpuqa.experiment.config.schema import FORMAT_VERSION, Config
-from gpuqa.jobs.known_files import KnownFile
+from gpuqa.jobs import KnownFile
 
 _MAX_BYTES = 16 << 20
 _HINTS = (
@@ -73,7 +71,7 @@ def load_experiment(path: StrPath, clips: Sequence[StrPath] = (), changes: Seque
     for change in changes:
         apply_change(keys, change)
     if clips or changes:
-        words = [*map(str, clips), *(f"--set={each}" for each in changes)]
+        words = [*map(str, clips), *(f"--set={change}" for change in changes)]
         text += f"\n# Run with: {as_text(shlex.join(words))}\n"
     config = _validate(keys, str(file))
     return Experiment(config, file.absolute().parent, config.name or as_text(file.stem), str(file), text)

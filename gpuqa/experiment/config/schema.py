@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message, unknown_name
 from gpuqa.experiment.config.values import (
     Bitrate,
     Bitrates,
@@ -27,8 +26,8 @@ from gpuqa.experiment.config.values import (
     Whole,
 )
 from gpuqa.experiment.run_info import ANY_PRESET, Rates
-from gpuqa.points.rate_kinds import RateKind
-from gpuqa.video.pairing.options import PAIRING_FIELDS, PairingOptions, as_key
+from gpuqa.points import RateKind
+from gpuqa.video import PAIRING_FIELDS, PairingOptions, as_key
 
 FORMAT_VERSION = 1
 
@@ -214,7 +213,7 @@ class CodecConfig(_keys_for(_READING), PresetConfig, PairingKeys):  # type: igno
             if key in self.model_fields_set and getattr(self, needed) is None:
                 raise ValueError(f"`{key}` has no effect without `{needed}`; remove it")
         layers: list[PresetConfig] = [self, *self.presets.values()]
-        if self.streams and any(each.options or each.passes for each in layers):
+        if self.streams and any(layer.options or layer.passes for layer in layers):
             raise ValueError("`streams` are encoded already, and take no `options` or `passes`; remove them")
         return self
 
@@ -270,7 +269,7 @@ def _levels_by_name(options: Any) -> Any:
 
     def named(option: str, values: list[Any]) -> dict[str, Any]:
         levels = {
-            str(each).lower() if isinstance(each, bool) else str(each): {option: each} for each in values
+            str(value).lower() if isinstance(value, bool) else str(value): {option: value} for value in values
         }
         if len(levels) < len(values):
             raise ValueError(f"{option} lists a level twice; remove one")

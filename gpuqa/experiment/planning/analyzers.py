@@ -4,19 +4,16 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
-from gpuqa.analysis.scores import OVERALL
-from gpuqa.core.errors import GpuqaError, about, unknown_name
+from gpuqa.analysis import OVERALL
+from gpuqa.core import GpuqaError, about, unknown_name
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import AnalyzerConfig
 from gpuqa.experiment.planning.sequences import PlannedClip
 from gpuqa.experiment.run_info import AnalyzerInfo, Rates
-from gpuqa.jobs.plugin_digest import plugin_digest
+from gpuqa.jobs import plugin_digest
 from gpuqa.modify import MODIFICATIONS, Modification
-from gpuqa.points.clips import Clip
-from gpuqa.points.option_files import known_filter_files
-from gpuqa.points.rate_kinds import RateKind
-from gpuqa.video import VideoFormat
-from gpuqa.video.parsing import parse_rate, parse_size
+from gpuqa.points import Clip, RateKind, known_filter_files
+from gpuqa.video import VideoFormat, parse_rate, parse_size
 
 _SYNTHETIC_KEYS = ("sizes", "frames", "fps", "bitrates")
 
@@ -48,7 +45,7 @@ def plan_analyzers(
 
 def _modification(name: str, analyzer: AnalyzerConfig) -> Modification | None:
     if name != OVERALL and name not in MODIFICATIONS.failures():
-        known = [OVERALL, *(each.name for each in MODIFICATIONS)]
+        known = [OVERALL, *(modification.name for modification in MODIFICATIONS)]
         if name not in known:
             raise unknown_name("analyzer", name, known)
     modification = None if name == OVERALL else MODIFICATIONS.get(name)
@@ -87,12 +84,15 @@ def _levels(
 def _synthetic(experiment: Experiment, name: str, originals: list[PlannedClip]) -> list[PlannedClip]:
     """One for each size, at the bitrates of the first sequence of that size unless it has its own."""
     analyzer = experiment.config.analyzers[name]
-    models = {(each.clip.format.width, each.clip.format.height): each for each in reversed(originals)}
+    models = {
+        (original.clip.format.width, original.clip.format.height): original
+        for original in reversed(originals)
+    }
     sizes = map(parse_size, analyzer.sizes) if analyzer.sizes else list(reversed(models)) or [(352, 288)]
     bases = []
     for width, height in dict.fromkeys(sizes):
         sequence, model = f"{name}_{width}x{height}", models.get((width, height))
-        if any(each.sequence == sequence for each in originals):
+        if any(original.sequence == sequence for original in originals):
             raise GpuqaError(
                 f"its synthetic video and a sequence are both named {sequence}; give the sequence another "
                 "`name`"

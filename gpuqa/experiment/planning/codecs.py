@@ -3,18 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from gpuqa.core.errors import GpuqaError, about, unknown_name
-from gpuqa.core.file_names import as_file_name
-from gpuqa.encoders import CommandDecoder, CommandEncoder, Encoder
-from gpuqa.encoders.options import merge_options
+from gpuqa.core import GpuqaError, about, as_file_name, unknown_name
+from gpuqa.encoders import CommandDecoder, CommandEncoder, Encoder, merge_options
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import CodecConfig, Config, GridConfig, PresetConfig
 from gpuqa.experiment.planning.grid import combination_options
 from gpuqa.experiment.planning.use_cases import all_presets
 from gpuqa.experiment.run_info import CodecInfo, GridInfo, Rates, keys_text
-from gpuqa.jobs.known_files import KnownFile
-from gpuqa.points.option_files import known_filter_files
-from gpuqa.points.settings import Setting, encoder_setting
+from gpuqa.jobs import KnownFile
+from gpuqa.points import Setting, encoder_setting, known_filter_files
 
 
 @dataclass(frozen=True)

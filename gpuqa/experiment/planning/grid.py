@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from gpuqa.analysis.design import balanced_fraction, full_grid
-from gpuqa.core.errors import GpuqaError
-from gpuqa.encoders.options import flatten_options, merge_options
+from gpuqa.analysis import balanced_fraction, full_grid
+from gpuqa.core import GpuqaError
+from gpuqa.encoders import flatten_options, merge_options
 from gpuqa.experiment.config.schema import GridConfig
 from gpuqa.experiment.run_info import GridInfo
 

@@ -11,10 +11,8 @@ import av
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.restated import SSIM_METRICS
-from gpuqa.core.errors import GpuqaError, about, unknown_name
-from gpuqa.core.file_names import as_text
-from gpuqa.core.version import __version__
+from gpuqa.analysis import SSIM_METRICS
+from gpuqa.core import GpuqaError, __version__, about, as_text, unknown_name
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import Config, in_keys
 from gpuqa.experiment.planning.analyzers import plan_analyzers
@@ -25,16 +23,13 @@ from gpuqa.experiment.planning.sequences import PlannedClip, plan_originals
 from gpuqa.experiment.planning.sizes import at_each_size
 from gpuqa.experiment.planning.use_cases import resolve_use_cases
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo
-from gpuqa.points.assumed_rates import check_assumed_rate
-from gpuqa.points.scoring import Scoring, plan_scoring
-from gpuqa.points.settings import Setting
-from gpuqa.points.tasks import CheckTask, PointTask
+from gpuqa.points import CheckTask, PointTask, Scoring, Setting, check_assumed_rate, plan_scoring
 
 _TASK_COLUMNS = ["clip", "setting", "rate", "timed", "keep_frames", "keep_still"]
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     """`points` has a row for each point: indexes into the three lists, its rate, and what to keep of it."""
 
     info: RunInfo
@@ -54,10 +49,11 @@ class Plan:
         """One for each setting of `rows` on each format; of a grid, just enough to try every level."""
         covering = covering_combinations(self.info.grid) if self.info.grid else set()
         wanted = [
-            bool(each.setting.encoder) and (not each.in_grid or each.name in covering) for each in self.codecs
+            bool(codec.setting.encoder) and (not codec.in_grid or codec.name in covering)
+            for codec in self.codecs
         ]
         rows = rows[np.array(wanted)[rows["codec"]]]
-        facts = [(each.clip.encoded_format, each.clip.fps, each.clip.colour) for each in self.clips]
+        facts = [(clip.clip.encoded_format, clip.clip.fps, clip.clip.colour) for clip in self.clips]
         kinds = pd.factorize(pd.Series(facts))[0]
         for (index, _), own in rows.assign(kind=kinds[rows["clip"]]).groupby(["setting", "kind"], sort=False):
             codec, rates = self.codecs[own["codec"].iloc[0]], sorted(own["rate"].unique().tolist())
@@ -67,20 +63,20 @@ class Plan:
 
     def pixels(self, rows: pd.DataFrame) -> np.ndarray:
         """A measure of each row's work to encode."""
-        return np.array([each.clip.encoded_pixels for each in self.clips], float)[rows["clip"]]
+        return np.array([clip.clip.encoded_pixels for clip in self.clips], float)[rows["clip"]]
 
     def rate_kinds(self, rows: pd.DataFrame) -> np.ndarray:
-        return np.array([each.rate_kind for each in self.settings], int)[rows["setting"]]
+        return np.array([setting.rate_kind for setting in self.settings], int)[rows["setting"]]
 
     def encoded_here(self, rows: pd.DataFrame) -> np.ndarray:
-        return np.array([each.streams is None for each in self.codecs])[rows["codec"]]
+        return np.array([codec.streams is None for codec in self.codecs])[rows["codec"]]
 
 
 def make_plan(
     experiment: Experiment,
     frame_counts: MutableMapping[str, int],
     backend: str = "auto",
-) -> Plan:
+) -> RunPlan:
     """Checks everything that can be checked without opening an encoder."""
     config, notes = experiment.config, list[str]()
     with about(experiment.label):
@@ -88,12 +84,12 @@ def make_plan(
             grid = choose_combinations(config.grid) if config.grid else None
         codecs = plan_codecs(experiment, grid)
         originals = plan_originals(experiment, frame_counts, notes)
-        use_cases = resolve_use_cases(config, [each.use_case for each in originals], notes)
+        use_cases = resolve_use_cases(config, [original.use_case for original in originals], notes)
         analyzers, clips = plan_analyzers(experiment, originals, notes)
         clips = at_each_size(clips, {key for codec in config.codecs.values() for key in codec.pairing}, notes)
         _check_restatements(config)
         scoring, columns = plan_scoring(
-            config.metrics, config.metric_options, (each.clip for each in clips), backend, experiment.locate
+            config.metrics, config.metric_options, (clip.clip for clip in clips), backend, experiment.locate
         )
         notes += scoring.notes
         points, settings = plan_points(experiment, clips, codecs, use_cases)
@@ -112,7 +108,7 @@ def make_plan(
         units={column.name: column.unit for column in columns},
         metrics=scoring.columns,
         metric_settings={each["metric"]: each["options"] for each in map(json.loads, scoring.descriptions)},
-        sequences={each.sequence: each.sequence_info() for each in clips},
+        sequences={clip.sequence: clip.sequence_info() for clip in clips},
         analyzers=analyzers,
         codecs=[codec.info() for codec in codecs if not codec.in_grid],
         use_cases=use_cases,
@@ -128,7 +124,7 @@ def make_plan(
         ssim_db=config.ssim_db,
         global_psnr=config.global_psnr,
     )
-    return Plan(info, scoring, clips, codecs, settings, points, config.keep_streams)
+    return RunPlan(info, scoring, clips, codecs, settings, points, config.keep_streams)
 
 
 def _check_restatements(config: Config) -> None:

@@ -4,16 +4,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError, about
-from gpuqa.core.file_names import as_file_name
-from gpuqa.core.programs import named_file
-from gpuqa.encoders.options import flatten_options, replace_values
-from gpuqa.encoders.templates import SEQUENCE, fill, placeholders, with_sequence
+from gpuqa.core import GpuqaError, about, as_file_name, named_file
+from gpuqa.encoders import (
+    SEQUENCE,
+    fill_placeholders,
+    flatten_options,
+    placeholders,
+    replace_values,
+    with_sequence,
+)
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.planning.codecs import PlannedCodec, base_setting
-from gpuqa.points.option_files import OptionFiles
-from gpuqa.points.rate_kinds import RateKind
-from gpuqa.points.settings import Setting
+from gpuqa.points import OptionFiles, RateKind, Setting
 
 
 class PointSettings:
@@ -47,7 +49,7 @@ class PointSettings:
 
     def _for_sequence(self, codec: PlannedCodec, name: str) -> Setting:
         def filled(arguments: Sequence[str] | None) -> list[str] | None:
-            return [with_sequence(each, name) for each in arguments] if arguments else None
+            return [with_sequence(argument, name) for argument in arguments] if arguments else None
 
         if (codec.table, name) not in self._programs:
             keys = self._experiment.config.codecs[codec.table]
@@ -66,10 +68,12 @@ class PointSettings:
     def _check_files(self, templates: list[str]) -> None:
         """A file that is absent would pass for one that the encoder is to write, and go unnoticed."""
         folder = self._experiment.folder
-        for template in (each.rpartition("=")[2] for each in templates if each not in self._checked):
+        for template in (
+            template.rpartition("=")[2] for template in templates if template not in self._checked
+        ):
             if placeholders([template]) != {SEQUENCE}:
                 continue
-            paths = [fill(template, {SEQUENCE: name}) for name in self._sequences]
+            paths = [fill_placeholders(template, {SEQUENCE: name}) for name in self._sequences]
             absent = [path for path in paths if not named_file(as_file_name(path), folder)]
             is_in_a_folder = "/" in template and not Path(template).is_absolute()
             if absent and (len(absent) < len(paths) or is_in_a_folder):

@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpuqa.core.errors import GpuqaError, about
-from gpuqa.encoders.templates import fill, number_text, placeholders
+from gpuqa.core import GpuqaError, about
+from gpuqa.encoders import fill_placeholders, number_text, placeholders
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.planning.codecs import PlannedCodec
 from gpuqa.experiment.planning.point_settings import PointSettings
 from gpuqa.experiment.planning.sequences import PlannedClip
 from gpuqa.experiment.run_info import ORIGINAL, Rates, UseCaseInfo
-from gpuqa.points.rate_kinds import RateKind
-from gpuqa.points.settings import Setting
+from gpuqa.points import RateKind, Setting
 
 MAX_POINTS = 20_000_000
 
@@ -62,7 +61,7 @@ def plan_points(
                 key = group, kind, clip.sequence if group.by_sequence else ""
                 if key not in firsts:
                     firsts[key] = len(settings)
-                    settings += [maker.of(codecs[each], kind, clip.sequence) for each in members]
+                    settings += [maker.of(codecs[member], kind, clip.sequence) for member in members]
                 setting_column = np.repeat(np.arange(len(members), dtype=np.int32), len(values)) + firsts[key]
             middle = rate_column == values[len(values) // 2]
             clip_column = np.full(len(codec_column), clip_index, np.int32)
@@ -105,7 +104,7 @@ def _with_stream(
         "preset": codec.preset if experiment.config.codecs[codec.name].presets else "",
     }
     with about(f"codecs.{codec.name}.streams"):
-        path = experiment.locate(pattern := fill(codec.streams or "", values))
+        path = experiment.locate(pattern := fill_placeholders(codec.streams or "", values))
         earlier = seen.setdefault(f"{codec.name}\n{path}", values)
         for name in (name for name, value in values.items() if earlier.get(name) != value):
             raise GpuqaError(f"{path} would be used for two points; put {{{name}}} in the pattern")

@@ -4,15 +4,12 @@ from collections.abc import MutableMapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError, about, unknown_name
-from gpuqa.core.file_names import as_text
+from gpuqa.core import GpuqaError, about, as_text, unknown_name
 from gpuqa.experiment.config.reading import Experiment
 from gpuqa.experiment.config.schema import Config, SequenceConfig
 from gpuqa.experiment.planning.use_cases import choose_use_case, rates_of
 from gpuqa.experiment.run_info import ORIGINAL, Rates, SequenceInfo, keys_text
-from gpuqa.points.clips import Clip
-from gpuqa.points.rate_kinds import RateKind
-from gpuqa.points.sources import SourceOptions, open_clip
+from gpuqa.points import Clip, RateKind, SourceOptions, open_clip
 
 
 @dataclass(frozen=True)

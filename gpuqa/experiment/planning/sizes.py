@@ -4,13 +4,10 @@ import re
 from dataclasses import replace
 from fractions import Fraction
 
-from gpuqa.core.errors import GpuqaError, about
-from gpuqa.core.wording import listed
+from gpuqa.core import GpuqaError, about, listed
 from gpuqa.experiment.planning.sequences import PlannedClip
-from gpuqa.points.clips import Clip
-from gpuqa.video import VideoFormat
-from gpuqa.video.pairing.framing import same_shape
-from gpuqa.video.parsing import parse_size
+from gpuqa.points import Clip
+from gpuqa.video import VideoFormat, parse_size, same_shape
 
 Size = tuple[int, int]
 

@@ -1,11 +1,10 @@
 """Use cases: groups of sequences with their own bitrates, presets and least speed."""
 
-from gpuqa.core.errors import GpuqaError, about, unknown_name
+from gpuqa.core import GpuqaError, about, unknown_name
 from gpuqa.experiment.config.schema import Config, UseCaseConfig
 from gpuqa.experiment.run_info import ANY_PRESET, Rates, UseCaseInfo
-from gpuqa.points.rate_kinds import RateKind
-from gpuqa.video.format import VideoFormat
-from gpuqa.video.parsing import parse_size
+from gpuqa.points import RateKind
+from gpuqa.video import VideoFormat, parse_size
 
 # Those of the MSU codec comparison of 2006, with its least speeds.
 READY_MADE = {

@@ -7,17 +7,25 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.bd_averages import average_bd_rates
-from gpuqa.analysis.brightness import brightness_gains
-from gpuqa.analysis.curve_table import CurveTable, MetricCurves, at_largest_size
-from gpuqa.analysis.curves import PointStatus
-from gpuqa.analysis.final_scores import final_scores, q_by_sequence
-from gpuqa.analysis.frame_types import gop_structures
-from gpuqa.analysis.ranking import summarise
-from gpuqa.analysis.ratios import HEADLINE, MIN_OVERLAP, check_method
-from gpuqa.analysis.scores import OVERALL, Ladder, score_ladder
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.core.outputs import StrPath
+from gpuqa.analysis import (
+    HEADLINE,
+    MIN_OVERLAP,
+    OVERALL,
+    CurveTable,
+    Ladder,
+    MetricCurves,
+    PointStatus,
+    at_largest_size,
+    average_bd_rates,
+    brightness_gains,
+    check_method,
+    final_scores,
+    gop_structures,
+    q_by_sequence,
+    score_ladder,
+    summarise,
+)
+from gpuqa.core import GpuqaError, StrPath, unknown_name
 from gpuqa.experiment.results.capped import on_curves, with_statistic
 from gpuqa.experiment.results.codecs import codec_comparison, speed_tradeoff
 from gpuqa.experiment.results.grid import regress_grid
@@ -30,8 +38,8 @@ from gpuqa.experiment.results.sharing import machine_labels, shareable
 from gpuqa.experiment.results.sizes import SizeTables
 from gpuqa.experiment.results.speeds import speed_verdicts
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo
-from gpuqa.experiment.store import StoredRun, load_run
-from gpuqa.metrics.catalog import BUILT_IN
+from gpuqa.experiment.store.reader import StoredRun, load_run
+from gpuqa.metrics import BUILT_IN
 
 
 def analyse_run(
@@ -45,7 +53,7 @@ def analyse_run(
 
     `method` ranks the codecs: by default `pchip`, the BD-rate, or `area` in a run with use cases.
     """
-    return analyse(load_run(directory), reference=reference, method=method, min_overlap=min_overlap)
+    return analyse_stored(load_run(directory), reference=reference, method=method, min_overlap=min_overlap)
 
 
 def label_runs(runs: Sequence[RunResults]) -> dict[str, RunResults]:
@@ -63,10 +71,10 @@ def side_by_side(runs: Sequence[RunResults], *, reference: str | None = None) ->
     merged = merge_runs({label: results.run for label, results in label_runs(runs).items()})
     if merged is None:
         return None
-    return analyse(merged, reference=reference, method=runs[0].method, min_overlap=runs[0].min_overlap)
+    return analyse_stored(merged, reference=reference, method=runs[0].method, min_overlap=runs[0].min_overlap)
 
 
-def analyse(
+def analyse_stored(
     run: StoredRun,
     *,
     reference: str | None = None,
@@ -75,7 +83,7 @@ def analyse(
 ) -> RunResults:
     """As `analyse_run`, for a run that `load_run` has read."""
     if method is None:
-        method = "area" if any(each.use_case for each in run.info.sequences.values()) else HEADLINE
+        method = "area" if any(sequence.use_case for sequence in run.info.sequences.values()) else HEADLINE
     check_method(method, min_overlap)
     if reference is not None:
         combinations = run.info.grid.combinations if run.info.grid else {}
@@ -148,7 +156,9 @@ def _analyse(run: StoredRun, method: str, min_overlap: float) -> RunResults:
 def _scored_columns(run: StoredRun) -> tuple[list[str], list[str]]:
     """The columns that get curves, and of those the first of each metric, which stands for it in averages."""
     info = run.info
-    redundant = {each.name for metric in BUILT_IN for each in metric.possible_columns() if each.redundant}
+    redundant = {
+        column.name for metric in BUILT_IN for column in metric.possible_columns() if column.redundant
+    }
     # A signed difference does not improve with bitrate.
     columns = [name for name, better in info.columns.items() if better != "zero" and name not in redundant]
     if not columns:
@@ -178,7 +188,10 @@ def _analyzer_scores(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     ladders = list(_ladders(table, info))
     levels, scores = zip(
-        *(score_ladder(table, metrics, each, reference=info.reference, gamma=info.gamma) for each in ladders),
+        *(
+            score_ladder(table, metrics, ladder, reference=info.reference, gamma=info.gamma)
+            for ladder in ladders
+        ),
         strict=True,
     )
     types = {

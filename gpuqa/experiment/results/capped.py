@@ -5,11 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.global_scores import capped_column, global_column, switched_rows
-from gpuqa.analysis.restated import cap_of
-from gpuqa.experiment.store import StoredRun
-from gpuqa.metrics.capped import global_score, lifting_frames
-from gpuqa.metrics.interface import Column
+from gpuqa.analysis import cap_of, capped_column, global_column, switched_rows
+from gpuqa.experiment.store.reader import StoredRun
+from gpuqa.metrics import Column, global_score, lifting_frames
 
 ByGlobal = Mapping[str, list[str]]  # Those sequences, for each column that has any.
 

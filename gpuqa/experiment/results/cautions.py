@@ -6,10 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.caveats import Caveat, describe
-from gpuqa.analysis.global_scores import global_sentence
-from gpuqa.analysis.scores import OVERALL
-from gpuqa.core.wording import counted, listed
+from gpuqa.analysis import OVERALL, Caveat, describe_caveats, global_sentence
+from gpuqa.core import counted, listed
 from gpuqa.experiment.results.capped import lifted_in_old_points
 from gpuqa.experiment.results.lead import lead_doubts
 from gpuqa.experiment.results.sharing import machine_labels
@@ -128,7 +126,7 @@ def _ratios(results: RunTables) -> Iterator[str]:
         if len(rows):
             yield (
                 f"{len(rows):,} of {counted(len(ratios), 'ratio')} {'are' if len(rows) > 1 else 'is'} "
-                f"{outcome} ({_codecs(results, rows)}): {describe(caveat)}. {remedy}"
+                f"{outcome} ({_codecs(results, rows)}): {describe_caveats(caveat)}. {remedy}"
             )
 
 

@@ -5,9 +5,16 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.comparison import bjontegaard_deltas, compare_codecs, steadiness
-from gpuqa.analysis.curve_table import ABSENT, CurveTable, MetricCurves
-from gpuqa.analysis.ranking import on_envelope, over_sequences
+from gpuqa.analysis import (
+    ABSENT,
+    CurveTable,
+    MetricCurves,
+    bjontegaard_deltas,
+    compare_with_anchor,
+    on_envelope,
+    over_sequences,
+    steadiness,
+)
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo
 
 
@@ -35,7 +42,7 @@ def codec_comparison(
     own, keys = _originals(table)
     pairs = own, table.find(keys, codec=info.reference), _bitrate_ranges(keys, info)
     parts = [
-        compare_codecs(table, metrics, *pairs, method),
+        compare_with_anchor(table, metrics, *pairs, method),
         bjontegaard_deltas(table, metrics, *pairs),
         steadiness(table, [metric.column for metric in metrics], own),
     ]
@@ -54,7 +61,7 @@ def speed_tradeoff(
     anchors = np.full(len(own), ABSENT)
     for preset in keys["preset"].cat.categories:
         anchors = np.where(anchors == ABSENT, table.find(keys, codec=info.reference, preset=preset), anchors)
-    comparison = compare_codecs(table, metrics, own, anchors, _bitrate_ranges(keys, info), method)
+    comparison = compare_with_anchor(table, metrics, own, anchors, _bitrate_ranges(keys, info), method)
     rows = over_sequences(_with_metric_order(comparison, metrics), method)
 
     # An average with gaps covers other sequences than the rest, so it can beat nobody.

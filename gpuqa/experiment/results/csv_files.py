@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gpuqa.core.outputs import StrPath, csv_cell, text_output
+from gpuqa.core import StrPath, csv_cell, text_output
 from gpuqa.experiment.results.run_results import RunResults
 from gpuqa.experiment.results.wording import row_note
 from gpuqa.experiment.table_files import RUN_TABLE, TABLE_NAMES

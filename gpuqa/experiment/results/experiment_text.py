@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.experiment.config.overrides import apply_change, replace_clips
 from gpuqa.experiment.run_info import RunInfo
 

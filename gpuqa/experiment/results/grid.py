@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.curve_table import GROUP
-from gpuqa.analysis.scores import OVERALL
+from gpuqa.analysis import GROUP, OVERALL
 from gpuqa.experiment.run_info import RunInfo
 
-MODEL = [*GROUP, "resolution", "analyzer", "metric"]  # What tells one regression from another.
+REGRESSION_KEYS = [*GROUP, "resolution", "analyzer", "metric"]  # What tells one regression from another.
 ALL_METRICS = "all"
 
 
@@ -15,7 +14,7 @@ def regress_grid(by_sequence: pd.DataFrame, info: RunInfo) -> tuple[pd.DataFrame
     """The effect of each option, and the mean score at each of its levels."""
     if info.grid is None:
         return pd.DataFrame(), pd.DataFrame()
-    from gpuqa.analysis.regression import regress  # statsmodels takes a second to import.
+    from gpuqa.analysis import regress  # statsmodels takes a second to import.
 
     names, design = list(info.grid.combinations), np.array(list(info.grid.combinations.values()))
     sizes = {name: f"{sequence.width}x{sequence.height}" for name, sequence in info.sequences.items()}
@@ -24,14 +23,14 @@ def regress_grid(by_sequence: pd.DataFrame, info: RunInfo) -> tuple[pd.DataFrame
     rows = rows.assign(resolution=rows["sequence"].map(sizes))
     effects: list[pd.DataFrame] = []
     levels: list[pd.DataFrame] = []
-    for key, members in rows.groupby(MODEL, observed=True):
-        labels = dict(zip(MODEL, key, strict=True))
+    for key, members in rows.groupby(REGRESSION_KEYS, observed=True):
+        labels = dict(zip(REGRESSION_KEYS, key, strict=True))
         is_overall = labels["analyzer"] == OVERALL
         if is_overall:
             labels["metric"] = ALL_METRICS
         scores = _mean_scores(members, geometric=is_overall).reindex(names).to_numpy(float)
         for tables, table in zip((effects, levels), regress(design, scores, info.grid.options), strict=True):
-            tables.append(table.assign(**labels)[[*MODEL, *table.columns]])
+            tables.append(table.assign(**labels)[[*REGRESSION_KEYS, *table.columns]])
     return pd.concat(effects, ignore_index=True), pd.concat(levels, ignore_index=True)
 
 

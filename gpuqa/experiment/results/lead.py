@@ -5,11 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.curve_table import CurveTable
-from gpuqa.analysis.curves import CurveSet
-from gpuqa.analysis.ratios import mean_of
-from gpuqa.analysis.spread import spread
-from gpuqa.core.wording import listed
+from gpuqa.analysis import CurveSet, CurveTable, mean_of, spread
+from gpuqa.core import listed
 from gpuqa.experiment.results.tables import RunTables
 from gpuqa.experiment.run_info import ORIGINAL
 
@@ -54,7 +51,10 @@ def _crossings(results: RunTables, metric: str, first: str, second: str) -> Iter
 
 def _cross(pair: CurveSet) -> bool:
     """Whether each curve needs clearly fewer bits than the other at some quality that both reach."""
-    merits = pair.merits.ravel()
-    rates = [np.interp(merits, pair.merits[row], pair.bitrates[row], np.nan, np.nan) for row in (0, 1)]
+    signed_qualities = pair.signed_qualities.ravel()
+    rates = [
+        np.interp(signed_qualities, pair.signed_qualities[row], pair.bitrates[row], np.nan, np.nan)
+        for row in (0, 1)
+    ]
     leads = np.log(rates[0] / rates[1])
     return bool((leads > _CLEAR_LEAD).any() and (leads < -_CLEAR_LEAD).any())

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.scores import OVERALL
-from gpuqa.core.wording import listed
+from gpuqa.analysis import OVERALL
+from gpuqa.core import listed
 from gpuqa.experiment.results.wording import entry_name
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo, SequenceInfo, UseCaseInfo
-from gpuqa.experiment.store import StoredRun, WorstFrame
+from gpuqa.experiment.store.reader import StoredRun, WorstFrame
 
 _SEEDLESS = (ORIGINAL, "decimation")
 

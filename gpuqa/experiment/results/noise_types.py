@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.curve_table import SERIES
-from gpuqa.analysis.frame_types import LETTERS, OFFSETS, count_types
-from gpuqa.core.errors import GpuqaError
+from gpuqa.analysis import LETTERS, OFFSETS, SERIES, count_types
+from gpuqa.core import GpuqaError
 from gpuqa.experiment.run_info import ORIGINAL
-from gpuqa.experiment.store import StoredRun
+from gpuqa.experiment.store.reader import StoredRun
 from gpuqa.modify import MODIFICATIONS
 
 ALL_FRAMES = "all"

@@ -5,11 +5,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.curve_table import CURVE
-from gpuqa.analysis.final_scores import FINAL
+from gpuqa.analysis import CURVE, FINAL
 from gpuqa.experiment.run_info import ORIGINAL
-from gpuqa.experiment.store import StoredRun
-from gpuqa.scoring.first_pipeline import UNCODED, own_part
+from gpuqa.experiment.store.reader import StoredRun
+from gpuqa.scoring import UNCODED, own_part
 
 
 def noted_points(run: StoredRun) -> pd.DataFrame:
@@ -35,10 +34,12 @@ def with_notes(table: pd.DataFrame, noted: pd.DataFrame, reference: str | None) 
     texts, codes = [*noted["note"].cat.categories, ""], np.zeros(len(table), int)
     if noted.empty or table.empty:
         return table.assign(note=pd.Categorical.from_codes(codes, [""]))
-    theirs = np.full(len(table), len(texts) - 1)
+    of_anchor = np.full(len(table), len(texts) - 1)
     if reference is not None:
-        theirs = np.where(table["codec"] == reference, theirs, _gravest(table.assign(codec=reference), noted))
-    codes, pairs = pd.factorize(_gravest(table, noted) * len(texts) + theirs)
+        of_anchor = np.where(
+            table["codec"] == reference, of_anchor, _gravest(table.assign(codec=reference), noted)
+        )
+    codes, pairs = pd.factorize(_gravest(table, noted) * len(texts) + of_anchor)
     joined = [
         "; ".join(filter(None, (texts[own], texts[other] and f"in the reference, {texts[other]}")))
         for own, other in (divmod(pair, len(texts)) for pair in pairs)

@@ -6,13 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.curves import metric_of
-from gpuqa.analysis.global_scores import capped_column, global_column
-from gpuqa.analysis.restated import GLOBAL_PSNR, SSIM_METRICS, cap_of, global_psnr, ssim_decibels
+from gpuqa.analysis import (
+    GLOBAL_PSNR,
+    SSIM_METRICS,
+    cap_of,
+    capped_column,
+    global_column,
+    global_psnr,
+    metric_of,
+    ssim_decibels,
+)
 from gpuqa.experiment.run_info import RunInfo
-from gpuqa.experiment.store import StoredRun
-from gpuqa.metrics.capped import lifting_frames
-from gpuqa.metrics.interface import Column
+from gpuqa.experiment.store.reader import StoredRun
+from gpuqa.metrics import Column, lifting_frames
 
 
 @dataclass(frozen=True)

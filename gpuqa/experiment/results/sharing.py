@@ -10,7 +10,7 @@ import pandas as pd
 from gpuqa.experiment.results.experiment_text import experiment_keys, toml_text
 from gpuqa.experiment.results.masking import MASK, Masker, is_secret
 from gpuqa.experiment.run_info import RunInfo
-from gpuqa.experiment.store import StoredRun
+from gpuqa.experiment.store.reader import StoredRun
 
 _NAMES = ("codec", "preset", "sequence", "class")
 
@@ -20,7 +20,7 @@ def shareable(run: StoredRun) -> StoredRun:
     info, keys = run.info, experiment_keys(run.info)
     hosts = [socket.gethostname(), *(machine.get("host", "") for machine in info.machines.values())]
     masker = Masker(_experiment_folder(keys, info), hosts)
-    _learn(masker, "", [keys, *({"command": each.command} | each.options for each in info.codecs)])
+    _learn(masker, "", [keys, *({"command": codec.command} | codec.options for codec in info.codecs)])
     _learn(masker, "", [run.directory.absolute(), *(sequence.path for sequence in info.sequences.values())])
 
     points = run.points

@@ -6,12 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from gpuqa.analysis.bitrate_ladder import TOP_VMAF, choose_rungs
-from gpuqa.analysis.curve_table import SERIES, CurveTable
-from gpuqa.analysis.hulls import SizeCurves
+from gpuqa.analysis import SERIES, TOP_VMAF, CurveTable, SizeCurves, choose_rungs
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo
-from gpuqa.points.rate_kinds import RateKind
-from gpuqa.video.parsing import parse_size
+from gpuqa.points import RateKind
+from gpuqa.video import parse_size
 
 _RUNG_FACTS = ["size", *(kind.column for kind in RateKind), "bitrate_kbps"]
 
@@ -28,17 +26,25 @@ class SizeTables:
 
     def hulls(self, columns: Sequence[str]) -> pd.DataFrame:
         rows = [
-            (number, column, self._sizes[size], bitrate, curves.sign * merit, measured)
+            (number, column, self._sizes[size], bitrate, curves.sign * signed_quality, measured)
             for number, column, curves in self._curves(columns)
-            for bitrate, merit, size, measured in zip(*curves.hull(), strict=True)
+            for bitrate, signed_quality, size, measured in zip(*curves.hull(), strict=True)
         ]
         return self._labelled(rows, ["metric", "size", "bitrate_kbps", "quality", "measured"])
 
     def size_changes(self, columns: Sequence[str]) -> pd.DataFrame:
         rows = [
-            (number, column, bitrate, curves.sign * merit, self._sizes[below], self._sizes[above], cross)
+            (
+                number,
+                column,
+                bitrate,
+                curves.sign * signed_quality,
+                self._sizes[below],
+                self._sizes[above],
+                cross,
+            )
             for number, column, curves in self._curves(columns)
-            for bitrate, merit, below, above, cross in curves.switches()
+            for bitrate, signed_quality, below, above, cross in curves.switches()
         ]
         names = ["metric", "bitrate_kbps", "quality", "size_below", "size_above", "curves_cross"]
         return self._labelled(rows, names)

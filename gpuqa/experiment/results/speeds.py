@@ -5,10 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.caveats import Caveat, describe
-from gpuqa.analysis.curve_table import SERIES
+from gpuqa.analysis import SERIES, Caveat, describe_caveats
 from gpuqa.experiment.run_info import ANY_PRESET, RunInfo, UseCaseInfo
-from gpuqa.video.parsing import parse_size
+from gpuqa.video import parse_size
 
 _OTHER_CONDITIONS = "the minimum speed is specified for"
 _COLUMNS = [
@@ -56,8 +55,8 @@ def _speed(points: pd.DataFrame, at_kbps: float | None) -> tuple[float, float, l
     if points.empty:
         return np.nan, np.nan, ["there is no encoding time"]
     if points["machine"].nunique() > 1:
-        return np.nan, np.nan, [describe(Caveat.MIXED_MACHINES)]
-    notes = [] if points["timed"].all() else [describe(Caveat.ROUGH_TIME)]
+        return np.nan, np.nan, [describe_caveats(Caveat.MIXED_MACHINES)]
+    notes = [] if points["timed"].all() else [describe_caveats(Caveat.ROUGH_TIME)]
     rates = points["target_kbps"].fillna(points["bitrate_kbps"]).to_numpy()
     frame_seconds = (points["encode_seconds"] / points["frames"]).to_numpy()
     judged = rates[frame_seconds.argmax()] if at_kbps is None else np.clip(at_kbps, rates.min(), rates.max())

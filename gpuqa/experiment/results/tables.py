@@ -5,11 +5,11 @@ from functools import cached_property
 
 import pandas as pd
 
-from gpuqa.analysis.ratios import HEADLINE, MIN_OVERLAP
+from gpuqa.analysis import HEADLINE, MIN_OVERLAP
 from gpuqa.experiment.results.capped import ByGlobal
 from gpuqa.experiment.results.point_notes import noted_points
 from gpuqa.experiment.run_info import RunInfo
-from gpuqa.experiment.store import StoredRun
+from gpuqa.experiment.store.reader import StoredRun
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Naming a run's codecs and groups in sentences."""
 
-from gpuqa.analysis.caveats import describe
+from gpuqa.analysis import describe_caveats
 from gpuqa.experiment.run_info import RunInfo
 
 NOTED = "\N{DAGGER}"  # Marks what rests on points with notes.
@@ -18,7 +18,7 @@ def entry_name(info: RunInfo, codec: str, preset: str) -> str:
 
 
 def row_note(caveats: int, note: str) -> str:
-    return "; ".join(filter(None, (describe(caveats), note)))
+    return "; ".join(filter(None, (describe_caveats(caveats), note)))
 
 
 def when(condition: object, text: str) -> str:

@@ -5,26 +5,25 @@ import sqlite3
 import numpy as np
 import pandas as pd
 
-from gpuqa.experiment.planning.plan import Plan
+from gpuqa.experiment.planning.plan import RunPlan
 from gpuqa.experiment.store.database import KEY, KEY_TYPES, format_version, of_first_pipeline, read_table
-from gpuqa.metrics import METRICS, Column
-from gpuqa.metrics.capped import cap_in_decibels, lifting_frames, may_be_lifted
+from gpuqa.metrics import METRICS, Column, cap_in_decibels, lifting_frames, may_be_lifted
 
 _SCORED = "encodes CROSS JOIN scores USING (input, setting, rate, stream_bytes)"
 
 
 def lacks_global(
-    connection: sqlite3.Connection, plan: Plan, keys: pd.DataFrame, metric_ids: list[int]
+    connection: sqlite3.Connection, plan: RunPlan, keys: pd.DataFrame, metric_ids: list[int]
 ) -> pd.DataFrame:
     """Those of the plan's `keys`.
 
     All the curves of a sequence switch together, so its points that have no per-frame scores need it too.
     """
     found = [keys[:0]]
-    sequences = pd.factorize(pd.Series([each.sequence for each in plan.clips]))[0]
+    sequences = pd.factorize(pd.Series([clip.sequence for clip in plan.clips]))[0]
     for metric, (name, names) in zip(metric_ids, plan.scoring.columns.items(), strict=True):
         declared = {column.name: column for column in METRICS.get(name).possible_columns()}
-        columns = [declared[each] for each in names]
+        columns = [declared[name] for name in names]
         if all(cap_in_decibels(column) is None for column in columns):
             continue
         query = (

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gpuqa.core.wording import counted, listed
+from gpuqa.core import counted, listed
 from gpuqa.experiment.store.database import KEY, KEY_TYPES, read_table
-from gpuqa.points.clips import describe
+from gpuqa.points import canonical_text
 
 _PARTS = ["input", "setting", "metric"]
 
@@ -72,4 +72,4 @@ def _split(description: str) -> _Part:
         versions[name] = taken("version", "stated_version", "revision", "plugin")
         versions["a file that an option names"] = taken("file ")
         versions["a decoder's program"] = facts["decoder"].pop() if "decoder" in facts else None
-    return _Part(describe(**facts), versions)
+    return _Part(canonical_text(**facts), versions)

@@ -9,8 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from gpuqa.core.databases import LOCAL_OUT, error_code, lacks_locks
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import LOCAL_OUT, GpuqaError, error_code, lacks_locks
 
 STORE_NAME = "results.sqlite"
 FORMAT_VERSION = 3

@@ -7,15 +7,13 @@ import shutil
 import sqlite3
 from pathlib import Path
 
-from gpuqa.core.file_names import as_file_name
-from gpuqa.core.output_kinds import INTERNAL
-from gpuqa.core.outputs import atomic_path
-from gpuqa.encoders.templates import number_text
-from gpuqa.experiment.planning.plan import Plan
+from gpuqa.core import INTERNAL, as_file_name, atomic_path
+from gpuqa.encoders import number_text
+from gpuqa.experiment.planning.plan import RunPlan
 from gpuqa.experiment.run_info import ORIGINAL
 from gpuqa.experiment.store.database import format_version
-from gpuqa.jobs.known_files import KnownFile, stamp_of
-from gpuqa.points.records import SentStream
+from gpuqa.jobs import KnownFile, stamp_of
+from gpuqa.points import SentStream
 
 STREAMS_NAME = "streams"
 Key = tuple[int, int, float]
@@ -40,7 +38,7 @@ def stored_streams(connection: sqlite3.Connection, directory: Path) -> dict[Key,
     }
 
 
-def put_in_place(sent: SentStream, directory: Path, plan: Plan, row: int) -> tuple[str, str, str]:
+def put_in_place(sent: SentStream, directory: Path, plan: RunPlan, row: int) -> tuple[str, str, str]:
     """Gives what the store records: the path from `directory`, the digest and the stamp."""
     name = f"{_name(plan, row)}{sent.suffix}"
     with atomic_path(path := directory / as_file_name(name), INTERNAL) as temporary:
@@ -51,7 +49,7 @@ def put_in_place(sent: SentStream, directory: Path, plan: Plan, row: int) -> tup
     return name, sent.sha256, json.dumps(stamp_of(path))
 
 
-def _name(plan: Plan, row: int) -> str:
+def _name(plan: RunPlan, row: int) -> str:
     """It ends in a digest of the point's key, so that other options under one name never share a file."""
     at = {name: plan.points.at[row, name] for name in ("clip", "codec", "setting", "rate")}
     clip, codec, setting = plan.clips[at["clip"]], plan.codecs[at["codec"]], plan.settings[at["setting"]]

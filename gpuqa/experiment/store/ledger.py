@@ -7,19 +7,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gpuqa.experiment.planning.plan import Plan
+from gpuqa.experiment.planning.plan import RunPlan
 from gpuqa.experiment.store.changed import changed_notes
 from gpuqa.experiment.store.database import KEY, KEY_TYPES, read_table
 from gpuqa.experiment.store.kept_streams import stored_streams
 from gpuqa.experiment.store.outdated import outdated_keys, outdated_notes
-from gpuqa.jobs.known_files import KnownFile
+from gpuqa.jobs import KnownFile
 
 
 class Ledger:
     """Gives each point of a plan its key. Parts that the store lacks get the ids that it would give them."""
 
     def __init__(
-        self, connection: sqlite3.Connection | None, plan: Plan, directory: Path | None = None
+        self, connection: sqlite3.Connection | None, plan: RunPlan, directory: Path | None = None
     ) -> None:
         self._connection, self._plan = connection, plan
         self.part_ids: dict[str, int] = {}
@@ -28,8 +28,10 @@ class Ledger:
         self.metric_ids = self.ids_of(plan.scoring.descriptions).tolist()
         self.keys = pd.DataFrame(
             {
-                "input": self.ids_of(each.clip.description for each in plan.clips)[plan.points["clip"]],
-                "setting": self.ids_of(each.description for each in plan.settings)[plan.points["setting"]],
+                "input": self.ids_of(clip.clip.description for clip in plan.clips)[plan.points["clip"]],
+                "setting": self.ids_of(setting.description for setting in plan.settings)[
+                    plan.points["setting"]
+                ],
                 "rate": plan.points["rate"],
             }
         )

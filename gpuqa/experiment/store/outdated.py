@@ -9,16 +9,14 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from gpuqa.core.wording import counted
-from gpuqa.encoders import CommandEncoder
-from gpuqa.encoders.pyav import PyAvEncoder
-from gpuqa.experiment.planning.plan import Plan
+from gpuqa.core import counted
+from gpuqa.encoders import CommandEncoder, PyAvEncoder
+from gpuqa.experiment.planning.plan import RunPlan
 from gpuqa.experiment.store.capped_points import lacks_global
 from gpuqa.experiment.store.database import KEY, KEY_TYPES, of_first_pipeline, read_table
 from gpuqa.experiment.store.kept_streams import Key
-from gpuqa.jobs.known_files import KnownFile
-from gpuqa.points.clips import Clip
-from gpuqa.points.settings import Setting
+from gpuqa.jobs import KnownFile
+from gpuqa.points import Clip, Setting
 from gpuqa.scoring import first_pipeline
 
 _UNCHECKED = "0.1.0"  # Its runs did not go through `compare`.
@@ -28,7 +26,7 @@ _OTHER_CODECS = re.compile("[hx]26[346]|vpx|vp[89]|aom|av1|mpeg[124]|vvenc|ffv1|
 
 def outdated_keys(
     connection: sqlite3.Connection,
-    plan: Plan,
+    plan: RunPlan,
     keys: pd.DataFrame,
     metric_ids: list[int],
     streams: Mapping[Key, KnownFile],
@@ -63,21 +61,21 @@ def outdated_notes(outdated: pd.DataFrame) -> list[str]:
 
 
 def _doubts(
-    connection: sqlite3.Connection, plan: Plan, old: pd.DataFrame, streams: Mapping[Key, KnownFile]
+    connection: sqlite3.Connection, plan: RunPlan, old: pd.DataFrame, streams: Mapping[Key, KnownFile]
 ) -> dict[str, np.ndarray]:
     """By cause, which of the `old` rows it may have changed."""
-    clips, settings, notes = [each.clip for each in plan.clips], plan.settings, old["note"]
+    clips, settings, notes = [clip.clip for clip in plan.clips], plan.settings, old["note"]
     said = notes.map(cache(first_pipeline.cause_in)).to_numpy()
     doubts = {_UNCHECKED: _unchecked(connection, plan, old)}
     doubts |= {cause: said == cause for cause in dict.fromkeys(filter(None, said))}
 
     def of_clips(test: Callable[[Clip], object]) -> np.ndarray:
-        return np.array([bool(test(each)) for each in clips])[old["clip"]]
+        return np.array([bool(test(clip)) for clip in clips])[old["clip"]]
 
     resampled = notes.map(cache(first_pipeline.was_resampled)).to_numpy(bool) | of_clips(
         lambda one: one.scaled_to
     )
-    part = np.array([first_pipeline.scored_a_part(each.pairing) for each in settings])[old["planned"]]
+    part = np.array([first_pipeline.scored_a_part(setting.pairing) for setting in settings])[old["planned"]]
     for cause, doubted in (
         (first_pipeline.INTERLACED, resampled & of_clips(lambda one: one.colour.interlaced)),
         (first_pipeline.TRANSPARENCY, of_clips(lambda one: one.source and one.source.is_transparent)),
@@ -85,7 +83,7 @@ def _doubts(
     ):
         doubts[cause] = doubts.get(cause, False) | doubted
 
-    banner = np.array([_may_hide_a_banner(each) for each in settings])[old["planned"]]
+    banner = np.array([_may_hide_a_banner(setting) for setting in settings])[old["planned"]]
     for at in np.flatnonzero(banner):
         clip, setting, rate, planned = (old[name].iat[at] for name in (*KEY, "planned"))
         file = settings[planned].stream or streams.get((clip, setting, rate))
@@ -95,12 +93,12 @@ def _doubts(
 
 
 def _may_hide_a_slip(
-    connection: sqlite3.Connection, plan: Plan, old: pd.DataFrame, metric_ids: list[int]
+    connection: sqlite3.Connection, plan: RunPlan, old: pd.DataFrame, metric_ids: list[int]
 ) -> np.ndarray:
     """PyAV's encoders keep their frames in step. The mean stands in where no per-frame scores were kept."""
     query = "SELECT summary, per_frame FROM scores WHERE (metric, input, setting, rate) = (?, ?, ?, ?)"
     foreign = np.array(
-        [not isinstance(each.encoder, PyAvEncoder) or bool(each.decoder) for each in plan.settings]
+        [not isinstance(setting.encoder, PyAvEncoder) or bool(setting.decoder) for setting in plan.settings]
     )
     doubted = foreign[old["planned"]]
     rows = old.loc[doubted, ["clip", "planned", "frames", *KEY]].itertuples(index=False, name=None)
@@ -126,13 +124,15 @@ def _may_hide_a_banner(setting: Setting) -> bool:
     return setting.encoder is None or setting.encoder.name == "libx265"
 
 
-def _unchecked(connection: sqlite3.Connection, plan: Plan, old: pd.DataFrame) -> np.ndarray:
+def _unchecked(connection: sqlite3.Connection, plan: RunPlan, old: pd.DataFrame) -> np.ndarray:
     """Of gpuqa 0.1.0's points, only PyAV's encodes of plain video, scored on a CPU, are safe."""
     query = """SELECT id, description FROM parts WHERE description LIKE '{"backends": %'"""
     machines = {part: json.loads(text) for part, text in connection.execute(query)}
     machines = {part: machine for part, machine in machines.items() if "gpuqa" not in machine}
-    plain_clips = np.array([_is_plain(each.clip) for each in plan.clips])[old["clip"]]
-    by_pyav = np.array([isinstance(each.encoder, PyAvEncoder) and not each.decoder for each in plan.settings])
+    plain_clips = np.array([_is_plain(clip.clip) for clip in plan.clips])[old["clip"]]
+    by_pyav = np.array(
+        [isinstance(setting.encoder, PyAvEncoder) and not setting.decoder for setting in plan.settings]
+    )
     # A point names only the last machine that scored it, so one GPU puts all in doubt.
     on_cpus = all(machine["device"] == "cpu" for machine in machines.values())
     safe = (

@@ -14,12 +14,11 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from gpuqa.analysis.curve_table import at_largest_size
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
+from gpuqa.analysis import at_largest_size
+from gpuqa.core import GpuqaError, StrPath
 from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, RunInfo
 from gpuqa.experiment.store.database import format_version, open_store, read_table
-from gpuqa.points.rate_kinds import RateKind
+from gpuqa.points import RateKind
 from gpuqa.scoring import first_pipeline
 
 _FACTS = (
@@ -175,9 +174,9 @@ def _planned(connection: sqlite3.Connection, info: RunInfo) -> pd.DataFrame:
     codecs = read_table(connection, "SELECT * FROM plan_codecs ORDER BY id")
     clips = read_table(connection, "SELECT * FROM plan_clips ORDER BY id")
     sequences = [info.sequences[name] for name in clips["sequence"]]
-    clips["class"] = [each.sequence_class for each in sequences]
+    clips["class"] = [sequence.sequence_class for sequence in sequences]
     if is_first_format or clips["size"].isna().any():
-        clips["size"] = [f"{each.width}x{each.height}" for each in sequences]
+        clips["size"] = [f"{sequence.width}x{sequence.height}" for sequence in sequences]
     codec, clip = plan["codec"].to_numpy(), plan["clip"].to_numpy()
     names = "use_case", "sequence", "class", "size", "analyzer"
     return pd.DataFrame(

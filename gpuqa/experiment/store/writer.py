@@ -7,15 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gpuqa.core.file_names import as_text
-from gpuqa.core.version import PIPELINE_VERSION
-from gpuqa.experiment.planning.plan import Plan
+from gpuqa.core import PIPELINE_VERSION, as_text
+from gpuqa.experiment.planning.plan import RunPlan
 from gpuqa.experiment.store.database import KEY, open_store, transaction
 from gpuqa.experiment.store.kept_streams import Key, put_in_place
 from gpuqa.experiment.store.ledger import Ledger
-from gpuqa.jobs.executor import Failure
-from gpuqa.jobs.folder_lock import locked
-from gpuqa.points.records import Measurement, Structure
+from gpuqa.jobs import Failure, lock_folder
+from gpuqa.points import Measurement, Structure
 
 _PLAN_TABLES = "run", "plan", "plan_metrics", "plan_codecs", "plan_clips", "failures", "outdated"
 _AT_KEY = "(input, setting, rate) = (?, ?, ?)"
@@ -40,15 +38,15 @@ _SAVE_SCORING = (
 
 
 @contextmanager
-def open_writer(directory: Path, plan: Plan) -> Iterator["Writer"]:
-    with locked(directory), open_store(directory, create=True) as connection:
+def open_writer(directory: Path, plan: RunPlan) -> Iterator["Writer"]:
+    with lock_folder(directory), open_store(directory, create=True) as connection:
         yield Writer(connection, plan, directory)
 
 
 class Writer:
     """Each call is one transaction."""
 
-    def __init__(self, connection: sqlite3.Connection, plan: Plan, directory: Path) -> None:
+    def __init__(self, connection: sqlite3.Connection, plan: RunPlan, directory: Path) -> None:
         self._connection, self._plan, self._directory = connection, plan, directory
         self.ledger = Ledger(connection, plan, directory)
         self._inputs, self._settings, self._rates = (
@@ -62,10 +60,10 @@ class Writer:
     def save_plan(self, frame_counts: Mapping[str, int]) -> None:
         """Make this plan the folder's current one. Points of earlier plans stay, for when they are wanted."""
         plan, ledger = self._plan, self.ledger
-        codecs = ((each.name, each.preset, None) for each in plan.codecs)  # `by_quality` is format 1's.
+        codecs = ((codec.name, codec.preset, None) for codec in plan.codecs)  # `by_quality` is format 1's.
         clips = (
-            (each.use_case, each.sequence, each.analyzer, each.clip.level, each.axis, each.clip.encoded_size)
-            for each in plan.clips
+            (clip.use_case, clip.sequence, clip.analyzer, clip.clip.level, clip.axis, clip.clip.encoded_size)
+            for clip in plan.clips
         )
         with transaction(self._connection):
             for table in _PLAN_TABLES:
@@ -102,7 +100,9 @@ class Writer:
                 if result.stream:
                     streams.append((*stream, *put_in_place(result.stream, self._directory, self._plan, row)))
                 for metric, arrays in zip(self.ledger.metric_ids, result.scores, strict=True):
-                    summary, by_frame, pooled = (None if each is None else each.tobytes() for each in arrays)
+                    summary, by_frame, pooled = (
+                        None if array is None else array.tobytes() for array in arrays
+                    )
                     scores.append((metric, *stream, summary, by_frame, PIPELINE_VERSION, pooled))
                 if result.still:
                     stills.append((*stream, *result.still))

@@ -7,7 +7,7 @@ import torch
 from gpuqa_kernels.perceptual.colour import GAMMA_EXPONENT, GAMMA_SLOPE, rgb_conversion
 from torch import Tensor
 
-from gpuqa.operations.samples import to_float, weighted_sum, widest_float
+from gpuqa.operations import to_float, weighted_sum, widest_float
 
 
 def rgb_signal(planes: Sequence[Tensor], options: Mapping[str, Any], peak: float) -> Tensor:

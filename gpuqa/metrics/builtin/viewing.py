@@ -4,12 +4,10 @@ from typing import Any, NamedTuple
 
 from gpuqa_kernels.perceptual.delta_e_itp import PEAKS, PRIMARIES
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.metrics.interface import Option, Setup
-from gpuqa.operations.functions import Options
-from gpuqa.video.colour import chroma_weights
-from gpuqa.video.parsing import parse_rate
+from gpuqa.operations import Options
+from gpuqa.video import chroma_weights, parse_rate
 
 # Layouts that between them reach every branch of the kernels' conversion.
 YUV420, YUV444, YUV411 = (

@@ -5,16 +5,10 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from gpuqa.core.errors import GpuError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuError, Message
 from gpuqa.metrics.runtime.scorer import Scorer
-from gpuqa.operations.failures import is_device_full, reported
-from gpuqa.video.batch import FrameBatch
-from gpuqa.video.limits import check_batch_size
-from gpuqa.video.pairing.distorted import Pair
-from gpuqa.video.pairing.matching import Match
-from gpuqa.video.staging.batches import default_batch_size, make_stager
-from gpuqa.video.staging.stager import Stager
+from gpuqa.operations import is_device_full, naming_failures
+from gpuqa.video import FrameBatch, Match, Pair, Stager, check_batch_size, default_batch_size, make_stager
 
 # Quick metrics get longer batches on the CPU, or Python would take a third of their time.
 _CPU_BATCH_SECONDS, _MOST_CPU_FRAMES = 0.05, 32
@@ -132,5 +126,5 @@ class Batcher:
 
 
 def _upload(stager: Stager, start: int, stop: int) -> FrameBatch:
-    with reported(f"moving frames to {stager.device}", "try --device cpu"):
+    with naming_failures(f"moving frames to {stager.device}", "try --device cpu"):
         return stager.batch(start, stop)

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 
 from gpuqa.metrics.runtime.track import Track
-from gpuqa.video.batch import FrameBatch
-from gpuqa.video.conversion.converter import Conversion, Converter
-from gpuqa.video.picture import Picture
+from gpuqa.video import Conversion, Converter, FrameBatch, Picture
 
 
 class Pictures:

@@ -4,14 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.metrics.builtin.differences import DIFFERENCES
 from gpuqa.metrics.builtin.viewing import rgb_matrix
 from gpuqa.metrics.catalog import METRICS, find_metrics
 from gpuqa.metrics.interface import Column, Recipe, Setup
-from gpuqa.operations.functions import Options
-from gpuqa.operations.interface import Call, Operation
+from gpuqa.operations import Call, Operation, Options
 
 
 @dataclass(frozen=True)

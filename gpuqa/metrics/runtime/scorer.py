@@ -16,8 +16,7 @@ from gpuqa.metrics.runtime.pictures import Pictures
 from gpuqa.metrics.runtime.plan import MetricPlan
 from gpuqa.metrics.runtime.track import Run, Track
 from gpuqa.metrics.scores import Scores
-from gpuqa.video.batch import FrameBatch
-from gpuqa.video.pairing.matching import Match
+from gpuqa.video import FrameBatch, Match
 
 # The pool holds two batches for each worker. Past this, workers share out each frame instead.
 _BYTES_IN_FLIGHT = 1 << 29

@@ -8,15 +8,24 @@ from dataclasses import dataclass
 import torch
 from gpuqa_kernels.frames import Frames
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.devices.choice import usable_gpus
+from gpuqa.core import GpuqaError
+from gpuqa.devices import usable_gpus
 from gpuqa.metrics.catalog import METRICS, OPERATIONS
-from gpuqa.operations.backends import BACKENDS, TORCH, TRITON, Backend
-from gpuqa.operations.choice import why_unavailable
-from gpuqa.operations.failures import reported
-from gpuqa.operations.functions import Options, map_planes
-from gpuqa.operations.interface import Kernel, Operation
-from gpuqa.operations.verify import CONTENTS, Case, find_fault
+from gpuqa.operations import (
+    BACKENDS,
+    CONTENTS,
+    TORCH,
+    TRITON,
+    Backend,
+    Case,
+    Kernel,
+    Operation,
+    Options,
+    find_fault,
+    map_planes,
+    naming_failures,
+    why_unavailable,
+)
 
 _DEPTHS = (8, 10, 12, 16)
 _REAL_HEIGHT, _REAL_WIDTH = 1080, 1920
@@ -50,7 +59,7 @@ class KernelCheck:
         return self.operations[-1].cases
 
     def least_side(self, options: Options) -> int:
-        return max(each.least_side(options) for each in self.operations)
+        return max(operation.least_side(options) for operation in self.operations)
 
 
 def local_devices() -> list[torch.device]:
@@ -58,7 +67,7 @@ def local_devices() -> list[torch.device]:
     return [torch.device(name) for name in names + ["mps"] * torch.backends.mps.is_available()]
 
 
-def plan_trials(
+def plan_checks(
     devices: Sequence[torch.device], backend: str | None = None, names: Sequence[str] = ()
 ) -> tuple[list[KernelCheck], list[str]]:
     """The trials of one backend or all, for the named metrics or all; and notes on what is left out."""
@@ -89,16 +98,16 @@ def plan_trials(
     return trials, notes
 
 
-def check(trial: KernelCheck, depths: Sequence[int] = _DEPTHS) -> str | None:
+def kernel_fault(trial: KernelCheck, depths: Sequence[int] = _DEPTHS) -> str | None:
     """The first way in which the kernel fails or departs from the definition; None if there is none."""
     for options in trial.option_sets():
-        pictures = cases(trial, options, depths)
+        pictures = kernel_cases(trial, options, depths)
         if fault := find_fault(trial.kernel, trial.operations, pictures, trial.device, options):
             return fault
     return None
 
 
-def cases(trial: KernelCheck, options: Options, depths: Sequence[int] = _DEPTHS) -> list[Case]:
+def kernel_cases(trial: KernelCheck, options: Options, depths: Sequence[int] = _DEPTHS) -> list[Case]:
     """Every content at every depth, in layouts that take turns; then a real height, and a real width."""
     if trial.is_definition:
         return []
@@ -137,7 +146,7 @@ def planes_per_second(trial: KernelCheck, height: int, width: int) -> float | No
     frames = 1 if trial.backend is TORCH else max(1, _SAMPLES_IN_A_TIMED_BATCH // (height * width))
     batch, place = timed_batch(trial, options, frames, height, width), f"{trial.name} on {trial.backend.name}"
     with (
-        reported(place, "try a smaller size"),
+        naming_failures(place, "try a smaller size"),
         torch.no_grad(),
         trial.operations[-1].opened(options, trial.device) as batch.resource,
     ):

@@ -9,15 +9,20 @@ import numpy as np
 from gpuqa_kernels.constants import HIGHEST_SAMPLE
 from gpuqa_kernels.frames import Frames
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.metrics.runtime.plan import PicturePlan
 from gpuqa.metrics.runtime.streams import RunningStream
 from gpuqa.metrics.scores import global_scores
-from gpuqa.operations.choice import Choice, Samples, candidate_backends, choose_kernels
-from gpuqa.operations.failures import reported
-from gpuqa.operations.sums import Sums, SumsLog
-from gpuqa.video.batch import FrameBatch
+from gpuqa.operations import (
+    ChosenKernel,
+    Samples,
+    Sums,
+    SumsLog,
+    candidate_backends,
+    choose_kernels,
+    naming_failures,
+)
+from gpuqa.video import FrameBatch
 
 # Opens a resource unless one of that key is open already, and keeps it until the scoring ends.
 Hold = Callable[[object, Callable[[], AbstractContextManager[Any]]], Any]
@@ -34,7 +39,7 @@ class Run(NamedTuple):
 class _Pass:
     """One kernel on some planes."""
 
-    def __init__(self, choice: Choice, fps: float | None, resource: Any) -> None:
+    def __init__(self, choice: ChosenKernel, fps: float | None, resource: Any) -> None:
         self._fps, self._resource = fps, resource
         self.choice, self.logs = choice, [SumsLog() for _ in choice.calls]
         self.earlier = max(call.operation.earlier_frames(call.options) for call in choice.calls)
@@ -59,7 +64,7 @@ class Track:
         choices, self._passes = choose_kernels(plan.calls, backends, samples, threads), list[_Pass]()
         for choice in choices:
             operation, _, options = call = choice.calls[-1]
-            with reported(operation.name):  # All planes and videos share one resource.
+            with naming_failures(operation.name):  # All planes and videos share one resource.
                 resource = hold(call._replace(planes=()).key, partial(operation.opened, options, device))
             self._passes.append(_Pass(choice, plan.setup.known_fps, resource))
         self.earlier = max((each.earlier for each in self._passes), default=0)
@@ -149,7 +154,7 @@ class Track:
         for name, recipe in self.plan.recipes.items():
             tables = [sums[call.key].astype(np.float64) for call in recipe.calls]
             running, totals[name] = self.streams.get(name), [table[scored].sum(0) for table in tables]
-            with reported(name):
+            with naming_failures(name):
                 values = running.finish() if running else recipe.score(tables)
                 per_frame |= {column.name: values[column.name][scored] for column in recipe.columns}
                 if not running:

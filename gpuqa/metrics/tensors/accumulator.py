@@ -5,9 +5,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.metrics.tensors.functional import plane_metric, score
-from gpuqa.operations.samples import widest_float
+from gpuqa.operations import widest_float
 
 
 class Accumulator:

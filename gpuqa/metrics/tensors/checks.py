@@ -9,9 +9,9 @@ import torch
 from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.metrics.interface import Metric
-from gpuqa.operations.functions import Options, Plane
+from gpuqa.operations import Options, Plane
 
 _INTEGER_TYPES = (torch.uint8, torch.uint16, torch.int16, torch.int32, torch.int64)
 _HIGHEST_PEAK = 65535
@@ -40,8 +40,10 @@ def check_pair(
 ) -> TensorPair:
     ref, dist = _as_tensor(ref), _as_tensor(dist)
     for quality in ("shape", "device"):
-        if (ours := getattr(ref, quality)) != (theirs := getattr(dist, quality)):
-            raise GpuqaError(f"{metric.name}: ref has {quality} {ours} and dist {theirs}; make them the same")
+        if (of_ref := getattr(ref, quality)) != (of_dist := getattr(dist, quality)):
+            raise GpuqaError(
+                f"{metric.name}: ref has {quality} {of_ref} and dist {of_dist}; make them the same"
+            )
     if ref.is_floating_point() and dist.is_floating_point():  # As under autocast, where only one is half.
         common = torch.promote_types(torch.promote_types(ref.dtype, dist.dtype), torch.float32)
         ref, dist = ref.to(common), dist.to(common)

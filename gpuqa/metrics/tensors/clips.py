@@ -8,13 +8,13 @@ from gpuqa_kernels.frames import Frames
 from gpuqa_kernels.vmaf.vif import INTEGER_PEAKS
 from torch import Tensor
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.interface import Setup
 from gpuqa.metrics.tensors.checks import check_pair
 from gpuqa.metrics.tensors.functional import guarded, run_calls, usable_backends
-from gpuqa.operations.samples import to_float
-from gpuqa.video.format import VideoFormat
+from gpuqa.operations import to_float
+from gpuqa.video import VideoFormat
 
 _ON_LUMA = {"vif", "adm", "motion"}
 

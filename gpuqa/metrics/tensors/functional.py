@@ -13,17 +13,23 @@ from gpuqa_kernels.constants import HIGHEST_SAMPLE
 from gpuqa_kernels.frames import Frames, within_limits
 from torch import Tensor
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.metrics.builtin.differences import DIFFERENCES
 from gpuqa.metrics.builtin.ssim.definition import similarity_map
 from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.plane_metric import PlaneMetric
 from gpuqa.metrics.tensors.checks import TensorPair, check_pair
-from gpuqa.operations.backends import TORCH, Backend
-from gpuqa.operations.choice import Samples, candidate_backends, choose_kernels
-from gpuqa.operations.failures import reported
-from gpuqa.operations.interface import Call
-from gpuqa.operations.samples import to_float, to_integer
+from gpuqa.operations import (
+    TORCH,
+    Backend,
+    Call,
+    Samples,
+    candidate_backends,
+    choose_kernels,
+    naming_failures,
+    to_float,
+    to_integer,
+)
 
 
 class Settings(TypedDict, total=False):
@@ -130,7 +136,7 @@ def score(
     elif _can_exceed_peak(pictures) and not ref.dtype.is_signed:
         calls.append(Call(DIFFERENCES))
     sums = {call.operation.name: table for call, table in run_calls(calls, backends, frames)}
-    with reported(name):
+    with naming_failures(name):
         values = metric.finish_plane(to_float(sums[calls[0].operation.name]), plane)[0]
     values = values.to(ref.dtype) if ref.is_floating_point() else values
     return guarded(name, values, pictures, sums).reshape(shape)

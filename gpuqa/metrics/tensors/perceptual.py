@@ -12,9 +12,8 @@ from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.interface import Setup
 from gpuqa.metrics.tensors.checks import check_pair
 from gpuqa.metrics.tensors.functional import Settings, guarded, run_calls, usable_backends, without_channels
-from gpuqa.operations.samples import to_float
-from gpuqa.video.colour import Colour
-from gpuqa.video.format import VideoFormat
+from gpuqa.operations import to_float
+from gpuqa.video import Colour, VideoFormat
 
 
 def ssimulacra2(ref: Tensor, dist: Tensor, *, transfer: str = "srgb", **settings: Unpack[Settings]) -> Tensor:

@@ -6,14 +6,14 @@ the bits and the error follow nearly outright; a fitted gain on each takes up wh
 
 import numpy as np
 
-from gpuqa.rdmodels.interface import QUANTISERS, SAMPLES, Block
+from gpuqa.rdmodels.interface import MACROBLOCK_SAMPLES, QUANTISERS, Block
 from gpuqa.rdmodels.models.fitted import FittedModel, Law
 from gpuqa.rdmodels.models.published import STEPS
 
 # For `bit_terms`, from scripts/fit_hybrid_weights.py on mobile, bikes, carphone and flowers.
 WEIGHTS = np.array([0.4, 2.4, 3.0])
 _INTRA_DC_BITS = 40
-_INTRA_DC_SHARE = 6 / SAMPLES
+_INTRA_DC_SHARE = 6 / MACROBLOCK_SAMPLES
 
 
 def _doubling_matrix() -> np.ndarray:
@@ -44,7 +44,7 @@ def bit_terms(block: Block) -> np.ndarray:
     """[3, 31]: the entropy of the nonzero coefficients' positions, their number, and their doublings."""
     share = _surviving_share(block)
     entropy = -np.log2(share**share * (1 - share) ** (1 - share))
-    return SAMPLES * np.array([entropy, share, _DOUBLINGS @ share])
+    return MACROBLOCK_SAMPLES * np.array([entropy, share, _DOUBLINGS @ share])
 
 
 def _bits(block: Block) -> list[np.ndarray]:

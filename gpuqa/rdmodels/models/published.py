@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.rdmodels.interface import QUANTISERS, SAMPLES, Block
+from gpuqa.core import GpuqaError, unknown_name
+from gpuqa.rdmodels.interface import MACROBLOCK_SAMPLES, QUANTISERS, Block
 from gpuqa.rdmodels.models.fitted import FittedModel, Law, Parameters
 
 STEPS = 2.0 * QUANTISERS
@@ -16,7 +16,7 @@ _UNIFORM_NOISE = Law({"1/beta": 1 / 12}, lambda block: [STEPS**2])
 
 
 def _survivors(block: Block) -> np.ndarray:
-    return SAMPLES * (1 - block.rho)
+    return MACROBLOCK_SAMPLES * (1 - block.rho)
 
 
 def _log_variance(block: Block, rate: Parameters) -> float:
@@ -35,9 +35,9 @@ _RHO_DISTORTIONS = {
 
 def classic() -> FittedModel:
     def log_ratio(block: Block, rate: Parameters) -> np.ndarray:
-        return SAMPLES * np.log2(math.sqrt(block.variance) / STEPS)
+        return MACROBLOCK_SAMPLES * np.log2(math.sqrt(block.variance) / STEPS)
 
-    rate = Law({"C": 1.0}, lambda block: [SAMPLES], log_ratio, censored=True)
+    rate = Law({"C": 1.0}, lambda block: [MACROBLOCK_SAMPLES], log_ratio, censored=True)
     return FittedModel(
         "classic", "R = C + log2(sigma / step) per sample; D = step^2 / beta.", rate, _UNIFORM_NOISE
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from gpuqa.rdmodels.interface import QUANTISERS, SAMPLES
+from gpuqa.rdmodels.interface import MACROBLOCK_SAMPLES, QUANTISERS
 from gpuqa.rdmodels.mpeg2 import codes
 from gpuqa.rdmodels.mpeg2.picture import PreparedFrame
 from gpuqa.rdmodels.mpeg2.transform import LARGEST_COEFFICIENT, dc_levels, level_sizes, weighted_sizes
@@ -34,7 +34,7 @@ def variances(picture: PreparedFrame) -> torch.Tensor:
 
 def distortions(picture: PreparedFrame) -> torch.Tensor:
     """[macroblocks, 31]: the mean squared error of the decoded samples of Y, U and V."""
-    return torch.cat([_squared_errors(band) for band in _bands(picture)]).double() / SAMPLES
+    return torch.cat([_squared_errors(band) for band in _bands(picture)]).double() / MACROBLOCK_SAMPLES
 
 
 def _squared_errors(picture: PreparedFrame) -> torch.Tensor:
@@ -57,7 +57,7 @@ def _squared_errors(picture: PreparedFrame) -> torch.Tensor:
 def bits_and_rho(picture: PreparedFrame) -> tuple[torch.Tensor, torch.Tensor]:
     """[macroblocks, 31] each: the coefficients' bits, intra DC and end-of-block codes included, and rho."""
     tallies = torch.cat([_tally(band) for band in _bands(picture)])
-    return tallies % _ONE_COEFFICIENT, 1 - (tallies // _ONE_COEFFICIENT).double() / SAMPLES
+    return tallies % _ONE_COEFFICIENT, 1 - (tallies // _ONE_COEFFICIENT).double() / MACROBLOCK_SAMPLES
 
 
 @functools.cache

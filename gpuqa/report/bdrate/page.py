@@ -7,11 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from gpuqa.analysis import HEADLINE, METHOD_NAMES, Curve
 from gpuqa.analysis.bdrate import CodecRatio, CodecRatios
-from gpuqa.analysis.curves import Curve
-from gpuqa.analysis.ratios import HEADLINE, METHOD_NAMES
-from gpuqa.core.version import __version__
-from gpuqa.core.wording import counted
+from gpuqa.core import __version__, counted
 from gpuqa.report.bdrate.tables import has_several_sequences, sequence_table, summary_table
 from gpuqa.report.blocks import Block, Chart, Choice, Facts, Finding, Folded, Page, Section, Text
 from gpuqa.report.charts import BITRATE, Axis, bar_chart, line_chart, metric_axis
@@ -26,7 +24,11 @@ def build_bdrate_page(ratios: CodecRatios) -> Page:
     palette = Palette([ratios.reference, *points.codecs])
     by_metric = {
         metric: sorted(
-            (one for one in ratios.results if one.metric == metric and math.isfinite(one.bd_rate_percent)),
+            (
+                result
+                for result in ratios.results
+                if result.metric == metric and math.isfinite(result.bd_rate_percent)
+            ),
             key=lambda result: result.bd_rate_percent,
         )
         for metric in points.curves

@@ -1,7 +1,7 @@
 """The tables of `gpuqa bdrate`, for the terminal and the page."""
 
+from gpuqa.analysis import HEADLINE, METHOD_NAMES, CurveComparison
 from gpuqa.analysis.bdrate import CodecRatio, CodecRatios
-from gpuqa.analysis.ratios import HEADLINE, METHOD_NAMES, CurveComparison
 from gpuqa.report.blocks import Table
 from gpuqa.report.wording import number, span
 

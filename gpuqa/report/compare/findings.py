@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from gpuqa.core.wording import counted
-from gpuqa.metrics.capped import headline_statistic
-from gpuqa.metrics.pooling import badness
+from gpuqa.core import counted
+from gpuqa.metrics import badness, headline_statistic
 from gpuqa.report.blocks import Finding
 from gpuqa.report.compare.view import ComparisonView, value_text, with_unit, worst_positions
 from gpuqa.report.wording import cautions

@@ -4,9 +4,8 @@ from pathlib import PurePath
 
 import pandas as pd
 
-from gpuqa.core.outputs import StrPath
-from gpuqa.core.wording import counted, listed
-from gpuqa.metrics.interface import Column
+from gpuqa.core import StrPath, counted, listed
+from gpuqa.metrics import Column
 from gpuqa.report.blocks import Block, Cell, Chart, Choice, Folded, Page, Section, Table
 from gpuqa.report.charts import BITRATE, line_chart
 from gpuqa.report.compare.findings import compare_findings
@@ -16,7 +15,7 @@ from gpuqa.report.compare.view import ComparisonView, column_axis, value_text
 from gpuqa.report.compare.worst import worst_section
 from gpuqa.report.export import publish
 from gpuqa.report.wording import number
-from gpuqa.scoring.results import Comparison
+from gpuqa.scoring import Comparison
 
 _STATISTICS = {
     "mean": "Mean",

@@ -6,15 +6,13 @@ from collections.abc import Iterable
 from dataclasses import fields
 from importlib.metadata import version
 
-from gpuqa.core.machine import core_count, processor_name
-from gpuqa.core.version import __version__
-from gpuqa.devices.choice import device_model
-from gpuqa.metrics import METRICS
-from gpuqa.metrics.interface import Column
+from gpuqa.core import __version__, core_count, processor_name
+from gpuqa.devices import device_model
+from gpuqa.metrics import METRICS, Column
 from gpuqa.report.blocks import Code, Facts, Section, Table
 from gpuqa.report.compare.view import ComparisonView
-from gpuqa.scoring.results import Comparison
-from gpuqa.video.parsing import rate_text
+from gpuqa.scoring import Comparison
+from gpuqa.video import rate_text
 
 
 def record_section(view: ComparisonView) -> Section:

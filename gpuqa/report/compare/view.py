@@ -5,15 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from gpuqa.metrics import METRICS
-from gpuqa.metrics.capped import headline_statistic
-from gpuqa.metrics.interface import Column
-from gpuqa.metrics.pooling import badness
+from gpuqa.metrics import METRICS, Column, badness, headline_statistic
 from gpuqa.report.charts import Axis
 from gpuqa.report.file_names import short_names
 from gpuqa.report.theme import Palette
 from gpuqa.report.wording import number
-from gpuqa.scoring.results import Comparison, Result
+from gpuqa.scoring import Comparison, Result
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ class ComparisonView:
         return cls(comparison, files, Palette(names, "File"), main)
 
     def statistic(self, column: Column) -> str:
-        return headline_statistic(*(one.summary.get(column.name, {}) for one in self.files.values()))
+        return headline_statistic(*(file.summary.get(column.name, {}) for file in self.files.values()))
 
     def title(self, column: Column) -> str:
         return f"global {column.name}" if self.statistic(column) == "global" else column.name

@@ -1,10 +1,10 @@
 """The worst frames of each file: their numbers, and pictures of the very worst."""
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.metrics.pooling import badness
+from gpuqa.core import GpuqaError
+from gpuqa.metrics import badness
 from gpuqa.report.blocks import Block, Choice, Section, Table, Text
 from gpuqa.report.compare.view import ComparisonView, column_axis, value_text, worst_positions
-from gpuqa.scoring.results import Result
+from gpuqa.scoring import Result
 
 FRAMES_LISTED = 5
 _PICTURE_BYTES = 3_000_000

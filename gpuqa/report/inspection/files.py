@@ -6,9 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.output_kinds import PICTURE
-from gpuqa.core.outputs import StrPath, check_outputs, write_csv
+from gpuqa.core import PICTURE, GpuqaError, StrPath, check_outputs, write_csv
 from gpuqa.metrics import METRICS
 from gpuqa.report.blocks import Block, Choice, Page, Section, Table
 from gpuqa.report.compare.findings import compare_findings
@@ -26,7 +24,7 @@ from gpuqa.report.pictures.memory import release_memory
 from gpuqa.report.pictures.previews import close_up, heat_map_galleries
 from gpuqa.report.pictures.sheets import contact_sheet, sheet_row
 from gpuqa.scoring import Comparison, Result
-from gpuqa.video.reading.opening import files_of
+from gpuqa.video import files_of
 
 
 def write_inspection(
@@ -134,10 +132,10 @@ def _write_pictures(folder: Path, pictures: FramePictures) -> None:
 def _numbers(view: ComparisonView, result: Result, place: int) -> Table:
     rows = [
         [
-            column_axis(one).title,
-            value_text(one, result.per_frame[one.name][place]),
-            value_text(one, result.summary[one.name]["mean"]),
+            column_axis(column).title,
+            value_text(column, result.per_frame[column.name][place]),
+            value_text(column, result.summary[column.name]["mean"]),
         ]
-        for one in view.comparison.columns
+        for column in view.comparison.columns
     ]
     return Table(["Metric", "This frame", "Mean of all frames"], rows)

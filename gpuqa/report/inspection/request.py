@@ -4,9 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.core.output_kinds import PICTURE, REPORT, UNMARKED, Kind, csv_kind
-from gpuqa.core.outputs import check_outputs
+from gpuqa.core import PICTURE, REPORT, UNMARKED, GpuqaError, Kind, check_outputs, csv_kind, unknown_name
 
 MOST_FRAMES = 100
 PICTURES = ("reference", "distorted", "difference", "ssim", "histograms")  # And the metrics' heat maps.
@@ -49,7 +47,7 @@ def check_pictures(folder: Path, frames: Sequence[int], maps: Sequence[str]) -> 
 
 
 def check_inputs(inputs: Sequence[str], folder: Path) -> None:
-    from gpuqa.video.reading.pipes import is_pipe
+    from gpuqa.video import is_pipe
 
     check_outputs(outputs_in(folder), inputs)
     for path in inputs:

@@ -6,10 +6,8 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.curves import metric_of
-from gpuqa.analysis.opinion.agreement import PSNR_GUIDE, Agreement
-from gpuqa.analysis.opinion.results import Opinions
-from gpuqa.analysis.opinion.scale import DEFAULT_SCALES
+from gpuqa.analysis import metric_of
+from gpuqa.analysis.opinion import DEFAULT_SCALES, PSNR_GUIDE, Agreement, Opinions
 from gpuqa.report.blocks import Chart
 from gpuqa.report.charts import Axis, bar_chart, line_chart, metric_axis, text_tooltip
 from gpuqa.report.theme import COLORS, INK, MUTED, Palette

@@ -2,10 +2,8 @@
 
 import math
 
-from gpuqa.analysis.opinion.agreement import FEWEST_TO_CONCLUDE
-from gpuqa.analysis.opinion.results import Opinions
-from gpuqa.core.version import __version__
-from gpuqa.core.wording import counted, listed
+from gpuqa.analysis.opinion import FEWEST_TO_CONCLUDE, Opinions
+from gpuqa.core import __version__, counted, listed
 from gpuqa.report.blocks import Block, Choice, Facts, Finding, Page, Section
 from gpuqa.report.opinion.charts import agreement_chart, score_chart, series_chart
 from gpuqa.report.opinion.tables import agreement_table, score_table, screening_table
@@ -91,7 +89,7 @@ def _ranking_findings(opinions: Opinions) -> list[Finding]:
 
 
 def _metric_findings(opinions: Opinions) -> list[Finding]:
-    known = [one for one in opinions.agreements if math.isfinite(one.spearman)]
+    known = [agreement for agreement in opinions.agreements if math.isfinite(agreement.spearman)]
     if not known:
         return []
     best = max(known, key=lambda one: (abs(one.spearman), abs(one.pearson)))
@@ -123,6 +121,8 @@ def _series_blocks(opinions: Opinions, palette: Palette) -> list[Block]:
 
 def _agreement_blocks(opinions: Opinions, palette: Palette) -> list[Block]:
     charts = {
-        one.metric: [agreement_chart(opinions, one, palette)] for one in opinions.agreements if one.stimuli
+        agreement.metric: [agreement_chart(opinions, agreement, palette)]
+        for agreement in opinions.agreements
+        if agreement.stimuli
     }
     return [Choice("Metric", charts), agreement_table(opinions)] if charts else []

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from gpuqa.analysis.opinion.results import Opinions
-from gpuqa.core.wording import counted
+from gpuqa.analysis.opinion import Opinions
+from gpuqa.core import counted
 from gpuqa.report.blocks import Cell, Table
 from gpuqa.report.wording import number, span
 
@@ -43,10 +43,18 @@ def score_table(opinions: Opinions) -> Table:
 def agreement_table(opinions: Opinions) -> Table:
     rows = [
         [
-            *(one.metric, str(one.stimuli), number(one.pearson, ".3f"), span(one.pearson_interval, ".2f")),
-            *(number(value, ".3f") for value in (one.pearson_fitted, one.spearman, one.kendall)),
+            *(
+                agreement.metric,
+                str(agreement.stimuli),
+                number(agreement.pearson, ".3f"),
+                span(agreement.pearson_interval, ".2f"),
+            ),
+            *(
+                number(value, ".3f")
+                for value in (agreement.pearson_fitted, agreement.spearman, agreement.kendall)
+            ),
         ]
-        for one in opinions.agreements
+        for agreement in opinions.agreements
     ]
     header = ["Metric", "Stimuli", "Pearson", "95% interval", "Pearson after fit", "Spearman", "Kendall"]
     return Table(

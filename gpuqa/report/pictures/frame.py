@@ -13,11 +13,10 @@ import numpy as np
 from gpuqa_kernels.constants import GAUSSIAN, SSIM_WINDOW, ssim_constants
 from PIL import Image
 
-from gpuqa.metrics.interface import Metric
+from gpuqa.metrics import Metric
 from gpuqa.report.pictures import DEFAULT_GAIN
-from gpuqa.scoring import Comparison, Result
-from gpuqa.scoring.frames import PicturePair, picture_pairs
-from gpuqa.video.conversion.av_frames import to_rgb
+from gpuqa.scoring import Comparison, PicturePair, Result, picture_pairs
+from gpuqa.video import to_rgb
 
 CLOSE_UP = (352, 288)
 _HEAT = (0, 0, 0), (70, 10, 120), (190, 40, 80), (250, 140, 10), (255, 255, 190)  # Lighter at every step.

@@ -6,9 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from gpuqa.rdmodels import MacroblockTable
-from gpuqa.rdmodels.interface import SAMPLES
-from gpuqa.rdmodels.streams import QUALITY_COLUMNS
+from gpuqa.rdmodels import MACROBLOCK_SAMPLES, QUALITY_COLUMNS, MacroblockTable
 from gpuqa.report.blocks import Block, Chart, Choice, Row
 from gpuqa.report.charts import BITRATE, Axis, line_chart, metric_axis, rule, text_tooltip
 from gpuqa.report.theme import MUTED, WIDTH, Palette
@@ -82,7 +80,7 @@ def rho_chart(table: MacroblockTable, fits: pd.DataFrame, title: str) -> Any:
         for fit in fits.itertuples()
     ]
     lines = pd.DataFrame(
-        {"fit": name, "rho": end, "bits": fit.theta * SAMPLES * (1 - end) + fit.offset}
+        {"fit": name, "rho": end, "bits": fit.theta * MACROBLOCK_SAMPLES * (1 - end) + fit.offset}
         for name, fit in zip(names, fits.itertuples(), strict=True)
         for end in (points["rho"].min(), 1.0)
     )

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gpuqa.core.wording import counted
-from gpuqa.rdmodels import Results
-from gpuqa.rdmodels.ranking import MEASURES
-from gpuqa.rdmodels.streams import even_spending_ratio
+from gpuqa.core import counted
+from gpuqa.rdmodels import MEASURES, Results, even_spending_ratio
 from gpuqa.report.blocks import Finding
 from gpuqa.report.wording import cautions
 

@@ -4,11 +4,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from gpuqa.core.wording import counted
-from gpuqa.rdmodels import Results
-from gpuqa.rdmodels.models.hybrid import HYBRID
-from gpuqa.rdmodels.ranking import best_models
-from gpuqa.rdmodels.streams import EXACT
+from gpuqa.core import counted
+from gpuqa.rdmodels import EXACT, HYBRID, Results, best_models
 from gpuqa.report.blocks import Block, Chart, Choice, Facts, Folded, Page, Row, Section, Text
 from gpuqa.report.rdmodels.curves import (
     BEST_POSSIBLE,
@@ -63,7 +60,9 @@ Draw = Callable[[pd.DataFrame, str], list[Block]]
 
 def build_rdmodels_page(results: Results) -> Page:
     modes, table = results.modes, results.macroblocks
-    palette = Palette([BEST_POSSIBLE, *(each.model.name for each in results.combinations), EXACT], "Model")
+    palette = Palette(
+        [BEST_POSSIBLE, *(combination.model.name for combination in results.combinations), EXACT], "Model"
+    )
     ranking = _by_type(modes.ranking, lambda rows, _: [ranking_table(rows)])
     cbr = _by_type_and_updater(modes.cbr, lambda rows, label: cbr_charts(rows, palette, label))
     lagrange = _by_type_and_updater(modes.lagrange, lambda rows, label: lagrange_charts(rows, palette, label))

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gpuqa.rdmodels.ranking import MEASURES
+from gpuqa.rdmodels import MEASURES
 from gpuqa.report.blocks import Cell, Table
 from gpuqa.report.wording import number
 

@@ -1,5 +1,5 @@
 """The report of `gpuqa run` and `gpuqa report`."""
 
-from gpuqa.report.run.page import build_run_page, summary_tables, write_run_report
+import lazy_loader
 
-__all__ = ["build_run_page", "summary_tables", "write_run_report"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

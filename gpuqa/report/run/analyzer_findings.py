@@ -6,10 +6,9 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.final_scores import FINAL
-from gpuqa.analysis.scores import OVERALL
-from gpuqa.core.wording import listed
-from gpuqa.experiment.results.wording import when
+from gpuqa.analysis import FINAL, OVERALL
+from gpuqa.core import listed
+from gpuqa.experiment.results import when
 from gpuqa.report.run.analyzers import has_analyzers
 from gpuqa.report.run.options import best_level, leading_effects
 from gpuqa.report.run.view import View

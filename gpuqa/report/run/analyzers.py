@@ -5,9 +5,8 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from gpuqa.analysis.final_scores import FINAL
-from gpuqa.analysis.scores import OVERALL
-from gpuqa.experiment.results.wording import row_note, when
+from gpuqa.analysis import FINAL, OVERALL
+from gpuqa.experiment.results import row_note, when
 from gpuqa.report.blocks import Block, Chart, Folded, Row, Section, Table, Text
 from gpuqa.report.charts import Axis, bar_chart, line_chart
 from gpuqa.report.run.ranking import WHISKERS, codec_cell, gap_note, marked, notes_caption

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from gpuqa.analysis.caveats import Caveat
-from gpuqa.experiment.results.wording import NOTED, when
+from gpuqa.analysis import Caveat
+from gpuqa.experiment.results import NOTED, when
 from gpuqa.report.blocks import Block, Cell, Section, Table, Text
 from gpuqa.report.run.view import MOST_ROWS, Cells, View, panels, titled
 from gpuqa.report.wording import number
@@ -74,7 +74,7 @@ def _table(view: View, rows: pd.DataFrame, columns: Sequence[str]) -> Table:
         NOTED: "comes from points that have notes",
     }
     caption += "".join(
-        f" {mark} {text}." for mark, text in meanings.items() if any(mark in one[-2:] for one in texts)
+        f" {mark} {text}." for mark, text in meanings.items() if any(mark in text[-2:] for text in texts)
     )
     caption += when(not rows["complete"].all(), " A codec that lacks a sequence has no mean.")
     caption += view.global_note(*columns)

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from gpuqa.analysis.curve_table import at_largest_size
-from gpuqa.experiment.run_info import ORIGINAL
+from gpuqa.analysis import at_largest_size
+from gpuqa.experiment import ORIGINAL
 from gpuqa.report.blocks import Block, Chart, Section, Table, Text
 from gpuqa.report.charts import Axis, line_chart, rd_chart, rule, text_tooltip
 from gpuqa.report.run.view import Cells, View, chart_data, panels, titled

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from gpuqa.analysis.ratios import mean_of
-from gpuqa.core.wording import listed
-from gpuqa.experiment.results.wording import entry_name, when
+from gpuqa.analysis import mean_of
+from gpuqa.core import listed
+from gpuqa.experiment.results import entry_name, when
 from gpuqa.report.run.curves import bitrate_handling
 from gpuqa.report.run.ranking import figure, interval, percent_format, ranked
 from gpuqa.report.run.speed import tradeoff_points

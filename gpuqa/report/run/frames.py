@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from gpuqa.analysis.curve_table import at_largest_size
-from gpuqa.experiment.results.wording import entry_name
-from gpuqa.experiment.run_info import ORIGINAL
-from gpuqa.experiment.store import WorstFrame
+from gpuqa.analysis import at_largest_size
+from gpuqa.experiment import ORIGINAL, WorstFrame
+from gpuqa.experiment.results import entry_name
 from gpuqa.report.blocks import Block, Chart, Choice, Figure, Gallery, Section, Table, Text
 from gpuqa.report.charts import FRAMES_DRAWN, per_frame_chart
 from gpuqa.report.run.curves import baseline_points
@@ -94,13 +93,13 @@ def worst_frames_section(view: View) -> Section:
 
 def _worst_first(view: View, frames: dict[str, WorstFrame]) -> list[str]:
     """Only some pictures fit, so take each sequence's worst, then each one's second worst, and so on."""
-    merits = {
+    signed_qualities = {
         name: -frame.value if view.info.columns.get(frame.column) == "lower" else frame.value
         for name, frame in frames.items()
     }
     sequences = [view.points.at[frame.row, "sequence"] for frame in frames.values()]
     return (
-        pd.Series(merits, dtype=float)
+        pd.Series(signed_qualities, dtype=float)
         .groupby(np.array(sequences))
         .rank()
         .sort_values(kind="stable")

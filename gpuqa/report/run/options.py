@@ -5,8 +5,8 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from gpuqa.experiment.results.grid import ALL_METRICS, MODEL
-from gpuqa.experiment.run_info import GridInfo
+from gpuqa.experiment import GridInfo
+from gpuqa.experiment.results import ALL_METRICS, REGRESSION_KEYS
 from gpuqa.report.blocks import Block, Cell, Chart, Folded, Row, Section, Table, Text
 from gpuqa.report.charts import Axis, rule, text_tooltip
 from gpuqa.report.run.speed import envelope_line, tradeoff_axes
@@ -88,7 +88,7 @@ def _model(view: View, rows: pd.DataFrame, setting: str, score: str) -> list[Blo
     table, known = effects_table(rows), rows.dropna(subset="coefficient")
     if known.empty:
         return [table]
-    levels = view.results.option_levels.merge(known[[*MODEL, "option"]])
+    levels = view.results.option_levels.merge(known[[*REGRESSION_KEYS, "option"]])
     charts = [
         Chart(
             titled("coefficients", score, setting),

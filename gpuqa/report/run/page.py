@@ -6,11 +6,9 @@ from dataclasses import replace
 import pandas as pd
 from altair.utils.schemapi import debug_mode
 
-from gpuqa.core.outputs import StrPath
-from gpuqa.core.wording import counted, listed
-from gpuqa.experiment.results import RunResults, label_runs, side_by_side
-from gpuqa.experiment.results.wording import NOTED, when
-from gpuqa.experiment.run_info import ORIGINAL
+from gpuqa.core import StrPath, counted, listed
+from gpuqa.experiment import ORIGINAL
+from gpuqa.experiment.results import NOTED, RunResults, label_runs, side_by_side, when
 from gpuqa.report.blocks import Block, Finding, Folded, Page, Section, Table, Text
 from gpuqa.report.html import write_page
 from gpuqa.report.run.analyzer_findings import analyzer_findings, grid_findings

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from gpuqa.analysis.ratios import mean_of
-from gpuqa.core.wording import listed
-from gpuqa.experiment.results.wording import NOTED, row_note, when
+from gpuqa.analysis import mean_of
+from gpuqa.core import listed
+from gpuqa.experiment.results import NOTED, row_note, when
 from gpuqa.report.blocks import Block, Cell, Chart, Choice, Folded, Row, Section, Table
 from gpuqa.report.charts import Axis, bar_chart
 from gpuqa.report.run.view import (

@@ -6,12 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from gpuqa.core.wording import counted
-from gpuqa.experiment.results import RunResults
-from gpuqa.experiment.results.cautions import dropped_points
-from gpuqa.experiment.results.masking import ELSEWHERE, MASK
-from gpuqa.experiment.results.wording import entry_name, when
-from gpuqa.experiment.run_info import ORIGINAL, CodecInfo, SequenceInfo
+from gpuqa.core import counted
+from gpuqa.experiment import ORIGINAL, CodecInfo, SequenceInfo
+from gpuqa.experiment.results import ELSEWHERE, MASK, RunResults, dropped_points, entry_name, when
 from gpuqa.report.blocks import Block, Cell, Code, Facts, Folded, Section, Table, Text
 from gpuqa.report.run.view import (
     MOST_ROWS,

@@ -3,9 +3,8 @@
 import altair as alt
 import pandas as pd
 
-from gpuqa.analysis.curve_table import at_largest_size
-from gpuqa.analysis.frame_types import LETTERS, OFFSETS
-from gpuqa.experiment.results.noise_types import ALL_FRAMES
+from gpuqa.analysis import LETTERS, OFFSETS, at_largest_size
+from gpuqa.experiment.results import ALL_FRAMES
 from gpuqa.report.blocks import Block, Chart, Section, Table, Text
 from gpuqa.report.charts import Axis, line_chart
 from gpuqa.report.run.curves import by_metric, rd_block

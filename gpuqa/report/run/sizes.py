@@ -7,10 +7,10 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from gpuqa.analysis.bitrate_ladder import LEAST_STEP, TOP_VMAF
-from gpuqa.core.wording import listed
-from gpuqa.experiment.results.wording import NOTED, when
-from gpuqa.experiment.run_info import ORIGINAL
+from gpuqa.analysis import LEAST_STEP, TOP_VMAF
+from gpuqa.core import listed
+from gpuqa.experiment import ORIGINAL
+from gpuqa.experiment.results import NOTED, when
 from gpuqa.report.blocks import Block, Chart, Row, Section, Table, Text
 from gpuqa.report.charts import BITRATE, line_chart
 from gpuqa.report.run.curves import by_metric, rate_tooltips
@@ -44,8 +44,8 @@ def sizes_section(view: View) -> Section:
 
     def draw(own: pd.DataFrame, metric: str, scene: str, codec: str) -> list[Block]:
         hull, changes, ladder = (
-            each[(each["metric"] == metric) & (each["scene"] == scene) & (each["codec"] == codec)]
-            for each in tables
+            table[(table["metric"] == metric) & (table["scene"] == scene) & (table["codec"] == codec)]
+            for table in tables
         )
         chart = _chart(view, palette, own, hull, ladder, titled(f"{metric} at each resolution", scene, codec))
         caption = "The grey band is the convex hull." + when(len(ladder), " Rings mark the ladder's rungs.")

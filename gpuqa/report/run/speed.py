@@ -5,7 +5,7 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from gpuqa.experiment.results.wording import entry_name, when
+from gpuqa.experiment.results import entry_name, when
 from gpuqa.report.blocks import Block, Cell, Chart, Section, Table
 from gpuqa.report.charts import Axis, line_chart, text_tooltip
 from gpuqa.report.run.view import View, chart_data, long_table, panels, spanning, titled

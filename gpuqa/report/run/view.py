@@ -8,12 +8,10 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from gpuqa.analysis.final_scores import FINAL
-from gpuqa.analysis.ratios import HEADLINE, METHOD_NAMES
-from gpuqa.core.wording import listed
-from gpuqa.experiment.results import RunResults
-from gpuqa.experiment.results.wording import group_name
-from gpuqa.points.rate_kinds import RateKind
+from gpuqa.analysis import FINAL, HEADLINE, METHOD_NAMES
+from gpuqa.core import listed
+from gpuqa.experiment.results import RunResults, group_name
+from gpuqa.points import RateKind
 from gpuqa.report.blocks import Block, Cell, Choice, Table, Text
 from gpuqa.report.charts import Axis
 from gpuqa.report.theme import Palette

@@ -11,12 +11,17 @@ from typing import Self
 
 import av
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.video.colour import MATRIX_CODES
-from gpuqa.video.conversion.av_frames import color_range, plane_views, to_av_frame
-from gpuqa.video.conversion.converter import Conversion, Converter
-from gpuqa.video.format import VideoFormat
-from gpuqa.video.picture import Picture
+from gpuqa.core import GpuqaError
+from gpuqa.video import (
+    MATRIX_CODES,
+    Conversion,
+    Converter,
+    Picture,
+    VideoFormat,
+    color_range,
+    plane_views,
+    to_av_frame,
+)
 
 # Against the fastest speed, 5 makes the clips a fifth smaller and easier to decode in time.
 _VP9 = {"lossless": "1", "deadline": "realtime", "cpu-used": "5", "lag-in-frames": "0", "row-mt": "1"}

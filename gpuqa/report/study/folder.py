@@ -11,7 +11,7 @@ from pathlib import Path
 
 import av
 
-from gpuqa.analysis.opinion.key import (
+from gpuqa.analysis.opinion import (
     FORMAT_VERSION,
     KEY_NAME,
     PROTOCOLS,
@@ -20,9 +20,7 @@ from gpuqa.analysis.opinion.key import (
     Stimulus,
     StudyKey,
 )
-from gpuqa.core.errors import GpuqaError, unknown_name
-from gpuqa.core.output_kinds import INTERNAL
-from gpuqa.core.outputs import StrPath, check_outputs, write_text
+from gpuqa.core import INTERNAL, GpuqaError, StrPath, check_outputs, unknown_name, write_text
 from gpuqa.report.file_names import short_names
 from gpuqa.report.study.recording import Recording
 from gpuqa.report.study.remarks import duration_text, length_notes, session_seconds

@@ -8,18 +8,13 @@ from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
+from gpuqa.core import GpuqaError, StrPath
 from gpuqa.report.study.clips import ClipWriter
 from gpuqa.report.study.remarks import clip_notes
 from gpuqa.report.study.screen import check_fields, shown_size
 from gpuqa.report.study.spool import Replay, Spool
-from gpuqa.scoring.frames import CommonFrames
-from gpuqa.video import PairingOptions
-from gpuqa.video.limits import check_distorted_count
-from gpuqa.video.reading.opening import open_input
-from gpuqa.video.reading.pipes import is_pipe
-from gpuqa.video.reading.source import Video
+from gpuqa.scoring import CommonFrames
+from gpuqa.video import PairingOptions, Video, check_distorted_count, is_pipe, open_input
 
 PIXELS_AT_ONCE = 3 * 1920 * 1080
 

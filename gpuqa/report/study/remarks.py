@@ -1,7 +1,7 @@
 """What the person who runs a study should know about its clips and its length."""
 
-from gpuqa.core.wording import counted
-from gpuqa.scoring.frames import CommonFrames
+from gpuqa.core import counted
+from gpuqa.scoring import CommonFrames
 
 _GREY_SECONDS, _ANSWER_SECONDS = 1, 3
 _LONGEST_SESSION_SECONDS = 30 * 60
@@ -12,7 +12,7 @@ def clip_notes(pairs: CommonFrames, size: tuple[int, int]) -> list[str]:
     reference = pairs.reference
     notes: list[str] = [note for video in pairs.inputs for note in video.notes]
     stored = pairs.inputs[0].match.format
-    for video in (reference, *(each.video for each in pairs.inputs)):
+    for video in (reference, *(video.video for video in pairs.inputs)):
         if video.format.bits > 8 or video.format.chroma not in ("420", "grey"):
             change = f"{video.format.pix_fmt} is converted to the 8-bit 4:2:0 that browsers play"
             notes.append(f"{video.path}: {change}, so viewers cannot judge its finer levels or colour")

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.scoring.frames import CommonFrames
-from gpuqa.video import PairingOptions
-from gpuqa.video.picture import Picture
+from gpuqa.core import GpuqaError
+from gpuqa.scoring import CommonFrames
+from gpuqa.video import PairingOptions, Picture
 
 _SQUARE_SLACK = 0.01
 _COMBED = 0.55  # The squared difference of adjacent rows, over that of rows two apart.

@@ -7,8 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.video.reading.pipes import open_pipes
+from gpuqa.core import GpuqaError
+from gpuqa.video import open_pipes
 
 _CHUNK_BYTES = 1 << 20
 

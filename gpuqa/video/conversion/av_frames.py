@@ -9,8 +9,7 @@ import numpy as np
 from av.video.format import names as ffmpeg_formats
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.video.colour import UNSPECIFIED, Colour
 from gpuqa.video.format import CHROMA_SHIFTS, VideoFormat, planar_format
 from gpuqa.video.picture import Picture, Planes, on_host
@@ -157,7 +156,7 @@ def to_av_frame(picture: Picture) -> av.VideoFrame:
     return frame
 
 
-def tag(target: av.VideoFrame | av.VideoCodecContext, colour: Colour) -> None:
+def set_tags(target: av.VideoFrame | av.VideoCodecContext, colour: Colour) -> None:
     """Give a frame or an encoder the tags of `colour`."""
     target.colorspace, target.color_primaries = colour.matrix, colour.primaries
     target.color_trc = colour.transfer

@@ -8,9 +8,16 @@ import numpy as np
 from gpuqa_kernels.conversion import Mixing
 from gpuqa_kernels.frames import Frames
 
-from gpuqa.core.errors import GpuError
-from gpuqa.operations.choice import Choice, Samples, candidate_backends, choose_kernels, first_kernel_fault
-from gpuqa.operations.interface import Call, Operation
+from gpuqa.core import GpuError
+from gpuqa.operations import (
+    Call,
+    ChosenKernel,
+    Operation,
+    Samples,
+    candidate_backends,
+    choose_kernels,
+    first_kernel_fault,
+)
 from gpuqa.video.batch import FrameBatch, unread_plane
 from gpuqa.video.colour import MATRIX_CODES, Colour
 from gpuqa.video.conversion import levels
@@ -72,7 +79,7 @@ class Converter:
             threads,
             needs_kernels,
         )
-        self._choices: dict[tuple[Operation, int], Choice] = {}
+        self._choices: dict[tuple[Operation, int], ChosenKernel] = {}
         self._state: dict[str, Any] = {}
 
     def __call__(self, picture: Picture) -> Picture:
@@ -163,7 +170,7 @@ class Converter:
         (result,) = self._choices[operation, bits].run(frames)
         return np.asarray(result) if self._device == "cpu" else result
 
-    def _choose(self, operation: Operation, bits: int) -> Choice:
+    def _choose(self, operation: Operation, bits: int) -> ChosenKernel:
         """A kernel is checked on the operation's own cases, since real sizes would take long."""
         calls = [Call(operation, options=operation.cases[0])]
         samples = Samples(self._device, "uint8" if bits == 8 else "uint16", bits)

@@ -5,7 +5,7 @@ from gpuqa_kernels.conversion import Filter, Mixing, Scaling
 from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
-from gpuqa.operations.samples import to_integer, to_stored
+from gpuqa.operations import to_integer, to_stored
 
 
 def mix(frames: Frames) -> Tensor:

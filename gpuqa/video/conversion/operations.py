@@ -1,7 +1,6 @@
 """The operations that convert pictures. Each gives a new plane."""
 
-from gpuqa.operations.functions import FrameFunction
-from gpuqa.operations.interface import Link, Operation
+from gpuqa.operations import FrameFunction, Link, Operation
 from gpuqa.video.conversion import levels
 from gpuqa.video.format import VideoFormat
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gpuqa.core.messages import Message
+from gpuqa.core import Message
 from gpuqa.video.pairing.alignment import AlignmentCheck, Side
 from gpuqa.video.pairing.feed import Feed, Readers, ReadyFrame
 from gpuqa.video.pairing.matching import Match
@@ -100,11 +100,11 @@ class DistortedInput:
                 )
         if by_time or not rates_differ(ref, dist):
             return
-        ours, theirs = ref.packet_count or 0, dist.packet_count or 0
+        ref_count, dist_count = ref.packet_count or 0, dist.packet_count or 0
         # Equal durations show a rate conversion, after which pairs by number mean nothing.
-        converted = abs(theirs / dist.fps * ref.fps - ours) < abs(theirs - ours) / 2
-        if ours and theirs and converted and self._options.pair is None:
-            raise length_refusal(ref, dist, ours, theirs, self.offset)
+        converted = abs(dist_count / dist.fps * ref.fps - ref_count) < abs(dist_count - ref_count) / 2
+        if ref_count and dist_count and converted and self._options.pair is None:
+            raise length_refusal(ref, dist, ref_count, dist_count, self.offset)
         self._notes.append(
             Message(
                 "rates_differ",

@@ -65,12 +65,12 @@ def scales_by_field(ref: Video, dist: Video, sides: tuple[Conversion, Conversion
         return ref.colour.interlaced and dist.colour.interlaced
     ways = [[Converter(side._replace(by_field=by_field)) for side in sides] for by_field in (False, True)]
     errors = np.zeros(2)
-    with closing(probed_pictures(ref, reopen)) as ours, closing(probed_pictures(dist, reopen)) as theirs:
-        pairs = (pair for pair in zip(ours, theirs, strict=False) if np.ptp(pair[0].planes[0]))
+    with closing(probed_pictures(ref, reopen)) as refs, closing(probed_pictures(dist, reopen)) as dists:
+        pairs = (pair for pair in zip(refs, dists, strict=False) if np.ptp(pair[0].planes[0]))
         for first, second in islice(pairs, _TELLING_FRAMES):
             for at, (convert_ref, convert_dist) in enumerate(ways):
                 planes = zip(convert_ref(first).planes, convert_dist(second).planes, strict=True)
-                errors[at] += sum(np.square(np.subtract(*each, dtype=np.float32)).sum() for each in planes)
+                errors[at] += sum(np.square(np.subtract(*plane, dtype=np.float32)).sum() for plane in planes)
     return bool(errors[1] < errors[0])
 
 

@@ -3,8 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.pairing.geometry import Placement, are_near, find_picture, inner_rectangle
@@ -16,10 +15,10 @@ from gpuqa.video.reading.source import Video
 _ROUNDING_PIXELS = 2  # Scalers round to even sizes.
 
 
-def same_shape(ours: VideoFormat, width: Fraction, height: int) -> bool:
+def same_shape(video: VideoFormat, width: Fraction, height: int) -> bool:
     """Whether either side of the smaller picture is the other's, scaled and rounded."""
-    error = abs(width * ours.height / (height * ours.width) - 1)
-    return error * min(float(width), height, ours.width, ours.height) < _ROUNDING_PIXELS
+    error = abs(width * video.height / (height * video.width) - 1)
+    return error * min(float(width), height, video.width, video.height) < _ROUNDING_PIXELS
 
 
 class Framing:
@@ -82,18 +81,18 @@ class Framing:
     @property
     def _have_one_shape(self) -> bool:
         """Anamorphic video has the same shape only on screen."""
-        (ref, dist), (ours, theirs) = self._videos, self.formats
+        (ref, dist), (ref_size, dist_size) = self._videos, self.formats
         squeezes = Fraction(1), (dist.pixel_aspect or Fraction(1)) / (ref.pixel_aspect or Fraction(1))
-        return any(same_shape(ours, theirs.width * squeeze, theirs.height) for squeeze in squeezes)
+        return any(same_shape(ref_size, dist_size.width * squeeze, dist_size.height) for squeeze in squeezes)
 
     def _settle_by_content(self) -> bool:
         """Crop off padding. Gives whether the content showed either that, or that one was scaled."""
         (ref, dist), formats = self._videos, self.formats
-        ours, theirs = (
+        ref_size, dist_size = (
             side._replace(target=replace(side.target, width=size.width, height=size.height), crop=crop)
             for side, size, crop in zip(self._sides, formats, self.crops, strict=True)
         )
-        placement = Placement(ref, dist, (ours, theirs), self._reopen)
+        placement = Placement(ref, dist, (ref_size, dist_size), self._reopen)
         if not placement.is_telling:
             raise self._refusal("and their first frames do not show whether one is padded or scaled")
         # Where both fit about as well, both give about the same score.
@@ -116,8 +115,8 @@ class Framing:
         return True
 
     def _check_shapes(self, may_stretch: bool) -> None:
-        (ref, dist), (ours, theirs) = self._videos, self.formats
-        if (theirs.width, theirs.height) != (ours.width, ours.height):
+        (ref, dist), (ref_size, dist_size) = self._videos, self.formats
+        if (dist_size.width, dist_size.height) != (ref_size.width, ref_size.height):
             if not (may_stretch or self._have_one_shape):
                 raise self._refusal("a different aspect ratio")
         elif ref.pixel_aspect and dist.pixel_aspect and abs(ref.pixel_aspect / dist.pixel_aspect - 1) > 0.01:
@@ -136,17 +135,17 @@ class Framing:
             )
 
     def _refusal(self, cause: str) -> GpuqaError:
-        (ref, dist), (ours, theirs) = self._videos, self.formats
+        (ref, dist), (ref_size, dist_size) = self._videos, self.formats
         return dist.refusal(
             "shapes_differ",
             "is {width}x{height} and {reference} is {reference_width}x{reference_height}, {cause}; cut off "
             "what only one shows with --crop auto, --crop-ref or --crop-dist W:H:X:Y, or scale anyway with "
             "--stretch",
-            width=theirs.width,
-            height=theirs.height,
+            width=dist_size.width,
+            height=dist_size.height,
             reference=ref.path,
-            reference_width=ours.width,
-            reference_height=ours.height,
+            reference_width=ref_size.width,
+            reference_height=ref_size.height,
             cause=cause,
         )
 

@@ -58,9 +58,9 @@ def inner_rectangle(
     return found if (found := Rectangle(width, height, x, y)).is_part_of(whole) else None
 
 
-def are_near(ours: VideoFormat, theirs: VideoFormat) -> bool:
+def are_near(of_ref: VideoFormat, of_dist: VideoFormat) -> bool:
     """Whether the sizes differ by no more than a clean aperture or padding to whole blocks would explain."""
-    sides = [sorted(pair) for pair in zip(ours.plane_shapes[0], theirs.plane_shapes[0], strict=True)]
+    sides = [sorted(pair) for pair in zip(of_ref.plane_shapes[0], of_dist.plane_shapes[0], strict=True)]
     return any(small < large for small, large in sides) and all(
         large - small <= min(small / 4, max(16, large / 40))
         or (large == -(-small // 64) * 64 and large - small <= small / 10)
@@ -73,13 +73,13 @@ class Placement:
 
     def __init__(self, ref: Video, dist: Video, sides: tuple[Conversion, Conversion], reopen: Reopen) -> None:
         """`sides` give each video at its own size."""
-        self._shapes = np.array([each.target.plane_shapes[0] for each in sides])
+        self._shapes = np.array([side.target.plane_shapes[0] for side in sides])
         self._common = self._shapes.min(0)
-        ours, theirs = self._shapes - self._common
-        self._shifts = np.array([*itertools.product(*map(range, -theirs, ours + 1))])
+        of_ref, of_dist = self._shapes - self._common
+        self._shifts = np.array([*itertools.product(*map(range, -of_dist, of_ref + 1))])
         self._aligned, self.is_telling = np.zeros(len(self._shifts)), False
         self.lead = 1.0  # How many times better the best place fits than scaling does.
-        sides = tuple(each._replace(target=replace(each.target, chroma="grey")) for each in sides)  # type: ignore[assignment]
+        sides = tuple(side._replace(target=replace(side.target, chroma="grey")) for side in sides)  # type: ignore[assignment]
         converters = [*map(Converter, sides), Converter(sides[1]._replace(target=sides[0].target))]
         with closing(probed_pictures(ref, reopen)) as first, closing(probed_pictures(dist, reopen)) as second:
             pairs = zip(first, second, strict=False)
@@ -95,17 +95,17 @@ class Placement:
             [np.unique(np.linspace(0, side - 1, count).astype(int)) for side in self._common]
             for count in _GRIDS
         )
-        our_corners, their_corners = self._shifts.clip(0), (-self._shifts).clip(0)
+        ref_corners, dist_corners = self._shifts.clip(0), (-self._shifts).clip(0)
         misfits = np.full(2, 1e-9)
-        for ours, theirs, scaled in itertools.islice(
-            (each for each in lumas if np.ptp(each[0])), _TELLING_FRAMES
+        for of_ref, of_dist, scaled in itertools.islice(
+            (luma for luma in lumas if np.ptp(luma[0])), _TELLING_FRAMES
         ):
             self._aligned += _misfit(
-                _samples(ours, coarse, our_corners), _samples(theirs, coarse, their_corners)
+                _samples(of_ref, coarse, ref_corners), _samples(of_dist, coarse, dist_corners)
             )
             best = [self._aligned.argmin()]
-            rivals = _samples(theirs, fine, their_corners[best]), _samples(scaled, fine, our_corners[best])
-            misfits += _misfit(_samples(ours, fine, our_corners[best]), np.concatenate(rivals))
+            rivals = _samples(of_dist, fine, dist_corners[best]), _samples(scaled, fine, ref_corners[best])
+            misfits += _misfit(_samples(of_ref, fine, ref_corners[best]), np.concatenate(rivals))
             self.lead, self.is_telling = float(misfits[1] / misfits[0]), True
             if not 1 / _CLEAR_LEAD**2 < self.lead < _CLEAR_LEAD**2:
                 return
@@ -130,10 +130,12 @@ def _samples(luma: np.ndarray, grid: list[np.ndarray], corners: np.ndarray) -> n
     return luma[rows, columns].reshape(len(corners), -1).astype(np.float32)
 
 
-def _misfit(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+def _misfit(of_ref: np.ndarray, of_dist: np.ndarray) -> np.ndarray:
     """Of samples brought to one mean and variance, so that range and brightness play no part."""
-    ours, theirs = ((each - each.mean(1)[:, None]) / (each.std(1)[:, None] + 1e-6) for each in (ours, theirs))
-    return np.square(ours - theirs).mean(1)
+    of_ref, of_dist = (
+        (each - each.mean(1)[:, None]) / (each.std(1)[:, None] + 1e-6) for each in (of_ref, of_dist)
+    )
+    return np.square(of_ref - of_dist).mean(1)
 
 
 def probed_pictures(video: Video, reopen: Reopen) -> Generator[Picture, None, None]:

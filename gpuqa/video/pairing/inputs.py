@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from gpuqa.core.messages import Message
-from gpuqa.core.outputs import StrPath
+from gpuqa.core import Message, StrPath
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.limits import check_distorted_count
 from gpuqa.video.pairing.distorted import DistortedInput, Pair
@@ -72,13 +71,15 @@ class Pairing:
         with ExitStack() as stack:
             if nvdec:
                 stack.enter_context(nvdec.alone_on_its_stream())
-            paths = [each for each in sources if isinstance(each, str)]
+            paths = [source for source in sources if isinstance(source, str)]
             self._pipes = open_pipes(paths)
             for pipe in self._pipes.values():
                 stack.enter_context(pipe)
             inputs = zip(sources, chains, strict=True)
             likely = 1 if nvdec else self._threads_for_each(likely_decoders(paths))
-            self._sources = {stack.enter_context(self._open(*each, nvdec, likely)): each for each in inputs}
+            self._sources = {
+                stack.enter_context(self._open(*video, nvdec, likely)): video for video in inputs
+            }
             self.reference, *videos = self._sources
             self.inputs = [self._make_input(video, only) for video in videos or [self.reference]]
             self._cleanup = stack.pop_all()
@@ -141,17 +142,17 @@ class Pairing:
         if not (ref.expected_frames and video.expected_frames):
             return
         if ref.expected_frames - offset != video.expected_frames:
-            ours, theirs = self._count(ref), self._count(video)
-            if ours - offset != theirs:
-                raise length_refusal(ref, video, ours, theirs, offset)
+            of_ref, of_dist = self._count(ref), self._count(video)
+            if of_ref - offset != of_dist:
+                raise length_refusal(ref, video, of_ref, of_dist, offset)
 
     def _count(self, video: Video) -> int:
         with self._reopen(video) as again:
             return sum(1 for _ in again.frames(lambda _: False))
 
     def _with_found_offset(self, video: Video, match: Match) -> Match:
-        ours = self._searched_samples(self.reference, match.reference)
-        if not (found := find_offset(ours, self._searched_samples(video, match.distorted))):
+        of_ref = self._searched_samples(self.reference, match.reference)
+        if not (found := find_offset(of_ref, self._searched_samples(video, match.distorted))):
             raise video.refusal(
                 "no_offset_found",
                 "--offset auto finds no match within {frames} frames either way; give --offset N",
@@ -179,10 +180,10 @@ class Pairing:
         budget = (_HEAD_START_BYTES if head_start else _QUEUE_BYTES) // decoders
         for video in self._sources:
             video.threads = self._threads_for_each(decoders)
-        versions = list(dict.fromkeys(each.match.reference for each in self.inputs))
-        skips = all(each.selection.has_gaps for each in self.inputs)
+        versions = list(dict.fromkeys(video.match.reference for video in self.inputs))
+        skips = all(video.selection.has_gaps for video in self.inputs)
         wanted = partial(self._is_wanted, neighbours=neighbours) if skips else None
-        is_scored = not any(each.selection.has_gaps for each in self.inputs)
+        is_scored = not any(video.selection.has_gaps for video in self.inputs)
         self._frames = Feed(self.reference, versions, wanted, budget, is_scored=is_scored)
         self._cleanup.callback(self._frames.close)
         for each in self.inputs:
@@ -190,28 +191,28 @@ class Pairing:
             self._cleanup.callback(feed.close)
 
     def _is_wanted(self, index: int, neighbours: int) -> bool:
-        return any(each.wants_reference(index, neighbours) for each in self.inputs)
+        return any(video.wants_reference(index, neighbours) for video in self.inputs)
 
     @property
     def expected_frames(self) -> int | None:
         """How many frames the headers suggest will be scored, for a progress bar."""
         counts = []
-        for each in self.inputs:
-            theirs = each.video.expected_frames
-            lengths = [self.reference.expected_frames, theirs + each.offset if theirs else None]
+        for video in self.inputs:
+            of_dist = video.video.expected_frames
+            lengths = [self.reference.expected_frames, of_dist + video.offset if of_dist else None]
             known = [length for length in lengths if length]
             if not known and not self._options.frames:
                 return None
-            counts.append(each.selection.count_below(min(known, default=each.selection.stop)))
+            counts.append(video.selection.count_below(min(known, default=video.selection.stop)))
         return max(counts)
 
     def __iter__(self) -> Iterator[Step]:
         last = None
         for last in self._frames:
-            pairs = [each.pair(last) for each in self.inputs]
+            pairs = [video.pair(last) for video in self.inputs]
             if any(pairs):
                 yield Step(last.number, pairs)
-            if all(each.is_done(last.number) for each in self.inputs):
+            if all(video.is_done(last.number) for video in self.inputs):
                 break
         assert last is not None, "an open video has a first frame"
         for each in self.inputs:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from gpuqa.core.messages import Message
+from gpuqa.core import Message
 from gpuqa.video.colour import Colour
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.conversion.operations import SCALE

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any, Literal
 
-from gpuqa.core.errors import GpuqaError, about, unknown_name
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message, about, unknown_name
 from gpuqa.video.colour import MATRIX_CODES
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import RateLike, SizeLike, parse_filters, parse_rate, parse_rectangle, parse_size

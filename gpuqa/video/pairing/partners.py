@@ -3,9 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
-from gpuqa.core.wording import counted
+from gpuqa.core import GpuqaError, Message, counted
 from gpuqa.video.pairing.feed import ReadyFrame
 from gpuqa.video.parsing import rate_text
 from gpuqa.video.reading.source import Video
@@ -89,10 +87,12 @@ class ByIndex(Partners):
         if self._origins is None:
             self._origins = frame.seconds, other.seconds
             self._intervals = float(1 / self._ref.fps), float(1 / self._dist.fps)
-        ours, theirs = frame.seconds - self._origins[0], other.seconds - self._origins[1]
+        ref_seconds, dist_seconds = frame.seconds - self._origins[0], other.seconds - self._origins[1]
         # Apart both in seconds and in frames of each one's own rate: a gap or a repeat, not a new label.
-        our_step, their_step = self._intervals
-        apart = min(abs(ours - theirs) / our_step, abs(ours / our_step - theirs / their_step))
+        ref_step, dist_step = self._intervals
+        apart = min(
+            abs(ref_seconds - dist_seconds) / ref_step, abs(ref_seconds / ref_step - dist_seconds / dist_step)
+        )
         if self.drift_from is None and apart > DRIFT_FRAMES:
             self.drift_from = frame.number
         return other
@@ -158,7 +158,7 @@ class ByTime(Partners):
         if self._origins is None:
             self._upcoming = next(self._frames, None)
             self._origins = frame.seconds, self._upcoming.seconds if self._upcoming else 0.0
-        now, steps = self._on_their_clock(frame) + self._tolerance, 0
+        now, steps = self._on_distorted_clock(frame) + self._tolerance, 0
         while self._upcoming and self._upcoming.seconds <= now:
             self._latest, self._upcoming = self._upcoming, next(self._frames, None)
             steps += 1
@@ -169,37 +169,37 @@ class ByTime(Partners):
         # A held frame is bound to resemble an earlier reference frame, which is no sign of misalignment.
         return self._latest if steps else self._latest._replace(thumbnails=())
 
-    def _on_their_clock(self, frame: ReadyFrame) -> float:
-        ours, theirs = self._origins or (0.0, 0.0)
-        return frame.seconds - ours + theirs
+    def _on_distorted_clock(self, frame: ReadyFrame) -> float:
+        ref_seconds, dist_seconds = self._origins or (0.0, 0.0)
+        return frame.seconds - ref_seconds + dist_seconds
 
     def _ends(self, last: ReadyFrame) -> tuple[float, float]:
-        theirs = self._latest.seconds + self._latest.duration if self._latest else 0.0
-        return self._on_their_clock(last) + last.duration, theirs
+        dist_seconds = self._latest.seconds + self._latest.duration if self._latest else 0.0
+        return self._on_distorted_clock(last) + last.duration, dist_seconds
 
     def outlasts(self, last: ReadyFrame) -> bool:
         while self._upcoming:
             self._latest, self._upcoming = self._upcoming, next(self._frames, None)
-            ours, theirs = self._ends(last)
-            if theirs > ours + self._slack:
+            ref_seconds, dist_seconds = self._ends(last)
+            if dist_seconds > ref_seconds + self._slack:
                 return True
         return False
 
     def falls_short_of(self, last: ReadyFrame) -> bool:
-        ours, theirs = self._ends(last)
-        return ours > theirs + self._slack
+        ref_seconds, dist_seconds = self._ends(last)
+        return ref_seconds > dist_seconds + self._slack
 
     def refusal(self, last: ReadyFrame) -> GpuqaError:
         self._latest = self._upcoming or self._latest
         self._read_to_end()
-        ours, theirs = (end - (self._origins or (0.0, 0.0))[1] for end in self._ends(last))
+        ref_seconds, dist_seconds = (end - (self._origins or (0.0, 0.0))[1] for end in self._ends(last))
         return self._dist.refusal(
             "lengths_differ",
             "lasts {seconds:.3f} s and {reference} lasts {reference_seconds:.3f} s; use --shortest if one "
             "ends early, or --offset N if one starts late",
-            seconds=theirs,
+            seconds=dist_seconds,
             reference=self._ref.path,
-            reference_seconds=ours,
+            reference_seconds=ref_seconds,
         )
 
     def notes(self) -> list[Message]:

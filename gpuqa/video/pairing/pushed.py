@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.video.batch import FrameBatch
 from gpuqa.video.colour import Colour
 from gpuqa.video.format import CHROMA_SHIFTS, VideoFormat

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuqa.core.messages import Message
+from gpuqa.core import Message
 from gpuqa.video.conversion.levels import nominal_levels
 from gpuqa.video.picture import Picture
 from gpuqa.video.reading.source import Video
@@ -46,8 +46,8 @@ def real_ranges(
 def _fits_better(ranges: Ranges, ref: Video, dist: Video, reopen: Reopen) -> bool:
     """Whether the videos' levels agree far better under `ranges` than as tagged. One frame usually tells."""
     errors = np.zeros(2)
-    with closing(_pictures(ref, reopen)) as ours, closing(_pictures(dist, reopen)) as theirs:
-        for pair in zip(ours, theirs, strict=False):
+    with closing(_pictures(ref, reopen)) as refs, closing(_pictures(dist, reopen)) as dists:
+        for pair in zip(refs, dists, strict=False):
             tagged = pair[0].format.full_range, pair[1].format.full_range
             levels = [np.quantile(each.planes[0][::2, ::2], _SHARES, method="nearest") for each in pair]
             for at, guess in enumerate((ranges, tagged)):

@@ -1,7 +1,6 @@
 """What to tell the user of a pair whose pictures do not belong together."""
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.video.pairing.slips import Slip
 from gpuqa.video.reading.source import Video
 

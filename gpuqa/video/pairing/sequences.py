@@ -14,21 +14,21 @@ def check_sequences(ref: Video, dist: Video, options: PairingOptions) -> None:
     """Refuses where the names show that the n-th pictures of the two are not the same picture."""
     if ref is dist or options.pair == "index" or isinstance(options.offset, int):
         return
-    ours, theirs = ref.image_files, dist.image_files
+    refs, dists = ref.image_files, dist.image_files
     is_searched = options.offset == "auto"
     stop = options.start + options.frames if options.frames and not is_searched else None
-    if ours and theirs:
-        at = _first_mismatch(ours, theirs, any_start=is_searched)
+    if refs and dists:
+        at = _first_mismatch(refs, dists, any_start=is_searched)
         if at is not None and (stop is None or at < stop):
             refusal = (
                 "its {picture} would be compared with {partner} of {reference}; gpuqa batch pairs pictures "
                 "by name, and --pair index takes them as they are"
             )
             raise dist.refusal(
-                "names_differ", refusal, picture=theirs[at].name, partner=ours[at].name, reference=ref.path
+                "names_differ", refusal, picture=dists[at].name, partner=refs[at].name, reference=ref.path
             )
-    elif ours or theirs:
-        sequence, video = (ref, dist) if ours else (dist, ref)
+    elif refs or dists:
+        sequence, video = (ref, dist) if refs else (dist, ref)
         files = sequence.image_files
         at = _first_gap(frame_numbers(files[:stop]) or [])
         # A video of the same length may have been made from these very pictures.
@@ -42,13 +42,13 @@ def check_sequences(ref: Video, dist: Video, options: PairingOptions) -> None:
             )
 
 
-def _first_mismatch(ours: Sequence[Path], theirs: Sequence[Path], any_start: bool) -> int | None:
-    numbers, other_numbers = frame_numbers(ours), frame_numbers(theirs)
+def _first_mismatch(refs: Sequence[Path], dists: Sequence[Path], any_start: bool) -> int | None:
+    numbers, other_numbers = frame_numbers(refs), frame_numbers(dists)
     if numbers and other_numbers:
         if not any_start and _starts_elsewhere(numbers, other_numbers):
             return 0
         return _first_uneven(numbers, other_numbers)
-    names, other_names = ([file.stem.casefold() for file in files] for files in (ours, theirs))
+    names, other_names = ([file.stem.casefold() for file in files] for files in (refs, dists))
     shared = set(names) & set(other_names)
     pairs = zip(names, other_names, _distinctive(names), _distinctive(other_names), strict=False)
     for at, (name, other, core, other_core) in enumerate(pairs):
@@ -77,23 +77,23 @@ def _first_gap(numbers: Sequence[int]) -> int | None:
     return next((at for at, step in enumerate(steps, 1) if step != 1), None)
 
 
-def _starts_elsewhere(ours: Sequence[int], theirs: Sequence[int]) -> bool:
+def _starts_elsewhere(refs: Sequence[int], dists: Sequence[int]) -> bool:
     """Whether both count the same frames, and one lacks the first. Otherwise one was renumbered."""
-    low, high = sorted((ours[0], theirs[0]))
-    if low == high or high == 1 or set(ours).isdisjoint(theirs):
+    low, high = sorted((refs[0], dists[0]))
+    if low == high or high == 1 or set(refs).isdisjoint(dists):
         return False
-    return low > 1 or high == 2 or ours[-1] == theirs[-1]
+    return low > 1 or high == 2 or refs[-1] == dists[-1]
 
 
-def _first_uneven(ours: Sequence[int], theirs: Sequence[int]) -> int | None:
-    may_be_renumbered = len(ours) == len(theirs) > 2 and (_is_count(ours) or _is_count(theirs))
-    if ours[0] == theirs[0] and not may_be_renumbered:
+def _first_uneven(refs: Sequence[int], dists: Sequence[int]) -> int | None:
+    may_be_renumbered = len(refs) == len(dists) > 2 and (_is_count(refs) or _is_count(dists))
+    if refs[0] == dists[0] and not may_be_renumbered:
         return next(
-            (at for at, (one, other) in enumerate(zip(ours, theirs, strict=False)) if one != other), None
+            (at for at, (one, other) in enumerate(zip(refs, dists, strict=False)) if one != other), None
         )
-    if _first_gap(ours) is None and _first_gap(theirs) is None:
+    if _first_gap(refs) is None and _first_gap(dists) is None:
         return None
-    steps = enumerate(zip(_steps(ours), _steps(theirs), strict=False), 1)
+    steps = enumerate(zip(_steps(refs), _steps(dists), strict=False), 1)
     return next((at for at, (one, other) in steps if one != other), None)
 
 

@@ -138,7 +138,9 @@ def _follows(changes: list[np.ndarray], step: int, ends: bool) -> bool:
 
     A good encode shows that plainly in a few changes. A poor one shows it faintly, but steadily.
     """
-    own, of_matches, of_partners = (each / np.sqrt(np.vecdot(each, each) + 1e-6)[:, None] for each in changes)
+    own, of_matches, of_partners = (
+        change / np.sqrt(np.vecdot(change, change) + 1e-6)[:, None] for change in changes
+    )
     slipped, in_step = np.vecdot(own, of_matches), np.vecdot(own, of_partners)  # Correlations.
     overlap = np.vecdot(of_matches, of_partners).sum() / max(len(own), 1)
     # Their weights in a least-squares fit. A blend of neighbouring frames gives both about the same.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import av
 
-from gpuqa.core.messages import Message
+from gpuqa.core import Message
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import Rectangle
 from gpuqa.video.reading.boxes import Box, matroska_segment, mp4_file

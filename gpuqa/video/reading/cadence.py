@@ -11,7 +11,7 @@ from typing import NamedTuple
 import av
 from av.bitstream import BitStreamFilterContext
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.video.parsing import parse_rate
 from gpuqa.video.reading import containers
 from gpuqa.video.reading.decoder import Decoder

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 
 def _stamp(file: Path) -> tuple[int, int, int] | None:

@@ -12,9 +12,7 @@ import av
 import numpy as np
 from av.video.reformatter import ColorRange
 
-from gpuqa.core.errors import GpuqaError, about
-from gpuqa.core.messages import Message
-from gpuqa.core.wording import counted
+from gpuqa.core import GpuqaError, Message, about, counted
 from gpuqa.video.conversion.av_frames import Unpacker, losses
 from gpuqa.video.picture import Frame, Picture, cropped, on_host
 from gpuqa.video.reading import containers, head_start

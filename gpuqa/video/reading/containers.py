@@ -13,8 +13,7 @@ from av.container import InputContainer
 from av.format import Flags
 from av.stream import Disposition
 
-from gpuqa.core.errors import GpuqaError, about
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message, about
 from gpuqa.video.format import MAX_PIXELS, check_frame_size
 from gpuqa.video.reading.boxes import is_heif_still, matroska_segment
 from gpuqa.video.reading.graphs import filter_graph, pulled

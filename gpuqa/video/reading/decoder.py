@@ -13,8 +13,7 @@ from weakref import WeakSet
 import av
 from av.codec.hwaccel import HWAccel
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.wording import counted
+from gpuqa.core import GpuqaError, counted
 from gpuqa.video.format import MAX_PIXELS
 from gpuqa.video.reading import bitstream
 from gpuqa.video.reading.alpha import WebmAlpha

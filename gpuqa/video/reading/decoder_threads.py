@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from gpuqa.core.machine import core_count
+from gpuqa.core import core_count
 from gpuqa.video.reading.pipes import STANDARD_INPUT
 from gpuqa.video.reading.raw_names import RAW_SUFFIXES
 

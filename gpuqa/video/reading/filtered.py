@@ -10,8 +10,8 @@ from fractions import Fraction
 import av
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError, about
-from gpuqa.video.conversion.av_frames import Unpacker, losses, tag, to_av_frame
+from gpuqa.core import GpuqaError, about
+from gpuqa.video.conversion.av_frames import Unpacker, losses, set_tags, to_av_frame
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import parse_filters, parse_rate
 from gpuqa.video.picture import Frame
@@ -65,7 +65,7 @@ class FilteredVideo(Video):
                     f"{self.path}: changes format at frame {each.index}; filter each part by itself"
                 )
             frame = to_av_frame(each.picture)
-            tag(frame, replace(source.colour, matrix=0) if source.colour.rgb else source.colour)
+            set_tags(frame, replace(source.colour, matrix=0) if source.colour.rgb else source.colour)
             frame.pts, frame.duration = round(each.seconds / tick), round(each.duration / tick)
             frame.time_base, frame.opaque, self._given = tick, each.index, self._given + 1
             self._first_times += [each.seconds][: _RATE_SAMPLE_FRAMES - len(self._first_times)]

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Frame

@@ -40,7 +40,7 @@ class HeldPictures:
         self._dts.append(packet.dts)
         packet.dts = self._dts.popleft() if len(self._dts) > self._held else None
         frames = send(packet)
-        self.came_early |= any(each.pts is not None and each.pts in self._recent_pts for each in frames)
+        self.came_early |= any(frame.pts is not None and frame.pts in self._recent_pts for frame in frames)
         return frames
 
     def _drain(self, send: Send) -> list[av.VideoFrame]:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.video.reading.changes import FileWatch
 
 if TYPE_CHECKING:

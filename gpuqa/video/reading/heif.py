@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError, about
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message, about
 from gpuqa.video.format import check_frame_size
 from gpuqa.video.picture import Picture, cropped
 from gpuqa.video.reading.alpha import LOSSY_OPAQUE, names_alpha
@@ -58,7 +57,7 @@ def _joined(tiles: Iterator[Picture], width: int, height: int) -> Picture:
     whole, tile = replace(first.format, width=width, height=height), first.format
     columns, rows = -(-width // tile.width), -(-height // tile.height)
     pictures = [first, *tiles]
-    if len(pictures) != columns * rows or any(each.format != tile for each in pictures):
+    if len(pictures) != columns * rows or any(picture.format != tile for picture in pictures):
         raise IndexError
     lines = [pictures[row * columns : (row + 1) * columns] for row in range(rows)]
     planes = tuple(

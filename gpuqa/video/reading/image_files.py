@@ -51,7 +51,7 @@ def find_videos(pattern: str) -> list[str]:
     """Those that `*` and `?` stand for, in numeric order. Brackets, common in names, are no wildcard."""
     names = glob.glob(pattern.replace("[", "[[]"))  # noqa: PTH207
     files = sorted(
-        (Path(name) for name in names), key=lambda file: [natural_order(Path(each)) for each in file.parts]
+        (Path(name) for name in names), key=lambda file: [natural_order(Path(part)) for part in file.parts]
     )
     files = [file for file in files if file.is_file()]
     first_of_kind = {file.suffix.lower(): file for file in reversed(files)}

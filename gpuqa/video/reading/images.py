@@ -9,7 +9,7 @@ from pathlib import Path
 
 import av
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.video.conversion.av_frames import Unpacker
 from gpuqa.video.picture import Frame, Picture
 from gpuqa.video.reading.boxes import is_heif_still

@@ -59,7 +59,7 @@ def survive_truncation() -> None:
     """Call before each file is mapped, since another library may have set a handler meanwhile."""
     if sys.platform == "win32":  # It does not let a mapped file shrink.
         return
-    ours, earlier = ctypes.cast(_handler, ctypes.c_void_p).value, ctypes.create_string_buffer(512)
+    address, earlier = ctypes.cast(_handler, ctypes.c_void_p).value, ctypes.create_string_buffer(512)
     _libc().sigaction(signal.SIGBUS, None, earlier)
-    if _libc().signal(signal.SIGBUS, ours) != ours:
+    if _libc().signal(signal.SIGBUS, address) != address:
         _earlier_action.raw = earlier.raw

@@ -11,7 +11,7 @@ import torch
 from av.codec.hwaccel import HWAccel, hwdevices_available
 from av.video.plane import VideoPlane
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.video.colour import Colour
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Picture
@@ -51,13 +51,13 @@ class Nvdec:
     @contextmanager
     def alone_on_its_stream(self) -> Iterator[None]:
         """PyAV decodes on the default stream, so this thread's work moves to another for the block."""
-        before, ours = torch.cuda.current_stream(self.device), stream_for("scoring", str(self.device))
-        ours.wait_stream(before)
+        before, scoring = torch.cuda.current_stream(self.device), stream_for("scoring", str(self.device))
+        scoring.wait_stream(before)
         try:
-            with on_stream(ours):
+            with on_stream(scoring):
                 yield
         finally:
-            before.wait_stream(ours)
+            before.wait_stream(scoring)
 
     @contextmanager
     def opening(self) -> Iterator[HWAccel]:

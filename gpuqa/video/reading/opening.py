@@ -6,8 +6,7 @@ from io import FileIO, RawIOBase
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.outputs import StrPath
+from gpuqa.core import GpuqaError, StrPath
 from gpuqa.video import y4m
 from gpuqa.video.parsing import RateLike, SizeLike, parse_rate
 from gpuqa.video.reading.boxes import is_heif_still

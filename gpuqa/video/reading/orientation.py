@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpuqa.core.messages import Message
+from gpuqa.core import Message
 from gpuqa.video.format import Chroma
 from gpuqa.video.picture import Picture, on_host
 

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 STANDARD_INPUT = "-"
 

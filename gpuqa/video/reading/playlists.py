@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.video.parsing import QUOTED, unquoted
 
 _HLS, _CONCAT = b"#EXTM3U", b"ffconcat version"

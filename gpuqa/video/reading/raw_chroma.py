@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.video.format import VideoFormat
 
 _RUN = 128  # The samples that are compared at each place in the file.

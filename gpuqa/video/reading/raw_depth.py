@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Picture, split_planes
 from gpuqa.video.reading.raw_names import V_BEFORE_U, RawLayout

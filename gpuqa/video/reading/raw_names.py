@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from gpuqa.core.errors import GpuqaError, about
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message, about
 from gpuqa.video.parsing import NAMED_SIZES, RateLike, SizeLike, parse_rate, parse_size, rate_text
 
 RAW_SUFFIXES = {".yuv", ".raw", ".i420", ".iyuv", ".yv12", ".nv12", ".uyvy", ".gray", ".cif", ".qcif"}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import av
 
-from gpuqa.core.messages import Message
+from gpuqa.core import Message
 from gpuqa.video.reading.graphs import filter_graph
 
 

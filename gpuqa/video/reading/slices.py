@@ -61,7 +61,7 @@ class SliceCheck:
             self._first = picture
             return None
         suspects, self._first = filter(None, [self._first, picture]), None
-        return next((each.number for each in suspects if self._has_hole(each)), None)
+        return next((suspect.number for suspect in suspects if self._has_hole(suspect)), None)
 
     def _has_hole(self, suspect: _Suspect) -> bool:
         """Whether the picture, decoded alone, shows through to what its buffer held before."""

@@ -6,8 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Self
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.video.colour import Colour
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import Rectangle

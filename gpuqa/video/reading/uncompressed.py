@@ -9,8 +9,7 @@ from io import RawIOBase
 
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError, about
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message, about
 from gpuqa.video import y4m
 from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.format import VideoFormat, planar_format

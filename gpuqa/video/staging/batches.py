@@ -7,10 +7,8 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.machine import core_count
-from gpuqa.core.messages import Message
-from gpuqa.devices.choice import device_name, made_current
+from gpuqa.core import GpuqaError, Message, core_count
+from gpuqa.devices import device_name, made_current
 from gpuqa.video.batch import FrameBatch
 from gpuqa.video.conversion.converter import Conversion, Converter
 from gpuqa.video.format import VideoFormat

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.video.batch import sample_dtype
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.picture import Frame, Picture, Planes, on_host

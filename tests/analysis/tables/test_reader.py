@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from gpuqa.analysis.tables import TableOptions, column_key, read_table
+from gpuqa.analysis.tables import TableOptions, read_table
+from gpuqa.analysis.tables.names import column_key
 from gpuqa.core.errors import GpuqaError
 from gpuqa.core.outputs import write_csv
 

@@ -15,7 +15,7 @@ import pytest
 from PIL import Image
 
 from gpuqa.experiment.run_info import AnalyzerInfo, GridInfo, RunInfo, SequenceInfo
-from gpuqa.experiment.store import StoredRun, WorstFrame
+from gpuqa.experiment.store.reader import StoredRun, WorstFrame
 from gpuqa.modify import MODIFICATIONS
 
 FRAMES = 60

@@ -2,7 +2,7 @@ import bjontegaard
 import pytest
 
 from gpuqa.analysis import Curve, compare_curves
-from gpuqa.experiment.results import analyse
+from gpuqa.experiment.results import analyse_stored
 from gpuqa.scoring.first_pipeline import UNCODED
 
 COSTS = {"a": 0.5, "b": 2.0, "c": 0.8, "d": 0.9}
@@ -11,7 +11,7 @@ CLASSES = {name: {"sequence_class": each} for name, each in zip(COSTS, ["A", "A"
 
 def table(simulate, edit=None):
     run = simulate([simulate.codec("ref"), simulate.codec("new", COSTS)], sequences=CLASSES, edit=edit)
-    rows = analyse(run).bd_rates.query("metric == 'psnr_y'")
+    rows = analyse_stored(run).bd_rates.query("metric == 'psnr_y'")
     return rows.set_index(rows["sequence"].astype(object).fillna(rows["class"]).fillna("all"))
 
 
@@ -51,7 +51,7 @@ def test_only_use_cases_and_the_option_change_what_ranks(facts, option, method, 
     )
     bd_rate = bjontegaard.bd_rate(ref.bitrates, ref.qualities, new.bitrates, new.qualities, method="pchip")
 
-    results = analyse(run, method=option)
+    results = analyse_stored(run, method=option)
 
     for rows in (results.comparison, results.summary):
         row = rows.query("codec == 'new' and metric == 'psnr_y'").iloc[-1]
@@ -70,7 +70,7 @@ def test_a_thin_overlap_gives_no_number_and_so_no_mean(simulate):
     run = simulate([simulate.codec("ref"), simulate.codec("new", 0.8)], sequences="ab", edit=edit)
 
     for options, has_number in (({}, False), ({"min_overlap": 0.05}, True)):
-        results = analyse(run, **options)
+        results = analyse_stored(run, **options)
         rates, summary, finals = (
             rows.query("codec == 'new' and metric == 'psnr_y'")
             for rows in (results.bd_rates, results.summary, results.final_scores)
@@ -97,7 +97,7 @@ def test_an_old_store_s_points_that_were_out_of_step_are_called_wrong(simulate, 
         codes = f"{UNCODED} out_of_step" if is_old else "out_of_step"
         points.loc[points.codec == "new", ["note", "note_codes"]] = "they fall out of step", codes
 
-    warnings = analyse(simulate([simulate.codec("ref"), simulate.codec("new")], edit=edit)).warnings
+    warnings = analyse_stored(simulate([simulate.codec("ref"), simulate.codec("new")], edit=edit)).warnings
     assert ("4 points of new out of step" in " ".join(warnings)) == is_old
 
 

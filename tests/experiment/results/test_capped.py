@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gpuqa.experiment import LocalPool, load_run, run_experiment
-from gpuqa.experiment.results import analyse, analyse_run, write_tables
+from gpuqa.experiment.results import analyse_run, analyse_stored, write_tables
 from gpuqa.report.run import build_run_page, summary_tables
 
 
@@ -24,7 +24,7 @@ def test_all_the_curves_of_the_sequence_switch_and_every_table_says_so(simulate)
         codecs, sequences=["intro", "plain"], analyzers={"decimation": [2]}, edit=with_black_frames
     )
 
-    results = analyse(run)
+    results = analyse_stored(run)
 
     rates = results.bd_rates.query("metric == 'psnr_y'")
     assert rates.bd_rate_percent.tolist() == pytest.approx([10] * 3)
@@ -69,6 +69,6 @@ def test_a_real_run_pools_the_errors_of_a_clip_with_black_frames(cli, ffmpeg, tm
 
     stored = load_run(tmp_path / "run")
     as_stored_earlier = stored.points.assign(psnr_y_global=np.nan, psnr_y_capped_frames=0)
-    earlier = analyse(replace(stored, points=as_stored_earlier))
+    earlier = analyse_stored(replace(stored, points=as_stored_earlier))
     assert earlier.curve_points.psnr_y.equals(stored.points.psnr_y)
     assert "lift the mean of psnr_y on intro, so the figures there are wrong" in " ".join(earlier.warnings)

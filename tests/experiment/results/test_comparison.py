@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gpuqa.experiment.results import analyse
+from gpuqa.experiment.results import analyse_stored
 from gpuqa.experiment.run_info import UseCaseInfo
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -13,7 +13,9 @@ def by_codec(table):
 
 
 def two_codecs(simulate, **arguments):
-    return analyse(simulate([simulate.codec("ref"), simulate.codec("new", 0.8, seconds=3)], **arguments))
+    return analyse_stored(
+        simulate([simulate.codec("ref"), simulate.codec("new", 0.8, seconds=3)], **arguments)
+    )
 
 
 def setting(query, **values):
@@ -42,7 +44,7 @@ def test_a_bitrate_range_leaves_the_rest_of_the_curve_out(simulate, ranges):
     assert by_codec(two_codecs(simulate, edit=edit).comparison).loc["new", "relative_bitrate"] > 1
     run = two_codecs(simulate, edit=edit, **ranges).run
     for method, tolerance in (("area", 1e-9), ("pchip", 0.005)):  # The cut moves a knot of PCHIP.
-        ratio = by_codec(analyse(run, method=method).comparison).loc["new", "relative_bitrate"]
+        ratio = by_codec(analyse_stored(run, method=method).comparison).loc["new", "relative_bitrate"]
         assert ratio == pytest.approx(0.8, abs=tolerance)
 
 
@@ -78,7 +80,7 @@ def test_presets_are_ranked_apart_and_share_one_envelope(simulate):
     ]
     codecs = [simulate.codec(name, cost, seconds=time, preset=preset) for name, preset, cost, time in facts]
 
-    results = analyse(simulate(codecs))
+    results = analyse_stored(simulate(codecs))
 
     assert by_codec(results.comparison).loc["new", "relative_bitrate"].tolist() == pytest.approx([0.85, 0.7])
     tradeoff = by_codec(results.tradeoff).set_index("preset", append=True)
@@ -125,7 +127,7 @@ def test_a_least_speed_for_other_conditions_is_scaled_or_left_open(simulate, rul
 def test_a_lead_within_the_spread_is_called_noise(simulate):
     def warnings(*costs):
         codecs = [simulate.codec("ref"), simulate.codec("new", dict(zip("abc", costs, strict=True)))]
-        return analyse(simulate(codecs, sequences="abc")).warnings
+        return analyse_stored(simulate(codecs, sequences="abc")).warnings
 
     assert "lead of new over ref may be noise" in warnings(0.8, 1.1, 0.95)[0]
     assert warnings(0.8, 0.82, 0.79) == []
@@ -142,7 +144,9 @@ def test_only_a_codec_that_gains_more_than_the_others_shifts_brightness(simulate
     def add_gains(points):
         points["bi_psnr_y"] = points["psnr_y"] + points["codec"].map({"a": 0.4, "b": 0.45, "c": 1.2})
 
-    gains = by_codec(analyse(simulate([simulate.codec(name) for name in "abc"], edit=add_gains)).brightness)
+    gains = by_codec(
+        analyse_stored(simulate([simulate.codec(name) for name in "abc"], edit=add_gains)).brightness
+    )
 
     assert gains["shifts_brightness"].to_dict() == {"a": False, "b": False, "c": True}
     assert gains.loc["c", ["gain_db", "others_gain_db"]].tolist() == pytest.approx([1.2, 0.425])
@@ -163,7 +167,7 @@ def test_differing_gop_structures_are_warned_of(simulate, values, differs):
 def test_frame_types_show_who_saw_the_scene_change(simulate):
     run = simulate([simulate.codec("ref"), simulate.codec("blind")], analyzers={"noise_frames": [1, 3]})
 
-    shares = analyse(run).frame_types.set_index(["codec", "offset"])
+    shares = analyse_stored(run).frame_types.set_index(["codec", "offset"])
 
     assert shares.loc["ref", "i_share"].tolist() == pytest.approx([6 / 120, 1, 0, 0, 0, 0, 0])
     assert shares.loc[("blind", "0"), ["frames", "p_share"]].tolist() == [16, 1]

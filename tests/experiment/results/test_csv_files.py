@@ -3,7 +3,7 @@ import csv
 import pandas as pd
 import pytest
 
-from gpuqa.experiment.results import analyse, csv_files, write_tables
+from gpuqa.experiment.results import analyse_stored, csv_files, write_tables
 from gpuqa.experiment.run_info import UseCaseInfo
 
 
@@ -19,7 +19,7 @@ def results(simulate):
         simulate.fail(points, "level == 2 and target_kbps == 100")
 
     codecs = [simulate.codec("ref"), simulate.codec('=1+1,"é"\n', 0.8, slope=-0.1)]
-    return analyse(simulate(codecs, analyzers={"decimation": [1, 2]}, edit=spoil))
+    return analyse_stored(simulate(codecs, analyzers={"decimation": [1, 2]}, edit=spoil))
 
 
 def test_the_fixed_columns_come_first(results, tmp_path):
@@ -78,7 +78,7 @@ def test_the_manual_names_every_file_and_column(simulate, tmp_path, pytestconfig
     )
     manual = (pytestconfig.rootpath / "docs/reference/outputs.md").read_text()
 
-    paths = write_tables(analyse(run), tmp_path)
+    paths = write_tables(analyse_stored(run), tmp_path)
 
     assert tuple(path.stem for path in paths) == csv_files.TABLE_NAMES
     for path in paths:

@@ -1,7 +1,7 @@
 import pytest
 
 from gpuqa.analysis.design import balanced_fraction, full_grid
-from gpuqa.experiment.results import analyse
+from gpuqa.experiment.results import analyse_stored
 from gpuqa.experiment.run_info import AnalyzerInfo
 
 OPTIONS = {"me": ["dia", "hex", "umh"], "bframes": ["0", "2"], "scenecut": ["on", "off"], "subme": ["1", "7"]}
@@ -16,7 +16,7 @@ def planted(me, bframes, scenecut, subme):
     "design", [full_grid(COUNTS), balanced_fraction(COUNTS, 12)], ids=["full", "fraction"]
 )
 def test_effects_planted_in_the_points_come_out_of_the_regression(simulate, design):
-    results = analyse(simulate.grid(OPTIONS, design, planted, analyzers={"decimation": [1, 2]}))
+    results = analyse_stored(simulate.grid(OPTIONS, design, planted, analyzers={"decimation": [1, 2]}))
 
     effects = results.regression.set_index(["analyzer", "metric", "option"]).sort_index()
     overall, decimation = effects.loc["overall", "all"], effects.loc["decimation", "psnr_y"]
@@ -39,7 +39,7 @@ def test_resolutions_and_motion_subsets_are_fitted_apart(simulate):
         analyzer_info={"motion": AnalyzerInfo([1, 2, 3], subsets=[[1, 3]])},
     )
 
-    high = analyse(run).regression.query("importance == 'high' and metric != 'vqm_y'")
+    high = analyse_stored(run).regression.query("importance == 'high' and metric != 'vqm_y'")
 
     assert set(zip(high["resolution"], high["analyzer"], high["option"], strict=True)) == {
         ("352x288", "overall", "me"),
@@ -53,7 +53,7 @@ def test_failures_that_hide_an_effect_are_warned_of(simulate):
     def fail(points):
         simulate.fail(points, "codec.str.endswith(',1]')")
 
-    results = analyse(simulate.grid(OPTIONS, full_grid(COUNTS), planted, edit=fail))
+    results = analyse_stored(simulate.grid(OPTIONS, full_grid(COUNTS), planted, edit=fail))
 
     assert "encodes failed (12 combinations)" in results.warnings[0]
     assert any("for subme: effect cannot be estimated" in warning for warning in results.warnings)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gpuqa.core.errors import GpuqaError
-from gpuqa.experiment.results import analyse, label_runs, side_by_side
+from gpuqa.experiment.results import analyse_stored, label_runs, side_by_side
 from gpuqa.experiment.run_info import CodecInfo, UseCaseInfo
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -11,12 +11,14 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.fixture(scope="module")
 def old(simulate):
     analyzers = {"decimation": [1, 2], "noise_frames": [1]}
-    return analyse(simulate([simulate.codec("x")], sequences="ab", analyzers=analyzers, directory="2006/out"))
+    return analyse_stored(
+        simulate([simulate.codec("x")], sequences="ab", analyzers=analyzers, directory="2006/out")
+    )
 
 
 def new(simulate, **arguments):
     codecs = [simulate.codec("x", 0.7, seconds=2, preset="fast"), simulate.codec("x", 0.6, preset="slow")]
-    return analyse(simulate(codecs, directory="2026/out", **arguments))
+    return analyse_stored(simulate(codecs, directory="2026/out", **arguments))
 
 
 def test_sequences_match_by_content_and_codecs_keep_their_run(simulate, old):

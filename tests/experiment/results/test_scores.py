@@ -5,7 +5,7 @@ from scipy.stats import linregress
 from gpuqa.analysis import Curve, compare_curves
 from gpuqa.analysis.caveats import Caveat
 from gpuqa.core.errors import GpuqaError
-from gpuqa.experiment.results import analyse
+from gpuqa.experiment.results import analyse_stored
 from gpuqa.experiment.run_info import AnalyzerInfo
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -15,7 +15,7 @@ MOTION = {"a": {}, "m": {"synthetic": True}}
 
 def pair(simulate, **arguments):
     codecs = [simulate.codec("ref", slope=0.1), simulate.codec("new", cost=0.8, slope=0.16)]
-    return analyse(simulate(codecs, **{"analyzers": DECIMATION} | arguments))
+    return analyse_stored(simulate(codecs, **{"analyzers": DECIMATION} | arguments))
 
 
 def row(table, **wanted):
@@ -97,7 +97,7 @@ def test_overall_and_the_final_score_average_as_stated(simulate):
         codecs, sequences="ab", analyzers={"decimation": [1]}, analyzer_info=weights, edit=vqm_differs
     )
 
-    finals = analyse(run).final_scores
+    finals = analyse_stored(run).final_scores
 
     overall = 0.5 * np.sqrt(0.7 * 0.35)
     assert row(finals, analyzer="overall")["q"] == pytest.approx(overall)
@@ -156,6 +156,8 @@ def test_awkward_curves_are_warned_of(simulate, query, gain, words):
 def test_another_reference_can_be_chosen(simulate):
     run = pair(simulate).run
 
-    assert row(analyse(run, reference="new").scores, codec="ref")["bitrate_ratio"] == pytest.approx(1.25)
+    assert row(analyse_stored(run, reference="new").scores, codec="ref")["bitrate_ratio"] == pytest.approx(
+        1.25
+    )
     with pytest.raises(GpuqaError, match="did you mean 'new'"):
-        analyse(run, reference="neww")
+        analyse_stored(run, reference="neww")

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from gpuqa.experiment.results import analyse, side_by_side, write_tables
+from gpuqa.experiment.results import analyse_stored, side_by_side, write_tables
 from gpuqa.experiment.results.experiment_text import toml_text
 from gpuqa.experiment.results.masking import Masker
 from gpuqa.experiment.run_info import CodecInfo
@@ -51,7 +51,7 @@ def private_run(simulate):
 
 
 def test_nothing_private_reaches_the_report_or_the_tables(private_run, tmp_path):
-    results = analyse(private_run())
+    results = analyse_stored(private_run())
 
     write_run_report([results], tmp_path / "report.html")
     write_tables(results, tmp_path)
@@ -76,7 +76,9 @@ def test_nothing_private_reaches_the_report_or_the_tables(private_run, tmp_path)
 
 
 def test_machines_stay_apart_without_their_names(private_run):
-    merged = side_by_side([analyse(private_run(host, directory=host[-1])) for host in ("hostA", "hostB")])
+    merged = side_by_side(
+        [analyse_stored(private_run(host, directory=host[-1])) for host in ("hostA", "hostB")]
+    )
 
     assert set(merged.points.machine) == {"", "machine 1 (Xeon)", "machine 2 (Xeon)"}
     assert any("machine 1 (Xeon) and machine 2 (Xeon)" in text for text in merged.warnings)
@@ -89,7 +91,7 @@ def test_clips_named_by_their_paths_stay_distinct(simulate):
         [simulate.codec("ref")], sequences={name: {"path": name} for name in names}, config_text=keys
     )
 
-    results = analyse(run)
+    results = analyse_stored(run)
 
     assert list(results.info.sequences) == list(results.points.sequence.unique())
     assert len(results.info.sequences) == 2 and "maria" not in repr(results.info)

@@ -1,7 +1,7 @@
 import pytest
 
 from gpuqa.analysis.design import full_grid
-from gpuqa.experiment.results import analyse
+from gpuqa.experiment.results import analyse_stored
 from gpuqa.experiment.run_info import CodecInfo, UseCaseInfo
 from gpuqa.report.run import build_run_page
 
@@ -9,7 +9,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def findings(run):
-    return [finding.text for finding in build_run_page([analyse(run)]).findings]
+    return [finding.text for finding in build_run_page([analyse_stored(run)]).findings]
 
 
 def test_who_wins_by_how_much_and_how_the_levels_change_that(simulate):
@@ -81,7 +81,7 @@ def test_a_codec_with_gaps_cannot_win_and_upsets_are_named(simulate):
 def test_runs_that_share_nothing_keep_their_own_findings(simulate):
     codecs = [simulate.codec("ref"), simulate.codec("new", 0.8)]
 
-    page = build_run_page([analyse(simulate(codecs, sequences=name, directory=name)) for name in "ab"])
+    page = build_run_page([analyse_stored(simulate(codecs, sequences=name, directory=name)) for name in "ab"])
 
     assert "cannot be compared" in page.findings[0].text
     assert [section.title for section in page.sections] == ["Run: a", "Run: b"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpuqa.analysis.design import full_grid
-from gpuqa.experiment.results import analyse, write_tables
+from gpuqa.experiment.results import analyse_stored, write_tables
 from gpuqa.experiment.run_info import CodecInfo, UseCaseInfo
 from gpuqa.report.run import build_run_page, write_run_report
 from gpuqa.report.specs import chart_spec
@@ -16,7 +16,7 @@ PSNR_ONLY = {"metrics": {"psnr": ["psnr_y"]}, "columns": {"psnr_y": "higher"}}
 def test_twelve_codecs_draw_offline_each_in_its_own_colour(simulate, open_report, tmp_path):
     codecs = [simulate.codec(f"codec {n}", 1 - n / 20, slope=n / 50, seconds=1 + n) for n in range(12)]
     run = simulate(codecs, sequences="ab", analyzers={"noise_frames": [1, 4]}, **PSNR_ONLY)
-    write_run_report([analyse(run)], tmp_path / "report.html")
+    write_run_report([analyse_stored(run)], tmp_path / "report.html")
 
     page = open_report(tmp_path / "report.html")
 
@@ -45,7 +45,7 @@ def test_sizes_and_classes_are_drawn_and_tabulated(simulate, open_report, hostil
     codecs = [simulate.codec("old"), simulate.codec(hostile_name, {"a": 0.5, "b": 2})]
     classes = {name: {"sequence_class": hostile_name} for name in "ab"}
     run = simulate(codecs, sequences=classes, edit=simulate.at_two_sizes, **PSNR_ONLY)
-    write_run_report([analyse(run)], tmp_path / "report.html")
+    write_run_report([analyse_stored(run)], tmp_path / "report.html")
 
     page = open_report(tmp_path / "report.html")
 
@@ -81,7 +81,7 @@ def test_hostile_names_stay_text_everywhere(simulate, open_report, hostile_name,
         machines={name: {"cpu": name}},
         **PSNR_ONLY,
     )
-    results = analyse(run)
+    results = analyse_stored(run)
     write_run_report([results], tmp_path / "report.html")
 
     page = open_report(tmp_path / "report.html")
@@ -100,7 +100,7 @@ def test_a_grid_of_thousands_makes_a_small_page(simulate, tmp_path):
     options = {f"option {n}": list("abcdef"[:count]) for n, count in enumerate(counts)}
     run = simulate.grid(options, full_grid(counts), lambda *row: {"cost": 1 + sum(row) / 20}, **PSNR_ONLY)
 
-    write_run_report([analyse(run)], tmp_path / "report.html")
+    write_run_report([analyse_stored(run)], tmp_path / "report.html")
 
     text = (tmp_path / "report.html").read_text()
     assert len(text) < 2_000_000
@@ -112,7 +112,9 @@ def test_many_codecs_and_sequences_are_cut_short_with_a_note(simulate, monkeypat
     monkeypatch.setattr("gpuqa.report.run.view.MOST_CODECS", 3)
     codecs = [simulate.codec(name, cost) for name, cost in zip("abcde", (1, 3, 0.5, 2, 0.7), strict=True)]
 
-    page = build_run_page([analyse(simulate(codecs, sequences=list("abcdefghijklmnopqrstuvw"), **PSNR_ONLY))])
+    page = build_run_page(
+        [analyse_stored(simulate(codecs, sequences=list("abcdefghijklmnopqrstuvw"), **PSNR_ONLY))]
+    )
 
     assert list(next(page.charts()).chart.data["codec"]) == ["c", "e", "a"]
     assert "shows the best 3 codecs" in page.findings[-1].text
@@ -122,7 +124,7 @@ def test_many_codecs_and_sequences_are_cut_short_with_a_note(simulate, monkeypat
 
 def test_two_hundred_thousand_frames_stay_small_and_keep_their_worst(simulate, tmp_path):
     codecs = [simulate.codec("a"), simulate.codec("b", 0.8)]
-    results = analyse(simulate(codecs, sequences={"long": {"frames": 200_000}}, **PSNR_ONLY))
+    results = analyse_stored(simulate(codecs, sequences={"long": {"frames": 200_000}}, **PSNR_ONLY))
 
     write_run_report([results], tmp_path / "report.html")
 

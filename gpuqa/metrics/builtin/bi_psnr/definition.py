@@ -4,8 +4,8 @@ import torch
 from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.operations.samples import to_integer
+from gpuqa.core import GpuqaError
+from gpuqa.operations import to_integer
 
 
 def measure(frames: Frames) -> Tensor:

@@ -5,11 +5,10 @@ from typing import Any
 
 from gpuqa_kernels.vmaf.cambi import SCALE_WEIGHTS
 
-from gpuqa.core.messages import Message
+from gpuqa.core import Message
 from gpuqa.metrics.builtin.cambi.settings import DEFAULTS, EOTFS, cambi_settings, encode_settings
 from gpuqa.metrics.interface import Column, Metric, Option, QualityMap, Recipe, Setup
-from gpuqa.operations.functions import FrameFunction, Options
-from gpuqa.operations.interface import Call, Link, Operation
+from gpuqa.operations import Call, FrameFunction, Link, Operation, Options
 
 CAMBI = Operation(
     name="cambi",

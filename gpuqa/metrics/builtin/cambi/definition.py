@@ -8,7 +8,7 @@ from gpuqa_kernels.vmaf.cambi import MASK_SIDE, SCALE_WEIGHTS, STEPS, TEXTURED, 
 from torch import Tensor
 from torch.nn.functional import interpolate, pad
 
-from gpuqa.operations.samples import to_integer, widest_float
+from gpuqa.operations import to_integer, widest_float
 
 _SAMPLES_AT_ONCE = 1 << 21
 _MAP_ROWS = 360

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from gpuqa_kernels.vmaf.cambi import MASK_SIDE, MOST_WINDOW, STEPS, Settings
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.metrics.interface import Setup
-from gpuqa.operations.functions import Options
+from gpuqa.operations import Options
 
 DEFAULTS: dict[str, Any] = {
     "enc_width": 0,

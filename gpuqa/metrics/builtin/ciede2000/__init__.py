@@ -4,12 +4,11 @@ from typing import Any
 
 from gpuqa_kernels.perceptual.ciede2000 import MATRIX
 
-from gpuqa.core.messages import Message
+from gpuqa.core import Message
 from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
 from gpuqa.metrics.builtin.viewing import RGB, YUV411, YUV420, made_for_sdr, refuse_grey
 from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
-from gpuqa.operations.functions import FrameFunction, Options
-from gpuqa.operations.interface import Call, Link, Operation
+from gpuqa.operations import Call, FrameFunction, Link, Operation, Options
 
 _OPERATION = Operation(
     name="ciede2000",

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.metrics.builtin.viewing import FRAME_RATE, LIGHT_OPTIONS, frame_rate, light_of, to_rgb
 from gpuqa.metrics.interface import Column, Metric, Option, Recipe, Setup
-from gpuqa.operations.functions import Options
+from gpuqa.operations import Options
 
 _SERIES = "0.5."  # Streaming leans on methods that the package does not document.
 _INSTALL = "pip install 'gpuqa[cvvdp]'"

@@ -11,10 +11,9 @@ from gpuqa_kernels.perceptual.delta_e_itp import to_xyz
 from pycvvdp.cvvdp_metric import cvvdp_frame_buffers
 from pycvvdp.video_source import video_source_dm
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 from gpuqa.metrics.builtin.light import rgb_signal
-from gpuqa.video.batch import FrameBatch
-from gpuqa.video.format import VideoFormat
+from gpuqa.video import FrameBatch, VideoFormat
 
 _CHANNELS, _TEMPORAL_CHANNELS, _COLOUR_SPACE = 4, 2, "DKLd65"
 # The package shows all SDR by sRGB's curve.

@@ -2,8 +2,7 @@
 
 from gpuqa.metrics.builtin.viewing import LIGHT_OPTIONS, RGB, YUV411, YUV420, YUV444, light_of, to_rgb
 from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
-from gpuqa.operations.functions import FrameFunction, Options
-from gpuqa.operations.interface import Call, Link, Operation
+from gpuqa.operations import Call, FrameFunction, Link, Operation, Options
 
 _OPERATION = Operation(
     name="delta_e_itp",

@@ -7,8 +7,7 @@ from gpuqa_kernels.constants import ABSOLUTE, LARGEST, SIGNED, SQUARED
 
 from gpuqa.metrics.interface import Column
 from gpuqa.metrics.plane_metric import PlaneMetric
-from gpuqa.operations.functions import FrameFunction, Plane
-from gpuqa.operations.interface import Link, Operation
+from gpuqa.operations import FrameFunction, Link, Operation, Plane
 
 PSNR_CAP_DB = 100.0
 

@@ -4,7 +4,7 @@ import torch
 from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
-from gpuqa.operations.samples import to_exact
+from gpuqa.operations import to_exact
 
 
 def measure(frames: Frames) -> Tensor:

@@ -8,8 +8,7 @@ from gpuqa_kernels.constants import MS_SSIM_LEAST_SIDE, MS_SSIM_WEIGHTS
 
 from gpuqa.metrics.interface import Column
 from gpuqa.metrics.plane_metric import PlaneMetric
-from gpuqa.operations.functions import FrameFunction, Plane
-from gpuqa.operations.interface import Link, Operation
+from gpuqa.operations import FrameFunction, Link, Operation, Plane
 
 
 def _finish(means: Any, plane: Plane) -> tuple[Any]:

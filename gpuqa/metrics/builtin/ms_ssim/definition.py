@@ -6,7 +6,7 @@ from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
 from gpuqa.metrics.builtin.ssim.definition import comparison_maps
-from gpuqa.operations.samples import block_sums, to_float
+from gpuqa.operations import block_sums, to_float
 
 
 def measure(frames: Frames) -> Tensor:

@@ -5,12 +5,11 @@ from typing import Any
 
 from gpuqa_kernels.perceptual.psnr_hvs import BLOCK, MOST_BITS
 
-from gpuqa.core.messages import Message
+from gpuqa.core import Message
 from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
 from gpuqa.metrics.builtin.viewing import refuse_grey
 from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
-from gpuqa.operations.functions import FrameFunction, Options
-from gpuqa.operations.interface import Call, Link, Operation
+from gpuqa.operations import Call, FrameFunction, Link, Operation, Options
 
 _OPERATION = Operation(
     name="psnr_hvs",

@@ -6,7 +6,7 @@ from gpuqa_kernels.perceptual import psnr_hvs as hvs
 from torch import Tensor
 
 from gpuqa.metrics.builtin.light import power
-from gpuqa.operations.samples import to_exact, to_float
+from gpuqa.operations import to_exact, to_float
 
 
 def measure(frames: Frames) -> Tensor:

@@ -7,8 +7,7 @@ from gpuqa_kernels.constants import SSIM_WINDOW
 
 from gpuqa.metrics.interface import Column, Option
 from gpuqa.metrics.plane_metric import PlaneMetric
-from gpuqa.operations.functions import FrameFunction
-from gpuqa.operations.interface import Link, Operation
+from gpuqa.operations import FrameFunction, Link, Operation
 
 _MOST_DOWNSCALE = 64
 

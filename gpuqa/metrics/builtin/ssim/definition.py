@@ -5,7 +5,7 @@ from gpuqa_kernels.constants import GAUSSIAN, SSIM_WINDOW, downscale_factor, dow
 from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
-from gpuqa.operations.samples import block_sums, to_float, weighted_sum
+from gpuqa.operations import block_sums, to_float, weighted_sum
 
 
 def measure(frames: Frames) -> Tensor:

@@ -4,7 +4,7 @@ from gpuqa_kernels.constants import ssim_ffmpeg_constants
 from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
-from gpuqa.operations.samples import block_sums, to_exact, widest_float
+from gpuqa.operations import block_sums, to_exact, widest_float
 
 
 def measure(frames: Frames) -> Tensor:

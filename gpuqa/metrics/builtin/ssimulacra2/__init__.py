@@ -7,8 +7,7 @@ from gpuqa_kernels.perceptual.ssimulacra2 import LEAST_SIDE
 
 from gpuqa.metrics.builtin.viewing import RGB, YUV411, YUV420, made_for_sdr, to_rgb
 from gpuqa.metrics.interface import Column, Metric, Option, QualityMap, Recipe, Setup
-from gpuqa.operations.functions import FrameFunction, Options
-from gpuqa.operations.interface import Call, Link, Operation
+from gpuqa.operations import Call, FrameFunction, Link, Operation, Options
 
 _OPERATION = Operation(
     name="ssimulacra2",

@@ -9,8 +9,7 @@ from typing import Any
 
 from gpuqa_kernels.vmaf.vif import LEAST_SIDE
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.metrics.builtin.cambi import CAMBI, ENCODE_OPTIONS
 from gpuqa.metrics.builtin.cambi.settings import encode_settings
 from gpuqa.metrics.builtin.vmaf.features import DIRECTIONS, Feature, LackingError, make_feature, short_name
@@ -18,7 +17,7 @@ from gpuqa.metrics.builtin.vmaf.model_files import ModelFile, read_model
 from gpuqa.metrics.builtin.vmaf.operations import ADM, MOTION, SPEED, VIF
 from gpuqa.metrics.builtin.vmaf.regression import Regression
 from gpuqa.metrics.interface import Column, Metric, Option, Recipe, Setup
-from gpuqa.operations.functions import Options
+from gpuqa.operations import Options
 
 _FAR_FROM_DISPLAY = 1.4  # As 720 lines are from 1080.
 _MOST_NEIGHBOURS = 4  # Of any of libvmaf's features.
@@ -130,7 +129,9 @@ class _Vmaf(Metric):
 
         def score(sums: Sequence[Any]) -> dict[str, Any]:
             tables, zeros = dict(zip(calls, sums, strict=True)), 0 * sums[0][..., 0]
-            values = [each.value(tables[each.call.key]) if each.call else zeros for each in features]
+            values = [
+                feature.value(tables[feature.call.key]) if feature.call else zeros for feature in features
+            ]
             names = (column.name for column in recipe.columns)
             return dict(zip(names, [regression.predict(values), *values], strict=False))
 

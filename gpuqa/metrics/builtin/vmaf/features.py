@@ -12,15 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from gpuqa_kernels.vmaf import adm, speed, vif
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.metrics.builtin.cambi import cambi_call, cambi_score
 from gpuqa.metrics.builtin.cambi.settings import DEFAULTS as CAMBI_DEFAULTS, EOTFS
 from gpuqa.metrics.builtin.vmaf.operations import ADM, MOTION, SPEED, VIF
 from gpuqa.metrics.builtin.vmaf.sensitivity import band_weights
 from gpuqa.metrics.interface import Direction, Setup
-from gpuqa.operations.functions import Options
-from gpuqa.operations.interface import Call
+from gpuqa.operations import Call, Options
 
 DIRECTIONS: dict[str, Direction] = {
     **dict.fromkeys(("adm2", "adm3", "motion2", "motion3", *(f"vif_scale{at}" for at in range(4))), "higher"),

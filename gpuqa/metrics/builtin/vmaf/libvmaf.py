@@ -13,13 +13,9 @@ import av
 import av.filter
 import numpy as np
 
-from gpuqa.core.errors import GpuqaError
-from gpuqa.core.messages import Message
+from gpuqa.core import GpuqaError, Message
 from gpuqa.metrics.builtin.vmaf.model_files import ModelFile
-from gpuqa.video.batch import FrameBatch
-from gpuqa.video.conversion.av_frames import to_av_frame
-from gpuqa.video.format import VideoFormat
-from gpuqa.video.picture import Picture
+from gpuqa.video import FrameBatch, Picture, VideoFormat, to_av_frame
 
 _FILTER_DEPTHS = (8, 10, 12, 16)
 _TIME_BASE = Fraction(1, 25)  # Any will do: the filter only matches equal times.

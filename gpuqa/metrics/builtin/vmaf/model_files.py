@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuqa.core.errors import GpuqaError
+from gpuqa.core import GpuqaError
 
 HD, UHD = (1920, 1080), (3840, 2160)
 

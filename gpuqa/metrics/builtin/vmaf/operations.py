@@ -3,8 +3,7 @@
 from gpuqa_kernels.vmaf import speed, vif
 
 from gpuqa.metrics.builtin.vmaf.sensitivity import band_weights
-from gpuqa.operations.functions import FrameFunction
-from gpuqa.operations.interface import Link, Operation
+from gpuqa.operations import FrameFunction, Link, Operation
 
 _DEFINITIONS = f"{__package__}.definitions"
 _KERNELS = Link("numba"), Link("triton")

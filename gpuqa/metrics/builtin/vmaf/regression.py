@@ -33,7 +33,7 @@ class Regression:
         options = content.get("feature_opts_dicts", [{}] * len(names))
         if not names or not all(isinstance(name, str) for name in names):
             raise ValueError("its feature_names are not names")
-        if not isinstance(options, list) or [type(each) for each in options] != [dict] * len(names):
+        if not isinstance(options, list) or [type(option) for option in options] != [dict] * len(names):
             raise ValueError("it needs one of feature_opts_dicts for each feature")
         slopes, intercepts = _scaling(content, len(names) + 1)
         gamma, rho, vectors = _support_vectors(_entry(content, "model", str), len(names))

@@ -2,8 +2,7 @@
 
 from gpuqa.metrics.interface import Column
 from gpuqa.metrics.plane_metric import PlaneMetric
-from gpuqa.operations.functions import FrameFunction
-from gpuqa.operations.interface import Link, Operation
+from gpuqa.operations import FrameFunction, Link, Operation
 
 _OPERATION = Operation(
     name="vqm",

@@ -5,7 +5,7 @@ from gpuqa_kernels.constants import DCT_BASIS, MPEG2_INTRA_MATRIX, VQM_EXPONENT,
 from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
-from gpuqa.operations.samples import blocks, to_float, weighted_sum
+from gpuqa.operations import as_blocks, to_float, weighted_sum
 
 
 def measure(frames: Frames) -> Tensor:
@@ -16,7 +16,7 @@ def measure(frames: Frames) -> Tensor:
 
 
 def _local_contrast(picture: Tensor, peak: float) -> Tensor:
-    coefficients = blocks(to_float(picture) * (255 / peak), 8)
+    coefficients = as_blocks(to_float(picture) * (255 / peak), 8)
     for axis in (-3, -1):
         lines = coefficients.unbind(axis)
         coefficients = torch.stack([weighted_sum(lines, basis) for basis in DCT_BASIS], axis)

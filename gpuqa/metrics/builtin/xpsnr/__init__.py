@@ -9,8 +9,7 @@ from gpuqa_kernels.perceptual.xpsnr import LEAST_SIDE, Settings
 from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
 from gpuqa.metrics.builtin.viewing import FRAME_RATE, frame_rate, refuse_grey
 from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
-from gpuqa.operations.functions import FrameFunction, Options
-from gpuqa.operations.interface import Call, Link, Operation
+from gpuqa.operations import Call, FrameFunction, Link, Operation, Options
 
 _OPERATION = Operation(
     name="xpsnr",

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from gpuqa.metrics.builtin.light import power
-from gpuqa.operations.samples import to_float, weighted_sum
+from gpuqa.operations import to_float, weighted_sum
 
 
 def measure(frames: Frames) -> Tensor:

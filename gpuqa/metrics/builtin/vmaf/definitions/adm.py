@@ -36,7 +36,7 @@ def measure(frames: Frames) -> Tensor:
         cubes = [squares * ref.abs() * weights**3, _masked_cubes(restored, added, rounding)]
         cubes.append(_masked_cubes(added, restored, rounding) if frames.options["added"] else 0 * added)
         columns += [
-            each[..., rows.start : rows.stop, across.start : across.stop].mean((-2, -1)) for each in cubes
+            cube[..., rows.start : rows.stop, across.start : across.stop].mean((-2, -1)) for cube in cubes
         ]
     return torch.cat(columns, 1)
 

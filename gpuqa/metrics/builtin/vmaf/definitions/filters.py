@@ -6,7 +6,7 @@ import torch
 from gpuqa_kernels.vmaf.vif import level_size
 from torch import Tensor
 
-from gpuqa.operations.samples import to_float, weighted_sum
+from gpuqa.operations import to_float, weighted_sum
 
 MID_GREY = 128
 DOWN, ACROSS = -2, -1

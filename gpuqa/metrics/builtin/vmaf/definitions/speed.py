@@ -15,7 +15,7 @@ from gpuqa_kernels.vmaf.speed import (
 from torch import Tensor
 
 from gpuqa.metrics.builtin.vmaf.definitions.filters import ACROSS, DOWN, filtered, levels
-from gpuqa.operations.samples import widest_float
+from gpuqa.operations import widest_float
 
 
 def measure(frames: Frames) -> Tensor:
@@ -27,11 +27,11 @@ def measure(frames: Frames) -> Tensor:
     # What is left is small, and not every device has float64 or eigenvalues.
     detail = _detail(torch.stack(planes, 1), settings).unflatten(1, (2, 2)).movedim(1, 0).cpu().double()
     variances, entropies, regular = _blocks(detail, settings.noise)
-    ours, theirs = (
+    of_ref, of_dist = (
         entropy * torch.log2(1 + torch.lerp(variances[0], variances[1], share))
         for entropy, share in zip(entropies, settings.mix, strict=True)
     )
-    losses = ((ours - theirs).abs() + settings.least_loss) * (entropies.amax(0) >= settings.least_entropy)
+    losses = ((of_ref - of_dist).abs() + settings.least_loss) * (entropies.amax(0) >= settings.least_entropy)
     scores = torch.where(regular.all(0), losses.mean(-1), 0)
     return torch.cat([scores, regular.all(0)], 1).to(widest_float(device)).to(device)
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from gpuqa.analysis.caveats import Caveat
 from gpuqa.analysis.curve_table import ENTRY, SERIES
+from gpuqa.analysis.intervals import half_interval, most_of_any_codec, spread_by
 from gpuqa.analysis.scores import OVERALL
-from gpuqa.analysis.spread import half_interval, most_of_any_codec, spread_by
 
 FINAL = "final"
 _KEYS = [*ENTRY, "metric", "analyzer"]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gpuqa.core.file_names import as_file_name
+from gpuqa.core import as_file_name
 from gpuqa.video.parsing import QUOTED, parse_filters, unquoted
 
 _VALUE = re.compile(rf"(?:\s*[\w./-]+\s*=)?((?:{QUOTED}|[^:\\'])+)")

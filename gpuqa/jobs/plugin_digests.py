@@ -14,9 +14,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-from gpuqa.core.outputs import StrPath
-from gpuqa.core.programs import file_digest
-from gpuqa.core.registry import Registry
+from gpuqa.core import Registry, StrPath, file_digest
 
 _KNOWN_BY_NAME = {*sys.stdlib_module_names, "gpuqa", "gpuqa_kernels", "torch", "numpy", "numba", "av"} - {
     "__main__"
@@ -118,7 +116,7 @@ class _Walk:
             with suppress(ValueError):  # It is still empty.
                 values.append(cell.cell_contents)
         yield from values
-        for module in (each for each in values if isinstance(each, ModuleType) and self._is_own(each)):
+        for module in (value for value in values if isinstance(value, ModuleType) and self._is_own(value)):
             yield [vars(module)[name] for name in names if name in vars(module)]
         self._texts.update(f"{name}.py" for name in names)  # It may import a neighbour when it is called.
 
@@ -136,16 +134,16 @@ class _Walk:
     def files(self) -> set[Path]:
         variables = (os.getenv(text, "") for text in self._texts if text.isascii() and text.isupper())
         texts = {each for each in (*self._texts, *variables) if 0 < len(each) < _LONGEST_PATH}
-        texts |= {os.path.expanduser(each) for each in texts if each.startswith("~/")}  # noqa: PTH111
+        texts |= {os.path.expanduser(text) for text in texts if text.startswith("~/")}  # noqa: PTH111
         folders, found = {Path(), *(source.parent for source in self._sources)}, set[Path]()
         for source in self._sources:
             found.update(_files_with(source, texts))
-        named = {each / text for each in folders for text in texts if text.strip("./")}
+        named = {folder / text for folder in folders for text in texts if text.strip("./")}
         for folder in filter(os.path.isdir, named):
             folders.add(folder)
             with suppress(OSError):
                 found.update(file for file in folder.iterdir() if file.suffix in _WEIGHTS)
-        found.update(each / text for each in folders for text in texts if "." in text or "/" in text)
+        found.update(folder / text for folder in folders for text in texts if "." in text or "/" in text)
         # A script may change in many ways that leave its plug-in as it was.
         script = Path(getattr(sys.modules["__main__"], "__file__", "")).resolve()
         readable = (each for each in filter(os.path.isfile, found) if os.access(each, os.R_OK))

@@ -19,7 +19,7 @@ def standard_output() -> TextIO:
 
 
 @contextmanager
-def reserved() -> Iterator[None]:
+def reserve_standard_output() -> Iterator[None]:
     """Within the block, whatever a library or a plug-in prints goes to standard error."""
     _reserved.append(standard_output())
     try:
@@ -29,7 +29,7 @@ def reserved() -> Iterator[None]:
         _reserved.pop().flush()
 
 
-def move_from_descriptor() -> None:
+def move_standard_output() -> None:
     """For the rest of the process, send what C code and child processes print to standard error as well."""
     if not (own := sys.stdout):  # It was closed before the command started.
         sys.stdout = open(os.devnull, "w", encoding="utf-8")  # noqa: PTH123, SIM115
