@@ -66,7 +66,7 @@ def score_ladder(
 def _score(
     curves: MetricCurves, own: np.ndarray, anchors: np.ndarray, axis: np.ndarray, gamma: float
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """`own` and `anchors` number the curves of the tested and the reference codec, `[series, rungs]`."""
+    """`own` and `anchors` number the curves of the tested and the anchor, `[series, rungs]`."""
     growth = curves.compare(own.ravel(), np.repeat(own[:, 0], own.shape[1]))
     direct = curves.compare(own.ravel(), anchors.ravel())
     s_by_curve = np.full(len(curves.caveats), np.nan)

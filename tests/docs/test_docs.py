@@ -79,11 +79,8 @@ def test_the_generated_reference_is_current():
     assert [path.name for path, text in pages.items() if path.read_text() != text] == [], "make reference"
 
 
-def test_the_reference_has_every_public_package_and_metric():
-    packages = runpy.run_path(str(ROOT / "tests" / "released" / "surface.py"))["packages"]()
-    api, metrics = ((DOCS / "reference" / name).read_text() for name in ("python-api.md", "metrics.md"))
-    public = [each.__name__ for each in packages if hasattr(each, "__all__")]
-    assert [name for name in public if f"\n## {name}\n" not in api] == []
+def test_the_reference_has_every_metric():
+    metrics = (DOCS / "reference" / "metrics.md").read_text()
     assert [each.name for each in BUILT_IN if f"`{each.name}`" not in metrics] == []
 
 

@@ -59,7 +59,7 @@ def test_streams_that_may_be_wrong_are_scored_again_and_a_slip_becomes_a_failure
     assert (
         new.status["late"] == "failed"
         and np.isnan(new.psnr_y["late"])
-        and "keys of the codec" in new.error["late"]
+        and "`offset = 1`" in new.error["late"]
     )
     assert run.per_frame(2) == {} and 2 not in [each.row for each in run.worst_frames()]
     assert new.bitrate_kbps["banner"] == pytest.approx(new.bitrate_kbps["bare"], rel=0.02)

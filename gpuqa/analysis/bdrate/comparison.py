@@ -1,4 +1,4 @@
-"""Each codec's BD-rate against a reference codec, for every metric, averaged over sequences."""
+"""Each codec's BD-rate against an anchor, for every metric, averaged over sequences."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field

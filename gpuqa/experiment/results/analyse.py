@@ -49,7 +49,7 @@ def analyse_run(
     method: str | None = None,
     min_overlap: float = MIN_OVERLAP,
 ) -> RunResults:
-    """Analyse the run stored in `directory`, against its own reference codec or another.
+    """Analyse the run stored in `directory`, against its own anchor or another.
 
     `method` ranks the codecs: by default `pchip`, the BD-rate, or `area` in a run with use cases.
     """

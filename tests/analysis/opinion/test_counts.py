@@ -79,7 +79,7 @@ def test_counted_grades(mos, table, arguments):
 
 
 def test_a_viewers_counted_ratings_are_repeats(mos):
-    assert figures(mos("viewer,stimulus,rating,count\nv,a,1,3\nv,a,5,1\nw,a,4,1")[1], "mos") == [3]
+    assert figures(mos("viewer,stimulus,rating,count\nv,a,1,3\nv,a,5,1\nw,a,4,1")[1], "score") == [3]
 
 
 @pytest.mark.parametrize("header", ["viewer,stimulus,rating,weight", "viewer,a,weight"])
@@ -89,7 +89,7 @@ def test_weighted_ratings(mos, header):
     rows = "".join(f"\nv{n},{name}{ratings[n]},{weights[n]}" for n in range(5))
     right = DescrStatsW(ratings, weights * weights.sum() / (weights**2).sum())
     assert figures(mos(header + rows)[1]) == pytest.approx([right.mean, *right.tconfint_mean()])
-    assert figures(mos(header + rows, "--ignore", "weight")[1], "mos") == [3]
+    assert figures(mos(header + rows, "--ignore", "weight")[1], "score") == [3]
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_weighted_ratings(mos, header):
     ],
 )
 def test_only_ratings_are_averaged(mos, table):
-    assert figures(mos(table)[1], "mos") == [2, 5]
+    assert figures(mos(table)[1], "score") == [2, 5]
 
 
 @pytest.mark.parametrize(
@@ -141,7 +141,7 @@ https://host/x_c02.mp4,2,4.5,0.71,0.98,x_c02.mp4,02,5,4,
 
 @pytest.mark.parametrize("table", [PER_WORKER, PER_CLIP], ids=["by worker", "by clip"])
 def test_the_crowd_toolkits_exports_give_its_own_means(mos, table):
-    assert figures(mos(table)[1], "name", "mos") == ["x_c01.mp4", pytest.approx(2), "x_c02.mp4", 4.5]
+    assert figures(mos(table)[1], "name", "score") == ["x_c01.mp4", pytest.approx(2), "x_c02.mp4", 4.5]
     assert figures(mos(table, "--column", "stimulus=condition_num")[1], "name") == ["01", "02"]
     assert len(mos(table.replace(",x_c02.mp4", ",x_c01.mp4"))[1]["stimuli"]) == 2
 
