@@ -27,6 +27,8 @@ def progress_display(things: str) -> Iterator[Callable[[Progress], None]]:
 
     def show(progress: Progress) -> None:
         nonlocal logged
+        if not sys.stderr.isatty() and time.monotonic() - logged < _SECONDS_BETWEEN_LOG_LINES:
+            return
         done, total, failed, seconds_left = progress
         state = f"{done:,} of {total:,} {things}"
         state += f", {failed:,} failed" if failed else ""
@@ -39,7 +41,7 @@ def progress_display(things: str) -> Iterator[Callable[[Progress], None]]:
                 bars.append(tqdm(total=total, desc=state, bar_format=layout, leave=False, miniters=1))
             bars[0].set_description_str(state, refresh=False)
             bars[0].update(done - bars[0].n)
-        elif time.monotonic() - logged >= _SECONDS_BETWEEN_LOG_LINES:
+        else:
             logged = time.monotonic()
             print_notes([state], "progress")
 

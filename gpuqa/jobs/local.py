@@ -1,7 +1,8 @@
 """A pool of long-lived worker processes on this machine.
 
 The standard library's pools cannot serve: one crashed worker breaks the whole of `ProcessPoolExecutor`, and
-hangs `multiprocessing.Pool`.
+hangs `multiprocessing.Pool`. loky replaces a worker that grows by 300 MB, as one does when it starts a GPU,
+and its workers catch the exit by which ours end their encoders and remove their scratch files.
 """
 
 import multiprocessing

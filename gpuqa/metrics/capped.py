@@ -43,7 +43,8 @@ def lifting_frames(per_frame: PerFrame, column: Column) -> int:
 def _lifting(scores: np.ndarray, cap: float, weight: float = 1) -> int:
     if not (below := scores[scores < cap]).size:
         return 0
-    usual = np.median(below[below < _UNUSUAL_DB] if below.min() < _UNUSUAL_DB else below)
+    ranked = np.sort(below[below < _UNUSUAL_DB] if below.min() < _UNUSUAL_DB else below)
+    usual = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2  # np.median would load numpy.ma.
     for limit, least in ((min(usual + _LEAD_DB, cap), _LEAST_NEAR_LIFT_DB), (cap, _LEAST_LIFT_DB)):
         if (others := below[below < limit]).size and weight * (np.nanmean(scores) - others.mean()) >= least:
             return int((scores >= limit).sum())

@@ -43,7 +43,7 @@ def test_scoring_on_the_cpu_needs_torch_only_to_check_new_kernels(encode, moving
     line = ["compare", str(clip), str(clip), "-m", "psnr,ssim,vmaf,vmaf_v1", "--device", "cpu"]
     code = f"from gpuqa.cli.main import run; assert run({line}) == 0"
     modules_after(code)
-    assert not modules_after(code) & {"torch", "numba"}
+    assert not modules_after(code) & {"torch", "numba", "numpy.ma"}
 
 
 def test_y4m_files_need_no_decoder(moving_clip):

@@ -115,7 +115,9 @@ def unreached(trial, tracing):
     tested = [
         case.frames_for(operation, options, "meta")
         for options in trial.option_sets()
-        for case in {replace(each, content="flat") for each in selftest.kernel_cases(trial, options, depths=(8, 10))}
+        for case in {
+            replace(each, content="flat") for each in selftest.kernel_cases(trial, options, depths=(8, 10))
+        }
     ]
     pkgutil.resolve_name(trial.kernel.function.target)  # Or its import would count as reached.
     reached = []
