@@ -45,7 +45,7 @@ def test_real_pairs_agree_with_other_tools(clips, position, device):
         clips / expected["reference"], clips / expected["distorted"], metrics, device=device
     ).results
     assert result.frames == expected["frames"]
-    assert not any("out of step" in note for note in result.notes)
+    assert "out_of_step" not in result.note_codes
     for name, mean in expected["mean"].items():
         tolerance = next(value for prefix, value in TOLERANCES.items() if name.startswith(prefix))
         assert result.summary[name]["mean"] == pytest.approx(mean, abs=tolerance), name
@@ -139,7 +139,7 @@ def test_batches_shrink_when_memory_runs_out(moving_clip, lossy, monkeypatch):
     _run_out_of_memory(monkeypatch, room=3)
     for result in gpuqa.compare(moving_clip, [lossy, lossy], batch_size=25).results:
         assert_same_scores(result.per_frame, usual.per_frame)
-        assert "from 25 to 3 frames" in result.notes[0]
+        assert result.notes[0].arguments.items() >= {"before": 25, "after": 3}.items()
 
 
 def test_many_files_need_room_for_only_one_pair(moving_clip, lossy, monkeypatch):
@@ -154,7 +154,7 @@ def test_many_files_need_room_for_only_one_pair(moving_clip, lossy, monkeypatch)
 
     monkeypatch.setattr(PlainStager, "_gather", gather_within_room)
     results = gpuqa.compare(moving_clip, [lossy] * 8, "psnr", batch_size=12, threads=1).results
-    assert [result.notes[0][-19:] for result in results] == ["from 12 to 6 frames"] * 8
+    assert [result.notes[0].arguments["after"] for result in results] == [6] * 8
 
 
 def test_no_room_for_one_frame_is_a_clear_error_and_leaves_no_thread(moving_clip, lossy, monkeypatch):
@@ -200,7 +200,7 @@ def test_cuda_gives_the_scores_of_the_cpu(encode, moving_clip, arguments, nvdec)
     ref = encode(moving_clip, "large.y4m", "-vf scale=384:256")
     dist = encode(ref, "dist.mp4", arguments)
     (on_gpu,) = gpuqa.compare(ref, dist, ALL, device="cuda", batch_size=3, nvdec=nvdec).results
-    assert not any("no NVDEC decoder" in note for note in on_gpu.notes)
+    assert "nvdec_unused" not in on_gpu.note_codes
     for name, values in gpuqa.compare(ref, dist, ALL, device="cpu").results[0].per_frame.items():
         np.testing.assert_allclose(on_gpu.per_frame[name], values, rtol=1e-5, err_msg=name)
 

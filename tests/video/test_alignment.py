@@ -88,7 +88,7 @@ def test_half_of_the_frames_with_the_same_count_are_refused(clips, encode, psnr,
 def test_a_slip_is_scored_as_it_is_on_request(encode, moving_clip, psnr, options):
     late = encode(moving_clip, "late.y4m", "-vf tpad=start=1:start_mode=clone -frames:v 40")
     result = psnr(moving_clip, late, **options)
-    assert result.frames == 40 and "scored as they are" in result.notes[0]
+    assert result.frames == 40 and result.note_codes[0] == "out_of_step"
 
 
 def test_a_metric_that_needs_no_reference_ignores_a_slip(encode, moving_clip):
@@ -155,7 +155,7 @@ def test_a_still_picture_has_no_clear_offset(encode, psnr):
     still = encode("smptebars=size=96x64", "still.y4m", "-frames:v 30 -pix_fmt yuv420p", before="-f lavfi")
     result = psnr(still, still, offset="auto")
     assert result.offset == 0
-    assert "almost as well" in result.notes[0]
+    assert result.note_codes[0] == "doubtful_offset"
 
 
 def test_another_rate_with_the_same_frames_is_paired_by_number(encode, moving_clip, identical):

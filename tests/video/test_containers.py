@@ -98,7 +98,7 @@ def test_image_sequences_are_taken_in_numeric_order(encode, moving_clip, identic
 @pytest.mark.parametrize(("name", "pix_fmt"), [("a.tiff", "rgb24"), ("a.tiff", "gray"), ("a.pgm", "gray")])
 def test_image_formats_agree_with_png(encode, moving_clip, identical, name, pix_fmt):
     png = encode(moving_clip, "a.png", f"-frames:v 1 -pix_fmt {pix_fmt}")
-    assert not any("frame rate" in note for note in identical(png, encode(png, name)).notes)
+    assert "assumed_fps" not in identical(png, encode(png, name)).note_codes
 
 
 def test_animated_avif_is_not_its_still_picture(encode, moving_clip):
@@ -137,10 +137,10 @@ def test_a_second_view_is_noted(shared, encode, moving_clip, identical):
     stereo = shared / "inputs" / "stereo.mp4"
     flat = encode(stereo, "flat.mkv", "-map 0:v:view:0 -c:v ffv1")
     for path in (stereo, encode(stereo, "stereo.mkv", "-c copy")):
-        assert "only the base view" in identical(flat, path).notes[0]
+        assert identical(flat, path).note_codes[0] == "base_view"
     plain = encode(moving_clip, "plain.264", "-frames:v 1")
     (layered := plain.with_name("mvc.264")).write_bytes(plain.read_bytes() + b"\0\0\1\x74\x40\x00\x41\x80")
-    assert "only the base view" in identical(plain, layered).notes[0]
+    assert identical(plain, layered).note_codes[0] == "base_view"
 
 
 def test_an_encrypted_file_is_called_that(encode, moving_clip):
@@ -157,7 +157,7 @@ def test_a_cut_off_file_is_refused_even_against_itself(encode, moving_clip, psnr
         psnr(path, path, shortest=True)
     result = psnr(moving_clip, path, shortest=True, allow_damaged=True)
     assert 0 < result.frames < 40
-    assert "cut off" in result.notes[0]
+    assert result.note_codes[0] == "damaged"
 
 
 def _overwrite_packet(path, index):

@@ -33,7 +33,7 @@ def test_rates_survive_rounded_and_missing_timestamps(encode, moving_clip, ident
     for other in (movie, encode(movie, "a_96x64.yuv")):
         result = identical(movie, other, **chain)
         assert float(result.fps) == pytest.approx(60000 / 1001)
-        assert not any("pair" in note for note in result.notes)
+        assert {"paired_by_time", "rates_differ"}.isdisjoint(result.note_codes)
     assert result.bitrate_kbps == pytest.approx(96 * 64 * 12 * 30 / 1001)
 
 

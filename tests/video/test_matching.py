@@ -44,7 +44,7 @@ def test_bad_crops(moving_clip, psnr, crop, cause):
 
 def test_interlaced_against_progressive_is_noted(encode, moving_clip, identical):
     interlaced = encode(moving_clip, "interlaced.mkv", "-vf setfield=tff -c ffv1")
-    assert has_note(identical(moving_clip, interlaced), "is interlaced and the reference progressive")
+    assert "field_flags_differ" in identical(moving_clip, interlaced).note_codes
 
 
 def test_different_tags_on_both_sides_are_noted_and_not_converted(encode, moving_clip, identical):
@@ -108,7 +108,7 @@ def test_raw_video_that_lost_its_full_range_tag_is_not_converted(encode, moving_
     full = encode(moving_clip, "full.mp4", "-vf scale=out_range=pc -color_range pc -qp 0")
     raw = encode(full, "full_96x64.yuv")
     for inputs in ((full, raw), (raw, full)):
-        assert has_note(identical(*inputs), "states no range")
+        assert "range_found" in identical(*inputs).note_codes
 
 
 def test_full_range_depths_meet_as_in_ffmpeg(encode, moving_clip, identical):

@@ -107,7 +107,7 @@ def test_every_rotation_and_flip_is_applied_as_ffmpeg_does(encode, moving_clip, 
     stored = encode(moving_clip, "stored.mp4", "-frames:v 2 -qp 0")
     tagged = encode(stored, "tagged.mp4", "-c copy", before=f"-display_rotation {degrees} {flip}")
     result = identical(encode(tagged, "shown.y4m"), tagged)
-    assert any("display matrix" in note for note in result.notes) == bool(degrees or flip)
+    assert ("rotated" in result.note_codes) == bool(degrees or flip)
 
 
 def test_rotating_422_keeps_luma_exact(encode, moving_clip, psnr):
@@ -121,4 +121,4 @@ def test_rotating_422_keeps_luma_exact(encode, moving_clip, psnr):
 def test_an_oblique_rotation_is_noted_and_left(encode, moving_clip, identical):
     stored = encode(moving_clip, "stored.mp4", "-frames:v 2 -qp 0")
     tagged = encode(stored, "tagged.mp4", "-c copy", before="-display_rotation 30")
-    assert "not applied" in identical(stored, tagged).notes[0]
+    assert identical(stored, tagged).note_codes[0] == "not_rotated"

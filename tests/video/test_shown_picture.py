@@ -50,8 +50,8 @@ def test_a_crop_in_the_container_is_ffmpeg_s(encode, clip, identical, codec, ent
     turned = encode(movie, "turned.mov", "-c copy", before="-display_rotation 90")
     for path in (movie, encode(movie, "a.mkv", "-c copy"), turned):
         result = identical(path, encode(path, "shown.mkv", "-c ffv1"))
-        assert "as its container specifies" in result.notes[0]
-        assert not any("without scaling" in note for note in result.notes)
+        assert result.note_codes[0] == "aperture"
+        assert "padding_cropped" not in result.note_codes
 
 
 def test_a_crop_that_only_repeats_the_container_s_is_made_once(encode, clip, identical):
@@ -75,7 +75,7 @@ def test_avif_stills(encode, program, clip, identical, tmp_path, arguments, show
     command = [program("avifenc"), "-s", "9", "--min", "0", "--max", "0", *arguments.split(), still, path]
     subprocess.run(command, check=True, capture_output=True)
     result = identical(encode(still, "shown.y4m", f"-vf {shown}"), path)
-    assert not any("without scaling" in note for note in result.notes)
+    assert "padding_cropped" not in result.note_codes
     path.write_bytes(path.read_bytes()[:-500])
     with pytest.raises(GpuqaError, match=r"still\.avif: .*intact copy"):
         open_video(path)
@@ -140,7 +140,7 @@ def test_padding_and_trimming_on_any_side_are_found(encode, clip, sides, swapped
 def test_the_content_tells_scaling_from_padding_after_a_black_opening(encode, clip, psnr, change, words, crf):
     late = encode(clip, "late.y4m", "-vf tpad=start=5")
     notes = psnr(late, encode(late, "other.mp4", f"-vf {change} -crf {crf}")).notes
-    (*_, note) = (note for note in notes if "lift the mean" not in note)
+    (*_, note) = (note for note in notes if note.code != "capped_frames")
     assert words in note
 
 

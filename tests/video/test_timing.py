@@ -103,7 +103,7 @@ def test_a_deinterlaced_copy_is_in_step(encode, psnr):
             offset="auto",
             keep_fields=True,
         )
-        assert result.offset == 0 and not any("out of step" in note for note in result.notes)
+        assert result.offset == 0 and "out_of_step" not in result.note_codes
 
 
 @pytest.mark.parametrize(

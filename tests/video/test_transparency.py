@@ -13,7 +13,7 @@ def is_transparent(path, chain=None, **options):
     video = open_video(path, **options)
     with FilteredVideo(video, chain) if chain else video as video:
         list(video.frames())
-        assert any("alpha" in note for note in video.notes) == video.has_transparency
+        assert any(note.code == "alpha_ignored" for note in video.notes) == video.has_transparency
         return video.has_transparency
 
 

@@ -50,7 +50,7 @@ def test_joined_segments_pass_unless_one_has_lost_a_packet(encode, moving_clip, 
     (path := tmp_path / "joined.ts").write_bytes(data := b"".join(parts))
     result = identical(encode(path, "decoded.y4m", "-fps_mode passthrough"), path)
     assert result.frames == 40
-    assert all("joined from segments" in note for note in result.notes)
+    assert set(result.note_codes) <= {"joined_segments"}
     packets = [data[at : at + 188] for at in range(0, len(data), 188)]
     del packets[video_places(packets)[32][1]]
     path.write_bytes(b"".join(packets))

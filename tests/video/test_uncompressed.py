@@ -147,8 +147,8 @@ def test_a_depth_that_the_samples_speak_against_is_refused_or_noted(encode, movi
         with pytest.raises(GpuqaError, match="does not look like yuv420p; give its format with --pix-fmt"):
             psnr(moving_clip, encode(moving_clip, "a_96x64.yuv", f"-pix_fmt {pix_fmt}"))
     raw = encode(moving_clip, "a_96x64.yuv", "-pix_fmt yuv420p10le")
-    assert any("two bytes each" in note for note in psnr(raw, raw, pix_fmt="yuv420p").notes)
-    assert any("may have fewer" in note for note in psnr(raw, raw, pix_fmt="yuv420p12le").notes)
+    assert "doubtful_depth" in psnr(raw, raw, pix_fmt="yuv420p").note_codes
+    assert "doubtful_depth" in psnr(raw, raw, pix_fmt="yuv420p12le").note_codes
 
 
 def test_a_depth_from_the_name_that_the_samples_speak_against_is_refused(encode, moving_clip, pipe):

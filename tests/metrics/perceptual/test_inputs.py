@@ -49,7 +49,7 @@ def test_two_rgb_inputs_stay_rgb_beside_metrics_that_take_yuv(pictures):
         assert mixed.settings[name]["matrix"] == "rgb"
     assert found["psnr_u"] == scores(*files, "psnr")["psnr_u"]
     assert [column.name for column in mixed.columns][:2] == list(found)[1:3] == ["ciede2000", "psnr_y"]
-    assert any("converted from RGB" in note for note in mixed.notes) and alone.notes == []
+    assert "from_rgb" in mixed.note_codes and alone.notes == []
 
 
 def test_rgb_is_cropped_and_deepened_as_rgb(pictures, ffmpeg, tmp_path):
@@ -83,7 +83,7 @@ def test_an_untagged_matrix_is_guessed_from_the_stored_size(generated, width, he
     assert any(f"so {matrix} is assumed" in note for note in found.notes)
     given = gpuqa.compare(*files, "ssimulacra2", scale="64x64", matrix="bt2020")
     assert given.results[0].summary != found.results[0].summary
-    assert not any("assumed" in note for note in given.notes)
+    assert "assumed_matrix" not in given.note_codes
 
 
 def test_hdr_gets_a_note_from_the_metrics_of_sdr(moving_clip, encode):

@@ -134,7 +134,7 @@ def test_grey_video_scores_as_with_flat_chroma(generated, encode, libvmaf):
         *(encode(each, "grey.y4m", "-vf extractplanes=y") for each in files), "vmaf_v1"
     ).results
     assert_allclose(result.per_frame["vmaf_v1"], libvmaf(*files, vmaf=V1)["vmaf"], 0, 0.005)
-    assert any("no chroma" in note for note in result.notes)
+    assert "luma_only" in result.note_codes
 
 
 @pytest.mark.parametrize(
