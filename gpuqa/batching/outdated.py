@@ -12,16 +12,19 @@ import numpy as np
 
 from gpuqa.batching.results import PairResult
 from gpuqa.core import GpuqaError
-from gpuqa.metrics import Column, PerFrame, cap_in_decibels, global_score, lifting_frames
+from gpuqa.metrics import Metric, PerFrame, cap_in_decibels, global_score, lifting_frames
 from gpuqa.scoring import compare, first_pipeline
-from gpuqa.video import RAW_SUFFIXES, PairingOptions, open_video
+from gpuqa.video import RAW_SUFFIXES, ColourSpace, PairingOptions, open_video
 
 
 class FirstPipeline:
-    """`options` are the keywords of `compare`, and `columns` all that the batch's metrics can give."""
+    """`options` are the keywords of `compare`."""
 
-    def __init__(self, folder: Path, options: Mapping[str, Any], columns: Sequence[Column]) -> None:
+    def __init__(self, folder: Path, options: Mapping[str, Any], metrics: Sequence[Metric]) -> None:
         self._folder, self._options = folder, options
+        self._reads_colours = any(metric.picture != "yuv" for metric in metrics)
+        self._reads_rate = any("fps" in metric.options for metric in metrics)
+        columns = (column for metric in metrics for column in metric.possible_columns())
         self._capped = {column.name: column for column in columns if cap_in_decibels(column)}
         self._is_interlaced = cache(self._reads_as_interlaced)
 
@@ -38,6 +41,8 @@ class FirstPipeline:
         is_raw = any(Path(path).suffix.lower() in RAW_SUFFIXES for path in paths)
         if is_raw and not (options["pix_fmt"] and options["fps"]):
             return first_pipeline.RAW
+        if (self._reads_colours or self._reads_rate) and (cause := self._doubt_of_tags(paths, notes)):
+            return cause
         per_frame = self._per_frame(result)
         if any(lifting_frames(per_frame, self._capped[name]) for name in per_frame):
             return first_pipeline.CAPPED
@@ -48,6 +53,24 @@ class FirstPipeline:
         lowest = {name: pooled["min"] for name, pooled in result.summary.items()}
         may_have_slipped = first_pipeline.may_hide_a_slip(options, result.frames or 0, lowest)
         return first_pipeline.UNSEEN_SLIP if may_have_slipped and self._is_refused_now(*paths) else ""
+
+    def _doubt_of_tags(self, paths: Sequence[str], notes: str) -> str:
+        """What a reference did not state, it took from any distorted video of the same task."""
+        raw = [self._options[name] for name in ("size", "pix_fmt", "fps")]
+        with suppress(GpuqaError), open_video(paths[0], *raw) as ref, open_video(paths[1], *raw) as dist:
+            if self._reads_rate and not ref.stated_fps:
+                return first_pipeline.SHARED_RATE
+            own, other = (ColourSpace.of(video.colour, video.metadata) for video in (ref, dist))
+            is_settled = all(own[:3]) or (
+                not any(own + other) and "no input is tagged" in notes and ref.format.bits == 8
+            )
+            are_videos = not any(video.is_pictures or video.colour.rgb for video in (ref, dist))
+            is_plain = (
+                are_videos and own == other.completed_by(own) and first_pipeline.reads_colours_alike(own)
+            )
+            if not self._reads_colours or (is_settled and is_plain):
+                return ""
+        return first_pipeline.COLOUR
 
     def _is_refused_now(self, reference: str, distorted: str) -> bool:
         """Luma PSNR is the cheapest way through today's checks."""

@@ -67,9 +67,7 @@ def batch(
     # First, so that the workers start up meanwhile.
     with open_executor(scheduler, str(device), worker_modules(str(device)), jobs) as executor:
         found, keys = _list_pairs(pairs, distorted, folder, options), Keys(chosen, options)
-        first = FirstPipeline(
-            folder, options, [column for metric in chosen for column in metric.possible_columns()]
-        )
+        first = FirstPipeline(folder, options, chosen)
         check_outputs([(folder / SUMMARY_NAME, SUMMARY), (folder / "report.html", REPORT)])
         with open_ledger(folder) as ledger:
             _refuse_if_all_are_away(found.pairs, ledger)

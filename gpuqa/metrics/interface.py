@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple, get_args
 
 from gpuqa.core import GpuqaError, StrPath, unknown_name
 from gpuqa.operations import ByOptions, Call, FrameFunction, Operation, Options
-from gpuqa.video import UNTAGGED, Colour, VideoFormat
+from gpuqa.video import UNTAGGED, Colour, ColourSpace, VideoFormat
 
 Direction = Literal["higher", "lower", "zero"]
 
@@ -59,6 +59,9 @@ class Option:
     parse: Callable[[Any], Any] = str
     is_addition: bool = False
     """Whether it is newer than the metric. At its default, stored scores from before it stay valid."""
+    stored_as: Mapping[Any, Any] = field(
+        default_factory=dict
+    )  # Keeps keys valid after the default has changed.
 
     @classmethod
     def choice(cls, *names: str) -> Option:
@@ -94,6 +97,13 @@ class Setup:
     """The reference's format, before it was converted."""
     is_fps_assumed: bool = False
     """Whether `fps` is only a default, since no input states a rate."""
+    spaces: tuple[ColourSpace, ColourSpace] | None = None
+    """The `matrix`, `transfer` and `primaries` of each of the two videos. What is unknown is empty."""
+    paths: tuple[str, str] = ("", "")
+
+    @property
+    def colour_spaces(self) -> tuple[ColourSpace, ColourSpace]:
+        return self.spaces or (ColourSpace.of(self.colour),) * 2
 
     @property
     def known_fps(self) -> float | None:
@@ -134,7 +144,9 @@ class Metric:
     version: int = 1
     """Raise it when the scores change, so that experiments do not reuse stored ones."""
     picture: Literal["yuv", "rgb", "either"] = "yuv"
-    """The pictures that it wants. `either` gives RGB when both videos are RGB, and otherwise YUV."""
+    """The pictures that it wants. `either` gives YUV for two YUV videos of one matrix, and else RGB."""
+    reads_colour_spaces: bool = False
+    """Whether it allows for the setup's `spaces`. If not, it refuses HDR against SDR, and the like."""
     needs_reference: bool = True
     """False if it scores the distorted video alone."""
     files: Callable[[Options], Iterable[StrPath]] | None = None

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Self
 
-from gpuqa.core import GpuError, GpuqaError, Message, core_count
+from gpuqa.core import GpuError, GpuqaError, Message, core_count, listed
 from gpuqa.devices import DeviceChoice, made_current
 from gpuqa.metrics.catalog import find_metrics
 from gpuqa.metrics.interface import Column, Setup
@@ -31,6 +31,8 @@ from gpuqa.video import (
 
 if TYPE_CHECKING:
     import torch
+
+_NOTES_ON_YUV = "from_rgb", "matrix_converted", "range_converted", "chroma_resampled", "luma_only", "deepened"
 
 
 class MetricSet:
@@ -58,6 +60,8 @@ class MetricSet:
         scale: SizeLike | None = None,
         stretch: bool = False,
         keep_range: bool = False,
+        keep_colour: bool = False,
+        ignore_alpha: bool = False,
         matrix: str | None = None,
     ) -> None:
         check_threads(threads)
@@ -65,7 +69,15 @@ class MetricSet:
         self._devices = device if isinstance(device, DeviceChoice) else DeviceChoice(device)
         self._backend, self._planes, self._batch_size = backend, planes, batch_size
         self._threads = threads or core_count()
-        pairing = PairingOptions(fps=fps, scale=scale, stretch=stretch, keep_range=keep_range, matrix=matrix)
+        pairing = PairingOptions(
+            fps=fps,
+            scale=scale,
+            stretch=stretch,
+            keep_range=keep_range,
+            keep_colour=keep_colour,
+            ignore_alpha=ignore_alpha,
+            matrix=matrix,
+        )
         self._pushed, self._cleanup = PushedPair(format, colour, pairing), ExitStack()
         self._matches: Sequence[Match] = ()
         self._plans: list[MetricPlan] = []
@@ -155,7 +167,7 @@ class MetricSet:
         self.close()
         self._plans = [
             plan_metrics(
-                self._names, setup_of(match, self._planes, self._backend), self._options, match.both_rgb
+                self._names, setup_of(match, self._planes, self._backend), self._options, match.showing
             )
             for match in matches
         ]
@@ -207,7 +219,24 @@ class MetricSet:
         """The pairing's notes that bear on these metrics, and then the metrics' own."""
         plan = self._plan(video)
         reads_yuv = not plan.pictures[0].setup.colour.rgb
-        kept = (note for note in of_pairing if reads_yuv or note.code != "from_rgb")
+        kept = [note for note in of_pairing if reads_yuv or note.code not in _NOTES_ON_YUV]
+        if greys := [
+            f"{picture.background:g}" for picture in plan.pictures if picture.background is not None
+        ]:
+            note = (
+                "transparency is blended on a grey of {greys} for {metrics}"
+                + ", and the worse score counts" * (len(greys) > 1)
+            )
+            kept = [own for own in kept if reads_yuv or own.code != "alpha_ignored"]
+            kept.append(
+                Message(
+                    "alpha_blended",
+                    None,
+                    note,
+                    greys=listed(greys),
+                    metrics=listed(plan.pictures[-1].recipes),
+                )
+            )
         of_tracks = (note for track in self._scorer.tracks[video] for note in track.notes)
         return list(dict.fromkeys([*kept, *plan.notes, *of_tracks, *self._limit.notes]))
 
@@ -239,11 +268,13 @@ def setup_of(match: Match, planes: str = "yuv", backend: str = "auto") -> Setup:
     """What metrics are told of a pair. It depends on no other video."""
     return Setup(
         match.format,
-        match.colours[0],
+        match.colour,
         match.fps,
         planes,
         backend,
         match.encoded,
         match.stored[0],
         match.is_fps_assumed,
+        match.spaces,
+        match.paths,
     )

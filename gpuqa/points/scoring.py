@@ -11,7 +11,8 @@ from gpuqa.metrics import METRICS, Column, Metric, plan_metrics
 from gpuqa.operations import BACKENDS
 from gpuqa.points.clips import Clip, canonical_text
 from gpuqa.points.settings import other_version
-from gpuqa.scoring import metric_digest
+from gpuqa.scoring import first_pipeline, metric_digest
+from gpuqa.video import ColourSpace
 
 MetricOptions = Mapping[str, Mapping[str, Any]]
 
@@ -27,6 +28,11 @@ class Scoring:
     backend: str
     pickled: dict[str, bytes]  # For workers that lack a metric.
     notes: list[Message]
+
+    def reads_colours_anew(self, clip: Clip) -> bool:
+        """Whether a colour metric may score that clip otherwise than the first pipeline did."""
+        is_alike = first_pipeline.reads_colours_alike(ColourSpace.of(clip.colour))
+        return not is_alike and any(METRICS.get(name).picture != "yuv" for name in self.columns)
 
     def name_here(self, name: str) -> str:
         found = name_on_worker(METRICS, name, self.pickled[name])
@@ -90,7 +96,9 @@ def _deciding(metric: Metric, given: dict[str, Any]) -> dict[str, Any]:
         metric_digest(metric, given),
     )
     deciding = {
-        key: value for key, value in resolved if not known[key].is_addition or value != known[key].default
+        key: known[key].stored_as.get(value, value) if known[key].stored_as else value
+        for key, value in resolved
+        if not known[key].is_addition or value != known[key].default
     }
     return deciding | ({"plug-in digest": digest} if digest else {})
 

@@ -24,11 +24,14 @@ from gpuqa.metrics import CAPPED_FRAMES, MetricSet, find_metrics
 from gpuqa.scoring.results import Comparison, Result
 from gpuqa.video import (
     PAIRING_FIELDS,
+    ColourSpace,
     DistortedInput,
+    Match,
     Pairing,
     PairingOptions,
     Source,
     Step,
+    Video,
     check_threads,
     expand_pattern,
     is_pipe,
@@ -83,9 +86,15 @@ def compare(
         options=metric_options, planes=planes, batch_size=batch_size,
     )  # fmt: skip
 
-    def attempt(reference: Source, videos: Sequence[Source] | None) -> Comparison:
+    checks_alpha = any(metric.picture == "yuv" and metric.needs_reference for metric in chosen)
+    blends = any(metric.picture != "yuv" for metric in chosen)
+
+    def attempt(
+        reference: Source, videos: Sequence[Source] | None, transparent: Sequence[int] = ()
+    ) -> Comparison:
         decoder, checked = _nvdec_on(devices) if nvdec else None, options if needy else options.as_they_are()
-        with Pairing(reference, videos, checked, threads=threads, nvdec=decoder) as pairs, make_set() as core:
+        how: dict[str, Any] = {"threads": threads, "checks_alpha": checks_alpha, "transparent": transparent}
+        with Pairing(reference, videos, checked, nvdec=decoder, **how) as pairs, make_set() as core:
             core.expect([video.match for video in pairs.inputs])
             is_for_cpu = devices.name == "auto" and not decoder and _is_short(pairs, core, threads)
             pairs.start(core.neighbours, head_start=not is_for_cpu and may_use_gpu(devices.name))
@@ -96,7 +105,17 @@ def compare(
                     core.push(step.pairs)
             found = _comparison(pairs, options, core)
             pairs.check_unchanged()
+        if not (blends and pairs.found_transparency_late):
             return found
+        # Blending every video that has an alpha plane would double the time for the many that are opaque.
+        if pipe := next((video for video in pairs.videos if video.is_pipe), None):
+            refusal = (
+                "cannot be read again to blend transparency that began late; save it, or give --ignore-alpha"
+            )
+            raise pipe.refusal("pipe_read_twice", refusal)
+        return attempt(
+            reference, videos, [at for at, video in enumerate(pairs.videos) if video.has_transparency]
+        )
 
     if not needy and given is None and others:  # A pattern names no reference, so each match is scored alone.
         alone = [_on_a_working_device(attempt, devices, video, None) for video in (ref, *others)]
@@ -159,6 +178,25 @@ def with_progress(pairs: Pairing) -> Iterator[Step]:
             bar.update(any(pair and pair.scored for pair in step.pairs))
 
 
+def _colour_of(video: Video) -> dict[str, Any]:
+    return ColourSpace.of(video.colour, video.metadata).to_dict() | video.metadata.to_dict()
+
+
+def _read_as(match: Match) -> dict[str, dict[str, Any]]:
+    sides = zip(
+        ("reference", "distorted"), match.spaces, match.conversions(rgb=False), match.stored, strict=True
+    )
+    return {
+        name: space.to_dict()
+        | {
+            "full_range": own.target.full_range
+            if own.keep_range and space.matrix != "rgb"
+            else video.full_range
+        }
+        for name, space, own, video in sides
+    }
+
+
 def _comparison(pairs: Pairing, options: PairingOptions, core: MetricSet) -> Comparison:
     return Comparison(
         reference_path=pairs.reference.path,
@@ -170,6 +208,7 @@ def _comparison(pairs: Pairing, options: PairingOptions, core: MetricSet) -> Com
         backends=core.backends,
         settings=core.settings,
         pairing=options,
+        reference_colour=_colour_of(pairs.reference),
         is_one_video=pairs.inputs[0].video is pairs.reference,
     )
 
@@ -208,6 +247,8 @@ def _result(scored: DistortedInput, core: MetricSet, index: int) -> Result:
         frame_types=video.frame_types,
         packet_bytes=video.packet_bytes,
         bits_per_pixel=video.bitrate_kbps * 1000 / float(video.fps) / pixels if video.is_still else None,
+        colour=_colour_of(video),
+        read_as=_read_as(scored.match),
         decoded_on=video.decoded_on,
         settings=core.settings_of(index),
     )

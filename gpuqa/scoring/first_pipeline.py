@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuqa.core import GpuqaError, counted, listed
+from gpuqa.video import HDR, ColourSpace
 
 OUT_OF_STEP = "frames out of step"
 UNSEEN_SLIP = "its weaker check for frames out of step"
@@ -20,6 +21,8 @@ CAPPED = "frames with little or no error"
 PART = "the bitrate of a part"
 BANNER = "x265's banner"
 RAW = "a guessed raw format"
+COLOUR = "how it read colours"
+SHARED_RATE = "a frame rate taken from another pair"
 
 UNCODED = "uncoded"
 
@@ -29,6 +32,7 @@ _CAUSES = {
     INTERLACED: "whole frames are compared, not deinterlaced",
     TRANSPARENCY: "its alpha plane is not scored",
     "floating-point samples": "floating-point samples are clipped",
+    COLOUR: "colours are compared as stored|converted from RGB|treats this PQ video as|primaries as sRGB",
     PART: "is longer than the reference's|found offset -",
 }
 # Its check needed three clear frames, and looked only 8 frames away. A longer shift pairs unrelated pictures.
@@ -69,6 +73,11 @@ def scored_a_part(options: Mapping[str, Any]) -> bool:
     """With these options of `compare`, the bitrate was still that of the whole stream."""
     offset = options.get("offset")
     return bool(options.get("start") or options.get("frames") or (isinstance(offset, int) and offset < 0))
+
+
+def reads_colours_alike(space: ColourSpace) -> bool:
+    """Whether the colour metrics still read YUV video of that kind as they did."""
+    return not (space.curves or space.has_other_matrix) and (space.transfer in HDR or not space.is_wide)
 
 
 def was_converted(notes: str) -> bool:

@@ -88,7 +88,7 @@ def picture_pairs(
             assert pair is not None
             maps = {metric.name: _loss_map(metric, comparison.settings, match, pair) for metric in mapped}
             ref, dist = _converted(pair, match, rgb=False)
-            found = PicturePair(number, pair.reference.seconds, ref, dist, match.display_matrix(), maps)
+            found = PicturePair(number, pair.reference.seconds, ref, dist, match.display_matrix, maps)
             if number == numbers[-1]:
                 last = [found]  # It waits until the decoders have let go of their frames.
             else:
@@ -96,8 +96,8 @@ def picture_pairs(
     yield from last
 
 
-def _converted(pair: Pair, match: Match, rgb: bool) -> list[Picture]:
-    sides = zip(match.conversions(rgb), (pair.reference, pair.distorted), strict=True)
+def _converted(pair: Pair, match: Match, rgb: bool, background: float | None = None) -> list[Picture]:
+    sides = zip(match.conversions(rgb, background), (pair.reference, pair.distorted), strict=True)
     return [Converter(conversion)(frame.picture) for conversion, frame in sides if frame.picture]
 
 
@@ -105,10 +105,10 @@ def _loss_map(
     metric: Metric, settings: Mapping[str, Mapping[str, Any]], match: Match, pair: Pair
 ) -> np.ndarray:
     options = {key: value for key, value in settings.get(metric.name, {}).items() if key in metric.options}
-    (plan,) = plan_metrics([metric.name], setup_of(match), {metric.name: options}, match.both_rgb).pictures
+    plan = plan_metrics([metric.name], setup_of(match), {metric.name: options}, match.showing).pictures[0]
     (call,), scale = plan.recipes[metric.name].calls, metric.quality_map
     assert scale is not None
-    pictures = _converted(pair, match, plan.setup.colour.rgb)
+    pictures = _converted(pair, match, plan.setup.colour.rgb, plan.background)
     ref, dist = ([np.array(picture.planes[at][None]) for at in call.planes] for picture in pictures)
     scores = scale.function(Frames(ref, dist, plan.setup.format.peak, call.options))[0].numpy()
     scores -= scale.best  # In place, since an 8K map takes 130 MB.
@@ -121,7 +121,7 @@ class CommonFrames(Pairing):
 
     @property
     def matrix(self) -> str:
-        return self.inputs[0].match.display_matrix()
+        return self.inputs[0].match.display_matrix
 
     def pictures(self, progress: bool) -> Iterator[tuple[int, list[Picture]]]:
         """The number of each frame that all the videos have, and its pictures, the reference's first."""

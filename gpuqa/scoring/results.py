@@ -42,6 +42,10 @@ class Result:
     """`nvdec` if NVDEC decoded the whole distorted video, and otherwise `cpu`."""
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Each metric's options, and what it assumed of this pair."""
+    colour: dict[str, Any] = field(default_factory=dict)
+    """The distorted video's own colour tags and HDR metadata, as in the JSON."""
+    read_as: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The tags by which the `reference` and the `distorted` video were read."""
 
     @property
     def note_codes(self) -> list[str]:
@@ -75,6 +79,8 @@ class Comparison:
     """Each metric's options, and what it assumed of the first pair."""
     pairing: PairingOptions
     is_one_video: bool = False  # Which then stands for the reference too.
+    reference_colour: dict[str, Any] = field(default_factory=dict)
+    """As a result's `colour`."""
 
     def __repr__(self) -> str:
         return f"Comparison({self.reference_path!r}, {self.results})"
@@ -95,7 +101,8 @@ class Comparison:
             "backends": self.backends,
             "settings": self.settings,
             "pairing": pairing,
-            "reference": _describe(self.reference_path, self.reference_format, self.reference_fps),
+            "reference": _describe(self.reference_path, self.reference_format, self.reference_fps)
+            | {"colour": self.reference_colour},
             "results": [_describe_result(result) for result in self.results],
         }
         return strict_json(document)
@@ -129,8 +136,9 @@ def _describe_result(result: Result) -> dict[str, Any]:
     stream = {"codec": result.codec, "bitrate_kbps": result.bitrate_kbps, "decoded_on": result.decoded_on}
     stream |= {"bits_per_pixel": result.bits_per_pixel} if result.bits_per_pixel else {}
     return {
-        "distorted": _describe(result.path, result.format, result.fps) | stream,
+        "distorted": _describe(result.path, result.format, result.fps) | stream | {"colour": result.colour},
         "scored_as": _describe_format(result.scored_format),
+        "read_as": result.read_as,
         "offset": result.offset,
         "frames": result.frames,
         "notes": [*map(str, result.notes)],

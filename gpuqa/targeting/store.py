@@ -93,6 +93,7 @@ def _doubt(task: PointTask, notes: str) -> str:
     doubts = {
         first_pipeline.INTERLACED: clip.colour.interlaced and first_pipeline.was_resampled(notes),
         first_pipeline.TRANSPARENCY: clip.source and clip.source.is_transparent,
+        first_pipeline.COLOUR: task.scoring.reads_colours_anew(clip),
         first_pipeline.BANNER: encoder and encoder.name == "libx265",
     }
     return first_pipeline.cause_in(notes) or next((cause for cause, applies in doubts.items() if applies), "")

@@ -15,6 +15,7 @@ from .conversion.av_frames import (
 )
 from .conversion.converter import Conversion as Conversion, Converter as Converter
 from .conversion.operations import CONVERSIONS as CONVERSIONS
+from .conversion.spaces import HDR as HDR, IPT as IPT, ColourSpace as ColourSpace
 from .filter_inputs import filter_files as filter_files
 from .format import Chroma as Chroma, VideoFormat as VideoFormat, planar_format as planar_format
 from .limits import (
@@ -25,7 +26,7 @@ from .limits import (
 from .pairing.distorted import DistortedInput as DistortedInput, Pair as Pair
 from .pairing.framing import same_shape as same_shape
 from .pairing.inputs import Pairing as Pairing, Source as Source, Step as Step
-from .pairing.matching import Match as Match
+from .pairing.matching import Match as Match, Showing as Showing
 from .pairing.options import (
     PAIRING_FIELDS as PAIRING_FIELDS,
     PairingOptions as PairingOptions,

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpuqa.video.colour import UNTAGGED, Colour
 from gpuqa.video.format import VideoFormat
-from gpuqa.video.picture import Frame, Picture, on_host
+from gpuqa.video.picture import Alpha, Frame, Picture, on_host
 
 if TYPE_CHECKING:
     import torch
@@ -48,13 +48,20 @@ class FrameBatch:
     """Each frame's number in its video; empty if unknown."""
     seconds: Sequence[float] = ()
     """Each frame's time; empty if unknown."""
+    alphas: Sequence[Alpha | None] = ()
+
+    @classmethod
+    def of(cls, picture: Picture) -> FrameBatch:
+        planes = tuple(on_host(plane)[None] for plane in picture.planes)
+        return cls(planes, picture.format, picture.colour, alphas=(picture.alpha,))
 
     def __len__(self) -> int:
         return self.planes[0].shape[0]
 
     def __getitem__(self, frames: slice) -> FrameBatch:
         planes = tuple(plane[frames] for plane in self.planes)
-        return FrameBatch(planes, self.format, self.colour, self.numbers[frames], self.seconds[frames])
+        each_frame = self.numbers[frames], self.seconds[frames], self.alphas[frames]
+        return FrameBatch(planes, self.format, self.colour, *each_frame)
 
     @property
     def device(self) -> torch.device:
@@ -65,7 +72,11 @@ class FrameBatch:
 
     def frames(self) -> Iterator[Frame]:
         for at, number in enumerate(self.numbers):
-            picture = Picture(tuple(plane[at] for plane in self.planes), self.format, self.colour)
+            planes, alpha = (
+                tuple(plane[at] for plane in self.planes),
+                self.alphas[at] if self.alphas else None,
+            )
+            picture = Picture(planes, self.format, self.colour, alpha)
             yield Frame(number, self.seconds[at] if len(self.seconds) else math.nan, math.nan, picture)
 
     def to(self, device: torch.device | str) -> FrameBatch:

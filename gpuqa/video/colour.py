@@ -26,10 +26,16 @@ _LUMA_WEIGHTS = {
 }  # fmt: skip
 
 
+def luma_weights(matrix: str) -> tuple[float, float, float]:
+    """Of R, G and B."""
+    red, blue = _LUMA_WEIGHTS[matrix]
+    return red, 1 - red - blue, blue
+
+
 def chroma_weights(matrix: str) -> tuple[float, float, float, float]:
     """Of V in R, U in G, V in G and U in B."""
-    red, blue = _LUMA_WEIGHTS[matrix]
-    red_v, blue_u, green = 2 - 2 * red, 2 - 2 * blue, 1 - red - blue
+    red, green, blue = luma_weights(matrix)
+    red_v, blue_u = 2 - 2 * red, 2 - 2 * blue
     return red_v, -blue * blue_u / green, -red * red_v / green, blue_u
 
 
@@ -74,17 +80,6 @@ class Colour:
         """Whether it is tagged with one that swscale lacks, such as YCgCo or ICtCp."""
         return self.matrix not in (UNSPECIFIED, _RESERVED, *_MATRICES)
 
-    def meanings(self) -> tuple[str | None, ...]:
-        """The matrix, transfer and primaries in words, where tagged. Tags that mean the same get the same."""
-        names = self.tag_names()
-        matrix, transfer = names["colorspace"], names["color_trc"]
-        primaries = names["color_primaries"].replace("smpte240m", "smpte170m")
-        return (
-            matrix if self.has_other_matrix else self.matrix_name,
-            self.dynamic_range or (transfer if self.transfer > _RESERVED else None),
-            None if self.primaries in (0, UNSPECIFIED, _RESERVED) else f"with {primaries} primaries",
-        )
-
     @property
     def dynamic_range(self) -> str | None:
         return _DYNAMIC_RANGES.get(self.transfer)
@@ -95,9 +90,11 @@ class Colour:
 
     def display_matrix(self, width: int, height: int) -> str:
         """The matrix to show these samples with. As in players, untagged HD is BT.709."""
-        is_untagged_hd = (width >= _HD_WIDTH or height > _SD_LINES) and not self.matrix_name
-        nearest = "bt2020" if self.matrix in (10, 14) else "bt709" if is_untagged_hd else None
-        return self.conversion_matrix(nearest)
+        if self.matrix_name:
+            return self.matrix_name
+        if self.matrix in (10, 14) or self.dynamic_range in ("PQ", "HLG"):
+            return "bt2020"
+        return "bt709" if width >= _HD_WIDTH or height > _SD_LINES else "bt601"
 
     def tag_names(self) -> dict[str, str]:
         """The three tags as FFmpeg's options and their values."""

@@ -1,7 +1,7 @@
 """Single frames, as they come from a file and before they are batched."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -26,11 +26,24 @@ class PlanesInSeries(Planes):
         return planes
 
 
+class Alpha(NamedTuple):
+    """A picture's alpha plane. It stays on the host until a metric wants it."""
+
+    samples: np.ndarray
+    opaque: float
+
+    def cropped(self, crop: Rectangle) -> "Alpha":
+        return self._replace(
+            samples=self.samples[crop.y : crop.y + crop.height, crop.x : crop.x + crop.width]
+        )
+
+
 @dataclass(frozen=True, slots=True)
 class Picture:
     planes: Planes
     format: VideoFormat
     colour: Colour = UNTAGGED
+    alpha: Alpha | None = None  # None if it is opaque.
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +68,8 @@ def cropped_planes(planes: Planes, whole: VideoFormat, crop: Rectangle) -> tuple
 
 
 def cropped(picture: Picture, crop: Rectangle) -> Picture:
-    return Picture(*cropped_planes(picture.planes, picture.format, crop), picture.colour)
+    alpha = picture.alpha and picture.alpha.cropped(crop)
+    return Picture(*cropped_planes(picture.planes, picture.format, crop), picture.colour, alpha)
 
 
 def split_planes(samples: Any, video_format: VideoFormat) -> Planes:

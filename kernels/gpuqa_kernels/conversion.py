@@ -5,6 +5,7 @@ plane. The numbers here are those of libswscale 9.
 """
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -66,7 +67,8 @@ class Scaling(NamedTuple):
     def of(cls, shape: tuple[int, ...], peak: float, options: Mapping[str, Any]) -> "Scaling":
         """The options are the new `shape`, and if wanted `by_field`, other `bits`, and `levels`.
 
-        `levels` are two levels of the output, and the two that they become.
+        `levels` are two levels of the output, and the two that they become. `is_linear` is only for bringing
+        chroma to the size of luma.
         """
         (height, width), bits_in = options["shape"], int(peak).bit_length()
         bits = options.get("bits") or bits_in
@@ -76,8 +78,9 @@ class Scaling(NamedTuple):
             (low, high, new_low, new_high), spare, gain_shift = levels, between - bits, between - 1
             gain = -(-(((new_high - new_low) << gain_shift + spare) // (high - low)) >> spare)
             offset = (new_high << gain_shift + spare) - (high << spare) * gain + (1 << gain_shift - 1)
-        across = bicubic(shape[-1], width, ACROSS_ONE)
-        down = bicubic(shape[-2], height, DOWN_ONE, bool(options.get("by_field")))
+        is_linear = bool(options.get("is_linear"))
+        across = filter_for(shape[-1], width, ACROSS_ONE, False, is_linear)
+        down = filter_for(shape[-2], height, DOWN_ONE, bool(options.get("by_field")), is_linear)
         cap, peak = (1 << between) - 1, (1 << bits) - 1
         return cls(
             across, down, bits_in + 14 - between, cap, gain, offset, gain_shift, between + 12 - bits, peak
@@ -85,11 +88,12 @@ class Scaling(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def bicubic(size: int, new_size: int, one: int, by_field: bool = False) -> Filter:
+def filter_for(size: int, new_size: int, one: int, by_field: bool = False, is_linear: bool = False) -> Filter:
     """With `by_field`, even rows are made from even rows, and odd from odd."""
+    taps = _linear_taps if is_linear else _bicubic_taps
     if not by_field or min(size, new_size) < 2:
-        return _packed(*_taps(size, new_size, one), size)
-    fields = [_taps((size + 1 - first) // 2, (new_size + 1 - first) // 2, one) for first in (0, 1)]
+        return _packed(*taps(size, new_size, one), size)
+    fields = [taps((size + 1 - first) // 2, (new_size + 1 - first) // 2, one) for first in (0, 1)]
     places, weights = np.zeros((2, new_size, max(own.shape[1] for own, _ in fields)), np.int64)
     for first, (own_places, own_weights) in enumerate(fields):
         missing = (0, 0), (0, places.shape[1] - own_places.shape[1])
@@ -98,7 +102,15 @@ def bicubic(size: int, new_size: int, one: int, by_field: bool = False) -> Filte
     return _packed(places, weights, size)
 
 
-def _taps(size: int, new_size: int, one: int) -> tuple[np.ndarray, np.ndarray]:
+def _linear_taps(size: int, new_size: int, one: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each chroma sample lies amid its one, two or four luma samples, even where the last has fewer."""
+    step = 1 << math.ceil(math.log2(new_size / size) - 0.25) if size > 1 else 1
+    before, share = np.divmod(2 * np.arange(new_size) + 1 - step, 2 * step)
+    weights = np.stack([2 * step - share, share], 1) * (one // (2 * step))
+    return (before[:, None] + (0, 1)).clip(0, size - 1), weights
+
+
+def _bicubic_taps(size: int, new_size: int, one: int) -> tuple[np.ndarray, np.ndarray]:
     """The input samples that each output is made of, and their weights."""
     step = ((size << 16) + new_size // 2) // new_size
     if abs(step - (1 << 16)) < 10:

@@ -63,7 +63,19 @@ PUBLIC = {
 INTERNAL = {
     *("quality_map", "possible_columns", "resolve_options", "redundant", "is_one_video", "plan_mark"),
     *("per_frame_of", "frame_sizes", "check_size", "least_side", "is_addition", "content", "cpu_nanoseconds"),
-    *("gives_plane", "function", "expect", "start", "push", "cpu_seconds", "notes_of", "settings_of"),
+    *(
+        "gives_plane",
+        "stored_as",
+        "paths",
+        "alphas",
+        "function",
+        "expect",
+        "start",
+        "push",
+        "cpu_seconds",
+        "notes_of",
+        "settings_of",
+    ),
 }
 CONSTANTS = {
     "__version__": "gpuqa's version, as text.",

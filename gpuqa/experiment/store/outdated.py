@@ -79,6 +79,7 @@ def _doubts(
     for cause, doubted in (
         (first_pipeline.INTERLACED, resampled & of_clips(lambda one: one.colour.interlaced)),
         (first_pipeline.TRANSPARENCY, of_clips(lambda one: one.source and one.source.is_transparent)),
+        (first_pipeline.COLOUR, of_clips(plan.scoring.reads_colours_anew)),
         (first_pipeline.PART, part | of_clips(lambda one: first_pipeline.scored_a_part(one.pairing))),
     ):
         doubts[cause] = doubts.get(cause, False) | doubted

@@ -26,7 +26,9 @@ class Pictures:
         """Of the stored picture. The others need not be uploaded."""
         count, needed = len(stored.format.plane_names), set[int]()
         for conversion, converter in self._by_conversion.items():
-            is_mixed = self._planes[converter] and conversion.rgb != stored.colour.rgb
+            is_mixed = self._planes[converter] and (
+                conversion.rgb or stored.colour.rgb or conversion.stored_matrix
+            )
             needed |= {at if at < count else 0 for at in (range(3) if is_mixed else self._planes[converter])}
         return sorted(needed)
 

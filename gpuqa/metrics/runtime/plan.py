@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 from gpuqa.core import GpuqaError, Message
 from gpuqa.metrics.builtin.differences import DIFFERENCES
-from gpuqa.metrics.builtin.viewing import rgb_matrix
+from gpuqa.metrics.builtin.viewing import refuse_conflict, rgb_matrix
 from gpuqa.metrics.catalog import METRICS, find_metrics
 from gpuqa.metrics.interface import Column, Recipe, Setup
 from gpuqa.operations import Call, Operation, Options
+from gpuqa.video import Showing
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class PicturePlan:
 
     setup: Setup
     recipes: dict[str, Recipe]  # By metric.
+    background: float | None = None  # The grey that transparent pictures are blended on.
 
     @property
     def range_checks(self) -> list[Call]:
@@ -71,7 +73,7 @@ class MetricPlan:
 
 
 def plan_metrics(
-    names: str | Iterable[str], setup: Setup, options: Mapping[str, Options], both_rgb: bool = False
+    names: str | Iterable[str], setup: Setup, options: Mapping[str, Options], showing: Showing | None = None
 ) -> MetricPlan:
     """Refuses all that cannot be computed, and notes what is left out. `setup` is that of YUV pictures."""
     metrics = find_metrics(names)
@@ -85,19 +87,36 @@ def plan_metrics(
         for name in options
         if METRICS.get(name) not in metrics
     ]
-    rgb_format = replace(setup.format, chroma="444", full_range=True)
-    in_yuv = PicturePlan(setup, {})
-    in_rgb = PicturePlan(replace(setup, format=rgb_format, colour=replace(setup.colour, rgb=True)), {})
-    recipes = {}
+    showing = showing or Showing(is_needed=setup.format.chroma == "grey")
+    in_yuv, in_rgb, recipes = PicturePlan(setup, {}), PicturePlan(_in_rgb(setup, showing), {}), {}
     for metric in metrics:
-        plan = in_rgb if metric.picture == "rgb" or (metric.picture == "either" and both_rgb) else in_yuv
+        plan = (
+            in_rgb
+            if metric.picture == "rgb" or (metric.picture == "either" and showing.is_needed)
+            else in_yuv
+        )
+        if plan is in_rgb:
+            if showing.refusal:
+                raise GpuqaError(showing.refusal)
+            notes += rgb_matrix(metric.name, plan.setup)[1]
+        if metric.needs_reference and not metric.reads_colour_spaces:
+            refuse_conflict(metric.name, plan.setup)
         recipe = metric.recipe(plan.setup, metric.resolve_options(options.get(metric.name, {})))
         recipes[metric.name] = plan.recipes[metric.name] = recipe
-        notes += rgb_matrix(metric.name, setup)[1] if plan is in_rgb and not both_rgb else []
         notes += map(Message.of, recipe.notes)
-    pictures = [plan for plan in (in_yuv, in_rgb) if plan.recipes]
+    blended = [replace(in_rgb, background=grey) for grey in showing.backgrounds]
+    pictures = [plan for plan in (in_yuv, *(blended or [in_rgb])) if plan.recipes]
     _refuse_clashes(recipes)
     return MetricPlan(pictures, recipes, notes)
+
+
+def _in_rgb(setup: Setup, showing: Showing) -> Setup:
+    """By then, a table has turned any unusual curve into sRGB's."""
+    ref, dist = (
+        own._replace(transfer="srgb", curves=None) if own.curves else own for own in setup.colour_spaces
+    )
+    video = replace(setup.format, chroma="444", bits=showing.bits or setup.format.bits, full_range=True)
+    return replace(setup, format=video, colour=replace(setup.colour, rgb=True), spaces=(ref, dist))
 
 
 def _refuse_clashes(recipes: Mapping[str, Recipe]) -> None:

@@ -14,8 +14,8 @@ import numpy as np
 
 from gpuqa.metrics.runtime.pictures import Pictures
 from gpuqa.metrics.runtime.plan import MetricPlan
-from gpuqa.metrics.runtime.track import Run, Track
-from gpuqa.metrics.scores import Scores
+from gpuqa.metrics.runtime.track import Outcome, Run, Track
+from gpuqa.metrics.scores import Scores, global_scores
 from gpuqa.video import FrameBatch, Match
 
 # The pool holds two batches for each worker. Past this, workers share out each frame instead.
@@ -56,7 +56,9 @@ class Scorer(ExitStack):
         )
         for match, tracks, pictures in zip(matches, self.tracks, self.distorted, strict=True):
             for track in tracks:
-                of_reference, of_distorted = match.conversions(track.plan.setup.colour.rgb)
+                of_reference, of_distorted = match.conversions(
+                    track.plan.setup.colour.rgb, track.plan.background
+                )
                 self.reference.want(track, of_reference, track.plan.planes_read(of_reference=True))
                 pictures.want(track, of_distorted, track.plan.planes_read(of_reference=False))
         every = [track for tracks in self.tracks for track in tracks]
@@ -151,10 +153,20 @@ class Scorer(ExitStack):
     def finish(self, index: int) -> Scores:
         self._collect(leave=0)
         columns, numbers = self._plans[index].columns, np.array(self._numbers[index], np.int64)
-        per_frame = {column.name: np.empty(0) for column in columns}
-        totals, pooled = dict[str, Any](), dict[str, float]()
+        per_frame, found = {column.name: np.empty(0) for column in columns}, dict[str, Outcome]()
         for track in self.tracks[index] if len(numbers) else ():
-            track.add_scores(per_frame, totals, pooled)
+            for name, outcome in track.outcomes():
+                found[name] = found[name].worse(outcome) if name in found else outcome
+        totals, pooled = dict[str, Any](), dict[str, float]()
+        for name, outcome in found.items():
+            per_frame |= outcome.per_frame
+            totals[name] = [table.sum(0) for table in outcome.sums]
+            is_stream = outcome.recipe.open_stream
+            pooled |= (
+                outcome.pooled
+                if is_stream
+                else global_scores(name, outcome.recipe, totals[name], len(numbers))
+            )
         return Scores(columns, per_frame, numbers, totals, pooled)
 
 

@@ -1,6 +1,6 @@
 """The metrics that one distorted video gets on one kind of picture: their kernels, and their sums so far."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,9 +10,10 @@ from gpuqa_kernels.constants import HIGHEST_SAMPLE
 from gpuqa_kernels.frames import Frames
 
 from gpuqa.core import GpuqaError, Message
+from gpuqa.metrics.interface import Recipe
+from gpuqa.metrics.pooling import badness
 from gpuqa.metrics.runtime.plan import PicturePlan
 from gpuqa.metrics.runtime.streams import RunningStream
-from gpuqa.metrics.scores import global_scores
 from gpuqa.operations import (
     ChosenKernel,
     Samples,
@@ -34,6 +35,30 @@ class Run(NamedTuple):
     ref: FrameBatch
     dist: FrameBatch
     earlier: Sequence["Run"] = ()
+
+
+class Outcome(NamedTuple):
+    """What one metric found in the scored frames. `pooled` is what a stream says of them all."""
+
+    recipe: Recipe
+    per_frame: dict[str, np.ndarray]
+    sums: list[np.ndarray]
+    pooled: dict[str, float]
+
+    def worse(self, other: "Outcome") -> "Outcome":
+        """Frame by frame, by the first column, of the same pictures on two backgrounds."""
+        main = self.recipe.columns[0]
+        own, others = (badness(main.direction, each.per_frame[main.name]) for each in (self, other))
+        is_kept = own >= others
+        return Outcome(
+            self.recipe,
+            {
+                name: np.where(is_kept, values, other.per_frame[name])
+                for name, values in self.per_frame.items()
+            },
+            [np.where(is_kept[:, None], *tables) for tables in zip(self.sums, other.sums, strict=True)],
+            self.pooled if own.mean() >= others.mean() else other.pooled,
+        )
 
 
 class _Pass:
@@ -146,18 +171,17 @@ class Track:
             frame, sample = int(above[0]), int(highest[above[0]])
             raise GpuqaError(Message("above_peak", None, refusal, frame=frame, sample=sample, video=video))
 
-    def add_scores(
-        self, per_frame: dict[str, np.ndarray], totals: dict[str, Any], pooled: dict[str, float]
-    ) -> None:
-        """Add the parts of `Scores` for this track's metrics. At least one frame must have been scored."""
+    def outcomes(self) -> Iterator[tuple[str, Outcome]]:
+        """By metric. At least one frame must have been scored."""
         scored, sums = np.frombuffer(bytes(self.scored), bool), self.sums()
         for name, recipe in self.plan.recipes.items():
-            tables = [sums[call.key].astype(np.float64) for call in recipe.calls]
-            running, totals[name] = self.streams.get(name), [table[scored].sum(0) for table in tables]
+            tables, running = (
+                [sums[call.key].astype(np.float64) for call in recipe.calls],
+                self.streams.get(name),
+            )
             with naming_failures(name):
                 values = running.finish() if running else recipe.score(tables)
-                per_frame |= {column.name: values[column.name][scored] for column in recipe.columns}
-                if not running:
-                    pooled |= global_scores(name, recipe, totals[name], int(scored.sum()))
-                elif pool := getattr(running.stream, "pooled", None):
-                    pooled |= pool(scored)
+                per_frame = {column.name: values[column.name][scored] for column in recipe.columns}
+                pool = running and getattr(running.stream, "pooled", None)
+                pooled = pool(scored) if pool else {}
+            yield name, Outcome(recipe, per_frame, [table[scored] for table in tables], pooled)

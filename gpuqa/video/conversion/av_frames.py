@@ -12,7 +12,7 @@ from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoRef
 from gpuqa.core import GpuqaError, Message
 from gpuqa.video.colour import UNSPECIFIED, Colour
 from gpuqa.video.format import CHROMA_SHIFTS, VideoFormat, planar_format
-from gpuqa.video.picture import Picture, Planes, on_host
+from gpuqa.video.picture import Alpha, Picture, Planes, on_host
 
 # The same bytes on every processor.
 BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
@@ -92,6 +92,28 @@ def component_view(frame: av.VideoFrame, at: int) -> np.ndarray:
     return np.ndarray((frame.height, frame.width), dtype, plane, start, (abs(plane.line_size), step))  # type: ignore[arg-type]
 
 
+@lru_cache(maxsize=64)
+def can_be_transparent(pix_fmt: str) -> bool:
+    stored = av.VideoFormat(pix_fmt)
+    return stored.has_palette or any(component.is_alpha for component in stored.components)
+
+
+def _alpha_of(frame: av.VideoFrame) -> Alpha | None:
+    """Opaque is 255 in the top eight bits, as shifting leaves it."""
+    stored = frame.format
+    if stored.has_palette:
+        levels = (np.frombuffer(frame.planes[1], np.uint32) >> 24).astype(np.uint8)  # type: ignore[call-overload]
+        if levels.min() == 255:
+            return None
+        alpha, least_opaque = Alpha(levels[component_view(frame, 0)], 255), 255.0
+    else:
+        at = -1 if stored.is_planar else stored.name.index("a")  # The name gives the order, as in bgra.
+        bits = stored.components[-1].bits
+        opaque, least_opaque = (1, 255 / 256) if is_float(stored.name) else (2**bits - 1, 255 << bits - 8)
+        alpha = Alpha(component_view(frame, at), opaque)
+    return alpha if alpha.samples.min() < least_opaque else None
+
+
 def _check_float_range(frame: av.VideoFrame) -> None:
     for at in range(sum(not component.is_alpha for component in frame.format.components)):
         samples = component_view(frame, at).astype(np.float32, copy=False)
@@ -119,12 +141,16 @@ class Unpacker:
         name = frame.format.name
         full_range = frame.color_range == ColorRange.JPEG
         video_format, rgb = _planar_equivalent(name, frame.width, frame.height, full_range)
-        tags = UNSPECIFIED if rgb else frame.colorspace, frame.color_primaries, frame.color_trc
+        has_matrix = not rgb and (frame.colorspace != 0 or video_format.chroma != "grey")  # PNG says RGB.
+        tags = frame.colorspace if has_matrix else UNSPECIFIED, frame.color_primaries, frame.color_trc
+        if name.startswith("xyz"):  # It becomes sRGB.
+            tags = (UNSPECIFIED,) * 3
+        alpha = _alpha_of(frame) if can_be_transparent(name) else None
         colour = _colour(*tags, frame.color_range != ColorRange.UNSPECIFIED, self._field_order, rgb)
         if is_float(name):
             _check_float_range(frame)
         if name.startswith(("yaf32", "rgbaf32")):  # swscale aborts on the first, and cannot read the second.
-            return Picture(_from_packed_floats(frame, rgb), video_format, colour)
+            return Picture(_from_packed_floats(frame, rgb), video_format, colour, alpha)
         planar = rgb_pix_fmt(video_format.bits) if rgb else video_format.pix_fmt
         if name.replace("yuvj", "yuv").replace("yuva", "yuv") != planar:
             same_range = color_range(video_format.full_range)
@@ -139,7 +165,7 @@ class Unpacker:
                 )
             except av.FFmpegError:
                 raise GpuqaError(f"FFmpeg cannot unpack the pixel format {name}; convert it to YUV") from None
-        return Picture(plane_views(frame, video_format), video_format, colour)
+        return Picture(plane_views(frame, video_format), video_format, colour, alpha)
 
 
 def to_av_frame(picture: Picture) -> av.VideoFrame:

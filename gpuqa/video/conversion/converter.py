@@ -21,10 +21,12 @@ from gpuqa.operations import (
 from gpuqa.video.batch import FrameBatch, unread_plane
 from gpuqa.video.colour import MATRIX_CODES, Colour
 from gpuqa.video.conversion import levels
+from gpuqa.video.conversion.curves import Curves
 from gpuqa.video.conversion.operations import MIX, SCALE
+from gpuqa.video.conversion.showing import blended, in_srgb_curve
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.parsing import Rectangle
-from gpuqa.video.picture import Picture, Planes, cropped_planes, on_host
+from gpuqa.video.picture import Picture, Planes, cropped_planes
 
 
 class Conversion(NamedTuple):
@@ -37,6 +39,13 @@ class Conversion(NamedTuple):
     window: Rectangle | None = None  # The part of the target that is kept.
     by_field: bool = False  # Whether each field is scaled on its own.
     rgb: bool = False  # Whether the result is G, B and R, at the target's size and depth.
+    stored_matrix: str | None = None  # Of stored YUV, if it is to be brought to `matrix`.
+    deepens_rgb: bool = (
+        False  # Whether RGB gets the target's depth before it becomes YUV, as its partner has.
+    )
+    linear_chroma: bool = False  # Whether chroma is brought to the full size linearly, and not bicubically.
+    curves: Curves | None = None  # What RGB is brought to sRGB's curve from.
+    background: float | None = None  # The grey that RGB is blended on.
 
     @property
     def result(self) -> VideoFormat:
@@ -45,18 +54,26 @@ class Conversion(NamedTuple):
 
     def colour_of(self, stored: Colour) -> Colour:
         if self.rgb or not stored.rgb:
-            return replace(stored, rgb=True) if self.rgb else stored
+            return (
+                replace(stored, rgb=True)
+                if self.rgb
+                else stored.with_matrix(self.stored_matrix and self.matrix)
+            )
         return replace(stored, matrix=MATRIX_CODES[self.matrix], range_stated=True, rgb=False)
 
     def changes(self, stored: VideoFormat, is_rgb: bool) -> bool:
         """Whether any sample must be computed. A crop alone is only a view."""
         if self.crop:
             stored = replace(stored, width=self.crop.width, height=self.crop.height)
-        return is_rgb != self.rgb or stored != self._replace(window=None).result
+        return is_rgb != self.rgb or stored != self._replace(window=None).result or self.changes_colours
+
+    @property
+    def changes_colours(self) -> bool:
+        return bool(self.stored_matrix or self.curves or self.background is not None)
 
     def level_change(self, stored: VideoFormat, is_chroma: bool) -> Mixing | None:
         """What brings a plane to the target's depth and range."""
-        is_full = stored.full_range if self.keep_range or self.rgb else self.target.full_range
+        is_full = stored.full_range if self.keep_range else self.target.full_range
         if is_full != stored.full_range or self.target.bits < stored.bits:
             return levels.nearest_level(stored, replace(self.target, full_range=is_full), is_chroma)
         return levels.deeper(stored, self.target.bits, is_chroma) if self.target.bits > stored.bits else None
@@ -84,30 +101,26 @@ class Converter:
 
     def __call__(self, picture: Picture) -> Picture:
         """One picture, on the host."""
-        planes = tuple(on_host(plane)[None] for plane in picture.planes)
-        batch = self.batch(FrameBatch(planes, picture.format, picture.colour))
+        batch = self.batch(FrameBatch.of(picture))
         return Picture(tuple(plane[0] for plane in batch.planes), batch.format, batch.colour)
 
     def batch(self, batch: FrameBatch, wanted: Collection[int] = range(3)) -> FrameBatch:
         """Planes that are not `wanted` may have a shape but no samples."""
         conversion, planes, stored = self._conversion, batch.planes, batch.format
-        if (
-            stored == self._result
-            and batch.colour.rgb == conversion.rgb
-            and not (conversion.crop or conversion.window)
-        ):
+        is_as_wanted = stored == self._result and batch.colour.rgb == conversion.rgb
+        if is_as_wanted and not (conversion.crop or conversion.window or conversion.changes_colours):
             return batch
         if conversion.crop:
             planes, stored = cropped_planes(planes, stored, conversion.crop)
         whole = conversion._replace(window=None).result
-        if conversion.rgb and not batch.colour.rgb and wanted:
-            planes = self._to_rgb(planes, stored)
+        if conversion.rgb and wanted:
+            planes = self._shown(planes, stored, batch)
         else:
-            make = self._from_rgb if batch.colour.rgb and not conversion.rgb else self._plane
+            if batch.colour.rgb and conversion.deepens_rgb and wanted:
+                planes, stored = self._deepened(planes, stored.bits), replace(stored, bits=whole.bits)
+            make = self._from_rgb if batch.colour.rgb else self._plane
             planes = tuple(
-                make(planes, stored, at, shape, at > 0 and not conversion.rgb)
-                if at in wanted
-                else unread_plane(planes[0], shape, whole)
+                make(planes, stored, at, shape) if at in wanted else unread_plane(planes[0], shape, whole)
                 for at, shape in enumerate(whole.plane_shapes)
             )
         if conversion.window:
@@ -116,22 +129,45 @@ class Converter:
             planes, self._result, conversion.colour_of(batch.colour), batch.numbers, batch.seconds
         )
 
-    def _plane(
-        self, planes: Planes, stored: VideoFormat, at: int, shape: tuple[int, int], is_chroma: bool
-    ) -> Any:
-        """One stored plane, at the target's depth and range and in that shape."""
+    def _plane(self, planes: Planes, stored: VideoFormat, at: int, shape: tuple[int, int]) -> Any:
+        """One plane of YUV, at the target's depth, range and matrix, and in that shape."""
         conversion = self._conversion
         if at >= len(planes):  # Grey has no colour.
             neutral = Mixing((0,), 1 << conversion.target.bits - 1, 0, conversion.target.peak)
             return self._scaled(self._run(MIX, planes, stored.bits, neutral._asdict()), shape)
-        plane = planes[at]
-        if mixing := conversion.level_change(stored, is_chroma):
-            plane = self._run(MIX, [plane], stored.bits, mixing._asdict())
-        return self._scaled(plane, shape)
+        if not conversion.stored_matrix or len(planes) == 1:
+            return self._scaled(self._levelled(planes, stored, at), shape)
+        video = replace(conversion.target, width=stored.width, height=stored.height, chroma=stored.chroma)
+        chroma = [self._levelled(planes, stored, own) for own in (1, 2)]
+        terms = (
+            [chroma[0], *chroma]
+            if at
+            else self._full_size([self._levelled(planes, stored, 0), *chroma], video.bits)
+        )
+        mixing = levels.to_matrix(conversion.stored_matrix, conversion.matrix, at, video)
+        return self._scaled(self._run(MIX, terms, video.bits, mixing._asdict()), shape)
 
-    def _from_rgb(
-        self, planes: Planes, stored: VideoFormat, at: int, shape: tuple[int, int], is_chroma: bool
-    ) -> Any:
+    def _levelled(self, planes: Planes, stored: VideoFormat, at: int) -> Any:
+        mixing = self._conversion.level_change(stored, is_chroma=at > 0)
+        return self._run(MIX, [planes[at]], stored.bits, mixing._asdict()) if mixing else planes[at]
+
+    def _full_size(self, planes: Sequence[Any], bits: int) -> list[Any]:
+        shape, conversion = tuple(planes[0].shape[1:]), self._conversion
+        options = {"shape": shape, "by_field": conversion.by_field, "is_linear": conversion.linear_chroma}
+        return [
+            plane if plane.shape[1:] == shape else self._run(SCALE, [plane], bits, options)
+            for plane in planes
+        ]
+
+    def _deepened(self, rgb: Planes, bits: int) -> Planes:
+        """So that white stays white."""
+        if bits == self._conversion.target.bits:
+            return rgb
+        old, new = (VideoFormat(1, 1, "444", own, True) for own in (bits, self._conversion.target.bits))
+        mixing = levels.nearest_level(old, new, is_chroma=False)._asdict()
+        return tuple(self._run(MIX, [plane], bits, mixing) for plane in rgb)
+
+    def _from_rgb(self, planes: Planes, stored: VideoFormat, at: int, shape: tuple[int, int]) -> Any:
         """As swscale does it, at the picture's own size: it mixes with extra bits, and the scaler rounds."""
         target = self._conversion.target
         own_shape = replace(target, width=stored.width, height=stored.height).plane_shapes[at]
@@ -141,21 +177,27 @@ class Converter:
         if target.full_range:
             options["levels"] = (
                 16 << target.bits - 8,
-                (240 if is_chroma else 235) << target.bits - 8,
+                (240 if at else 235) << target.bits - 8,
                 0,
                 target.peak,
             )
         mixed = self._run(MIX, planes, stored.bits, mixing._asdict())
         return self._scaled(self._run(SCALE, [mixed], mixing.highest.bit_length(), options), shape)
 
-    def _to_rgb(self, planes: Planes, stored: VideoFormat) -> Planes:
-        """Chroma is interpolated to the full size first."""
-        conversion, target = self._conversion, self._conversion.target
-        is_full = target.full_range if conversion.keep_range else stored.full_range
-        stored = replace(stored, full_range=is_full)
-        sized = [self._plane(planes, stored, at, target.plane_shapes[0], at > 0) for at in range(len(planes))]
-        mixings = (levels.to_rgb(conversion.matrix, at, replace(stored, bits=target.bits)) for at in range(3))
-        return tuple(self._run(MIX, sized, target.bits, mixing._asdict()) for mixing in mixings)
+    def _shown(self, planes: Planes, stored: VideoFormat, batch: FrameBatch) -> Planes:
+        """G, B and R as a viewer makes them, which for 8-bit YUV are of 8 bits. They are scaled last."""
+        conversion, target, bits = self._conversion, self._conversion.target, stored.bits
+        if not batch.colour.rgb:
+            stored = replace(stored, full_range=target.full_range) if conversion.keep_range else stored
+            sized, bits = self._full_size(planes, bits), 8 if bits == 8 else target.bits
+            mixings = (levels.to_rgb(conversion.matrix, at, stored, bits) for at in range(3))
+            planes = tuple(self._run(MIX, sized, stored.bits, mixing._asdict()) for mixing in mixings)
+        planes, crop = self._deepened(planes, bits), conversion.crop
+        if conversion.background is not None and any(batch.alphas):
+            alphas = [alpha.cropped(crop) if alpha and crop else alpha for alpha in batch.alphas]
+            planes = blended(planes, alphas, conversion.background)
+        planes = in_srgb_curve(planes, conversion.curves) if conversion.curves else planes
+        return tuple(self._scaled(plane, target.plane_shapes[0]) for plane in planes)
 
     def _scaled(self, plane: Any, shape: tuple[int, int]) -> Any:
         if plane.shape[1:] == shape:

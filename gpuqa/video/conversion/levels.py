@@ -1,12 +1,14 @@
 """Changes of depth, range and matrix, as weighted sums in integers."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 
+import numpy as np
 from gpuqa_kernels.conversion import Mixing
 
-from gpuqa.video.colour import chroma_weights
+from gpuqa.video.colour import chroma_weights, luma_weights
 from gpuqa.video.format import VideoFormat
 
 # The weights of G, B and R in limited-range Y, U and V, times 2^15, as FFmpeg's swscale rounds them.
@@ -54,13 +56,28 @@ def from_rgb(matrix: str, plane: int, bits: int, in_pairs: bool) -> Mixing:
 
 
 @lru_cache(maxsize=64)
-def to_rgb(matrix: str, plane: int, video: VideoFormat) -> Mixing:
-    """From Y, U and V, or from Y alone, to full-range G, B or R of the same depth."""
+def to_rgb(matrix: str, plane: int, video: VideoFormat, bits: int) -> Mixing:
+    """From Y, U and V, or from Y alone, to full-range G, B or R."""
     red_v, green_u, green_v, blue_u = chroma_weights(matrix)
     shares = ((1, green_u, green_v), (1, blue_u, 0), (1, 0, red_v))[plane][: len(video.plane_names)]
+    return _weighted(shares, video, 0, (1 << bits) - 1, (1 << bits) - 1)
+
+
+@lru_cache(maxsize=64)
+def to_matrix(old: str, new: str, plane: int, video: VideoFormat) -> Mixing:
+    """From Y, U and V to one of them. Chroma takes no share of luma."""
+    red_v, green_u, green_v, blue_u = chroma_weights(old)
+    rgb = np.array([(1, 0, red_v), (1, green_u, green_v), (1, blue_u, 0)])
+    luma, (new_red_v, *_, new_blue_u) = luma_weights(new) @ rgb, chroma_weights(new)
+    shares = luma, (rgb[2] - luma) / new_blue_u, (rgb[0] - luma) / new_red_v
+    return _weighted(shares[plane].tolist(), video, *nominal_levels(video, plane > 0), video.peak)
+
+
+def _weighted(shares: Sequence[float], video: VideoFormat, new_zero: int, new_span: int, peak: int) -> Mixing:
+    """To the nearest level. `shares` are of signals whose nominal span is 1."""
     levels, shift = [nominal_levels(video, at > 0) for at in range(len(shares))], video.bits + 12
     weights = [
-        round(share * video.peak / span * 2**shift) for share, (_, span) in zip(shares, levels, strict=True)
+        round(share * new_span / span * 2**shift) for share, (_, span) in zip(shares, levels, strict=True)
     ]
     black = sum(weight * zero for weight, (zero, _) in zip(weights, levels, strict=True))
-    return Mixing(tuple(weights), (1 << shift - 1) - black, shift, video.peak)
+    return Mixing(tuple(weights), (2 * new_zero + 1 << shift - 1) - black, shift, peak)

@@ -34,8 +34,8 @@ MIX = Operation(
             levels.deeper(_LIMITED, 10, is_chroma=False),
             levels.nearest_level(_FULL, _LIMITED, is_chroma=False),
             levels.from_rgb("bt709", 1, 8, in_pairs=True),
-            levels.to_rgb("bt601", 2, _LIMITED),
-            levels.to_rgb("bt2020", 0, VideoFormat(1, 1, bits=16)),
+            levels.to_rgb("bt601", 2, _LIMITED, 8),
+            levels.to_rgb("bt2020", 0, VideoFormat(1, 1, bits=16), 16),
         )
     ),
     cpu_nanoseconds=0.2,

@@ -40,9 +40,10 @@ class DistortedInput:
         match: Match,
         options: PairingOptions,
         selection: Selection,
+        checks_alpha: bool,
     ) -> None:
         self.video, self.match, self.offset, self.selection = dist, match, match.offset, selection
-        self._ref, self._options = ref, options
+        self._ref, self._options, self._checks_alpha = ref, options, checks_alpha
         self._notes: list[Message] = []
         self._scored = 0
         self._unpaired_from: int | None = None
@@ -73,7 +74,7 @@ class DistortedInput:
         return self.video.bitrate_between(paired.start, paired.stop)
 
     def _check_alpha(self) -> None:
-        if self._ref.has_transparency and not (self.video.has_transparency or self._options.ignore_alpha):
+        if self._checks_alpha and self._ref.has_transparency and not self.video.has_transparency:
             raise alpha_refusal(self._ref, self.video)
 
     def _check_rates(self) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from gpuqa.video.conversion.converter import Conversion, Converter
 from gpuqa.video.conversion.levels import nominal_levels
 from gpuqa.video.format import VideoFormat
+from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.ranges import Reopen
 from gpuqa.video.parsing import Rectangle
 from gpuqa.video.picture import Picture, on_host
@@ -138,10 +139,23 @@ def _misfit(of_ref: np.ndarray, of_dist: np.ndarray) -> np.ndarray:
     return np.square(of_ref - of_dist).mean(1)
 
 
-def probed_pictures(video: Video, reopen: Reopen) -> Generator[Picture, None, None]:
+def probed_pictures(video: Video, reopen: Reopen, start: int = 0) -> Generator[Picture, None, None]:
     """Ever further apart, to get past a black opening."""
-    yield video.first_picture
+    if not start or video.is_pipe:
+        yield video.first_picture
     if not video.is_pipe:
         with reopen(video) as again:
-            frames = itertools.islice(again.frames(_PROBED_FRAMES.__contains__), 1, _PROBED_FRAMES[-1] + 1)
-            yield from (frame.picture for frame in frames if frame.picture)
+            frames = again.frames(lambda index: index - start in _PROBED_FRAMES)
+            later = itertools.islice(frames, start or 1, start + _PROBED_FRAMES[-1] + 1)
+            yield from (frame.picture for frame in later if frame.picture)
+
+
+def probed_pairs(
+    ref: Video, dist: Video, options: PairingOptions, reopen: Reopen
+) -> Generator[tuple[Picture, Picture], None, None]:
+    offset = options.offset if isinstance(options.offset, int) else 0
+    with (
+        closing(probed_pictures(ref, reopen, max(offset, 0))) as refs,
+        closing(probed_pictures(dist, reopen, max(-offset, 0))) as dists,
+    ):
+        yield from zip(refs, dists, strict=False)

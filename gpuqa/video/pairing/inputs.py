@@ -1,7 +1,7 @@
 """Reading a reference once, in step with any number of distorted videos."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
@@ -15,7 +15,7 @@ from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.limits import check_distorted_count
 from gpuqa.video.pairing.distorted import DistortedInput, Pair
 from gpuqa.video.pairing.feed import Feed
-from gpuqa.video.pairing.matching import Match, match_formats
+from gpuqa.video.pairing.matching import Match, backgrounds, match_formats
 from gpuqa.video.pairing.offset import SEARCH_FRAMES, find_offset, searched_samples
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.partners import length_refusal
@@ -45,7 +45,8 @@ class Pairing:
     """Opens and checks the inputs. Use it in a `with` block: call `start`, then iterate over it.
 
     `only` picks frames by number, in place of the options' start, frames and every. Without `distorted`, the
-    reference is decoded once and stands for both.
+    reference is decoded once and stands for both. With `checks_alpha`, lost transparency is refused.
+    `transparent` has the places among the inputs of those that are known to be so after their first frames.
     """
 
     def __init__(
@@ -57,6 +58,8 @@ class Pairing:
         only: Sequence[int] | None = None,
         threads: int | None = None,
         nvdec: "Nvdec | None" = None,
+        checks_alpha: bool = True,
+        transparent: Collection[int] = (),
     ) -> None:
         if distorted is None:
             options = options.for_one_video()
@@ -80,7 +83,10 @@ class Pairing:
             self._sources = {
                 stack.enter_context(self._open(*video, nvdec, likely)): video for video in inputs
             }
-            self.reference, *videos = self._sources
+            self.reference, *videos = self.videos = list(self._sources)
+            for at in transparent:
+                self.videos[at].found_transparency()
+            self._checks_alpha = checks_alpha and not (only or options.ignore_alpha)
             self.inputs = [self._make_input(video, only) for video in videos or [self.reference]]
             self._cleanup = stack.pop_all()
 
@@ -130,7 +136,7 @@ class Pairing:
             self._with_found_offset(video, match) if given == "auto" else replace(match, offset=given or 0)
         )
         selection = Selection(only, only[-1] + 1) if only else Selection.of(self._options, match.offset)
-        made = DistortedInput(self.reference, video, match, self._options, selection)
+        made = DistortedInput(self.reference, video, match, self._options, selection, self._checks_alpha)
         self._refuse_unequal_lengths_early(video, match.offset)
         return made
 
@@ -163,6 +169,8 @@ class Pairing:
         template += "" if is_clear else f", but others fit the {SEARCH_FRAMES} frames searched almost as well"
         code = "found_offset" if is_clear else "doubtful_offset"
         note = Message(code, video.path, template, offset=offset, own=max(-offset, 0), partner=max(offset, 0))
+        if offset:  # What was judged by the pictures is judged again by the right ones.
+            match = match_formats(self.reference, video, replace(self._options, offset=offset), self._reopen)
         return replace(match, offset=offset, notes=(*match.notes, note))
 
     def _searched_samples(self, video: Video, conversion: Conversion) -> np.ndarray:
@@ -217,6 +225,14 @@ class Pairing:
         assert last is not None, "an open video has a first frame"
         for each in self.inputs:
             each.finish(last)
+
+    @property
+    def found_transparency_late(self) -> bool:
+        """Whether a video's first frames were opaque, so that it was matched as if all were."""
+        return any(
+            backgrounds(self.reference, own.video, self._options) != own.match.showing.backgrounds
+            for own in self.inputs
+        )
 
     def check_unchanged(self) -> None:
         """Call once every frame is scored, since mapped frames are read only then."""

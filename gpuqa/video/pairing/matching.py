@@ -3,18 +3,33 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from gpuqa.core import Message
-from gpuqa.video.colour import Colour
+from gpuqa.video.colour import MATRIX_CODES, Colour
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.conversion.operations import SCALE
 from gpuqa.video.format import VideoFormat
+from gpuqa.video.pairing.colours import Spaces, colour_notes, stated_spaces, with_real_matrices
 from gpuqa.video.pairing.fields import scales_by_field
 from gpuqa.video.pairing.framing import Framing, same_shape
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.ranges import Reopen, real_ranges
 from gpuqa.video.parsing import Rectangle
 from gpuqa.video.reading.source import Video
+
+# SSIMULACRA2's own tool blends on these greys if the reference has transparency, and keeps the worse score.
+_DARK_AND_LIGHT, _MID_GREY = (0.1, 0.9), (0.5,)
+
+
+class Showing(NamedTuple):
+    """How a pair becomes RGB, for the metrics that score what a viewer sees."""
+
+    is_needed: bool = False  # Otherwise a metric may take the YUV, and convert both by one matrix.
+    bits: int | None = None  # Unless they are those of the YUV.
+    backgrounds: tuple[float, ...] = ()  # The greys that transparent pictures are blended on.
+    refusal: Message | None = None
+    linear_chroma: bool = False  # As the decoders of JPEG, WebP and AVIF make it. FFmpeg's is bicubic.
 
 
 @dataclass(frozen=True)
@@ -26,9 +41,12 @@ class Match:
 
     reference: Conversion  # To YUV. `conversions` gives those to RGB too.
     distorted: Conversion
+    paths: tuple[str, str]
     stored: tuple[VideoFormat, VideoFormat]
     are_rgb: tuple[bool, bool]
-    colours: tuple[Colour, Colour]  # As YUV: each side's tags, completed by the other's.
+    colour: Colour  # Of the YUV that is compared.
+    spaces: Spaces  # By which each file is read.
+    showing: Showing
     encoded: VideoFormat  # The distorted video as its encoder had it, after any crop.
     fps: Fraction
     is_fps_assumed: bool
@@ -40,20 +58,27 @@ class Match:
         return self.reference.result
 
     @property
-    def both_rgb(self) -> bool:
-        return all(self.are_rgb)
+    def display_matrix(self) -> str:
+        """Of the YUV that is compared."""
+        return self.colour.display_matrix(self.stored[0].width, self.stored[0].height)
 
-    def display_matrix(self, side: int = 0) -> str:
-        return self.colours[side].display_matrix(self.stored[0].width, self.stored[0].height)
-
-    def conversions(self, rgb: bool) -> list[Conversion]:
+    def conversions(self, rgb: bool, background: float | None = None) -> list[Conversion]:
         """Of the reference and the distorted video."""
         sides = [self.reference, self.distorted]
-        return (
-            [side._replace(rgb=True, matrix=self.display_matrix(at)) for at, side in enumerate(sides)]
-            if rgb
-            else sides
-        )
+        if not rgb:
+            return sides
+        return [
+            side._replace(
+                target=replace(side.target, bits=self.showing.bits or side.target.bits),
+                matrix=space.matrix if space.matrix in MATRIX_CODES else self.display_matrix,
+                stored_matrix=None,
+                rgb=True,
+                linear_chroma=self.showing.linear_chroma,
+                curves=space.curves,
+                background=background,
+            )
+            for side, space in zip(sides, self.spaces, strict=True)
+        ]
 
     @property
     def converts(self) -> int:
@@ -88,6 +113,8 @@ def match_formats(ref: Video, dist: Video, options: PairingOptions, reopen: Reop
         Conversion(target, matrix, None, options.keep_range or is_full != video.format.full_range)
         for video, is_full in ((ref, ref_full), (dist, dist_full))
     )
+    if ref.colour.rgb and dist.colour.rgb:
+        of_ref, of_dist = (side._replace(deepens_rgb=True) for side in (of_ref, of_dist))
     framing = Framing(ref, dist, (of_ref, of_dist), options, reopen)
     (crop_ref, crop_dist), (ref_size, dist_size), notes = framing.crops, framing.formats, framing.notes
     target = options.scaled(replace(target, width=ref_size.width, height=ref_size.height))
@@ -102,28 +129,56 @@ def match_formats(ref: Video, dist: Video, options: PairingOptions, reopen: Reop
         notes.append(
             Message("scaled_by_field", dist.path, "is interlaced, so each field is scaled on its own")
         )
-    notes += [
-        *_scaling(ref, ref_size, target, options),
-        *_scaling(dist, dist_size, target, options),
-        *range_notes,
-    ]
-    notes += [*_conversions(ref, of_ref), *_conversions(dist, of_dist), *_differences_left(ref, dist)]
+    (of_ref, of_dist), spaces, matrix_notes = with_real_matrices(
+        ref, dist, (of_ref, of_dist), stated_spaces(ref, dist, options), options, reopen
+    )
+    notes += [*_scaling(ref, ref_size, target, options), *_scaling(dist, dist_size, target, options)]
+    notes += [*range_notes, *matrix_notes, *_conversions(ref, of_ref), *_conversions(dist, of_dist)]
+    notes += [*colour_notes(ref, dist, options), *_field_notes(ref, dist)]
     are_rgb = ref.colour.rgb, dist.colour.rgb
-    shown_by = matrix if any(are_rgb) else options.matrix  # The way back to RGB must be the way that it came.
+    is_known = any(are_rgb) or spaces[0].matrix in MATRIX_CODES
     stated_fps = ref.stated_fps or dist.stated_fps
     return Match(
         of_ref,
         of_dist,
+        paths=(ref.path, dist.path),
         stored=(ref.format, dist.format),
         are_rgb=are_rgb,
-        colours=(
-            ref.colour.completed_by(dist.colour).with_matrix(shown_by),
-            dist.colour.completed_by(ref.colour).with_matrix(shown_by),
-        ),
+        colour=ref.colour.completed_by(dist.colour).with_matrix(of_ref.matrix if is_known else None),
+        spaces=spaces,
+        showing=_showing((ref, dist), spaces, options),
         encoded=_encoded(dist, dist_size, target, window),
         fps=stated_fps or ref.fps,
         is_fps_assumed=not (stated_fps or ref.is_still),
         notes=tuple(notes),
+    )
+
+
+def backgrounds(ref: Video, dist: Video, options: PairingOptions) -> tuple[float, ...]:
+    """By the pictures that have been read so far."""
+    if options.ignore_alpha:
+        return ()
+    return _DARK_AND_LIGHT if ref.has_transparency else _MID_GREY if dist.has_transparency else ()
+
+
+def _showing(videos: tuple[Video, Video], spaces: Spaces, options: PairingOptions) -> Showing:
+    greys, has_curves = backgrounds(*videos, options), any(space.curves for space in spaces)
+    are_videos = not any(
+        video.is_pictures or video.colour.rgb or video.format.chroma == "grey" for video in videos
+    )
+    is_plain = are_videos and spaces[0].matrix == spaces[1].matrix and not (greys or has_curves)
+    depths = {video.format.bits for video in videos}
+    refusal = (
+        "has transparency, which gpuqa cannot read from this format or through filters; store it as PNG, "
+        "FFV1 or ProRes 4444, or score the colours alone with --ignore-alpha"
+    )
+    unread = (video.path for video in videos if greys and video.has_transparency and not video.gives_alpha)
+    return Showing(
+        not is_plain,
+        16 if greys or has_curves or len(depths) > 1 else None,
+        greys,
+        next((Message("alpha_unread", path, refusal) for path in unread), None),
+        any(video.is_pictures for video in videos),
     )
 
 
@@ -165,6 +220,13 @@ def _conversions(video: Video, conversion: Conversion) -> Iterator[Message]:
             "from_rgb", video.path, note, levels=levels, pix_fmt=target.pix_fmt, matrix=conversion.matrix
         )
         return
+    if conversion.stored_matrix:
+        note = (
+            "converted from the {old} matrix to the reference's {new} (--keep-colour compares it as stored)"
+        )
+        yield Message(
+            "matrix_converted", video.path, note, old=conversion.stored_matrix, new=conversion.matrix
+        )
     if stored.bits < target.bits:
         note = "shifted up from {old} to {new} bits, the depth of the other input"
         yield Message("deepened", video.path, note, old=stored.bits, new=target.bits)
@@ -177,15 +239,7 @@ def _conversions(video: Video, conversion: Conversion) -> Iterator[Message]:
         )
 
 
-def _differences_left(ref: Video, dist: Video) -> Iterator[Message]:
-    """What is known to differ, and is never converted."""
-    for expected, found in zip(ref.colour.meanings(), dist.colour.meanings(), strict=True):
-        if expected and found and expected != found:
-            note = "is tagged {found} and the reference {expected}; colours are compared as stored"
-            yield Message("tags_differ", dist.path, note, found=found, expected=expected)
-    if ref.icc_profile != dist.icc_profile:
-        note = "it and the reference have different ICC profiles; colours are compared as stored"
-        yield Message("profiles_differ", dist.path, note)
+def _field_notes(ref: Video, dist: Video) -> Iterator[Message]:
     if ref.colour.interlaced != dist.colour.interlaced:
         found, expected = (
             ("interlaced", "progressive") if dist.colour.interlaced else ("progressive", "interlaced")

@@ -52,10 +52,13 @@ class PairingOptions:
     stretch: bool = _switch("Scale to the reference's size even if the shapes differ.")
     scale: SizeLike | None = _option("WxH", "Scale both inputs to a display's size first.")
     keep_range: bool = _switch("Do not convert between full and limited range.")
-    matrix: str | None = _option("M", "The matrix between YUV and RGB: bt601, bt709 or bt2020.")
+    keep_colour: bool = _switch("Compare the samples as stored, whatever the colour tags and profiles say.")
+    matrix: str | None = _option(
+        "M", "The matrix of YUV inputs, in place of their tags: bt601, bt709 or bt2020."
+    )
     allow_damaged: bool = _switch("Score what decodes from a damaged file.")
     keep_fields: bool = _switch("Compare interlaced with deinterlaced video as it is.")
-    ignore_alpha: bool = _switch("Score the colours even if the transparency differs.")
+    ignore_alpha: bool = _switch("Score the colours as if every pixel were opaque.")
 
     def __post_init__(self) -> None:
         for name in ("start", "frames", "every", "offset"):
@@ -115,7 +118,7 @@ class PairingOptions:
 
     def as_they_are(self) -> "PairingOptions":
         """Without the refusals of pictures that do not belong together."""
-        return replace(self, offset=self.offset or 0, keep_fields=True, ignore_alpha=True)
+        return replace(self, offset=self.offset or 0, keep_fields=True)
 
     def scaled(self, video_format: VideoFormat) -> VideoFormat:
         if self.scale is None:

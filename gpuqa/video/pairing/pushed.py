@@ -24,11 +24,13 @@ _NAMES = "the reference", "the distorted video"
 class _PushedVideo(Video):
     """It is matched like a pipe, by its first picture alone."""
 
-    is_pipe = True
+    is_pipe = gives_alpha = True
 
     def __init__(self, name: str, first: Picture, options: PairingOptions) -> None:
         super().__init__(name, allow_damaged=False)
         self.first_picture, self.stated_fps = first, None if options.fps is None else parse_rate(options.fps)
+        if first.alpha:
+            self.found_transparency()
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         yield Frame(0, 0, 0, self.first_picture)
@@ -61,12 +63,13 @@ class PushedPair:
             raise GpuqaError(
                 f"the reference is {ref.format}, not {self._format}; give MetricSet its format, or none"
             )
-        differ = ref.format != dist.format
+        differ = ref.format != dist.format or ref.colour.rgb != dist.colour.rgb
         planes = (side[:1].as_arrays().planes if differ else () for side in (ref, dist))
-        pictures = zip(planes, (ref, dist), strict=True)
-        match = self._matched(
-            [Picture(tuple(plane[0] for plane in own), side.format, side.colour) for own, side in pictures]
-        )
+        pictures = [
+            Picture(tuple(plane[0] for plane in own), side.format, side.colour, *side.alphas[:1])
+            for own, side in zip(planes, (ref, dist), strict=True)
+        ]
+        match = self._matched(pictures)
         sides = zip(self._videos, match.conversions(rgb=False), strict=True)
         self._watches = [FormatWatch(video, [conversion]) for video, conversion in sides]
         return match
@@ -96,9 +99,8 @@ class PushedPair:
         if isinstance(given, tuple | list):
             given = self._from_planes(name, given)
         elif hasattr(given, "reformat"):
-            picture, seconds = self._unpack(given), () if given.time is None else (given.time,)
-            given = FrameBatch(
-                tuple(plane[None] for plane in picture.planes), picture.format, picture.colour, (), seconds
+            given = replace(
+                FrameBatch.of(self._unpack(given)), seconds=() if given.time is None else (given.time,)
             )
         if not isinstance(given, FrameBatch):
             raise GpuqaError(
@@ -155,6 +157,9 @@ def _own(batch: FrameBatch, copy: bool) -> FrameBatch:
         return batch
     return replace(
         batch,
+        alphas=[
+            own and own._replace(samples=np.array(own.samples, copy=copy or None)) for own in batch.alphas
+        ],
         planes=tuple(
             np.array(plane, copy=copy or None, order="C" if copy else "K")
             for plane in batch.as_arrays().planes

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from gpuqa_kernels.conversion import ACROSS_ONE, bicubic
+from gpuqa_kernels.conversion import ACROSS_ONE, filter_for
 
 from gpuqa.video.conversion import levels
 from gpuqa.video.conversion.converter import Conversion
@@ -73,7 +73,7 @@ class _Resampling:
 
 def _taps(size: int, new_size: int, wanted: np.ndarray, by_field: bool) -> tuple[np.ndarray, np.ndarray]:
     """The places and weights `[taps, wanted]` for some of the scaled samples."""
-    starts, weights = bicubic(size, new_size, ACROSS_ONE, by_field)
+    starts, weights = filter_for(size, new_size, ACROSS_ONE, by_field)
     places = starts[wanted] + np.arange(weights.shape[1])[:, None]
     return places, np.ascontiguousarray(weights[wanted].T / ACROSS_ONE, np.float32)
 

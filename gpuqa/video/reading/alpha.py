@@ -1,6 +1,5 @@
-"""Whether pictures have transparency. The alpha itself is never scored."""
+"""Transparency that FFmpeg's decoders leave out of their frames."""
 
-from functools import lru_cache
 from pathlib import Path
 
 import av
@@ -10,27 +9,6 @@ from gpuqa.video.reading.boxes import mp4_file
 
 _ALPHA_BLOCK = (1).to_bytes(8)  # WebM's BlockAddID for alpha.
 LOSSY_OPAQUE = 250  # An opaque plane that was coded with loss can come back a few levels lower.
-
-
-@lru_cache(maxsize=64)
-def can_be_transparent(pix_fmt: str) -> bool:
-    stored = av.VideoFormat(pix_fmt)
-    return stored.has_palette or any(component.is_alpha for component in stored.components)
-
-
-def is_transparent(frame: av.VideoFrame) -> bool:
-    """Of a frame that `can_be_transparent`. Opaque is 255 in the top eight bits, as shifting leaves it."""
-    import numpy as np  # Late, so that decoders can start before it loads.
-
-    from gpuqa.video.conversion.av_frames import component_view, is_float
-
-    stored = frame.format
-    if stored.has_palette:
-        is_clear = np.frombuffer(frame.planes[1], np.uint32) >> 24 < 255  # type: ignore[call-overload]
-        return bool(is_clear.any() and is_clear[component_view(frame, 0)].any())
-    at = -1 if stored.is_planar else stored.name.index("a")  # The name gives the order, as in bgra.
-    opaque = 255 / 256 if is_float(stored.name) else 255 << stored.components[-1].bits - 8
-    return bool(component_view(frame, at).min() < opaque)
 
 
 class WebmAlpha:
@@ -61,7 +39,7 @@ class WebmAlpha:
 
 
 def _luma_is_below_opaque(frame: av.VideoFrame) -> bool:
-    from gpuqa.video.conversion.av_frames import Unpacker
+    from gpuqa.video.conversion.av_frames import Unpacker  # Late, so that decoders can start before NumPy.
 
     picture = Unpacker()(frame)
     return bool(picture.planes[0].min() < LOSSY_OPAQUE << picture.format.bits - 8)

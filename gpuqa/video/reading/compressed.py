@@ -13,10 +13,10 @@ import numpy as np
 from av.video.reformatter import ColorRange
 
 from gpuqa.core import GpuqaError, Message, about, counted
-from gpuqa.video.conversion.av_frames import Unpacker, losses
+from gpuqa.video.conversion.av_frames import Unpacker, can_be_transparent, losses
 from gpuqa.video.picture import Frame, Picture, cropped, on_host
 from gpuqa.video.reading import containers, head_start
-from gpuqa.video.reading.alpha import can_be_transparent, has_alpha_track, is_transparent
+from gpuqa.video.reading.alpha import has_alpha_track
 from gpuqa.video.reading.aperture import aperture_note, video_aperture
 from gpuqa.video.reading.cadence import Cadence, find_cadence, has_false_edit
 from gpuqa.video.reading.decoder import Decoder, NotForNvdec
@@ -136,7 +136,8 @@ class CompressedVideo(Video):
         self._cadence = Cadence(None) if self._raw else find_cadence(decoder, self._open_decoder)
         self.stated_fps = (self._cadence.rate or fps) if self._timed else (fps or self._cadence.rate)
         side_data = SideData.of(first, decoder.codec, self.path)
-        self._orientation, self.icc_profile = Orientation.of(side_data.display_matrix), side_data.icc_profile
+        self._orientation, self.metadata = Orientation.of(side_data.display_matrix), side_data.metadata
+        self.gives_alpha = can_be_transparent(first.format.name)
         self.codec, aspect = decoder.codec, containers.pixel_aspect(stream)
         self.pixel_aspect = 1 / aspect if aspect and self._orientation.transpose else aspect
         fields = "progressive" if self._cadence.has_pulldown else containers.field_order(stream, first)
@@ -164,7 +165,7 @@ class CompressedVideo(Video):
         if decoder.has_transparency or (
             container.format.name.startswith("mov") and has_alpha_track(self.path)
         ):
-            self._found_transparency()
+            self.found_transparency()
 
     def _could_go_on(self, probe: Decoder) -> bool:
         """Whether a new decoder would do just the same. Opening a file is a tenth of a short clip's time."""
@@ -193,8 +194,8 @@ class CompressedVideo(Video):
                 picture = self._unpack(frame)
         except GpuqaError as error:
             raise GpuqaError(f"{self.path}: {error}") from None
-        if not self._is_transparent and can_be_transparent(frame.format.name) and is_transparent(frame):
-            self._found_transparency()
+        if picture.alpha:
+            self.found_transparency()
         if self.aperture and picture.format.plane_shapes[0] == self._stored.plane_shapes[0]:
             picture = cropped(picture, self.aperture)
         return self._orientation.apply(picture)
@@ -224,7 +225,7 @@ class CompressedVideo(Video):
                 if decoded.is_corrupt:
                     self.report_damage(f"frame {index} is damaged")
                 if self._decoder and self._decoder.has_transparency:
-                    self._found_transparency()
+                    self.found_transparency()
                 picture = self._picture(decoded) if not wanted or wanted(index) else None
             frame = Frame(index, seconds, duration, picture)
             yield frame

@@ -23,6 +23,7 @@ class Excerpt(Video):
         self.first_picture = self._tagged(whole.first_picture)
         self.expected_frames, self.stated_fps, self.notes = count, fps, whole.notes
         self.is_compressed, self.pixel_aspect = whole.is_compressed, whole.pixel_aspect
+        self.codec, self.metadata, self.gives_alpha = whole.codec, whole.metadata, whole.gives_alpha
 
     def _tagged(self, picture: Picture) -> Picture:
         return Picture(picture.planes, *self._tags) if self._tags else picture

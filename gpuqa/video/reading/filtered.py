@@ -41,6 +41,8 @@ class FilteredVideo(Video):
         if not self._first or not self._first[0].picture:
             raise GpuqaError(f"{self.path}: no frame comes out of the filters {chain}; change them")
         self.first_picture, self.stated_fps = self._first[0].picture, source.stated_fps
+        if (self.colour.transfer, self.colour.primaries) == (source.colour.transfer, source.colour.primaries):
+            self.metadata = source.metadata
         if (self.format.width, self.format.height) == (source.format.width, source.format.height):
             self.pixel_aspect = source.pixel_aspect
         times = [frame.seconds for frame in self._first]

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gpuqa.core import GpuqaError, Message, about
+from gpuqa.video.conversion.levels import nominal_levels
 from gpuqa.video.format import check_frame_size
-from gpuqa.video.picture import Picture, cropped
+from gpuqa.video.picture import Alpha, Picture, cropped
 from gpuqa.video.reading.alpha import LOSSY_OPAQUE, names_alpha
 from gpuqa.video.reading.aperture import aperture_note, clean_aperture
 from gpuqa.video.reading.boxes import Box
@@ -22,7 +23,9 @@ _QUARTER_TURNS = (
 )
 
 
-def read_still(path: str, decode: Callable[[int], Picture]) -> tuple[Picture, list[Message]]:
+def read_still(
+    path: str, decode: Callable[[int], Picture], alpha: Alpha | None = None
+) -> tuple[Picture, list[Message]]:
     """The primary item, with its tiles joined and its crop, turn and flip applied; and notes on those."""
     with read_items(path) as items:
         primary = items.primary
@@ -34,21 +37,27 @@ def read_still(path: str, decode: Callable[[int], Picture]) -> tuple[Picture, li
         with about(path):
             check_frame_size(*size)
         picture = _joined(map(decode, tiles), *size) if tiles else decode(primary)
-        return _transformed(picture, items.properties[primary])
+        return _transformed(replace(picture, alpha=alpha), items.properties[primary])
 
 
-def is_transparent_still(path: str, decode: Callable[[int], Picture]) -> bool:
-    """Its alpha is an item of its own, which refers to the primary one or to its tiles."""
+def read_alpha(path: str, decode: Callable[[int], Picture]) -> tuple[bool, Alpha | None]:
+    """Whether it is transparent; and its alpha, if that is one item and the colours are not premultiplied.
+
+    The alpha is an item of its own, which refers to the primary one or to its tiles.
+    """
     with read_items(path) as items:
         shown = {items.primary, *items.tiles(items.primary)}
         for item, owners in items.references(b"auxl"):
             kinds = (box.read() for box in items.properties[item] if box.kind == b"auxC")
             if shown.intersection(owners) and any(map(names_alpha, kinds)):
-                for alpha in map(decode, items.tiles(item) or [item]):
-                    opaque = LOSSY_OPAQUE if alpha.format.full_range else LOSSY_OPAQUE - 20
-                    if alpha.planes[0].min() < opaque << alpha.format.bits - 8:
-                        return True
-    return False
+                tiles = items.tiles(item)
+                plane = _joined(map(decode, tiles), *items.size(item)) if tiles else decode(item)
+                (black, span), samples = nominal_levels(plane.format, is_chroma=False), plane.planes[0]
+                if samples.min() < black + span * LOSSY_OPAQUE / 255:
+                    is_plain = items.primary in owners and not any(items.references(b"prem"))
+                    is_whole = samples.shape[::-1] == items.size(items.primary)
+                    return True, Alpha(samples.clip(black) - black, span) if is_plain and is_whole else None
+    return False, None
 
 
 def _joined(tiles: Iterator[Picture], width: int, height: int) -> Picture:

@@ -9,14 +9,15 @@ from pathlib import Path
 
 import av
 
-from gpuqa.core import GpuqaError
+from gpuqa.core import GpuqaError, listed
 from gpuqa.video.conversion.av_frames import Unpacker
+from gpuqa.video.conversion.spaces import ColourSpace
 from gpuqa.video.picture import Frame, Picture
 from gpuqa.video.reading.boxes import is_heif_still
 from gpuqa.video.reading.compressed import CompressedVideo
 from gpuqa.video.reading.containers import holds_several_frames
 from gpuqa.video.reading.decoder import Decoder
-from gpuqa.video.reading.heif import is_transparent_still, read_still
+from gpuqa.video.reading.heif import read_alpha, read_still
 from gpuqa.video.reading.image_files import frame_numbers
 from gpuqa.video.reading.side_data import SideData, film_grain_note
 from gpuqa.video.reading.source import Video, Wanted
@@ -30,11 +31,13 @@ class HeifImage(Video):
         super().__init__(path, allow_damaged=allow_damaged, files=[path])
         self.stated_fps = fps
         self._has_grain = False
-        self._clean, notes = read_still(path, partial(self._decode, film_grain=False))
-        self.first_picture = read_still(path, self._decode)[0] if self._has_grain else self._clean
+        is_transparent, alpha = read_alpha(path, self._decode_alpha)
+        self._clean, notes = read_still(path, partial(self._decode, film_grain=False), alpha)
+        self.first_picture = read_still(path, self._decode, alpha)[0] if self._has_grain else self._clean
         self.notes += [note.about(path) for note in notes]
-        if is_transparent_still(path, self._decode_alpha):
-            self._found_transparency()
+        self.gives_alpha = alpha is not None
+        if is_transparent:
+            self.found_transparency()
 
     def _decode_alpha(self, item: int) -> Picture:
         with closing(
@@ -54,7 +57,7 @@ class HeifImage(Video):
         ) as decoder:
             frame = self._only_frame(decoder)
         self.codec, side_data = decoder.codec, SideData.of(frame, decoder.codec, path)
-        self.icc_profile, self._has_grain = side_data.icc_profile, self._has_grain or side_data.has_film_grain
+        self.metadata, self._has_grain = side_data.metadata, self._has_grain or side_data.has_film_grain
         return Unpacker()(frame)
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
@@ -84,10 +87,11 @@ class ImageSequence(Video):
         self.expected_frames = len(files)
         self._note_numbering()
         with self._open(0) as first:
-            self.first_picture, self.icc_profile = first.first_picture, first.icc_profile
+            self.first_picture, self.metadata = first.first_picture, first.metadata
             self.codec, self.pixel_aspect = first.codec, first.pixel_aspect
             self.notes += first.notes
             self._is_transparent = first.has_transparency
+            self.gives_alpha = first.gives_alpha or not first.has_transparency
 
     def _note_numbering(self) -> None:
         """Pairing refuses a numbering that would make the scores wrong."""
@@ -126,11 +130,24 @@ class ImageSequence(Video):
                     f"{self.path}: {self.image_files[index].name} is {size} and {self.image_files[0].name} "
                     f"is {first_size}, so they are not the frames of one video; score each with gpuqa batch"
                 )
+            if (image.colour, image.metadata) != (self.colour, self.metadata):
+                self._check_colour_space(image)
             if image.is_damaged:
                 self.report_damage(f"frame {index} is damaged")
             if image.has_transparency:
-                self._found_transparency()
+                self.gives_alpha &= image.gives_alpha
+                self.found_transparency()
             return (None if self.film_grain else next(image.frames()).picture) or image.first_picture
+
+    def _check_colour_space(self, image: Video) -> None:
+        own, first = (ColourSpace.of(video.colour, video.metadata) for video in (image, self))
+        if fields := own.conflicts(first):
+            refusal = (
+                "{name} and {first} differ in their {fields}, so they are not the frames of one video; score "
+                "each with gpuqa batch"
+            )
+            names = {"name": Path(image.path).name, "first": self.image_files[0].name}
+            raise self.refusal("colour_changes", refusal, fields=listed(fields), **names)
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         interval = float(1 / self.fps)

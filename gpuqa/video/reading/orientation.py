@@ -68,4 +68,9 @@ class Orientation:
             shown = replace(stored, width=stored.height, height=stored.width, chroma=chroma)
             planes = [plane.T for plane in planes]
         rows, columns = (slice(None, None, -1 if flip else 1) for flip in (self.flip_y, self.flip_x))
-        return Picture(tuple(plane[rows, columns].copy() for plane in planes), shown, picture.colour)
+        alpha = picture.alpha
+        if alpha:
+            alpha = alpha._replace(
+                samples=(alpha.samples.T if self.transpose else alpha.samples)[rows, columns]
+            )
+        return Picture(tuple(plane[rows, columns].copy() for plane in planes), shown, picture.colour, alpha)

@@ -9,6 +9,7 @@ from typing import Self
 from gpuqa.core import GpuqaError, Message
 from gpuqa.video.colour import Colour
 from gpuqa.video.format import VideoFormat
+from gpuqa.video.metadata import NO_METADATA
 from gpuqa.video.parsing import Rectangle
 from gpuqa.video.picture import Frame, Picture
 from gpuqa.video.reading.changes import FileWatch
@@ -29,7 +30,8 @@ class Video(ABC):
     is_compressed = False
     is_still = False
     aperture: Rectangle | None = None  # What its container cropped it to.
-    icc_profile: bytes | None = None  # Unless it is sRGB's.
+    metadata = NO_METADATA
+    gives_alpha = False  # Whether its pictures carry any transparency that it has.
     film_grain = True  # Whether the decoder adds the grain that the stream describes.
     threads: int | None = None  # For the decoder; by default, by the number of cores.
     image_files: Sequence[Path] = ()  # Of an image sequence.
@@ -56,6 +58,11 @@ class Video(ABC):
     @property
     def colour(self) -> Colour:
         return self.first_picture.colour
+
+    @property
+    def is_pictures(self) -> bool:
+        """Whether it is a still, or a sequence of them."""
+        return self.is_still or bool(self.image_files)
 
     @property
     def has_variable_rate(self) -> bool:
@@ -99,7 +106,7 @@ class Video(ABC):
         """Whether a picture that has been read has an alpha sample that is not opaque."""
         return self._is_transparent
 
-    def _found_transparency(self) -> None:
+    def found_transparency(self) -> None:
         if not self._is_transparent:
             self._is_transparent = True
             self.note("alpha_ignored", "its alpha plane is not scored")

@@ -62,7 +62,7 @@ class UncompressedVideo(Video):
 
     def _look_at_alpha(self, frame: np.ndarray) -> None:
         if not self._is_transparent and frame[self._format.frame_bytes :].min() < 255:
-            self._found_transparency()
+            self.found_transparency()
 
     def _planes(self, data: np.ndarray) -> Planes:
         planes = split_planes(data.view(self._format.dtype), self._format)

@@ -52,7 +52,9 @@ class _Pinner:
         if not self._buffer or self._layout != (picture.format, planes):
             self._take_buffer(picture.format, planes)
             self._filled = first_slot
-        pinned = _PinnedPicture((), picture.format, picture.colour, buffer=self._buffer, slot=self._filled)
+        pinned = _PinnedPicture(
+            (), picture.format, picture.colour, picture.alpha, buffer=self._buffer, slot=self._filled
+        )
         for at, array in self._arrays.items():
             array[pinned.slot] = on_host(picture.planes[at])  # NumPy lets other threads run meanwhile.
         self._filled += 1

@@ -41,10 +41,9 @@ class Stager(ABC):
         self._seconds.append(frame.seconds)
 
     def batch(self, start: int, stop: int) -> FrameBatch:
-        planes, last = self._gather(self._pictures[start:stop]), self._pictures[-1]
-        return FrameBatch(
-            planes, last.format, last.colour, self._numbers[start:stop], self._seconds[start:stop]
-        )
+        pictures, last = self._pictures[start:stop], self._pictures[-1]
+        each_frame = self._numbers[start:stop], self._seconds[start:stop], [own.alpha for own in pictures]
+        return FrameBatch(self._gather(pictures), last.format, last.colour, *each_frame)
 
     def clear(self) -> None:
         """Call once all work on the batches has been queued."""

@@ -9,6 +9,7 @@ from gpuqa_kernels.cpu.colour_rows import (
     SPAN,
     from_gamma,
     load_colour,
+    matrix_at,
     mean_distance,
     mixed,
     store_colour,
@@ -28,7 +29,7 @@ from gpuqa_kernels.perceptual.ciede2000 import (
     K_L,
     LAB_EPSILON,
     LAB_KAPPA,
-    XYZ,
+    xyz_matrices,
 )
 
 _KNEE, _OFFSET = GAMMA
@@ -46,8 +47,9 @@ def _to_lab(lines: Pointer, count: int, settings: Pointer) -> None:
     for line in range(0, 3 * SPAN, SPAN):
         for at in range(line, line + count, 4 * LANES):
             simd.store(lines, at, from_gamma(simd.load(lines, at, simd.FOUR_FLOATS), _KNEE, _OFFSET))
+    to_xyz = matrix_at(settings, 0)
     for at in range(0, count, LANES):
-        store_colour(lines, at, mixed(XYZ, load_colour(lines, at)))
+        store_colour(lines, at, mixed(to_xyz, load_colour(lines, at)))
     for line in range(0, 3 * SPAN, SPAN):
         for at in range(line, line + count, 4 * LANES):
             simd.store(lines, at, _compressed(simd.load(lines, at, simd.FOUR_FLOATS)))
@@ -111,9 +113,9 @@ def _distance(one: Lanes, two: Lanes) -> Lanes:
 
 
 def build(samples: Samples) -> Any:
-    return summing_distances(samples, _to_lab, _distance)
+    return summing_distances(samples, _to_lab, 9, _distance)
 
 
 def ciede2000(frames: Frames) -> np.ndarray:
     """The mean colour difference `[N, 1]`."""
-    return mean_distance(build, frames)
+    return mean_distance(build, frames, [*xyz_matrices(frames.options).flat])

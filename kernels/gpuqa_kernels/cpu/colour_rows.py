@@ -115,8 +115,11 @@ def read_rgb(
                 store_colour(lines, at, (red, green, blue))
 
 
-def summing_distances(samples: Samples, convert: Any, distance: Any) -> Any:
-    """The kernel of a metric. `convert` changes three lines in place, and `distance` takes two colours."""
+def summing_distances(samples: Samples, convert: Any, settings: int, distance: Any) -> Any:
+    """The kernel of a metric. `distance` takes two colours.
+
+    `convert` changes three lines in place, by that many `settings`, which each video has of its own.
+    """
     stored = samples.stored
 
     @inlined
@@ -127,9 +130,8 @@ def summing_distances(samples: Samples, convert: Any, distance: Any) -> Any:
                 count, total = min(SPAN, job.width - first), simd.spread(0, simd.FLOATS)
                 read_rgb(lines, ref, dist, job, stored, y, first, count)
                 for side in range(2):
-                    convert(
-                        simd.moved(lines, 12 * SPAN * side), count, simd.moved(job.settings, 8 * OWN_SETTINGS)
-                    )
+                    own = simd.moved(job.settings, 8 * (OWN_SETTINGS + side * settings))
+                    convert(simd.moved(lines, 12 * SPAN * side), count, own)
                 for at in range(0, count, LANES):
                     apart = distance(load_colour(lines, at), load_colour(lines, 3 * SPAN + at))
                     total += simd.keep_first(apart, count - at)

@@ -32,7 +32,7 @@ from gpuqa_kernels.perceptual.colour import (
     PQ_M1,
     PQ_M2,
 )
-from gpuqa_kernels.perceptual.delta_e_itp import ITP, lms_matrix
+from gpuqa_kernels.perceptual.delta_e_itp import ITP, lights
 
 
 @inlined
@@ -85,11 +85,12 @@ def _distance(one: Lanes, two: Lanes) -> Lanes:
 
 
 def build(samples: Samples) -> Any:
-    return summing_distances(samples, _to_lms, _distance)
+    return summing_distances(samples, _to_lms, 13, _distance)
 
 
 def delta_e_itp(frames: Frames) -> np.ndarray:
     """The mean colour difference `[N, 1]`."""
-    transfer = frames.options["transfer"]
-    curve = transfer == "pq", transfer == "hlg", *GAMMAS.get(transfer, (0, 0))
-    return mean_distance(build, frames, (*curve, *lms_matrix(frames.options["primaries"], transfer).flat))
+    settings: list[float] = []
+    for transfer, to_lms in lights(frames.options):
+        settings += transfer == "pq", transfer == "hlg", *GAMMAS.get(transfer, (0, 0)), *to_lms.flat
+    return mean_distance(build, frames, settings)

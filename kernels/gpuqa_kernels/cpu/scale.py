@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuqa_kernels.conversion import ACROSS_ONE, Scaling, bicubic
+from gpuqa_kernels.conversion import ACROSS_ONE, Scaling, filter_for
 from gpuqa_kernels.cpu.native import simd
 from gpuqa_kernels.cpu.native.launch import kernel_for, run_on_rows
 from gpuqa_kernels.cpu.native.simd import LANES, Job, Pointer, Raster, Samples, inlined
@@ -79,9 +79,9 @@ def build(samples: Samples) -> Any:
 
 
 @functools.lru_cache(maxsize=64)
-def _in_fours(width: int, new_width: int) -> tuple[np.ndarray, np.ndarray]:
+def _in_fours(width: int, new_width: int, is_linear: bool) -> tuple[np.ndarray, np.ndarray]:
     """The filter for rows, padded to the pitch, with its weights as `[fours, outputs, 4]`."""
-    starts, weights = bicubic(width, new_width, ACROSS_ONE)
+    starts, weights = filter_for(width, new_width, ACROSS_ONE, False, is_linear)
     padded = np.pad(weights, ((0, -new_width % _STEP), (0, -weights.shape[1] % 4))).astype(np.int16)
     by_four = np.ascontiguousarray(padded.reshape(len(padded), -1, 4).swapaxes(0, 1))
     return np.pad(starts, (0, -new_width % _STEP)), by_four
@@ -90,7 +90,7 @@ def _in_fours(width: int, new_width: int) -> tuple[np.ndarray, np.ndarray]:
 def scale(frames: Frames) -> np.ndarray:
     planes = frames.planes()[1]
     scaling, (height, width) = Scaling.of(planes.shape, frames.peak, frames.options), frames.options["shape"]
-    starts, weights = _in_fours(planes.shape[2], width)
+    starts, weights = _in_fours(planes.shape[2], width, bool(frames.options.get("is_linear")))
     pitch, taps = len(starts), scaling.down.weights.shape[1]
     out = np.empty((len(planes), height, pitch), np.uint8 if scaling.peak <= 255 else np.uint16)
     run_on_rows(

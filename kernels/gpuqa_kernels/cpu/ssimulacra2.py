@@ -15,6 +15,7 @@ from gpuqa_kernels.cpu.colour_rows import (
     colour_settings,
     dot,
     load_colour,
+    matrix_at,
     read_rgb,
     store_colour,
 )
@@ -30,12 +31,12 @@ from gpuqa_kernels.perceptual.ssimulacra2 import (
     BLUR,
     C2,
     LEAST_SIDE,
-    OPSIN,
     OPSIN_BIAS,
     REACH,
     XYB,
     XYB_OFFSETS,
     norm_weights,
+    opsin_matrices,
     scale_shapes,
     weighty_channels,
 )
@@ -45,7 +46,8 @@ _TILE, _PITCH, _TAPS = SPAN - 2 * REACH, SPAN + 48, len(BLUR)
 _ABOVE, _RING = 6 * SPAN + 32, 12 * SPAN + 64
 _MAPS = _RING + 6 * _TAPS * _PITCH
 _FLOATS = _MAPS + 4 * _PITCH
-_KNEE, _BLACK, _HALVES, _WANTED = range(OWN_SETTINGS, OWN_SETTINGS + 4)
+_OPSINS = OWN_SETTINGS
+_KNEE, _BLACK, _HALVES, _WANTED = range(_OPSINS + 18, _OPSINS + 22)
 
 
 _NODES = (1 + np.cos(np.linspace(0, np.pi, 64))) / 2
@@ -78,6 +80,11 @@ def _polynomial(terms: Any, x: Lanes) -> Lanes:
 
 
 @inlined
+def _cone(weights: Any, light: Lanes) -> Lanes:
+    return light[2] * weights[2] + OPSIN_BIAS + light[0] * weights[0] + light[1] * weights[1]
+
+
+@inlined
 def _to_lms(lines: Pointer, count: int, job: Job) -> None:
     """The lines hold what the curve raises to its power: the signal with its offset."""
     knee, black = simd.float32(job.settings[_KNEE]), simd.float32(job.settings[_BLACK])
@@ -91,14 +98,11 @@ def _to_lms(lines: Pointer, count: int, job: Job) -> None:
                 simd.store(lines, at, _polynomial(_ABOVE_KNEE, above) + below * slope)
             else:
                 simd.store(lines, at, above * above * _polynomial(_IN_ROOT, simd.sqrt(above)))
-    for side in range(0, 6 * SPAN, 3 * SPAN):
-        for at in range(side, side + count, LANES):
-            red, green, blue = load_colour(lines, at)
-            shared = blue * OPSIN[0][2] + OPSIN_BIAS  # L and M take as much blue.
-            long = shared + red * OPSIN[0][0] + green * OPSIN[0][1]
-            medium = shared + red * OPSIN[1][0] + green * OPSIN[1][1]
-            short = blue * OPSIN[2][2] + OPSIN_BIAS + red * OPSIN[2][0] + green * OPSIN[2][1]
-            store_colour(lines, at, (long, medium, short))
+    for side in range(2):
+        long, medium, short = matrix_at(job.settings, _OPSINS + 9 * side)
+        for at in range(3 * SPAN * side, 3 * SPAN * side + count, LANES):
+            light = load_colour(lines, at)
+            store_colour(lines, at, (_cone(long, light), _cone(medium, light), _cone(short, light)))
 
 
 @inlined
@@ -265,7 +269,8 @@ def _weighted_errors(
     shapes, kernel, means = scale_shapes(*ref.shape[1:]), kernel_for(build, ref), []
     knee, offset = GAMMAS[frames.options["transfer"]]
     black = offset / (1 + offset)
-    settings = *colour_settings(frames, black), black + knee * (1 - black), black
+    opsins = opsin_matrices(frames.options).flat
+    settings = *colour_settings(frames, black), *opsins, black + knee * (1 - black), black
     weights, wanted = norm_weights(len(shapes)), weighty_channels(len(shapes))
     for (height, width), smaller, channels in zip(shapes, [*shapes[1:], None], wanted, strict=True):
         halves = _room(frames, len(ref), *smaller) if smaller else []

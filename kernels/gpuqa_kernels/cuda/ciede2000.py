@@ -29,10 +29,10 @@ from gpuqa_kernels.perceptual.ciede2000 import (
     K_L,
     LAB_EPSILON,
     LAB_KAPPA,
-    XYZ,
+    xyz_matrices,
 )
 
-_XYZ, _HUE_FACTORS = tl.constexpr(sum(XYZ, ())), tl.constexpr(sum(HUE_FACTORS, ()))
+_HUE_FACTORS = tl.constexpr(sum(HUE_FACTORS, ()))
 _KNEE, _OFFSET, _K_L, _K_C, _K_H = map(tl.constexpr, (*GAMMA, K_L, K_C, K_H))
 _EPSILON, _KAPPA, _BLUE, _BLUE_FALL = map(tl.constexpr, (LAB_EPSILON, LAB_KAPPA, BLUE, BLUE_FALL))
 _SIXTY_DEGREES = tl.constexpr(math.pi / 3)
@@ -47,11 +47,11 @@ def _cube_root(values: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
-def _lab(signal: tl.tuple) -> tl.tuple:
+def _lab(signal: tl.tuple, settings: tl.tuple, SIDE: tl.constexpr) -> tl.tuple:
     light: tl.tuple = ()
     for channel in tl.static_range(3):
         light += (from_gamma(signal[channel], _KNEE, _OFFSET),)
-    shares = mixed(_XYZ, light)
+    shares = mixed(settings, light, OWN_SETTINGS + 9 * SIDE)
     f: tl.tuple = ()
     for channel in tl.static_range(3):
         share = shares[channel]
@@ -118,17 +118,17 @@ def ciede2000_kernel(
     out: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     frame, top, x = locate(programs, across, band_rows, LANES)
-    ours = planes_of(frame, ref, ref_frame, ref_row, ref_u, ref_v, ref_uv_frame, ref_uv_row)
-    theirs = planes_of(frame, dist, dist_frame, dist_row, dist_u, dist_v, dist_uv_frame, dist_uv_row)
-    settings, total = numbers(table, OWN_SETTINGS), tl.zeros((LANES,), tl.float32)
+    of_ref = planes_of(frame, ref, ref_frame, ref_row, ref_u, ref_v, ref_uv_frame, ref_uv_row)
+    of_dist = planes_of(frame, dist, dist_frame, dist_row, dist_u, dist_v, dist_uv_frame, dist_uv_row)
+    settings, total = numbers(table, OWN_SETTINGS + 18), tl.zeros((LANES,), tl.float32)
     for step in range(band_rows):
         y = tl.minimum(top + step, height - 1)
-        one = _lab(read_rgb(ours, y, x, (x_shift, y_shift), settings))
-        two = _lab(read_rgb(theirs, y, x, (x_shift, y_shift), settings))
+        one = _lab(read_rgb(of_ref, y, x, (x_shift, y_shift), settings), settings, 0)
+        two = _lab(read_rgb(of_dist, y, x, (x_shift, y_shift), settings), settings, 1)
         total += tl.where(top + step < height, _distance(one, two), 0.0)
     add_to_mean(out + frame, total, height * width, 0.0, 128.0)
 
 
 def ciede2000(frames: Frames) -> torch.Tensor:
     """The mean colour difference `[N, 1]`."""
-    return mean_distance(ciede2000_kernel, frames)
+    return mean_distance(ciede2000_kernel, frames, xyz_matrices(frames.options).ravel().tolist())

@@ -32,7 +32,7 @@ from gpuqa_kernels.perceptual.colour import (
     PQ_M1,
     PQ_M2,
 )
-from gpuqa_kernels.perceptual.delta_e_itp import ITP, lms_matrix
+from gpuqa_kernels.perceptual.delta_e_itp import ITP, lights
 
 _M1, _M2, _BELOW_ONE, _C3 = map(tl.constexpr, (PQ_M1, PQ_M2, 1 - PQ_C1, PQ_C3))
 _A, _B, _C, _SYSTEM_GAMMA = map(tl.constexpr, (HLG_A, HLG_B, HLG_C, HLG_SYSTEM_GAMMA))
@@ -55,7 +55,8 @@ def _to_pq(light: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
-def _lms(signal: tl.tuple, settings: tl.tuple, CURVE: tl.constexpr) -> tl.tuple:
+def _lms(signal: tl.tuple, settings: tl.tuple, FIRST: tl.constexpr, CURVE: tl.constexpr) -> tl.tuple:
+    """From `settings[FIRST]` on stand the matrix and the gamma curve."""
     light: tl.tuple = ()
     for channel in tl.static_range(3):
         value = clipped(signal[channel])
@@ -65,13 +66,13 @@ def _lms(signal: tl.tuple, settings: tl.tuple, CURVE: tl.constexpr) -> tl.tuple:
             bright = (tl.exp2((value - _C) * (1 / (_A * _LN2))) + _B) * (1 / 12)
             light += (tl.where(value > 0.5, bright, value * value * (1 / 3)),)
         else:
-            light += (from_gamma(value, settings[OWN_SETTINGS + 9], settings[OWN_SETTINGS + 10]),)
+            light += (from_gamma(value, settings[FIRST + 9], settings[FIRST + 10]),)
     if CURVE == "hlg":
         gain = power(
             light[0] * _LUMINANCE[0] + light[1] * _LUMINANCE[1] + light[2] * _LUMINANCE[2], _SYSTEM_GAMMA - 1
         )
         light = light[0] * gain, light[1] * gain, light[2] * gain
-    lms = mixed(settings, light, OWN_SETTINGS)
+    lms = mixed(settings, light, FIRST)
     return _to_pq(lms[0]), _to_pq(lms[1]), _to_pq(lms[2])
 
 
@@ -89,27 +90,26 @@ def delta_e_itp_kernel(
     ref_u: tl.tensor, ref_v: tl.tensor, ref_uv_frame: tl.int64, ref_uv_row: tl.int64,
     dist_u: tl.tensor, dist_v: tl.tensor, dist_uv_frame: tl.int64, dist_uv_row: tl.int64,
     x_shift: int, y_shift: int, table: tl.tensor,
-    out: tl.tensor, CURVE: tl.constexpr, LANES: tl.constexpr,
+    out: tl.tensor, REF_CURVE: tl.constexpr, DIST_CURVE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     frame, top, x = locate(programs, across, band_rows, LANES)
-    ours = planes_of(frame, ref, ref_frame, ref_row, ref_u, ref_v, ref_uv_frame, ref_uv_row)
-    theirs = planes_of(frame, dist, dist_frame, dist_row, dist_u, dist_v, dist_uv_frame, dist_uv_row)
-    settings, total = numbers(table, OWN_SETTINGS + 11), tl.zeros((LANES,), tl.float32)
+    of_ref = planes_of(frame, ref, ref_frame, ref_row, ref_u, ref_v, ref_uv_frame, ref_uv_row)
+    of_dist = planes_of(frame, dist, dist_frame, dist_row, dist_u, dist_v, dist_uv_frame, dist_uv_row)
+    settings, total = numbers(table, OWN_SETTINGS + 22), tl.zeros((LANES,), tl.float32)
     for step in range(band_rows):
         y = tl.minimum(top + step, height - 1)
-        one = _lms(read_rgb(ours, y, x, (x_shift, y_shift), settings), settings, CURVE)
-        two = _lms(read_rgb(theirs, y, x, (x_shift, y_shift), settings), settings, CURVE)
+        one = _lms(read_rgb(of_ref, y, x, (x_shift, y_shift), settings), settings, OWN_SETTINGS, REF_CURVE)
+        two = _lms(
+            read_rgb(of_dist, y, x, (x_shift, y_shift), settings), settings, OWN_SETTINGS + 11, DIST_CURVE
+        )
         total += tl.where(top + step < height, _distance(one, two), 0.0)
     add_to_mean(out + frame, total, height * width, 0.0, 512.0)
 
 
 def delta_e_itp(frames: Frames) -> torch.Tensor:
     """The mean colour difference `[N, 1]`."""
-    transfer = frames.options["transfer"]
-    settings = (
-        *lms_matrix(frames.options["primaries"], transfer).ravel().tolist(),
-        *GAMMAS.get(transfer, (0, 0)),
-    )
-    return mean_distance(
-        delta_e_itp_kernel, frames, settings, CURVE="gamma" if transfer in GAMMAS else transfer
-    )
+    settings, curves = list[float](), []
+    for transfer, to_lms in lights(frames.options):
+        settings += *to_lms.ravel().tolist(), *GAMMAS.get(transfer, (0, 0))
+        curves.append("gamma" if transfer in GAMMAS else transfer)
+    return mean_distance(delta_e_itp_kernel, frames, settings, REF_CURVE=curves[0], DIST_CURVE=curves[1])

@@ -53,9 +53,9 @@ def _by_tap(taps: Filter) -> np.ndarray:
 def scale(frames: Frames) -> torch.Tensor:
     planes, workspace = frames.planes()[1], Workspace.of(frames)
     scaling, (height, width) = Scaling.of(planes.shape, frames.peak, frames.options), frames.options["shape"]
-    columns = workspace.table(("across", planes.shape[2], width), lambda: _by_tap(scaling.across))
-    by_field = frames.options.get("by_field")
-    rows = workspace.table(("down", planes.shape[1], height, by_field), lambda: _by_tap(scaling.down))
+    kind = frames.options.get("by_field"), frames.options.get("is_linear")
+    columns = workspace.table(("across", planes.shape[2], width, kind), lambda: _by_tap(scaling.across))
+    rows = workspace.table(("down", planes.shape[1], height, kind), lambda: _by_tap(scaling.down))
     dtype = torch.uint8 if scaling.peak <= 255 else torch.uint16
     out = torch.empty((len(planes), height, width), dtype=dtype, device=planes.device)
     numbers = height, scaling.across.weights.shape[1], scaling.down.weights.shape[1], *scaling[2:]

@@ -30,25 +30,27 @@ from gpuqa_kernels.perceptual.ssimulacra2 import (
     BLUR,
     C2,
     LEAST_SIDE,
-    OPSIN,
     OPSIN_BIAS,
     REACH,
     XYB,
     XYB_OFFSETS,
     norm_weights,
+    opsin_matrices,
     scale_shapes,
     weighty_channels,
 )
 
 _BLUR, _REACH, _C2, _BIAS = map(tl.constexpr, (BLUR, REACH, C2, OPSIN_BIAS))
-_OPSIN = tl.constexpr(sum(OPSIN, ()))
 _CHANNEL = tl.constexpr(OWN_SETTINGS.value + 2)  # In the table: its three weights and its offset.
+_OPSINS = tl.constexpr(_CHANNEL.value + 4)
 _SUMS = tl.constexpr(6)  # Three errors, then their fourth powers.
 _BAND_ROWS = 48
 
 
 @triton.jit
-def _read_lms(planes: tl.tuple, y: tl.tensor, x: tl.tensor, shifts: tl.tuple, settings: tl.tuple) -> tl.tuple:
+def _read_lms(
+    planes: tl.tuple, y: tl.tensor, x: tl.tensor, shifts: tl.tuple, settings: tl.tuple, SIDE: tl.constexpr
+) -> tl.tuple:
     if planes[0].dtype.element_ty == tl.float32:  # A smaller scale, whose three planes are alike.
         at = y * planes[3] + x
         lms = tl.load(planes[0] + at), tl.load(planes[1] + at), tl.load(planes[2] + at)
@@ -59,7 +61,7 @@ def _read_lms(planes: tl.tuple, y: tl.tensor, x: tl.tensor, shifts: tl.tuple, se
             light += (
                 from_gamma(clipped(signal[channel]), settings[OWN_SETTINGS], settings[OWN_SETTINGS + 1]),
             )
-        unbiased = mixed(_OPSIN, light)
+        unbiased = mixed(settings, light, _OPSINS + 9 * SIDE)
         lms = unbiased[0] + _BIAS, unbiased[1] + _BIAS, unbiased[2] + _BIAS
     return lms
 
@@ -100,8 +102,12 @@ def _with_errors(totals: tl.tuple, rows: tl.tuple, counts: tl.tuple) -> tl.tuple
     for at in tl.static_range(2):
         shift, detail_s, detail_e = e[at] * e[at], own_s[at] - s[at], own_e[at] - e[at]
         structure = (ee[at] - shift) / (0.5 * ((ss[at] - s[at] * s[at]) + (ee[at] - shift)) + _C2)
-        ours, theirs = tl.abs(detail_s + detail_e), tl.abs(detail_s - detail_e)
-        errors = shift + structure * (1 - shift), (theirs - ours) / (2 + ours), (ours - theirs) / (2 + ours)
+        of_ref, of_dist = tl.abs(detail_s + detail_e), tl.abs(detail_s - detail_e)
+        errors = (
+            shift + structure * (1 - shift),
+            (of_dist - of_ref) / (2 + of_ref),
+            (of_ref - of_dist) / (2 + of_ref),
+        )
         added: tl.tuple = ()
         for which in tl.static_range(_SUMS):
             error = tl.where(counts[at], tl.maximum(errors[which % 3], 0.0), 0.0)
@@ -122,9 +128,9 @@ def ssimulacra2_kernel(
 ) -> None:  # fmt: skip
     """Each program stores its own sums: those of fourth powers are too small to add exactly in any order."""
     frame, top, place = locate(programs, across, band_rows, LANES)
-    ours = planes_of(frame, ref, ref_frame, ref_row, ref_u, ref_v, ref_uv_frame, ref_uv_row)
-    theirs = planes_of(frame, dist, dist_frame, dist_row, dist_u, dist_v, dist_uv_frame, dist_uv_row)
-    settings, top, lane = numbers(table, _CHANNEL + 4), top.to(tl.int32), place % GROUP
+    of_ref = planes_of(frame, ref, ref_frame, ref_row, ref_u, ref_v, ref_uv_frame, ref_uv_row)
+    of_dist = planes_of(frame, dist, dist_frame, dist_row, dist_u, dist_v, dist_uv_frame, dist_uv_row)
+    settings, top, lane = numbers(table, _OPSINS + 18), top.to(tl.int32), place % GROUP
     x, shifts = (place // GROUP * (GROUP - _REACH) + lane) * 2, (x_shift, y_shift)  # Of the first result.
     half_height, half_width = (height + 1) // 2, (width + 1) // 2
     owns = (halving > 0) & (lane >= _REACH // 2) & (lane < GROUP - _REACH // 2) & (x - _REACH < width)
@@ -139,8 +145,8 @@ def ssimulacra2_kernel(
             # Reading the nearest sample inside repeats the last row and column, as halving needs.
             near_y = tl.minimum(tl.maximum(y, 0), height - 1)
             near_x = tl.minimum(tl.maximum(x - _REACH + column, 0), width - 1)
-            lms = _read_lms(ours, near_y, near_x, shifts, settings)
-            lms += _read_lms(theirs, near_y, near_x, shifts, settings)
+            lms = _read_lms(of_ref, near_y, near_x, shifts, settings, 0)
+            lms += _read_lms(of_dist, near_y, near_x, shifts, settings, 1)
             row += (_sum_and_difference(lms, settings, (near_y == y) & (near_x == x - _REACH + column)),)
             both += (lms,)
         stores = owns & (step > 0) & (step < band_rows) & (step % 2 == 1) & (y <= height)
@@ -176,6 +182,7 @@ def ssimulacra2(frames: Frames) -> torch.Tensor:
     ]
     parts = workspace.buffer(len(ref), (tiling(**bands[0])[0], len(shapes), 3, _SUMS.value), torch.float64)
     gamma, wanted = GAMMAS[frames.options["transfer"]], weighty_channels(len(shapes))
+    opsins = opsin_matrices(frames.options).ravel().tolist()
     for scale, smaller in enumerate([*shapes[1:], None]):
         halves = workspace.buffer(len(ref), (6, *(smaller or (1, 1))), torch.float32)
         for turn, channel in enumerate(np.flatnonzero(wanted[scale]).tolist()):
@@ -183,7 +190,7 @@ def ssimulacra2(frames: Frames) -> torch.Tensor:
                 ssimulacra2_kernel, ref, dist, **bands[scale], halves=halves,
                 halving=int(smaller is not None and turn == 0),
                 out=parts[:, :, scale, channel], out_frame=parts.stride(0), out_program=parts.stride(1),
-                **colour_arguments(frames, chroma, (*gamma, *XYB[channel], XYB_OFFSETS[channel])),
+                **colour_arguments(frames, chroma, (*gamma, *XYB[channel], XYB_OFFSETS[channel], *opsins)),
             )  # fmt: skip
         ref, dist, chroma = halves[:, 0], halves[:, 3], [halves[:, plane] for plane in (1, 2, 4, 5)]
     weights = workspace.table("weights", lambda: norm_weights(len(shapes)))

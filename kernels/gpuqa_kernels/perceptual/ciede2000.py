@@ -1,8 +1,13 @@
 """The constants of CIEDE2000 as libvmaf computes it, which is what AOM's test conditions quote."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 
 from gpuqa_kernels.perceptual.colour import Gamma
+from gpuqa_kernels.perceptual.primaries import between, of_both
 
 MATRIX = 1.28033, -0.21482, -0.38059, 2.12798  # BT.709's for analogue YUV.
 GAMMA = Gamma(10 / 255, 0.055)
@@ -25,3 +30,8 @@ HUE_FACTORS = tuple(
 )
 BLUE = math.cos(math.radians(BLUE_HUE)), math.sin(math.radians(BLUE_HUE))
 BLUE_FALL = -math.log2(math.e) / math.radians(BLUE_WIDTH) ** 2
+
+
+def xyz_matrices(options: Mapping[str, Any]) -> np.ndarray:
+    """`[2, 3, 3]`, from each video's linear RGB."""
+    return np.array([XYZ @ between(own, "bt709") for own in of_both(options, "primaries")])

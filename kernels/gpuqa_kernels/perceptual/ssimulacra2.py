@@ -1,6 +1,11 @@
 """SSIMULACRA 2.1's constants, from cloudinary/ssimulacra2, and XYB's from JPEG XL."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
+
+from gpuqa_kernels.perceptual.primaries import between, of_both
 
 LEAST_SIDE, MOST_SCALES = 8, 6
 C2 = 0.0009
@@ -59,3 +64,9 @@ def norm_weights(scales: int) -> np.ndarray:
 def weighty_channels(scales: int) -> np.ndarray:
     """[scale, channel]: what kernels compute. The rest, a third of the work, moves a score by 0.0001."""
     return (norm_weights(scales).max((2, 3)) >= 0.001) | [False, True, False]
+
+
+def opsin_matrices(options: Mapping[str, Any]) -> np.ndarray:
+    """`[2, 3, 3]`, from each video's linear RGB. Only imaginary primaries would give a negative weight."""
+    matrices = np.array([OPSIN @ between(own, "bt709") for own in of_both(options, "primaries")]).clip(min=0)
+    return matrices / matrices.sum(2, keepdims=True)

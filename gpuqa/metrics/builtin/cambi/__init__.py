@@ -1,11 +1,11 @@
 """Netflix's banding index, which needs no reference."""
 
 import operator
+from dataclasses import replace
 from typing import Any
 
 from gpuqa_kernels.vmaf.cambi import SCALE_WEIGHTS
 
-from gpuqa.core import Message
 from gpuqa.metrics.builtin.cambi.settings import DEFAULTS, EOTFS, cambi_settings, encode_settings
 from gpuqa.metrics.interface import Column, Metric, Option, QualityMap, Recipe, Setup
 from gpuqa.operations import Call, FrameFunction, Link, Operation, Options
@@ -51,6 +51,7 @@ ENCODE_OPTIONS = {
         True,
     ),
 }
+_EOTF = replace(Option.choice("auto", *EOTFS), stored_as={"auto": "bt1886", "bt1886": "bt1886, as given"})
 
 
 def cambi_call(name: str, given: Options, setup: Setup) -> Call:
@@ -66,15 +67,8 @@ def cambi_score(scales: Any) -> Any:
 class _Cambi(Metric):
     def recipe(self, setup: Setup, options: Options) -> Recipe:
         told, notes = encode_settings(self.name, setup, options)
-        if setup.colour.dynamic_range == "PQ" and options["eotf"] != "pq":
-            notes.append(
-                Message(
-                    "made_for_sdr",
-                    None,
-                    "cambi: treats this PQ video as SDR, as libvmaf does; its option eotf=pq changes that",
-                )
-            )
-        settings = {"eotf": options["eotf"], **told}
+        tagged = "pq" if setup.colour_spaces[1].transfer == "pq" else DEFAULTS["eotf"]
+        settings = {"eotf": tagged if options["eotf"] == "auto" else options["eotf"], **told}
         call = cambi_call(self.name, DEFAULTS | settings, setup)
         return Recipe(self.columns, [call], lambda sums: {"cambi": cambi_score(sums[0])}, 0, settings, notes)
 
@@ -84,7 +78,7 @@ METRICS = (
         name="cambi",
         description="Netflix's banding index; 5 is slightly annoying. It needs no reference",
         columns=(Column("cambi", "", "lower", cap=0.0),),
-        options={"eotf": Option.choice(*EOTFS), **ENCODE_OPTIONS},
+        options={"eotf": _EOTF, **ENCODE_OPTIONS},
         needs_reference=False,
         operations=(CAMBI,),
         quality_map=QualityMap(FrameFunction(f"{__name__}.definition:quality_map"), 0, 24),

@@ -14,7 +14,7 @@ from gpuqa_kernels.perceptual.ciede2000 import (
     K_L,
     LAB_EPSILON,
     LAB_KAPPA,
-    XYZ,
+    xyz_matrices,
 )
 from torch import Tensor
 
@@ -23,15 +23,14 @@ from gpuqa.metrics.builtin.light import from_gamma, mixed, power, rgb_signal
 
 def measure(frames: Frames) -> Tensor:
     """The mean difference."""
-    ref, dist = (
-        _lab(rgb_signal(planes, frames.options, frames.peak)) for planes in (frames.ref, frames.dist)
-    )
+    sides = zip((frames.ref, frames.dist), xyz_matrices(frames.options).tolist(), strict=True)
+    ref, dist = (_lab(rgb_signal(planes, frames.options, frames.peak), to_xyz) for planes, to_xyz in sides)
     return difference(ref, dist).mean((1, 2))
 
 
-def _lab(signal: Tensor) -> Tensor:
+def _lab(signal: Tensor, to_xyz: list[list[float]]) -> Tensor:
     """Not kornia's, whose constants are rounded and whose curve bends elsewhere than libvmaf's."""
-    shares = mixed(XYZ, from_gamma(signal, *GAMMA))
+    shares = mixed(to_xyz, from_gamma(signal, *GAMMA))
     x, y, z = torch.where(shares > LAB_EPSILON, power(shares, 1 / 3), (LAB_KAPPA * shares + 16) / 116).unbind(
         1
     )

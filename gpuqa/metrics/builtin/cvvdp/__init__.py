@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from gpuqa_kernels.perceptual.primaries import of_both
+
 from gpuqa.core import GpuqaError
 from gpuqa.metrics.builtin.viewing import FRAME_RATE, LIGHT_OPTIONS, frame_rate, light_of, to_rgb
 from gpuqa.metrics.interface import Column, Metric, Option, Recipe, Setup
@@ -34,7 +36,8 @@ class _Cvvdp(Metric):
         way = to_rgb(self.name, setup, is_hdr=light["transfer"] in _HDR_DISPLAYS)
         self.check_size(setup.format.plane_shapes[0], options)
         fps = frame_rate(self.name, setup, options)
-        display = options["display"] or _HDR_DISPLAYS.get(light["transfer"], "standard_4k")
+        hdr = (_HDR_DISPLAYS[own] for own in of_both(light, "transfer") if own in _HDR_DISPLAYS)
+        display = options["display"] or next(hdr, "standard_4k")
 
         def open_stream(threads: int, device: str) -> Any:
             from gpuqa.metrics.builtin.cvvdp.stream import CvvdpStream
@@ -58,5 +61,6 @@ METRICS = (
         },
         least_size=16,
         picture="either",
+        reads_colour_spaces=True,
     ),
 )

@@ -1,13 +1,13 @@
 """Pushing frames through the cvvdp package, which would rather pull them from a clip of known length."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pycvvdp
 import torch
-from gpuqa_kernels.perceptual.delta_e_itp import to_xyz
+from gpuqa_kernels.perceptual.primaries import Primaries, of_both, to_xyz
 from pycvvdp.cvvdp_metric import cvvdp_frame_buffers
 from pycvvdp.video_source import video_source_dm
 
@@ -16,6 +16,7 @@ from gpuqa.metrics.builtin.light import rgb_signal
 from gpuqa.video import FrameBatch, VideoFormat
 
 _CHANNELS, _TEMPORAL_CHANNELS, _COLOUR_SPACE = 4, 2, "DKLd65"
+_PEAKS_WHEN_MIXED = {"sRGB": 203, "HLG": 1000}  # In cd/m2: the usual levels for converting to PQ.
 # The package shows all SDR by sRGB's curve.
 _EOTFS = {"pq": "PQ", "hlg": "HLG", "bt1886": "sRGB", "srgb": "sRGB"}
 
@@ -23,8 +24,10 @@ _EOTFS = {"pq": "PQ", "hlg": "HLG", "bt1886": "sRGB", "srgb": "sRGB"}
 class _NewestPair(video_source_dm):
     """Answers for any frame with the pair in hand."""
 
-    def __init__(self, photometry: Any, video: VideoFormat, fps: float) -> None:
-        super().__init__(photometry)
+    def __init__(self, displays: Sequence[Any], video: VideoFormat, fps: float) -> None:
+        """`displays` show the reference and the distorted video."""
+        super().__init__(displays[0])
+        self._displays = displays
         self._video, self._fps, self.length = video, fps, 1
         self.pair: list[torch.Tensor] = []
 
@@ -35,13 +38,10 @@ class _NewestPair(video_source_dm):
         return self._fps
 
     def get_reference_frame(self, frame: int, device: torch.device, colorspace: str) -> torch.Tensor:
-        return self.apply_dm_and_color_transform(self.pair[0], colorspace)
+        return self._displays[0].source_2_target_colorspace(self.pair[0], colorspace)
 
     def get_test_frame(self, frame: int, device: torch.device, colorspace: str) -> torch.Tensor:
-        return self.apply_dm_and_color_transform(self.pair[1], colorspace)
-
-    def check_if_valid(self, frame: torch.Tensor, colorspace: str) -> None:
-        """Clipped integers are always valid, and the check would wait for the device."""
+        return self._displays[1].source_2_target_colorspace(self.pair[1], colorspace)
 
 
 class CvvdpStream:
@@ -50,11 +50,14 @@ class CvvdpStream:
     backend = "cvvdp"
 
     def __init__(
-        self, video: VideoFormat, to_rgb: Mapping[str, Any], light: Mapping[str, str], display: str,
+        self, video: VideoFormat, to_rgb: Mapping[str, Any], light: Mapping[str, Any], display: str,
         fps: float, settings: Mapping[str, Any],
     ) -> None:  # fmt: skip
         self._video, self._to_rgb, self._display = video, to_rgb, display
-        self._source = _NewestPair(_photometry(display, **light), video, fps)
+        transfers = of_both(light, "transfer")
+        sides = zip(transfers, of_both(light, "primaries"), strict=True)
+        is_mixed = _EOTFS[transfers[0]] != _EOTFS[transfers[1]]
+        self._source = _NewestPair([_photometry(display, *side, is_mixed) for side in sides], video, fps)
         self._buffers, self._errors = cvvdp_frame_buffers(), list[np.ndarray]()
         shown = {"transfer": _EOTFS[light["transfer"]].lower(), "display": display, "fps": round(fps, 3)}
         self.settings = {**settings, **light, **shown}
@@ -111,7 +114,7 @@ class CvvdpStream:
         self._buffers, self._source.pair = None, []
 
 
-def _photometry(display: str, transfer: str, primaries: str) -> Any:
+def _photometry(display: str, transfer: str, primaries: Primaries, is_mixed: bool) -> Any:
     """The named display, set to show this video, whatever it would take by default."""
     try:
         photometry = pycvvdp.vvdp_display_photometry.load(display, [])
@@ -120,6 +123,8 @@ def _photometry(display: str, transfer: str, primaries: str) -> Any:
             f"cvvdp has no display {display!r}; give one from its display_models.json, such as standard_fhd"
         ) from None
     photometry.EOTF = _EOTFS[transfer]
+    if is_mixed:
+        photometry.Y_peak = min(photometry.Y_peak, _PEAKS_WHEN_MIXED.get(photometry.EOTF, math.inf))
     if primaries in ("bt709", "bt2020"):  # The package's own rounding of these.
         own = pycvvdp.vvdp_display_photo_eotf(
             1, source_colorspace="sRGB" if primaries == "bt709" else "BT.2020-PQ"

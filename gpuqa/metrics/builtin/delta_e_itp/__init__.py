@@ -1,6 +1,15 @@
 """The colour difference of ITU-R BT.2124, for HDR and SDR."""
 
-from gpuqa.metrics.builtin.viewing import LIGHT_OPTIONS, RGB, YUV411, YUV420, YUV444, light_of, to_rgb
+from gpuqa.metrics.builtin.viewing import (
+    LIGHT_OPTIONS,
+    RGB,
+    TWO_GAMUTS,
+    YUV411,
+    YUV420,
+    YUV444,
+    light_of,
+    to_rgb,
+)
 from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
 from gpuqa.operations import Call, FrameFunction, Link, Operation, Options
 
@@ -17,6 +26,7 @@ _OPERATION = Operation(
         YUV411 | {"transfer": "hlg", "primaries": "bt2020"},
         YUV444 | {"transfer": "bt1886", "primaries": "bt709"},
         RGB | {"transfer": "srgb", "primaries": "smpte432"},
+        RGB | TWO_GAMUTS | {"transfer": "pq", "distorted_transfer": "bt1886"},
     ),
     cpu_nanoseconds=15,
 )
@@ -43,5 +53,6 @@ METRICS = (
         options=LIGHT_OPTIONS,
         operations=(_OPERATION,),
         picture="either",
+        reads_colour_spaces=True,
     ),
 )

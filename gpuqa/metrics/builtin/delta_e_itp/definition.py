@@ -14,7 +14,7 @@ from gpuqa_kernels.perceptual.colour import (
     PQ_M1,
     PQ_M2,
 )
-from gpuqa_kernels.perceptual.delta_e_itp import ITP, lms_matrix
+from gpuqa_kernels.perceptual.delta_e_itp import ITP, lights
 from torch import Tensor
 
 from gpuqa.metrics.builtin.light import mixed, power, rgb_signal, sdr_light
@@ -22,12 +22,11 @@ from gpuqa.metrics.builtin.light import mixed, power, rgb_signal, sdr_light
 
 def measure(frames: Frames) -> Tensor:
     """The mean difference."""
-    transfer = frames.options["transfer"]
-    to_lms = lms_matrix(frames.options["primaries"], transfer).tolist()
-    signals = (
-        rgb_signal(planes, frames.options, frames.peak).clamp(0, 1) for planes in (frames.ref, frames.dist)
-    )
-    ref, dist = (mixed(ITP, _to_pq(mixed(to_lms, _displayed(signal, transfer)))) for signal in signals)
+    colours = []
+    for planes, (transfer, to_lms) in zip((frames.ref, frames.dist), lights(frames.options), strict=True):
+        light = _displayed(rgb_signal(planes, frames.options, frames.peak).clamp(0, 1), transfer)
+        colours.append(mixed(ITP, _to_pq(mixed(to_lms.tolist(), light))))
+    ref, dist = colours
     return power((ref - dist).square().sum(1), 1 / 2).mean((1, 2))
 
 

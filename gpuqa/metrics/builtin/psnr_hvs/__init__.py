@@ -7,7 +7,6 @@ from gpuqa_kernels.perceptual.psnr_hvs import BLOCK, MOST_BITS
 
 from gpuqa.core import Message
 from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
-from gpuqa.metrics.builtin.viewing import refuse_grey
 from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
 from gpuqa.operations import Call, FrameFunction, Link, Operation, Options
 
@@ -28,8 +27,7 @@ _COLUMNS = tuple(
 
 class _PsnrHvs(Metric):
     def recipe(self, setup: Setup, options: Options) -> Recipe:
-        refuse_grey(self.name, setup)
-        planes = [at for at, name in enumerate("yuv") if name in setup.planes]
+        planes = [at for at, name in enumerate(setup.format.plane_names) if name in setup.planes]
         self.check_size(setup.format.plane_shapes[planes[-1]], options, "chroma" if planes[-1] else "picture")
         columns = tuple(self.columns[at] for at in planes + [3] * (len(planes) == 3))
 

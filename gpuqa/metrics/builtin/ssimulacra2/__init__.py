@@ -5,7 +5,7 @@ from typing import Any
 from gpuqa_kernels.perceptual.colour import GAMMAS
 from gpuqa_kernels.perceptual.ssimulacra2 import LEAST_SIDE
 
-from gpuqa.metrics.builtin.viewing import RGB, YUV411, YUV420, made_for_sdr, to_rgb
+from gpuqa.metrics.builtin.viewing import RGB, TWO_GAMUTS, YUV411, YUV420, made_for_sdr, sdr_primaries, to_rgb
 from gpuqa.metrics.interface import Column, Metric, Option, QualityMap, Recipe, Setup
 from gpuqa.operations import Call, FrameFunction, Link, Operation, Options
 
@@ -16,7 +16,11 @@ _OPERATION = Operation(
     with_chroma=True,
     least_size=LEAST_SIDE,
     tolerance=(3e-4, 3e-4),  # Under 0.01 of a score above 50.
-    cases=(YUV420 | {"transfer": "srgb"}, RGB | {"transfer": "bt1886"}, YUV411 | {"transfer": "srgb"}),
+    cases=(
+        YUV420 | {"transfer": "srgb"},
+        RGB | {"transfer": "bt1886", **TWO_GAMUTS},
+        YUV411 | {"transfer": "srgb"},
+    ),
     cpu_nanoseconds=15,
 )
 
@@ -30,13 +34,13 @@ def score_of(errors: Any) -> Any:
 
 class _Ssimulacra2(Metric):
     def recipe(self, setup: Setup, options: Options) -> Recipe:
-        way = to_rgb(self.name, setup)
+        way, primaries = to_rgb(self.name, setup), sdr_primaries(self.name, setup)
         self.check_size(setup.format.plane_shapes[0], options)
         return Recipe(
             self.columns,
-            [Call(_OPERATION, (0, 1, 2), {**way.options, **options})],
+            [Call(_OPERATION, (0, 1, 2), {**way.options, **options, **primaries})],
             lambda sums: {self.name: score_of(sums[0][:, 0])},
-            settings={**way.settings, **options},
+            settings={**way.settings, **options, **primaries},
             notes=way.notes + made_for_sdr(self.name, setup),
         )
 
@@ -51,5 +55,6 @@ METRICS = (
         operations=(_OPERATION,),
         quality_map=QualityMap(FrameFunction(f"{__name__}.definition:quality_map"), 100, -100),
         picture="either",
+        reads_colour_spaces=True,
     ),
 )

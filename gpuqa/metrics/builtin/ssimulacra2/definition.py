@@ -9,12 +9,12 @@ from gpuqa_kernels.frames import Frames
 from gpuqa_kernels.perceptual.ssimulacra2 import (
     BLUR,
     C2,
-    OPSIN,
     OPSIN_BIAS,
     REACH,
     XYB,
     XYB_OFFSETS,
     norm_weights,
+    opsin_matrices,
     scale_shapes,
 )
 from kornia.filters import filter2d_separable
@@ -89,12 +89,12 @@ def _next_scale(light: _Rows, shape: tuple[int, int]) -> _Rows:
 
 
 def _light(frames: Frames, top: int, bottom: int, dtype: torch.dtype | None = None) -> list[Tensor]:
-    """Of both pictures. `top` must be the first row of a chroma sample."""
+    """L, M and S of both pictures. `top` must be the first row of a chroma sample."""
     down, lights = frames.options["subsampling"][1], []
-    for luma, *chroma in (frames.ref, frames.dist):
+    for (luma, *chroma), opsin in zip((frames.ref, frames.dist), opsin_matrices(frames.options), strict=True):
         planes = [luma[:, top:bottom], *(plane[:, top >> down : -(-bottom >> down)] for plane in chroma)]
         signal = rgb_signal(planes, frames.options, frames.peak).to(dtype).clamp(0, 1)
-        lights.append(sdr_light(signal, frames.options["transfer"]))
+        lights.append(mixed(opsin.tolist(), sdr_light(signal, frames.options["transfer"])))
     return lights
 
 
@@ -103,10 +103,7 @@ def _halved(light: Tensor) -> Tensor:
 
 
 def _xyb(light: Tensor) -> Tensor:
-    return (
-        mixed(XYB, (mixed(OPSIN, light) + OPSIN_BIAS) ** (1 / 3))
-        + light.new_tensor(XYB_OFFSETS)[:, None, None]
-    )
+    return mixed(XYB, (light + OPSIN_BIAS) ** (1 / 3)) + light.new_tensor(XYB_OFFSETS)[:, None, None]
 
 
 def _blurred(picture: Tensor) -> Tensor:

@@ -12,6 +12,7 @@ from gpuqa_kernels.vmaf.vif import LEAST_SIDE
 from gpuqa.core import GpuqaError, Message
 from gpuqa.metrics.builtin.cambi import CAMBI, ENCODE_OPTIONS
 from gpuqa.metrics.builtin.cambi.settings import encode_settings
+from gpuqa.metrics.builtin.viewing import made_for_sdr
 from gpuqa.metrics.builtin.vmaf.features import DIRECTIONS, Feature, LackingError, make_feature, short_name
 from gpuqa.metrics.builtin.vmaf.model_files import ModelFile, read_model
 from gpuqa.metrics.builtin.vmaf.operations import ADM, MOTION, SPEED, VIF
@@ -43,7 +44,8 @@ class _Vmaf(Metric):
     def recipe(self, setup: Setup, options: Options) -> Recipe:
         self.check_size(setup.format.plane_shapes[0], options)
         file = read_model(options.get("model", self.model))
-        recipe = Recipe(self.columns, settings=file.settings, notes=self._size_notes(file, setup))
+        remarks = self._size_notes(file, setup) + made_for_sdr(self.name, setup) * bool(file.display)
+        recipe = Recipe(self.columns, settings=file.settings, notes=remarks)
         try:
             if file.content is None:
                 raise LackingError("float features")

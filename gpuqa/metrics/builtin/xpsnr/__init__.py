@@ -7,7 +7,7 @@ from typing import Any
 from gpuqa_kernels.perceptual.xpsnr import LEAST_SIDE, Settings
 
 from gpuqa.metrics.builtin.differences import PSNR_CAP_DB, decibels
-from gpuqa.metrics.builtin.viewing import FRAME_RATE, frame_rate, refuse_grey
+from gpuqa.metrics.builtin.viewing import FRAME_RATE, frame_rate
 from gpuqa.metrics.interface import Column, Metric, Recipe, Setup
 from gpuqa.operations import Call, FrameFunction, Link, Operation, Options
 
@@ -31,11 +31,10 @@ _OPERATION = Operation(
 
 class _Xpsnr(Metric):
     def recipe(self, setup: Setup, options: Options) -> Recipe:
-        refuse_grey(self.name, setup)
         video, fps = setup.format, frame_rate(self.name, setup, options)
         self.check_size(video.plane_shapes[0], options)
         settings = Settings.suiting(video.height, video.width, fps, video.chroma_shift)
-        planes = [at for at, name in enumerate("yuv") if name in setup.planes]
+        planes = [at for at, name in enumerate(video.plane_names) if name in setup.planes]
 
         def score(sums: Sequence[Any]) -> dict[str, Any]:
             mean_squares = {at: sums[0][:, at] ** 2 / math.prod(video.plane_shapes[at]) for at in planes}
