@@ -8,10 +8,11 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from gpuqa.batching.folders import match_folders, single_files
 from gpuqa.batching.keys import Keys
 from gpuqa.batching.ledger import Ledger, frames_file, open_ledger
 from gpuqa.batching.outdated import FirstPipeline
-from gpuqa.batching.pairs import FilePair, PairList, is_missing, match_folders, read_pairs
+from gpuqa.batching.pairs import FilePair, PairList, is_missing, read_pairs
 from gpuqa.batching.preloading import worker_modules
 from gpuqa.batching.results import SUMMARY, SUMMARY_NAME, Batch, PairResult, write_summary
 from gpuqa.batching.task import CompareTask
@@ -66,7 +67,8 @@ def batch(
         raise GpuqaError("--nvdec needs an NVIDIA GPU, and this machine has none; leave it out")
     # First, so that the workers start up meanwhile.
     with open_executor(scheduler, str(device), worker_modules(str(device)), jobs) as executor:
-        found, keys = _list_pairs(pairs, distorted, folder, options), Keys(chosen, options)
+        needs_reference = any(metric.needs_reference for metric in chosen)
+        found, keys = _list_pairs(pairs, distorted, folder, options, needs_reference), Keys(chosen, options)
         first = FirstPipeline(
             folder, options, [column for metric in chosen for column in metric.possible_columns()]
         )
@@ -86,10 +88,17 @@ def batch(
     return outcome
 
 
-def _list_pairs(pairs: Any, distorted: StrPath | None, folder: Path, options: Mapping[str, Any]) -> PairList:
+def _list_pairs(
+    pairs: Any, distorted: StrPath | None, folder: Path, options: Mapping[str, Any], needs_reference: bool
+) -> PairList:
     if distorted is not None:
-        return match_folders(pairs, distorted, folder)
+        found = match_folders(pairs, distorted, folder)
+        note = "its files are taken as references, and are not scored; give a folder alone to score it"
+        found.notes += [] if needs_reference else [Message("taken_as_reference", pairs, note)]
+        return found
     if isinstance(pairs, str | os.PathLike):
+        if not needs_reference and Path(pairs).is_dir():
+            return single_files(pairs, folder)
         check_outputs([(folder / SUMMARY_NAME, SUMMARY)], [pairs])
         return read_pairs(pairs, options)
     if given := [FilePair(*map(os.fspath, pair)) for pair in pairs]:

@@ -36,5 +36,7 @@ class CompareTask(NamedTuple):
         options["metric_options"] = {
             names.get(name, name): own for name, own in options["metric_options"].items()
         }
-        found = compare(self.reference, self.distorted, names.values(), device=device, **options)
+        needs_reference = any(METRICS.get(name).needs_reference for name in names.values())
+        distorted = self.distorted if needs_reference or self.distorted != [self.reference] else None
+        found = compare(self.reference, distorted, names.values(), device=device, **options)
         return [replace(found, results=[result]) for result in found.results]

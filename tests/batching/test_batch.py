@@ -15,7 +15,8 @@ import pytest
 
 import gpuqa
 from gpuqa import GpuqaError
-from gpuqa.batching.pairs import match_folders, read_pairs
+from gpuqa.batching.folders import match_folders
+from gpuqa.batching.pairs import read_pairs
 from gpuqa.metrics import METRICS, Column, PlaneMetric
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import gpuqa
 from gpuqa import GpuqaError
-from gpuqa.batching.pairs import match_folders
+from gpuqa.batching.folders import match_folders
 from gpuqa.metrics import METRICS, Column, PlaneMetric
 
 LINE = "--out", "out", "-m", "psnr", "--device", "cpu"
@@ -57,6 +57,13 @@ def test_a_gate_fails_for_an_encode_that_only_one_subfolder_lacks(tasks, cli):
         ("a b", "x/s1/a x/s2/b y/s1/a", "y:b"),
         ("s1/a s1/b s2/a", "s1/x/a s1/x/b s1/y/a s2/x/a s2/y/a", "s1/y:s1/b"),
         ("a b", "x/a x/b y/", "y:a y:b"),
+        ("s1/a s2/a s2/b", "s1/x264/a s1/x265/a s2/x264/a s2/x264/b", "s2/x265:s2/a s2/x265:s2/b"),
+        ("a b", "a/crf20/a a/crf30/a b/crf20/b", "b/crf30:b"),
+        ("a b", "a/720p/a a/1080p/a b/720p/b", ""),
+        ("a b", "a/500/a a/900/a b/900/b", ""),
+        ("a b", "s1/x264/a s1/x265/a s2/x264/b s2/av1/b", ""),
+        ("a b", "s1/x264/a s1/x265/a s2/b", ""),
+        ("a b c", "show1/s1/a show1/s2/b show2/s1/c", ""),
         ("a b c", "s1/a s1/b s2/c s3/", ""),
         ("s1/a s1/b s2/a", "s1/a s1/b s2/a", ""),
         ("a b", "x/a x/b y/s1/a y/s2/b", ""),

@@ -23,7 +23,7 @@ _WORST_SHOWN, _NOTES_SHOWN = 10, 10
     "pairs",
     type=options.PATH,
     metavar="PAIRS.csv|REF_DIR",
-    help="A table with reference and distorted, or a folder.",
+    help="A table with reference and distorted, or a folder. For cambi, one folder is enough.",
 )
 @click.argument(
     "distorted",
