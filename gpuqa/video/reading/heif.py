@@ -1,11 +1,13 @@
 """HEIF and AVIF stills. FFmpeg decodes each coded item; here they become the picture that a viewer shows."""
 
+import struct
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from gpuqa.core import GpuqaError, Message, about
+from gpuqa.video.colour import UNSPECIFIED
 from gpuqa.video.format import check_frame_size
 from gpuqa.video.picture import Picture, cropped
 from gpuqa.video.reading.alpha import LOSSY_OPAQUE, names_alpha
@@ -14,6 +16,7 @@ from gpuqa.video.reading.boxes import Box
 from gpuqa.video.reading.heif_items import read_items
 from gpuqa.video.reading.orientation import Orientation
 
+_IDENTITY = 0
 _QUARTER_TURNS = (
     Orientation(),
     Orientation(transpose=True, flip_y=True),
@@ -34,7 +37,8 @@ def read_still(path: str, decode: Callable[[int], Picture]) -> tuple[Picture, li
         with about(path):
             check_frame_size(*size)
         picture = _joined(map(decode, tiles), *size) if tiles else decode(primary)
-        return _transformed(picture, items.properties[primary])
+        own = [box for item in (primary, *tiles[:1]) for box in items.properties[item]]
+        return _transformed(_with_stated_colour(picture, own), items.properties[primary])
 
 
 def is_transparent_still(path: str, decode: Callable[[int], Picture]) -> bool:
@@ -65,6 +69,25 @@ def _joined(tiles: Iterator[Picture], width: int, height: int) -> Picture:
         for at, (down, across) in enumerate(whole.plane_shapes)
     )
     return Picture(planes, whole, first.colour)
+
+
+def _with_stated_colour(picture: Picture, properties: list[Box]) -> Picture:
+    """A `colr` box overrides the bitstream, in all that it specifies."""
+    boxes = (box.read(11) for box in properties if box.kind == b"colr")
+    if not (nclx := next((data for data in boxes if data.startswith(b"nclx")), None)):
+        return picture
+    *codes, flags = struct.unpack(">4x3HB", nclx)
+    tags = zip(("primaries", "transfer", "matrix"), codes, strict=True)
+    colour = replace(
+        picture.colour, range_stated=True, **{tag: code for tag, code in tags if code != UNSPECIFIED}
+    )
+    if colour.matrix == _IDENTITY:  # The planes are G, B and R, which subsampled ones cannot be.
+        colour = replace(colour, matrix=UNSPECIFIED, rgb=picture.format.chroma == "444")
+    elif colour.matrix != UNSPECIFIED:
+        colour = replace(colour, rgb=False)
+    return replace(
+        picture, format=replace(picture.format, full_range=bool(flags >> 7) or colour.rgb), colour=colour
+    )
 
 
 def _transformed(picture: Picture, properties: list[Box]) -> tuple[Picture, list[Message]]:
