@@ -17,6 +17,9 @@ from gpuqa.scoring import CommonFrames
 from gpuqa.video import PairingOptions, Video, check_distorted_count, is_pipe, open_input
 
 PIXELS_AT_ONCE = 3 * 1920 * 1080
+_TONE_MAP = (
+    "scale=out_transfer=bt709:out_primaries=bt709:out_color_matrix=bt709:intent=perceptual,format=yuv420p"
+)
 
 
 class Recording:
@@ -70,7 +73,14 @@ class Recording:
 
     def _open(self, group: Sequence[int]) -> CommonFrames:
         reference, *distorted = self._sources
-        return CommonFrames(reference, [distorted[at] for at in group], self._options)
+        with ExitStack() as stack:
+            pairs = stack.enter_context(
+                CommonFrames(reference, [distorted[at] for at in group], self._options)
+            )
+            for video in (pairs.reference, *(each.video for each in pairs.inputs)):
+                _check_sdr(video)
+            stack.pop_all()
+        return pairs
 
     def _groups(self) -> list[range]:
         every = range(len(self._paths) - 1)
@@ -112,6 +122,17 @@ class Recording:
             pairs.check_unchanged()
             self.notes += clip_notes(pairs, self.size)
         return numbers
+
+
+def _check_sdr(video: Video) -> None:
+    if video.colour.dynamic_range in ("PQ", "HLG"):
+        raise video.refusal(
+            "hdr_in_study",
+            "is {kind} HDR, which would look washed out in the test's 8-bit clips; tone-map each HDR side "
+            "with --filter-ref and --filter-dist, set to {filters}",
+            kind=video.colour.dynamic_range,
+            filters=_TONE_MAP,
+        )
 
 
 def _check_rate(pairs: CommonFrames) -> None:

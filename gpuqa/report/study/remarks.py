@@ -5,7 +5,6 @@ from gpuqa.scoring import CommonFrames
 
 _GREY_SECONDS, _ANSWER_SECONDS = 1, 3
 _LONGEST_SESSION_SECONDS = 30 * 60
-_HDR_TRANSFERS = ("PQ", "HLG")
 
 
 def clip_notes(pairs: CommonFrames, size: tuple[int, int]) -> list[str]:
@@ -16,8 +15,6 @@ def clip_notes(pairs: CommonFrames, size: tuple[int, int]) -> list[str]:
         if video.format.bits > 8 or video.format.chroma not in ("420", "grey"):
             change = f"{video.format.pix_fmt} is converted to the 8-bit 4:2:0 that browsers play"
             notes.append(f"{video.path}: {change}, so viewers cannot judge its finer levels or colour")
-    if reference.colour.dynamic_range in _HDR_TRANSFERS:
-        notes.append(f"{reference.path}: is HDR; its clips are not tone-mapped, and will look washed out")
     if size != (stored.width, stored.height):
         notes.append(
             f"{reference.path}: has non-square pixels, so the page stretches the clips to "

@@ -154,3 +154,18 @@ def test_combing_is_refused_but_a_flag_alone_is_not(cli, make_study, encode, cli
     make_study(woven, woven, "--filter-ref", "bwdif=send_frame", "--filter-dist", "bwdif=send_frame")
     flagged = encode(football, "flagged.y4m", f"-vf setfield=tff,setsar=1 {saved}")
     assert make_study(flagged, flagged, out="flagged").notes == ""
+
+
+@pytest.mark.parametrize("transfer", ["smpte2084", "arib-std-b67"])
+def test_hdr_is_refused_with_filters_that_work(
+    transfer, make_study, cli, encode, moving_clip, samples, tmp_path
+):
+    tags = f"setparams=colorspace=bt2020nc:color_primaries=bt2020:color_trc={transfer}"
+    hdr = encode(moving_clip, "hdr.mkv", f"-frames:v 2 -vf format=yuv420p10le,{tags} -c:v ffv1")
+    coded, bare = encode(hdr, "coded.mp4", "-crf 20"), encode(hdr, "bare.y4m", "-strict -1")
+    for reference, named in ((bare, coded), (hdr, hdr)):
+        refusal = cli("study", reference, coded, "--out", tmp_path / "refused")
+        assert refusal.status == 2 and f"{named}: " in refusal.err and not (tmp_path / "refused").exists()
+    filters = refusal.err.split()[-1]
+    study = make_study(hdr, coded, "--filter-ref", filters, "--filter-dist", filters)
+    assert samples(study.clips["hdr.mkv"]) != samples(hdr, "-pix_fmt", "yuv420p")
