@@ -45,7 +45,7 @@ _GPU_START_SECONDS = 3  # Loading torch alone takes 2 to 4.
 
 
 def compare(
-    ref: Source,
+    ref: Source | Sequence[Source],
     dist: Source | Sequence[Source] | None = None,
     metrics: str | Iterable[str] = DEFAULT_METRICS,
     *,
@@ -72,7 +72,10 @@ def compare(
     chosen, options = find_metrics(metrics), check_pairing(pairing)
     check_threads(threads)
     given = [dist] if isinstance(dist, str | os.PathLike) or callable(dist) else dist
-    ref, *others = (each for source in (ref, *(given or ())) for each in _expanded(source))
+    first = [ref] if isinstance(ref, str | os.PathLike) or callable(ref) else ref
+    if not first or (len(first) > 1 and (given is not None or any(each.needs_reference for each in chosen))):
+        raise GpuqaError("give one reference; a list is only for metrics that need none, and stands alone")
+    ref, *others = (each for source in (*first, *(given or ())) for each in _expanded(source))
     distorted = None if given is None and not others else others
     needy = [metric.name for metric in chosen if metric.needs_reference]
     if needy and distorted is None:
@@ -98,7 +101,7 @@ def compare(
             pairs.check_unchanged()
             return found
 
-    if not needy and given is None and others:  # A pattern names no reference, so each match is scored alone.
+    if not needy and given is None and others:  # A list or a pattern names no reference.
         alone = [_on_a_working_device(attempt, devices, video, None) for video in (ref, *others)]
         return replace(alone[0], results=[found.results[0] for found in alone])
     return _on_a_working_device(attempt, devices, ref, distorted)

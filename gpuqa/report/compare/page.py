@@ -45,7 +45,8 @@ def write_compare_report(
         record_section(view),
     ]
     against = "" if comparison.is_one_video else f" against {PurePath(comparison.reference_path).name}"
-    subtitle = f"{subject}{against} ({comparison.reference_format})"
+    are_apart = comparison.is_one_video and len(view.files) > 1
+    subtitle = subject if are_apart else f"{subject}{against} ({comparison.reference_format})"
     publish(
         Page("Video quality report", subtitle, compare_findings(view), sections), path, charts, chart_format
     )

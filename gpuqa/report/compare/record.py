@@ -3,7 +3,7 @@
 import platform
 import shlex
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib.metadata import version
 
 from gpuqa.core import __version__, core_count, processor_name
@@ -44,9 +44,11 @@ def record_section(view: ComparisonView) -> Section:
         ),
     }
     table = Table(["Input", "Codec", "Format", "Frames/s", "Offset"], inputs, text_columns=3)
-    return Section(
-        "How to reproduce this", [Code(shlex.join(repeat_command(comparison))), table, Facts(facts)]
+    alone = [replace(comparison, reference_path=result.path) for result in comparison.results]
+    lines = (
+        shlex.join(repeat_command(each)) for each in (alone if comparison.is_one_video else [comparison])
     )
+    return Section("How to reproduce this", [Code("\n".join(lines)), table, Facts(facts)])
 
 
 def repeat_command(comparison: Comparison) -> list[str]:

@@ -1,5 +1,7 @@
 """The worst frames of each file: their numbers, and pictures of the very worst."""
 
+from dataclasses import replace
+
 from gpuqa.core import GpuqaError
 from gpuqa.metrics import badness
 from gpuqa.report.blocks import Block, Choice, Section, Table, Text
@@ -41,8 +43,11 @@ def _pictures(view: ComparisonView, result: Result, frame: int) -> tuple[list[Bl
     from gpuqa.report.pictures.frame import read_frames
     from gpuqa.report.pictures.previews import close_up, overview
 
+    comparison = view.comparison
+    if comparison.is_one_video:  # Each of several then stands for its own reference.
+        comparison = replace(comparison, reference_path=result.path)
     try:
-        (pictures,) = read_frames(view.comparison, result, [frame])
+        (pictures,) = read_frames(comparison, result, [frame])
     except GpuqaError as error:  # The scores stand, even if the input was a pipe or has gone.
         return [Text(f"Frame {frame} is not shown: {error}.")], 0
     rows = [overview(pictures)] if view.comparison.is_one_video else close_up(pictures)
