@@ -235,7 +235,13 @@ def _deadline(settings: EncodeSettings) -> float | None:
 def _tags(clip: RawClip) -> dict[str, str]:
     """A user's option of the same name comes before these."""
     levels = "pc" if clip.format.full_range else "tv"
-    return {**clip.colour.tag_names(), "color_range": levels, "field_order": clip.colour.field_order}
+    shape = "{}:{}".format(*(clip.pixel_aspect or 1).as_integer_ratio())
+    return {
+        **clip.colour.tag_names(),
+        "color_range": levels,
+        "field_order": clip.colour.field_order,
+        "sar": shape,
+    }
 
 
 def _facts(clip: RawClip, source: Path, output: Path) -> dict[str, str]:

@@ -30,6 +30,8 @@ class RawClip:
     """The source's colour tags. The file itself can hold only the field order."""
     times: tuple[float, ...] = ()
     """Each frame's time in seconds, if the frame rate varies and the encoder `takes_times`."""
+    pixel_aspect: Fraction | None = None
+    """A pixel's width over its height, unless it is square."""
 
 
 @dataclass(frozen=True)

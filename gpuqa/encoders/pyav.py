@@ -138,7 +138,14 @@ class PyAvEncoder(Encoder):
             with self.session(settings):
                 deadline = time.monotonic() + (settings.time_limit_seconds or math.inf)
                 encoder_pass = EncoderPass(
-                    self.name, clip.format, clip.fps, options, deadline, clip.colour, clip.times
+                    self.name,
+                    clip.format,
+                    clip.fps,
+                    options,
+                    deadline,
+                    clip.colour,
+                    clip.times,
+                    clip.pixel_aspect,
                 )
                 if settings.passes == 2:
                     statistics = self._first_pass(encoder_pass, read())

@@ -28,6 +28,8 @@ from gpuqa.encoders.pass_stats import PassStats
 from gpuqa.video import UNTAGGED, VARIABLE_TIME_BASE, Colour, VideoFormat, color_range, set_tags
 
 _FFMPEG_BIT_RATE_TOLERANCE = 4_000_000  # PyAV's default is far lower, which changes MPEG rate control.
+# These codecs cannot state every pixel shape themselves, and PyAV cannot tell it to NUT or Matroska.
+_SHAPE_CONTAINERS = {"vp9": "mp4", "av1": "mp4", "ffv1": "mp4", "mpeg2video": "mp4", "prores": "mov"}
 
 
 class CannotOpenError(OptionError):
@@ -71,11 +73,17 @@ class EncoderPass:
     deadline: float = math.inf
     colour: Colour = UNTAGGED
     times: Sequence[float] = ()
+    pixel_aspect: Fraction | None = None
     unjudged: frozenset[str] = frozenset()  # Options that it may drop.
 
     @property
     def _tagged(self) -> bool:
         return self.colour.is_tagged or self.colour.interlaced or self.format.full_range
+
+    @property
+    def _container(self) -> str:
+        for_shape = self.pixel_aspect and _SHAPE_CONTAINERS.get(av.Codec(self.encoder, "w").canonical_name)
+        return for_shape or _container_for(self.encoder, self._tagged)
 
     @property
     def _time_base(self) -> Fraction:
@@ -84,7 +92,7 @@ class EncoderPass:
     def write(self, frames: Iterable[av.VideoFrame], output: Path | io.BytesIO, statistics: str = "") -> None:
         """Encode into a file; in a second pass, with the `statistics` that `analyse` gave."""
         target = str(output.absolute()) if isinstance(output, Path) else output
-        with av.open(target, "w", format=_container_for(self.encoder, self._tagged)) as container:
+        with av.open(target, "w", format=self._container) as container:
             stream = self._add_stream(container)
             handover = PassStats(stream.codec_context) if statistics else None
             if handover:
@@ -95,7 +103,7 @@ class EncoderPass:
 
     def analyse(self, frames: Iterable[av.VideoFrame], *, collect: bool) -> str:
         """Run a first pass. With `collect`, return the statistics that the encoder hands back."""
-        with av.open(io.BytesIO(), "w", format=_container_for(self.encoder, self._tagged)) as container:
+        with av.open(io.BytesIO(), "w", format=self._container) as container:
             stream = self._add_stream(container)
             handover = PassStats(stream.codec_context) if collect else None
             self._open(stream.codec_context)
@@ -116,6 +124,8 @@ class EncoderPass:
             )
         context.width, context.height, context.pix_fmt = self.format.width, self.format.height, pix_fmt
         context.time_base = self._time_base
+        if self.pixel_aspect:
+            context.sample_aspect_ratio = self.pixel_aspect
         if self._tagged:
             target = av.VideoFormat(pix_fmt)
             set_tags(context, replace(self.colour, matrix=0) if target.is_rgb else self.colour)

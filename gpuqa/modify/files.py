@@ -67,7 +67,9 @@ def modify_file(
         length = frame_count or video.expected_frames
         expected = length and modification.output_frames(level, length) * video.format.frame_bytes
         modified = within_free_space(modified, output, expected)
-        frames = write_video(output, modified, video.fps, keep_times=video.has_variable_rate)
+        frames = write_video(
+            output, modified, video.fps, keep_times=video.has_variable_rate, pixel_aspect=video.pixel_aspect
+        )
         notes = [*video.notes, *(f"{output}: {remark}" for remark in left_out(output, video))]
         if video.stated_fps is None and Path(output).suffix.lower() != ".yuv":
             notes.append(

@@ -26,6 +26,7 @@ from gpuqa.video import (
     open_video,
     read_arrays,
     read_batches,
+    same_shape,
 )
 
 # Raise it when reading or preparing gives other samples, so that stored points are not reused.
@@ -70,6 +71,7 @@ class Clip:
     scaled_to: tuple[int, int] | None = None  # For the encoder alone: scores are against the frames before.
     filter_files: tuple[KnownFile, ...] = ()
     modification_digest: str = ""  # Of a plug-in.
+    pixel_aspect: Fraction = Fraction(1)
 
     @cached_property
     def output_frames(self) -> int:
@@ -94,6 +96,14 @@ class Clip:
     def encoded_format(self) -> VideoFormat:
         width, height = self.scaled_to or (self.format.width, self.format.height)
         return replace(self.format, width=width, height=height)
+
+    @property
+    def encoded_pixel_aspect(self) -> Fraction | None:
+        """What keeps the picture's shape on a screen, unless that is square. Rounded sizes do not count."""
+        aspect, encoded = self.pixel_aspect, self.encoded_format
+        if not same_shape(self.format, Fraction(encoded.width), encoded.height):
+            aspect *= Fraction(self.format.width * encoded.height, self.format.height * encoded.width)
+        return None if aspect == 1 else aspect
 
     @property
     def encoded_size(self) -> str:
@@ -125,6 +135,7 @@ class Clip:
         facts |= {"filter_files": [file.sha256 for file in self.filter_files]} if self.filter_files else {}
         facts |= {"pairing": self.pairing} if self.pairing else {}
         facts |= {"lanczos": self.scaled_to} if self.scaled_to else {}
+        facts |= {"pixel_aspect": self.encoded_pixel_aspect} if self.encoded_pixel_aspect else {}
         return canonical_text(**facts, kept=self.output_frames, version=_PREPARATION_VERSION)
 
     @property

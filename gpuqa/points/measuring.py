@@ -16,6 +16,7 @@ from gpuqa.encoders import CommandEncoder
 from gpuqa.metrics import CAPPED_FRAMES, badness, plan_metrics
 from gpuqa.operations import candidate_backends
 from gpuqa.points.clips import Clip
+from gpuqa.points.lost_matrix import assumed_matrix
 from gpuqa.points.records import Still, StoredScores
 from gpuqa.points.scoring import Scoring
 from gpuqa.points.settings import Setting
@@ -25,6 +26,7 @@ from gpuqa.video import Colour, PairingOptions, Video, open_video
 
 _STILL_SIZE = 640, 360
 _ANY_LENGTH = ("shortest", "offset", "start", "frames")  # With these, not all of a stream need be scored.
+_ALWAYS_BT601 = ("vp8", "mjpeg")  # So their decoders say, whatever samples the encoder was given.
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class EncodedClip:
             unstated = replace(video.colour, range_stated=False)
             if not clip.colour.is_tagged:  # Tags that one encoder makes up must not sway the colour metrics.
                 unstated = Colour(field_order=unstated.field_order, rgb=unstated.rgb)
+            elif video.codec in _ALWAYS_BT601 and not unstated.rgb:
+                unstated = replace(unstated, matrix=clip.colour.matrix)
             video.first_picture = replace(video.first_picture, colour=unstated)
         return video
 
@@ -92,6 +96,31 @@ class EncodedClip:
                 f"{self.decoded}: is {found}, not {self.clip.encoded_size}; give `sizes` that encoders keep"
             )
         return True
+
+    def check_matrix(self, comparison: Comparison) -> None:
+        """A program that converted `{input}` by a matrix of its own guess is no worse an encoder for that."""
+        encoder, true, (result,) = self.setting.encoder, self.clip.colour.matrix_name, comparison.results
+        is_altered = self.pairing.keys() & {"filter_ref", "filter_dist", "matrix"}
+        if (
+            not (isinstance(encoder, CommandEncoder) and true)
+            or is_altered
+            or result.scored_format.chroma == "grey"
+        ):
+            return
+        frames = result.per_frame["frame"][np.arange(1, 6, 2) * result.frames // 6]
+        pairs = picture_pairs(comparison, result, frames, (self.open_reference, self.open_decoded))
+        if assumed := assumed_matrix(((pair.reference, pair.distorted) for pair in pairs), true):
+            refusal = (
+                "{encoder} converted the colours as if {{input}} were {assumed}, because Y4M cannot hold the "
+                "source's tags; tell it with the placeholders {tags}, which in FFmpeg go before -i"
+            )
+            raise GpuqaError(
+                Message("tags_lost", None, refusal, encoder=encoder.name, assumed=assumed, tags=self._tags)
+            )
+
+    @property
+    def _tags(self) -> str:
+        return listed(f"{{{name}}} = {value}" for name, value in self.clip.colour.tag_names().items())
 
     def notes(self, result: Result, of_metrics: Collection[Message]) -> list[Message]:
         """Those of `compare`, less those that planning has given, and those on what the caller decides."""
@@ -138,12 +167,11 @@ class EncodedClip:
         """Notes on what the encoder was not told of the clip."""
         encoder, clip, notes = self.setting.encoder, self.clip, []
         if isinstance(encoder, CommandEncoder) and clip.colour.is_tagged and not encoder.is_told_tags:
-            tags = listed(f"{{{name}}} = {value}" for name, value in clip.colour.tag_names().items())
             note = (
                 "{{input}} cannot hold the source's colour tags, so {encoder} may have converted or "
                 "misjudged its colours; tell it with the placeholders {tags}"
             )
-            notes.append(Message("tags_not_passed", None, note, encoder=encoder.name, tags=tags))
+            notes.append(Message("tags_not_passed", None, note, encoder=encoder.name, tags=self._tags))
         if encoder and clip.times and not encoder.takes_times:
             note = (
                 "{encoder} was given the source's variable frame rate as a constant one, so it may miss "

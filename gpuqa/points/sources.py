@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import MutableMapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import av
@@ -97,6 +98,7 @@ def open_clip(
         colour=colour,
         source_times=times,
         pairing=pairing,
+        pixel_aspect=video.pixel_aspect or Fraction(1),
     )
     return replace(clip, filter_files=known_filter_files(pairing))
 

@@ -28,12 +28,14 @@ def send(stream: Path, inbox: Path) -> SentStream:
 
 
 def _real_suffix(stream: Path) -> str:
-    """PyAV's encoders write Matroska or QuickTime where NUT cannot hold the stream."""
+    """PyAV's encoders write Matroska, MP4 or QuickTime where NUT cannot hold the stream."""
     if stream.suffix != ".nut":
         return stream.suffix
     with stream.open("rb") as file:
-        head = file.read(8)
-    return ".mkv" if head.startswith(b"\x1a\x45\xdf\xa3") else ".mov" if head.endswith(b"ftyp") else ".nut"
+        head = file.read(10)
+    if head[4:8] == b"ftyp":
+        return ".mov" if head.endswith(b"qt") else ".mp4"
+    return ".mkv" if head.startswith(b"\x1a\x45\xdf\xa3") else ".nut"
 
 
 def packet_bytes(stream: Path) -> int | None:

@@ -129,7 +129,7 @@ class PointTask(NamedTuple):
             reference = workspace.prepare(clip.unscaled, ".y4m")
         times = clip.times[:-1] if encoder and encoder.takes_times else ()
         raw = RawClip(given or Path(), clip.encoded_format, clip.fps, clip.output_frames, clip.colour, times)
-        return raw, reference
+        return replace(raw, pixel_aspect=clip.encoded_pixel_aspect), reference
 
     @property
     def _needs_no_file(self) -> bool:
@@ -183,6 +183,7 @@ class PointTask(NamedTuple):
 
     def _measure(self, encoded: EncodedClip, worker: Worker) -> Measurement:
         comparison = encoded.compare(self.scoring, worker.device_choice())
+        encoded.check_matrix(comparison)
         (result,) = comparison.results
         size, kbps, bitrate_notes = encoded.bitrate(result)
         # The analysis counts frame types by their place in the clip.

@@ -104,7 +104,7 @@ class Workspace:
             else clip.batches(self._worker.device, decoded)
         )
         try:
-            written = write_video(path, batches, clip.fps)
+            written = write_video(path, batches, clip.fps, pixel_aspect=clip.encoded_pixel_aspect)
         except GpuqaError as error:
             if isinstance(error.__cause__, OSError):
                 raise WorkerError(str(error)) from error

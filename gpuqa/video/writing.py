@@ -39,13 +39,18 @@ def to_av_frames(batch: FrameBatch) -> Iterator[av.VideoFrame]:
 
 
 def write_video(
-    path: StrPath, batches: Iterable[FrameBatch], fps: RateLike, *, keep_times: bool = False
+    path: StrPath,
+    batches: Iterable[FrameBatch],
+    fps: RateLike,
+    *,
+    keep_times: bool = False,
+    pixel_aspect: Fraction | None = None,
 ) -> int:
     """Write losslessly and atomically, in the form that the suffix names, and return the number of frames.
 
     `.y4m` and `.yuv` are uncompressed; `.mkv`, `.nut` and `.avi` hold FFV1; `.mp4` and `.mov` hold H.264.
     `-` is Y4M on standard output. `keep_times` writes the batches' own times, where the form can hold them.
-    Like `open`, it replaces any file of that name.
+    `pixel_aspect` is stated in Y4M and H.264. Like `open`, it replaces any file of that name.
     """
     suffix = ".y4m" if is_standard_output(path) else Path(path).suffix.lower()
     if suffix not in (".y4m", ".yuv", *_LOSSLESS):
@@ -58,6 +63,8 @@ def write_video(
         raise GpuqaError(f"{path}: there are no frames to write; check the input and the frame range")
     with about(path):
         header = y4m.format_header(first.format, rate, first.colour) if suffix == ".y4m" else b""
+        if pixel_aspect and pixel_aspect != 1:
+            header = header.replace(b" A0:0 ", b" A%d:%d " % pixel_aspect.as_integer_ratio())
         if suffix in _LOSSLESS:
             _check_encodable(_LOSSLESS[suffix][0], first.format)
     everything = itertools.chain([first], remaining)
@@ -65,9 +72,8 @@ def write_video(
         return _write_uncompressed(standard_output().buffer, header, everything)
     with atomic_path(path, INTERNAL) as temporary:
         if suffix in _LOSSLESS:
-            return _encode(
-                temporary, everything, first, rate, keep_times and suffix in _TIMED and bool(first.seconds)
-            )
+            timed = keep_times and suffix in _TIMED and bool(first.seconds)
+            return _encode(temporary, everything, first, rate, timed, pixel_aspect)
         with temporary.open("wb") as file:
             return _write_uncompressed(file, header, everything)
 
@@ -101,7 +107,14 @@ def _check_encodable(encoder: str, video_format: VideoFormat) -> None:
         raise GpuqaError(f"{encoder} cannot hold {video_format} without loss; use .y4m")
 
 
-def _encode(path: Path, batches: Iterable[FrameBatch], first: FrameBatch, rate: Fraction, timed: bool) -> int:
+def _encode(
+    path: Path,
+    batches: Iterable[FrameBatch],
+    first: FrameBatch,
+    rate: Fraction,
+    timed: bool,
+    aspect: Fraction | None,
+) -> int:
     (encoder, options), video_format = _LOSSLESS[path.suffix.lower()], first.format
     if encoder == "ffv1" and min(video_format.width, video_format.height) < 16:
         options = options | {"level": "1"}  # Level 3 cuts frames into slices.
@@ -114,6 +127,8 @@ def _encode(path: Path, batches: Iterable[FrameBatch], first: FrameBatch, rate: 
         context.pix_fmt = video_format.pix_fmt
         context.color_range = color_range(video_format.full_range)
         set_tags(context, first.colour)
+        if aspect and aspect != 1:
+            context.sample_aspect_ratio = aspect
         context.time_base = time_base = VARIABLE_TIME_BASE if timed else 1 / rate
         for batch in batches:
             for at, frame in enumerate(to_av_frames(batch)):

@@ -215,13 +215,13 @@ def test_field_order_reaches_the_encoder(moving_clip, encode, stream_from, ffmpe
     assert "interlaced" not in point.note
 
 
-def test_a_program_is_told_the_tags_by_placeholders_or_the_point_says_that_it_was_not(
+def test_a_program_is_told_the_tags_by_placeholders_or_its_point_fails(
     moving_clip, encode, point_of, ffmpeg_path
 ):
     source = encode(moving_clip, "tagged.mp4", f"-vf {BT709} {LOSSLESS}")
     output = ["-i", "{input}", "-c:v", "libx264", "-qp", "{quality}", "-colorspace", "bt709", "{output}"]
     untold = point_of(source, {"command": [ffmpeg_path, *output], "qualities": [0]})
-    assert untold.psnr_y < 50 and "{colorspace} = bt709" in untold.note
+    assert "{colorspace} = bt709" in untold.error
     tags = [
         "-colorspace",
         "{colorspace}",

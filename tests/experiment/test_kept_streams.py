@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -110,3 +111,17 @@ def test_a_store_of_the_first_format_is_migrated_by_a_run_alone(keys, run, tmp_p
     assert (version, contents()) == (1, (3, tables)) and load_run(old).points.equals(before)
     assert run(keys | {"keep_streams": True})[0].measured == 2
     assert all(earlier < later for earlier, later in zip(tables, contents()[1], strict=True))
+
+
+@pytest.mark.parametrize("name", ["libx264", "libvpx-vp9", "libsvtav1", "mpeg2video", "ffmpeg"])
+def test_streams_play_in_the_source_s_shape(name, clip, encode, run, ffmpeg, ffmpeg_path, tmp_path):
+    source = encode(clip, "wide.mkv", "-frames:v 3 -vf scale=192:128,setsar=32/27 -c:v ffv1")
+    command = [ffmpeg_path, "-i", "{input}", "-c:v", "libx264", "-b:v", "{bitrate}k", "{output}"]
+    codec = {"command": command} if name == "ffmpeg" else {"encoder": name}
+    keys = {"metrics": ["psnr"], "bitrates": [300], "keep_streams": True, "codecs": {"x": codec}}
+    _, points = run(keys | {"sizes": ["1/1", "x64", "64x64"], "sequences": [{"path": source}]}, "wide")
+    assert len(points) == 3 and points.psnr_y.min() > 20
+    for stream in points.stream:
+        header = ffmpeg("-i", tmp_path / "wide" / stream, "-frames:v", 1, "-f", "yuv4mpegpipe", "-")
+        width, height, across, down = map(int, re.search(rb"W(\d+) H(\d+) .*? A(\d+):(\d+)", header).groups())
+        assert width * across * 9 == height * down * 16 > 0

@@ -132,7 +132,7 @@ def test_sizes_that_are_too_large_or_of_another_shape_get_a_note(keys):
     plan = make_plan(as_experiment(keys | {"sizes": ["720p", "64x64", "2/3"]}), {})
     assert [each.clip.encoded_size for each in plan.clips] == ["64x64", "64x42"]
     assert [
-        "not encoded at 1280x720" in plan.info.notes[0],
+        "not encoded at 1080x720" in plan.info.notes[0],
         "different aspect ratio" in plan.info.notes[1],
     ] == [True] * 2
 
@@ -150,3 +150,19 @@ def test_sizes_that_are_too_large_or_of_another_shape_get_a_note(keys):
 def test_sizes_that_cannot_be_scored_rightly_are_refused(more, said, keys):
     with pytest.raises(GpuqaError, match=said):
         make_plan(as_experiment(keys | more), {})
+
+
+@pytest.mark.parametrize(
+    ("source", "sizes"),
+    [
+        ("1280x720", ["1280x720", "854x480", "640x360"]),
+        ("720x1280", ["720x1280", "480x854", "360x640"]),
+        ("960x720", ["960x720", "640x480", "480x360"]),
+    ],
+)
+def test_a_rung_is_named_by_its_shorter_side(source, sizes, keys, encode):
+    path = encode(f"color=s={source}", "flat.y4m", "-frames:v 1", before="-f lavfi")
+    more = {"sizes": ["720p", "480p", "360P"], "sequences": [{"path": path}]}
+    plan = make_plan(as_experiment(keys | more), {})
+    assert [each.clip.encoded_size for each in plan.clips] == sizes
+    assert not any(each.clip.encoded_pixel_aspect for each in plan.clips)

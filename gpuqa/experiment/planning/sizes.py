@@ -40,20 +40,25 @@ def _sizes(planned: PlannedClip, notes: list[str]) -> list[Size]:
 
 
 def _parse(text: str, source: VideoFormat) -> Size:
-    """ "640x360"; or, keeping the source's shape, a height as "x360" or a share of each side as "2/3"."""
-    if height := re.fullmatch(r"\s*x([1-9]\d{0,5})\s*", text):
-        share = Fraction(int(height[1]), source.height)
+    """ "640x360"; or, in the source's shape, its shorter side ("360p"), height ("x360") or share ("2/3")."""
+    sides, exact = (source.width, source.height), None
+    if given := re.fullmatch(r"\s*(?:x([1-9]\d{0,5})|([1-9]\d{0,5})[pP])\s*", text):
+        exact = 0 if given[2] and source.width < source.height else 1
+        share = Fraction(int(given[1] or given[2]), sides[exact])
     elif re.fullmatch(r"\s*[1-9]\d{0,5}/[1-9]\d{0,5}\s*", text):
         share = Fraction(text)
     else:
         try:
             return parse_size(text)
         except GpuqaError as error:
-            raise GpuqaError(f'{error}, as a height ("x720") or as a fraction ("2/3")') from None
+            raise GpuqaError(f'{error}, as a side ("720p") or as a fraction ("2/3")') from None
     if share == 1:
         return source.width, source.height
-    width, even_height = (max(2, round(side * share / 2) * 2) for side in (source.width, source.height))
-    return width, int(height[1]) if height else even_height
+    width, height = (
+        int(side * share) if at == exact else max(2, round(side * share / 2) * 2)
+        for at, side in enumerate(sides)
+    )
+    return width, height
 
 
 def _scaled(clip: Clip, size: Size) -> Clip:
