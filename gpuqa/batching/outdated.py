@@ -14,7 +14,7 @@ from gpuqa.batching.results import PairResult
 from gpuqa.core import GpuqaError
 from gpuqa.metrics import Metric, PerFrame, cap_in_decibels, global_score, lifting_frames
 from gpuqa.scoring import compare, first_pipeline
-from gpuqa.video import RAW_SUFFIXES, ColourSpace, PairingOptions, open_video
+from gpuqa.video import RAW_SUFFIXES, ColourSpace, PairingOptions, is_heif_still, open_video
 
 
 class FirstPipeline:
@@ -41,6 +41,8 @@ class FirstPipeline:
         is_raw = any(Path(path).suffix.lower() in RAW_SUFFIXES for path in paths)
         if is_raw and not (options["pix_fmt"] and options["fps"]):
             return first_pipeline.RAW
+        if any(map(is_heif_still, paths)):  # Its `colr` box was ignored.
+            return first_pipeline.COLOUR
         if (self._reads_colours or self._reads_rate) and (cause := self._doubt_of_tags(paths, notes)):
             return cause
         per_frame = self._per_frame(result)

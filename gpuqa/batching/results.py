@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from gpuqa.core import as_text, csv_kind, write_csv
 from gpuqa.metrics import Column, headline_statistic
@@ -23,6 +24,7 @@ class PairResult:
     error: str = ""
     frames_file: str = ""  # Its per-frame scores, within the batch's folder.
     note_codes: list[str] = field(default_factory=list)  # In the order of `notes`; none from gpuqa 0.2.0.
+    read_as: dict[str, dict[str, Any]] = field(default_factory=dict)  # As in `compare`'s results.
 
     def statistic(self, column: str) -> str:
         """`global` where frames at the cap lift the column's mean, and otherwise `mean`."""

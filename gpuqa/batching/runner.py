@@ -8,10 +8,11 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from gpuqa.batching.folders import match_folders, single_files
 from gpuqa.batching.keys import Keys
 from gpuqa.batching.ledger import Ledger, frames_file, open_ledger
 from gpuqa.batching.outdated import FirstPipeline
-from gpuqa.batching.pairs import FilePair, PairList, is_missing, match_folders, read_pairs
+from gpuqa.batching.pairs import FilePair, PairList, is_missing, read_pairs
 from gpuqa.batching.preloading import worker_modules
 from gpuqa.batching.results import SUMMARY, SUMMARY_NAME, Batch, PairResult, write_summary
 from gpuqa.batching.task import CompareTask
@@ -50,8 +51,9 @@ def batch(
     The other keywords are those of `compare`. `progress` is called with the pairs done and the total.
 
     The result has `results`, `failures`, `unpaired` and `reused`. Each of `results` has `reference`,
-    `distorted`, `frames`, `bitrate_kbps`, `summary`, `notes`, `frames_file`, and an `error` if the pair could
-    not be scored. Its `score(column)` is the mean, or `global` where frames with no error lift that.
+    `distorted`, `frames`, `bitrate_kbps`, `summary`, `notes`, `read_as`, `frames_file`, and an `error` if
+    the pair could not be scored. Its `score(column)` is the mean, or `global` where frames with no error
+    lift that.
     """
     chosen, folder = find_metrics(metrics), Path(out)
     given = {name: dict(options) for name, options in (metric_options or {}).items()}
@@ -66,7 +68,8 @@ def batch(
         raise GpuqaError("--nvdec needs an NVIDIA GPU, and this machine has none; leave it out")
     # First, so that the workers start up meanwhile.
     with open_executor(scheduler, str(device), worker_modules(str(device)), jobs) as executor:
-        found, keys = _list_pairs(pairs, distorted, folder, options), Keys(chosen, options)
+        needs_reference = any(metric.needs_reference for metric in chosen)
+        found, keys = _list_pairs(pairs, distorted, folder, options, needs_reference), Keys(chosen, options)
         first = FirstPipeline(folder, options, chosen)
         check_outputs([(folder / SUMMARY_NAME, SUMMARY), (folder / "report.html", REPORT)])
         with open_ledger(folder) as ledger:
@@ -84,10 +87,17 @@ def batch(
     return outcome
 
 
-def _list_pairs(pairs: Any, distorted: StrPath | None, folder: Path, options: Mapping[str, Any]) -> PairList:
+def _list_pairs(
+    pairs: Any, distorted: StrPath | None, folder: Path, options: Mapping[str, Any], needs_reference: bool
+) -> PairList:
     if distorted is not None:
-        return match_folders(pairs, distorted, folder)
+        found = match_folders(pairs, distorted, folder)
+        note = "its files are taken as references, and are not scored; give a folder alone to score it"
+        found.notes += [] if needs_reference else [Message("taken_as_reference", pairs, note)]
+        return found
     if isinstance(pairs, str | os.PathLike):
+        if not needs_reference and Path(pairs).is_dir():
+            return single_files(pairs, folder)
         check_outputs([(folder / SUMMARY_NAME, SUMMARY)], [pairs])
         return read_pairs(pairs, options)
     if given := [FilePair(*map(os.fspath, pair)) for pair in pairs]:
@@ -196,6 +206,7 @@ class _Run:
             [*notes],
             frames_file=name,
             note_codes=scored.note_codes,
+            read_as=scored.read_as,
         )
         self._ledger.add(result, self._keys[pair])
         self.results[pair] = result

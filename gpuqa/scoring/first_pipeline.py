@@ -33,6 +33,7 @@ _CAUSES = {
     TRANSPARENCY: "its alpha plane is not scored",
     "floating-point samples": "floating-point samples are clipped",
     COLOUR: "colours are compared as stored|converted from RGB|treats this PQ video as|primaries as sRGB",
+    "colour tags that a program was not told": "cannot hold the source's colour tags",
     PART: "is longer than the reference's|found offset -",
 }
 # Its check needed three clear frames, and looked only 8 frames away. A longer shift pairs unrelated pictures.

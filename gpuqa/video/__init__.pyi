@@ -14,6 +14,7 @@ from .conversion.av_frames import (
     to_rgb as to_rgb,
 )
 from .conversion.converter import Conversion as Conversion, Converter as Converter
+from .conversion.levels import yuv_to_rgb as yuv_to_rgb
 from .conversion.operations import CONVERSIONS as CONVERSIONS
 from .conversion.spaces import HDR as HDR, IPT as IPT, ColourSpace as ColourSpace
 from .filter_inputs import filter_files as filter_files
@@ -42,6 +43,7 @@ from .parsing import (
 )
 from .picture import Picture as Picture
 from .reading.bitstream import header_banner_bytes as header_banner_bytes
+from .reading.boxes import is_heif_still as is_heif_still
 from .reading.containers import choose_stream as choose_stream, open_container as open_container
 from .reading.excerpt import Excerpt as Excerpt
 from .reading.head_start import head_start as head_start

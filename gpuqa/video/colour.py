@@ -26,16 +26,10 @@ _LUMA_WEIGHTS = {
 }  # fmt: skip
 
 
-def luma_weights(matrix: str) -> tuple[float, float, float]:
-    """Of R, G and B."""
-    red, blue = _LUMA_WEIGHTS[matrix]
-    return red, 1 - red - blue, blue
-
-
 def chroma_weights(matrix: str) -> tuple[float, float, float, float]:
     """Of V in R, U in G, V in G and U in B."""
-    red, green, blue = luma_weights(matrix)
-    red_v, blue_u = 2 - 2 * red, 2 - 2 * blue
+    red, blue = _LUMA_WEIGHTS[matrix]
+    red_v, blue_u, green = 2 - 2 * red, 2 - 2 * blue, 1 - red - blue
     return red_v, -blue * blue_u / green, -red * red_v / green, blue_u
 
 

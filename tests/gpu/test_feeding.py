@@ -190,3 +190,17 @@ def test_memory_that_cannot_be_pinned_is_one_line(gpus, moving_clip, cli):
     gpus().pinned.total = 1000
     status, _, err = cli("compare", moving_clip, moving_clip, "-m", "psnr", "--device", "cuda")
     assert (status, err.count("\n")) == (2, 1) and "give a smaller --batch-size" in err
+
+
+def test_colours_are_converted_and_blended_on_the_gpu(gpus, encode, moving_clip):
+    gpus()
+    tags = "format=yuva420p,colorchannelmixer=aa=0.7,format=yuva420p,setparams=color_trc=linear:colorspace"
+    ref, dist = (
+        encode(moving_clip, "a.mkv", f"-frames:v 2 -s 32x24 -vf {tags}={matrix} -c:v ffv1")
+        for matrix in ("bt709", "smpte170m")
+    )
+    found, expected = (gpuqa.compare(ref, dist, "psnr,delta_e_itp", device=own) for own in ("cuda", "cpu"))
+    assert found.backends == {"psnr": "triton", "delta_e_itp": "triton"}
+    assert {"matrix_converted", "alpha_blended"} <= {*found.results[0].note_codes}
+    for name, values in expected.results[0].per_frame.items():
+        np.testing.assert_allclose(found.results[0].per_frame[name], values, 1e-4)

@@ -58,7 +58,10 @@ def packet_bytes(path):
 
 @pytest.mark.parametrize("suffix", ["mkv", "mp4", "nut"])
 def test_the_banner_of_x265_counts_once_in_every_container(encode, moving_clip, suffix):
-    bare, held = (encode(moving_clip, f"a.{each}", "-c:v libx265 -qp 40") for each in ("265", suffix))
+    bare, held = (
+        encode(moving_clip, f"a.{each}", "-c:v libx265 -qp 40 -x265-params pools=none:frame-threads=1")
+        for each in ("265", suffix)
+    )
     assert packet_bytes(bare) == bare.stat().st_size
     for path in (held, encode(bare, "copy.mp4", "-c copy"), encode(held, "copy.mov", "-c copy")):
         assert packet_bytes(path) == pytest.approx(bare.stat().st_size, abs=12)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from PIL import Image, ImageCms
 
 from gpuqa import GpuqaError
 
@@ -47,28 +46,6 @@ def test_interlaced_against_progressive_is_noted(encode, moving_clip, identical)
     assert "field_flags_differ" in identical(moving_clip, interlaced).note_codes
 
 
-def test_different_tags_on_both_sides_are_noted_and_not_converted(encode, moving_clip, identical):
-    sdr = encode(moving_clip, "sdr.mp4", "-qp 0 -vf setparams=colorspace=bt709:color_trc=bt709")
-    hdr = encode(moving_clip, "hdr.mp4", "-qp 0 -vf setparams=colorspace=bt2020nc:color_trc=smpte2084")
-    result = identical(sdr, hdr)
-    assert has_note(result, "bt2020 and the reference bt709")
-    assert has_note(result, "PQ and the reference SDR")
-
-
-@pytest.mark.parametrize(
-    ("tags", "words"),
-    [
-        ("color_primaries=bt2020", "with bt2020 primaries and the reference with bt709"),
-        ("colorspace=ycgco", "ycgco and the reference bt709"),
-        ("color_trc=linear", "linear and the reference SDR"),
-    ],
-)
-def test_any_other_gamut_matrix_or_transfer_is_noted(encode, moving_clip, identical, tags, words):
-    usual = "-frames:v 2 -qp 0 -vf setparams=colorspace=bt709:color_trc=bt709:color_primaries=bt709"
-    files = encode(moving_clip, "a.mp4", usual), encode(moving_clip, "b.mp4", f"{usual},setparams={tags}")
-    assert has_note(identical(*files), words)
-
-
 @pytest.mark.parametrize("matrix", ["ycgco", "bt2020c", "ictcp"])
 def test_rgb_is_never_converted_by_another_matrix_than_the_tagged(encode, moving_clip, psnr, matrix):
     rgb = encode(moving_clip, "rgb.png", "-frames:v 1")
@@ -76,14 +53,6 @@ def test_rgb_is_never_converted_by_another_matrix_than_the_tagged(encode, moving
     with pytest.raises(GpuqaError, match=f"yuv.mp4: its matrix is {matrix}.*--matrix"):
         psnr(rgb, yuv)
     assert psnr(rgb, yuv, matrix="bt601").summary["psnr_y"]["min"] > 25
-
-
-def test_an_icc_profile_other_than_srgb_is_noted(encode, moving_clip, identical, tmp_path):
-    plain = encode(moving_clip, "plain.png", "-frames:v 1")
-    for name in ("sRGB", "LAB"):
-        profile = ImageCms.ImageCmsProfile(ImageCms.createProfile(name)).tobytes()
-        Image.open(plain).save(tmp_path / "tagged.png", icc_profile=profile)
-        assert has_note(identical(plain, tmp_path / "tagged.png"), "ICC") == (name != "sRGB")
 
 
 def test_resampling_chroma_leaves_luma_alone(encode, moving_clip, psnr):

@@ -53,7 +53,7 @@ def refuse_conflict(name: str, setup: Setup, fields: Collection[str] = ColourSpa
         return
     refusal = (
         "has {own}, but {reference} has {expected}, so {metric} would not compare like with like; convert "
-        "one with --filter-ref or --filter-dist, use delta_e_itp, or compare them as stored with --keep-colour"
+        "one with --filter-ref or --filter-dist, use delta_e_itp, or compare as stored with --keep-colour"
     )
     own, expected = (listed(map(space.describe, unlike)) for space in (dist, ref))
     words = {"own": own, "expected": expected, "reference": setup.paths[0], "metric": name}
@@ -114,6 +114,8 @@ def light_of(name: str, setup: Setup, options: Options) -> tuple[dict[str, Any],
     transfers, primaries, notes = list[str](), list[Primaries](), list[Message]()
     for space, path in zip(setup.colour_spaces, setup.paths, strict=True):
         given = {option: options[option] for option in LIGHT_OPTIONS if options[option] != "auto"}
+        if space.is_assumed and given.get("transfer") in HDR:
+            space = space._replace(primaries="")
         space = space._replace(**given)
         if not space.transfer:
             notes = [_assumed_sdr(name, setup, space)]

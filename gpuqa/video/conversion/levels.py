@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from gpuqa_kernels.conversion import Mixing
 
-from gpuqa.video.colour import chroma_weights, luma_weights
+from gpuqa.video.colour import chroma_weights
 from gpuqa.video.format import VideoFormat
 
 # The weights of G, B and R in limited-range Y, U and V, times 2^15, as FFmpeg's swscale rounds them.
@@ -55,21 +55,22 @@ def from_rgb(matrix: str, plane: int, bits: int, in_pairs: bool) -> Mixing:
     return Mixing(_FROM_RGB[matrix][plane], offset, shift, (1 << new_bits) - 1, in_pairs)
 
 
+def yuv_to_rgb(matrix: str) -> np.ndarray:
+    red_v, green_u, green_v, blue_u = chroma_weights(matrix)
+    return np.array([(1, 0, red_v), (1, green_u, green_v), (1, blue_u, 0)])
+
+
 @lru_cache(maxsize=64)
 def to_rgb(matrix: str, plane: int, video: VideoFormat, bits: int) -> Mixing:
     """From Y, U and V, or from Y alone, to full-range G, B or R."""
-    red_v, green_u, green_v, blue_u = chroma_weights(matrix)
-    shares = ((1, green_u, green_v), (1, blue_u, 0), (1, 0, red_v))[plane][: len(video.plane_names)]
+    shares = yuv_to_rgb(matrix)[(plane + 1) % 3, : len(video.plane_names)].tolist()
     return _weighted(shares, video, 0, (1 << bits) - 1, (1 << bits) - 1)
 
 
 @lru_cache(maxsize=64)
 def to_matrix(old: str, new: str, plane: int, video: VideoFormat) -> Mixing:
     """From Y, U and V to one of them. Chroma takes no share of luma."""
-    red_v, green_u, green_v, blue_u = chroma_weights(old)
-    rgb = np.array([(1, 0, red_v), (1, green_u, green_v), (1, blue_u, 0)])
-    luma, (new_red_v, *_, new_blue_u) = luma_weights(new) @ rgb, chroma_weights(new)
-    shares = luma, (rgb[2] - luma) / new_blue_u, (rgb[0] - luma) / new_red_v
+    shares = np.linalg.solve(yuv_to_rgb(new), yuv_to_rgb(old))
     return _weighted(shares[plane].tolist(), video, *nominal_levels(video, plane > 0), video.peak)
 
 

@@ -28,6 +28,7 @@ class ColourSpace(NamedTuple):
     transfer: str = ""  # srgb, bt1886, pq or hlg, or words for any other.
     primaries: Primaries = ""
     curves: Curves | None = None  # What `transfer` stands for, if a table can turn it into sRGB's.
+    is_assumed: bool = False  # Whether the primaries are only those of an untagged picture.
 
     @classmethod
     def of(cls, colour: Colour, metadata: ColourMetadata = NO_METADATA) -> "ColourSpace":
@@ -50,8 +51,8 @@ class ColourSpace(NamedTuple):
 
     def completed_by(self, other: "ColourSpace") -> "ColourSpace":
         matrix = self.matrix or ("" if other.matrix == "rgb" else other.matrix)
-        curve = self if self.transfer else other
-        return ColourSpace(matrix, curve.transfer, self.primaries or other.primaries, curve.curves)
+        curve, gamut = self if self.transfer else other, self if self.primaries else other
+        return ColourSpace(matrix, curve.transfer, gamut.primaries, curve.curves, gamut.is_assumed)
 
     @property
     def has_other_matrix(self) -> bool:

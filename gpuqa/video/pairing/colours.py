@@ -48,7 +48,9 @@ def _as_a_picture(video: Video, own: ColourSpace, partner: ColourSpace) -> Colou
         return own
     transfer = "bt1886" if partner.transfer == "bt1886" else "srgb"
     primaries = "bt709" if partner.is_wide else partner.primaries or "bt709"
-    return own.completed_by(ColourSpace("", transfer, "" if own.transfer in HDR else primaries))
+    return own.completed_by(
+        ColourSpace("", transfer, "" if own.transfer in HDR else primaries, is_assumed=True)
+    )
 
 
 def with_real_matrices(

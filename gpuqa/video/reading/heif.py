@@ -1,11 +1,13 @@
 """HEIF and AVIF stills. FFmpeg decodes each coded item; here they become the picture that a viewer shows."""
 
+import struct
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from gpuqa.core import GpuqaError, Message, about
+from gpuqa.video.colour import UNSPECIFIED
 from gpuqa.video.conversion.levels import nominal_levels
 from gpuqa.video.format import check_frame_size
 from gpuqa.video.picture import Alpha, Picture, cropped
@@ -15,6 +17,7 @@ from gpuqa.video.reading.boxes import Box
 from gpuqa.video.reading.heif_items import read_items
 from gpuqa.video.reading.orientation import Orientation
 
+_IDENTITY = 0
 _QUARTER_TURNS = (
     Orientation(),
     Orientation(transpose=True, flip_y=True),
@@ -37,7 +40,10 @@ def read_still(
         with about(path):
             check_frame_size(*size)
         picture = _joined(map(decode, tiles), *size) if tiles else decode(primary)
-        return _transformed(replace(picture, alpha=alpha), items.properties[primary])
+        own = [box for item in (primary, *tiles[:1]) for box in items.properties[item]]
+        return _transformed(
+            _with_stated_colour(replace(picture, alpha=alpha), own), items.properties[primary]
+        )
 
 
 def read_alpha(path: str, decode: Callable[[int], Picture]) -> tuple[bool, Alpha | None]:
@@ -74,6 +80,25 @@ def _joined(tiles: Iterator[Picture], width: int, height: int) -> Picture:
         for at, (down, across) in enumerate(whole.plane_shapes)
     )
     return Picture(planes, whole, first.colour)
+
+
+def _with_stated_colour(picture: Picture, properties: list[Box]) -> Picture:
+    """A `colr` box overrides the bitstream, in all that it specifies."""
+    boxes = (box.read(11) for box in properties if box.kind == b"colr")
+    if not (nclx := next((data for data in boxes if data.startswith(b"nclx")), None)):
+        return picture
+    *codes, flags = struct.unpack(">4x3HB", nclx)
+    tags = zip(("primaries", "transfer", "matrix"), codes, strict=True)
+    colour = replace(
+        picture.colour, range_stated=True, **{tag: code for tag, code in tags if code != UNSPECIFIED}
+    )
+    if colour.matrix == _IDENTITY:  # The planes are G, B and R, which subsampled ones cannot be.
+        colour = replace(colour, matrix=UNSPECIFIED, rgb=picture.format.chroma == "444")
+    elif colour.matrix != UNSPECIFIED:
+        colour = replace(colour, rgb=False)
+    return replace(
+        picture, format=replace(picture.format, full_range=bool(flags >> 7) or colour.rgb), colour=colour
+    )
 
 
 def _transformed(picture: Picture, properties: list[Box]) -> tuple[Picture, list[Message]]:

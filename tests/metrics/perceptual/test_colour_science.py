@@ -20,7 +20,7 @@ from tests.metrics import oracles
         ("color_trc=arib-std-b67", "hlg", "bt2020", "2020"),
         ("color_trc=bt709:colorspace=bt709", "bt1886", "bt709", "709"),
         ("color_trc=iec61966-2-1:color_primaries=smpte170m", "srgb", "smpte170m", "601"),
-        ("range=tv", "bt1886", "bt709", "601"),
+        ("colorspace=bt470bg", "bt1886", "bt709", "601"),
     ],
 )
 def test_delta_e_itp_follows_the_tags_of_an_encode(

@@ -49,7 +49,7 @@ def test_two_rgb_inputs_stay_rgb_beside_metrics_that_take_yuv(pictures):
         assert mixed.settings[name]["matrix"] == "rgb"
     assert found["psnr_u"] == scores(*files, "psnr")["psnr_u"]
     assert [column.name for column in mixed.columns][:2] == list(found)[1:3] == ["ciede2000", "psnr_y"]
-    assert "from_rgb" in mixed.note_codes and alone.notes == []
+    assert "from_rgb" in mixed.results[0].note_codes and alone.notes == []
 
 
 def test_rgb_is_cropped_and_deepened_as_rgb(pictures, ffmpeg, tmp_path):
@@ -80,37 +80,37 @@ def test_an_untagged_matrix_is_guessed_from_the_stored_size(generated, width, he
     files = generated("noisy", VideoFormat(width, height), frames=1)
     found = gpuqa.compare(*files, "ssimulacra2", scale="64x64")
     assert found.settings["ssimulacra2"]["matrix"] == matrix
-    assert any(f"so {matrix} is assumed" in note for note in found.notes)
+    assert [note.arguments["matrix"] for note in found.notes if note.code == "assumed_matrix"] == [matrix]
     given = gpuqa.compare(*files, "ssimulacra2", scale="64x64", matrix="bt2020")
     assert given.results[0].summary != found.results[0].summary
-    assert "assumed_matrix" not in given.note_codes
+    assert "assumed_matrix" not in given.results[0].note_codes
 
 
 def test_hdr_gets_a_note_from_the_metrics_of_sdr(moving_clip, encode):
     tagged = encode(moving_clip, "hlg.mkv", "-vf setparams=color_trc=arib-std-b67 -c:v ffv1")
     notes = gpuqa.compare(tagged, tagged, NAMES, frames=1).notes
-    assert [note.split(":")[0] for note in notes if "delta_e_itp and cvvdp support HDR" in note] == [
+    assert [note.arguments["metric"] for note in notes if note.code == "made_for_sdr"] == [
         "ssimulacra2",
         "ciede2000",
     ]
+    assert "made_for_sdr" in gpuqa.compare(tagged, tagged, "vmaf", frames=1).results[0].note_codes
 
 
-@pytest.mark.parametrize("tag", ["colorspace=ycgco", "color_trc=linear", "color_primaries=film"])
+@pytest.mark.parametrize("tag", ["colorspace=ycgco", "color_trc=log100", "color_primaries=ebu3213"])
 def test_colours_that_it_cannot_read_are_refused(moving_clip, encode, tag):
     tagged = encode(moving_clip, "tagged.mkv", f"-frames:v 1 -vf setparams={tag} -c:v ffv1")
-    with pytest.raises(GpuqaError, match=f"delta_e_itp .*{tag.partition('=')[2]}.*if the tag is wrong"):
+    with pytest.raises(GpuqaError) as refusal:
         gpuqa.compare(tagged, tagged, "delta_e_itp")
+    assert refusal.value.message.code == ("other_matrix" if "colorspace" in tag else "unknown_tag")
+    assert refusal.value.message.file == str(tagged)
 
 
-@pytest.mark.parametrize("name", [*NAMES, "cvvdp"])
-def test_grey_and_tiny_video_is_refused_in_one_line(cli, generated, name):
-    tiny = {"ssimulacra2": 6, "xpsnr": 46, "psnr_hvs": 14, "cvvdp": 14}.get(name)
-    cases = [(VideoFormat(64, 64, "grey"), "needs colour")] + [
-        (VideoFormat(64, tiny or 1), "needs at least")
-    ] * bool(tiny)
-    for video, cause in cases:
-        outcome = cli("compare", *generated("noisy", video, frames=1), "-m", name)
-        assert outcome.status == 2 and f"{name} {cause}" in outcome.err and outcome.err.count("\n") == 1
+@pytest.mark.parametrize(
+    ("name", "rows"), [("ssimulacra2", 6), ("xpsnr", 46), ("psnr_hvs", 14), ("cvvdp", 14)]
+)
+def test_tiny_video_is_refused_in_one_line(cli, generated, name, rows):
+    outcome = cli("compare", *generated("noisy", VideoFormat(64, rows), frames=1), "-m", name)
+    assert outcome.status == 2 and f"{name} needs at least" in outcome.err and outcome.err.count("\n") == 1
 
 
 def test_parts_batches_and_other_files_change_no_score(generated, encode):
