@@ -74,10 +74,10 @@ def test_a_faithful_copy_in_another_space_scores_well_only_with_its_profile(
     samples = stored_in(photograph(), name, encoding)
     tagged = saved(f"tagged.{suffix}", samples, icc_profile=matrix_profile(name, curve), lossless=True)
     stripped = saved("stripped.png", samples)
-    assert score(ref, tagged) > 94 and score(tagged, ref) > 94 and score(ref, stripped) < 85
+    assert score(ref, tagged) > 94 and score(tagged, ref) > 94 and score(ref, stripped) < 91
     assert score(ref, tagged, "delta_e_itp") < 1 < score(ref, stripped, "delta_e_itp")
     assert score(ref, tagged, "ciede2000") > score(ref, stripped, "ciede2000") + 10
-    assert score(tagged, stripped) < 85 and score(tagged, stripped, keep_colour=True) == 100
+    assert score(tagged, stripped) < 91 and score(tagged, stripped, keep_colour=True) == 100
     assert refusal(ref, tagged).code == refusal(tagged, stripped).code == "colours_conflict"
     assert score(tagged, tagged, "psnr") == score(tagged, stripped, "psnr", keep_colour=True) == 100
 

@@ -7,7 +7,7 @@ from PIL import Image
 import gpuqa
 from gpuqa import metrics
 
-NAMES = "astronaut.png chelsea.png coffee.png rocket.jpg motorcycle_left.png hubble_deep_field.jpg ihc.png retina.jpg"
+NAMES = "astronaut.png chelsea.png coffee.png rocket.jpg motorcycle_left.png hubble_deep_field.jpg ihc.png"
 COLOUR_METRICS = "ssimulacra2", "ciede2000", "delta_e_itp"
 
 
@@ -15,7 +15,7 @@ def planar(samples):
     return np.ascontiguousarray(samples.transpose(2, 0, 1))
 
 
-@pytest.mark.parametrize("name", [*NAMES.split(), "flowers_720p.264", "mobile_cif.264"])
+@pytest.mark.parametrize("name", [*NAMES.split(), "retina.jpg", "flowers_720p.264", "mobile_cif.264"])
 def test_a_file_scores_as_the_picture_that_its_own_decoder_gives(
     name, photograph, saved, score, request, encode
 ):

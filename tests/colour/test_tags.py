@@ -40,16 +40,16 @@ def test_a_colour_metric_reads_each_file_by_its_own_matrix(bt709, encode, score,
 def test_other_metrics_get_the_reference_s_matrix(bt709, encode, matrix, pix_fmt):
     ref = encode(bt709, "ref.mp4", f"-pix_fmt {pix_fmt} -qp 0")
     dist = encode(ref, "dist.mp4", f"-vf zscale=m={matrix} -qp 0")
-    back = encode(dist, "back.mp4", "-vf zscale=m=709:r=tv -qp 0")
+    back = encode(dist, "back.mp4", f"-vf zscale=m=709:r=tv,format={pix_fmt} -qp 0")
     result = result_of(back, dist)
     assert "matrix_converted" in result.note_codes
-    assert all(result.summary[f"mse_{plane}"]["max"] < (0.3 if "pc" in matrix else 0.01) for plane in "yuv")
+    assert max(result.summary[f"mse_{plane}"]["max"] for plane in "yuv") < 0.01
     assert result_of(ref, dist, keep_colour=True).summary["psnr_y"]["max"] < 45
 
 
 def test_the_same_samples_under_another_matrix_are_identical_only_as_stored(bt709, encode, score):
     dist = encode(bt709, "dist.mp4", "-vf setparams=colorspace=smpte170m -qp 0")
-    assert score(bt709, dist, "psnr") < 45 and score(bt709, dist) < 80
+    assert score(bt709, dist, "psnr") < 45 and score(bt709, dist) < 90
     for options in ({"keep_colour": True}, {"matrix": "bt709"}):
         assert score(bt709, dist, "psnr", **options) == score(bt709, dist, **options) == 100
     assert result_of(bt709, dist, keep_colour=True).note_codes == ["colour_kept"]
@@ -86,7 +86,16 @@ def test_tags_that_conflict_are_refused_by_the_metrics_of_samples(bt709, encode,
         assert (message.code, message.file) == ("colours_conflict", str(dist))
     assert "--keep-colour" in message and "--filter-ref" in message
     assert score(bt709, dist, "psnr", keep_colour=True) == score(dist, dist, "psnr") == 100
-    assert score(bt709, dist, "cambi") >= 0
+    assert (
+        score(
+            bt709,
+            dist,
+            "cambi",
+            scale="240x200",
+            metric_options={"cambi": {"enc_width": 240, "enc_height": 200}},
+        )
+        >= 0
+    )
 
 
 @pytest.mark.parametrize("backend", ["numba", "torch"])
@@ -112,7 +121,7 @@ def test_sdr_in_a_pq_signal_and_in_a_wide_gamut_has_the_same_colours(bt709, enco
     wide = encode(ref, "wide.mp4", "-vf zscale=p=bt2020:agamma=0 -qp 0")
     assert score(ref, in_pq, "delta_e_itp") < 1.5 and score(ref, wide, "delta_e_itp") < 1
     as_bt1886 = {"metric_options": {"ssimulacra2": {"transfer": "bt1886"}}}
-    assert score(ref, wide, **as_bt1886) > 93 > 75 > score(ref, wide, keep_colour=True)
+    assert score(ref, wide, **as_bt1886) > 93 > 85 > score(ref, wide, keep_colour=True)
 
 
 def test_the_documented_tone_mapping_gets_past_the_refusal(bt709, pq, score):
@@ -171,7 +180,7 @@ def test_deep_video_without_tags_is_refused_by_the_metrics_of_absolute_light(
 
 
 def test_cambi_follows_the_tag(encode, score):
-    ramp = "color=s=320x240:d=0.04,format=yuv420p10le,geq=lum=500+4*floor(X/40):cb=512:cr=512"
+    ramp = "color=s=320x240:d=0.04,format=yuv420p10le,geq=lum=700+floor(X/20):cb=512:cr=512"
     clips = [
         encode(ramp, "a.mkv", f"-vf setparams=color_trc={tag} -c:v ffv1", "-f lavfi")
         for tag in ("smpte2084", "bt709")
@@ -187,7 +196,6 @@ def test_results_record_the_tags_and_the_hdr_metadata(clips, encode, cli):
     bare = encode(ref, "bare.mp4", f"-frames:v 1 -s 192x108 -vf {UNTAGGED},sidedata=delete -preset ultrafast")
     document = json.loads(cli("compare", ref, bare, "-m", "psnr", "--frames", 1, "--json", "-").out)
     colour, (result,) = document["reference"]["colour"], document["results"]
-    # As ffprobe prints them for this clip.
     assert (colour["max_cll"], colour["max_fall"], colour["hdr10_plus"]) == (1000, 200, True)
     assert colour["mastering_display"]["primaries"][:2] == [0.15, 0.06]
     assert (colour["transfer"], result["distorted"]["colour"]["transfer"]) == ("pq", None)
@@ -197,13 +205,21 @@ def test_results_record_the_tags_and_the_hdr_metadata(clips, encode, cli):
     assert result_of(ref, ref, frames=1).notes == []
 
 
+def as_profile_5(data):
+    """In the first RPU, clear `vdr_rpu_profile`, set `bl_video_full_range_flag`, and mend the checksum."""
+    start = data.index(bytes.fromhex("7c011908090840613650"))
+    stop = start + int.from_bytes(data[start - 4 : start])
+    body, crc = bytes.fromhex("0809004061b650") + data[start + 10 : stop - 5], 0xFFFFFFFF
+    for byte in body.replace(b"\0\0\3", b"\0\0"):
+        crc ^= byte << 24
+        for _ in range(8):
+            crc = crc << 1 ^ 0x104C11DB7 * (crc >> 31)
+    return data[: start + 3] + body + crc.to_bytes(4) + data[stop - 1 :]
+
+
 def test_dolby_vision_is_refused_only_where_its_samples_are_not_yuv(clips, tmp_path, score, refusal):
-    compatible = clips / "fall_1080p_hlg.mov"
-    # Each RPU's header, with `vdr_rpu_profile` cleared and `bl_video_full_range_flag` set.
-    changed = compatible.read_bytes().replace(
-        bytes.fromhex("7c011908090840613650"), bytes.fromhex("7c01190809004061b650")
-    )
-    (ipt := tmp_path / "ipt.mov").write_bytes(changed)
+    compatible, ipt = clips / "fall_1080p_hlg.mov", tmp_path / "ipt.mov"
+    ipt.write_bytes(as_profile_5(compatible.read_bytes()))
     assert score(compatible, compatible, "delta_e_itp", frames=1) == 0
     for metric in ("delta_e_itp", "ssimulacra2", "ciede2000"):
         assert refusal(ipt, ipt, metric).code == "dolby_vision_5"

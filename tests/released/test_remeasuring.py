@@ -167,3 +167,24 @@ def test_a_stream_whose_slip_has_no_note_is_not_reused(pool):
     query("streams/results.sqlite", "UPDATE encodes SET note = NULL")
     outcome = run_experiment("streams.toml", "streams", executor=pool)
     assert [each.codec for each in outcome.failures] == ["late"] and outcome.reused == 2
+
+
+def test_old_colour_scores_are_reused_only_where_they_are_read_as_before(encode):
+    tags = "-frames:v 24 -vf setparams=colorspace=bt709:color_trc=bt709:color_primaries"
+    plain, tagged, wide = (
+        str(encode("ref.mp4", "a.mkv", f"{options} -c:v ffv1"))
+        for options in ("-frames:v 24", f"{tags}=bt709", f"{tags}=bt2020")
+    )
+    pairs = [(plain, plain), (tagged, tagged), (tagged, plain), (plain, tagged), (wide, wide)]
+    pairs += [(str(encode("ref.mp4", name, "-frames:v 1")),) * 2 for name in ("a.jpg", "a.png")]
+    how = {"out": "colours", "metrics": "ssimulacra2", "device": "cpu", "jobs": 1}
+    given = {"metric_options": {}, "planes": "yuv", "backend": "auto", "nvdec": False}
+    keys = batch_keys.Keys([METRICS.get("ssimulacra2")], given | asdict(PairingOptions()))
+    for pair, result in zip(pairs, gpuqa.batch(pairs, **how).results, strict=True):
+        old = json.dumps(vars(result) | {"bitrate_kbps": -1})
+        statement = "UPDATE pairs SET (pipeline, inputs, result) = (1, ?, ?) WHERE frames_file = ?"
+        query(
+            "colours/batch.sqlite", statement, keys.in_first_format(FilePair(*pair)), old, result.frames_file
+        )
+    are_reused = [result.bitrate_kbps < 0 for result in gpuqa.batch(pairs, **how).results]
+    assert are_reused == [True] * 3 + [False] * 4

@@ -71,6 +71,10 @@ class Conversion(NamedTuple):
     def changes_colours(self) -> bool:
         return bool(self.stored_matrix or self.curves or self.background is not None)
 
+    def as_meant(self, stored: VideoFormat) -> VideoFormat:
+        """With the range that its levels are read by."""
+        return replace(stored, full_range=self.target.full_range) if self.keep_range else stored
+
     def level_change(self, stored: VideoFormat, is_chroma: bool) -> Mixing | None:
         """What brings a plane to the target's depth and range."""
         is_full = stored.full_range if self.keep_range else self.target.full_range
@@ -135,21 +139,15 @@ class Converter:
         if at >= len(planes):  # Grey has no colour.
             neutral = Mixing((0,), 1 << conversion.target.bits - 1, 0, conversion.target.peak)
             return self._scaled(self._run(MIX, planes, stored.bits, neutral._asdict()), shape)
-        if not conversion.stored_matrix or len(planes) == 1:
-            return self._scaled(self._levelled(planes, stored, at), shape)
-        video = replace(conversion.target, width=stored.width, height=stored.height, chroma=stored.chroma)
-        chroma = [self._levelled(planes, stored, own) for own in (1, 2)]
-        terms = (
-            [chroma[0], *chroma]
-            if at
-            else self._full_size([self._levelled(planes, stored, 0), *chroma], video.bits)
-        )
-        mixing = levels.to_matrix(conversion.stored_matrix, conversion.matrix, at, video)
-        return self._scaled(self._run(MIX, terms, video.bits, mixing._asdict()), shape)
-
-    def _levelled(self, planes: Planes, stored: VideoFormat, at: int) -> Any:
-        mixing = self._conversion.level_change(stored, is_chroma=at > 0)
-        return self._run(MIX, [planes[at]], stored.bits, mixing._asdict()) if mixing else planes[at]
+        terms: Sequence[Any] = planes[at : at + 1]
+        mixing: Mixing | None
+        if conversion.stored_matrix and len(planes) == 3:
+            terms = [planes[1], *planes[1:]] if at else self._full_size(planes, stored.bits)
+            matrices = conversion.stored_matrix, conversion.matrix
+            mixing = levels.to_matrix(*matrices, at, conversion.as_meant(stored), conversion.target)
+        elif not (mixing := conversion.level_change(stored, is_chroma=at > 0)):
+            return self._scaled(planes[at], shape)
+        return self._scaled(self._run(MIX, terms, stored.bits, mixing._asdict()), shape)
 
     def _full_size(self, planes: Sequence[Any], bits: int) -> list[Any]:
         shape, conversion = tuple(planes[0].shape[1:]), self._conversion
@@ -188,7 +186,7 @@ class Converter:
         """G, B and R as a viewer makes them, which for 8-bit YUV are of 8 bits. They are scaled last."""
         conversion, target, bits = self._conversion, self._conversion.target, stored.bits
         if not batch.colour.rgb:
-            stored = replace(stored, full_range=target.full_range) if conversion.keep_range else stored
+            stored = conversion.as_meant(stored)
             sized, bits = self._full_size(planes, bits), 8 if bits == 8 else target.bits
             mixings = (levels.to_rgb(conversion.matrix, at, stored, bits) for at in range(3))
             planes = tuple(self._run(MIX, sized, stored.bits, mixing._asdict()) for mixing in mixings)

@@ -68,10 +68,10 @@ def to_rgb(matrix: str, plane: int, video: VideoFormat, bits: int) -> Mixing:
 
 
 @lru_cache(maxsize=64)
-def to_matrix(old: str, new: str, plane: int, video: VideoFormat) -> Mixing:
-    """From Y, U and V to one of them. Chroma takes no share of luma."""
+def to_matrix(old: str, new: str, plane: int, stored: VideoFormat, target: VideoFormat) -> Mixing:
+    """From Y, U and V to one of them, at the target's depth and range. Chroma takes no share of luma."""
     shares = np.linalg.solve(yuv_to_rgb(new), yuv_to_rgb(old))
-    return _weighted(shares[plane].tolist(), video, *nominal_levels(video, plane > 0), video.peak)
+    return _weighted(shares[plane].tolist(), stored, *nominal_levels(target, plane > 0), target.peak)
 
 
 def _weighted(shares: Sequence[float], video: VideoFormat, new_zero: int, new_span: int, peak: int) -> Mixing:

@@ -30,6 +30,7 @@ from gpuqa_kernels.perceptual.ssimulacra2 import (
     BLUR,
     C2,
     LEAST_SIDE,
+    OPSIN,
     OPSIN_BIAS,
     REACH,
     XYB,
@@ -41,6 +42,7 @@ from gpuqa_kernels.perceptual.ssimulacra2 import (
 )
 
 _BLUR, _REACH, _C2, _BIAS = map(tl.constexpr, (BLUR, REACH, C2, OPSIN_BIAS))
+_OPSIN = tl.constexpr(sum(OPSIN, ()))
 _CHANNEL = tl.constexpr(OWN_SETTINGS.value + 2)  # In the table: its three weights and its offset.
 _OPSINS = tl.constexpr(_CHANNEL.value + 4)
 _SUMS = tl.constexpr(6)  # Three errors, then their fourth powers.
@@ -49,7 +51,13 @@ _BAND_ROWS = 48
 
 @triton.jit
 def _read_lms(
-    planes: tl.tuple, y: tl.tensor, x: tl.tensor, shifts: tl.tuple, settings: tl.tuple, SIDE: tl.constexpr
+    planes: tl.tuple,
+    y: tl.tensor,
+    x: tl.tensor,
+    shifts: tl.tuple,
+    settings: tl.tuple,
+    SIDE: tl.constexpr,
+    WIDE: tl.constexpr,
 ) -> tl.tuple:
     if planes[0].dtype.element_ty == tl.float32:  # A smaller scale, whose three planes are alike.
         at = y * planes[3] + x
@@ -61,7 +69,10 @@ def _read_lms(
             light += (
                 from_gamma(clipped(signal[channel]), settings[OWN_SETTINGS], settings[OWN_SETTINGS + 1]),
             )
-        unbiased = mixed(settings, light, _OPSINS + 9 * SIDE)
+        if WIDE:
+            unbiased = mixed(settings, light, _OPSINS + 9 * SIDE)
+        else:  # Constants take no registers.
+            unbiased = mixed(_OPSIN, light)
         lms = unbiased[0] + _BIAS, unbiased[1] + _BIAS, unbiased[2] + _BIAS
     return lms
 
@@ -124,7 +135,8 @@ def ssimulacra2_kernel(
     ref_u: tl.tensor, ref_v: tl.tensor, ref_uv_frame: tl.int64, ref_uv_row: tl.int64,
     dist_u: tl.tensor, dist_v: tl.tensor, dist_uv_frame: tl.int64, dist_uv_row: tl.int64,
     x_shift: int, y_shift: int, table: tl.tensor,
-    halves: tl.tensor, halving: int, out: tl.tensor, out_frame: int, out_program: int, LANES: tl.constexpr,
+    halves: tl.tensor, halving: int, out: tl.tensor, out_frame: int, out_program: int,
+    WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Each program stores its own sums: those of fourth powers are too small to add exactly in any order."""
     frame, top, place = locate(programs, across, band_rows, LANES)
@@ -145,8 +157,8 @@ def ssimulacra2_kernel(
             # Reading the nearest sample inside repeats the last row and column, as halving needs.
             near_y = tl.minimum(tl.maximum(y, 0), height - 1)
             near_x = tl.minimum(tl.maximum(x - _REACH + column, 0), width - 1)
-            lms = _read_lms(of_ref, near_y, near_x, shifts, settings, 0)
-            lms += _read_lms(of_dist, near_y, near_x, shifts, settings, 1)
+            lms = _read_lms(of_ref, near_y, near_x, shifts, settings, 0, WIDE)
+            lms += _read_lms(of_dist, near_y, near_x, shifts, settings, 1, WIDE)
             row += (_sum_and_difference(lms, settings, (near_y == y) & (near_x == x - _REACH + column)),)
             both += (lms,)
         stores = owns & (step > 0) & (step < band_rows) & (step % 2 == 1) & (y <= height)
@@ -188,7 +200,7 @@ def ssimulacra2(frames: Frames) -> torch.Tensor:
         for turn, channel in enumerate(np.flatnonzero(wanted[scale]).tolist()):
             launch(
                 ssimulacra2_kernel, ref, dist, **bands[scale], halves=halves,
-                halving=int(smaller is not None and turn == 0),
+                halving=int(smaller is not None and turn == 0), WIDE="primaries" in frames.options and not scale,
                 out=parts[:, :, scale, channel], out_frame=parts.stride(0), out_program=parts.stride(1),
                 **colour_arguments(frames, chroma, (*gamma, *XYB[channel], XYB_OFFSETS[channel], *opsins)),
             )  # fmt: skip
