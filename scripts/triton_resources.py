@@ -21,7 +21,7 @@ from gpuqa_kernels.cuda import tiling
 from triton.backends.compiler import GPUTarget
 
 from gpuqa.cli.console import print_table
-from gpuqa.core.outputs import write_json
+from gpuqa.core.outputs import overwriting, write_json
 from gpuqa.metrics import BACKENDS
 from gpuqa.metrics.catalog import OPERATIONS
 from gpuqa.operations.verify import Case
@@ -143,7 +143,8 @@ def main() -> None:
     cells = [[f"{cell:.0%}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
     print_table([field.replace("_", " ") for field in Usage._fields], cells, text_columns=3)
     if arguments.json:
-        write_json(arguments.json, [row._asdict() for row in rows])
+        with overwriting():
+            write_json(arguments.json, [row._asdict() for row in rows])
 
 
 if __name__ == "__main__":

@@ -69,10 +69,8 @@ def _read_lms(
             light += (
                 from_gamma(clipped(signal[channel]), settings[OWN_SETTINGS], settings[OWN_SETTINGS + 1]),
             )
-        if WIDE:
-            unbiased = mixed(settings, light, _OPSINS + 9 * SIDE)
-        else:  # Constants take no registers.
-            unbiased = mixed(_OPSIN, light)
+        # Constants take no registers.
+        unbiased = mixed(settings, light, _OPSINS + 9 * SIDE) if WIDE else mixed(_OPSIN, light)
         lms = unbiased[0] + _BIAS, unbiased[1] + _BIAS, unbiased[2] + _BIAS
     return lms
 
@@ -200,7 +198,8 @@ def ssimulacra2(frames: Frames) -> torch.Tensor:
         for turn, channel in enumerate(np.flatnonzero(wanted[scale]).tolist()):
             launch(
                 ssimulacra2_kernel, ref, dist, **bands[scale], halves=halves,
-                halving=int(smaller is not None and turn == 0), WIDE="primaries" in frames.options and not scale,
+                halving=int(smaller is not None and turn == 0),
+                WIDE="primaries" in frames.options and not scale,
                 out=parts[:, :, scale, channel], out_frame=parts.stride(0), out_program=parts.stride(1),
                 **colour_arguments(frames, chroma, (*gamma, *XYB[channel], XYB_OFFSETS[channel], *opsins)),
             )  # fmt: skip
