@@ -35,6 +35,7 @@ from gpuqa.video import (
     check_threads,
     expand_pattern,
     is_pipe,
+    naming_keywords,
 )
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ DEFAULT_METRICS = ("psnr", "ssim")
 _GPU_START_SECONDS = 3  # Loading torch alone takes 2 to 4.
 
 
+@naming_keywords()
 def compare(
     ref: Source | Sequence[Source],
     dist: Source | Sequence[Source] | None = None,

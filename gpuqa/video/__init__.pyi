@@ -32,6 +32,7 @@ from .pairing.options import (
     PAIRING_FIELDS as PAIRING_FIELDS,
     PairingOptions as PairingOptions,
     as_key as as_key,
+    naming_keywords as naming_keywords,
 )
 from .pairing.pushed import PushedPair as PushedPair
 from .parsing import (

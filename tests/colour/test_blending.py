@@ -82,8 +82,26 @@ def test_an_opaque_alpha_plane_changes_no_score(bt709, encode, score):
     assert score(encode(bt709, "alpha.mkv", "-pix_fmt yuva420p -c:v ffv1"), dist) == score(bt709, dist)
 
 
-def test_transparency_that_cannot_be_read_is_refused(cut_out, saved, encode, score, refusal):
+@pytest.mark.parametrize(
+    ("name", "arguments", "decoder"),
+    [
+        ("a.webm", "-c:v libvpx-vp9 -pix_fmt yuva420p -cpu-used 8 -g 4", "-c:v libvpx-vp9"),
+        ("a.webm", "-c:v libvpx -pix_fmt yuva420p -auto-alt-ref 0 -g 4", "-c:v libvpx"),
+        ("a.y4m", "-pix_fmt yuva444p -strict -1", ""),
+    ],
+)
+def test_alpha_that_is_stored_apart_is_blended(cut_out, saved, encode, name, arguments, decoder):
+    ref = encode(
+        saved("a.png", cut_out), "ref.mkv", "-vf crop=128:128:4*n:0 -frames:v 12 -c:v ffv1", "-loop 1"
+    )
+    dist = encode(ref, name, arguments)
+    unpacked = encode(dist, "unpacked.mkv", "-c:v ffv1", before=decoder)
+    for options in ({}, {"start": 9}):
+        found, expected = gpuqa.compare(ref, [dist, unpacked], "ssimulacra2", **options).results
+        assert found.summary == expected.summary and "alpha_blended" in found.note_codes
+
+
+def test_transparency_that_cannot_be_read_is_refused(cut_out, saved, score, refusal):
     ref = saved("ref.png", cut_out)
-    webm = encode(ref, "a.webm", "-c:v libvpx-vp9 -pix_fmt yuva420p -cpu-used 8")
-    assert refusal(ref, webm, "ssimulacra2").code == "alpha_unread"
-    assert score(ref, webm, ignore_alpha=True) > 50
+    assert refusal(ref, ref, "ssimulacra2", filter_dist="null").code == "alpha_unread"
+    assert score(ref, ref, filter_dist="null", ignore_alpha=True) == 100

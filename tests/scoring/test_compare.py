@@ -230,3 +230,10 @@ def test_a_score_that_depends_on_the_rate_needs_one(encode, moving_clip):
         gpuqa.compare(raw, raw, "xpsnr")
     for ref, options in ((raw, {"fps": 60}), (moving_clip, {"frames": 3})):
         assert gpuqa.compare(ref, raw, "xpsnr", **options).results[0].frames == 3
+
+
+def test_an_error_shows_its_options_as_keywords_too(moving_clip, encode):
+    late = encode(moving_clip, "late.y4m", "-vf trim=start_frame=2,setpts=PTS-STARTPTS")
+    with pytest.raises(gpuqa.GpuqaError) as caught:
+        gpuqa.compare(moving_clip, late, "psnr", shortest=True)
+    assert "--offset 2" in str(caught.value) and "`offset=2` and `shortest=True`" in caught.value.__notes__[0]

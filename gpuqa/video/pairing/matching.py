@@ -169,8 +169,8 @@ def _showing(videos: tuple[Video, Video], spaces: Spaces, options: PairingOption
     is_plain = are_videos and spaces[0].matrix == spaces[1].matrix and not (greys or has_curves)
     depths = {video.format.bits for video in videos}
     refusal = (
-        "has transparency, which gpuqa cannot read from this format or through filters; store it as PNG, "
-        "FFV1 or ProRes 4444, or score the colours alone with --ignore-alpha"
+        "has transparency, which gpuqa cannot read from this format or through filters; store it as PNG or "
+        "FFV1, or score the colours alone with --ignore-alpha"
     )
     unread = (video.path for video in videos if greys and video.has_transparency and not video.gives_alpha)
     return Showing(

@@ -1,5 +1,7 @@
 """How two videos are read and paired. The flags and an experiment's keys are made from these fields."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any, Literal
@@ -146,3 +148,19 @@ def as_key(name: str, value: str | None) -> str | None:
     if value is None:
         return f"`{name}`"
     return f"`{name} = {value}`" if value == "N" or value.startswith("{") else f'`{name} = "{value}"`'
+
+
+def _as_keyword(name: str, value: str | None) -> str | None:
+    key = as_key(name, value)
+    return key and key.replace(" = true", "=True").replace(" = ", "=")
+
+
+@contextmanager
+def naming_keywords() -> Iterator[None]:
+    """An error's message names flags. Its traceback then also shows how a call in Python writes them."""
+    try:
+        yield
+    except GpuqaError as error:
+        if (respelled := error.message.with_options(_as_keyword)) != error.message:
+            error.add_note(f"In Python: {respelled}")
+        raise

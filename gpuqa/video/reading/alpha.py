@@ -1,5 +1,6 @@
 """Transparency that FFmpeg's decoders leave out of their frames."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import av
@@ -17,32 +18,33 @@ class WebmAlpha:
     def __init__(self, codec: str) -> None:
         self._context = av.CodecContext.create(codec, "r")
         self._context.thread_count = 1
+        self._waiting: dict[int | None, object] = {}  # By pts, until the frame comes out.
 
     @staticmethod
     def is_declared(stream: av.VideoStream) -> bool:
         """FFmpeg copies the declaration into encodes that have lost the alpha, so it proves nothing."""
         return any(key.lower() == "alpha_mode" and value == "1" for key, value in stream.metadata.items())
 
-    def is_transparent(self, packet: av.Packet) -> bool:
-        """Call for each packet that is decoded, in turn."""
-        if not packet.has_sidedata("matroska_block_additional"):
-            return False
-        data = bytes(packet.get_sidedata("matroska_block_additional"))
+    def read(self, packet: av.Packet) -> bool:
+        """Whether its picture is transparent. Call for each packet that is decoded, in turn."""
+        from gpuqa.video.conversion.av_frames import Unpacker  # Late, so that decoders start before NumPy.
+        from gpuqa.video.picture import Alpha
+
+        has_block = packet.has_sidedata("matroska_block_additional")
+        data = bytes(packet.get_sidedata("matroska_block_additional")) if has_block else b""
         if not data.startswith(_ALPHA_BLOCK) or data == _ALPHA_BLOCK:
             return False
-        coded = packet_of(data.removeprefix(_ALPHA_BLOCK))
-        try:
-            frames = self._context.decode(coded)  # type: ignore[attr-defined]
-        except av.FFmpegError:
-            return True
-        return any(_luma_is_below_opaque(frame) for frame in frames)
+        for frame in self._context.decode(packet_of(data.removeprefix(_ALPHA_BLOCK))):  # type: ignore[attr-defined]
+            picture = Unpacker()(frame)
+            if picture.planes[0].min() < LOSSY_OPAQUE << picture.format.bits - 8:
+                self._waiting[packet.pts] = Alpha(picture.planes[0], picture.format.peak)
+        return packet.pts in self._waiting
 
-
-def _luma_is_below_opaque(frame: av.VideoFrame) -> bool:
-    from gpuqa.video.conversion.av_frames import Unpacker  # Late, so that decoders can start before NumPy.
-
-    picture = Unpacker()(frame)
-    return bool(picture.planes[0].min() < LOSSY_OPAQUE << picture.format.bits - 8)
+    def attach(self, frames: Iterable[av.VideoFrame]) -> None:
+        """As each frame's `opaque`, the field that FFmpeg leaves to its callers."""
+        for frame in frames:
+            if alpha := self._waiting.pop(frame.pts, None):
+                frame.opaque = alpha
 
 
 def has_alpha_track(path: str) -> bool:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, nullcontext
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from av.video.reformatter import ColorRange
 
 from gpuqa.core import GpuqaError, Message, about, counted
 from gpuqa.video.conversion.av_frames import Unpacker, can_be_transparent, losses
-from gpuqa.video.picture import Frame, Picture, cropped, on_host
+from gpuqa.video.picture import Alpha, Frame, Picture, cropped, on_host
 from gpuqa.video.reading import containers, head_start
 from gpuqa.video.reading.alpha import has_alpha_track
 from gpuqa.video.reading.aperture import aperture_note, video_aperture
@@ -137,7 +138,7 @@ class CompressedVideo(Video):
         self.stated_fps = (self._cadence.rate or fps) if self._timed else (fps or self._cadence.rate)
         side_data = SideData.of(first, decoder.codec, self.path)
         self._orientation, self.metadata = Orientation.of(side_data.display_matrix), side_data.metadata
-        self.gives_alpha = can_be_transparent(first.format.name)
+        self.gives_alpha = can_be_transparent(first.format.name) or bool(decoder.webm_alpha)
         self.codec, aspect = decoder.codec, containers.pixel_aspect(stream)
         self.pixel_aspect = 1 / aspect if aspect and self._orientation.transpose else aspect
         fields = "progressive" if self._cadence.has_pulldown else containers.field_order(stream, first)
@@ -194,6 +195,8 @@ class CompressedVideo(Video):
                 picture = self._unpack(frame)
         except GpuqaError as error:
             raise GpuqaError(f"{self.path}: {error}") from None
+        if self.gives_alpha and isinstance(frame.opaque, Alpha):
+            picture = replace(picture, alpha=frame.opaque)
         if picture.alpha:
             self.found_transparency()
         if self.aperture and picture.format.plane_shapes[0] == self._stored.plane_shapes[0]:

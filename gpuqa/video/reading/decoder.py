@@ -108,7 +108,7 @@ class Decoder:
             self._context = context = _av1_on_gpu(context, hwaccel)
         self.has_transparency = False  # In the alpha that WebM keeps beside the packets.
         has_alpha = self.codec in ("vp8", "vp9") and WebmAlpha.is_declared(self.stream)
-        self._alpha = WebmAlpha(self.codec) if has_alpha else None
+        self.webm_alpha = WebmAlpha(self.codec) if has_alpha else None
         # Without "unaligned", FFmpeg rounds a crop on the left down to a multiple of 32 or more.
         context.options = {"max_pixels": str(MAX_PIXELS), "flags": "+unaligned"}
         if not film_grain:
@@ -232,9 +232,15 @@ class Decoder:
         if packet is not None and packet.pts is not None and self.is_shown(packet):
             self._awaited_pts.add(packet.pts)
             self._latest_pts = packet.pts if self._latest_pts is None else max(self._latest_pts, packet.pts)
-        if self._alpha and packet is not None and self._alpha.is_transparent(packet):
-            self.has_transparency, self._alpha = True, None
+        try:
+            self.has_transparency |= bool(
+                self.webm_alpha and packet is not None and self.webm_alpha.read(packet)
+            )
+        except av.FFmpegError:
+            self.on_damage("its alpha stream is damaged")
         frames = self._held.decode(packet, self._send) if self._held else self._send(packet)
+        if self.webm_alpha:
+            self.webm_alpha.attach(frames)
         if packet is None:
             self._context.flush_buffers()
         return frames
@@ -306,7 +312,7 @@ class Decoder:
             items.close()
         self.container.close()
         self._ahead.clear()
-        self._held = self._alpha = None
+        self._held = self.webm_alpha = None
         self.check.close()
         del self.stream, self._context, self.on_damage
         forget_reading(sys.exception())

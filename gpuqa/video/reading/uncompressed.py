@@ -13,7 +13,7 @@ from gpuqa.core import GpuqaError, Message, about
 from gpuqa.video import y4m
 from gpuqa.video.colour import UNTAGGED
 from gpuqa.video.format import VideoFormat, planar_format
-from gpuqa.video.picture import Frame, Picture, Planes, PlanesInSeries, split_planes
+from gpuqa.video.picture import Alpha, Frame, Picture, Planes, PlanesInSeries, split_planes
 from gpuqa.video.reading.mapping import map_window, survive_truncation
 from gpuqa.video.reading.raw_depth import depth_remark
 from gpuqa.video.reading.raw_names import V_BEFORE_U, RawLayout
@@ -40,7 +40,7 @@ class UncompressedVideo(Video):
         allow_damaged: bool,
     ) -> None:
         super().__init__(path, allow_damaged=allow_damaged, files=[] if self.is_pipe else [path])
-        self._file, self._colour, self._has_alpha = file, UNTAGGED, False
+        self._file, self._colour, self.gives_alpha = file, UNTAGGED, False
         self._is_y4m, self._is_guessed = layout is None, layout is not None and layout.is_guessed
         self._v_before_u = layout is not None and layout.pix_fmt in V_BEFORE_U
         if layout is None:
@@ -56,13 +56,15 @@ class UncompressedVideo(Video):
             header = y4m.parse_header(y4m.MAGIC + self._file.readline(y4m.MAX_LINE_BYTES))
         self._format, self._frame_bytes = header.format, header.format.frame_bytes
         self.stated_fps, self.pixel_aspect = header.fps or fps, header.pixel_aspect
-        self._colour, self._has_alpha = header.colour, header.has_alpha
+        self._colour, self.gives_alpha = header.colour, header.has_alpha
         if header.has_alpha:
             self._frame_bytes += header.format.width * header.format.height
 
-    def _look_at_alpha(self, frame: np.ndarray) -> None:
-        if not self._is_transparent and frame[self._format.frame_bytes :].min() < 255:
-            self.found_transparency()
+    def _alpha_of(self, frame: np.ndarray) -> Alpha | None:
+        if (samples := frame[self._format.frame_bytes :]).min() == 255:
+            return None
+        self.found_transparency()
+        return Alpha(samples.reshape(self._format.plane_shapes[0]), 255)
 
     def _planes(self, data: np.ndarray) -> Planes:
         planes = split_planes(data.view(self._format.dtype), self._format)
@@ -150,9 +152,8 @@ class MappedVideo(UncompressedVideo):
         at = index - self._mapped.start
         if self._plain_markers:
             self._check_marker(self._markers[at].tobytes(), index)
-        if self._has_alpha:
-            self._look_at_alpha(self._rows[at])
-        return Picture(PlanesInSeries.of(self._series, at), self._format, self._colour)
+        alpha = self._alpha_of(self._rows[at]) if self.gives_alpha else None
+        return Picture(PlanesInSeries.of(self._series, at), self._format, self._colour, alpha)
 
     def _map_window(self, first: int) -> None:
         marker_bytes = len(y4m.FRAME_MARKER) if self._plain_markers else 0
@@ -208,9 +209,8 @@ class PipedVideo(UncompressedVideo):
             return None
         if self._is_y4m:
             self._check_marker(marker, index)
-        if self._has_alpha:
-            self._look_at_alpha(data)
-        return Picture(self._planes(data), self._format, self._colour)
+        alpha = self._alpha_of(data) if self.gives_alpha else None
+        return Picture(self._planes(data), self._format, self._colour, alpha)
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         interval = float(1 / self.fps)
