@@ -223,9 +223,8 @@ class MetricSet:
         if greys := [
             f"{picture.background:g}" for picture in plan.pictures if picture.background is not None
         ]:
-            note = (
-                "transparency is blended on a grey of {greys} for {metrics}"
-                + ", and the worse score counts" * (len(greys) > 1)
+            note = "{metrics}: transparency is blended on grey ({greys})" + ", and the worse score counts" * (
+                len(greys) > 1
             )
             kept = [own for own in kept if reads_yuv or own.code != "alpha_ignored"]
             kept.append(

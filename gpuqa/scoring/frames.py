@@ -11,7 +11,7 @@ from gpuqa.core import GpuqaError
 from gpuqa.metrics import Metric, plan_metrics, setup_of
 from gpuqa.scoring.files import with_progress
 from gpuqa.scoring.results import Comparison, Result
-from gpuqa.video import Converter, Match, Pair, Pairing, Picture, Source, is_pipe, to_rgb
+from gpuqa.video import Conversion, Converter, Match, Pair, Pairing, Picture, Source, is_pipe, to_rgb
 
 _CELL = 16
 _BAND_SAMPLES = 1 << 20
@@ -87,7 +87,7 @@ def picture_pairs(
         for number, (pair,) in pairs:
             assert pair is not None
             maps = {metric.name: _loss_map(metric, comparison.settings, match, pair) for metric in mapped}
-            ref, dist = _converted(pair, match, rgb=False)
+            ref, dist = _as_scored(pair, match, is_blended="alpha_blended" in result.note_codes)
             found = PicturePair(number, pair.reference.seconds, ref, dist, match.display_matrix, maps)
             if number == numbers[-1]:
                 last = [found]  # It waits until the decoders have let go of their frames.
@@ -99,6 +99,15 @@ def picture_pairs(
 def _converted(pair: Pair, match: Match, rgb: bool, background: float | None = None) -> list[Picture]:
     sides = zip(match.conversions(rgb, background), (pair.reference, pair.distorted), strict=True)
     return [Converter(conversion)(frame.picture) for conversion, frame in sides if frame.picture]
+
+
+def _as_scored(pair: Pair, match: Match, is_blended: bool) -> list[Picture]:
+    """As YUV. Without the blending and the curves, the pictures would not show the error that was scored."""
+    greys = match.showing.backgrounds if is_blended else ()
+    if not (greys or any(space.curves for space in match.spaces)):
+        return _converted(pair, match, rgb=False)
+    to_yuv = Converter(Conversion(replace(match.format, chroma="444"), match.display_matrix))
+    return [*map(to_yuv, _converted(pair, match, True, *greys[:1]))]
 
 
 def _loss_map(
