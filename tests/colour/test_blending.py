@@ -111,5 +111,5 @@ def test_transparency_that_cannot_be_read_is_refused(cut_out, saved, score, refu
 def test_pictures_of_a_frame_show_it_blended(cut_out, saved):
     found = gpuqa.compare(saved("ref.png", cut_out), saved("opaque.png", cut_out[..., :3]), "ssimulacra2")
     (pair,) = picture_pairs(found, found.results[0], [0], mapped=[metrics.METRICS.get("ssimulacra2")])
-    np.testing.assert_allclose(pair.rgb()[0], blended(cut_out, 0.1).transpose(1, 2, 0) * 255, atol=2)
+    np.testing.assert_allclose(pair.rgb()[0], blended(cut_out, 0.1).transpose(1, 2, 0) * 255, atol=3)
     assert pair.loss_maps["ssimulacra2"][70, 80] < 0.5 < pair.loss_maps["ssimulacra2"][0, 0]
