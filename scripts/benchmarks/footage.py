@@ -70,7 +70,7 @@ class Footage:
     def looped(self, source: Path, least_frames: int) -> Path:
         turns = self.length(least_frames) // self.turn_frames
         path = source.with_stem(f"{source.stem}{turns}")
-        if source.suffix == ".mp4":
+        if source.suffix != ".y4m":
             measure(*FFMPEG, "-stream_loop", turns - 1, "-i", source, "-c", "copy", path)
             return path
         with source.open("rb") as reader, path.open("wb") as writer:
