@@ -237,3 +237,24 @@ def test_an_error_shows_its_options_as_keywords_too(moving_clip, encode):
     with pytest.raises(gpuqa.GpuqaError) as caught:
         gpuqa.compare(moving_clip, late, "psnr", shortest=True)
     assert "--offset 2" in str(caught.value) and "`offset=2` and `shortest=True`" in caught.value.__notes__[0]
+
+
+@pytest.mark.parametrize("options", [{}, {"every": 3, "start": 2}, {"batch_size": 3}])
+def test_threads_that_convert_their_own_frames_change_no_score(moving_clip, encode, options):
+    rungs = [
+        encode(moving_clip, "rung.mp4", how) for how in ("-s 48x32", "-s 72x48 -pix_fmt yuv444p10le", "")
+    ]
+    one, several = (
+        gpuqa.compare(
+            moving_clip,
+            rungs,
+            "psnr,ssimulacra2",
+            device="cpu",
+            threads=threads,
+            **{"batch_size": 1} | options,
+        )
+        for threads in (1, 3)
+    )
+    for alone, pooled in zip(one.results, several.results, strict=True):
+        for column, values in alone.per_frame.items():
+            np.testing.assert_allclose(pooled.per_frame[column], values, 1e-6)

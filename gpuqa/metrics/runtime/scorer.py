@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _LEAST_JOB_BYTES = 1 << 24
 _EARLY_CHECK_FRAME = 50
 
 Work = list[tuple[Track, Run, bool]]  # With whether its frames are scored, or only neighbours.
+Fetching = Mapping[int, tuple[Callable[[], FrameBatch], bool]]
 Done = list[tuple[Track, list[Any]]]
 Shared = defaultdict[Any, dict[Any, Any]]  # Room for work on the reference alone, for each picture of it.
 
@@ -69,6 +71,9 @@ class Scorer(ExitStack):
             )
         self._threads = -(-threads // self._workers)
         self._pool = ThreadPoolExecutor(self._workers, "gpuqa-metrics") if self._workers > 1 else None
+        # Workers convert their own frames, unless something else needs those too.
+        is_independent = not any(track.earlier or track.streams for track in every)
+        self._may_defer = bool(self._pool) and is_independent and any(match.converts for match in matches)
         self._running: deque[Future[Done]] = deque()
         self._latest: dict[Track, list[Run]] = {}  # Single frames, the newest first.
         self._numbers = [array("q") for _ in plans]
@@ -80,11 +85,36 @@ class Scorer(ExitStack):
             self._held[key] = self.enter_context(open_resource())
         return self._held[key]
 
-    def update(self, ref: FrameBatch, dists: Mapping[int, tuple[Callable[[], FrameBatch], bool]]) -> None:
+    def update(self, ref: FrameBatch, dists: Fetching) -> None:
         """Take the next frames of some videos. Each has a way to fetch them, and whether to score them.
 
         The work may outlast the call. If the device runs out of memory, nothing is recorded.
         """
+        if self._may_defer and all(
+            self.tracks[index][0].scored for index in dists
+        ):  # The kernels are chosen.
+            fetched = {index: (fetch(), scored) for index, (fetch, scored) in dists.items()}
+            self._submit(partial(self._convert_and_compute, ref, fetched), (1 + len(dists)) * len(ref))
+        else:
+            self._convert_and_submit(ref, dists)
+        for index, (_, scored) in dists.items():
+            self._numbers[index].extend(ref.numbers if scored else ())
+            for track in self.tracks[index]:
+                self._count(track, len(ref), scored)
+
+    def _convert_and_compute(self, ref: FrameBatch, dists: Mapping[int, tuple[FrameBatch, bool]]) -> Done:
+        done, reference_for = list[tuple[Track, list[Any]]](), self.reference.of(ref, self._threads)
+        shared: Shared = defaultdict(dict)
+        for index, (dist, scored) in dists.items():
+            distorted_for = self.distorted[index].of(dist, self._threads)
+            work = [
+                (track, Run(reference_for(track), distorted_for(track)), scored)
+                for track in self.tracks[index]
+            ]
+            done += self._compute(work, shared, len(dists))
+        return done
+
+    def _convert_and_submit(self, ref: FrameBatch, dists: Fetching) -> None:
         count = step = len(ref)
         if self._pool and count > 1:
             step = max(-(-count // self._workers), -(-_LEAST_JOB_BYTES // self._frame_bytes))
@@ -111,14 +141,16 @@ class Scorer(ExitStack):
         self._latest |= latest
         self._record(done)
         for (start, stop), work in sorted(jobs.items()):
-            assert self._pool is not None
-            self._running.append(self._pool.submit(self._compute, work, defaultdict(dict), len(dists)))
-            fitting = _BYTES_IN_FLIGHT // ((1 + len(work)) * self._frame_bytes * (stop - start))
-            self._collect(leave=max(self._workers, min(fitting, 2 * self._workers)))
-        for index, (_, scored) in dists.items():
-            self._numbers[index].extend(ref.numbers if scored else ())
-            for track in self.tracks[index]:
-                self._count(track, count, scored)
+            self._submit(
+                partial(self._compute, work, defaultdict(dict), len(dists)), (1 + len(work)) * (stop - start)
+            )
+
+    def _submit(self, job: Callable[[], Done], frames: int) -> None:
+        """`frames` is how many it holds, of all videos."""
+        assert self._pool is not None
+        self._running.append(self._pool.submit(job))
+        fitting = _BYTES_IN_FLIGHT // (frames * self._frame_bytes)
+        self._collect(leave=max(self._workers, min(fitting, 2 * self._workers)))
 
     def _newest(self, whole: Run, count: int) -> list[Run]:
         """Single frames, the last first. A device's are copied, since its buffers may be filled again."""
@@ -148,6 +180,8 @@ class Scorer(ExitStack):
 
     def _record(self, done: Done) -> None:
         for track, results in done:
+            if self._may_defer:
+                track.make_room()
             track.record(results)
 
     def finish(self, index: int) -> Scores:

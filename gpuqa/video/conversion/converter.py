@@ -1,8 +1,9 @@
 """Bringing pictures to the format in which they are compared, on the device that holds them."""
 
+import copy
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from gpuqa_kernels.conversion import Mixing
@@ -102,6 +103,12 @@ class Converter:
         )
         self._choices: dict[tuple[Operation, int], ChosenKernel] = {}
         self._state: dict[str, Any] = {}
+
+    def on_threads(self, threads: int) -> Self:
+        """It shares this one's choice of kernels."""
+        other = copy.copy(self)
+        other._threads = threads
+        return other
 
     def __call__(self, picture: Picture) -> Picture:
         """One picture, on the host."""

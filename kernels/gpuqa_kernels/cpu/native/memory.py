@@ -110,6 +110,40 @@ def load_fours(start: types.CPointer, places: types.CPointer, index: types.Type)
 
 
 @operation
+def load_picked(start: types.CPointer, places: types.CPointer, index: types.Type, picks: Vector) -> Any:
+    """`SHORTS` from windows of eight values, at `start[places[index]]` and at every fourth place after it.
+
+    Each lane of `picks` has the numbers of its two bytes within its window.
+    """
+    octets = Vector(types.int8, 4 * LANES).llvm
+
+    def generate(
+        builder: ir.IRBuilder, start: ir.Value, places: ir.Value, index: ir.Value, picks: ir.Value
+    ) -> ir.Value:
+        parts, eight = [], Vector(types.int16, 8)
+        for window in range(LANES // 4):
+            place = builder.load(builder.gep(places, [builder.add(index, index.type(4 * window))]))
+            parts.append(builder.load(_address(builder, start, place, eight), align=1))
+        while len(parts) > 1:
+            parts = [
+                shuffled(builder, *pair, range(2 * pair[0].type.count))
+                for pair in zip(parts[::2], parts[1::2], strict=True)
+            ]
+        if has_feature("avx2"):
+            name = "llvm.x86.avx512.pshuf.b.512" if LANES == 16 else "llvm.x86.avx2.pshuf.b"
+            picked = call(builder, name, octets, *(builder.bitcast(own, octets) for own in (parts[0], picks)))
+            return builder.bitcast(picked, SHORTS.llvm)
+        value = SHORTS.llvm(ir.Undefined)
+        for lane in range(SHORTS.lanes):
+            pick = builder.extract_element(picks, _INT32(lane))
+            at = builder.add(builder.lshr(pick, pick.type(9)), pick.type(lane // 8 * 8))
+            value = builder.insert_element(value, builder.extract_element(parts[0], at), _INT32(lane))
+        return value
+
+    return SHORTS, generate
+
+
+@operation
 def load_sliding(start: types.CPointer, index: types.Type, weights: types.UniTuple) -> Any:
     """A float vector for each of a filter's `weights`: from `start[index]`, `start[index + 1]` and so on.
 
