@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gpuqa.batching.names import Names, words
 from gpuqa.core import GpuqaError
-from gpuqa.video import RAW_SUFFIXES, choose_stream, open_container
+from gpuqa.video import RAW_SUFFIXES
 
 _UNCOMPRESSED = {".y4m", *RAW_SUFFIXES}
 # These count even if they are empty or damaged, so that their pairs fail.
@@ -62,6 +62,8 @@ def _is_media(file: Path) -> bool:
     if suffix in _VIDEOS or suffix in _PICTURES:
         return True
     if file.is_file():  # A pipe would never open.
+        from gpuqa.video import choose_stream, open_container  # Only workers need PyAV otherwise.
+
         with suppress(GpuqaError, OSError), open_container(str(file), quickly=True) as container:
             return bool(choose_stream(str(file), container))
     return False

@@ -45,7 +45,7 @@ JOBS = (
         "VMAF of H.264 against ProRes 4:2:2",
         "vmaf",
         H264,
-        "scale=out_range=tv,format=yuv422p10le",
+        "format=yuv422p10le",
         reference_encoding="-pix_fmt yuv422p10le -c:v prores -profile:v 2",
     ),
 )
