@@ -66,6 +66,8 @@ def _environment(folder: str, is_alone: bool) -> dict[str, str]:
     paths = [_ROOT, _ROOT / "kernels", _ROOT / "scripts", *(Path(each).absolute() for each in given)]
     ours = {"PYTHONPATH": os.pathsep.join(map(str, paths)), "TMPDIR": folder}
     ours |= {"PYTHONUNBUFFERED": "1", "PYTHONFAULTHANDLER": "1"}
+    if sys.dont_write_bytecode:  # Each timed command might then compile all of torch, which takes seconds.
+        ours |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(Path(folder, "bytecode"))}
     # Torch's threads spin while they wait for each other, which crawls when other steps use the cores.
     return os.environ | ours | ({} if is_alone else {"OMP_NUM_THREADS": "1"})
 
