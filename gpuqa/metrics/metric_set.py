@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any, Self
 
 from gpuqa.core import GpuError, GpuqaError, Message, core_count, listed
@@ -200,11 +200,13 @@ class MetricSet:
             video = picture.setup.format
             if fault := first_kernel_fault(picture.calls, Samples(device, video.dtype.name, video.bits)):
                 raise GpuError(fault)
-        self._limit = BatchLimit.suiting(self._matches, self.cpu_seconds, device, self._batch_size)
+        self._limit = BatchLimit.suiting(
+            self._matches, self.cpu_seconds, device, self._batch_size, self._threads
+        )
         scorer = Scorer(self._matches, self._plans, device, self._threads, needs_kernels)
         self._scorer, self._batcher = (
             self._cleanup.enter_context(scorer),
-            Batcher(scorer, device, self._limit),
+            self._cleanup.enter_context(closing(Batcher(scorer, device, self._limit, self._threads))),
         )
         self.device = device
 

@@ -2,6 +2,7 @@
 
 import gc
 import threading
+import time
 from collections import Counter
 
 import numpy as np
@@ -56,6 +57,22 @@ def test_a_decoder_pins_all_but_its_head_start(warm, as_on_the_cpu, moving_clip,
     as_on_the_cpu(moving_clip, encoded_clip, planes="y", batch_size=8)
     assert Counter(warm.pinning_threads)[threading.current_thread().name] <= 1 + 5
     assert sum(uploads(warm)) == 2 * FRAMES * LUMA_BYTES
+
+
+@pytest.mark.parametrize("options", [{}, {"frames": 11}, {"start": 5}])
+def test_an_upload_waits_for_the_copiers(warm, as_on_the_cpu, moving_clip, encode, monkeypatch, options):
+    copy, copiers = cuda_staging._copy, set()
+
+    def late_copy(*arguments):
+        copiers.add(threading.current_thread())
+        time.sleep(0.01)
+        copy(*arguments)
+
+    monkeypatch.setattr(cuda_staging, "_copy", late_copy)
+    blurred = encode(moving_clip, "blurred.y4m", "-vf boxblur=1")
+    as_on_the_cpu(moving_clip, blurred, batch_size=8, threads=8, **options)
+    helpers = [thread for thread in copiers if thread.name.startswith("gpuqa-copy")]
+    assert helpers and not any(thread.is_alive() for thread in helpers)
 
 
 def test_one_video_is_uploaded_once(gpus, as_on_the_cpu, encode, moving_clip):

@@ -3,6 +3,7 @@
 import gc
 import math
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from gpuqa.core import GpuError, Message
@@ -12,6 +13,8 @@ from gpuqa.video import FrameBatch, Match, Pair, Stager, check_batch_size, defau
 
 # Quick metrics get longer batches on the CPU, or Python would take a third of their time.
 _CPU_BATCH_SECONDS, _MOST_CPU_FRAMES = 0.05, 32
+# With this many threads, a GPU waits for the copies of mapped frames, and then for each batch's launches.
+_MANY_THREADS, _COPIERS = 8, 6
 
 
 class BatchLimit:
@@ -26,7 +29,7 @@ class BatchLimit:
 
     @classmethod
     def suiting(
-        cls, matches: Sequence[Match], cpu_seconds: float, device: str, given: int | None
+        cls, matches: Sequence[Match], cpu_seconds: float, device: str, given: int | None, threads: int
     ) -> "BatchLimit":
         """`cpu_seconds` is what one core takes to score a frame of all the videos."""
         formats = (video for match in matches for video in (match.format, *match.stored))
@@ -35,7 +38,7 @@ class BatchLimit:
         if given is not None:
             check_batch_size(given, largest, pictures)
             return cls(given, device)
-        frames = default_batch_size(largest, device, pictures)
+        frames = default_batch_size(largest, device, pictures, is_long=threads >= _MANY_THREADS)
         seconds = math.inf if device != "cpu" or any(match.converts for match in matches) else cpu_seconds
         in_views = min(int(_CPU_BATCH_SECONDS / seconds), _MOST_CPU_FRAMES) if seconds else 0
         return cls(max(frames, in_views), device, copied=frames)
@@ -72,10 +75,12 @@ class BatchLimit:
 class Batcher:
     """Stages each video's frames as they are stored, and gives full batches to the scorer."""
 
-    def __init__(self, scorer: Scorer, device: str, limit: BatchLimit) -> None:
+    def __init__(self, scorer: Scorer, device: str, limit: BatchLimit, threads: int) -> None:
         self._scorer, self._limit = scorer, limit
+        # It starts no thread until a stager uses it.
+        self._copiers = ThreadPoolExecutor(_COPIERS, "gpuqa-copy") if threads >= _MANY_THREADS else None
         self._reference, *self._distorted = self._stagers = [
-            make_stager(device, limit.frames, video.planes_needed)
+            make_stager(device, limit.frames, video.planes_needed, self._copiers)
             for video in (scorer.reference, *scorer.distorted)
         ]
         self._present: dict[int, bool] = {}  # Whether each video in the batch is scored, or only a neighbour.
@@ -116,6 +121,10 @@ class Batcher:
         for stager in self._stagers:
             stager.clear()
         self._staged = 0
+
+    def close(self) -> None:
+        if self._copiers:
+            self._copiers.shutdown(cancel_futures=True)
 
     def _score(self, start: int, stop: int) -> None:
         dists = {

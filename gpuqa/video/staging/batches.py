@@ -20,6 +20,8 @@ from gpuqa.video.reading.source import Video
 from gpuqa.video.staging.stager import BATCHES_IN_FLIGHT, PlainStager, Stager
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     import torch
 
 # On the CPU a batch only has to hide Python's overhead; a frame that fills one alone is not copied.
@@ -34,9 +36,11 @@ _BUFFERS = (
 _WORKING_SET = 64
 
 
-def default_batch_size(video_format: VideoFormat, device: torch.device | str, inputs: int = 2) -> int:
+def default_batch_size(
+    video_format: VideoFormat, device: torch.device | str, inputs: int = 2, is_long: bool = False
+) -> int:
     """Frames in a batch: by pixel count, and on CUDA within the free memory."""
-    pixels = _CPU_BATCH_PIXELS if str(device).startswith("cpu") else _GPU_BATCH_PIXELS
+    pixels = _CPU_BATCH_PIXELS if str(device).startswith("cpu") else _GPU_BATCH_PIXELS * (1 + is_long)
     frames = min(pixels // (video_format.width * video_format.height), _MAX_BATCH_FRAMES)
     if str(device).startswith("cuda"):
         import torch
@@ -50,12 +54,18 @@ def default_batch_size(video_format: VideoFormat, device: torch.device | str, in
     return max(frames, 1)
 
 
-def make_stager(device: str, capacity: int, planes_needed: Callable[[Picture], Sequence[int]]) -> Stager:
+def make_stager(
+    device: str,
+    capacity: int,
+    planes_needed: Callable[[Picture], Sequence[int]],
+    copiers: Executor | None = None,
+) -> Stager:
+    """`copiers` help the readers to fill pinned memory."""
     if not device.startswith("cuda"):
         return PlainStager(device)
     from gpuqa.video.staging.cuda import CudaStager
 
-    return CudaStager(device, capacity, planes_needed)
+    return CudaStager(device, capacity, planes_needed, copiers)
 
 
 def read_batches(

@@ -6,6 +6,7 @@ kernels that use it are done.
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ import torch
 from gpuqa.core import GpuqaError
 from gpuqa.video.batch import sample_dtype
 from gpuqa.video.format import VideoFormat
-from gpuqa.video.picture import Frame, Picture, Planes, on_host
+from gpuqa.video.picture import Frame, Picture, Planes, PlanesInSeries, on_host
 from gpuqa.video.reading.surface import SurfacePlane, stacked
 from gpuqa.video.staging.stager import BATCHES_IN_FLIGHT, Stager
 from gpuqa.video.streams import on_stream, stream_for
@@ -29,13 +30,19 @@ class _PinnedPicture(Picture):
 
     buffer: _Buffer
     slot: int
+    copying: Future[None] | None
+
+
+def _copy(planes: Planes, arrays: dict[int, np.ndarray], slot: int) -> None:
+    for at, array in arrays.items():
+        array[slot] = on_host(planes[at])  # NumPy lets other threads run meanwhile.
 
 
 class _Pinner:
     """Copies pictures into consecutive slots of pinned memory. It serves one thread."""
 
-    def __init__(self, device: str, slots: int) -> None:
-        self._device, self.slots = device, slots
+    def __init__(self, device: str, slots: int, copiers: Executor | None = None) -> None:
+        self._device, self.slots, self._copiers = device, slots, copiers
         self._layout: tuple[VideoFormat, Sequence[int]] | None = None
         self.let_go()
 
@@ -52,11 +59,16 @@ class _Pinner:
         if not self._buffer or self._layout != (picture.format, planes):
             self._take_buffer(picture.format, planes)
             self._filled = first_slot
+        copying = None
+        # Only a mapped file gains from them. With a decoder, they take cores that it needs.
+        if self._copiers and isinstance(picture.planes, PlanesInSeries):
+            copying = self._copiers.submit(_copy, picture.planes, self._arrays, self._filled)
+        else:
+            _copy(picture.planes, self._arrays, self._filled)
         pinned = _PinnedPicture(
-            (), picture.format, picture.colour, picture.alpha, buffer=self._buffer, slot=self._filled
-        )
-        for at, array in self._arrays.items():
-            array[pinned.slot] = on_host(picture.planes[at])  # NumPy lets other threads run meanwhile.
+            (), picture.format, picture.colour, picture.alpha,
+            buffer=self._buffer, slot=self._filled, copying=copying,
+        )  # fmt: skip
         self._filled += 1
         if self._filled == self.slots:
             self.let_go()
@@ -83,10 +95,12 @@ class _Pinner:
 class CudaStager(Stager):
     """Only the planes that are needed go to the device. The others have a shape but no data."""
 
-    def __init__(self, device: str, capacity: int, planes_needed: PlanesNeeded) -> None:
+    def __init__(
+        self, device: str, capacity: int, planes_needed: PlanesNeeded, copiers: Executor | None
+    ) -> None:
         super().__init__(device)
         self._planes_needed, self._known_planes = planes_needed, dict[tuple[str, bool], Sequence[int]]()
-        self._pin, self._pin_in_reader = _Pinner(device, capacity), _Pinner(device, capacity)
+        self._pin, self._pin_in_reader = _Pinner(device, capacity), _Pinner(device, capacity, copiers)
         self._in_flight: deque[torch.cuda.Event] = deque()
 
     def _planes(self, picture: Picture) -> Sequence[int]:
@@ -139,6 +153,9 @@ class CudaStager(Stager):
 
     def _upload(self, pictures: Sequence[_PinnedPicture], planes: Sequence[int]) -> dict[int, torch.Tensor]:
         video, batch, runs = pictures[0].format, {}, list(_runs(pictures))
+        for picture in pictures:
+            if picture.copying:
+                picture.copying.result()
         for at in planes:
             shape = len(pictures), *video.plane_shapes[at]
             batch[at] = plane = torch.empty(shape, dtype=sample_dtype(video), device=self.device)
