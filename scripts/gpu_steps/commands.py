@@ -11,7 +11,7 @@ from pathlib import Path
 from . import clips, judging
 from .needs import usable_metrics
 from .plan import JOBS, LONG_Y4M, Job
-from .step import OK, Row, Settings, verdict
+from .step import NO_TIME, OK, Row, Settings, skipped, verdict
 
 _LEAST_RUNS, _MOST_RUNS = 2, 3
 _SECONDS_FOR_RUNS = 15  # The last run is made only if all of them then take less than this.
@@ -34,6 +34,9 @@ def time_command(settings: Settings, name: str, way: str) -> Iterator[Row]:
     warm_up = max(2, frames // 4)
     with _inputs(settings, job, warm_up) as inputs:
         found, seconds, fault = run(inputs, warm_up)
+    if not fault and time.monotonic() + 1.1 * seconds > settings.deadline:  # A slow machine is not a fault.
+        yield skipped(NO_TIME)
+        return
     # Start-up counts here as if it were work on frames, so the runs end with time to spare.
     affordable = warm_up / seconds * 0.9 * (settings.deadline - time.monotonic()) / _LEAST_RUNS
     frames = max(warm_up, int(min(frames, affordable)))

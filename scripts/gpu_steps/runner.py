@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from .step import Row, Settings, Step, skipped, verdict
+from .step import NO_TIME, Row, Settings, Step, skipped, verdict
 
 _ROOT = Path(__file__).resolve().parents[2]
 _POLL_SECONDS = 0.1
@@ -43,7 +43,7 @@ def run_steps(
             for step in list(waiting):
                 unfinished = [*waiting, *(each.step for each in running)]
                 if step.skip or deadline - time.monotonic() < _LEAST_SECONDS:
-                    record(Outcome(step, [skipped(step.skip or "no time was left; raise --seconds")]))
+                    record(Outcome(step, [skipped(step.skip or NO_TIME)]))
                 elif len(running) < jobs and not any(each in unfinished for each in step.after):
                     limit = min(deadline, time.monotonic() + stretch * step.seconds)
                     running.append(_Process(step, replace(settings, deadline=limit), is_alone=jobs == 1))

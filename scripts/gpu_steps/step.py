@@ -9,6 +9,7 @@ from typing import Any
 
 Row = dict[str, Any]
 OK, FAILED, SKIPPED = "ok", "failed", "skipped"
+NO_TIME = "no time was left; raise --seconds"
 
 _MODULES = {"ffmpeg-quality-metrics": "ffmpeg_quality_metrics", "lazy-loader": "lazy_loader"}
 
@@ -21,7 +22,7 @@ class Settings:
     width: int = 1920
     height: int = 1080
     turn: int = 40
-    """The frames of a clip before it loops. They fill more than two of a GPU's batches."""
+    """The frames of a clip before it loops. They fill more than one of a GPU's batches."""
     most_frames: int = 20_000
     kernel_frames: int = 128
     """One call of a kernel reads several times the largest cache, and outlasts its own launch."""

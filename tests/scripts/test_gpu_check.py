@@ -287,6 +287,12 @@ def test_a_planted_fault_in_a_gpu_s_results_is_found(gpus, tiny, monkeypatch, pl
     assert [(row["status"], cause in row["detail"]) for row in rows] == [("failed", True)] * 2
 
 
+def test_a_timing_whose_warm_up_takes_all_the_time_is_skipped(tiny, monkeypatch):
+    monkeypatch.setitem(plan.JOBS, "start-up", plan.JOBS["start-up"]._replace(metrics="psnr"))
+    rows = commands.time_command(replace(tiny, deadline=time.monotonic()), "start-up", "cpu")
+    assert [row["status"] for row in rows] == ["skipped"]
+
+
 def test_a_modification_that_differs_on_a_gpu_is_found(gpus, tiny, monkeypatch):
     def reseeded(batches, *given, modify=modifications.modify, **named):
         batches = list(batches)
