@@ -225,9 +225,9 @@ class MetricSet:
         if greys := [
             f"{picture.background:g}" for picture in plan.pictures if picture.background is not None
         ]:
-            note = "{metrics}: transparency is blended on grey ({greys})" + ", and the worse score counts" * (
-                len(greys) > 1
-            )
+            note = "{metrics}: transparency is blended on grey ({greys})"
+            if len(greys) > 1:
+                note += ", and the worse score counts"
             kept = [own for own in kept if reads_yuv or own.code != "alpha_ignored"]
             kept.append(
                 Message(

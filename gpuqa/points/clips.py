@@ -98,6 +98,10 @@ class Clip:
         return replace(self.format, width=width, height=height)
 
     @property
+    def source_notes(self) -> tuple[Message, ...]:
+        return self.source.notes if self.source else ()
+
+    @property
     def encoded_pixel_aspect(self) -> Fraction | None:
         """What keeps the picture's shape on a screen, unless that is square. Rounded sizes do not count."""
         aspect, encoded = self.pixel_aspect, self.encoded_format

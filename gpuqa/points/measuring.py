@@ -124,7 +124,7 @@ class EncodedClip:
 
     def notes(self, result: Result, of_metrics: Collection[Message]) -> list[Message]:
         """Those of `compare`, less those that planning has given, and those on what the caller decides."""
-        known = {*of_metrics, *(self.clip.source.notes if self.clip.source else ())}
+        known = {*of_metrics, *self.clip.source_notes}
         rung = self.clip.encoded_size if self.clip.scaled_to else None
         # Only tags are passed to an encoder that runs in this process, so it is not at fault for the rest.
         is_ours = self.setting.encoder and not isinstance(self.setting.encoder, CommandEncoder)

@@ -78,11 +78,11 @@ def compare(
     check_threads(threads)
     given = [dist] if isinstance(dist, str | os.PathLike) or callable(dist) else dist
     first = [ref] if isinstance(ref, str | os.PathLike) or callable(ref) else ref
-    if not first or (len(first) > 1 and (given is not None or any(each.needs_reference for each in chosen))):
+    needy = [metric.name for metric in chosen if metric.needs_reference]
+    if not first or (len(first) > 1 and (given is not None or needy)):
         raise GpuqaError("give one reference; a list is only for metrics that need none, and stands alone")
     ref, *others = (each for source in (*first, *(given or ())) for each in _expanded(source))
     distorted = None if given is None and not others else others
-    needy = [metric.name for metric in chosen if metric.needs_reference]
     if needy and distorted is None:
         raise GpuqaError(f"{ref}: {needy[0]} compares two videos; name the reference, then the distorted one")
     devices = device if isinstance(device, DeviceChoice) else DeviceChoice(device)

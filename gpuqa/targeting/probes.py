@@ -72,7 +72,7 @@ class Prober:
         if refusal := first_refusal([CheckTask(request.encoder, self._setting, clip, ends)], self._executor):
             raise GpuqaError(f"{source}: {refusal[1]}")
         self._scorings[file.sha256] = scoring
-        return clip, [*(clip.source.notes if clip.source else ()), *scoring.notes]
+        return clip, [*clip.source_notes, *scoring.notes]
 
     def _task(self, clip: Clip, setting: float, row: int = 0, whole: bool = False) -> PointTask:
         assert clip.source is not None

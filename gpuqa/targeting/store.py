@@ -68,7 +68,7 @@ class ProbeStore:
             if doubt := _doubt(task, "; ".join(notes)):
                 self._doubts[_key_of(task)] = doubt
                 return None
-            known = [*(task.clip.source.notes if task.clip.source else ()), *task.scoring.notes]
+            known = [*task.clip.source_notes, *task.scoring.notes]
             notes = [own for note in notes if (own := first_pipeline.own_part(note, known))]
         (columns,) = task.scoring.columns.values()
         table = np.frombuffer(per_frame, "<f4").reshape(len(columns), -1).astype(float)

@@ -72,7 +72,7 @@ def plan_originals(
             options = SourceOptions(**sequence.model_dump(include=set(SourceOptions._fields)))
             pairing = experiment.config.pairing | sequence.pairing
             clip = open_clip(experiment.known_file(sequence.path), options, pairing, frame_counts)
-            notes += clip.source.notes if clip.source else ()
+            notes += clip.source_notes
             use_case = choose_use_case(sequence.use_case, experiment.config, clip.format)
             _check_codec_rates(sequence, experiment.config)
             rates = sequence.rates or rates_of(use_case, experiment.config)

@@ -112,9 +112,7 @@ def plan_metrics(
 
 def _in_rgb(setup: Setup, showing: Showing) -> Setup:
     """By then, a table has turned any unusual curve into sRGB's."""
-    ref, dist = (
-        own._replace(transfer="srgb", curves=None) if own.curves else own for own in setup.colour_spaces
-    )
+    ref, dist = (space.without_curves() for space in setup.colour_spaces)
     video = replace(setup.format, chroma="444", bits=showing.bits or setup.format.bits, full_range=True)
     return replace(setup, format=video, colour=replace(setup.colour, rgb=True), spaces=(ref, dist))
 

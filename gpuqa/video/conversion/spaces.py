@@ -54,6 +54,10 @@ class ColourSpace(NamedTuple):
         curve, gamut = self if self.transfer else other, self if self.primaries else other
         return ColourSpace(matrix, curve.transfer, gamut.primaries, curve.curves, gamut.is_assumed)
 
+    def without_curves(self) -> "ColourSpace":
+        """With sRGB's curve in place of a gamma or a profile's."""
+        return self._replace(transfer="srgb", curves=None) if self.curves else self
+
     @property
     def has_other_matrix(self) -> bool:
         return self.matrix not in ("", "rgb", *MATRIX_CODES)

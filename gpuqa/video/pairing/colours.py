@@ -38,7 +38,7 @@ def stated_spaces(ref: Video, dist: Video, options: PairingOptions) -> Spaces:
     first, second = first.completed_by(second), second.completed_by(first)
     if not options.keep_colour:
         return first, second
-    first = first._replace(transfer="srgb", curves=None) if first.curves else first
+    first = first.without_curves()
     return first, first._replace(matrix=second.matrix) if ref.colour.rgb != dist.colour.rgb else first
 
 
