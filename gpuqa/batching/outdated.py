@@ -78,7 +78,7 @@ class FirstPipeline:
         """Luma PSNR is the cheapest way through today's checks."""
         pairing = {each.name: self._options[each.name] for each in fields(PairingOptions)}
         with suppress(GpuqaError):
-            compare(reference, distorted, "psnr", planes="y", device="cpu", **pairing)
+            compare(reference, distorted, "psnr", planes="y", device="cpu", jobs=1, **pairing)
             return False
         return True
 

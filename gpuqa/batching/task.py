@@ -38,5 +38,5 @@ class CompareTask(NamedTuple):
         }
         needs_reference = any(METRICS.get(name).needs_reference for name in names.values())
         distorted = self.distorted if needs_reference or self.distorted != [self.reference] else None
-        found = compare(self.reference, distorted, names.values(), device=device, **options)
+        found = compare(self.reference, distorted, names.values(), device=device, jobs=1, **options)
         return [replace(found, results=[result]) for result in found.results]

@@ -8,7 +8,7 @@ from .errors import (
     unknown_name as unknown_name,
 )
 from .file_names import as_file_name as as_file_name, as_text as as_text
-from .machine import core_count as core_count, processor_name as processor_name
+from .machine import check_jobs as check_jobs, core_count as core_count, processor_name as processor_name
 from .messages import Message as Message
 from .output_kinds import (
     INTERNAL as INTERNAL,

@@ -7,4 +7,4 @@ from .opening import open_executor as open_executor
 from .plugin_digests import plugin_digest as plugin_digest
 from .plugins import name_on_worker as name_on_worker, pickled_plugin as pickled_plugin
 from .result_stores import open_results as open_results
-from .worker import Worker as Worker
+from .worker import Worker as Worker, gpu_slots as gpu_slots

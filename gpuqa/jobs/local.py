@@ -22,13 +22,12 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any, cast
 
-from gpuqa.core import GpuqaError, StrPath, describe_exit
+from gpuqa.core import StrPath, check_jobs, describe_exit
 from gpuqa.jobs.executor import AnyTask, Executor, Failure, Results, failure, pickled
 from gpuqa.jobs.process import serve
 from gpuqa.jobs.recovery import Gpu, GpuRecovery
 from gpuqa.jobs.worker import Worker, gpu_slots
 
-_MAX_JOBS = 1024
 _SECONDS_TO_STOP = 2
 _MOST_WAITED_FOR = 60
 _SAFE_PATH = "PYTHONSAFEPATH"
@@ -107,8 +106,7 @@ class LocalPool(Executor):
         scratch: StrPath | None = None,
         preload: Sequence[str] = (),
     ) -> None:
-        if jobs is not None and not 1 <= jobs <= _MAX_JOBS:
-            raise GpuqaError(f"--jobs {jobs} is out of range; give 1 to {_MAX_JOBS}")
+        check_jobs(jobs)
         self._jobs, self._device, self._preload = jobs, str(device), preload
         self._scratch = Path(scratch or tempfile.gettempdir()).absolute() / f"gpuqa-{secrets.token_hex(6)}"
         self._workers: dict[int, _Process] = {}

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gpuqa.core import GpuqaError, StrPath
+from gpuqa.core import GpuqaError, StrPath, check_jobs
 from gpuqa.jobs.executor import Executor
 from gpuqa.jobs.local import LocalPool
 
@@ -18,9 +18,9 @@ def open_executor(
     """A Dask cluster if there is a `scheduler`, and otherwise local workers that start with `preload`."""
     if scheduler is None:
         return LocalPool(jobs, device=device, scratch=scratch, preload=preload)
-    if jobs is not None or scratch is not None:
-        flag = "--scratch" if jobs is None else "--jobs"
-        raise GpuqaError(f"{flag} is for local workers; leave it out with --scheduler")
+    check_jobs(jobs, scheduler)
+    if scratch is not None:
+        raise GpuqaError("--scratch is for local workers; leave it out with --scheduler")
     from gpuqa.jobs.cluster import DaskCluster
 
     return DaskCluster(scheduler, device=device)

@@ -146,7 +146,8 @@ class MetricSet:
     @property
     def backends(self) -> dict[str, str]:
         """The backend that really runs each metric."""
-        return self._by_metric("backends", 0)
+        ran = {name: used for track in self._scorer.tracks[0] for name, used in track.backends.items()}
+        return {name: ran[name] for name in self._plan(0).recipes}
 
     @property
     def settings(self) -> dict[str, dict[str, Any]]:
@@ -156,9 +157,8 @@ class MetricSet:
     @property
     def notes(self) -> list[Message]:
         """What was converted or assumed."""
-        return self.notes_of(
-            0, [*(note for match in self._matches for note in match.notes), *self._pushed.notes]
-        )
+        of_pairing = [*(note for match in self._matches for note in match.notes), *self._pushed.notes]
+        return list(dict.fromkeys([*self.planned_notes(0, of_pairing), *self.scoring_notes(0)]))
 
     # What follows serves gpuqa's own callers, which pair one reference with any number of distorted videos.
 
@@ -215,9 +215,19 @@ class MetricSet:
         self._batcher.add({video: pair for video, pair in enumerate(pairs) if pair})
 
     def settings_of(self, video: int) -> dict[str, dict[str, Any]]:
-        return self._by_metric("settings", video)
+        given = {name: recipe.settings for name, recipe in self._plan(video).recipes.items()}
+        for track in self._scorer.tracks[video] if self.device else ():
+            given |= {
+                name: getattr(own.stream, "settings", given[name]) for name, own in track.streams.items()
+            }
+        return {name: dict(options) for name, options in given.items() if options}
 
-    def notes_of(self, video: int, of_pairing: Iterable[Message]) -> list[Message]:
+    @property
+    def streams(self) -> list[str]:
+        """The metrics that keep a state of their own."""
+        return [name for plan in self._plans for name, recipe in plan.recipes.items() if recipe.open_stream]
+
+    def planned_notes(self, video: int, of_pairing: Iterable[Message]) -> list[Message]:
         """The pairing's notes that bear on these metrics, and then the metrics' own."""
         plan = self._plan(video)
         reads_yuv = not plan.pictures[0].setup.colour.rgb
@@ -238,17 +248,10 @@ class MetricSet:
                     metrics=listed(plan.pictures[-1].recipes),
                 )
             )
-        of_tracks = (note for track in self._scorer.tracks[video] for note in track.notes)
-        return list(dict.fromkeys([*kept, *plan.notes, *of_tracks, *self._limit.notes]))
+        return [*kept, *plan.notes]
 
-    def _by_metric(self, fact: str, video: int) -> dict[str, Any]:
-        names = self._plan(video).recipes
-        found = {
-            name: value
-            for track in self._scorer.tracks[video]
-            for name, value in getattr(track, fact).items()
-        }
-        return {name: found[name] for name in names if name in found}
+    def scoring_notes(self, video: int) -> list[Message]:
+        return [*(note for track in self._scorer.tracks[video] for note in track.notes), *self._limit.notes]
 
     def _plan(self, video: int) -> MetricPlan:
         if not self._plans:

@@ -15,7 +15,7 @@ from gpuqa.operations import naming_failures
 if TYPE_CHECKING:
     from gpuqa.metrics.runtime.plan import MetricPlan
 
-# By metric: the sums of each of its calls over all scored frames, as float64 `[K]`.
+# For each metric that has a `global`: the sums of each of its calls, as float64 `[frames, K]`.
 Sums = dict[str, list[np.ndarray]]
 
 
@@ -32,25 +32,23 @@ class Scores(dict[str, np.ndarray]):
         pooled: Mapping[str, float],
     ) -> None:  # fmt: skip
         super().__init__({column.name: per_frame[column.name] for column in columns})
-        self._columns, self.frames, self.sums, self._pooled = columns, frames, sums, pooled
+        self._columns, self.frames, self.sums, self.pooled = columns, frames, sums, pooled
 
     @cached_property
     def summary(self) -> dict[str, dict[str, float]]:
         """By column, then by statistic, as in `summary["psnr_y"]["mean"]`."""
-        summary = summarise(self, self._pooled) if len(self.frames) else {}
+        summary = summarise(self, self.pooled) if len(self.frames) else {}
         for column in self._columns if summary else ():
             if count := lifting_frames(self, column):
                 summary[column.name][CAPPED_FRAMES] = count
         return summary
 
 
-def global_scores(name: str, recipe: Recipe, sums: Sequence[np.ndarray], frames: int) -> dict[str, float]:
+def global_scores(name: str, recipe: Recipe, sums: Sequence[np.ndarray]) -> dict[str, float]:
     """A column's `global` is the score of a frame that has the mean sums."""
-    if not (columns := [column.name for column in recipe.columns if column.has_global]):
-        return {}
     with naming_failures(name):
-        of_mean: Mapping[str, Any] = recipe.score([total[None] / frames for total in sums])
-    return {column: float(of_mean[column][0]) for column in columns}
+        of_mean: Mapping[str, Any] = recipe.score([table.sum(0)[None] / len(table) for table in sums])
+    return {column.name: float(of_mean[column.name][0]) for column in recipe.columns if column.has_global}
 
 
 def merged(plan: "MetricPlan", parts: Sequence[Scores]) -> Scores:
@@ -63,11 +61,13 @@ def merged(plan: "MetricPlan", parts: Sequence[Scores]) -> Scores:
         return parts[0]
     frames, sums, pooled = np.concatenate([part.frames for part in parts]), Sums(), dict[str, float]()
     for name, recipe in plan.recipes.items():
-        if recipe.open_stream and any(column.has_global for column in recipe.columns):
+        if not any(column.has_global for column in recipe.columns):
+            continue
+        if recipe.open_stream:
             raise GpuqaError(
                 f"{name} pools a clip in its own way, so parts cannot be merged; score it in one piece"
             )
-        sums[name] = [np.sum(totals, 0) for totals in zip(*(part.sums[name] for part in parts), strict=True)]
-        pooled |= global_scores(name, recipe, sums[name], len(frames))
+        sums[name] = [*map(np.concatenate, zip(*(part.sums[name] for part in parts), strict=True))]
+        pooled |= global_scores(name, recipe, sums[name])
     per_frame = {name: np.concatenate([part[name] for part in parts]) for name in names}
     return Scores(plan.columns, per_frame, frames, sums, pooled)

@@ -1,6 +1,11 @@
 from . import first_pipeline as first_pipeline
 from .batches import score_batches as score_batches
-from .digests import metric_digest as metric_digest
+from .digests import (
+    ScoringSettings as ScoringSettings,
+    digest_of as digest_of,
+    fingerprint as fingerprint,
+    metric_digest as metric_digest,
+)
 from .files import DEFAULT_METRICS as DEFAULT_METRICS, check_pairing as check_pairing, compare as compare
 from .first_pipeline import (
     UNCODED as UNCODED,

@@ -81,6 +81,10 @@ class Comparison:
     is_one_video: bool = False  # Which then stands for the reference too.
     reference_colour: dict[str, Any] = field(default_factory=dict)
     """As a result's `colour`."""
+    segments: int = 0
+    """In how many segments it was scored; 0 for one pass."""
+    reused_segments: int = 0
+    """How many of those `resume` had kept."""
 
     def __repr__(self) -> str:
         return f"Comparison({self.reference_path!r}, {self.results})"

@@ -35,6 +35,8 @@ from .pairing.options import (
     naming_keywords as naming_keywords,
 )
 from .pairing.pushed import PushedPair as PushedPair
+from .pairing.segments import Outline as Outline, Segment as Segment, SegmentReader as SegmentReader
+from .pairing.slips import Slip as Slip
 from .parsing import (
     RateLike as RateLike,
     SizeLike as SizeLike,
@@ -63,6 +65,7 @@ from .reading.raw_names import (
     raw_layout as raw_layout,
 )
 from .reading.source import Video as Video
+from .reading.stretches import unsplit as unsplit
 from .reading.timing import DRIFT_FRAMES as DRIFT_FRAMES
 from .staging.batches import (
     default_batch_size as default_batch_size,

@@ -73,7 +73,9 @@ INTERNAL = {
         "start",
         "push",
         "cpu_seconds",
-        "notes_of",
+        "planned_notes",
+        "scoring_notes",
+        "streams",
         "settings_of",
     ),
 }

@@ -25,7 +25,15 @@ _MOST_HEAD_STARTS = 16  # Their decoders take memory before the files have even 
 )
 @options.json
 @click.option("--csv", type=options.PATH, metavar="FILE", help="Write each frame's scores.")
-@options.together(options.report, options.charts, scoring_flags, options.pairing(), options.overwrite)
+@options.together(options.report, options.charts, scoring_flags)
+@click.option(
+    "--jobs", type=int, metavar="N", help="Workers that each score a segment. Default: by length and cores."
+)
+@options.scheduler
+@click.option(
+    "--resume", type=options.PATH, metavar="DIR", help="Keep finished segments here, and reuse them."
+)
+@options.together(options.pairing(), options.overwrite)
 def command(reference: str, distorted: Sequence[str], **given: Any) -> None:
     """Score distorted videos against a reference."""
     is_plain = not any(given[name] for name in ("start", "allow_damaged", "no_film_grain", "nvdec"))
@@ -44,6 +52,7 @@ def _compare(
     from gpuqa.video import expand_pattern, files_of
 
     limits, keywords = thresholds(given), scoring_keywords(given)
+    keywords |= {name: given[name] for name in ("jobs", "scheduler", "resume")}
     outputs = json_path, csv_path, report = given["json"], given["csv"], given["report"]
     paths = [path for name in (reference, *distorted) for path in expand_pattern(name)]
     inputs = [file for path in paths for file in files_of(path)]
@@ -63,6 +72,9 @@ def _compare(
         note = "is taken as the reference, and is not scored; give it alone to score it"
         comparison.results[0].notes.append(Message("taken_as_reference", comparison.reference_path, note))
     print_notes(comparison.notes)
+    if given["resume"] and comparison.segments:
+        reused = comparison.reused_segments
+        print_notes([f"{comparison.segments - reused} scored, {reused} reused"], "segments")
     if json_path:
         comparison.write_json(json_path)
     if csv_path:

@@ -1,10 +1,9 @@
 """Running conversions and kernels over batches: on a GPU's stream, or on a bounded pool of CPU threads."""
 
-import itertools
 import sys
 from array import array
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
@@ -16,14 +15,14 @@ import numpy as np
 from gpuqa.metrics.runtime.pictures import Pictures
 from gpuqa.metrics.runtime.plan import MetricPlan
 from gpuqa.metrics.runtime.track import Outcome, Run, Track
-from gpuqa.metrics.scores import Scores, global_scores
+from gpuqa.metrics.scores import Scores, Sums, global_scores
 from gpuqa.video import FrameBatch, Match
 
 # The pool holds two batches for each worker. Past this, workers share out each frame instead.
 _BYTES_IN_FLIGHT = 1 << 29
 # Each job costs up to a millisecond of Python, so only long batches are split. They overlap anyway.
 _LEAST_JOB_BYTES = 1 << 24
-_EARLY_CHECK_FRAME = 50
+_FIRST_CHECK = 50  # Samples above the peak are looked for at this frame, at twice this, and so on.
 
 Work = list[tuple[Track, Run, bool]]  # With whether its frames are scored, or only neighbours.
 Fetching = Mapping[int, tuple[Callable[[], FrameBatch], bool]]
@@ -119,7 +118,7 @@ class Scorer(ExitStack):
         if self._pool and count > 1:
             step = max(-(-count // self._workers), -(-_LEAST_JOB_BYTES // self._frame_bytes))
         jobs: dict[tuple[int, int], Work] = defaultdict(list)
-        shared: dict[tuple[int, int], Shared] = defaultdict(lambda: defaultdict(dict))
+        shared: Shared = defaultdict(dict)
         done: Done = []
         latest, reference_for = {}, self.reference.of(ref)
         for index, (fetch, scored) in dists.items():
@@ -127,17 +126,20 @@ class Scorer(ExitStack):
             for track in self.tracks[index]:
                 whole = Run(reference_for(track), distorted_for(track))
                 track.make_room()
-                before = self._latest.get(track) or [_mapped(whole, _zeros) for _ in range(track.earlier)]
-                for span, run in _runs(whole, before, step):
-                    if self._pool:
-                        jobs[span].append((track, run, scored))
-                    else:
-                        done += self._compute([(track, run, scored)], shared[span], len(dists))
+                if track.earlier:
+                    before = self._latest.get(track) or [_blank(whole)] * track.earlier
+                    whole = whole._replace(before=before)
+                    latest[track] = [*map(self._kept, whole.frames_before(count))]
+                if self._pool:
+                    for start in range(0, count, step):
+                        stop = min(start + step, count)
+                        run = whole.part(start, stop)._replace(before=whole.frames_before(start))
+                        jobs[start, stop].append((track, run, scored))
+                else:
+                    done += self._compute([(track, whole, scored)], shared, len(dists))
                 for stream in track.streams.values():
                     stream.update(whole.ref, whole.dist, first_frame=len(track.scored))
-                if before:
-                    latest[track] = [*self._newest(whole, len(before)), *before][: len(before)]
-            del distorted_for, whole, run  # So that many videos need room on the device for only one.
+            del distorted_for, whole  # So that many videos need room on the device for only one.
         self._latest |= latest
         self._record(done)
         for (start, stop), work in sorted(jobs.items()):
@@ -152,10 +154,9 @@ class Scorer(ExitStack):
         fitting = _BYTES_IN_FLIGHT // (frames * self._frame_bytes)
         self._collect(leave=max(self._workers, min(fitting, 2 * self._workers)))
 
-    def _newest(self, whole: Run, count: int) -> list[Run]:
-        """Single frames, the last first. A device's are copied, since its buffers may be filled again."""
-        newest = [_part(whole, at, at + 1) for at in range(len(whole.ref) - 1, -1, -1)[:count]]
-        return newest if self._device == "cpu" else [_mapped(run, _copy) for run in newest]
+    def _kept(self, frame: Run) -> Run:
+        """A device's frame is copied, since its buffers may be filled again."""
+        return frame if self._device == "cpu" else _mapped(frame, _copy)
 
     def _compute(self, work: Work, shared: Shared, videos: int) -> Done:
         with sys.modules["torch"].no_grad() if not self._pool and "torch" in sys.modules else nullcontext():
@@ -166,11 +167,13 @@ class Scorer(ExitStack):
             return done
 
     def _count(self, track: Track, frames: int, scored: bool) -> None:
+        before = len(track.scored)
         track.scored += bytes([scored]) * frames
-        due = len(track.scored) - frames < _EARLY_CHECK_FRAME <= len(track.scored)
-        if due and self._device == "cpu" and track.plan.range_checks and any(track.scored):
+        # A wrong depth should not cost a whole film's time. A look waits for the work, so they get rarer.
+        is_due = (before // _FIRST_CHECK).bit_length() < (len(track.scored) // _FIRST_CHECK).bit_length()
+        if is_due and track.plan.range_checks and any(track.scored):
             self._collect(leave=0)
-            track.sums()  # A wrong depth shows at once, and should not cost a whole film's time.
+            track.sums()
 
     def _collect(self, leave: int) -> None:
         while len(self._running) > leave:
@@ -191,38 +194,26 @@ class Scorer(ExitStack):
         for track in self.tracks[index] if len(numbers) else ():
             for name, outcome in track.outcomes():
                 found[name] = found[name].worse(outcome) if name in found else outcome
-        totals, pooled = dict[str, Any](), dict[str, float]()
+        sums, pooled = Sums(), dict[str, float]()
         for name, outcome in found.items():
             per_frame |= outcome.per_frame
-            totals[name] = [table.sum(0) for table in outcome.sums]
-            is_stream = outcome.recipe.open_stream
-            pooled |= (
-                outcome.pooled
-                if is_stream
-                else global_scores(name, outcome.recipe, totals[name], len(numbers))
-            )
-        return Scores(columns, per_frame, numbers, totals, pooled)
+            if outcome.recipe.open_stream:
+                pooled |= outcome.pooled
+            elif any(column.has_global for column in outcome.recipe.columns):
+                sums[name] = outcome.sums
+                pooled |= global_scores(name, outcome.recipe, outcome.sums)
+        return Scores(columns, per_frame, numbers, sums, pooled)
 
 
-def _runs(whole: Run, before: Sequence[Run], step: int) -> Iterator[tuple[tuple[int, int], Run]]:
-    """The batch in runs whose earlier frames are views too. Those that reach `before` it go singly."""
-    count, reach = len(whole.ref), len(before)
-    for start, stop in itertools.pairwise([*range(min(reach, count)), *range(reach, count, step), count]):
-        ages = range(1, reach + 1)
-        earlier = [
-            _part(whole, start - age, stop - age) if age <= start else before[age - start - 1] for age in ages
-        ]
-        yield (start, stop), _part(whole, start, stop)._replace(earlier=earlier)
-
-
-def _part(run: Run, start: int, stop: int) -> Run:
-    return run if stop - start == len(run.ref) else Run(run.ref[start:stop], run.dist[start:stop])
+def _blank(run: Run) -> Run:
+    """What comes before a video's first frame."""
+    ref, dist, _ = _mapped(run.part(0, 1), _zeros)
+    return Run(replace(ref, numbers=()), dist)
 
 
 def _mapped(run: Run, change: Callable[[Any], Any]) -> Run:
-    """The first frame, with each plane changed."""
-    ref, dist = (replace(side, planes=tuple(map(change, side.planes))) for side in _part(run, 0, 1)[:2])
-    return Run(replace(ref, numbers=()) if change is _zeros else ref, dist)
+    ref, dist = (replace(side, planes=tuple(map(change, side.planes))) for side in (run.ref, run.dist))
+    return Run(ref, dist)
 
 
 def _zeros(plane: Any) -> Any:
@@ -230,4 +221,4 @@ def _zeros(plane: Any) -> Any:
 
 
 def _copy(plane: Any) -> Any:
-    return plane.clone()
+    return plane if plane.is_meta else plane.clone()

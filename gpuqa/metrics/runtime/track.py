@@ -1,5 +1,6 @@
 """The metrics that one distorted video gets on one kind of picture: their kernels, and their sums so far."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing
 from functools import partial
@@ -30,11 +31,19 @@ Hold = Callable[[object, Callable[[], AbstractContextManager[Any]]], Any]
 
 
 class Run(NamedTuple):
-    """Consecutive frames, and for each of them the frame before, the one before that, and so on."""
+    """Consecutive frames, and the single frames that came before them, the newest first."""
 
     ref: FrameBatch
     dist: FrameBatch
-    earlier: Sequence["Run"] = ()
+    before: Sequence["Run"] = ()
+
+    def part(self, start: int, stop: int) -> "Run":
+        return self if stop - start == len(self.ref) else Run(self.ref[start:stop], self.dist[start:stop])
+
+    def frames_before(self, start: int) -> list["Run"]:
+        """What `before` is for a part that begins at `start`."""
+        own = [self.part(at, at + 1)._replace(before=()) for at in range(start)[::-1][: len(self.before)]]
+        return [*own, *self.before][: len(self.before)]
 
 
 class Outcome(NamedTuple):
@@ -72,12 +81,28 @@ class _Pass:
         self.key = tuple(call.key for call in choice.calls)
         self._state: dict[str, Any] = {}
 
-    def frames(self, run: Run, threads: int, shared: dict[Any, Any] | None) -> Frames:
-        (ref, dist, earlier), planes = run, self.choice.calls[0].planes
+    def run(self, run: Run, threads: int, shared: dict[Any, Any] | None) -> list[list[Sums]]:
+        """Each call's sums, for each part of the run. Earlier frames are views, so the first go singly."""
+        count, reach, tables = len(run.ref), self.earlier, []
+        for start, stop in itertools.pairwise([*range(min(reach + 1, count)), count]):
+            earlier = [
+                self._frames(
+                    run.part(start - age, stop - age) if age <= start else run.before[age - start - 1]
+                )
+                for age in range(1, reach + 1)
+            ]
+            # Work on the reference is shared by kernels that are given the same frames.
+            room = shared if shared is None or stop - start == count else shared.setdefault((start, stop), {})
+            tables.append(self.choice.run(self._frames(run.part(start, stop), threads, earlier, room)))
+        return tables
+
+    def _frames(
+        self, run: Run, threads: int = 1, earlier: Sequence[Frames] = (), shared: dict[Any, Any] | None = None
+    ) -> Frames:
+        ref, dist, planes = run.ref, run.dist, self.choice.calls[0].planes
         return Frames(
             [ref.planes[at] for at in planes], [dist.planes[at] for at in planes],
-            ref.format.peak, self.choice.options, threads,
-            [self.frames(each, threads, None) for each in earlier[: self.earlier]],
+            ref.format.peak, self.choice.options, threads, earlier,
             self._state, shared, ref.numbers, ref.seconds, ref.colour, self._fps, self._resource,
         )  # fmt: skip
 
@@ -111,12 +136,6 @@ class Track:
                 self._notes.append(Message("other_backend", None, note, metric=name, used=used, named=named))
 
     @property
-    def settings(self) -> dict[str, dict[str, Any]]:
-        given = {name: recipe.settings for name, recipe in self.plan.recipes.items()}
-        given |= {name: getattr(each.stream, "settings", given[name]) for name, each in self.streams.items()}
-        return {name: dict(options) for name, options in given.items() if options}
-
-    @property
     def notes(self) -> list[Message]:
         of_streams = (
             note for running in self.streams.values() for note in getattr(running.stream, "notes", ())
@@ -124,17 +143,17 @@ class Track:
         return [*self._notes, *map(Message.of, of_streams)]
 
     def compute(self, run: Run, scored: bool, threads: int, shared: dict[Any, Any] | None) -> list[Any]:
-        """Each pass's sums; None for one that a mere neighbour does not need. Nothing is recorded."""
-        results: list[list[Sums] | None] = []
-        for each in self._passes:
-            if not (scored or each.earlier):
-                results.append(None)
-            elif shared is None or not each.reference_only:
-                results.append(each.choice.run(each.frames(run, threads, shared)))
+        """Each pass's sums; none for a pass that a mere neighbour does not need. Nothing is recorded."""
+        results: list[list[list[Sums]]] = []
+        for kernel in self._passes:
+            if not (scored or kernel.earlier):
+                results.append([])
+            elif shared is None or not kernel.reference_only:
+                results.append(kernel.run(run, threads, shared))
             else:  # Videos that began at other frames have other earlier ones.
-                key = each.key, *(tuple(before.ref.numbers) for before in run.earlier)
+                key = kernel.key, *(tuple(frame.ref.numbers) for frame in run.before)
                 if key not in shared:
-                    shared[key] = each.choice.run(each.frames(run, threads, shared))
+                    shared[key] = kernel.run(run, threads, shared)
                 results.append(shared[key])
         return results
 
@@ -143,10 +162,11 @@ class Track:
             for log in each.logs:
                 log.make_room()
 
-    def record(self, results: Sequence[list[Sums] | None]) -> None:
-        for each, tables in zip(self._passes, results, strict=True):
-            for log, sums in zip(each.logs, tables or (), strict=False):
-                log.append(sums)
+    def record(self, results: Sequence[list[list[Sums]]]) -> None:
+        for kernel, parts in zip(self._passes, results, strict=True):
+            for tables in parts:
+                for log, sums in zip(kernel.logs, tables, strict=True):
+                    log.append(sums)
 
     def sums(self) -> dict[Any, np.ndarray]:
         """By call, with a row for every frame given. A neighbour that was passed over repeats another row."""

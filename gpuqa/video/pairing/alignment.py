@@ -10,7 +10,7 @@ from gpuqa.video.pairing.slips import Slip, Window, find_slip
 from gpuqa.video.pairing.thumbnails import Thumbnail, levels, middle_rows, on_host
 
 # Windows overlap, so that a slip at the end of one is seen from its start in the next.
-_WINDOW, _OVERLAP = 96, 24
+WINDOW, OVERLAP = 96, 24
 _FIELD_SAMPLES = 8  # The frames of a window in which combing is measured.
 
 
@@ -33,11 +33,11 @@ class AlignmentCheck:
         self.woven: int | None = None
         self._peak, self._sides, self._tolerance = peak, sides, tolerance
         self._seen: list[_Seen] = []
-        self._unjudged = -_OVERLAP
+        self._unjudged = -OVERLAP
 
     def see(self, number: int, reference: Thumbnail, distorted: Thumbnail | None) -> bool:
         """Take a reference frame, and its partner if that is scored. Returns whether a window was judged."""
-        is_due = self._unjudged == _WINDOW - _OVERLAP
+        is_due = self._unjudged == WINDOW - OVERLAP
         if is_due:
             self._judge(is_last=False)
         self._seen.append(_Seen(number, reference, distorted))
@@ -48,7 +48,7 @@ class AlignmentCheck:
         self._judge(is_last=True)
 
     def _judge(self, is_last: bool) -> None:
-        self._seen, self._unjudged = self._seen[-_WINDOW:], 0
+        self._seen, self._unjudged = self._seen[-WINDOW:], 0
         partners = [at for at, each in enumerate(self._seen) if each.distorted is not None]
         if not partners or (self.slip and self.woven is not None):
             return

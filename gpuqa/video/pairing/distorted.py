@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gpuqa.core import Message
 from gpuqa.video.pairing.alignment import AlignmentCheck, Side
-from gpuqa.video.pairing.feed import Feed, Readers, ReadyFrame
+from gpuqa.video.pairing.feed import Feed, Read, Readers, ReadyFrame
 from gpuqa.video.pairing.matching import Match
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.partners import (
@@ -45,6 +45,9 @@ class DistortedInput:
         self.video, self.match, self.offset, self.selection = dist, match, match.offset, selection
         self._ref, self._options, self._checks_alpha = ref, options, checks_alpha
         self._notes: list[Message] = []
+        self._last_notes: list[Message] = []
+        self.partner: ReadyFrame | None = None  # Of the latest reference frame.
+        self.checked_from = 0  # The first frame that the alignment check sees.
         self._scored = 0
         self._unpaired_from: int | None = None
         # With gaps between scored frames, each further neighbour would have to be read.
@@ -56,13 +59,21 @@ class DistortedInput:
             for video, side in ((ref, match.reference), (dist, match.distorted))
         ]
         tolerance = conversion_slack(ref, dist) if options.pair == "time" else 0
-        self._alignment = AlignmentCheck(match.format.peak, sides, tolerance)
+        self.alignment = AlignmentCheck(match.format.peak, sides, tolerance)
         if not (self.offset or options.start):
             self._check_alpha()
 
     @property
     def notes(self) -> list[Message]:
-        return [*self._ref.notes, *self.video.notes, *self.match.notes, *self._notes]
+        slips = [slip_note(self.video, self.alignment.slip)] if self.alignment.slip else []
+        return [
+            *self._ref.notes,
+            *self.video.notes,
+            *self.match.notes,
+            *self._notes,
+            *slips,
+            *self._last_notes,
+        ]
 
     @property
     def bitrate_kbps(self) -> float:
@@ -117,20 +128,21 @@ class DistortedInput:
             )
         )
 
-    def start(self, reference: Feed, version: int, neighbours: int, budget_bytes: int) -> Feed:
+    def start(self, reference: Feed, version: int, neighbours: int, budget_bytes: int, read: Read) -> Feed:
         """Begin decoding. `version` is the place of this pair's conversion among those of the reference."""
         self.version, self._neighbours = version, neighbours
         self._last_needed = max(self.selection.frames[-1] + neighbours, self.selection.stop - 1)
         by_time = self._options.pair == "time"
         if self.video is self._ref:
             feed = reference
-            self._partners: Partners = Itself(self._ref, self.video, iter(()), 0)
+            self.partners: Partners = Itself(self._ref, self.video, iter(()), 0)
         else:
             skips = (self.selection.has_gaps or self.offset < 0) and not by_time
             wanted = self._wants_distorted if skips else None
             skip, is_scored = max(-self.offset, 0), not (skips or by_time)
-            feed = Feed(self.video, [self.match.distorted], wanted, budget_bytes, skip, is_scored=is_scored)
-            self._partners = (ByTime if by_time else ByIndex)(self._ref, self.video, feed, self.offset)
+            frames = read(self.video, wanted)
+            feed = Feed(self.video, [self.match.distorted], frames, budget_bytes, skip, is_scored=is_scored)
+            self.partners = (ByTime if by_time else ByIndex)(self._ref, self.video, feed, self.offset)
         own = None if by_time and feed is not reference else feed
         self._readers = Readers(reference, own) if self._options.every == 1 else None
         return feed
@@ -145,14 +157,14 @@ class DistortedInput:
         """Call for every reference frame in turn."""
         index, other = frame.number, None
         if self.offset <= index <= self._last_needed and self._unpaired_from is None:
-            other = self._partners.partner(frame)
+            other = self.partners.partner(frame)
             self._unpaired_from = None if other else index
         if other and self.selection.frames[0] <= index < self.selection.stop:
             self._paired = range(self._paired.start if self._paired else other.number, other.number + 1)
-        scored = other is not None and self.selection.near(index)
-        if frame.thumbnails and self.video is not self._ref:
+        self.partner, scored = other, other is not None and self.selection.near(index)
+        if frame.thumbnails and self.video is not self._ref and index >= self.checked_from:
             partner = other.thumbnails[0] if other and scored and other.thumbnails else None
-            if self._alignment.see(index, frame.thumbnails[self.version], partner):
+            if self.alignment.see(index, frame.thumbnails[self.version], partner):
                 self._check_pictures()
         self._scored += scored
         if other is None or not (scored or self.selection.near(index, self._neighbours)):
@@ -170,7 +182,7 @@ class DistortedInput:
     def finish(self, last: ReadyFrame) -> None:
         """Check the lengths, given the last reference frame that was read."""
         if self._ran_out:
-            uneven = self._partners.falls_short_of(last)
+            uneven = self.partners.falls_short_of(last)
             remark = Message(
                 "ends_early",
                 self.video.path,
@@ -179,7 +191,7 @@ class DistortedInput:
             )
             self._notes.append(remark)
         elif self.offset <= last.number < self.selection.stop - 1:
-            if uneven := self._partners.outlasts(last):
+            if uneven := self.partners.outlasts(last):
                 self._notes.append(
                     Message(
                         "runs_longer",
@@ -200,7 +212,7 @@ class DistortedInput:
         else:
             uneven = False
         if uneven and not self._options.shortest:
-            raise self._partners.refusal(last)
+            raise self.partners.refusal(last)
         if not self._scored:
             raise self.video.refusal(
                 "no_frames",
@@ -210,17 +222,18 @@ class DistortedInput:
                 reference=self._ref.path,
             )
         self._check_alpha()
-        self._alignment.finish()
+        self.finish_alignment()
+        self._last_notes = self.partners.notes()
+
+    def finish_alignment(self) -> None:
+        self.alignment.finish()
         self._check_pictures()
-        if slip := self._alignment.slip:
-            self._notes.append(slip_note(self.video, slip))
-        self._notes += self._partners.notes()
 
     def _check_pictures(self) -> None:
         """Refuse what the pictures so far show, unless the user has said to score them as they are."""
-        ref, dist, options, found = self._ref, self.video, self._options, self._alignment
+        ref, dist, options, found = self._ref, self.video, self._options, self.alignment
         if found.slip and options.pair != "index" and not isinstance(options.offset, int):
-            times_differ = rates_differ(ref, dist) or self._partners.drift_from is not None
+            times_differ = rates_differ(ref, dist) or self.partners.drift_from is not None
             how = self.selection.frames[0], self.offset, options.pair == "time", times_differ
             raise slip_refusal(dist, found.slip, *how)
         if found.woven is not None and not (options.keep_fields or found.slip or ref.is_still):

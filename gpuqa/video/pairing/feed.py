@@ -13,6 +13,7 @@ from gpuqa.video.reading.prefetch import Prefetcher, in_background
 from gpuqa.video.reading.source import Video, Wanted
 
 FrameStep = Callable[[Frame], Frame]
+Read = Callable[[Video, Wanted | None], Iterator[Frame]]
 
 
 class ReadyFrame(NamedTuple):
@@ -24,7 +25,7 @@ class ReadyFrame(NamedTuple):
 
 
 class Feed(Iterator[ReadyFrame]):
-    """Starts reading at once, if that is real work. The first `skip` frames are left out.
+    """Starts reading at once, if that is real work. Frames numbered below `skip` are left out.
 
     If every frame `is_scored` with the frame of its own number, only some thumbnails need to show fields.
     """
@@ -33,14 +34,16 @@ class Feed(Iterator[ReadyFrame]):
         self,
         video: Video,
         conversions: Sequence[Conversion],
-        wanted: Wanted | None,
+        frames: Iterator[Frame],
         budget_bytes: int,
         skip: int = 0,
         *,
         is_scored: bool = False,
     ) -> None:
         self._video, self._last_steps = video, list[FrameStep]()
-        frames = map(FormatWatch(video, conversions), itertools.islice(video.frames(wanted), skip, None))
+        frames = map(
+            FormatWatch(video, conversions), itertools.dropwhile(lambda frame: frame.index < skip, frames)
+        )
         ready = _made_ready(frames, [*map(Sampler, conversions)], self._last_steps, is_scored)
         self._frames = in_background(video, ready, budget_bytes // video.format.frame_bytes, costly=False)
 

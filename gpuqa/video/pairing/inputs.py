@@ -1,5 +1,6 @@
 """Reading a reference once, in step with any number of distorted videos."""
 
+import itertools
 import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
@@ -14,7 +15,7 @@ from gpuqa.core import Message, StrPath
 from gpuqa.video.conversion.converter import Conversion
 from gpuqa.video.limits import check_distorted_count
 from gpuqa.video.pairing.distorted import DistortedInput, Pair
-from gpuqa.video.pairing.feed import Feed
+from gpuqa.video.pairing.feed import Feed, Read, ReadyFrame
 from gpuqa.video.pairing.matching import Match, backgrounds, match_formats
 from gpuqa.video.pairing.offset import SEARCH_FRAMES, find_offset, searched_samples
 from gpuqa.video.pairing.options import PairingOptions
@@ -22,10 +23,11 @@ from gpuqa.video.pairing.partners import length_refusal
 from gpuqa.video.pairing.selection import Selection
 from gpuqa.video.pairing.sequences import check_sequences
 from gpuqa.video.parsing import rate_text
+from gpuqa.video.picture import Frame
 from gpuqa.video.reading.decoder_threads import decoder_threads, likely_decoders
 from gpuqa.video.reading.opening import open_input
 from gpuqa.video.reading.pipes import open_pipes
-from gpuqa.video.reading.source import Video
+from gpuqa.video.reading.source import Video, Wanted
 
 if TYPE_CHECKING:
     from gpuqa.video.reading.nvdec import Nvdec
@@ -41,12 +43,17 @@ class Step(NamedTuple):
     pairs: list[Pair | None]  # One for each distorted video.
 
 
+def _all_frames(video: Video, wanted: Wanted | None) -> Iterator[Frame]:
+    return video.frames(wanted)
+
+
 class Pairing:
     """Opens and checks the inputs. Use it in a `with` block: call `start`, then iterate over it.
 
     `only` picks frames by number, in place of the options' start, frames and every. Without `distorted`, the
     reference is decoded once and stands for both. With `checks_alpha`, lost transparency is refused.
     `transparent` has the places among the inputs of those that are known to be so after their first frames.
+    `matches` are those that an earlier pairing of these files made.
     """
 
     def __init__(
@@ -60,6 +67,7 @@ class Pairing:
         nvdec: "Nvdec | None" = None,
         checks_alpha: bool = True,
         transparent: Collection[int] = (),
+        matches: Sequence[Match] = (),
     ) -> None:
         if distorted is None:
             options = options.for_one_video()
@@ -67,7 +75,7 @@ class Pairing:
             check_distorted_count(len(distorted))
         options = options.as_they_are() if only else options  # They were checked when they were scored.
         sources = [each if callable(each) else os.fspath(each) for each in (reference, *(distorted or ()))]
-        self._options, self._threads, self.nvdec = options, threads, nvdec
+        self.options, self._threads, self.nvdec = options, threads, nvdec
         self._searched: dict[tuple[Video, Conversion], np.ndarray] = {}
         self._first_rates: list[Fraction | None] = []  # The reference's, before any filter.
         chains = [options.filter_ref, *[options.filter_dist] * len(distorted or ())]
@@ -87,11 +95,12 @@ class Pairing:
             for at in transparent:
                 self.videos[at].found_transparency()
             self._checks_alpha = checks_alpha and not (only or options.ignore_alpha)
-            self.inputs = [self._make_input(video, only) for video in videos or [self.reference]]
+            known = itertools.zip_longest(videos or [self.reference], matches)
+            self.inputs = [self._make_input(video, match, only) for video, match in known]
             self._cleanup = stack.pop_all()
 
     def _threads_for_each(self, decoders: int) -> int:
-        given = self._options
+        given = self.options
         return self._threads or decoder_threads(decoders, given.frames and given.start + given.frames)
 
     def _open(
@@ -101,7 +110,7 @@ class Pairing:
         nvdec: "Nvdec | None" = None,
         threads: int = 1,
     ) -> Video:
-        given = self._options
+        given = self.options
         if callable(source):
             video = source()
         else:
@@ -127,22 +136,23 @@ class Pairing:
     def _reopen(self, video: Video) -> Video:
         return self._open(*self._sources[video])
 
-    def _make_input(self, video: Video, only: Sequence[int] | None) -> DistortedInput:
-        if video is not self.reference:
-            check_sequences(self.reference, video, self._options)
-        match = match_formats(self.reference, video, self._options, self._reopen)
-        given = self._options.offset
-        match = (
-            self._with_found_offset(video, match) if given == "auto" else replace(match, offset=given or 0)
-        )
-        selection = Selection(only, only[-1] + 1) if only else Selection.of(self._options, match.offset)
-        made = DistortedInput(self.reference, video, match, self._options, selection, self._checks_alpha)
-        self._refuse_unequal_lengths_early(video, match.offset)
+    def _make_input(self, video: Video, known: Match | None, only: Sequence[int] | None) -> DistortedInput:
+        match = known or self._match(video)
+        selection = Selection(only, only[-1] + 1) if only else Selection.of(self.options, match.offset)
+        made = DistortedInput(self.reference, video, match, self.options, selection, self._checks_alpha)
+        if not known:
+            self._refuse_unequal_lengths_early(video, match.offset)
         return made
+
+    def _match(self, video: Video) -> Match:
+        if video is not self.reference:
+            check_sequences(self.reference, video, self.options)
+        match, given = match_formats(self.reference, video, self.options, self._reopen), self.options.offset
+        return self._with_found_offset(video, match) if given == "auto" else replace(match, offset=given or 0)
 
     def _refuse_unequal_lengths_early(self, video: Video, offset: int) -> None:
         """Where the headers disagree, count the frames now rather than refuse after scoring them all."""
-        options, ref = self._options, self.reference
+        options, ref = self.options, self.reference
         if options.shortest or options.frames or options.pair == "time":
             return
         if not (ref.expected_frames and video.expected_frames):
@@ -170,11 +180,11 @@ class Pairing:
         code = "found_offset" if is_clear else "doubtful_offset"
         note = Message(code, video.path, template, offset=offset, own=max(-offset, 0), partner=max(offset, 0))
         if offset:  # What was judged by the pictures is judged again by the right ones.
-            match = match_formats(self.reference, video, replace(self._options, offset=offset), self._reopen)
+            match = match_formats(self.reference, video, replace(self.options, offset=offset), self._reopen)
         return replace(match, offset=offset, notes=(*match.notes, note))
 
     def _searched_samples(self, video: Video, conversion: Conversion) -> np.ndarray:
-        start = self._options.start
+        start = self.options.start
         if video.is_pipe:
             raise video.refusal("pipe_read_twice", "--offset auto cannot read a pipe twice; give --offset N")
         if (video, conversion) not in self._searched:
@@ -182,7 +192,7 @@ class Pairing:
                 self._searched[video, conversion] = searched_samples(again, conversion, start)
         return self._searched[video, conversion]
 
-    def start(self, neighbours: int = 0, head_start: bool = False) -> None:
+    def start(self, neighbours: int = 0, head_start: bool = False, read: Read = _all_frames) -> None:
         """Begin decoding. `neighbours` frames on each side of a scored frame are paired too."""
         decoders = max(1, sum(video.is_compressed for video in self._sources))
         budget = (_HEAD_START_BYTES if head_start else _QUEUE_BYTES) // decoders
@@ -190,12 +200,16 @@ class Pairing:
             video.threads = self._threads_for_each(decoders)
         versions = list(dict.fromkeys(video.match.reference for video in self.inputs))
         skips = all(video.selection.has_gaps for video in self.inputs)
-        wanted = partial(self._is_wanted, neighbours=neighbours) if skips else None
+        self.wanted = partial(self._is_wanted, neighbours=neighbours) if skips else None
         is_scored = not any(video.selection.has_gaps for video in self.inputs)
-        self._frames = Feed(self.reference, versions, wanted, budget, is_scored=is_scored)
+        self._frames = Feed(
+            self.reference, versions, read(self.reference, self.wanted), budget, is_scored=is_scored
+        )
         self._cleanup.callback(self._frames.close)
-        for each in self.inputs:
-            feed = each.start(self._frames, versions.index(each.match.reference), neighbours, budget)
+        for paired in self.inputs:
+            feed = paired.start(
+                self._frames, versions.index(paired.match.reference), neighbours, budget, read
+            )
             self._cleanup.callback(feed.close)
 
     def _is_wanted(self, index: int, neighbours: int) -> bool:
@@ -209,28 +223,30 @@ class Pairing:
             of_dist = video.video.expected_frames
             lengths = [self.reference.expected_frames, of_dist + video.offset if of_dist else None]
             known = [length for length in lengths if length]
-            if not known and not self._options.frames:
+            if not known and not self.options.frames:
                 return None
             counts.append(video.selection.count_below(min(known, default=video.selection.stop)))
         return max(counts)
 
     def __iter__(self) -> Iterator[Step]:
+        return (Step(frame.number, pairs) for frame, pairs in self.walk() if any(pairs))
+
+    def walk(self, *, is_whole: bool = True) -> Iterator[tuple[ReadyFrame, list[Pair | None]]]:
+        """Every reference frame that is read. Lengths are checked only if the reading `is_whole`."""
         last = None
         for last in self._frames:
-            pairs = [video.pair(last) for video in self.inputs]
-            if any(pairs):
-                yield Step(last.number, pairs)
+            yield last, [video.pair(last) for video in self.inputs]
             if all(video.is_done(last.number) for video in self.inputs):
                 break
         assert last is not None, "an open video has a first frame"
-        for each in self.inputs:
-            each.finish(last)
+        for video in self.inputs if is_whole else ():
+            video.finish(last)
 
     @property
     def found_transparency_late(self) -> bool:
         """Whether a video's first frames were opaque, so that it was matched as if all were."""
         return any(
-            backgrounds(self.reference, own.video, self._options) != own.match.showing.backgrounds
+            backgrounds(self.reference, own.video, self.options) != own.match.showing.backgrounds
             for own in self.inputs
         )
 

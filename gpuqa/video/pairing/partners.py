@@ -52,7 +52,8 @@ class Partners(ABC):
 
     def __init__(self, ref: Video, dist: Video, frames: Iterator[ReadyFrame], offset: int) -> None:
         self._ref, self._dist, self._frames, self._offset = ref, dist, frames, offset
-        self._origins: tuple[float, float] | None = None
+        self.origins: tuple[float, float] | None = None  # The times of the first pair.
+        self._intervals = float(1 / ref.fps), float(1 / dist.fps)
         self._latest: ReadyFrame | None = None
 
     @abstractmethod
@@ -84,10 +85,8 @@ class ByIndex(Partners):
         if other is None:
             return None
         self._latest = other
-        if self._origins is None:
-            self._origins = frame.seconds, other.seconds
-            self._intervals = float(1 / self._ref.fps), float(1 / self._dist.fps)
-        ref_seconds, dist_seconds = frame.seconds - self._origins[0], other.seconds - self._origins[1]
+        self.origins = self.origins or (frame.seconds, other.seconds)
+        ref_seconds, dist_seconds = frame.seconds - self.origins[0], other.seconds - self.origins[1]
         # Apart both in seconds and in frames of each one's own rate: a gap or a repeat, not a new label.
         ref_step, dist_step = self._intervals
         apart = min(
@@ -149,15 +148,15 @@ class ByTime(Partners):
 
     def __init__(self, ref: Video, dist: Video, frames: Iterator[ReadyFrame], offset: int) -> None:
         super().__init__(ref, dist, frames, offset)
-        self._tolerance = _look_ahead(float(1 / ref.fps), float(1 / dist.fps))
+        self._tolerance = _look_ahead(*self._intervals)
         self._slack = _LENGTH_SLACK_FRAMES / float(min(ref.fps, dist.fps))
         self._upcoming: ReadyFrame | None = None
         self._repeated = self._passed_over = 0
 
     def partner(self, frame: ReadyFrame) -> ReadyFrame | None:
-        if self._origins is None:
+        if not (self._latest or self._upcoming):
             self._upcoming = next(self._frames, None)
-            self._origins = frame.seconds, self._upcoming.seconds if self._upcoming else 0.0
+            self.origins = self.origins or (frame.seconds, self._upcoming.seconds if self._upcoming else 0.0)
         now, steps = self._on_distorted_clock(frame) + self._tolerance, 0
         while self._upcoming and self._upcoming.seconds <= now:
             self._latest, self._upcoming = self._upcoming, next(self._frames, None)
@@ -170,7 +169,7 @@ class ByTime(Partners):
         return self._latest if steps else self._latest._replace(thumbnails=())
 
     def _on_distorted_clock(self, frame: ReadyFrame) -> float:
-        ref_seconds, dist_seconds = self._origins or (0.0, 0.0)
+        ref_seconds, dist_seconds = self.origins or (0.0, 0.0)
         return frame.seconds - ref_seconds + dist_seconds
 
     def _ends(self, last: ReadyFrame) -> tuple[float, float]:
@@ -192,7 +191,7 @@ class ByTime(Partners):
     def refusal(self, last: ReadyFrame) -> GpuqaError:
         self._latest = self._upcoming or self._latest
         self._read_to_end()
-        ref_seconds, dist_seconds = (end - (self._origins or (0.0, 0.0))[1] for end in self._ends(last))
+        ref_seconds, dist_seconds = (end - (self.origins or (0.0, 0.0))[1] for end in self._ends(last))
         return self._dist.refusal(
             "lengths_differ",
             "lasts {seconds:.3f} s and {reference} lasts {reference_seconds:.3f} s; use --shortest if one "

@@ -1,7 +1,8 @@
 """Any file that FFmpeg decodes."""
 
+import bisect
 import itertools
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from fractions import Fraction
@@ -26,9 +27,17 @@ from gpuqa.video.reading.orientation import Orientation
 from gpuqa.video.reading.playlists import fixed_files
 from gpuqa.video.reading.prefetch import in_bursts
 from gpuqa.video.reading.raw_names import RawLayout
-from gpuqa.video.reading.seeking import InexactSeek, Timed, can_skip, frames_with_skips
+from gpuqa.video.reading.seeking import (
+    InexactSeek,
+    Shown,
+    can_skip,
+    frames_with_skips,
+    indexed_packets,
+    why_no_index,
+)
 from gpuqa.video.reading.side_data import SideData, film_grain_note
 from gpuqa.video.reading.source import Video, Wanted
+from gpuqa.video.reading.stretches import KeyFrame, Stretch, Timing, unsplit
 from gpuqa.video.reading.timing import (
     DRIFT_FRAMES,
     MOST_REORDERED,
@@ -43,9 +52,6 @@ if TYPE_CHECKING:
 
 _BURST_BYTES = 5 << 20
 _TYPE_LETTERS = "?IPBPIPB"  # By AVPictureType; S, SI, SP and BI count as their plain kind.
-
-
-_Shown = tuple[int | None, float, float]  # A frame's pts, and the seconds at which it begins and ends.
 
 
 def _leave_to_the_cpu(damage: str) -> None:
@@ -82,7 +88,8 @@ class CompressedVideo(Video):
         self._first_pts: int | None = None
         self._decoded: tuple[int, float] | None = None  # The frames and the seconds of a whole pass.
         self._picture_types = bytearray()
-        self._shown: list[_Shown] = []
+        self._timings: list[Timing] = []
+        self._keys: list[KeyFrame] = []
         self._begun: Iterator[av.VideoFrame] | None = None
         self._probe_threads, self._ignore_edits = threads, False
         with ExitStack() as stack:
@@ -148,6 +155,8 @@ class CompressedVideo(Video):
         self.aperture = video_aperture(self.path, stream, self._stored)
         self.first_picture, self._can_splice = self._picture(first), tally.can_splice
         self.expected_frames = tally.count if self._is_image and tally.complete else stream.frames or None
+        self.stated_seconds = container.duration and container.duration / av.time_base
+        self._why_no_index = why_no_index(decoder, self.colour.interlaced or self._cadence.has_field_packets)
         self.is_still = self._is_image and self.expected_frames == 1
         if self._raw:
             self._check_whole_frames(tally.bytes // tally.count)
@@ -175,6 +184,8 @@ class CompressedVideo(Video):
         return is_whole and first is not None and min(probe.tally.first_stamps, default=None) == first
 
     def _note_film_grain(self) -> None:
+        if self.codec != "av1":
+            return
         with closing(self._open_decoder(film_grain=False)) as decoder:
             if SideData.of(next(decoder.frames()), self.codec, self.path).has_film_grain:
                 self.notes.append(film_grain_note(self.path, self.film_grain))
@@ -204,34 +215,78 @@ class CompressedVideo(Video):
         return self._orientation.apply(picture)
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
-        if self.codec == "av1":
-            self._note_film_grain()
-        if self._nvdec:
-            self._try_nvdec(self._nvdec)
+        self._note_film_grain()
+        self._try_nvdec()
         is_plain = self.threads == self._probe_threads and self.film_grain and not (wanted or self._nvdec)
         decoder = self._decoder if self._begun and self._decoder and is_plain else self._restart()
-        frame, self._shown = None, []
-        for index, (pts, seconds, duration, decoded) in enumerate(
-            self._clocked(decoder, self._decode_anywhere(decoder, wanted))
-        ):
+        yield from self._whole(decoder, self._anywhere(decoder, partial(self._decode, wanted=wanted)), wanted)
+
+    @property
+    def why_unsplittable(self) -> str | None:
+        return self._why_no_index or ("has no display times" if self._cadence.in_decode_order else None)
+
+    def outline(self, wanted: Wanted | None = None) -> Iterator[Frame]:
+        self.threads, self._nvdec = 1, None
+        self._note_film_grain()
+        decoder = self._restart()
+        return self._exactly(self._whole(decoder, indexed_packets(decoder, self._keys), wanted))
+
+    @property
+    def key_frames(self) -> list[int]:
+        return [key.number for key in self._keys]
+
+    def stretch(self, frames: range) -> Stretch:
+        timings = self._timings[frames.start : frames.stop]
+        at = bisect.bisect_right(self._keys, frames.start, key=lambda key: key.number) - 1
+        # Containers can land a little late, so the seek aims at an earlier key frame.
+        key = self._keys[at]._replace(seek_stamp=self._keys[max(at - 2, 0)].seek_stamp)
+        return Stretch(frames[: len(timings)], timings, key if at > 0 and key.first_of_group else None)
+
+    def frames_in(self, stretch: Stretch, wanted: Wanted | None = None) -> Iterator[Frame]:
+        self._try_nvdec()
+        return self._exactly(self._part(stretch, wanted))
+
+    def _exactly(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        try:
+            yield from frames
+        except InexactSeek:
+            raise unsplit(self.path, "does not decode as its key frames and timestamps say") from None
+
+    def _part(self, stretch: Stretch, wanted: Wanted | None) -> Iterator[Frame]:
+        numbers, first = stretch.frames, stretch.key.first_of_group if stretch.key else 0
+
+        def decode(decoder: Decoder) -> Iterator[Shown]:
+            decoder.begin_at(stretch.key)
+            return frames_with_skips(decoder, lambda at: at in numbers and (not wanted or wanted(at)), first)
+
+        shown = itertools.islice(self._anywhere(self._restart(), decode, first), numbers.start - first, None)
+        self._picture_types = bytearray(numbers.start)
+        for number, (pts, seconds, duration) in zip(numbers, stretch.timings, strict=True):
+            if (item := next(shown, None)) is None or item.pts != pts:
+                raise InexactSeek
+            yield Frame(number, seconds, duration, self._taken(item, number, wanted))
+        if self._decoder and self._decoder.may_have_missed_damage:
+            raise InexactSeek
+
+    def _taken(self, item: Shown, number: int, wanted: Wanted | None) -> Picture | None:
+        if isinstance(item, av.Packet):
+            self._picture_types.append(0)
+            return None
+        self._picture_types.append(item.pict_type)
+        if item.is_corrupt:
+            self.report_damage(f"frame {number} is damaged")
+        if self._decoder and self._decoder.has_transparency:
+            self.found_transparency()
+        return self._picture(item) if not wanted or wanted(number) else None
+
+    def _whole(self, decoder: Decoder, shown: Iterable[Shown], wanted: Wanted | None) -> Iterator[Frame]:
+        frame, self._timings = None, []
+        for index, (item, seconds, duration) in enumerate(self._clocked(decoder, shown)):
             if not index and self._decoder and self._decoder.left_out:
-                lost = counted(self._decoder.left_out, "frame")
-                self.note(
-                    "leading_frames_lost",
-                    "begins inside a GOP, so its first {lost} cannot be decoded",
-                    lost=lost,
-                )
-            self._picture_types.append(decoded.pict_type if decoded is not None else 0)
-            self._shown.append((pts, seconds, seconds + duration))
-            picture = None
-            if decoded is not None:
-                if decoded.is_corrupt:
-                    self.report_damage(f"frame {index} is damaged")
-                if self._decoder and self._decoder.has_transparency:
-                    self.found_transparency()
-                picture = self._picture(decoded) if not wanted or wanted(index) else None
-            frame = Frame(index, seconds, duration, picture)
-            yield frame
+                note = "begins inside a GOP, so its first {lost} cannot be decoded"
+                self.note("leading_frames_lost", note, lost=counted(self._decoder.left_out, "frame"))
+            self._timings.append((item.pts, seconds, duration))
+            yield (frame := Frame(index, seconds, duration, self._taken(item, index, wanted)))
         if frame and not wanted:
             self._decoded = frame.index + 1, frame.seconds + frame.duration
         if self._decoder and (joint := self._decoder.check.first_join) is not None and not self.is_damaged:
@@ -242,32 +297,24 @@ class CompressedVideo(Video):
             )
         self.check_unchanged()
 
-    def _clocked(
-        self, decoder: Decoder, frames: Iterable[Timed]
-    ) -> Iterator[tuple[int | None, float, float, av.VideoFrame | None]]:
-        """Each frame with its pts, its time and its duration."""
+    def _clocked(self, decoder: Decoder, shown: Iterable[Shown]) -> Iterator[tuple[Shown, float, float]]:
+        """Each frame with its time and its duration."""
         interval, cadence = float(1 / self.fps), self._cadence
         clock = Clock(interval, self._can_splice, cadence.has_pulldown)
         has_durations = self._timed and not cadence.has_pulldown
-        stamped: Iterator[tuple[float | None, Timed]] = (
-            (
-                decoder.seconds(pts) if each is None else decoder.stamp(each) if self._timed else None,
-                (pts, each),
-            )
-            for pts, each in frames
-        )
-        for stamp, (pts, frame) in with_stamps_sorted(stamped) if cadence.in_decode_order else stamped:
-            stated = decoder.seconds(frame.duration) if has_durations and frame is not None else None
-            yield pts, clock.advance(stamp), shown_for(stated or 0, interval), frame
+        stamped = ((decoder.stamp(item) if self._timed else None, item) for item in shown)
+        for stamp, item in with_stamps_sorted(stamped) if cadence.in_decode_order else stamped:
+            stated = decoder.seconds(item.duration) if has_durations else None
+            yield item, clock.advance(stamp), shown_for(stated or 0, interval)
 
-    def _decode(self, decoder: Decoder, wanted: Wanted | None) -> Iterator[Timed]:
+    def _decode(self, decoder: Decoder, wanted: Wanted | None) -> Iterator[Shown]:
         given = 0
         # Field pictures can be two packets to a frame, and lost frames would go uncounted.
         is_safe = not (self.colour.interlaced or self._allow_damaged or self._cadence.in_decode_order)
         if wanted and can_skip(decoder) and is_safe:
             try:
-                for timed in frames_with_skips(decoder, wanted):
-                    yield timed
+                for item in frames_with_skips(decoder, wanted):
+                    yield item
                     given += 1
                 return
             except (InexactSeek, GpuqaError):  # Real damage is found again below.
@@ -275,29 +322,32 @@ class CompressedVideo(Video):
         frames = self._begun or decoder.frames()
         if self.threads == 1 and not self._nvdec:
             frames = in_bursts(frames, max(1, _BURST_BYTES // self.format.frame_bytes))
-        for frame in itertools.islice(frames, given, None):
-            yield frame.pts, frame
+        yield from itertools.islice(frames, given, None)
         if decoder.may_have_hidden_an_error and not self.colour.interlaced:
             with closing(self._open_decoder()) as careful:
                 for _ in careful.frames():
                     if self.is_closed:
                         return
 
-    def _decode_anywhere(self, decoder: Decoder, wanted: Wanted | None) -> Iterator[Timed]:
+    def _anywhere(
+        self, decoder: Decoder, decode: Callable[[Decoder], Iterator[Shown]], first: int = 0
+    ) -> Iterator[Shown]:
         """The CPU takes over wherever NVDEC gives up, and is the judge of any damage."""
         given = 0
         try:
-            for timed in self._decode(decoder, wanted):
-                if self._nvdec and self._surfaces and self._decoder and timed[1] is not None:
-                    self._surfaces.check(timed[1], self._decoder.shown_size)
-                yield timed
+            for item in decode(decoder):
+                if self._nvdec and self._surfaces and self._decoder and isinstance(item, av.VideoFrame):
+                    self._surfaces.check(item, self._decoder.shown_size)
+                yield item
                 given += 1
         except NotForNvdec as why:
-            self._give_up_nvdec(f"{why}, so the CPU decodes it from frame {given} on")
-            yield from itertools.islice(self._decode(self._restart(), wanted), given, None)
+            self._give_up_nvdec(f"{why}, so the CPU decodes it from frame {first + given} on")
+            yield from itertools.islice(decode(self._restart()), given, None)
 
-    def _try_nvdec(self, nvdec: "Nvdec") -> None:
+    def _try_nvdec(self) -> None:
         """It is used only if its first frame is the CPU's, sample for sample."""
+        if not (nvdec := self._nvdec):
+            return
         from gpuqa.video.reading.nvdec import Surfaces, why_no_nvdec
 
         if why := why_no_nvdec():
@@ -392,15 +442,15 @@ class CompressedVideo(Video):
         if self.is_still or (first == 0 and stop >= count):
             return self.bitrate_kbps
         # Only the frames around it show whether a packet is a second field.
-        needed, shown = min(stop + MOST_REORDERED * has_fields, count), self._shown[:]
+        needed, shown = min(stop + MOST_REORDERED * has_fields, count), self._timings[:]
         if len(shown) < needed:
             with closing(self._open_decoder(threads=decoder_threads())) as decoder:
-                clocked = self._clocked(decoder, ((each.pts, each) for each in decoder.frames()))
-                shown = [(pts, at, at + lasts) for pts, at, lasts, _ in itertools.islice(clocked, needed)]
+                clocked = itertools.islice(self._clocked(decoder, decoder.frames()), needed)
+                shown = [(frame.pts, seconds, duration) for frame, seconds, duration in clocked]
         if not (part := shown[first:stop]):
             return self.bitrate_kbps
         sizes = self._whole_tally.frame_bytes((pts for pts, _, _ in shown), has_fields)
-        return sum(sizes[first:stop]) * 8 / 1000 / (part[-1][2] - part[0][1])
+        return sum(sizes[first:stop]) * 8 / 1000 / (part[-1][1] + part[-1][2] - part[0][1])
 
     def _release(self) -> None:
         self._begun = None

@@ -1,6 +1,7 @@
 """One pass of a decoder over a file, which lets no damage go unreported."""
 
 import errno
+import itertools
 import math
 import sys
 import traceback
@@ -29,6 +30,7 @@ from gpuqa.video.reading.damage import PacketCheck
 from gpuqa.video.reading.decoder_threads import MOST_THREADS
 from gpuqa.video.reading.h264_threads import HeldPictures
 from gpuqa.video.reading.raw_names import RawLayout
+from gpuqa.video.reading.stretches import KeyFrame
 from gpuqa.video.reading.timing import RATE_SAMPLE_BYTES, RATE_SAMPLE_PACKETS, HiddenSlots, PacketTally
 
 Item = TypeVar("Item")
@@ -100,6 +102,8 @@ class Decoder:
             1 / float(rate) / self._seconds_per_tick if rate and self._seconds_per_tick else math.inf
         )
         self._ahead: deque[av.Packet] = deque()
+        self._sought: KeyFrame | None = None
+        self._checks_packets = True
         self._awaited_pts: set[int] = set()
         self._latest_pts: int | None = None
         self._context = context = self.stream.codec_context
@@ -130,12 +134,24 @@ class Decoder:
     def frames(self) -> Iterator[av.VideoFrame]:
         return self._closed_with_it(self._frames())
 
+    def begin_at(self, key: KeyFrame | None) -> None:
+        """For a part of a stream whose packets another pass has checked."""
+        self._sought, self._checks_packets = key, False
+
+    def _demuxed(self) -> Iterator[av.Packet]:
+        if key := self._sought:
+            self.container.seek(key.seek_stamp, stream=self.stream)
+        packets = itertools.filterfalse(bitstream.is_empty, self.container.demux(self.stream))
+        if key:
+            return itertools.dropwhile(
+                lambda packet: not packet.is_keyframe or packet.pts != key.pts, packets
+            )
+        return packets
+
     def _packets(self) -> Generator[av.Packet, None, None]:
         tally = self.tally
         try:
-            for packet in self.container.demux(self.stream):
-                if bitstream.is_empty(packet):
-                    continue
+            for packet in self._demuxed():
                 if (
                     self.starts_mid_gop is None
                     and self.codec in _CODECS_THAT_NEED_A_KEY
@@ -145,7 +161,7 @@ class Decoder:
                     continue
                 if self.starts_mid_gop is None:
                     self._begin(packet)
-                if damage := self.check.damage(packet, tally.count):
+                if self._checks_packets and (damage := self.check.damage(packet, tally.count)):
                     self.on_damage(damage)
                 if not self.is_timed:
                     packet.pts = self._elapsed
@@ -162,7 +178,7 @@ class Decoder:
                 yield packet
         except av.FFmpegError as error:
             self.on_damage(f"cannot be read past frame {tally.count} ({error.strerror})")
-        if damage := self.check.damage_at_the_end:
+        if self._checks_packets and (damage := self.check.damage_at_the_end):
             self.on_damage(damage)
         tally.complete = True
 
@@ -295,10 +311,15 @@ class Decoder:
             self.on_damage("is damaged in its first frame")
 
     @property
+    def may_have_missed_damage(self) -> bool:
+        """In the frames that it has given."""
+        return bool(self._held and self._held.came_early)
+
+    @property
     def may_have_hidden_an_error(self) -> bool:
         """PyAV drops an error that comes while it drains a threaded decoder, and the frames after it."""
         if self._held:
-            return self._held.came_early
+            return self.may_have_missed_damage
         return self._context.thread_count != 1 and self._latest_pts in self._awaited_pts
 
     def close(self) -> None:

@@ -1,7 +1,7 @@
 """What every kind of input offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Self
@@ -13,6 +13,7 @@ from gpuqa.video.metadata import NO_METADATA
 from gpuqa.video.parsing import Rectangle
 from gpuqa.video.picture import Frame, Picture
 from gpuqa.video.reading.changes import FileWatch
+from gpuqa.video.reading.stretches import Stretch
 
 ASSUMED_FPS = Fraction(25)
 
@@ -24,6 +25,7 @@ class Video(ABC):
 
     first_picture: Picture
     expected_frames: int | None = None  # What a header claims: good for a progress bar, never for a score.
+    stated_seconds: float | None = None  # As rough, where a header has no count of frames.
     codec = "rawvideo"
     pixel_aspect: Fraction | None = None
     is_pipe = False
@@ -118,6 +120,27 @@ class Video(ABC):
     @abstractmethod
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         """Every frame in display order. One that is not `wanted` has no picture, and may cost nothing."""
+
+    @property
+    def why_unsplittable(self) -> str | None:
+        """In words that follow its name. If there is no reason, the four members below work."""
+        return "is a pipe" if self.is_pipe else "is not read straight from one video file"
+
+    def outline(self, wanted: Wanted | None = None) -> Iterator[Frame]:
+        """As `frames`, with the same notes and bitrate, but with no decoding and no pictures."""
+        return self.frames(lambda _: False)
+
+    @property
+    def key_frames(self) -> Sequence[int] | None:
+        """Those that `outline` has passed; None if every frame is one."""
+        return None
+
+    def stretch(self, frames: range) -> Stretch:
+        """Of those of these frames that `outline` has passed."""
+        return Stretch(frames)
+
+    def frames_in(self, stretch: Stretch, wanted: Wanted | None = None) -> Iterator[Frame]:
+        raise NotImplementedError
 
     @abstractmethod
     def _release(self) -> None: ...

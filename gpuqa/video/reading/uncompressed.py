@@ -18,6 +18,7 @@ from gpuqa.video.reading.mapping import map_window, survive_truncation
 from gpuqa.video.reading.raw_depth import depth_remark
 from gpuqa.video.reading.raw_names import V_BEFORE_U, RawLayout
 from gpuqa.video.reading.source import Video, Wanted
+from gpuqa.video.reading.stretches import Stretch
 
 # Mapped pages count as memory in use, so the file is mapped a window at a time.
 _WINDOW_BYTES = 20 << 20
@@ -171,8 +172,15 @@ class MappedVideo(UncompressedVideo):
         self._series = self._planes(self._rows)
 
     def frames(self, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
+        return self.frames_in(Stretch(range(len(self._offsets))), wanted)
+
+    @property
+    def why_unsplittable(self) -> None:
+        return None
+
+    def frames_in(self, stretch: Stretch, wanted: Wanted | None = None) -> Generator[Frame, None, None]:
         interval = float(1 / self.fps)
-        for index in range(len(self._offsets)):
+        for index in range(stretch.frames.start, min(stretch.frames.stop, len(self._offsets))):
             yield Frame(
                 index, index * interval, interval, self._load(index) if not wanted or wanted(index) else None
             )

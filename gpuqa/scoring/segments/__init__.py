@@ -1,0 +1,1 @@
+"""Scoring one comparison in segments, on several workers."""
