@@ -1,6 +1,5 @@
 """SpEED on chroma. The kernel computes only the one sample in 256 that the decimation keeps."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,13 @@ from gpuqa_kernels.cpu.native.launch import kernel_for, pitch_for, run_on_rows
 from gpuqa_kernels.cpu.native.simd import LANES, Job, Raster, Samples, inlined
 from gpuqa_kernels.frames import Frames
 from gpuqa_kernels.vmaf.speed import (
+    BLOCK,
     ENTROPY_OFFSET,
     LEAST_EIGENVALUE,
+    LOCAL_MEAN,
     Blocks,
     Settings,
-    covariances,
+    chroma_planes,
     sampling,
     scores,
 )
@@ -48,7 +49,10 @@ def build(samples: Samples) -> Any:
 
 def speed(frames: Frames) -> np.ndarray:
     """`[N, 4]`, as the definition."""
-    return scores(np, frames, partial(_blocks, frames))
+    settings, shared = Settings(**frames.options), {} if frames.shared is None else frames.shared
+    if settings not in shared:
+        shared[settings] = _blocks(frames, chroma_planes(frames.ref), settings)
+    return scores(np, shared[settings], _blocks(frames, chroma_planes(frames.dist), settings), settings)
 
 
 def _blocks(frames: Frames, planes: list[np.ndarray], settings: Settings) -> Blocks:
@@ -60,9 +64,26 @@ def _blocks(frames: Frames, planes: list[np.ndarray], settings: Settings) -> Blo
         scratch_bytes=8 * pitch_for(u.shape[2]),
         settings=np.concatenate([down.shape, across.shape, down.ravel(), across.ravel()]),
     )  # fmt: skip
-    covariance, blocks = covariances(np, small * level_size(frames.peak))
+    covariance, blocks = _covariances(small * level_size(frames.peak))
     eigenvalues, axes = np.linalg.eigh(covariance)
     spread = eigenvalues.clip(LEAST_EIGENVALUE)[..., None]
     variances = ((axes.mT @ blocks) ** 2 / spread).mean(-2)
     entropies = np.log2(variances[..., None, :] * spread + settings.noise).sum(-2) + ENTROPY_OFFSET
     return Blocks(variances, entropies, eigenvalues[..., 0] >= LEAST_EIGENVALUE)
+
+
+def _covariances(small: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of planes `[..., H, W]`: the windows' covariance `[..., 25, 25]`, and blocks `[..., 25, B]`."""
+    mean = small
+    for _ in range(2):
+        padded = np.concatenate([mean[..., 1:2], mean, mean[..., -2:-1]], -1)
+        mean = ((padded[..., :-2] + padded[..., 2:]) * LOCAL_MEAN[0] + mean * LOCAL_MEAN[1]).swapaxes(-1, -2)
+    detail, shape = small - mean, (*small.shape[:-2], BLOCK**2, -1)
+    down, across = (side // BLOCK * BLOCK - BLOCK + 1 for side in small.shape[-2:])
+    shifted = [detail[..., y : y + down, x : x + across] for y in range(BLOCK) for x in range(BLOCK)]
+    windows, count = np.stack(shifted, -3), down * across
+    means = windows.reshape(shape).mean(-1)[..., None]  # Near zero, so taking them off later costs no digits.
+    # Row by row: for one large product BLAS wakes its threads, which then spin on the kernels' cores.
+    rows = windows.swapaxes(-2, -3)
+    covariance = (rows @ (rows / count).swapaxes(-1, -2)).sum(-3) - means * means.swapaxes(-1, -2)
+    return covariance, windows[..., ::BLOCK, ::BLOCK].reshape(shape)

@@ -1,14 +1,11 @@
-"""SpEED on chroma, and its steps after the sampling, which are small. They take NumPy arrays or tensors."""
+"""SpEED on chroma: its settings, its sampling, and the last step, which takes NumPy arrays or tensors."""
 
 import functools
 import math
-from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
-
-from gpuqa_kernels.frames import Frames
 
 STRIDE = 16
 BLOCK = 5
@@ -83,36 +80,14 @@ class Blocks(NamedTuple):
     regular: Any
 
 
-def covariances(xp: ModuleType, small: Any) -> tuple[Any, Any]:
-    """Of planes `[..., H, W]`: the windows' covariance `[..., 25, 25]`, and blocks `[..., 25, B]`."""
-    mean = small
-    for _ in range(2):
-        padded = xp.concatenate([mean[..., 1:2], mean, mean[..., -2:-1]], -1)
-        mean = ((padded[..., :-2] + padded[..., 2:]) * LOCAL_MEAN[0] + mean * LOCAL_MEAN[1]).swapaxes(-1, -2)
-    detail, shape = small - mean, (*small.shape[:-2], BLOCK**2, -1)
-    down, across = (side // BLOCK * BLOCK - BLOCK + 1 for side in small.shape[-2:])
-    shifted = [detail[..., y : y + down, x : x + across] for y in range(BLOCK) for x in range(BLOCK)]
-    windows, count = xp.stack(shifted, -3), down * across
-    means = windows.reshape(shape).mean(-1)[..., None]  # Near zero, so taking them off later costs no digits.
-    # Row by row: for one large product BLAS wakes its threads, which then spin on the kernels' cores.
-    rows = windows.swapaxes(-2, -3)
-    covariance = (rows @ (rows / count).swapaxes(-1, -2)).sum(-3) - means * means.swapaxes(-1, -2)
-    return covariance, windows[..., ::BLOCK, ::BLOCK].reshape(shape)
-
-
-def scores(xp: ModuleType, frames: Frames, blocks_of: Callable[[list[Any], Settings], Blocks]) -> Any:
-    """`[N, 4]`: the scores of U and V, then whether each has one."""
-    settings, shared = Settings(**frames.options), {} if frames.shared is None else frames.shared
-    if settings not in shared:
-        shared[settings] = blocks_of(chroma_planes(frames.ref), settings)
-    ref, dist = shared[settings], blocks_of(chroma_planes(frames.dist), settings)
-    ours, theirs = (
-        side.entropies * xp.log2(1 + ref.variances + share * (dist.variances - ref.variances))
+def scores(xp: ModuleType, ref: Blocks, dist: Blocks, settings: Settings) -> Any:
+    """`[N, 4]`: the scores of U and V, then whether each has one. `xp` is NumPy or torch."""
+    change = dist.variances - ref.variances
+    of_ref, of_dist = (
+        side.entropies * xp.log1p(ref.variances + share * change if share else ref.variances)
         for side, share in zip((ref, dist), settings.mix, strict=True)
     )
     visible = xp.maximum(ref.entropies, dist.entropies) >= settings.least_entropy
-    regular, losses = (
-        ref.regular & dist.regular,
-        xp.where(visible, abs(ours - theirs) + settings.least_loss, 0.0),
-    )
+    losses = xp.where(visible, abs(of_ref - of_dist) / math.log(2) + settings.least_loss, 0.0)
+    regular = ref.regular & dist.regular
     return xp.concatenate([xp.where(regular, losses.mean(-1), 0.0), regular], -1)
