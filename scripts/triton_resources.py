@@ -23,7 +23,7 @@ from triton.backends.compiler import GPUTarget
 from gpuqa.cli.console import print_table
 from gpuqa.core.outputs import overwriting, write_json
 from gpuqa.metrics import BACKENDS
-from gpuqa.metrics.catalog import OPERATIONS
+from gpuqa.metrics.listing import OPERATIONS
 from gpuqa.operations.verify import Case
 
 

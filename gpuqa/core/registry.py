@@ -1,7 +1,7 @@
 """Named things that other packages can add to, by entry point or by a call."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Generic, Protocol, TypeVar
 
 from gpuqa.core.errors import GpuqaError, unknown_name
@@ -18,8 +18,11 @@ Item = TypeVar("Item", bound=Named)
 class Registry(Generic[Item]):
     """Items of one kind by name. Entry points load only when a name is not found, or for a listing."""
 
-    def __init__(self, kind: str, entry_point_group: str, item_type: type) -> None:
-        self.kind = kind
+    def __init__(
+        self, kind: str, entry_point_group: str, item_type: type, built_in: Iterable[Item] = ()
+    ) -> None:
+        """`built_in` is read only as far as is needed, so that it can import its items late."""
+        self.kind, self._built_in = kind, iter(built_in)
         self._group = entry_point_group
         self._item_type = item_type
         self._items: dict[str, Item] = {}
@@ -30,12 +33,13 @@ class Registry(Generic[Item]):
     def register(self, item: Item) -> Item:
         if not isinstance(item, self._item_type):
             raise GpuqaError(f"a {self.kind} must be an instance of {self._item_type.__name__}, not {item!r}")
+        self._load_built_in()
         if self._items.setdefault(item.name, item) is not item:
             raise GpuqaError(f"a {self.kind} named {item.name!r} is already registered; choose another name")
         return item
 
     def get(self, name: str) -> Item:
-        if name not in self._items:
+        if not self.is_loaded(name):
             self._discover()
         if name in self._items:
             return self._items[name]
@@ -44,7 +48,14 @@ class Registry(Generic[Item]):
         raise unknown_name(self.kind, name, self._items)
 
     def is_loaded(self, name: str) -> bool:
+        """Whether it is built in, or registered already."""
+        self._load_built_in(until=name)
         return name in self._items
+
+    def _load_built_in(self, until: str | None = None) -> None:
+        with self._lock:
+            while until not in self._items and (item := next(self._built_in, None)):
+                self._items[item.name] = item
 
     def __iter__(self) -> Iterator[Item]:
         self._discover()
@@ -62,6 +73,7 @@ class Registry(Generic[Item]):
             if self._discovered:
                 return
             self._discovered = True
+            self._load_built_in()
             for entry in entry_points(group=self._group):
                 try:
                     self.register(entry.load())

@@ -18,13 +18,7 @@ from .capped import (
     lifting_frames as lifting_frames,
     may_be_lifted as may_be_lifted,
 )
-from .catalog import (
-    BUILT_IN as BUILT_IN,
-    METRICS as METRICS,
-    all_columns as all_columns,
-    describe_column as describe_column,
-    find_metrics as find_metrics,
-)
+from .catalog import METRICS as METRICS, find_metrics as find_metrics
 from .interface import (
     Column as Column,
     Metric as Metric,
@@ -33,6 +27,7 @@ from .interface import (
     Setup as Setup,
     main_columns as main_columns,
 )
+from .listing import BUILT_IN as BUILT_IN, all_columns as all_columns, describe_column as describe_column
 from .metric_set import MetricSet as MetricSet, setup_of as setup_of
 from .plane_metric import PlaneMetric as PlaneMetric
 from .pooling import STATISTICS as STATISTICS, badness as badness, summarise as summarise

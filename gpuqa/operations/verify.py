@@ -1,5 +1,6 @@
 """The one harness that checks any kernel against the definition: on first use, in `selftest`, in tests."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -51,7 +52,7 @@ class Case:
         return self._stored(ref, self.padding, device), self._stored(dist, 2 * self.padding, device)
 
     def frames_for(self, operation: Operation, options: Options, device: torch.device | str) -> Frames:
-        """With chroma and earlier frames, where the operation takes them."""
+        """With chroma, earlier frames or a smaller distorted picture, where the operation takes them."""
         across, down = options.get("subsampling", (1, 1))
         chroma = replace(self, height=-(-self.height >> down), width=-(-self.width >> across))
         planes = [self, chroma, chroma][: 3 if operation.with_chroma else 1]
@@ -59,6 +60,8 @@ class Case:
         def frames(age: int) -> Frames:
             pairs = (replace(each, seed=3 * age + at).pictures(device) for at, each in enumerate(planes))
             ref, dist = zip(*pairs, strict=True)
+            if share := options.get("distorted_size"):
+                dist = (dist[0][:, : math.ceil(self.height * share), : math.ceil(self.width * share)],)
             return Frames(ref, dist, self.peak, options)
 
         return replace(

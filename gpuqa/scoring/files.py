@@ -4,10 +4,19 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gpuqa.core import GpuError, GpuqaError, Message, StrPath, core_count, gpu_failure, unknown_name
+from gpuqa.core import (
+    GpuError,
+    GpuqaError,
+    Message,
+    StrPath,
+    check_jobs,
+    core_count,
+    gpu_failure,
+    unknown_name,
+)
 from gpuqa.devices import DeviceChoice, is_gpu_running, made_current, may_use_gpu
 from gpuqa.metrics import MetricSet, find_metrics
 from gpuqa.scoring.gathering import comparison_of
@@ -66,6 +75,7 @@ def compare(
     """
     chosen, options = find_metrics(metrics), check_pairing(pairing)
     check_threads(threads)
+    check_jobs(jobs, scheduler)
     given = [dist] if isinstance(dist, str | os.PathLike) or callable(dist) else dist
     first = [ref] if isinstance(ref, str | os.PathLike) or callable(ref) else ref
     needy = [metric.name for metric in chosen if metric.needs_reference]
@@ -90,8 +100,7 @@ def compare(
     return comparer.compare(ref, distorted)
 
 
-@dataclass(frozen=True)
-class _Comparer:
+class _Comparer(NamedTuple):
     request: Request
     devices: DeviceChoice
     splitting: Splitting

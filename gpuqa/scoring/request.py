@@ -1,7 +1,6 @@
 """What `compare` was asked for, and the steps that one pass and each segment have in common."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpuqa.core import Message, about
@@ -39,8 +38,7 @@ class Outcome(NamedTuple):
         return cls(videos, core.device, core.backends)
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """It can be pickled."""
 
     names: list[str]

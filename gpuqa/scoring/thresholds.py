@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from gpuqa.core import GpuqaError, unknown_name
 from gpuqa.metrics import STATISTICS, Metric, headline_statistic
 
 
-@dataclass(frozen=True)
-class Threshold:
+class Threshold(NamedTuple):
     column: str
     statistic: str | None  # By default the mean, or `global` where capped frames lift that.
     limit: float

@@ -15,7 +15,7 @@ from .conversion.av_frames import (
 )
 from .conversion.converter import Conversion as Conversion, Converter as Converter
 from .conversion.levels import yuv_to_rgb as yuv_to_rgb
-from .conversion.operations import CONVERSIONS as CONVERSIONS
+from .conversion.operations import CONVERSIONS as CONVERSIONS, SCALE as SCALE
 from .conversion.spaces import HDR as HDR, IPT as IPT, ColourSpace as ColourSpace
 from .filter_inputs import filter_files as filter_files
 from .format import Chroma as Chroma, VideoFormat as VideoFormat, planar_format as planar_format

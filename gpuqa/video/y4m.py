@@ -1,9 +1,8 @@
 """The YUV4MPEG2 header."""
 
 import re
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 from gpuqa.core import GpuqaError
 from gpuqa.video.colour import UNTAGGED, Colour
@@ -15,8 +14,7 @@ MAX_LINE_BYTES = 4096
 _FIELD_ORDERS: dict[str, Literal["tt", "bb"]] = {"t": "tt", "m": "tt", "b": "bb"}
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     format: VideoFormat
     fps: Fraction | None
     colour: Colour

@@ -8,6 +8,9 @@ from typing import Any
 _MOST_SIDE = 1 << 15
 _MOST_SAMPLES = 1 << 28
 
+ALL_DISTORTED = "all distorted"
+"""On the CPU, `Frames.shared` has under this key the planes of every video that is scored on these frames."""
+
 
 @dataclass(slots=True)
 class Frames:

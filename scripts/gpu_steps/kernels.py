@@ -10,8 +10,9 @@ from gpuqa_kernels.frames import Frames
 
 from gpuqa.core.errors import GpuqaError
 from gpuqa.devices.choice import resolve_device
-from gpuqa.metrics.catalog import METRICS, OPERATIONS
+from gpuqa.metrics.catalog import METRICS
 from gpuqa.metrics.interface import Setup
+from gpuqa.metrics.listing import OPERATIONS
 from gpuqa.metrics.runtime.selftest import (
     KernelCheck,
     calls_per_second,

@@ -10,7 +10,7 @@ from gpuqa.core.machine import core_count
 from gpuqa.core.version import __version__
 from gpuqa.devices.choice import resolve_device
 from gpuqa.devices.description import describe_machine
-from gpuqa.metrics.catalog import OPERATIONS
+from gpuqa.metrics.listing import OPERATIONS
 
 from .kernels import backend_of
 from .step import OK, Row, Settings, verdict

@@ -8,7 +8,8 @@ import pytest
 
 import gpuqa
 from gpuqa.encoders import ENCODERS
-from gpuqa.metrics.catalog import BUILT_IN, METRICS
+from gpuqa.metrics.catalog import METRICS
+from gpuqa.metrics.listing import BUILT_IN
 from gpuqa.modify import MODIFICATIONS
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -7,7 +7,7 @@ import pytest
 import torch
 from gpuqa_kernels.frames import Frames
 
-from gpuqa.metrics.catalog import OPERATIONS
+from gpuqa.metrics.listing import OPERATIONS
 from gpuqa.metrics.runtime.selftest import KernelCheck, plan_checks
 from gpuqa.operations.backends import NUMBA, TRITON
 from gpuqa.operations.functions import map_planes

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from gpuqa_kernels.cpu.native.target import has_feature, processor
 
-from gpuqa.metrics.catalog import OPERATIONS
+from gpuqa.metrics.listing import OPERATIONS
 from gpuqa.operations.backends import NUMBA
 
 SCRIPT = Path(__file__).with_name("on_another_processor.py")

@@ -10,7 +10,7 @@ import torch
 import gpuqa
 from gpuqa.metrics import Frames
 from gpuqa.metrics.builtin.viewing import RGB
-from gpuqa.metrics.catalog import OPERATIONS
+from gpuqa.metrics.listing import OPERATIONS
 from gpuqa.metrics.runtime.selftest import kernel_fault
 from gpuqa.operations.backends import TRITON
 from gpuqa.operations.verify import Case, find_fault

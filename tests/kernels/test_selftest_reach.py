@@ -15,8 +15,8 @@ from gpuqa_kernels.frames import Frames
 
 from gpuqa import GpuqaError
 from gpuqa.metrics import METRICS
-from gpuqa.metrics.catalog import OPERATIONS
 from gpuqa.metrics.interface import Setup
+from gpuqa.metrics.listing import OPERATIONS
 from gpuqa.metrics.runtime import selftest
 from gpuqa.metrics.runtime.plan import plan_metrics
 from gpuqa.operations.verify import Case

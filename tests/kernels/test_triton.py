@@ -16,7 +16,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from gpuqa.metrics import BACKENDS
-from gpuqa.metrics.catalog import OPERATIONS
+from gpuqa.metrics.listing import OPERATIONS
 
 triton = pytest.importorskip("triton")
 

@@ -11,7 +11,7 @@ from scipy.spatial import distance
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import gpuqa
-from gpuqa.metrics.catalog import BUILT_IN
+from gpuqa.metrics.listing import BUILT_IN
 from gpuqa.video import VideoFormat
 from tests.metrics import oracles
 

@@ -7,7 +7,7 @@ import pytest
 
 import gpuqa
 from gpuqa.metrics.capped import global_score, lifting_frames, may_be_lifted
-from gpuqa.metrics.catalog import all_columns
+from gpuqa.metrics.listing import all_columns
 
 
 @pytest.fixture(scope="module", params=["tpad=start=10:color=black", "tpad=stop=3:color=white"])

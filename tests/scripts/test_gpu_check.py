@@ -18,7 +18,7 @@ from gpu_steps.report import Report
 from gpu_steps.runner import Outcome, run_steps
 from gpu_steps.step import Settings, Step
 
-from gpuqa.metrics.catalog import OPERATIONS
+from gpuqa.metrics.listing import OPERATIONS
 from gpuqa.metrics.runtime import selftest
 from gpuqa.video import count_frames
 from tests.gpu.test_whole_runs import workers_run_here  # noqa: F401

@@ -12,7 +12,7 @@ import pytest
 import gpuqa
 from gpuqa.core.errors import GpuqaError
 from gpuqa.jobs.folder_lock import lock_folder
-from gpuqa.metrics.catalog import BUILT_IN
+from gpuqa.metrics.listing import BUILT_IN
 from gpuqa.targeting.goal import parse_goal
 from gpuqa.targeting.probes import Encode, Prober
 

@@ -32,15 +32,17 @@ class Pictures:
             needed |= {at if at < count else 0 for at in (range(3) if is_mixed else self._planes[converter])}
         return sorted(needed)
 
-    def of(self, stored: FrameBatch, threads: int | None = None) -> Callable[[Track], FrameBatch]:
+    def use_threads(self, threads: int) -> None:
+        for converter in self._by_conversion.values():
+            converter.threads = threads
+
+    def of(self, stored: FrameBatch) -> Callable[[Track], FrameBatch]:
         """A function that gives each track its pictures of these frames."""
         made: dict[Converter, FrameBatch] = {}
 
         def for_track(track: Track) -> FrameBatch:
             if (converter := self.converters[track]) not in made:
-                made[converter] = (converter.on_threads(threads) if threads else converter).batch(
-                    stored, self._planes[converter]
-                )
+                made[converter] = converter.batch(stored, self._planes[converter])
             return made[converter]
 
         return for_track

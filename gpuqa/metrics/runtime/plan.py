@@ -2,34 +2,47 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from gpuqa.core import GpuqaError, Message
-from gpuqa.metrics.builtin.differences import DIFFERENCES
+from gpuqa.metrics.builtin.differences import DIFFERENCES, SCALED_DIFFERENCES
 from gpuqa.metrics.builtin.viewing import refuse_conflict, rgb_matrix
 from gpuqa.metrics.catalog import METRICS, find_metrics
 from gpuqa.metrics.interface import Column, Recipe, Setup
 from gpuqa.operations import Call, Operation, Options
-from gpuqa.video import Showing
+from gpuqa.video import Conversion, Match, Showing
 
 
-@dataclass(frozen=True)
-class PicturePlan:
+class PicturePlan(NamedTuple):
     """The metrics that want the same pictures: YUV, or RGB."""
 
     setup: Setup
     recipes: dict[str, Recipe]  # By metric.
     background: float | None = None  # The grey that transparent pictures are blended on.
+    differences: Operation = DIFFERENCES
+
+    def on_cpu(self, match: Match) -> "PicturePlan":
+        """Where only differences read a scaled picture, their kernel scales it, and it is never stored."""
+        conversion, stored = match.distorted, match.stored[1]
+        is_scaled = stored.plane_shapes[0] != conversion.target.plane_shapes[0]
+        is_plain = not (conversion.window or conversion.by_field or self.setup.colour.rgb or self.has_streams)
+        if not (is_scaled and is_plain and self.setup.backend in ("auto", "numba")):
+            return self
+        if any(call.operation is not DIFFERENCES for call in self.calls):
+            return self
+        recipes = {
+            name: replace(recipe, calls=[Call(SCALED_DIFFERENCES, call.planes) for call in recipe.calls])
+            for name, recipe in self.recipes.items()
+        }
+        return self._replace(recipes=recipes, differences=SCALED_DIFFERENCES)
 
     @property
     def range_checks(self) -> list[Call]:
         """Where the storage can hold samples above the peak: calls that find each plane's highest."""
-        planes = {at for recipe in self.recipes.values() for call in recipe.calls for at in call.planes} or {
-            0
-        }
-        return (
-            [] if self.setup.format.bits in (8, 16) else [Call(DIFFERENCES, (at,)) for at in sorted(planes)]
-        )
+        planes = {at for recipe in self.recipes.values() for call in recipe.calls for at in call.planes}
+        can_exceed = self.setup.format.bits not in (8, 16)
+        return [Call(self.differences, (at,)) for at in sorted(planes or {0}) if can_exceed]
 
     @property
     def calls(self) -> list[Call]:
@@ -38,6 +51,10 @@ class PicturePlan:
     @property
     def has_streams(self) -> bool:
         return any(recipe.open_stream for recipe in self.recipes.values())
+
+    def conversions(self, match: Match) -> tuple[Conversion, Conversion]:
+        of_reference, of_distorted = match.conversions(self.setup.colour.rgb, self.background)
+        return of_reference, of_distorted._replace(leaves_size=self.differences is SCALED_DIFFERENCES)
 
     def planes_read(self, of_reference: bool) -> set[int]:
         """Kernels take their size and device from the distorted planes, so every call reads those."""
@@ -55,8 +72,7 @@ class PicturePlan:
         )
 
 
-@dataclass(frozen=True)
-class MetricPlan:
+class MetricPlan(NamedTuple):
     """All the metrics of one pair of videos."""
 
     pictures: list[PicturePlan]
@@ -104,7 +120,7 @@ def plan_metrics(
         recipe = metric.recipe(plan.setup, metric.resolve_options(options.get(metric.name, {})))
         recipes[metric.name] = plan.recipes[metric.name] = recipe
         notes += map(Message.of, recipe.notes)
-    blended = [replace(in_rgb, background=grey) for grey in showing.backgrounds]
+    blended = [in_rgb._replace(background=grey) for grey in showing.backgrounds]
     pictures = [plan for plan in (in_yuv, *(blended or [in_rgb])) if plan.recipes]
     _refuse_clashes(recipes)
     return MetricPlan(pictures, recipes, notes)

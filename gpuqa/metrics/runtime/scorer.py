@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from gpuqa_kernels.frames import ALL_DISTORTED
 
 from gpuqa.metrics.runtime.pictures import Pictures
 from gpuqa.metrics.runtime.plan import MetricPlan
@@ -49,7 +50,11 @@ class Scorer(ExitStack):
         with ExitStack() as cleanup:
             cleanup.callback(self.close)
             self.tracks = [
-                [Track(part, device, threads, self._hold) for part in plan.pictures] for plan in plans
+                [
+                    Track(part.on_cpu(match) if device == "cpu" else part, device, threads, self._hold)
+                    for part in plan.pictures
+                ]
+                for match, plan in zip(matches, plans, strict=True)
             ]
             cleanup.pop_all()
         self.reference, *self.distorted = (
@@ -57,9 +62,7 @@ class Scorer(ExitStack):
         )
         for match, tracks, pictures in zip(matches, self.tracks, self.distorted, strict=True):
             for track in tracks:
-                of_reference, of_distorted = match.conversions(
-                    track.plan.setup.colour.rgb, track.plan.background
-                )
+                of_reference, of_distorted = track.plan.conversions(match)
                 self.reference.want(track, of_reference, track.plan.planes_read(of_reference=True))
                 pictures.want(track, of_distorted, track.plan.planes_read(of_reference=False))
         every = [track for tracks in self.tracks for track in tracks]
@@ -73,6 +76,8 @@ class Scorer(ExitStack):
         # Workers convert their own frames, unless something else needs those too.
         is_independent = not any(track.earlier or track.streams for track in every)
         self._may_defer = bool(self._pool) and is_independent and any(match.converts for match in matches)
+        for pictures in (self.reference, *self.distorted) if self._may_defer else ():
+            pictures.use_threads(self._threads)
         self._running: deque[Future[Done]] = deque()
         self._latest: dict[Track, list[Run]] = {}  # Single frames, the newest first.
         self._numbers = [array("q") for _ in plans]
@@ -102,10 +107,10 @@ class Scorer(ExitStack):
                 self._count(track, len(ref), scored)
 
     def _convert_and_compute(self, ref: FrameBatch, dists: Mapping[int, tuple[FrameBatch, bool]]) -> Done:
-        done, reference_for = list[tuple[Track, list[Any]]](), self.reference.of(ref, self._threads)
+        done, reference_for = list[tuple[Track, list[Any]]](), self.reference.of(ref)
         shared: Shared = defaultdict(dict)
         for index, (dist, scored) in dists.items():
-            distorted_for = self.distorted[index].of(dist, self._threads)
+            distorted_for = self.distorted[index].of(dist)
             work = [
                 (track, Run(reference_for(track), distorted_for(track)), scored)
                 for track in self.tracks[index]
@@ -130,7 +135,7 @@ class Scorer(ExitStack):
                     before = self._latest.get(track) or [_blank(whole)] * track.earlier
                     whole = whole._replace(before=before)
                     latest[track] = [*map(self._kept, whole.frames_before(count))]
-                if self._pool:
+                if self._device == "cpu":
                     for start in range(0, count, step):
                         stop = min(start + step, count)
                         run = whole.part(start, stop)._replace(before=whole.frames_before(start))
@@ -140,12 +145,14 @@ class Scorer(ExitStack):
                 for stream in track.streams.values():
                     stream.update(whole.ref, whole.dist, first_frame=len(track.scored))
             del distorted_for, whole  # So that many videos need room on the device for only one.
+        for (start, stop), work in jobs.items():
+            job = partial(self._compute, work, defaultdict(dict), len(dists))
+            if self._pool:
+                self._submit(job, (1 + len(work)) * (stop - start))
+            else:
+                done += job()
         self._latest |= latest
         self._record(done)
-        for (start, stop), work in sorted(jobs.items()):
-            self._submit(
-                partial(self._compute, work, defaultdict(dict), len(dists)), (1 + len(work)) * (stop - start)
-            )
 
     def _submit(self, job: Callable[[], Done], frames: int) -> None:
         """`frames` is how many it holds, of all videos."""
@@ -161,6 +168,11 @@ class Scorer(ExitStack):
     def _compute(self, work: Work, shared: Shared, videos: int) -> Done:
         with sys.modules["torch"].no_grad() if not self._pool and "torch" in sys.modules else nullcontext():
             done = []
+            for track, run, scored in work if len(work) > 1 else ():
+                if scored:
+                    shared[self.reference.converters[track]].setdefault(ALL_DISTORTED, []).append(
+                        run.dist.planes
+                    )
             for track, run, scored in work:
                 room = shared[self.reference.converters[track]] if videos > 1 else None
                 done.append((track, track.compute(run, scored, self._threads, room)))

@@ -10,7 +10,8 @@ from gpuqa_kernels.frames import Frames
 
 from gpuqa.core import GpuqaError
 from gpuqa.devices import usable_gpus
-from gpuqa.metrics.catalog import METRICS, OPERATIONS
+from gpuqa.metrics.catalog import METRICS
+from gpuqa.metrics.listing import OPERATIONS
 from gpuqa.operations import (
     BACKENDS,
     CONTENTS,

@@ -4,7 +4,7 @@ import itertools
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 from gpuqa.core import PIPELINE_VERSION, GpuqaError, Message, __version__, core_count
@@ -32,6 +32,7 @@ def score_in_segments(
     """
     is_local = splitting.scheduler is None
     preload = [*["gpuqa.scoring.segments.gpu_imports"] * may_use_gpu(device), SegmentTask.__module__]
+
     if is_local:
         start_fork_server(preload)  # First, so that it loads those while the files are indexed.
     with ExitStack() as stack:
@@ -49,7 +50,7 @@ def score_in_segments(
             if len(spans) == 1 and is_local and not store:
                 raise unsplit(None, "the video has too few frames or key frames to split")
             threads = max(1, (request.threads or core_count()) // min(executor.workers, len(spans)))
-            own = replace(request, threads=threads if is_local else request.threads or 1)
+            own = request._replace(threads=threads if is_local else request.threads or 1)
             results = stack.enter_context(closing(executor.run(_tasks(own, pairs, outline, spans, is_local))))
             for segment in _shown(
                 (_checked(result, pairs) for some in results for _, result in some), outline, done, progress
@@ -65,7 +66,7 @@ def score_in_segments(
 
 def _key(request: Request, pairs: Pairing, device: str) -> str:
     """A raw file's name says how it is read."""
-    settings = ScoringSettings.of(request.metrics, vars(request) | asdict(request.pairing))
+    settings = ScoringSettings.of(request.metrics, request._asdict() | asdict(request.pairing))
     inputs = [(Path(video.path).name, fingerprint(video.path)) for video in pairs.videos]
     return digest_of((__version__, PIPELINE_VERSION, settings.text, device, inputs))
 

@@ -1,9 +1,8 @@
 """Whether a comparison is scored in segments, and by how many workers."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from gpuqa.core import Message, StrPath, check_jobs, core_count
+from gpuqa.core import Message, StrPath, core_count
 from gpuqa.metrics import MetricSet
 from gpuqa.scoring.request import Request
 from gpuqa.video import Pairing, unsplit
@@ -13,21 +12,17 @@ _LEAST_THREADS = 6  # One pass keeps fewer cores than this busy.
 _SAMPLES_FOR_A_WORKER = 500 * 2 * 1920 * 1080  # Less is decoded before another worker has paid for its start.
 
 
-@dataclass(frozen=True)
-class Splitting:
+class Splitting(NamedTuple):
     jobs: int | None = None
     scheduler: Any = None
     resume: StrPath | None = None
-
-    def __post_init__(self) -> None:
-        check_jobs(self.jobs, self.scheduler)
 
     def chosen_for(self, request: Request, pairs: Pairing) -> "Splitting | None":
         """With the number of local workers filled in. None if one pass is best."""
         if self.scheduler is not None:
             return self
         jobs = self.jobs or _useful_jobs(pairs, request.threads or core_count())
-        return replace(self, jobs=jobs) if jobs > 1 or self.resume else None
+        return self._replace(jobs=jobs) if jobs > 1 or self.resume else None
 
 
 def _useful_jobs(pairs: Pairing, threads: int) -> int:

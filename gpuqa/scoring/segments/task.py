@@ -1,7 +1,6 @@
 """What a worker does with a segment."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from gpuqa.core import Message
@@ -29,13 +28,13 @@ class SegmentTask(NamedTuple):
     segment: Segment
 
     def run(self, worker: Worker) -> ScoredSegment:
+
         for file in self.files:
             file.verify()
         names = {name: name_on_worker(METRICS, name, sent) for name, sent in self.plugins.items()}
         given = {own: name for name, own in names.items()}
         devices, request = worker.device_choice(), self.request
-        request = replace(
-            request,
+        request = request._replace(
             names=list(given),
             metric_options={names.get(name, name): own for name, own in request.metric_options.items()},
             nvdec=request.nvdec and not (devices.is_optional and devices.name == "cpu"),

@@ -1,9 +1,8 @@
 """Bringing pictures to the format in which they are compared, on the device that holds them."""
 
-import copy
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from gpuqa_kernels.conversion import Mixing
@@ -47,6 +46,7 @@ class Conversion(NamedTuple):
     linear_chroma: bool = False  # Whether chroma is brought to the full size linearly, and not bicubically.
     curves: Curves | None = None  # What RGB is brought to sRGB's curve from.
     background: float | None = None  # The grey that RGB is blended on.
+    leaves_size: bool = False  # Whether the last scaling is left to the operation that reads the planes.
 
     @property
     def result(self) -> VideoFormat:
@@ -95,20 +95,11 @@ class Converter:
         needs_kernels: bool = False,
     ) -> None:  # fmt: skip
         self._conversion, self._result = conversion, conversion.result
-        self._device, self._backend, self._threads, self._needs_kernels = (
-            device,
-            backend,
-            threads,
-            needs_kernels,
-        )
+        self._whole = conversion._replace(window=None).result
+        self._device, self._backend, self._needs_kernels = device, backend, needs_kernels
+        self.threads = threads
         self._choices: dict[tuple[Operation, int], ChosenKernel] = {}
         self._state: dict[str, Any] = {}
-
-    def on_threads(self, threads: int) -> Self:
-        """It shares this one's choice of kernels."""
-        other = copy.copy(self)
-        other._threads = threads
-        return other
 
     def __call__(self, picture: Picture) -> Picture:
         """One picture, on the host."""
@@ -123,7 +114,7 @@ class Converter:
             return batch
         if conversion.crop:
             planes, stored = cropped_planes(planes, stored, conversion.crop)
-        whole = conversion._replace(window=None).result
+        whole = self._whole
         if conversion.rgb and wanted:
             planes = self._shown(planes, stored, batch)
         else:
@@ -205,7 +196,7 @@ class Converter:
         return tuple(self._scaled(plane, target.plane_shapes[0]) for plane in planes)
 
     def _scaled(self, plane: Any, shape: tuple[int, int]) -> Any:
-        if plane.shape[1:] == shape:
+        if plane.shape[1:] == shape or self._conversion.leaves_size:
             return plane
         options = {"shape": shape, "by_field": self._conversion.by_field}
         return self._run(SCALE, [plane], self._conversion.target.bits, options)
@@ -213,7 +204,7 @@ class Converter:
     def _run(self, operation: Operation, planes: Sequence[Any], bits: int, options: Mapping[str, Any]) -> Any:
         if (operation, bits) not in self._choices:
             self._choices[operation, bits] = self._choose(operation, bits)
-        frames = Frames(planes, planes, (1 << bits) - 1, options, self._threads, state=self._state)
+        frames = Frames(planes, planes, (1 << bits) - 1, options, self.threads, state=self._state)
         (result,) = self._choices[operation, bits].run(frames)
         return np.asarray(result) if self._device == "cpu" else result
 

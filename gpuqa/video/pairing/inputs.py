@@ -148,7 +148,7 @@ class Pairing:
         if video is not self.reference:
             check_sequences(self.reference, video, self.options)
         match, given = match_formats(self.reference, video, self.options, self._reopen), self.options.offset
-        return self._with_found_offset(video, match) if given == "auto" else replace(match, offset=given or 0)
+        return self._with_found_offset(video, match) if given == "auto" else match._replace(offset=given or 0)
 
     def _refuse_unequal_lengths_early(self, video: Video, offset: int) -> None:
         """Where the headers disagree, count the frames now rather than refuse after scoring them all."""
@@ -181,7 +181,7 @@ class Pairing:
         note = Message(code, video.path, template, offset=offset, own=max(-offset, 0), partner=max(offset, 0))
         if offset:  # What was judged by the pictures is judged again by the right ones.
             match = match_formats(self.reference, video, replace(self.options, offset=offset), self._reopen)
-        return replace(match, offset=offset, notes=(*match.notes, note))
+        return match._replace(offset=offset, notes=(*match.notes, note))
 
     def _searched_samples(self, video: Video, conversion: Conversion) -> np.ndarray:
         start = self.options.start

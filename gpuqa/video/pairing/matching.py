@@ -1,7 +1,7 @@
 """Deciding how two videos are compared, from those two alone."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -32,8 +32,7 @@ class Showing(NamedTuple):
     linear_chroma: bool = False  # As the decoders of JPEG, WebP and AVIF make it. FFmpeg's is bicubic.
 
 
-@dataclass(frozen=True)
-class Match:
+class Match(NamedTuple):
     """All that is decided about a pair. It can be pickled, so that every part of a video gets the same.
 
     Each tuple has the reference first.

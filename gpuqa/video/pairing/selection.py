@@ -2,13 +2,12 @@
 
 import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from gpuqa.video.pairing.options import MAX_FRAME, PairingOptions
 
 
-@dataclass(frozen=True)
-class Selection:
+class Selection(NamedTuple):
     frames: Sequence[int]  # Reference frame numbers, ascending.
     stop: int  # Both inputs have to reach this frame, unless both end together before it.
 

@@ -15,6 +15,7 @@ _H264_SEI = _RECOVERY_POINT = 6
 _SEI_MESSAGE = re.compile(rb"(\xff*+.)(\xff*+.)", re.DOTALL)  # Its type and its size.
 _START_CODE = re.compile(b"\0\0\1")
 _BANNER = re.compile(rb"x26[45] [ -~]{200,}")  # x264 and x265 write out their version and options.
+_AV1_DELIMITER, _AV1_SEQUENCE_HEADER = b"\x12\x00", 0x0A
 _H264_FILLER_UNIT = b"\x0c\xff\x80"
 
 
@@ -47,6 +48,16 @@ def starts_mid_gop(first: av.Packet, context: av.VideoCodecContext) -> bool:
         return not re.search(rb"\x00\x00\x01[\x25\x45\x65]", bytes(first))
     kinds = {unit[0] & 0x1F for unit in units(first, size)}
     return _H264_IDR_SLICE not in kinds and _H264_SLICE in kinds
+
+
+def may_have_film_grain(first: av.Packet) -> bool:
+    """Of AV1. The flag is the sequence header's last, before a single 1 and then zeros."""
+    data = memoryview(first)
+    at = 2 * (data[:2] == _AV1_DELIMITER)
+    if len(data) < at + 2 or data[at] != _AV1_SEQUENCE_HEADER or data[at + 1] > 127:
+        return True
+    bits = int.from_bytes(data[at + 2 : at + 2 + data[at + 1]])
+    return bool(bits & 2 * (bits & -bits))
 
 
 def refreshes_gradually(key: av.Packet, context: av.VideoCodecContext) -> bool:

@@ -155,6 +155,7 @@ class CompressedVideo(Video):
         self.aperture = video_aperture(self.path, stream, self._stored)
         self.first_picture, self._can_splice = self._picture(first), tally.can_splice
         self.expected_frames = tally.count if self._is_image and tally.complete else stream.frames or None
+        self._may_have_film_grain = decoder.may_have_film_grain
         self.stated_seconds = container.duration and container.duration / av.time_base
         self._why_no_index = why_no_index(decoder, self.colour.interlaced or self._cadence.has_field_packets)
         self.is_still = self._is_image and self.expected_frames == 1
@@ -184,7 +185,7 @@ class CompressedVideo(Video):
         return is_whole and first is not None and min(probe.tally.first_stamps, default=None) == first
 
     def _note_film_grain(self) -> None:
-        if self.codec != "av1":
+        if not self._may_have_film_grain:
             return
         with closing(self._open_decoder(film_grain=False)) as decoder:
             if SideData.of(next(decoder.frames()), self.codec, self.path).has_film_grain:

@@ -14,7 +14,7 @@ from weakref import WeakSet
 import av
 from av.codec.hwaccel import HWAccel
 
-from gpuqa.core import GpuqaError, counted
+from gpuqa.core import GpuqaError, core_count, counted
 from gpuqa.video.format import MAX_PIXELS
 from gpuqa.video.reading import bitstream
 from gpuqa.video.reading.alpha import WebmAlpha
@@ -84,7 +84,7 @@ class Decoder:
         name = self.container.format.name
         self.tally = PacketTally(can_splice=name in _BROADCAST_FORMATS)
         self.check = PacketCheck(path, self.stream, check_slices=not quickly)
-        self.has_more_layers = self._opens_with_whole_picture = False
+        self.has_more_layers = self.may_have_film_grain = self._opens_with_whole_picture = False
         self.entry_pts: int | None = None  # Of the first key packet.
         self._passes: WeakSet[Generator[Any, None, None]] = WeakSet()
         self.is_timed = has_timestamps(self.container)
@@ -121,6 +121,8 @@ class Decoder:
         # Concealment depends on the timing of threads.
         self._is_png = self.codec == "png" and is_image(self.container)
         context.thread_count = 1 if conceal or hwaccel or self._is_png else min(threads, MOST_THREADS)
+        if context.name == "libdav1d":  # Its threads never wait for each other, so more only get in the way.
+            context.thread_count = min(context.thread_count, core_count())
         context.thread_type = "AUTO"
         self._held = HeldPictures(context) if context.name == "h264" and context.thread_count > 1 else None
 
@@ -204,6 +206,7 @@ class Decoder:
             raise GpuqaError(f"{self._path}: is encrypted; decrypt it first")
         self.tally.bytes += bitstream.header_banner_bytes(first, self._context)
         self.has_more_layers = bitstream.has_more_layers(first, self._context)
+        self.may_have_film_grain = self.codec == "av1" and bitstream.may_have_film_grain(first)
         self.starts_mid_gop = bitstream.starts_mid_gop(first, self._context)
         if self.codec == "h264" and first.is_keyframe and not first.is_discard:
             self._opens_with_whole_picture = not bitstream.refreshes_gradually(first, self._context)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gpuqa.video.reading.decoder import Decoder
 
 _SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".ivf", ".ts", ".mxf", ".264", ".h264", ".265", ".hevc")
-_MOST_FRAMES, _MOST_BYTES = 24, 80 << 20
+_MOST_FRAMES, _MOST_BYTES = 128, 80 << 20
 
 Begun = tuple["Decoder", Iterator["av.VideoFrame"]]
 _waiting: dict[str, "_HeadStart"] = {}

@@ -47,7 +47,7 @@ def with_real_depth(path: str, layout: RawLayout, named: VideoFormat) -> RawLayo
     middle, highest = sum(plane.mean() for plane in planes[1:]) / 2, max(plane.max() for plane in planes)
     for bits in (10, 12):
         if 0.3 < middle / 2**bits < 0.7 and highest < 2**bits and layout.pix_fmt not in V_BEFORE_U:
-            return replace(layout, pix_fmt=replace(named, bits=bits).pix_fmt, found_bits=bits)
+            return layout._replace(pix_fmt=replace(named, bits=bits).pix_fmt, found_bits=bits)
     raise GpuqaError(
         Message(
             "wrong_raw_format",

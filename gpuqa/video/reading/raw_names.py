@@ -1,9 +1,9 @@
 """What the name of a raw YUV file says about its content."""
 
 import re
-from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from gpuqa.core import GpuqaError, Message, about
 from gpuqa.video.parsing import NAMED_SIZES, RateLike, SizeLike, parse_rate, parse_size, rate_text
@@ -24,8 +24,7 @@ V_BEFORE_U = {"yv12": "yuv420p", "yv16": "yuv422p", "yv24": "yuv444p"}
 _COMMON_RATES = r"23\.976|23\.98|29\.97|59\.94|15|20|24|25|30|48|50|60|100|120"
 
 
-@dataclass(frozen=True)
-class RawLayout:
+class RawLayout(NamedTuple):
     width: int
     height: int
     pix_fmt: str

@@ -1,21 +1,27 @@
-"""VIF's five local means, in narrow tiles whose rows stay in the first-level cache.
+"""VIF's five local means, in narrow tiles whose rows are kept as four phases.
 
 Samples count in 1/256 of a level. The maps are of r, the reference less the tile's mean, and of e, the
 reference less the distorted picture. Their products are small wherever variances are, so float32 holds them.
+The maps of r and of its square are made once for all the distorted videos.
 """
 
-from gpuqa_kernels.cpu.lines import rounded
+from gpuqa_kernels.cpu.lines import mirrored, rounded
 from gpuqa_kernels.cpu.native import simd
 from gpuqa_kernels.cpu.native.simd import LANES, Job, Lanes, Pointer, Raster, inlined
+from gpuqa_kernels.cpu.vif_pyramid import nine_taps
 from gpuqa_kernels.vmaf.vif import STEPS, WEIGHTS
 
-STRIP = 176
-LINE = STRIP + 16
-_E = LINE + 16  # Where e starts in a row, after r and room for a last vector.
-ROW = 2 * _E + 16  # An odd number of cache lines spreads a column over the cache's sets.
+GROUP = 4 * LANES  # The columns in a vector of each phase.
+BLOCK = LANES // 2  # The rows that are filtered down at once.
+LINE = 256
+STRIP, PHASE = LINE - 16, LINE // 4
+ROW = LINE + 16  # An odd number of cache lines spreads a column over the cache's sets.
+# Where a block's maps lie after the pass down. The last has what the reference's mean was rounded from.
+R, RR, E, RE, EE, _EXACT = range(0, 6 * BLOCK * ROW, BLOCK * ROW)
+MAPS = 6 * BLOCK * ROW
 FIRST = WEIGHTS[0]
 _PROBES = 16
-_ROWS_AHEAD = 4
+_ROWS_AHEAD = 8
 
 
 @inlined
@@ -30,98 +36,108 @@ def tile_centre(ref: Raster, top: int, rows: int, left: int, columns: int, scale
 
 
 @inlined
-def read_row(row: Pointer, ref: Raster, dist: Raster, job: Job, y: int, span: Lanes, centre: float) -> None:
-    """The columns of `span`, which may reach past the picture."""
-    (first, end), width, scale = span, job.width, job.settings[0]
-    ours, theirs = simd.row(ref, y), simd.row(dist, y)
+def line_of(picture: Raster, y: int, span: Lanes, width: int, spare: Pointer) -> Pointer:
+    """A line from the start of `span`, which may reach past the picture and is then mirrored in `spare`."""
+    (first, end), row = span, simd.row(picture, y)
     for x in range(first, end + 32, 32):
-        simd.prefetch(simd.row(ref, y + _ROWS_AHEAD), x)
-        simd.prefetch(simd.row(dist, y + _ROWS_AHEAD), x)
-    for x in range(max(first, 0), min(end, width), LANES):
-        r = simd.load_first(ours, x, simd.FLOATS, width - x) * scale
-        simd.store(row, x - first, r - centre)
-        simd.store(row, x - first + _E, r - simd.load_first(theirs, x, simd.FLOATS, width - x) * scale)
+        simd.prefetch(simd.row(picture, y + _ROWS_AHEAD), x)
+    if 0 <= first <= width - LINE:
+        return simd.at(row, first)
+    for x in range(max(first, 0), min(end, width), 2 * LANES):
+        simd.store(spare, x - first, simd.load_first(row, x, simd.WORDS, width - x))
     for x in range(first, 0):
-        row[x - first], row[x - first + _E] = row[-x - first], row[-x - first + _E]
+        spare[x - first] = row[mirrored(x, width)]
     for x in range(width, end):
-        source = 2 * width - 2 - x - first
-        row[x - first], row[x - first + _E] = row[source], row[source + _E]
+        spare[x - first] = row[mirrored(x, width)]
+    return spare
 
 
 @inlined
-def _pair(rows: Pointer, at: int) -> Lanes:
-    return simd.load(rows, at, simd.FLOATS), simd.load(rows, at + _E, simd.FLOATS)
+def read_reference(row: Pointer, samples: Pointer, count: int, scale: float, centre: float) -> None:
+    for x in range(0, count, GROUP):
+        simd.store_rows(simd.at(row, x // 4), PHASE, simd.load_phases(samples, x) * scale - centre)
 
 
 @inlined
-def _products(above: Lanes, below: Lanes) -> Lanes:
-    (r, e), (s, f) = above, below
-    return r + s, e + f, r * r + s * s, r * e + s * f, e * e + f * f
+def read_error(row: Pointer, r: Pointer, samples: Pointer, count: int, scale: float, centre: float) -> None:
+    for x in range(0, count, GROUP):
+        dist = simd.load_phases(samples, x) * scale - centre
+        simd.store_rows(simd.at(row, x // 4), PHASE, simd.load_rows(simd.at(r, x // 4), PHASE, dist) - dist)
+
+
+# Each of the next functions takes one vector of each row of a block down. libvmaf rounds both means after
+# that and squares them uncentred, so the products make up for what the rounding `added`.
 
 
 @inlined
-def _store_maps(line: Pointer, x: int, means: Lanes, added: Lanes, products: Lanes, centre: float) -> None:
-    """libvmaf rounds both means here and squares them uncentred, which the products make up for."""
-    simd.store(line, x, means[0])
-    simd.store(line, x + LINE, means[1])
-    simd.store(line, x + 2 * LINE, products[0] - added[0] * (2 * centre))
-    simd.store(line, x + 3 * LINE, products[1] - added[1] * centre)
-    simd.store(line, x + 4 * LINE, products[2])
-
-
-@inlined
-def first_down(line: Pointer, rows: Pointer, x: int, _: Lanes, centre: float) -> None:
-    r, e = _pair(rows, x + 8 * ROW)
-    mean_r, mean_e = r * FIRST[8], e * FIRST[8]
-    rr, re, ee = mean_r * r, mean_r * e, mean_e * e
-    for tap in range(8):
-        terms = _products(_pair(rows, x + tap * ROW), _pair(rows, x + (16 - tap) * ROW))
-        weight = FIRST[tap]
-        mean_r, mean_e = mean_r + terms[0] * weight, mean_e + terms[1] * weight
-        rr, re, ee = rr + terms[2] * weight, re + terms[3] * weight, ee + terms[4] * weight
-    r = rounded(mean_r)
-    e = r - rounded(mean_r - mean_e)
-    _store_maps(line, x, (r, e), (r - mean_r, e - mean_e), (rr, re, ee), centre)
-
-
-@inlined
-def _add_rows(sums: Lanes, rows: Pointer, above: int, below: int, weight: float) -> Lanes:
-    r, e, rr, re, ee = _products(_pair(rows, above), _pair(rows, below))
-    r, e = (
-        simd.convert(r, simd.int32) * int(weight * 65536),
-        simd.convert(e, simd.int32) * int(weight * 65536),
+def _store_reference(
+    maps: Pointer, r: Pointer, weights: Lanes, mean: Lanes, added: Lanes, centre: float
+) -> None:
+    simd.store_rows(simd.at(maps, R), ROW, mean)
+    simd.store_rows(
+        simd.at(maps, RR), ROW, simd.filtered_rows((r, r), ROW, weights, mean) - added * (2 * centre)
     )
-    return sums[0] + r, sums[1] + e, sums[2] + rr * weight, sums[3] + re * weight, sums[4] + ee * weight
 
 
 @inlined
-def smaller_down(line: Pointer, rows: Pointer, x: int, weights: Lanes, centre: float) -> None:
-    """A mean that is rounded the wrong way would show on a small scale, so these are exact integers.
-
-    With the centre back in, both pictures' sums fill 32 unsigned bits.
-    """
-    zero, start = simd.spread(0, simd.FLOATS), simd.spread((int(centre) << 16) + 0x8000, simd.INTS)
-    sums = start, simd.spread(0, simd.INTS), zero, zero, zero
-    sums = _add_rows(sums, rows, x, x + 8 * ROW, weights[0])
-    sums = _add_rows(sums, rows, x + ROW, x + 7 * ROW, weights[1])
-    sums = _add_rows(sums, rows, x + 2 * ROW, x + 6 * ROW, weights[2])
-    sums = _add_rows(sums, rows, x + 3 * ROW, x + 5 * ROW, weights[3])
-    ours, error, rr, re, ee = _add_rows(sums, rows, x + 4 * ROW, x + 4 * ROW, weights[4] / 2)
-    r, lost = simd.convert(ours >> 16 & 0xFFFF, simd.float32), simd.convert(ours & 0xFFFF, simd.float32)
-    e = r - simd.convert(ours - error >> 16 & 0xFFFF, simd.float32)
-    added = (
-        (0x8000 - lost) * (1 / 65536),
-        (simd.convert(ours - error & 0xFFFF, simd.float32) - lost) * (1 / 65536),
-    )
-    _store_maps(line, x, (r - centre, e), added, (rr, re, ee), centre)
+def _store_error(
+    maps: Pointer, r: Pointer, e: Pointer, weights: Lanes, mean: Lanes, added: Lanes, centre: float
+) -> None:
+    simd.store_rows(simd.at(maps, E), ROW, mean)
+    simd.store_rows(simd.at(maps, RE), ROW, simd.filtered_rows((r, e), ROW, weights, mean) - added * centre)
+    simd.store_rows(simd.at(maps, EE), ROW, simd.filtered_rows((e, e), ROW, weights, mean))
 
 
 @inlined
-def filter_across(line: Pointer, x: int, weights: Lanes) -> Lanes:
-    return (
-        simd.filtered(line, x, weights),
-        simd.filtered(line, x + LINE, weights),
-        simd.filtered(line, x + 2 * LINE, weights),
-        simd.filtered(line, x + 3 * LINE, weights),
-        simd.filtered(line, x + 4 * LINE, weights),
+def first_reference(maps: Pointer, r: Pointer, job: Job, weights: Lanes, centre: float) -> None:
+    exact = simd.filtered_rows((r,), ROW, weights, simd.BLOCK_FLOATS)
+    simd.store_rows(simd.at(maps, _EXACT), ROW, exact)
+    _store_reference(maps, r, weights, rounded(exact), rounded(exact) - exact, centre)
+
+
+@inlined
+def first_error(maps: Pointer, r: Pointer, e: Pointer, job: Job, weights: Lanes, centre: float) -> None:
+    exact = simd.filtered_rows((e,), ROW, weights, simd.BLOCK_FLOATS)
+    dist = rounded(simd.load_rows(simd.at(maps, _EXACT), ROW, exact) - exact)
+    mean = simd.load_rows(simd.at(maps, R), ROW, exact) - dist
+    _store_error(maps, r, e, weights, mean, mean - exact, centre)
+
+
+@inlined
+def _exact_sums(rows: Pointer, job: Job) -> Lanes:
+    """A mean that is rounded the wrong way would show on a small scale, so these are integers."""
+    a, b, c, d, middle = nine_taps(job)
+    return simd.filtered_rows((rows,), ROW, (a, b, c, d, middle, d, c, b, a), simd.BLOCK_INTS)
+
+
+@inlined
+def _halves(sums: Lanes) -> Lanes:
+    """With the centre back in, sums fill 32 unsigned bits: the rounded mean, and the share that it lost."""
+    return simd.convert(sums >> 16 & 0xFFFF, simd.float32), simd.convert(sums & 0xFFFF, simd.float32) * (
+        1 / 65536
     )
+
+
+@inlined
+def smaller_reference(maps: Pointer, r: Pointer, job: Job, weights: Lanes, centre: float) -> None:
+    sums = _exact_sums(r, job) + ((int(centre) << 16) + 0x8000)
+    simd.store_rows(simd.at(maps, _EXACT), ROW, simd.same_bits(sums, simd.float32))
+    mean, lost = _halves(sums)
+    _store_reference(maps, r, weights, mean - centre, 0.5 - lost, centre)
+
+
+@inlined
+def smaller_error(maps: Pointer, r: Pointer, e: Pointer, job: Job, weights: Lanes, centre: float) -> None:
+    sums = simd.same_bits(simd.load_rows(simd.at(maps, _EXACT), ROW, simd.BLOCK_FLOATS), simd.int32)
+    ref, dist = _halves(sums), _halves(sums - _exact_sums(e, job))
+    _store_error(maps, r, e, weights, ref[0] - dist[0], dist[1] - ref[1], centre)
+
+
+@inlined
+def filter_across(maps: Pointer, first: int, stop: int, columns: int, weights: Lanes) -> None:
+    """Each row of those maps becomes its windows' means, a group after the other, `MAPS` further on."""
+    for row in range(first, stop, ROW):
+        for x in range(0, columns, GROUP):
+            simd.store(
+                maps, MAPS + row + x, simd.filtered_phases(simd.at(maps, row + x // 4), PHASE, weights)
+            )

@@ -17,6 +17,13 @@ DIFFERENCES = Operation(
     kernels=(Link("numba"), Link("triton")),
     cpu_nanoseconds=0.2,
 )
+SCALED_DIFFERENCES = Operation(
+    name="scaled_differences",
+    definition=FrameFunction(f"{__name__}.definition:measure_scaled"),
+    kernels=(Link("numba"),),
+    cases=({"distorted_size": 0.66},),
+    cpu_nanoseconds=0.6,
+)
 
 
 def decibels(mse: Any, peak: float) -> Any:

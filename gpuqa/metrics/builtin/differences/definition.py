@@ -5,6 +5,7 @@ from gpuqa_kernels.frames import Frames
 from torch import Tensor
 
 from gpuqa.operations import to_exact
+from gpuqa.video import SCALE
 
 
 def measure(frames: Frames) -> Tensor:
@@ -14,3 +15,9 @@ def measure(frames: Frames) -> Tensor:
     size = error.abs()
     highest = torch.maximum(ref.amax(1), dist.amax(1))
     return torch.stack([(error * error).sum(1), error.sum(1), size.sum(1), size.amax(1), highest], dim=1)
+
+
+def measure_scaled(frames: Frames) -> Tensor:
+    """The same, once the distorted plane has the reference's size."""
+    dist = SCALE.function(Frames(frames.dist, frames.dist, frames.peak, {"shape": frames.ref[0].shape[1:]}))
+    return measure(Frames(frames.ref, [dist], frames.peak))

@@ -11,15 +11,13 @@ import hashlib
 import logging
 import os
 import re
-import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import llvmlite
 import llvmlite.binding as llvm
-import platformdirs
 
 from gpuqa_kernels.cpu.native.simd import Build
 from gpuqa_kernels.cpu.native.target import ENTRY_POINT, processor, target_machine
@@ -45,14 +43,16 @@ def native_function(build: Build, variant: str) -> NativeFunction:
     return _loaded[key][0]
 
 
-def cache_folders() -> list[Path]:
+def cache_folders() -> Iterator[Path]:
     """Where kernels are looked for. A new one goes into the first that can be written."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen) / "gpuqa"]
-    folders = [_PACKAGE / "cpu" / "__pycache__"]
+        yield Path(chosen) / "gpuqa"
+        return
+    yield _PACKAGE / "cpu" / "__pycache__"
+    import platformdirs
+
     with contextlib.suppress(RuntimeError):  # There may be no home.
-        folders.append(platformdirs.user_cache_path("gpuqa", appauthor=False))
-    return folders
+        yield platformdirs.user_cache_path("gpuqa", appauthor=False)
 
 
 class Verdict:
@@ -144,6 +144,8 @@ def _read(path: Path) -> bytes | None:
 
 
 def _write(path: Path, code: bytes) -> None:
+    import tempfile
+
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         partial = Path(folder) / path.name

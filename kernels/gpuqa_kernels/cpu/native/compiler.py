@@ -1,6 +1,7 @@
 """From a kernel's Python source to machine code that needs neither Numba nor the interpreter."""
 
 import functools
+import re
 from collections.abc import Callable
 from types import CellType, FunctionType, ModuleType
 from typing import Any
@@ -9,7 +10,7 @@ import llvmlite.binding as llvm
 import numba
 from numba import types
 
-from gpuqa_kernels.cpu.native import lanes, memory, vector
+from gpuqa_kernels.cpu.native import filters, lanes, memory, vector
 from gpuqa_kernels.cpu.native.simd import Build, Inlined, Job, Raster, Samples
 from gpuqa_kernels.cpu.native.target import ENTRY_POINT, LANES, target_machine
 from gpuqa_kernels.cpu.native.vector import Vector
@@ -28,7 +29,7 @@ _VARIANTS = {
 
 
 _SIMD = ModuleType("simd")
-for _part in (types, vector, memory, lanes):
+for _part in (types, vector, memory, lanes, filters):
     vars(_SIMD).update({name: value for name, value in vars(_part).items() if not name.startswith("_")})
 
 
@@ -46,7 +47,14 @@ def _jitted(part: Inlined) -> Any:
 
 
 def compile_kernel(build: Build, variant: str) -> bytes:
-    return target_machine().emit_object(optimised_module(build, variant))
+    return target_machine().emit_object(_with_aligned_stack(optimised_module(build, variant)))
+
+
+def _with_aligned_stack(module: llvm.ModuleRef) -> llvm.ModuleRef:
+    """LLVM spills vectors to a stack that is aligned to only 16 bytes, so most straddle two cache lines."""
+    text = re.sub(r"^(define .*) \{$", r'\1 "stackrealign" {', str(module), flags=re.MULTILINE)
+    flag = '!llvm.module.flags = !{!1000000}\n!1000000 = !{i32 1, !"override-stack-alignment", i32 64}'
+    return llvm.parse_assembly(f"{text}\n{flag}")
 
 
 def optimised_module(build: Build, variant: str) -> llvm.ModuleRef:

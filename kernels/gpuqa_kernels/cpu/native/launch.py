@@ -1,5 +1,6 @@
 """Calling a compiled kernel on a batch, shared out between threads."""
 
+import ctypes
 import functools
 import itertools
 import math
@@ -15,7 +16,7 @@ import numpy as np
 from gpuqa_kernels.cpu.native.cache import NativeFunction, native_function
 from gpuqa_kernels.cpu.native.simd import Build
 
-_CALL, _OTHER_PLANE = struct.Struct("15q"), struct.Struct("3q")
+_PLANE, _JOB = struct.Struct("3q"), struct.Struct("9q")
 _CACHE_LINE = 64
 _VARIANTS = {np.dtype(name): name for name in ("uint8", "uint16", "int32", "float32")}
 _MOST_SHORT_PEAK = 1023
@@ -58,7 +59,7 @@ def run_on_rows(
     others: Sequence[np.ndarray] = (),
 ) -> None:  # fmt: skip
     """Run a kernel that writes to its own rows of `out[frame]`."""
-    parts = [part._replace(band=0) for part in share_out(ref.shape, rows, grain, threads)]
+    parts = [Part(0, *part[1:]) for part in share_out(ref.shape, rows, grain, threads)]
     run_kernel(kernel, ref, dist, out[None], parts, settings, scratch_bytes, threads, others)
 
 
@@ -70,11 +71,13 @@ def pitch_for(width: int) -> int:
 def share_out(shape: tuple[int, ...], rows: int, grain: int, threads: int) -> list[Part]:
     """Divide `rows` of each frame of a batch between threads: by frames, or at multiples of `grain`."""
     frames, grains = shape[0], -(-rows // grain)
+    if threads == 1:
+        return [Part(0, 0, frames, 0, rows)]
     samples = frames * shape[1] * shape[2]
     # Several parts for each thread, so that one on a slow or busy core does not keep the others waiting.
     spare = min(threads * _PARTS_PER_THREAD, samples // _SAMPLES_WORTH_A_PART)
     count = max(spare, min(threads, samples // _SAMPLES_WORTH_A_THREAD))
-    if count <= 1 or threads == 1:
+    if count <= 1:
         return [Part(0, 0, frames, 0, rows)]
     if frames % count == 0 or frames >= grains:
         return [Part(0, first, end, 0, rows) for first, end in _ranges(frames, count)]
@@ -99,24 +102,35 @@ def run_kernel(
     others: Sequence[np.ndarray] = (),
 ) -> None:
     """Run `kernel` on each part of `[N, H, W]` planes, with its results going to `out[band, frame]`."""
-    ref, dist, *others = (
-        each if each.strides[2] == each.itemsize else np.ascontiguousarray(each)
-        for each in (ref, dist, *others)
-    )
-    more = b"".join([_OTHER_PLANE.pack(each.ctypes.data, *each.strides[:2]) for each in others])
-    inputs = ref.ctypes.data, *ref.strides[:2], dist.ctypes.data, *dist.strides[:2]
+    planes = [
+        own if own.strides[2] == own.itemsize else np.ascontiguousarray(own) for own in (ref, dist, *others)
+    ]
+    of_ref, of_dist, *more = [_PLANE.pack(address_of(own), *own.strides[:2]) for own in planes]
     packed, waiting = np.asarray(settings, np.float64).tobytes(), iter(parts)
 
     def work() -> None:
         for band, *extent in waiting:
-            results = out.ctypes.data + band * out.strides[0], out.strides[1]
-            scratch = _scratch.address(scratch_bytes)
-            kernel(_CALL.pack(*inputs, *results, scratch, *ref.shape[1:], *extent) + more, packed)
+            results = address_of(out) + band * out.strides[0], out.strides[1]
+            job = _JOB.pack(*results, _scratch.address(scratch_bytes), *ref.shape[1:], *extent)
+            kernel(b"".join([of_ref, of_dist, job, *more]), packed)
 
     helpers = [_pool(os.getpid()).submit(work) for _ in range(min(threads, len(parts)) - 1)]
     work()
     for helper in helpers:
         helper.result()
+
+
+def address_of(array: np.ndarray) -> int:
+    """As PyArray_DATA in NumPy's C API. `array.ctypes.data` would take half of a launch's time."""
+    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value
+
+
+def aligned(array: np.ndarray) -> np.ndarray:
+    """A copy that begins at a cache line, so that no vector of it straddles two."""
+    memory = np.empty(array.nbytes + _CACHE_LINE, np.uint8)
+    copy = np.ndarray(array.shape, array.dtype, memory, -address_of(memory) % _CACHE_LINE)
+    copy[...] = array
+    return copy
 
 
 class _Scratch(threading.local):
@@ -126,8 +140,8 @@ class _Scratch(threading.local):
 
     def address(self, size: int) -> int:
         if size > self._size:
-            self._memory, self._size = np.zeros(size + _CACHE_LINE, np.uint8), size
-            self._address = (self._memory.ctypes.data + _CACHE_LINE - 1) & -_CACHE_LINE
+            self._memory, self._size = aligned(np.zeros(size, np.uint8)), size
+            self._address = address_of(self._memory)
         return self._address
 
 

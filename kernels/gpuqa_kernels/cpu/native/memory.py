@@ -8,7 +8,16 @@ from numba.core.cgutils import alloca_once, pack_array, raw_memcpy
 
 from gpuqa_kernels.cpu.native.lanes import first_lanes
 from gpuqa_kernels.cpu.native.target import LANES, has_feature
-from gpuqa_kernels.cpu.native.vector import FLOATS, SHORTS, Vector, call, converted, operation, shuffled
+from gpuqa_kernels.cpu.native.vector import (
+    FLOATS,
+    SHORTS,
+    Vector,
+    call,
+    converted,
+    joined,
+    operation,
+    shuffled,
+)
 
 _BYTES = ir.IntType(8).as_pointer()
 _INT32 = ir.IntType(32)
@@ -28,6 +37,12 @@ def moved(start: types.CPointer, byte_count: types.Type) -> Any:
 
 
 @operation
+def at(start: types.CPointer, index: types.Type) -> Any:
+    """A pointer to `start[index]`."""
+    return start, lambda builder, value, index: builder.gep(value, [index])
+
+
+@operation
 def row(raster: types.NamedTuple, y: types.Type) -> Any:
     """The start of a row of a `Raster`."""
 
@@ -39,7 +54,7 @@ def row(raster: types.NamedTuple, y: types.Type) -> Any:
     return raster[0], generate
 
 
-def _address(builder: ir.IRBuilder, start: ir.Value, index: ir.Value, stored: Vector) -> ir.Value:
+def vector_address(builder: ir.IRBuilder, start: ir.Value, index: ir.Value, stored: Vector) -> ir.Value:
     return builder.bitcast(builder.gep(start, [index]), stored.llvm.as_pointer())
 
 
@@ -48,7 +63,7 @@ def load(start: types.CPointer, index: types.Type, like: Vector) -> Any:
     """The values from `start[index]` on, converted to the type of `like`."""
     stored = Vector(start.dtype, like.lanes)
     return like, lambda builder, start, index, _: converted(
-        builder, builder.load(_address(builder, start, index, stored), align=1), stored, like
+        builder, builder.load(vector_address(builder, start, index, stored), align=1), stored, like
     )
 
 
@@ -60,7 +75,7 @@ def load_first(start: types.CPointer, index: types.Type, like: Vector, count: ty
     def generate(
         builder: ir.IRBuilder, start: ir.Value, index: ir.Value, _: Any, count: ir.Value
     ) -> ir.Value:
-        address = _address(builder, start, index, stored)
+        address = vector_address(builder, start, index, stored)
         whole_block, part_block, end = (builder.append_basic_block() for _ in range(3))
         is_whole = builder.icmp_signed(">=", count, count.type(like.lanes))
         builder.cbranch(is_whole, whole_block, part_block).set_weights([99, 1])
@@ -111,34 +126,27 @@ def load_fours(start: types.CPointer, places: types.CPointer, index: types.Type)
 
 @operation
 def load_picked(start: types.CPointer, places: types.CPointer, index: types.Type, picks: Vector) -> Any:
-    """`SHORTS` from windows of eight values, at `start[places[index]]` and at every fourth place after it.
+    """`SHORTS` picked from windows, with one shuffle. It needs AVX2, and gives zeros without.
 
-    Each lane of `picks` has the numbers of its two bytes within its window.
+    AVX-512 has one window of a vector's length, at `start[places[index]]`, and `picks` count values. AVX2 has
+    a window of eight values there and one at the fourth place after it, and `picks` count bytes.
     """
     octets = Vector(types.int8, 4 * LANES).llvm
 
     def generate(
         builder: ir.IRBuilder, start: ir.Value, places: ir.Value, index: ir.Value, picks: ir.Value
     ) -> ir.Value:
-        parts, eight = [], Vector(types.int16, 8)
-        for window in range(LANES // 4):
-            place = builder.load(builder.gep(places, [builder.add(index, index.type(4 * window))]))
-            parts.append(builder.load(_address(builder, start, place, eight), align=1))
-        while len(parts) > 1:
-            parts = [
-                shuffled(builder, *pair, range(2 * pair[0].type.count))
-                for pair in zip(parts[::2], parts[1::2], strict=True)
-            ]
-        if has_feature("avx2"):
-            name = "llvm.x86.avx512.pshuf.b.512" if LANES == 16 else "llvm.x86.avx2.pshuf.b"
-            picked = call(builder, name, octets, *(builder.bitcast(own, octets) for own in (parts[0], picks)))
-            return builder.bitcast(picked, SHORTS.llvm)
-        value = SHORTS.llvm(ir.Undefined)
-        for lane in range(SHORTS.lanes):
-            pick = builder.extract_element(picks, _INT32(lane))
-            at = builder.add(builder.lshr(pick, pick.type(9)), pick.type(lane // 8 * 8))
-            value = builder.insert_element(value, builder.extract_element(parts[0], at), _INT32(lane))
-        return value
+        def window(step: int, like: Vector) -> ir.Value:
+            place = builder.load(builder.gep(places, [builder.add(index, index.type(step))]))
+            return builder.load(vector_address(builder, start, place, like), align=1)
+
+        if LANES == 16:
+            return call(builder, "llvm.x86.avx512.permvar.hi.512", SHORTS.llvm, window(0, SHORTS), picks)
+        if not has_feature("avx2"):
+            return SHORTS.llvm(None)
+        windows = joined(builder, [window(step, Vector(types.int16, 8)) for step in (0, 4)])
+        sides = (builder.bitcast(own, octets) for own in (windows, picks))
+        return builder.bitcast(call(builder, "llvm.x86.avx2.pshuf.b", octets, *sides), SHORTS.llvm)
 
     return SHORTS, generate
 
@@ -154,7 +162,7 @@ def load_sliding(start: types.CPointer, index: types.Type, weights: types.UniTup
     def generate(builder: ir.IRBuilder, start: ir.Value, index: ir.Value, _: ir.Value) -> ir.Value:
         def at(offset: int) -> ir.Value:
             where = builder.add(index, index.type(offset))
-            return builder.load(_address(builder, start, where, FLOATS), align=4)
+            return builder.load(vector_address(builder, start, where, FLOATS), align=4)
 
         if not has_feature("avx512bw"):
             return pack_array(builder, [at(offset) for offset in range(count)])
@@ -176,7 +184,7 @@ def filtered(start: types.CPointer, index: types.Type, weights: types.UniTuple) 
     def generate(builder: ir.IRBuilder, start: ir.Value, index: ir.Value, given: ir.Value) -> ir.Value:
         def at(offset: int) -> ir.Value:
             where = builder.add(index, index.type(offset))
-            return builder.load(_address(builder, start, where, FLOATS), align=4)
+            return builder.load(vector_address(builder, start, where, FLOATS), align=4)
 
         # A load that straddles two cache lines and a shuffle cost about the same, on different ports.
         ends = (at(0), at(LANES)) if has_feature("avx512bw") else ()
@@ -199,7 +207,7 @@ def filtered(start: types.CPointer, index: types.Type, weights: types.UniTuple) 
 def store(start: types.CPointer, index: types.Type, vector: Vector) -> Any:
     stored = Vector(start.dtype, vector.lanes)
     return types.none, lambda builder, start, index, value: builder.store(
-        converted(builder, value, vector, stored), _address(builder, start, index, stored), align=1
+        converted(builder, value, vector, stored), vector_address(builder, start, index, stored), align=1
     )
 
 

@@ -1,11 +1,10 @@
 """What kernels are written with.
 
 Importing Numba takes most of a second, and running a compiled kernel needs none of it. So `simd.NAME`, for
-Numba's number types and all that `lanes`, `memory` and `vector` define, exists only for the compiler.
+Numba's number types and all that the modules beside this one define, exists only for the compiler.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpuqa_kernels.cpu.native.target import LANES as LANES
@@ -20,8 +19,7 @@ if TYPE_CHECKING:
     def __getattr__(name: str) -> Any: ...
 
 
-@dataclass(frozen=True)
-class Inlined:
+class Inlined(NamedTuple):
     function: Callable[..., Any]
 
 

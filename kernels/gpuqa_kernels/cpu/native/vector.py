@@ -49,6 +49,8 @@ SIXTEEN_COUNTS, COUNTS = Vector(types.int16, 16), Vector(types.int16, 32)
 # Four registers, whose instructions interleave: for long chains of arithmetic, each step of which must wait.
 FOUR_FLOATS = Vector(types.float32, 4 * LANES)
 FOUR_INTS = Vector(types.int32, 4 * LANES)
+# A quarter of the processor's registers.
+BLOCK_FLOATS, BLOCK_INTS = (Vector(dtype, LANES // 2 * LANES) for dtype in (types.float32, types.int32))
 LONGS = Vector(types.int64, LANES)
 EIGHT_INTS = Vector(types.int32, 8)
 BIT = types.Integer("bit", bitwidth=1, signed=False)  # The lanes of a comparison's result.
@@ -82,6 +84,14 @@ def call(builder: ir.IRBuilder, name: str, result: ir.Type, *values: ir.Value, *
 def shuffled(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, order: Iterable[int]) -> ir.Value:
     lanes = list(order)
     return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
+
+
+def joined(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
+    """Vectors end to end. Their number is a power of two."""
+    while len(parts) > 1:
+        order = range(2 * parts[0].type.count)
+        parts = [shuffled(builder, *pair, order) for pair in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
 
 
 def converted(builder: ir.IRBuilder, value: ir.Value, source: types.Type, target: Vector) -> ir.Value:
