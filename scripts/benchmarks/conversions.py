@@ -4,16 +4,17 @@ Needs about 2 GB of scratch space.
 """
 
 import argparse
+import itertools
 import json
 import re
-import statistics
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from footage import FFMPEG, GPUQA, Footage, measure
-from timing import print_table
+from timing import print_table, race
 
 from gpuqa.core import core_count
 
@@ -77,20 +78,14 @@ def rows(footage: Footage, frames: int, rounds: int, device: str) -> Iterator[li
         measure(*FFMPEG, "-i", footage.original, *encoding.split(), path)
         return footage.looped(path, frames)
 
-    for number, job in enumerate(JOBS):
+    def row(number: int, job: Job) -> list[str]:
         ref = made(f"ref{number}_.mov", job.reference_encoding) if job.reference_encoding else source
         dist = made(f"dist{number}_.mp4", job.encoding)
-        _, score = gpuqa_run(job, ref, dist, device)  # So that no kernel is left to compile.
-        turns = [(gpuqa_run(job, ref, dist, device)[0], *ffmpeg_run(job, ref, dist)) for _ in range(rounds)]
-        seconds, peer_seconds, peer_scores = zip(*turns, strict=True)
-        ratios = [peer / own for own, peer in zip(seconds, peer_seconds, strict=True)]
-        yield [
-            job.title,
-            *(f"{statistics.median(times):.1f} s" for times in (seconds, peer_seconds)),
-            f"{statistics.median(ratios):.2f}x",
-            f"{min(ratios):.2f} to {max(ratios):.2f}",
-            f"{abs(score - peer_scores[0]):.4f}",
-        ]
+        own, peer = partial(gpuqa_run, job, ref, dist, device), partial(ffmpeg_run, job, ref, dist)
+        difference = abs(own()[1] - peer()[1])  # This also leaves no kernel to compile.
+        return [job.title, *race(lambda: own()[0], lambda: peer()[0], rounds), f"{difference:.4f}"]
+
+    return itertools.starmap(row, enumerate(JOBS))
 
 
 def main() -> None:

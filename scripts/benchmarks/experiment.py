@@ -10,17 +10,14 @@ import itertools
 import multiprocessing
 import os
 import signal
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-import psutil
-from footage import FFMPEG, GPUQA, Word, measure
+from footage import FFMPEG, GPUQA, Word, measure, peak_bytes
 from timing import print_table
 
 from gpuqa.video import count_frames
@@ -117,18 +114,6 @@ def compare_times(clip: Path, folder: Path, ssim: str, searches: list[str]) -> N
     ).values()
     row = str(len(points)), f"{ours:.0f} s", f"{theirs:.0f} s", f"{theirs / ours:.2f}x"
     print_table(("Encodes", "`gpuqa run`, with its report", "FFmpeg commands", "Speed-up"), [row])
-
-
-def peak_bytes(command: list[str]) -> int:
-    peak = 0
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(each.memory_full_info().pss for each in family))
-            time.sleep(0.1)
-    assert process.returncode == 0
-    return peak
 
 
 def compare_memory(clip: Path, folder: Path) -> None:

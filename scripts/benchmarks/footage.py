@@ -6,10 +6,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import imageio_ffmpeg
+import psutil
 
 from gpuqa.video import count_frames
 
@@ -37,6 +40,19 @@ def measure(*command: Word) -> Process:
     if process.returncode:
         sys.exit(output)
     return Process(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), output)
+
+
+def peak_bytes(command: Sequence[Word]) -> int:
+    """Of a process and its children together, with shared pages counted once."""
+    peak = 0
+    with psutil.Popen([*map(str, command)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_full_info().pss for member in family))
+            time.sleep(0.1)
+    assert process.returncode == 0
+    return peak
 
 
 def command_seconds(*command: Word) -> float:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from footage import FFMPEG, GPUQA, Footage, measure
 from gpuqa_kernels.frames import Frames
-from timing import median_seconds, print_table
+from timing import print_table, race
 
 from gpuqa.core.machine import core_count
 from gpuqa.devices.choice import resolve_device
@@ -29,7 +29,7 @@ RUNS = [("vmaf", 1), ("vmaf", 4), ("vmaf,vmaf_neg", 1), ("vmaf_v1", 1)]
 STAGED, STAGE_FRAMES = ("vmaf", "vmaf_v1", "cambi"), 15
 
 
-def ours(ref: Path, dists: list[Path], metrics: str, device: str) -> tuple[float, float]:
+def gpuqa_run(ref: Path, dists: list[Path], metrics: str, device: str) -> tuple[float, float]:
     """The seconds, and the first file's mean in the last metric."""
     log = ref.with_name("scores.json")
     seconds = measure(
@@ -38,7 +38,7 @@ def ours(ref: Path, dists: list[Path], metrics: str, device: str) -> tuple[float
     return seconds, json.loads(log.read_text())["results"][0]["summary"][metrics.split(",")[-1]]["mean"]
 
 
-def theirs(ref: Path, dists: list[Path], metrics: str) -> tuple[float, float]:
+def ffmpeg_run(ref: Path, dists: list[Path], metrics: str) -> tuple[float, float]:
     """One FFmpeg for each file, which computes all the models at once."""
     models = "|".join(rf"version={VERSIONS[name]}\:name={name}" for name in metrics.split(","))
     by_number = "[0]settb=1,setpts=N[a];[1]settb=1,setpts=N[b];[a][b]"
@@ -60,14 +60,12 @@ def command_rows(footage: Footage, frames: int, rounds: int, device: str) -> Ite
         return seconds
 
     for metrics, count in RUNS:
-        ours(footage.original, [footage.encoded], metrics, device)  # So that no kernel is left to compile.
+        gpuqa_run(
+            footage.original, [footage.encoded], metrics, device
+        )  # So that no kernel is left to compile.
         given = ref, encodes[:count], metrics
-        jobs = {"gpuqa": partial(ours, *given, device), "FFmpeg": partial(theirs, *given)}
-        seconds = median_seconds({name: partial(timed, name, job) for name, job in jobs.items()}, rounds)
-        times = (
-            *(f"{each:.1f} s" for each in seconds.values()),
-            f"{seconds['FFmpeg'] / seconds['gpuqa']:.1f}x",
-        )
+        own, peer = partial(gpuqa_run, *given, device), partial(ffmpeg_run, *given)
+        times = race(partial(timed, "gpuqa", own), partial(timed, "FFmpeg", peer), rounds)
         yield [
             f"`{metrics}`",
             str(count),
@@ -105,16 +103,25 @@ def stage_times(name: str, ref: FrameBatch, dist: FrameBatch, device: str) -> It
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", type=Path, help="real 1080p video; it is looped")
-    parser.add_argument("--frames", type=int, default=180)
-    parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument("--frames", type=int, default=300)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--device", default="auto")
     parser.add_argument("--only", choices=("stages", "commands"))
     given = parser.parse_args()
     device = str(resolve_device(given.device))
     with tempfile.TemporaryDirectory() as name:
-        footage = Footage(given.clip, Path(name), "1920x1080", "yuv420p", most_frames=45, crf=28)
+        footage = Footage(given.clip, Path(name), "1920x1080", "yuv420p", most_frames=50, crf=28)
         if given.only != "stages":
-            header = ["Metrics", "Encodes", "Frames", "gpuqa", "FFmpeg", "Speed-up", "Means differ by"]
+            header = [
+                "Metrics",
+                "Encodes",
+                "Frames",
+                "gpuqa",
+                "FFmpeg",
+                "Speed-up",
+                "Its range",
+                "Means differ by",
+            ]
             print_table(header, list(command_rows(footage, given.frames, given.rounds, device)))
         if given.only != "commands":
             ref, dist = (first_frames(path, device) for path in (footage.original, footage.decoded))

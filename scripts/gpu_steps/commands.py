@@ -27,12 +27,14 @@ def time_command(settings: Settings, name: str, way: str) -> Iterator[Row]:
     on_cpu = settings.path(f"{name}.json")
 
     def run(inputs: list[str], frames: int) -> tuple[judging.Document, float, str | None]:
-        found, seconds = judging.run_compare([*inputs, *judging.flags(device, metrics, frames, nvdec)])
+        found, seconds = judging.run_compare(
+            [*inputs, *job.flags, *judging.flags(device, metrics, frames, nvdec)]
+        )
         return found, seconds, judging.fallback(found, device, nvdec) or _difference(found, on_cpu)
 
     frames = min(job.frames[way], settings.most_frames)
     warm_up = max(2, frames // 4)
-    with _inputs(settings, job, warm_up) as inputs:
+    with inputs_of(settings, job, warm_up) as inputs:
         found, seconds, fault = run(inputs, warm_up)
     if not fault and time.monotonic() + 1.1 * seconds > settings.deadline:  # A slow machine is not a fault.
         yield skipped(NO_TIME)
@@ -41,7 +43,7 @@ def time_command(settings: Settings, name: str, way: str) -> Iterator[Row]:
     affordable = warm_up / seconds * 0.9 * (settings.deadline - time.monotonic()) / _LEAST_RUNS
     frames = max(warm_up, int(min(frames, affordable)))
     times: list[float] = []
-    with _inputs(settings, job, frames) as inputs:
+    with inputs_of(settings, job, frames) as inputs:
         while not fault and _wants_another(times, settings.deadline):
             found, seconds, fault = run(inputs, frames)
             times.append(seconds)
@@ -65,7 +67,7 @@ def time_command(settings: Settings, name: str, way: str) -> Iterator[Row]:
 
 
 @contextmanager
-def _inputs(settings: Settings, job: Job, frames: int) -> Iterator[list[str]]:
+def inputs_of(settings: Settings, job: Job, frames: int) -> Iterator[list[str]]:
     """Encodes get just that length, since `compare` reads to the end of one to find its bitrate."""
     if LONG_Y4M in job.clips:
         yield [*job.clips, "--offset", str(settings.turn), "--start", str(settings.turn), "--shortest"]

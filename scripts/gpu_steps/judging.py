@@ -50,6 +50,8 @@ def fallback(found: Document, device: str, nvdec: bool) -> str | None:
         if backend != wanted:
             return f"{metric} ran on the backend {backend}, not on {wanted}"
     for result in found["results"]:
+        if "not_split" in result["note_codes"]:
+            return result["notes"][result["note_codes"].index("not_split")]
         if nvdec and result["distorted"]["decoded_on"] != "nvdec":
             return "; ".join([f"the CPU decoded {result['distorted']['path']}, not NVDEC", *result["notes"]])
     return None
@@ -61,24 +63,24 @@ def difference(found: Document, expected: Document, frames: int | None = None) -
         return f"scored {len(found['results'])} videos where the CPU scores {len(expected['results'])}"
     for result, wanted in zip(found["results"], expected["results"], strict=True):
         for column, values in wanted["per_frame"].items():
-            ours, theirs = result["per_frame"].get(column, [])[:frames], values[:frames]
-            if len(ours) != len(theirs):
-                return f"gave {column} for {len(ours)} frames where the CPU scores {len(theirs)}"
-            for at, (one, other) in enumerate(zip(ours, theirs, strict=True)):
-                if not _agree(column, one, other):
+            own, on_cpu = result["per_frame"].get(column, [])[:frames], values[:frames]
+            if len(own) != len(on_cpu):
+                return f"gave {column} for {len(own)} frames where the CPU scores {len(on_cpu)}"
+            for at, (score, other) in enumerate(zip(own, on_cpu, strict=True)):
+                if not _agree(column, score, other):
                     where = f"frame {at} of {wanted['distorted']['path']}"
-                    return f"gave {column} {one} for {where}, where the CPU gives {other}"
+                    return f"gave {column} {score} for {where}, where the CPU gives {other}"
     return None
 
 
-def _agree(column: str, one: float | None, other: float | None) -> bool:
-    if one is None or other is None:  # JSON has null for NaN, which never passes.
+def _agree(column: str, score: float | None, other: float | None) -> bool:
+    if score is None or other is None:  # JSON has null for NaN, which never passes.
         return False
     if column == "frame":
-        return one == other
+        return score == other
     if column.startswith(_IN_POINTS):
-        return abs(one - other) <= _POINTS
-    return math.isclose(one, other, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE)
+        return abs(score - other) <= _POINTS
+    return math.isclose(score, other, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE)
 
 
 def largest_errors(found: Document, expected: Document) -> dict[str, float]:
@@ -86,9 +88,9 @@ def largest_errors(found: Document, expected: Document) -> dict[str, float]:
     pairs = [*zip(found["results"], expected["results"], strict=True)]
     return {
         column: max(
-            abs(one - other)
-            for ours, theirs in pairs
-            for one, other in zip(ours["per_frame"][column], theirs["per_frame"][column], strict=True)
+            abs(score - other)
+            for own, on_cpu in pairs
+            for score, other in zip(own["per_frame"][column], on_cpu["per_frame"][column], strict=True)
         )
         for column in expected["results"][0]["per_frame"]
         if column != "frame"

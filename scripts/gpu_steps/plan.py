@@ -21,6 +21,7 @@ class Job(NamedTuple):
     frames: dict[str, int]
     """For each way to run it."""
     metrics: str = MAIN_METRICS
+    flags: tuple[str, ...] = ()
 
 
 Y4M, TEN_BIT = ("ref.y4m", "dist.y4m"), ("ref10.y4m", "dist10.y4m")
@@ -28,11 +29,11 @@ LONG_Y4M, RUNG = "long.y4m", "rung.mp4"
 ENCODES = {"crf23.mp4": 23, "crf27.mp4": 27, "crf31.mp4": 31, "crf35.mp4": 35}
 JOBS = {
     "start-up": Job(Y4M, {"cpu": 2, "device": 2}),
-    "H.264": Job(("ref.mp4", "crf23.mp4"), {"cpu": 1200, "device": 20_000, "nvdec": 8000}),
+    "H.264": Job(("ref.mp4", "crf23.mp4"), {"cpu": 2000, "device": 16_000, "nvdec": 16_000}),
+    "H.264, one pass": Job(("ref.mp4", "crf23.mp4"), {"device": 3000}, flags=("--jobs", "1")),
     "Y4M": Job((LONG_Y4M, LONG_Y4M), {"cpu": 1200, "device": 6000}),
-    "720p rung": Job(("ref.mp4", RUNG), {"cpu": 1000, "device": 4000, "nvdec": 3000}),
-    "four encodes": Job(("ref.mp4", *ENCODES), {"cpu": 320, "device": 3000, "nvdec": 2400}),
-    "H.264, VMAF alone": Job(("ref.mp4", "crf23.mp4"), {"cpu": 1200, "device": 20_000}, "vmaf"),
+    "720p rung, VMAF": Job(("ref.mp4", RUNG), {"cpu": 2000, "device": 16_000, "nvdec": 24_000}, "vmaf"),
+    "four encodes": Job(("ref.mp4", *ENCODES), {"cpu": 600, "device": 6000, "nvdec": 6000}),
 }
 
 _FIRST_NEEDS = why_missing(["torch", "numpy", "lazy-loader"])
@@ -65,6 +66,7 @@ def checks(machine: Row) -> list[Step]:
         *(y4m, main, h264, long),
         scores("compare", "H.264", encodes, MAIN_METRICS, h264, main),
         scores("compare", "H.264, NVDEC", encodes, MAIN_METRICS, h264, main, nvdec=True),
+        check("compare", "segments", "scores:check_segments", encodes[::5], after=(h264, main), skip=no_av),
         *kernels,
         check("modifications", "all", "modifications:check_modifications"),
         scores("batch", "Y4M", (*Y4M, Y4M[0]), MAIN_METRICS, y4m, main),
@@ -96,7 +98,7 @@ def timings(settings: Settings, machine: Row, rows: Sequence[Row]) -> list[Step]
 
     return [
         kernels,
-        *(*both("start-up"), *both("H.264"), *both("Y4M"), command("H.264", "nvdec")),
-        *(*both("720p rung"), *both("four encodes"), *both("H.264, VMAF alone")),
-        *(command("720p rung", "nvdec"), command("four encodes", "nvdec")),
+        *(*both("start-up"), *both("H.264"), command("H.264", "nvdec"), command("H.264, one pass", "device")),
+        *(*both("720p rung, VMAF"), command("720p rung, VMAF", "nvdec"), *both("Y4M")),
+        *(*both("four encodes"), command("four encodes", "nvdec")),
     ]

@@ -7,9 +7,13 @@ from pathlib import Path
 from unittest import mock
 
 from . import judging
+from .commands import inputs_of
 from .judging import Document
 from .needs import usable_metrics
+from .plan import MAIN_METRICS, Job
 from .step import Row, Settings, verdict
+
+_TURNS_TO_SPLIT = 6
 
 
 def check_compare(settings: Settings, clips: Sequence[str], metrics: str, nvdec: bool) -> Iterator[Row]:
@@ -18,6 +22,21 @@ def check_compare(settings: Settings, clips: Sequence[str], metrics: str, nvdec:
 
 def check_batch(settings: Settings, clips: Sequence[str], metrics: str, nvdec: bool) -> Iterator[Row]:
     return _check(settings, clips, metrics, nvdec, lambda flags: _run_batch(settings, clips, flags))
+
+
+def check_segments(settings: Settings, clips: tuple[str, ...]) -> Iterator[Row]:
+    """Three workers on the device against one pass on it, which must agree to the last digit."""
+    metrics, left_out = usable_metrics(MAIN_METRICS)
+    yield from left_out
+    frames = _TURNS_TO_SPLIT * settings.turn
+    with inputs_of(settings, Job(clips, {}), frames) as inputs:
+        words = [*inputs, *judging.flags(settings.device, metrics, frames)]
+        whole, split = (judging.run_compare([*words, "--jobs", jobs])[0] for jobs in "13")
+    fault = judging.fallback(split, settings.device, nvdec=False) or judging.difference(split, whole)
+    fault = fault or (
+        None if split == whole else "segments and one pass differ in their last digits or notes"
+    )
+    yield verdict(fault) | {"metrics": metrics, "frames": frames}
 
 
 def _check(

@@ -23,7 +23,7 @@ class Settings:
     height: int = 1080
     turn: int = 40
     """The frames of a clip before it loops. They fill more than one of a GPU's batches."""
-    most_frames: int = 20_000
+    most_frames: int = 24_000
     kernel_frames: int = 128
     """One call of a kernel reads several times the largest cache, and outlasts its own launch."""
     copy_bytes: int = 1 << 30

@@ -18,6 +18,7 @@ from gpuqa import GpuqaError
 from gpuqa.batching.folders import match_folders
 from gpuqa.batching.pairs import read_pairs
 from gpuqa.metrics import METRICS, Column, PlaneMetric
+from tests.refusals import refused
 
 
 def rows_of(path):
@@ -142,7 +143,7 @@ def test_tables_as_spreadsheets_save_them(files):
 
 def test_a_name_that_two_references_have_is_refused(files):
     Path("ref/a.yuv").touch()
-    with pytest.raises(GpuqaError, match=r"matches both ref/a\.y4m and ref/a\.yuv"):
+    with refused("ambiguous_name", r"ref/a\.y4m.*ref/a\.yuv"):
         match_folders("ref", "dist", Path("out"))
 
 

@@ -156,7 +156,7 @@ def test_the_bitrate_of_a_variable_rate_clip_is_over_its_real_length(
         point, retimed = point_of(source, codec), point_of(source, codec, sequence={"fps": 25})
         assert point.error == ""
         assert point.bitrate_kbps == pytest.approx(retimed.bitrate_kbps * 24 / 40, rel=0.25)
-        assert ("variable frame rate" in point.note) == (codec.get("encoder") in (None, "mpeg2video"))
+        assert ("times_not_passed" in str(point.note_codes)) == (codec.get("encoder") in (None, "mpeg2video"))
         assert "timestamps" not in point.note and "variable" not in retimed.note
     assert point.bitrate_kbps == pytest.approx(retimed.bitrate_kbps * 24 / 40, rel=1e-9)
 

@@ -104,7 +104,7 @@ def test_a_format_that_ffmpeg_does_not_know(keys, run, clip):
     assert (point.psnr_y, point.constant_quality) == (100, 1)
     assert np.isnan(point.target_kbps)
     assert 0 < point.bitrate_kbps < clip.stat().st_size * 8 * 30 / 12 / 1000
-    assert "whole file" in point.note
+    assert "whole_file_bitrate" in point.note_codes
 
 
 def test_streams_encoded_elsewhere(keys, run, clip, ffmpeg, luma, tmp_path):
@@ -129,7 +129,7 @@ def test_streams_encoded_elsewhere(keys, run, clip, ffmpeg, luma, tmp_path):
     assert full.bitrate_kbps == pytest.approx(packet_kbps(tmp_path / "clip_80.mkv", 12), rel=1e-3)  # In ms.
     assert np.isnan(full.encode_seconds)
     assert not full.timed
-    assert "scaled from 48x32 to the reference's 96x64" in small.note
+    assert "scaled" in small.note_codes and "48x32" in small.note
 
 
 @pytest.mark.parametrize(
@@ -200,7 +200,7 @@ def test_conversions_are_asked_for_and_noted(keys, run, clip, ffmpeg, tmp_path):
     }
     _, points = run(keys)
     assert "yuv422p10le is converted to 96x64 yuv420p" in load_run(tmp_path / "out").info.notes[0]
-    assert "converted from RGB" in points.note[1]
+    assert "from_rgb" in points.note_codes[1]
     assert points.psnr_y.min() > 24
 
 

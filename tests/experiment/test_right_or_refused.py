@@ -7,6 +7,7 @@ import pytest
 from gpuqa import GpuqaError
 from gpuqa.experiment import Experiment, load_run
 from gpuqa.experiment.planning.plan import make_plan
+from tests.refusals import refused
 
 X264 = {"encoder": "libx264"}
 
@@ -45,7 +46,7 @@ def test_streams_with_a_rate_are_not_compared_with_encodes_at_an_assumed_one(unr
     stream = encode(unrated, "fast.mp4", "-crf 20", before="-s 96x64 -r 60")
     keys = {"metrics": ["xpsnr"], "qps": [30], "sequences": [{"path": unrated}]}
     assert run(keys | {"codecs": {"a": {"streams": stream}}})[0].measured == 1
-    with pytest.raises(GpuqaError, match="streams that have one depend on it; set `fps`"):
+    with refused("needs_fps", "`fps`"):
         run(keys | {"codecs": {"a": {"streams": stream}, "x": X264}})
 
 
@@ -98,6 +99,6 @@ def test_points_carry_global_and_the_frames_that_lift_the_mean(keys, run, clip, 
 
 def test_a_refusal_of_a_source_names_the_key(keys, run, unrated, tmp_path):
     (path := tmp_path / "nameless.yuv").write_bytes(unrated.read_bytes())
-    with pytest.raises(GpuqaError, match=r'`size = "WxH"`'):
+    with refused("no_raw_size", '`size = "WxH"`'):
         run(keys | {"sequences": [{"path": path}]}, "new/out")
     assert not (tmp_path / "new").exists()

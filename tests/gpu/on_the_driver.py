@@ -12,6 +12,7 @@ import torch
 import triton
 
 import gpuqa
+from gpuqa.core import core_count
 from gpuqa.devices import readiness
 from gpuqa.scoring import selftest
 from gpuqa.video.reading import compressed
@@ -60,7 +61,7 @@ def threads_on_the_cpu(monkeypatch):
 
     def watched(video):
         decoder = restart(video)
-        if video._surfaces or any("the CPU decodes" in note for note in video.notes):
+        if video._surfaces or any(note.code == "nvdec_unused" for note in video.notes):
             counts.extend([] if decoder._context.is_hwaccel else [decoder._context.thread_count])
         return decoder
 
@@ -127,7 +128,7 @@ def test_inputs_that_are_out_of_step_are_found_as_on_the_cpu(stream, notes_on_nv
         notes
         == gpuqa.compare(moving_clip, late, "psnr", shortest=True, offset=0, device="cpu").results[0].notes
     )
-    assert "frame n+2;" in notes[-1]
+    assert notes[-1].arguments["shift"] == 2
 
 
 @pytest.mark.parametrize(
@@ -148,7 +149,7 @@ def test_the_cpu_decodes_the_rest_on_many_threads(
     clip = encode(moving_clip, "clip.mkv", f"{arguments} -frames:v 3")
     (note,) = notes_on_nvdec(clip, clip, planes="y", threads=3)
     assert cause in note and note.endswith("so the CPU decodes it")
-    assert threads_on_the_cpu == [3, 3]
+    assert threads_on_the_cpu == [min(3, core_count()) if AV1 in arguments else 3] * 2
 
 
 def test_the_result_says_which_decoder_ran(driver, stream, moving_clip):

@@ -221,3 +221,34 @@ def test_colours_are_converted_and_blended_on_the_gpu(gpus, encode, moving_clip)
     assert {"matrix_converted", "alpha_blended"} <= {*found.results[0].note_codes}
     for name, values in expected.results[0].per_frame.items():
         np.testing.assert_allclose(found.results[0].per_frame[name], values, 1e-4)
+
+
+def test_only_motion_splits_a_batch(gpus, as_on_the_cpu, moving_clip, encoded_clip):
+    work, how = gpus().gpus[0].work, {"frames": 8, "batch_size": 4, "planes": "y"}
+    as_on_the_cpu(moving_clip, encoded_clip, "psnr,vmaf", **how)
+    work.clear()
+    gpuqa.compare(moving_clip, encoded_clip, "psnr,vmaf", device="cuda", **how)
+    launches = Counter(step.name for step in work)
+    # The last batch is the one frame after those that are scored, which only motion needs.
+    assert (launches["differences_kernel"], launches["vif_kernel"], launches["motion_kernel"]) == (
+        2,
+        2 * 4,
+        5,
+    )
+
+
+def test_a_sample_above_the_peak_ends_a_long_video_early(gpus):
+    gpus()
+    planes, pushed = (np.zeros((16, 16), np.uint16),), 0
+    video = gpuqa.video.VideoFormat(16, 16, "grey", 10)
+    with (
+        MetricSet("psnr", video, device="cuda", batch_size=20) as metrics,
+        pytest.raises(GpuqaError) as raised,
+    ):
+        for pushed in range(1000):
+            metrics.update(planes, (planes[0] + 1024 * (pushed == 70),))
+    assert (raised.value.message.code, raised.value.message.arguments["frame"], pushed) == (
+        "above_peak",
+        70,
+        99,
+    )

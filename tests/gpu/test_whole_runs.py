@@ -68,7 +68,7 @@ def test_compare_with_memory_that_shrinks_midway(gpus, as_on_the_cpu, moving_cli
     machine = gpus()
     shrink(machine, after_kernels=5, to_bytes=430_000)
     found = as_on_the_cpu(moving_clip, [encoded_clip, moving_clip], planes="y", batch_size=12)
-    assert "ran out of memory, so batches shrank from 12" in found.results[0].notes[-1]
+    assert found.results[0].notes[-1].arguments["before"] == 12
 
 
 def test_compare_with_no_room_at_all(gpus, moving_clip):

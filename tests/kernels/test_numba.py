@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import torch
 from gpuqa_kernels.cpu.differences import differences
-from gpuqa_kernels.frames import Frames
+from gpuqa_kernels.cpu.native.launch import address_of, aligned
+from gpuqa_kernels.cpu.vif import vif
+from gpuqa_kernels.frames import ALL_DISTORTED, Frames
 
 from gpuqa.metrics import ssim
 from gpuqa.metrics.runtime.selftest import kernel_fault
@@ -87,3 +89,25 @@ def test_planes_that_do_not_match_are_refused():
     for other in (planes[:1], planes[:, :15], planes.astype(np.uint16)):
         with pytest.raises(ValueError, match="must be alike"):
             differences(Frames([planes], [other], 255))
+
+
+def test_an_array_s_address_is_numpy_s_own():
+    whole = np.zeros((4, 9), np.uint16)
+    for array in (
+        whole,
+        whole[1:, 3:],
+        whole[::-1],
+        np.frombuffer(b"12345", np.uint8, offset=2),
+        aligned(whole),
+    ):
+        assert address_of(array) == array.ctypes.data
+    assert aligned(whole[:, 1:]).ctypes.data % 64 == 0
+
+
+def test_vif_gives_each_of_several_videos_the_sums_that_it_has_alone():
+    ref, options = Case("similar", 110, 300).pictures(CPU)[0].numpy(), {"gain_limit": 100.0}
+    videos = [[Case("similar", 110, 300, padding=at, seed=at).pictures(CPU)[1].numpy()] for at in range(6)]
+    shared = {ALL_DISTORTED: videos}
+    for planes in videos[::-1]:
+        together = vif(Frames([ref], planes, 255, options, shared=shared))
+        assert together.tolist() == vif(Frames([ref], planes, 255, options)).tolist()

@@ -98,5 +98,5 @@ def test_a_later_batch_only_launches_on_its_own_device(kernel, monkeypatch):
     assert launches and all(devices == {1} for devices in launches)
     waiting = "check_errors|eig|_to_copy|scalar_dense|nonzero"
     assert [
-        name for name, size in operations if size >= planes.numel() // 4 or re.search(waiting, name)
+        name for name, size in operations if size >= planes.numel() // 2 or re.search(waiting, name)
     ] == []

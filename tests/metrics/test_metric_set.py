@@ -12,6 +12,7 @@ from gpuqa.core.errors import GpuqaError
 from gpuqa.metrics import Backend, Column, Kernel, MetricSet, PlaneMetric, StreamMetric, describe_column
 from gpuqa.metrics.runtime import scorer
 from gpuqa.video import FrameBatch, VideoFormat
+from tests.refusals import refused
 
 NAMES = ["psnr", "ssim", "ssim_ffmpeg", "ms_ssim", "bi_psnr", "sup_diff", "mean_diff", "vqm"]
 SMALL = VideoFormat(32, 24)
@@ -98,7 +99,7 @@ def test_frames_that_do_not_fit_never_reach_a_kernel(batches):
 def test_a_sample_above_the_peak_is_refused_with_its_frame(batches, run_set, backend, name, bits, stray):
     ref, dist = batches(VideoFormat(34, 26, bits=bits), 3)
     dist.planes[2].numpy()[2, -1, -1] = stray
-    with pytest.raises(GpuqaError, match=f"frame 2 has a sample of {stray}, above the {bits}-bit peak"):
+    with refused("above_peak", frame=2, sample=stray):
         run_set([name], ref, dist, backend=backend)
 
 
@@ -107,7 +108,7 @@ def test_a_wrong_depth_is_refused_long_before_the_end(batches):
     dist.planes[0].numpy()[:] = 40000
     with (
         MetricSet(["psnr"], ref.format, device="cpu", batch_size=8) as metrics,
-        pytest.raises(GpuqaError, match="frame 0"),
+        refused("above_peak", frame=0),
     ):
         for _ in range(100):
             metrics.update(ref, dist)

@@ -17,6 +17,7 @@ from gpuqa.scoring.frames import picture_pairs
 from gpuqa.video import open_video, read_batches
 from gpuqa.video.reading.decoder import Decoder
 from gpuqa.video.staging.stager import PlainStager
+from tests.refusals import refused
 
 ALL = ["psnr", "ssim", "ssim_ffmpeg", "bi_psnr", "sup_diff", "mean_diff", "vqm"]
 TOLERANCES = {"ms_ssim": 1e-4, "ssim": 1e-5, "vmaf": 0.01, "": 1e-6}
@@ -226,7 +227,7 @@ def test_a_pattern_that_no_shell_expanded_names_whole_videos(encode, moving_clip
 
 def test_a_score_that_depends_on_the_rate_needs_one(encode, moving_clip):
     raw = encode(moving_clip, "clip_96x64.yuv", "-frames:v 3")
-    with pytest.raises(GpuqaError, match=r"xpsnr depends on the frame rate.*--fps"):
+    with refused("needs_fps", "xpsnr.*--fps"):
         gpuqa.compare(raw, raw, "xpsnr")
     for ref, options in ((raw, {"fps": 60}), (moving_clip, {"frames": 3})):
         assert gpuqa.compare(ref, raw, "xpsnr", **options).results[0].frames == 3
@@ -258,3 +259,16 @@ def test_threads_that_convert_their_own_frames_change_no_score(moving_clip, enco
     for alone, pooled in zip(one.results, several.results, strict=True):
         for column, values in alone.per_frame.items():
             np.testing.assert_allclose(pooled.per_frame[column], values, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "arguments", ["-s 66x44", "-s 1440x960", "-s 48x32 -pix_fmt yuv444p10le", "-s 66x44 -pix_fmt gbrp"]
+)
+def test_psnr_alone_scales_in_its_kernel_to_the_same_scores(encode, moving_clip, arguments):
+    """With another metric beside it, the scaled picture is stored, and other tests hold that to swscale's."""
+    other = encode(moving_clip, "other.mkv", f"-frames:v 3 -c:v ffv1 {arguments}")
+    for ref, dist in ((moving_clip, other), (other, moving_clip)):
+        alone, beside = (
+            gpuqa.compare(ref, dist, names, frames=3).results[0] for names in ("psnr", "psnr,vqm")
+        )
+        assert alone.summary == {name: beside.summary[name] for name in alone.summary}

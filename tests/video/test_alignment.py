@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import gpuqa
-from gpuqa import GpuqaError
 from gpuqa.video.pairing.alignment import AlignmentCheck
 from gpuqa.video.pairing.slips import Window, find_slip
+from tests.refusals import refused
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,7 @@ def test_offsets_are_found_through_compression(real_clips, encode, psnr, offset)
 
 
 def refusal_of(psnr, *files, **options):
-    with pytest.raises(GpuqaError, match="fall out of step") as refusal:
+    with refused("out_of_step") as refusal:
         psnr(*files, **options)
     return str(refusal.value)
 
@@ -147,7 +147,7 @@ def test_slides_that_are_all_late_are_refused_and_one_late_slide_is_a_freeze(enc
 
 def test_an_offset_beyond_the_search_is_refused(real_clips, encode, psnr):
     ref = real_clips["football_cif.mp4"]
-    with pytest.raises(GpuqaError, match="finds no match"):
+    with refused("no_offset_found"):
         psnr(ref, encode(ref, "lead_in.y4m", "-vf tpad=start=200"), offset="auto", shortest=True)
 
 
@@ -161,7 +161,7 @@ def test_a_still_picture_has_no_clear_offset(encode, psnr):
 def test_another_rate_with_the_same_frames_is_paired_by_number(encode, moving_clip, identical):
     relabelled = encode(moving_clip, "fast.mp4", "-qp 0", before="-r 60")
     (note,) = identical(moving_clip, relabelled).notes
-    assert "60 frames/s and the reference 25" in note
+    assert (note.code, note.arguments) == ("rates_differ", {"fps": "60", "reference_fps": "25"})
 
 
 @pytest.mark.parametrize(("share", "noise", "is_found"), [(0.3, 0.9, True), (0.03, 0.09, False)])

@@ -114,7 +114,7 @@ def test_an_offset_is_noticed_among_every_third_frame(cli, folder):
 def test_full_range_is_converted(score):
     result = score("ref.y4m", "full_range.mkv")
     assert result["summary"]["psnr_y"]["mean"] == pytest.approx(50, abs=1)
-    assert "converted from full range" in result["notes"][0]
+    assert result["note_codes"][0] == "range_converted"
     as_stored = score("ref.y4m", "full_range.mkv", "--keep-range")
     assert as_stored["summary"]["psnr_y"]["mean"] == pytest.approx(26.7, abs=0.1)
 

@@ -6,6 +6,7 @@ from PIL import Image
 
 from gpuqa import GpuqaError
 from gpuqa.video import count_frames
+from tests.refusals import refused
 
 
 @pytest.fixture(scope="module")
@@ -79,11 +80,11 @@ def test_a_change_mid_stream_is_converted_and_noted(moving_clip, spliced, psnr, 
     result = psnr(moving_clip, spliced(change))
     assert result.per_frame["psnr_y"][:20].min() == 100
     assert result.per_frame["psnr_y"][20:].min() >= least_db
-    assert any("changes from 96x64 yuv420p" in note and "at frame 20" in note for note in result.notes)
+    assert any(note.code == "format_changes" and note.arguments["frame"] == 20 for note in result.notes)
 
 
 def test_depth_that_grows_mid_stream_is_not_rounded_down(moving_clip, spliced, psnr):
-    with pytest.raises(GpuqaError, match="at frame 20, and depth is never rounded down"):
+    with refused("depth_changes", frame=20):
         psnr(moving_clip, spliced("format=yuv420p10le"))
 
 
@@ -108,10 +109,10 @@ def test_animated_avif_is_not_its_still_picture(encode, moving_clip):
 def test_a_missing_image_is_refused_unless_the_video_lacks_it_too(encode, moving_clip, psnr, identical):
     folder = encode(moving_clip, "%03d.png", "-frames:v 5").parent
     (folder / "003.png").unlink()
-    with pytest.raises(GpuqaError, match=r"gap after 002\.png.*--pair index"):
+    with refused("numbering_gap", r"002\.png.*--pair index"):
         psnr(moving_clip, folder, shortest=True)
     assert any(
-        "gap after 002.png" in note for note in psnr(moving_clip, folder, shortest=True, pair="index").notes
+        note.code == "numbering_gap" for note in psnr(moving_clip, folder, shortest=True, pair="index").notes
     )
     identical(folder, encode(folder / "*.png", "made.mkv", "-c ffv1", before="-pattern_type glob"))
 
@@ -121,7 +122,7 @@ def test_a_png_with_bad_exif_is_intact(encode, moving_clip, identical, tmp_path)
         image.save(path := tmp_path / "exif.png", exif=b"II*\0\xff\xff\0\0abc")
     identical(png, path)
     path.write_bytes(path.read_bytes()[:-300] + bytes(100) + path.read_bytes()[-200:])
-    with pytest.raises(GpuqaError, match="intact copy"):
+    with refused("damaged"):
         count_frames(path)
 
 
@@ -153,7 +154,7 @@ def test_an_encrypted_file_is_called_that(encode, moving_clip):
 def test_a_cut_off_file_is_refused_even_against_itself(encode, moving_clip, psnr, name):
     path = encode(moving_clip, name, "-c:v libvpx -b:v 500k")
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
-    with pytest.raises(GpuqaError, match=r"cut off.*--allow-damaged"):
+    with refused("damaged", "--allow-damaged"):
         psnr(path, path, shortest=True)
     result = psnr(moving_clip, path, shortest=True, allow_damaged=True)
     assert 0 < result.frames < 40
@@ -175,7 +176,7 @@ def _overwrite_packet(path, index):
 def test_an_error_mid_file_is_refused(encode, moving_clip, psnr, codec, packet, threads):
     path = encode(moving_clip, "damaged.mkv", f"-c:v {codec}")
     _overwrite_packet(path, packet)
-    with pytest.raises(GpuqaError, match=r"damaged\.mkv: .*frame \d+.*--allow-damaged"):
+    with refused("damaged", r"damaged\.mkv: .*--allow-damaged"):
         psnr(moving_clip, path, shortest=True, threads=threads)
 
 

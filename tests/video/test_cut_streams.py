@@ -3,8 +3,8 @@
 import av
 import pytest
 
-from gpuqa import GpuqaError
 from gpuqa.video import count_frames
+from tests.refusals import refused
 
 X26X = "keyint=12:open-gop=1:bframes=3:b-adapt=0:scenecut=0:repeat-headers=1"
 OPEN_GOPS = {
@@ -57,7 +57,7 @@ def test_damage_in_a_cut_stream_is_still_refused(encode, moving_clip, packet, pa
         cut.read_bytes().replace(payload, payload[:start] + (b"\0\1" * 9999)[start : len(payload)])
     )
     for _ in range(20):  # Decoder threads would miss it now and then.
-        with pytest.raises(GpuqaError, match="intact copy"):
+        with refused("damaged"):
             count_frames(cut)
 
 

@@ -9,6 +9,7 @@ import pytest
 from gpuqa import GpuqaError
 from gpuqa.video import open_video
 from gpuqa.video.reading.decoder import Decoder
+from tests.refusals import refused
 
 
 def read(path, threads):
@@ -87,7 +88,7 @@ def lose_unit(path, index):
 def test_a_lost_row_of_mpeg2_is_refused(encode, moving_clip, lost):
     path = encode(moving_clip, "lost.m2v", "-bf 2")
     assert len(read(path, 4)) == 40
-    with pytest.raises(GpuqaError, match="intact copy"):
+    with refused("damaged"):
         read(lose_unit(path, lost), 4)
 
 
@@ -109,7 +110,7 @@ def test_a_lost_slice_of_hevc_is_refused(encode, varying_slices, tmp_path, suffi
     if lost is None:
         assert len(read(path, 3)) == 40
         return
-    with pytest.raises(GpuqaError, match="--allow-damaged"):
+    with refused("damaged"):
         read(path, 3)
 
 
@@ -132,7 +133,7 @@ def sliced_fields(path, cuts):
 def test_a_lost_slice_of_an_h264_field_is_refused(tmp_path):
     one, two = [(0, 2)], [(0, 1), (1, 2)]
     assert len(read(sliced_fields(tmp_path / "whole.264", [two, two, one, one, two, one] * 3), 3)) == 10
-    with pytest.raises(GpuqaError, match="--allow-damaged"):
+    with refused("damaged"):
         read(sliced_fields(tmp_path / "lost.264", [two] * 8 + [two[:1]] + [two] * 9), 3)
 
 

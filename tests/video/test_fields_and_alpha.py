@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from gpuqa import GpuqaError
+from tests.refusals import refused
 
 QUICK = "-preset veryfast -crf"
 LOSSLESS_FIELDS = "-flags +ilme+ildct -preset ultrafast -qp 0"
@@ -26,7 +26,7 @@ def woven(progressive, encode):
 )
 def test_a_deinterlaced_encode_is_refused_with_both_remedies(woven, encode, psnr, chain):
     encoded = encode(woven, "deinterlaced.mp4", f"-vf {chain},setfield=prog {QUICK} 23")
-    with pytest.raises(GpuqaError, match=r"--filter-ref bwdif=send_frame.*--keep-fields"):
+    with refused("deinterlaced", "--filter-ref bwdif=send_frame.*--keep-fields"):
         psnr(woven, encoded)
     mended = psnr(woven, encoded, filter_ref="bwdif=send_frame")
     assert mended.summary["psnr_y"]["mean"] > psnr(woven, encoded, keep_fields=True).summary["psnr_y"]["mean"]
@@ -37,9 +37,9 @@ def test_the_pictures_decide_where_no_flag_says_interlaced(clips, encode, psnr):
         clips / "football_cif.mp4", "combed.y4m", "-vf interlace=lowpass=0,setfield=prog -frames:v 6"
     )
     smooth = encode(combed, "smooth.y4m", "-vf bwdif=send_frame")
-    with pytest.raises(GpuqaError, match="--filter-ref bwdif"):
+    with refused("deinterlaced", "--filter-ref bwdif"):
         psnr(combed, smooth)
-    with pytest.raises(GpuqaError, match="--filter-dist bwdif"):
+    with refused("deinterlaced", "--filter-dist bwdif"):
         psnr(smooth, combed)
 
 
@@ -87,7 +87,7 @@ def with_alpha(encode, moving_clip):
 def test_lost_transparency_is_refused(with_alpha, encode, psnr, identical, alpha, pix_fmt, codec):
     ref = with_alpha(alpha, pix_fmt, codec)
     for flat in (encode(ref, "flat.mkv", "-pix_fmt yuv420p -c:v ffv1"), with_alpha("255", pix_fmt, codec)):
-        with pytest.raises(GpuqaError, match="--ignore-alpha"):
+        with refused("alpha_lost", "--ignore-alpha"):
             psnr(ref, flat)
         assert psnr(ref, flat, ignore_alpha=True).frames == 6
     identical(ref, ref)

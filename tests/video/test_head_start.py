@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import pytest
 
-from gpuqa import GpuqaError
 from gpuqa.video import open_video
 from gpuqa.video.reading import head_start as module
 from gpuqa.video.reading.head_start import head_start
+from tests.refusals import refused
 
 
 def facts(result):
@@ -56,7 +56,7 @@ def test_damage_is_reported_whether_it_is_met_early_or_late(encode, moving_clip,
     path.write_bytes(b"\0\0\1".join(units))
     with head_start([str(moving_clip), str(path)], None, None):
         wait_for_the_head_start()
-        with pytest.raises(GpuqaError, match=r"lost\.264: frame \d+ is damaged; get an intact copy"):
+        with refused("damaged", r"lost\.264"):
             psnr(moving_clip, path)
 
 

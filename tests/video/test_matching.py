@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gpuqa import GpuqaError
+from tests.refusals import refused
 
 
 def has_note(result, words):
@@ -50,7 +51,7 @@ def test_interlaced_against_progressive_is_noted(encode, moving_clip, identical)
 def test_rgb_is_never_converted_by_another_matrix_than_the_tagged(encode, moving_clip, psnr, matrix):
     rgb = encode(moving_clip, "rgb.png", "-frames:v 1")
     yuv = encode(moving_clip, "yuv.mp4", f"-frames:v 1 -qp 0 -vf setparams=colorspace={matrix}")
-    with pytest.raises(GpuqaError, match=f"yuv.mp4: its matrix is {matrix}.*--matrix"):
+    with refused("other_matrix", "yuv.mp4: .*--matrix", matrix=matrix):
         psnr(rgb, yuv)
     assert psnr(rgb, yuv, matrix="bt601").summary["psnr_y"]["min"] > 25
 

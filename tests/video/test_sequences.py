@@ -10,6 +10,7 @@ from gpuqa.video import count_frames, open_video
 from gpuqa.video.pairing.options import PairingOptions
 from gpuqa.video.pairing.sequences import check_sequences
 from gpuqa.video.reading.opening import expand_pattern
+from tests.refusals import refused
 
 
 @pytest.fixture
@@ -70,7 +71,7 @@ def test_ordinary_sequences_pass(check, ours, theirs):
     ],
 )
 def test_pictures_that_would_be_paired_wrongly_are_refused(check, ours, theirs):
-    with pytest.raises(GpuqaError, match=r"would be compared with .*batch.*--pair index"):
+    with refused("names_differ", "batch.*--pair index"):
         check(ours, theirs)
 
 

@@ -10,6 +10,7 @@ from hypothesis import given, strategies as st
 import gpuqa
 from gpuqa import GpuqaError
 from gpuqa.video import open_video
+from tests.refusals import refused
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +78,7 @@ def test_avif_stills(encode, program, clip, identical, tmp_path, arguments, show
     result = identical(encode(still, "shown.y4m", f"-vf {shown}"), path)
     assert "padding_cropped" not in result.note_codes
     path.write_bytes(path.read_bytes()[:-500])
-    with pytest.raises(GpuqaError, match=r"still\.avif: .*intact copy"):
+    with refused("damaged", r"still\.avif"):
         open_video(path)
 
 

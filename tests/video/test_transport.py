@@ -2,8 +2,8 @@
 
 import pytest
 
-from gpuqa import GpuqaError
 from gpuqa.video import count_frames
+from tests.refusals import refused
 
 HEVC = "-c:v libx265 -x265-params bframes=0:keyint=10:no-open-gop=1:qp=20"
 
@@ -36,7 +36,7 @@ def test_a_lost_packet_is_refused(stream, tmp_path, frame, part):
     if (frame, part) == (9, slice(None)):  # Nothing refers to it, so the rest is intact.
         assert count_frames(path) == 39
         return
-    with pytest.raises(GpuqaError, match=r"lost\.ts: .*--allow-damaged"):
+    with refused("damaged", r"lost\.ts: .*--allow-damaged"):
         count_frames(path)
     assert count_frames(path, allow_damaged=True) >= 20
 
@@ -54,7 +54,7 @@ def test_joined_segments_pass_unless_one_has_lost_a_packet(encode, moving_clip, 
     packets = [data[at : at + 188] for at in range(0, len(data), 188)]
     del packets[video_places(packets)[32][1]]
     path.write_bytes(b"".join(packets))
-    with pytest.raises(GpuqaError, match="--allow-damaged"):
+    with refused("damaged"):
         count_frames(path)
 
 
@@ -65,7 +65,7 @@ def test_a_lost_packet_in_a_playlist_s_segment_is_refused(encode, moving_clip):
     packets = [data[at : at + 188] for at in range(0, len(data), 188)]
     del packets[video_places(packets)[4][1]]
     segment.write_bytes(b"".join(packets))
-    with pytest.raises(GpuqaError, match="--allow-damaged"):
+    with refused("damaged"):
         count_frames(playlist)
 
 
@@ -74,5 +74,5 @@ def test_a_last_frame_that_is_shorter_than_it_says_is_refused(encode, moving_cli
     path = encode(moving_clip, name, f"{HEVC if more else '-q 2'} {more}")
     assert count_frames(path) == 40
     path.write_bytes(path.read_bytes()[: -(188 if more else 3000)])
-    with pytest.raises(GpuqaError, match="--allow-damaged"):
+    with refused("damaged"):
         count_frames(path)

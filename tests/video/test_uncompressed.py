@@ -11,6 +11,7 @@ from gpuqa import GpuqaError
 from gpuqa.video import count_frames, open_video
 from gpuqa.video.reading import uncompressed
 from gpuqa.video.reading.raw_names import raw_layout
+from tests.refusals import refused
 
 
 @pytest.mark.parametrize(
@@ -58,7 +59,7 @@ def test_options_override_the_name():
 
 @pytest.mark.parametrize("name", ["clip.yuv", "a_1920x1080_to_1280x720.yuv"])
 def test_a_name_with_no_size_or_two_is_refused(name):
-    with pytest.raises(GpuqaError, match="--size"):
+    with refused("no_raw_size", "--size"):
         raw_layout(name, None, None, None)
 
 
@@ -68,7 +69,7 @@ def test_yv12_has_v_before_u(encode, moving_clip, identical):
 
 
 def test_eight_bit_data_read_as_ten_is_refused(encode, moving_clip):
-    with pytest.raises(GpuqaError, match=r"too large for 10 bits.*--pix-fmt"):
+    with refused("above_peak", "--pix-fmt", bits=10):
         open_video(encode(moving_clip, "clip_96x64_10bit.yuv"))
 
 
@@ -124,7 +125,7 @@ def test_raw_video_from_a_pipe(encode, moving_clip, samples, pipe):
 
 
 def test_a_pipe_that_breaks_off_is_refused(moving_clip, psnr, pipe):
-    with pytest.raises(GpuqaError, match="cut off within frame 39"):
+    with refused("damaged", r"\b39\b"):
         psnr(moving_clip, pipe(moving_clip.read_bytes()[:-100]), shortest=True)
 
 
@@ -144,7 +145,7 @@ def test_the_samples_settle_a_depth_that_the_name_does_not(encode, moving_clip, 
 
 def test_a_depth_that_the_samples_speak_against_is_refused_or_noted(encode, moving_clip, psnr):
     for pix_fmt in ("p010le", "yuv420p16le"):
-        with pytest.raises(GpuqaError, match="does not look like yuv420p; give its format with --pix-fmt"):
+        with refused("wrong_raw_format", "--pix-fmt"):
             psnr(moving_clip, encode(moving_clip, "a_96x64.yuv", f"-pix_fmt {pix_fmt}"))
     raw = encode(moving_clip, "a_96x64.yuv", "-pix_fmt yuv420p10le")
     assert "doubtful_depth" in psnr(raw, raw, pix_fmt="yuv420p").note_codes
@@ -154,7 +155,7 @@ def test_a_depth_that_the_samples_speak_against_is_refused_or_noted(encode, movi
 def test_a_depth_from_the_name_that_the_samples_speak_against_is_refused(encode, moving_clip, pipe):
     raw = encode(moving_clip, "a_96x64_12bit.yuv", "-pix_fmt yuv420p10le")
     for path in (raw, pipe(raw.read_bytes()[:30000])):
-        with pytest.raises(GpuqaError, match="give its format with --pix-fmt"):
+        with refused("wrong_raw_format", "--pix-fmt"):
             open_video(path, size="96x64")
 
 
@@ -167,7 +168,7 @@ def footage(encode, clips):
 @pytest.mark.parametrize("pix_fmt", ["yuv444p", "yuv422p", "yuv444p10le", "gray", "nv12", "uyvy422", "rgb24"])
 def test_a_guessed_layout_is_checked_against_the_samples(encode, footage, pix_fmt, frames):
     raw = encode(footage, "a_176x144.yuv", f"-frames:v {frames} -pix_fmt {pix_fmt}")
-    with pytest.raises(GpuqaError, match=r"look like .*--pix-fmt") as error:
+    with refused("wrong_raw_format", "--pix-fmt") as error:
         open_video(raw)
     assert f"look like {pix_fmt}," in str(error.value) or not pix_fmt.startswith(("yuv", "nv"))
     assert count_frames(raw, pix_fmt=pix_fmt) == frames

@@ -13,6 +13,7 @@ from gpuqa import GpuqaError, metrics
 from gpuqa.metrics.builtin.ciede2000.definition import difference as ciede2000_difference
 from gpuqa.scoring import score_batches
 from gpuqa.video import VideoFormat, open_video, read_batches
+from tests.refusals import refused
 
 NAMES = ["ssimulacra2", "xpsnr", "psnr_hvs", "ciede2000", "delta_e_itp"]
 OF_TENSORS = {
@@ -186,7 +187,7 @@ def test_a_raw_reference_takes_its_frame_rate_from_the_encode(moving_clip, encod
     found = gpuqa.compare(raw, fast, "xpsnr")
     assert found.settings["xpsnr"] == {"fps": 60}
     assert found.results[0].summary == gpuqa.compare(raw, fast, "xpsnr", fps=60).results[0].summary
-    with pytest.raises(GpuqaError, match="give --fps"):
+    with refused("needs_fps", "--fps"):
         gpuqa.compare(raw, raw, "xpsnr")
 
 

@@ -73,7 +73,7 @@ def test_v1_is_told_of_an_encode_that_was_scaled_and_shifted(generated, encode, 
     expected = libvmaf(ref, shown, told=V1 + told, untold=V1)
     assert abs(expected["told"] - expected["untold"]).min() > 0.2
     assert_allclose(result.per_frame["vmaf_v1"], expected["told"], 0, 0.02)
-    assert "vmaf_v1: banding is measured for an encode that is 426x240 and 8-bit" in result.notes
+    assert {"metric": "vmaf_v1", "encode": "426x240 and 8-bit"} in [note.arguments for note in result.notes]
 
 
 def test_scale_brings_both_to_the_display_and_ends_the_note(generated, encode, libvmaf, cli):
@@ -168,5 +168,5 @@ def test_an_experiment_scores_at_its_scale(generated, tmp_path):
     assert (
         point.vmaf == pytest.approx(np.mean(expected))
         and point.vmaf_adm2 < 1
-        and "trained for" not in point.note
+        and "other_display" not in point.note_codes
     )
