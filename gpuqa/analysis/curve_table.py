@@ -124,15 +124,14 @@ class CurveTable:
             hulls.append(by_size.hull())
         more = max(0, max(len(hull.signed_qualities) for hull in hulls) - curves.signed_qualities.shape[1])
         bitrates, signed_qualities = (
-            np.pad(each, ((0, 0), (0, more)), "edge") for each in (curves.bitrates, curves.signed_qualities)
+            np.pad(values, ((0, 0), (0, more)), "edge")
+            for values in (curves.bitrates, curves.signed_qualities)
         )
         for number, hull in zip(self.hulls, hulls, strict=True):
             if len(hull.signed_qualities):
                 corners = np.arange(signed_qualities.shape[1]).clip(max=len(hull.signed_qualities) - 1)
-                bitrates[number], signed_qualities[number] = (
-                    hull.bitrates[corners],
-                    hull.signed_qualities[corners],
-                )
+                bitrates[number] = hull.bitrates[corners]
+                signed_qualities[number] = hull.signed_qualities[corners]
         return CurveSet(bitrates, signed_qualities, curves.sign)
 
 

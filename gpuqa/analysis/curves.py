@@ -179,10 +179,8 @@ class Curve:
 
 def as_set(curves: Sequence[Curve]) -> CurveSet:
     """Curves of one direction, a row for each."""
-    rates, qualities = (
-        padded([curve.bitrates for curve in curves]),
-        padded([curve.qualities for curve in curves]),
-    )
+    rates = padded([curve.bitrates for curve in curves])
+    qualities = padded([curve.qualities for curve in curves])
     return CurveSet.from_rows(rates, qualities, direction=curves[0].direction)[0]
 
 

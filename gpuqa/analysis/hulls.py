@@ -64,10 +64,8 @@ class SizeCurves:
         """Convex in bitrate itself, not in its logarithm."""
         parts = [Hull(np.empty(0), np.empty(0), np.empty(0, int), np.empty(0, bool))]
         for size, (bitrates, signed_qualities) in self.curves.items():
-            knots, places = (
-                np.arange(len(signed_qualities)),
-                np.arange((len(signed_qualities) - 1) * PIECES + 1) / PIECES,
-            )
+            knots = np.arange(len(signed_qualities))
+            places = np.arange((len(signed_qualities) - 1) * PIECES + 1) / PIECES
             between = np.exp(np.interp(places, knots, np.log(bitrates)))
             between[::PIECES] = bitrates
             parts.append(

@@ -9,7 +9,7 @@ import numpy as np
 from gpuqa.analysis.caveats import NO_RATIO, Caveat, describe_caveats
 from gpuqa.analysis.curves import Curve, CurveSet, as_set, segment_shares
 from gpuqa.analysis.pchip import pchip_means
-from gpuqa.core import GpuqaError, unknown_name
+from gpuqa.core import GpuqaError, Message, unknown_name
 
 # What each method's figure is called, wherever it is shown.
 METHOD_NAMES = {"pchip": "BD-rate", "area": "area ratio", "geometric": "geometric ratio"}
@@ -70,10 +70,8 @@ def _clipped_segments(
     curves: CurveSet, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Of each segment within the bounds: its share of the range, and its first and last bitrate."""
-    enters, leaves = (
-        segment_shares(curves.signed_qualities, low),
-        segment_shares(curves.signed_qualities, high),
-    )
+    enters = segment_shares(curves.signed_qualities, low)
+    leaves = segment_shares(curves.signed_qualities, high)
     first, rise = curves.bitrates[:, :-1], np.diff(curves.bitrates)
     weights = (leaves - enters) * np.diff(curves.signed_qualities) / (high - low)
     return weights, first + enters * rise, first + leaves * rise
@@ -126,7 +124,7 @@ class CurveComparison:
     """
 
     bitrate_ratio: float | None
-    reason: str | None
+    reason: Message | None
     quality_range: tuple[float, float] | None
     overlap: float
     bd_quality: float | None
@@ -161,7 +159,7 @@ def compare_pairs(
 ) -> list[CurveComparison]:
     """As `compare_curves`, for many pairs at once."""
     sets = [as_set(tested), as_set(reference)]
-    first, second = [each.within(*bitrate_range) for each in sets] if bitrate_range else sets
+    first, second = [curves.within(*bitrate_range) for curves in sets] if bitrate_range else sets
     columns = *compare_sets(first, second, method, min_overlap), bd_quality(first, second, min_overlap)
     rows = zip(tested, reference, *(column.tolist() for column in columns), strict=True)
     comparisons = []
@@ -181,11 +179,14 @@ def compare_pairs(
     return comparisons
 
 
-def _reason(caveats: int, overlap: float, min_overlap: float, is_cut: bool) -> str | None:
+def _reason(caveats: int, overlap: float, min_overlap: float, is_cut: bool) -> Message | None:
     where = " within the bitrate range" if is_cut else ""
     if caveats & Caveat.THIN_OVERLAP.value:
-        return (
-            f"the curves share only {overlap:.1%} of their quality range{where}; add points, or lower "
-            f"--min-overlap from {min_overlap:g}"
-        )
-    return describe_caveats(caveats) + where if caveats & NO_RATIO.value else None
+        cause = f"the curves share only {overlap:.1%} of their quality range{where}"
+        reason = "{cause}; add points, or lower --min-overlap from {least:g}"
+        return Message("thin_overlap", None, reason, cause=cause, least=min_overlap)
+    return (
+        Message("no_ratio", None, "{cause}", cause=describe_caveats(caveats) + where)
+        if caveats & NO_RATIO.value
+        else None
+    )

@@ -114,7 +114,7 @@ def _add_gaps(
         file: first.setdefault(fit.reference.with_suffix(""), fit.reference) for file, fit in fits.items()
     }
     for folder, absent in gaps_between_folders(dist_folder, sources, out).items():
-        paths = [str(ref_folder / each) for each in absent]
+        paths = [str(ref_folder / missing) for missing in absent]
         note = "has no encode of {references}, though a folder beside it has"
         note = note if folder.exists() else "is missing, so {references} lack an encode that others have"
         found.notes.append(Message("folder_gap", folder, note, references=listed(paths)))
@@ -128,4 +128,4 @@ def _add_gaps(
         if lacking:
             note = "has no {encodes}, though it has that version of another reference"
             found.notes.append(Message("tag_gap", dist_folder / folder, note, encodes=listed(lacking)))
-            found.unencoded += [f"{dist_folder / folder} ({each})" for each in lacking]
+            found.unencoded += [f"{dist_folder / folder} ({names})" for names in lacking]

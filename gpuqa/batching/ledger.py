@@ -32,7 +32,7 @@ class StoredPair(NamedTuple):
 
 def frames_file(pair: FilePair) -> str:
     """Also the pair's key. It is the same from any working folder."""
-    digest = hashlib.sha256(b"\0".join(os.fsencode(os.path.abspath(each)) for each in pair))  # noqa: PTH100
+    digest = hashlib.sha256(b"\0".join(os.fsencode(os.path.abspath(path)) for path in pair))  # noqa: PTH100
     stem = re.sub(r"[^\w.-]", "_", Path(pair.distorted).stem, flags=re.ASCII).lstrip(".-")
     return f"{FRAMES_FOLDER}/{stem[:100]}-{digest.hexdigest()[:12]}.csv"
 

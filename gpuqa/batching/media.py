@@ -99,7 +99,7 @@ class Artwork:
         if not may_be_poster(file):
             return False
         last = words(file.stem)[-1]
-        if any(is_picture(each) and last in words(each.stem) for each in references):
+        if any(is_picture(reference) and last in words(reference.stem) for reference in references):
             return False
         is_for_film = any(map(self._is_film, references))
         return is_for_film or last in _THUMBNAIL or self._is_named_so(file)

@@ -25,7 +25,10 @@ _DESCRIPTION = re.compile(rf"( ({_ROLE}|{_SIZE}))( ({_ROLE}|{_SIZE}|{_FORMAT}))*
 @lru_cache(4096)
 def words(name: str) -> Words:
     text = re.sub("['\u2019]", "", _composed(name).casefold())
-    spaced = "".join(" " if unicodedata.category(each)[0] == "P" or each == "=" else each for each in text)
+    spaced = "".join(
+        " " if unicodedata.category(character)[0] == "P" or character == "=" else character
+        for character in text
+    )
     return tuple(_SCALE.sub(" ", spaced).split()) or (text,)
 
 
@@ -92,7 +95,7 @@ class Names:
         if not found and encode.parent.name:
             found = list(self._fits(encode, words(encode.parent.name), 0, 0))
         spans = {(fit.start, fit.stop) for fit in found}
-        longest = {one for one in spans if not any(_is_inside(one, other) for other in spans)}
+        longest = {span for span in spans if not any(_is_inside(span, other) for other in spans)}
         found = [fit for fit in found if (fit.start, fit.stop) in longest]
         ranks = [_rank(fit, encode, by_spelling=len(longest) == 1) for fit in found]
         best = max(ranks, default=None)
@@ -114,11 +117,11 @@ class Names:
         """As season1 and season2 are. A folder such as x264 says nothing of the kind."""
         if reference.parent in encode.parents:
             return False
-        own, others = ({*map(words, each.parent.parts)} for each in (reference, encode))
+        own, others = ({*map(words, path.parent.parts)} for path in (reference, encode))
         series = {*map(_without_digits, own - others)}
         is_sorted = bool(own - others)
         return is_sorted and any(
-            each in self._folders or _without_digits(each) in series for each in others - own
+            name in self._folders or _without_digits(name) in series for name in others - own
         )
 
     def _sequels(self, fits: Iterable[Fit], name: Words) -> Iterator[Fit]:

@@ -14,7 +14,7 @@ from gpuqa.batching.results import PairResult
 from gpuqa.core import GpuqaError
 from gpuqa.metrics import Metric, PerFrame, cap_in_decibels, global_score, lifting_frames
 from gpuqa.scoring import compare, first_pipeline
-from gpuqa.video import RAW_SUFFIXES, ColourSpace, PairingOptions, is_heif_still, open_video
+from gpuqa.video import RAW_SUFFIXES, PairingOptions, is_heif_still, open_video
 
 
 class FirstPipeline:
@@ -62,7 +62,7 @@ class FirstPipeline:
         with suppress(GpuqaError), open_video(paths[0], *raw) as ref, open_video(paths[1], *raw) as dist:
             if self._reads_rate and not ref.stated_fps:
                 return first_pipeline.SHARED_RATE
-            own, other = (ColourSpace.of(video.colour, video.metadata) for video in (ref, dist))
+            own, other = ref.colour_space, dist.colour_space
             is_settled = all(own[:3]) or (
                 not any(own + other) and "no input is tagged" in notes and ref.format.bits == 8
             )
@@ -76,7 +76,7 @@ class FirstPipeline:
 
     def _is_refused_now(self, reference: str, distorted: str) -> bool:
         """Luma PSNR is the cheapest way through today's checks."""
-        pairing = {each.name: self._options[each.name] for each in fields(PairingOptions)}
+        pairing = {option.name: self._options[option.name] for option in fields(PairingOptions)}
         with suppress(GpuqaError):
             compare(reference, distorted, "psnr", planes="y", device="cpu", jobs=1, **pairing)
             return False

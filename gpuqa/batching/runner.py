@@ -222,7 +222,7 @@ def _groups(pairs: list[FilePair], size: int) -> Iterator[list[FilePair]]:
 
 def _task(template: CompareTask, group: list[FilePair]) -> CompareTask:
     return template._replace(
-        reference=_whole(group[0].reference), distorted=[_whole(each.distorted) for each in group]
+        reference=_whole(group[0].reference), distorted=[_whole(pair.distorted) for pair in group]
     )
 
 

@@ -27,7 +27,9 @@ class CompareTask(NamedTuple):
             raise WorkerError(str(error)) from error
         for path in filter(is_pipe, (self.reference, *self.distorted)):
             raise GpuqaError(f"{path}: is a pipe, which a batch cannot read; save it to a file")
-        for path in (each for each in (self.reference, *self.distorted) if expand_pattern(each) != [each]):
+        for path in (
+            video for video in (self.reference, *self.distorted) if expand_pattern(video) != [video]
+        ):
             raise GpuqaError(f"{path}: is a pattern of videos; give each video a row of its own")
         names = {name: name_on_worker(METRICS, name, sent) for name, sent in self.metrics.items()}
         device = worker.device_choice()

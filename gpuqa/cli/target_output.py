@@ -41,9 +41,9 @@ def print_answers(request: Request, answers: Sequence[Answer], *, quietly: bool)
     if len(found) > 1 and not quietly:
         print_line()
         header = ["file", "setting", request.goal.name, "kbit/s", "size", "reached"]
-        print_table(header, (_row(request.goal, each) for each in found))
+        print_table(header, (_row(request.goal, answer) for answer in found))
     print_notes(dict.fromkeys(answer.error for answer in answers if answer.error), "error")
-    for answer in (each for each in found if not each.reached):
+    for answer in (answer for answer in found if not answer.reached):
         goal = _goal_of(request, answer)
         score = "an estimated " * answer.is_estimate + _score(goal, answer.score)
         nearest = f"the nearest is {score}, at {answer.quality:g}"

@@ -149,7 +149,7 @@ def write_csv(
         writer.writerow(map(csv_cell, header))
         # Most cells are plain numbers, and a call for each would take longer than writing them.
         writer.writerows(
-            [each if type(each) is float and each == each else csv_cell(each) for each in row] for row in rows
+            [cell if type(cell) is float and cell == cell else csv_cell(cell) for cell in row] for row in rows
         )
 
 

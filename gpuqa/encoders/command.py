@@ -71,7 +71,9 @@ class _Template:
 
     def programs(self, options: Mapping[str, str]) -> list[Path]:
         """Those that it names besides its first, as this machine finds them."""
-        return [each for each in named_programs(self.words(options)) if each not in self._given_files]
+        return [
+            program for program in named_programs(self.words(options)) if program not in self._given_files
+        ]
 
     def arguments_in(self, folder: Path) -> list[str]:
         arguments = self.arguments.copy()
@@ -84,7 +86,7 @@ class _Template:
 
     def check_wrapper(self, options: Mapping[str, str]) -> None:
         """`nice` would start, and fail, at every point."""
-        names = [each.name for each in (*self._given_files, *self.programs(options))]
+        names = [file.name for file in (*self._given_files, *self.programs(options))]
         if set(names) <= set(WRAPPERS) and not any("/" in value for value in options.values()):
             raise OptionError(
                 f"{self.name} is given no program that is installed ({' '.join(self.words(options)[1:])}); "
@@ -94,7 +96,9 @@ class _Template:
     def ask(self, arguments: Sequence[str] = ()) -> str:
         """What it prints, or what `arguments` do."""
         with tempfile.TemporaryDirectory() as name:
-            arguments = arguments or [fill_placeholders(each, {}) for each in self.arguments_in(Path(name))]
+            arguments = arguments or [
+                fill_placeholders(argument, {}) for argument in self.arguments_in(Path(name))
+            ]
             deadline = time.monotonic() + _SECONDS_TO_ANSWER
             late = f"it must answer within {_SECONDS_TO_ANSWER} seconds, so check the command"
             return run_program(arguments, Path(name), deadline=deadline, if_late=late)
@@ -142,11 +146,11 @@ class CommandEncoder(Encoder):
     def revision(self, rate: Rate, options: Mapping[str, str]) -> str:
         """A digest of the programs that the options name. An experiment tracks those given by paths."""
         bare = {name: value for name, value in options.items() if not Path(value).is_absolute()}
-        programs = [each for each in self._command.programs(bare) if each not in self.files]
+        programs = [program for program in self._command.programs(bare) if program not in self.files]
         return _digest(programs) if programs else ""
 
     def session(self, settings: EncodeSettings) -> AbstractContextManager[None]:
-        words = (word for each in self._command.words(settings.options) for word in each.split())
+        words = (word for text in self._command.words(settings.options) for word in text.split())
         return hardware_session(next(filter(None, map(hardware_family, words)), None))
 
     def check(self, video_format: VideoFormat, fps: Fraction, settings: EncodeSettings) -> None:

@@ -13,8 +13,11 @@ def option_types(encoder: str) -> dict[str, OptionType | int]:
     """FFmpeg also accepts, and ignores, its options for audio and for decoding: those are left out."""
     wanted = OptionFlags.ENCODING_PARAM | OptionFlags.VIDEO_PARAM
     options = av.CodecContext.create(encoder, "w").supported_options
-    generic = [each for each in options.generic if wanted in each.flags]
-    return {PIX_FMT: OptionType.STRING, **{each.name: each.type for each in (*generic, *options.private)}}
+    generic = [option for option in options.generic if wanted in option.flags]
+    return {
+        PIX_FMT: OptionType.STRING,
+        **{option.name: option.type for option in (*generic, *options.private)},
+    }
 
 
 def takes_whole_numbers(encoder: str, option: str) -> bool:

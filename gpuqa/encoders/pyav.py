@@ -176,7 +176,7 @@ class PyAvEncoder(Encoder):
         for name in names:
             if name not in known:
                 nearest = difflib.get_close_matches(name, known, n=1)
-                lists = [each for each in known if each.endswith("-params")]
+                lists = [option for option in known if option.endswith("-params")]
                 hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
                 remedy = (
                     f"the library's own parameters go in {lists[0]}"

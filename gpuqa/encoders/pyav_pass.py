@@ -116,7 +116,7 @@ class EncoderPass:
         stream = cast(av.VideoStream, container.add_stream(self.encoder, rate=self.fps))
         context = stream.codec_context
         pix_fmt = self.options.get(PIX_FMT, self.format.pix_fmt)
-        allowed = [each.name for each in context.codec.video_formats or ()]
+        allowed = [video_format.name for video_format in context.codec.video_formats or ()]
         if pix_fmt not in allowed:
             raise OptionError(
                 f"{self.encoder} cannot encode {pix_fmt}; set its option {PIX_FMT}, or the sequence's "

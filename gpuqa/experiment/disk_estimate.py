@@ -65,12 +65,14 @@ def estimate_bytes(plan: RunPlan, rows: pd.DataFrame, sampled: pd.Series) -> flo
 def _terms(rows: pd.DataFrame) -> np.ndarray:
     """Those of sequences are small, so that one without a sample gets about the mean of the others."""
     scales = rows.groupby(_SCALE)
-    codecs, sequences = (pd.get_dummies(each).to_numpy(float) for each in (scales.ngroup(), rows["sequence"]))
+    codecs, sequences = (
+        pd.get_dummies(labels).to_numpy(float) for labels in (scales.ngroup(), rows["sequence"])
+    )
     rates = (rows["rate"] - scales["rate"].transform("mean")).to_numpy()
     return np.hstack([codecs, codecs * rates[:, None], sequences / 100])
 
 
 def free_bytes(folder: Path) -> int:
     return shutil.disk_usage(
-        next(each for each in (folder, *folder.absolute().parents) if each.exists())
+        next(parent for parent in (folder, *folder.absolute().parents) if parent.exists())
     ).free

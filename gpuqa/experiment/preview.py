@@ -111,7 +111,7 @@ def _sample(plan: RunPlan, rows: pd.DataFrame, executor: Executor, notes: list[s
                 amounts = clip.encoded_pixels, clip.pixels, clip.output_frames
                 speeds[task.point.row] = (
                     codec,
-                    *(each / amount for each, amount in zip(result, amounts, strict=True)),
+                    *(cost / amount for cost, amount in zip(result, amounts, strict=True)),
                 )
             elif result.fatal:
                 raise GpuqaError(result.message)

@@ -146,7 +146,9 @@ def _measure(
                 failures += [
                     _failed(plan, task.row, result) for task, result in kept if isinstance(result, Failure)
                 ]
-                rescored += sum(not isinstance(each, Failure) and each.from_kept_stream for _, each in kept)
+                rescored += sum(
+                    not isinstance(outcome, Failure) and outcome.from_kept_stream for _, outcome in kept
+                )
                 clock.count([task.row for task, _ in finished])
                 progress(Progress(clock.done, len(missing), len(failures), clock.seconds_left()))
     return failures, rescored

@@ -77,7 +77,7 @@ def _ready(connections: list[Connection]) -> list[Connection]:
     """Wait until some have a message. Windows can wait for only 63 at a time."""
     groups = [connections[at : at + _MOST_WAITED_FOR] for at in range(0, len(connections), _MOST_WAITED_FOR)]
     timeout = None if len(groups) == 1 else 0.005
-    while not (ready := [each for group in groups for each in wait(group, timeout)]):
+    while not (ready := [connection for group in groups for connection in wait(group, timeout)]):
         pass
     return cast(list[Connection], ready)
 
@@ -153,7 +153,7 @@ class LocalPool(Executor):
             fill()
             while busy:
                 indexes = {self._workers[index].connection: index for index in busy}
-                ready = [indexes[each] for each in _ready(list(indexes))]
+                ready = [indexes[connection] for connection in _ready(list(indexes))]
                 finished = []
                 for index in ready:
                     result = self._receive(index)

@@ -45,7 +45,7 @@ class _Walk:
         self._sources: set[Path] = set()
         self._seen: dict[int, object] = {}  # Holding each value keeps its id from being used again.
         held = (plugin, *getattr(plugin, "__dict__", {}).values())
-        self._own = {_package_of(getattr(each, "func", each)) for each in held}
+        self._own = {_package_of(getattr(part, "func", part)) for part in held}
         waiting = [plugin]
         while waiting:
             waiting += self._parts(waiting.pop())
@@ -92,7 +92,7 @@ class _Walk:
         if torch and isinstance(value, torch.jit.ScriptModule):
             return (value.state_dict(),)
         with suppress(Exception):
-            return [list(each) if isinstance(each, Iterator) else each for each in value.__reduce_ex__(4)]
+            return [list(item) if isinstance(item, Iterator) else item for item in value.__reduce_ex__(4)]
         return (vars(value),)
 
     def _definition(self, value: Any) -> Iterator[Any]:
@@ -104,7 +104,10 @@ class _Walk:
             yield getattr(value, "__dict__", {}).get("__wrapped__")
         elif isinstance(value, type):
             left_out = "__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"
-            yield value.__bases__, {name: each for name, each in vars(value).items() if name not in left_out}
+            yield (
+                value.__bases__,
+                {name: member for name, member in vars(value).items() if name not in left_out},
+            )
         elif isinstance(value, FunctionType):
             yield value.__code__, value.__defaults__, value.__kwdefaults__
             yield from self._referred_to(value)
@@ -133,7 +136,7 @@ class _Walk:
 
     def files(self) -> set[Path]:
         variables = (os.getenv(text, "") for text in self._texts if text.isascii() and text.isupper())
-        texts = {each for each in (*self._texts, *variables) if 0 < len(each) < _LONGEST_PATH}
+        texts = {text for text in (*self._texts, *variables) if 0 < len(text) < _LONGEST_PATH}
         texts |= {os.path.expanduser(text) for text in texts if text.startswith("~/")}  # noqa: PTH111
         folders, found = {Path(), *(source.parent for source in self._sources)}, set[Path]()
         for source in self._sources:
@@ -146,8 +149,8 @@ class _Walk:
         found.update(folder / text for folder in folders for text in texts if "." in text or "/" in text)
         # A script may change in many ways that leave its plug-in as it was.
         script = Path(getattr(sys.modules["__main__"], "__file__", "")).resolve()
-        readable = (each for each in filter(os.path.isfile, found) if os.access(each, os.R_OK))
-        return {each.resolve() for each in readable if each.suffix != ".log"} - {script}
+        readable = (path for path in filter(os.path.isfile, found) if os.access(path, os.R_OK))
+        return {path.resolve() for path in readable if path.suffix != ".log"} - {script}
 
 
 def _files_with(source: Path, texts: set[str]) -> Iterator[Path]:

@@ -204,9 +204,9 @@ class MetricSet:
             self._matches, self.cpu_seconds, device, self._batch_size, self._threads
         )
         scorer = Scorer(self._matches, self._plans, device, self._threads, needs_kernels)
-        self._scorer, self._batcher = (
-            self._cleanup.enter_context(scorer),
-            self._cleanup.enter_context(closing(Batcher(scorer, device, self._limit, self._threads))),
+        self._scorer = self._cleanup.enter_context(scorer)
+        self._batcher = self._cleanup.enter_context(
+            closing(Batcher(scorer, device, self._limit, self._threads))
         )
         self.device = device
 

@@ -88,7 +88,7 @@ def candidate_backends(name: str, device: str) -> list[Backend]:
     """The backends to try in order before the definition. A backend that is named must be available."""
     if name == TORCH.name:
         return []
-    automatic = next(([each] for each in AUTOMATIC if not why_unavailable(each, device)), [])
+    automatic = next(([backend] for backend in AUTOMATIC if not why_unavailable(backend, device)), [])
     if name == "auto":
         if not automatic and str(device).startswith("cuda"):
             slowly = f"{device} runs the metrics in plain torch, which can be slower than the CPU"
@@ -119,16 +119,17 @@ def _compile_ahead(choices: list[ChosenKernel], samples: Samples, processes: int
     from gpuqa_kernels.cpu.native.cache import announce, can_keep
 
     own = {choice.function: choice for choice in choices if choice.is_cached}.values()
-    new = [each for each in own if not _verdict(each, samples).has_passed()]
+    new = [choice for choice in own if not _verdict(choice, samples).has_passed()]
     if not new or not can_keep():
         return
     from gpuqa.operations.precompile import Warmup, compiling
 
-    new.sort(key=lambda each: -each.calls[-1].operation.cpu_nanoseconds)  # The largest kernels first.
-    announce([each.calls[-1].operation.name for each in new])
-    sides = [max(call.operation.least_side(each.options) for call in each.calls) for each in new]
+    new.sort(key=lambda choice: -choice.calls[-1].operation.cpu_nanoseconds)  # The largest kernels first.
+    announce([choice.calls[-1].operation.name for choice in new])
+    sides = [max(call.operation.least_side(choice.options) for call in choice.calls) for choice in new]
     warmups = [
-        Warmup(each.function, side, *samples[1:], each.options) for each, side in zip(new, sides, strict=True)
+        Warmup(choice.function, side, *samples[1:], choice.options)
+        for choice, side in zip(new, sides, strict=True)
     ]
     with compiling(warmups, processes):
         importlib.import_module("torch")  # For the checks that follow.
@@ -146,7 +147,7 @@ def _choose(
                 choice = ChosenKernel(backend, kernel.function, served)
                 if not is_sound(backend, kernel, choice, samples):
                     break
-                left = [call for call in left if all(call is not each for each in served)]
+                left = [call for call in left if all(call is not taken for taken in served)]
                 chosen.append(choice)
     return chosen + [ChosenKernel(TORCH, call.operation.function, [call]) for call in left]
 

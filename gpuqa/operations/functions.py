@@ -82,7 +82,7 @@ class _OfPlanes:
 
 
 def map_planes(frames: Frames, change: Callable[[Any], Any]) -> Frames:
-    earlier = [map_planes(each, change) for each in frames.earlier]
+    earlier = [map_planes(before, change) for before in frames.earlier]
     return replace(frames, ref=[*map(change, frames.ref)], dist=[*map(change, frames.dist)], earlier=earlier)
 
 

@@ -86,10 +86,8 @@ class Operation:
         for backend, target, also, floats in self.kernels:
             if isinstance(target, str):
                 target = f"{_KERNEL_PACKAGES[backend]}.{self.name}:{target or self.name}"
-            function, dtypes = (
-                FrameFunction(target, backend == "numba"),
-                Kernel.dtypes + ("float32",) * floats,
-            )
+            function = FrameFunction(target, backend == "numba")
+            dtypes = Kernel.dtypes + ("float32",) * floats
             found.setdefault(backend, []).append(Kernel((*also, self.name), function, dtypes))
         return found
 

@@ -58,7 +58,7 @@ class Case:
         planes = [self, chroma, chroma][: 3 if operation.with_chroma else 1]
 
         def frames(age: int) -> Frames:
-            pairs = (replace(each, seed=3 * age + at).pictures(device) for at, each in enumerate(planes))
+            pairs = (replace(plane, seed=3 * age + at).pictures(device) for at, plane in enumerate(planes))
             ref, dist = zip(*pairs, strict=True)
             if share := options.get("distorted_size"):
                 dist = (dist[0][:, : math.ceil(self.height * share), : math.ceil(self.width * share)],)
@@ -88,7 +88,7 @@ class Case:
             y, x = np.indices(shape[1:])
             ramp = (56 + (x + 2 * y) // 9 % 23 + (x // 24 + y // 16) % 4 * 130) * (peak + 1) // 1024
             ref, dist = (
-                np.where((x % 40 < 7) & (y % 30 < 9), ramp + each // 16, ramp) for each in (ref, dist)
+                np.where((x % 40 < 7) & (y % 30 < 9), ramp + picture // 16, ramp) for picture in (ref, dist)
             )
         return ref, ref if self.content == "identical" else dist
 
@@ -132,7 +132,7 @@ def find_fault(
             results = result if len(operations) > 1 else [result]
             for operation, *both in zip(operations, results, expected, strict=True):
                 found, wanted = (
-                    each if operation.gives_plane else as_table(each, case.frames) for each in both
+                    sums if operation.gives_plane else as_table(sums, case.frames) for sums in both
                 )
                 _compare(to_host(found), to_host(wanted), *operation.tolerance)
         except torch.OutOfMemoryError as error:  # Not the kernel's fault.

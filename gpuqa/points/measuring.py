@@ -53,10 +53,8 @@ class EncodedClip:
         clip, given = self.clip, PairingOptions(**self.pairing)
         is_as_compare = clip.source and self.written is None and self.decoded == self.stream
         fps = given.fps or (clip.source.raw[2] if clip.source and is_as_compare else clip.fps)
-        size, pix_fmt = (
-            given.size or (clip.encoded_format.width, clip.encoded_format.height),
-            given.pix_fmt or clip.format.pix_fmt,
-        )
+        size = given.size or (clip.encoded_format.width, clip.encoded_format.height)
+        pix_fmt = given.pix_fmt or clip.format.pix_fmt
         video = open_video(self.decoded, size, pix_fmt, fps, allow_damaged=given.allow_damaged)
         if self.setting.encoder:  # MPEG-2, for one, says limited range whatever it was given.
             unstated = replace(video.colour, range_stated=False)

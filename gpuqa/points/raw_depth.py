@@ -18,7 +18,9 @@ def check_raw_depth(path: Path, expected: VideoFormat, frames: int) -> None:
         return
     data = np.fromfile(path, np.uint8, 2 * expected.frame_bytes)
     # In a picture, neighbours are alike. Here only every other byte, the high one, would be.
-    between_all, between_high = (np.abs(np.diff(each.astype(int))).mean() for each in (data, data[1::2]))
+    between_all, between_high = (
+        np.abs(np.diff(samples.astype(int))).mean() for samples in (data, data[1::2])
+    )
     if between_all > _ROUGHER * between_high:
         bits = int(data.view("<u2").max()).bit_length()
         likely = replace(expected, bits=max(10, bits + bits % 2))

@@ -56,10 +56,8 @@ def plan_scoring(
         plan_metrics(names, setup, options)
         for setup in dict.fromkeys(clip.scoring_setup(backend) for clip in clips)
     ]
-    found, metrics = (
-        {column for plan in plans for column in plan.columns},
-        [METRICS.get(name) for name in names],
-    )
+    found = {column for plan in plans for column in plan.columns}
+    metrics = [METRICS.get(name) for name in names]
     columns = {
         metric.name: [column for column in metric.possible_columns() if column in found] for metric in metrics
     }
@@ -90,11 +88,9 @@ def plan_scoring(
 
 def _deciding(metric: Metric, given: dict[str, Any]) -> dict[str, Any]:
     """A plug-in's digest stands among them, so that a report keeps apart two runs whose plug-ins differ."""
-    known, resolved, digest = (
-        metric.options,
-        metric.resolve_options(given).items(),
-        metric_digest(metric, given),
-    )
+    known = metric.options
+    resolved = metric.resolve_options(given).items()
+    digest = metric_digest(metric, given)
     deciding = {
         key: known[key].stored_as.get(value, value) if known[key].stored_as else value
         for key, value in resolved

@@ -50,10 +50,8 @@ def open_clip(
     start, stop = options.start, options.start + options.frames if options.frames else None
     raw, allow_damaged = (options.size, options.pix_fmt, options.fps), pairing.get("allow_damaged", False)
     with open_video(file.path, *raw, allow_damaged=allow_damaged) as video:
-        key, known = (
-            canonical_text(sha256=file.sha256, format=video.format, part=(start, stop)),
-            len(video.notes),
-        )
+        key = canonical_text(sha256=file.sha256, format=video.format, part=(start, stop))
+        known = len(video.notes)
         count, times = (frame_counts[key], ()) if key in frame_counts else _survey(video, start, stop, skim)
         if len(video.notes) == known and not times:  # Otherwise decode it next time too, to find the same.
             frame_counts[key] = count
@@ -126,7 +124,7 @@ def _survey(video: Video, start: int, stop: int | None, skim: bool) -> tuple[int
 def _converted(stored: VideoFormat, pix_fmt: str) -> VideoFormat:
     chromas: list[Chroma] = ["420", "422", "444", "grey"]
     layouts = itertools.product(chromas, (8, 10, 12, 16))
-    formats = {each.pix_fmt: each for each in (replace(stored, chroma=c, bits=b) for c, b in layouts)}
+    formats = {video.pix_fmt: video for video in (replace(stored, chroma=c, bits=b) for c, b in layouts)}
     found = formats.get(pix_fmt) or formats.get(f"{pix_fmt}le")
     if found is None:
         raise unknown_name("format to convert to", pix_fmt, formats)

@@ -50,12 +50,12 @@ def combine(
     chosen_updaters = {
         updater.name: updater
         for updater in (
-            UPDATERS.get(each) if isinstance(each, str) else each for each in updaters or UPDATERS
+            UPDATERS.get(given) if isinstance(given, str) else given for given in updaters or UPDATERS
         )
     }
     chosen_models = {
         model.name: model
-        for model in (MODELS.get(each) if isinstance(each, str) else each for each in models or MODELS)
+        for model in (MODELS.get(given) if isinstance(given, str) else given for given in models or MODELS)
     }
     combinations = [
         Combination(model, updater)

@@ -100,7 +100,7 @@ def measure_clip(clip: Pictures, settings: Settings) -> Iterator[MacroblockTable
 def picture_table(picture: PreparedFrame, frame: int, *, with_distortion: bool = True) -> MacroblockTable:
     """Without the distortion, which is most of the work, its entries are zero."""
     variance, bits, rho = (
-        each.cpu().numpy() for each in (measure.variances(picture), *measure.bits_and_rho(picture))
+        values.cpu().numpy() for values in (measure.variances(picture), *measure.bits_and_rho(picture))
     )
     distortion = measure.distortions(picture).cpu().numpy() if with_distortion else np.zeros_like(rho)
     rows, columns = np.divmod(np.arange(len(picture)), picture.columns)

@@ -32,7 +32,7 @@ _LOOPS = {
     "closed_loop": "closed loop with equal bits per macroblock",
 }
 _LOOP_TABLES = [name + part for name in _LOOPS for part in ("", "_summary")]
-_CSV_NAMES = (*(each.name for each in fields(ModeTables)), *_LOOP_TABLES)
+_CSV_NAMES = (*(field.name for field in fields(ModeTables)), *_LOOP_TABLES)
 _TABLE = csv_kind(
     "rdmodels", r"(frame_type,(q_train,q_test,)?)?name,(model,updater|bitrate_error),|frame_type,model,theta,"
 )
@@ -98,7 +98,9 @@ def compare_models(source: StrPath, out: StrPath, *, progress: bool = False, **o
                 notes += cautions
         notes += replace_streams(folder, staging, files_of(str(source)))
         _write_tables(folder, loops)
-    notes += [f"{name}: {why}" for each in (MODELS, UPDATERS) for name, why in each.failures().items()]
+    notes += [
+        f"{name}: {why}" for registry in (MODELS, UPDATERS) for name, why in registry.failures().items()
+    ]
     loops = {name: loops.get(name, pd.DataFrame()) for name in _LOOP_TABLES}
     return Results(str(source), settings, str(clip or ""), table, combinations, modes, notes=notes, **loops)
 
@@ -134,8 +136,10 @@ def _combinations(settings: Settings) -> list[Combination]:
     variants = published_variants(settings.inverse_exponent, settings.rho_distortion)
     given = {model.name for model in settings.models if not isinstance(model, str)}
     return [
-        each if each.model.name in given else each._replace(model=variants.get(each.model.name, each.model))
-        for each in combine(settings.models, settings.updaters)
+        combination
+        if combination.model.name in given
+        else combination._replace(model=variants.get(combination.model.name, combination.model))
+        for combination in combine(settings.models, settings.updaters)
     ]
 
 

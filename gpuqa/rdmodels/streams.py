@@ -18,16 +18,18 @@ STREAM_FOLDERS = {"lambda_loop": "lambda_streams", "closed_loop": "streams"}
 def steering_combinations(names: Sequence[str], available: Sequence[Combination]) -> list[Combination]:
     """A model's name alone stands for it with `average`, or else with the first updater that it has."""
     by_name: dict[str, Combination] = {}
-    for each in available:
-        if each.model.name not in by_name or each.updater_name == "average":
-            by_name[each.model.name] = each
+    for combination in available:
+        if combination.model.name not in by_name or combination.updater_name == "average":
+            by_name[combination.model.name] = combination
     groups = {"all": list(available), "none": []}
     if not names:
         return list(by_name.values())
-    groups |= {name: [each] for name, each in by_name.items()} | {each.name: [each] for each in available}
+    groups |= {name: [combination] for name, combination in by_name.items()} | {
+        combination.name: [combination] for combination in available
+    }
     if unknown := [name for name in names if name not in groups]:
         raise unknown_name("closed-loop choice", unknown[0], groups)
-    return list({each.name: each for name in names for each in groups[name]}.values())
+    return list({combination.name: combination for name in names for combination in groups[name]}.values())
 
 
 def stream_name(name: str, kbps: float) -> str:
@@ -37,7 +39,7 @@ def stream_name(name: str, kbps: float) -> str:
 
 def stream_paths(steering: Sequence[Combination], bitrates: Sequence[float]) -> list[str]:
     """Of every stream that the closed loops write, below the output folder."""
-    names = [EXACT, *(each.name for each in steering)]
+    names = [EXACT, *(combination.name for combination in steering)]
     return [
         f"{folder}/{stream_name(name, kbps)}"
         for folder in STREAM_FOLDERS.values()
@@ -52,7 +54,7 @@ def _curve(points: pd.DataFrame, column: str) -> Curve:
 
 def even_spending_ratio(by_lambda: pd.DataFrame, even: pd.DataFrame) -> float | None:
     """The bitrate that even spending needs for the psnr_y of one lambda, when both know the real values."""
-    tested, anchor = (_curve(each[each["name"] == EXACT], "psnr_y") for each in (even, by_lambda))
+    tested, anchor = (_curve(table[table["name"] == EXACT], "psnr_y") for table in (even, by_lambda))
     return compare_curves(tested, anchor, "geometric").bitrate_ratio
 
 
@@ -71,8 +73,10 @@ def summarise(points: pd.DataFrame, label: str) -> tuple[pd.DataFrame, list[str]
             comparison = compare_curves(_curve(own, column), _curve(groups[EXACT], column), "geometric")
             row[f"ratio_{column}"] = comparison.bitrate_ratio or float("nan")
             if column == columns[0] and name != EXACT:
-                # The advice after the semicolon names an option that rdmodels does not have.
-                problems = [comparison.reason.partition(";")[0]] if comparison.reason else comparison.warnings
+                # Without the advice, which names an option that rdmodels does not have.
+                problems = (
+                    [comparison.reason.arguments["cause"]] if comparison.reason else comparison.warnings
+                )
                 cautions += [f"{label}, {name}, {column}: {problem}" for problem in problems]
         rows.append(row)
     unreachable = groups[EXACT].query("abs(bitrate_error) > 0.1")

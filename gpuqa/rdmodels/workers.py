@@ -45,7 +45,7 @@ class Workers(ExitStack):
 
 
 def _finished(pool: LocalPool, calls: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
-    for finished in pool.run(_Call(*each) for each in enumerate(calls)):
+    for finished in pool.run(_Call(*call) for call in enumerate(calls)):
         for call, result in finished:
             if isinstance(result, Failure):
                 raise GpuqaError(result.message)

@@ -17,7 +17,7 @@ _WORST_FRAME = {"higher": "min", "lower": "max"}
 
 def worst_first(found: Batch, column: Column) -> list[PairResult]:
     scored = [result for result in found.results if column.name in result.summary]
-    return sorted(scored, key=lambda each: -float(badness(column.direction, _score(each, column))))
+    return sorted(scored, key=lambda result: -float(badness(column.direction, _score(result, column))))
 
 
 def _score(result: PairResult, column: Column) -> float:
@@ -72,7 +72,7 @@ def write_batch_report(
             "Errors", _listing(["Distorted", "Error"], [[error.distorted, error.error] for error in errors])
         ),
         Section("Failed thresholds", _listing(["Check"], [[limit] for limit in failed_limits])),
-        Section("No partner", _listing(["File"], [[each] for each in found.unpaired])),
+        Section("No partner", _listing(["File"], [[path] for path in found.unpaired])),
         Section("Spread over files", [_spread_table(found)] if columns else []),
         Section("Notes", _listing(["Distorted", "Note"], noted)),
         Section("How to reproduce this", [Code(command)] if command else []),
@@ -83,7 +83,7 @@ def write_batch_report(
 
 def _lead(found: Batch, column: Column) -> Finding:
     ranked = worst_first(found, column)
-    scores = [_score(each, column) for each in ranked]
+    scores = [_score(result, column) for result in ranked]
     worst, median = (
         f"{score_text(column, value)} {column.unit}".strip() for value in (scores[0], np.median(scores))
     )
@@ -98,18 +98,18 @@ def _worst_table(found: Batch, by: Column, columns: list[Column]) -> Table:
     ranked, extreme = worst_first(found, by), _WORST_FRAME.get(by.direction)
     rows: list[list[str | Cell]] = [
         [
-            as_text(each.distorted) + " \u2020" * bool(each.notes),
-            as_text(each.reference),
-            number(each.frames, ","),
-            number(each.bitrate_kbps, ",.1f"),
-            *(Cell(pair_score_text(each, column), column is by) for column in columns),
-            *([score_text(by, each.summary[by.name][extreme])] if extreme else []),
+            as_text(result.distorted) + " \u2020" * bool(result.notes),
+            as_text(result.reference),
+            number(result.frames, ","),
+            number(result.bitrate_kbps, ",.1f"),
+            *(Cell(pair_score_text(result, column), column is by) for column in columns),
+            *([score_text(by, result.summary[by.name][extreme])] if extreme else []),
         ]
-        for each in ranked[:_WORST_ROWS]
+        for result in ranked[:_WORST_ROWS]
     ]
     header = ["Distorted", "Reference", "Frames", "kbit/s", *(column.name for column in columns)]
     caption = f"Means over frames, for the worst {len(rows)} of {len(ranked):,}."
-    caption += " \u2020 marks a pair with notes." * any(each.notes for each in ranked[:_WORST_ROWS])
+    caption += " \u2020 marks a pair with notes." * any(result.notes for result in ranked[:_WORST_ROWS])
     caption += _on_global(found)
     return Table(
         [*header, *[f"Worst frame, {by.name}"] * bool(extreme)], rows, text_columns=2, caption=caption

@@ -81,7 +81,7 @@ def compare(
     needy = [metric.name for metric in chosen if metric.needs_reference]
     if not first or (len(first) > 1 and (given is not None or needy)):
         raise GpuqaError("give one reference; a list is only for metrics that need none, and stands alone")
-    ref, *others = (each for source in (*first, *(given or ())) for each in _expanded(source))
+    ref, *others = (path for source in (*first, *(given or ())) for path in _expanded(source))
     distorted = None if given is None and not others else others
     if needy and distorted is None:
         raise GpuqaError(f"{ref}: {needy[0]} compares two videos; name the reference, then the distorted one")

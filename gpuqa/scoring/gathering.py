@@ -7,11 +7,11 @@ from gpuqa.core import Message, counted, listed
 from gpuqa.metrics import CAPPED_FRAMES, MetricSet
 from gpuqa.scoring.request import Outcome, Scored
 from gpuqa.scoring.results import Comparison, Result
-from gpuqa.video import ColourSpace, DistortedInput, Match, Pairing, PairingOptions, Video
+from gpuqa.video import DistortedInput, Match, Pairing, PairingOptions, Video
 
 
 def _colour_of(video: Video) -> dict[str, Any]:
-    return ColourSpace.of(video.colour, video.metadata).to_dict() | video.metadata.to_dict()
+    return video.colour_space.to_dict() | video.metadata.to_dict()
 
 
 def _read_as(match: Match) -> dict[str, dict[str, Any]]:

@@ -46,7 +46,7 @@ class _Stage:
 
     def scores(self, margins: int = 0) -> Scores:
         """With 1 or -1, the upper or lower ends of their intervals."""
-        return {at: one.score + margins * (one.score_margin or 0) for at, one in self.probes.items()}
+        return {at: probe.score + margins * (probe.score_margin or 0) for at, probe in self.probes.items()}
 
 
 @dataclass
@@ -95,13 +95,13 @@ def find_settings(
 ) -> list[Answer]:
     """A file that cannot be used gets an answer with an error, and the rest go on."""
     opened = [_open(source, prober) for source in sources]
-    titles = [each for each in opened if isinstance(each, _Title)]
+    titles = [title for title in opened if isinstance(title, _Title)]
     _search([(title, title.samples) for title in titles if title.samples], prober, on_probe, whole=False)
     for title in titles:
         if not title.error and (title.is_verified or not title.samples or _is_undecided(title)):
             title.whole = _Stage([title.clip])
     _search([(title, title.whole) for title in titles if title.whole], prober, on_probe, whole=True)
-    return [_answer(each, prober.request) if isinstance(each, _Title) else each for each in opened]
+    return [_answer(title, prober.request) if isinstance(title, _Title) else title for title in opened]
 
 
 def _open(source: Path, prober: Prober) -> _Title | Answer:
@@ -147,7 +147,7 @@ def _search(stages: list[tuple[_Title, _Stage]], prober: Prober, on_probe: OnPro
             on_probe(title.source, title.search.goal, added)
 
     if stored := [
-        (title, stage, one) for title, stage in stages for one in prober.stored_settings(stage.clips)
+        (title, stage, setting) for title, stage in stages for setting in prober.stored_settings(stage.clips)
     ]:
         probe(stored, reused=True)
     while wanted := [

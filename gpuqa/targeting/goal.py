@@ -88,7 +88,9 @@ def parse_goal(text: str, value: float, tolerance: float | None = None) -> Goal:
     metric, column = _find_column(name)
     if column.direction == "zero":
         raise GpuqaError(f"{name} does not improve with bitrate; choose another column")
-    has_global = column.unit == "dB" and column.has_global and any(each.name == metric for each in BUILT_IN)
+    has_global = (
+        column.unit == "dB" and column.has_global and any(built_in.name == metric for built_in in BUILT_IN)
+    )
     known = [statistic for statistic in STATISTICS if statistic != "std"] + ["global"] * has_global
     if statistic and statistic not in known:
         raise unknown_name("statistic", statistic, known)

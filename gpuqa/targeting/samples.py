@@ -48,5 +48,5 @@ def margin_of(pooled: Callable[[Sequence[int]], float], count: int, share: float
     Whole samples are drawn again, since the frames of one are alike. For a mean this is Student's interval.
     """
     draws = np.random.default_rng(0).integers(count, size=(_RESAMPLES, count))
-    deviation = np.std([pooled(each) for each in draws.tolist()]) * count / math.sqrt(count - 1)
+    deviation = np.std([pooled(draw) for draw in draws.tolist()]) * count / math.sqrt(count - 1)
     return float(half_interval(deviation, count).item() * math.sqrt(1 - share))

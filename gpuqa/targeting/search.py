@@ -30,9 +30,7 @@ class Search:
     def answer(self, scores: Scores) -> float:
         """The coarsest setting that passes; or, if none does, the one that comes nearest."""
         passing = [setting for setting, score in scores.items() if self.goal.margin(score) >= 0]
-        return (
-            max(passing) if passing else max(scores, key=lambda each: (self.goal.margin(scores[each]), each))
-        )
+        return max(passing) if passing else max(scores, key=lambda at: (self.goal.margin(scores[at]), at))
 
     def settings(self) -> np.ndarray:
         per_unit = self.scale.steps_per_unit

@@ -72,10 +72,8 @@ class FrameBatch:
 
     def frames(self) -> Iterator[Frame]:
         for at, number in enumerate(self.numbers):
-            planes, alpha = (
-                tuple(plane[at] for plane in self.planes),
-                self.alphas[at] if self.alphas else None,
-            )
+            planes = tuple(plane[at] for plane in self.planes)
+            alpha = self.alphas[at] if self.alphas else None
             picture = Picture(planes, self.format, self.colour, alpha)
             yield Frame(number, self.seconds[at] if len(self.seconds) else math.nan, math.nan, picture)
 

@@ -56,7 +56,9 @@ class Frames:
         """The reference's U and V and then the other's, unless they lack the option `subsampling`'s size."""
         (count, height, width), (across, down) = self.ref[0].shape, self.options["subsampling"]
         shape, planes = (count, -(-height >> down), -(-width >> across)), [*self.ref[1:], *self.dist[1:]]
-        if len(planes) != 4 or any(one.shape != shape or one.dtype != self.ref[0].dtype for one in planes):
+        if len(planes) != 4 or any(
+            plane.shape != shape or plane.dtype != self.ref[0].dtype for plane in planes
+        ):
             raise ValueError(f"each video must have two chroma planes of {list(shape)}, of its luma's type")
         return planes
 

@@ -61,7 +61,7 @@ def _capped_and_global(result: dict[str, Any], name: str) -> tuple[int, float]:
     capped, score = summary.get(CAPPED_FRAMES, 0), summary.get("global")
     if column and column.unit == "dB" and column.has_global and name in result.get("per_frame", ()):
         stem = name.rpartition("_")[0] or name
-        frames = {key: np.array(each, float) for key, each in result["per_frame"].items() if stem in key}
+        frames = {key: np.array(values, float) for key, values in result["per_frame"].items() if stem in key}
         capped = capped or lifting_frames(frames, column)
         score = global_score(frames, name) if score is None else score
     return capped, np.nan if score is None else float(score)

@@ -21,7 +21,7 @@ from gpuqa.analysis.ratios import (
     mean_of,
 )
 from gpuqa.analysis.tables.names import label_key
-from gpuqa.core import GpuqaError, __version__, listed, unknown_name
+from gpuqa.core import GpuqaError, Message, __version__, listed, unknown_name
 
 FORMAT_VERSION = 1
 FEW_POINTS = 4
@@ -55,7 +55,7 @@ class CodecRatio:
 
     @property
     def bd_quality(self) -> float:
-        gains = (one.bd_quality for one in _counted(self.sequences, self.left_out))
+        gains = (sequence.bd_quality for sequence in _counted(self.sequences, self.left_out))
         return np.nan if self.has_gaps else _whole_spread(gains).mean
 
     @property
@@ -67,7 +67,7 @@ class CodecRatio:
         """Why there is no mean."""
         if np.isfinite(self.ratio.mean):
             return None
-        reasons = {name: one.reason for name, one in self.sequences.items() if one.reason}
+        reasons = {name: sequence.reason for name, sequence in self.sequences.items() if sequence.reason}
         if len(reasons) == len(self.sequences):
             return "; ".join(list(dict.fromkeys(reasons.values()))[:3]) or "no sequence has points"
         if self.left_out:
@@ -95,14 +95,14 @@ class CodecRatio:
                 {
                     "sequence": name or None,
                     "statistic": "global" if name in self.by_global else "mean",
-                    "bitrate_ratio": one.bitrate_ratio,
+                    "bitrate_ratio": sequence.bitrate_ratio,
                     "bd_rate_percent": self.bd_rates.get(name),
-                    "bd_quality": one.bd_quality,
-                    "quality_range": one.quality_range,
-                    "overlap": one.overlap,
-                    "reason": one.reason,
+                    "bd_quality": sequence.bd_quality,
+                    "quality_range": sequence.quality_range,
+                    "overlap": sequence.overlap,
+                    "reason": sequence.reason,
                 }
-                for name, one in self.sequences.items()
+                for name, sequence in self.sequences.items()
             ],
         }
 
@@ -163,13 +163,13 @@ def compare_codecs(
             for codec in points.codecs
             if codec != reference
         }
-        gaps = (name for own, _ in compared.values() for name, one in own.items() if one.reason)
+        gaps = (name for own, _ in compared.values() for name, found in own.items() if found.reason)
         left_out = dict.fromkeys(gaps if common_sequences else ()).keys()
         if left_out:
             warnings.append(f"{metric}: every mean leaves out {listed(left_out)}, which some codec lacks")
         by_global = {sequence for column, sequence in points.by_global if column == metric}
         for codec, (own, bd_rates) in compared.items():
-            ratios = (one.bitrate_ratio for one in _counted(own, left_out))
+            ratios = (found.bitrate_ratio for found in _counted(own, left_out))
             ratio = _whole_spread(ratios, geometric=mean_of(method) == "geometric")
             results.append(CodecRatio(codec, metric, ratio, own, bd_rates, set(left_out), by_global))
     warnings += [text for result in results for text in _ratio_warnings(result)]
@@ -216,7 +216,10 @@ def _compare(
                 reasons[name] = points.failures.get((metric, name, codec), f"{codec} has no points")
             elif (metric, name, codec) in strays:
                 reasons[name] = strays[metric, name, codec]
-    compared = {name: CurveComparison(None, reason, None, 0.0, None, ()) for name, reason in reasons.items()}
+    compared = {
+        name: CurveComparison(None, Message.of(reason, "no_ratio"), None, 0.0, None, ())
+        for name, reason in reasons.items()
+    }
     bd_rates = dict.fromkeys(sequences, np.nan)
     if names := [name for name in sequences if name not in reasons]:
         tested, reference = ([sequences[name][codec] for name in names] for codec in pair)
@@ -259,13 +262,13 @@ def _curve_warnings(points: Points, drop_dominated: bool) -> list[str]:
 
 def _ratio_warnings(result: CodecRatio) -> list[str]:
     warnings = []
-    for sequence, one in result.sequences.items():
+    for sequence, found in result.sequences.items():
         subject = _subject(result.codec, sequence, result.metric)
-        if one.reason:
-            warnings.append(f"{subject}: no number, since {one.reason}")
-        elif one.overlap < LITTLE_OVERLAP:
+        if found.reason:
+            warnings.append(f"{subject}: no number, since {found.reason}")
+        elif found.overlap < LITTLE_OVERLAP:
             warnings.append(
-                f"{subject}: the curves share only {one.overlap:.0%} of their quality range, so the number "
+                f"{subject}: the curves share only {found.overlap:.0%} of their quality range, so the number "
                 "holds only there"
             )
     if result.has_gaps:

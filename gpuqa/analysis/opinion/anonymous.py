@@ -78,10 +78,8 @@ def counted_grades(table: UserTable, grades: dict[int, int]) -> pd.DataFrame:
 
 def listed_votes(table: UserTable, columns: Sequence[int], scale: Scale) -> pd.DataFrame:
     """Means from a row for each stimulus, whose votes fill `columns` in no order."""
-    stimuli, ratings = (
-        _row_names(table, columns),
-        np.column_stack([on_scale(table, column, scale) for column in columns]),
-    )
+    stimuli = _row_names(table, columns)
+    ratings = np.column_stack([on_scale(table, column, scale) for column in columns])
     rows, places = np.nonzero(~np.isnan(ratings))
     check_size(table.path, "votes", len(rows))
     return _averaged(table, pd.DataFrame({"stimulus": stimuli[rows], "rating": ratings[rows, places]}))

@@ -19,10 +19,8 @@ def means_by(votes: pd.DataFrame, keys: list[str], *, sort: bool = False) -> pd.
         shares = weights / np.bincount(codes, weights)[codes]
         mean, count = np.bincount(codes, shares * ratings), 1 / np.bincount(codes, shares**2)
         variance = np.bincount(codes, shares * (ratings - mean[codes]) ** 2)
-        means["score"], means["std"] = (
-            mean,
-            np.sqrt(variance * count / np.where(count > 1, count - 1, np.nan)),
-        )
+        means["score"] = mean
+        means["std"] = np.sqrt(variance * count / np.where(count > 1, count - 1, np.nan))
     half = half_interval(means["std"], count)
     means = means.assign(low=means["score"] - half, high=means["score"] + half)
     return means[["score", "low", "high", "std", "viewers"]]

@@ -79,12 +79,12 @@ def read_choices(table: UserTable) -> pd.DataFrame:
     placed = bool(left) or table.find(LOSER) is None  # Winners and losers do not say who stood where.
     if not placed:
         left, right = [chosen], [table.require(LOSER)]
-    for one, other in twins:
+    for first, other in twins:
         names = table.joined(left) + table.joined(right)
-        if not left or len(set(zip(names, table.keys(one) + table.keys(other), strict=True))) > len(
+        if not left or len(set(zip(names, table.keys(first) + table.keys(other), strict=True))) > len(
             set(names)
         ):
-            left, right = [*left, one], [*right, other]
+            left, right = [*left, first], [*right, other]
     if not (left and right):
         raise table.lacks("right" if left else "left")
     votes = pd.DataFrame(

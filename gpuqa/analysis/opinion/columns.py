@@ -28,7 +28,7 @@ COUNT = (
     *(f"{start}_{end}" for start in ("n", "num", "number_of") for end in ("votes", "wins", "ratings")),
 )
 MAYBE_COUNT = ("n", "num", "number", "votes")
-WEIGHT = ("weight", "weights", "wt", "vote_weight", "sample_weight", *(f"{one}_weight" for one in _PERSON))
+WEIGHT = ("weight", "weights", "wt", "vote_weight", "sample_weight", *(f"{word}_weight" for word in _PERSON))
 KNOWN = {*VIEWER, *STIMULUS, *STIMULUS_PARTS, *RATING, *CHOSEN, "left", "right", "loser"}
 
 ABOUT_THE_CONTENT = re.compile("|".join((*CONTENT, *_OTHER_CONTENT)))

@@ -22,10 +22,8 @@ def read_export(table: UserTable, scale: Scale) -> pd.DataFrame | None:
     """As `read_ratings`, or None for any other table."""
     keys = {column_key(name): column for column, name in enumerate(table.names)}
     listed = [column for column in table.free() if _LISTED_VOTE.fullmatch(column_key(table.names[column]))]
-    is_per_clip, is_per_worker = (
-        listed and "file_url" in keys,
-        {"hitid", "workerid", "file", "vote"} <= keys.keys(),
-    )
+    is_per_clip = listed and "file_url" in keys
+    is_per_worker = {"hitid", "workerid", "file", "vote"} <= keys.keys()
     if not (is_per_clip or is_per_worker) or table.roles.keys() & {"viewer", "rating", "mos"}:
         return None
     path = keys["file_url" if is_per_clip else "file"]

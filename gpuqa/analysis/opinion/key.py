@@ -38,7 +38,8 @@ def read_key(path: Path) -> StudyKey:
     document = read_document(path, kind, FORMAT_VERSION)
     try:
         stimuli = [
-            Stimulus(*(str(one[name]) for name in ("blind", "name", "path"))) for one in document["stimuli"]
+            Stimulus(*(str(entry[name]) for name in ("blind", "name", "path")))
+            for entry in document["stimuli"]
         ]
         return StudyKey(str(document["study"]), str(document["protocol"]), stimuli, list(document["notes"]))
     except (KeyError, TypeError) as error:

@@ -78,8 +78,10 @@ def read_ratings(table: UserTable, protocol: str, scale: Scale, rows: str | None
         votes["time_s"] = table.numbers(time[0])
         for row in np.flatnonzero(~(votes["time_s"] >= 0)):
             raise table.error(row, time[0], "is not a time; give seconds from the start of the clip")
-    elif repeats := [one for one in table.free() if REPEAT.fullmatch(column_key(table.names[one]))]:
-        votes["repeat"] = table.keys(min(repeats, key=lambda one: _distinct_above_one(table, one)))
+    elif repeats := [
+        heading for heading in table.free() if REPEAT.fullmatch(column_key(table.names[heading]))
+    ]:
+        votes["repeat"] = table.keys(min(repeats, key=lambda heading: _distinct_above_one(table, heading)))
     return as_single_votes(table, votes)
 
 
@@ -120,7 +122,7 @@ def _means(table: UserTable, column: int, scale: Scale) -> pd.DataFrame:
     for name, keys in _BESIDE_A_MEAN.items():
         beside = table.find([f"{start}{key}" for start in (prefix, f"{prefix}mos_") for key in keys])
         means[name] = np.nan if beside is None else table.numbers(beside)
-    numbers = [one for one in table.free() if table.holds_numbers(one)]
+    numbers = [heading for heading in table.free() if table.holds_numbers(heading)]
     means["stimulus"] = table.joined(with_all_conditions(table, with_conditions(table, named), [], numbers))
     table.note(f"column {table.names[column]!r} holds mean opinion scores, which are taken as they are")
     return means

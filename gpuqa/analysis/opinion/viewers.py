@@ -55,7 +55,7 @@ def tell_namesakes_apart(votes: pd.DataFrame, notes: list[str]) -> pd.Series:
     ] = {}  # By name: what each has seen, in which file.
     for (name, *_), own in sittings.groupby(["viewer", "study", "sitting", "turn"], sort=False):
         file, study = own["file"].iloc[0], own["study"].iloc[0]
-        seen = {("stimulus", one) for one in own[stimulus]} | ({("study", study)} if study else set())
+        seen = {("stimulus", shown) for shown in own[stimulus]} | ({("study", study)} if study else set())
         namesakes = people.setdefault(name, {name: {}})
         person = next((label for label, earlier in namesakes.items() if not seen & earlier.keys()), None)
         if person is None:

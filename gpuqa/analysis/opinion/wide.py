@@ -77,7 +77,7 @@ def _one_row_for_each_vote(
         votes["viewer"] += [viewers[row] for row in filled] if viewer else [name] * len(filled)
         names = [stimuli[row] for row in filled]
         if viewer and (columns[1:] or not named):
-            full = {one: f"{one} {name}".strip() for one in set(names)}
+            full = {label: f"{label} {name}".strip() for label in set(names)}
             names = [full[name] for name in names]
         votes["stimulus"] += names
     places = np.concatenate(rows)
@@ -98,7 +98,7 @@ def _without_counts(table: UserTable, columns: list[int]) -> list[int]:
             table.note(
                 f"column {name!r} is read as each row's weight; --ignore {shell_word(name)} leaves it out"
             )
-        elif (values == sum(~np.isnan(table.numbers(one)) for one in kept)).all():
+        elif (values == sum(~np.isnan(table.numbers(vote)) for vote in kept)).all():
             table.ignored.add(column)
         elif keys[column] in MAYBE_COUNT and not counts_up(table.cells(column)):
             kept.append(column)  # It may be a viewer's initial, or a clip's name.

@@ -106,8 +106,8 @@ def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:
     def elements(part: str, wanted: str) -> list[dict[str, str]]:
         found: list[dict[str, str]] = []
         _scan(archive, part, lambda tag, attributes: found.append(attributes) if tag == wanted else None)
-        return [{key.rpartition(":")[2]: value for key, value in one.items()} for one in found]
+        return [{key.rpartition(":")[2]: value for key, value in element.items()} for element in found]
 
-    links = {one["name"]: one["id"] for one in elements("xl/workbook.xml", "sheet")}
-    targets = {one["Id"]: one["Target"] for one in elements("xl/_rels/workbook.xml.rels", "Relationship")}
+    links = {entry["name"]: entry["id"] for entry in elements("xl/workbook.xml", "sheet")}
+    targets = {link["Id"]: link["Target"] for link in elements("xl/_rels/workbook.xml.rels", "Relationship")}
     return posixpath.normpath(posixpath.join("/xl", targets[links[sheet]])).lstrip("/")

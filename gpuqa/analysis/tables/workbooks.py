@@ -23,10 +23,10 @@ def read_sheet(path: Path, data: bytes, wanted: str | None, decimal: str | None)
     check_unpacked_size(path, data)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [one for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
-        for one in sheets:
-            if wanted is not None and label_key(one.name) == label_key(wanted):
-                return rows_of(one.name)
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        for listed in sheets:
+            if wanted is not None and label_key(listed.name) == label_key(wanted):
+                return rows_of(listed.name)
         shown = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
         tables: dict[str, dict[int, list[str]]] = {}
         for name in shown:

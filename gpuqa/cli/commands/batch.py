@@ -64,7 +64,9 @@ def command(
 
     scored = [result for result in found.results if not result.error]
     failed = list(
-        filter(None, (limit.failure(each.distorted, each.summary) for each in scored for limit in limits))
+        filter(
+            None, (limit.failure(result.distorted, result.summary) for result in scored for limit in limits)
+        )
     )
     failed += [f"{path}: has no distorted file to check" for path in found.unencoded if limits]
     typed = shlex.join(["gpuqa", *sys.argv[1:]]) if sys.argv[1:2] == ["batch"] else ""
@@ -86,10 +88,10 @@ def _print_results(found: "Batch", out: Path) -> None:
     if columns := main_columns(found.columns):
         rows = (
             [
-                each.distorted,
-                *(pair_score_text(each, column) for column in columns),
+                result.distorted,
+                *(pair_score_text(result, column) for column in columns),
             ]
-            for each in worst_first(found, columns[0])[:_WORST_SHOWN]
+            for result in worst_first(found, columns[0])[:_WORST_SHOWN]
         )
         print_table([f"worst by {columns[0].name}", *(column.name for column in columns)], rows)
         print_line()

@@ -56,7 +56,7 @@ def _compare(
     outputs = json_path, csv_path, report = given["json"], given["csv"], given["report"]
     paths = [path for name in (reference, *distorted) for path in expand_pattern(name)]
     inputs = [file for path in paths for file in files_of(path)]
-    models = filter(None, (each.get("model") for each in keywords["metric_options"].values()))
+    models = filter(None, (own.get("model") for own in keywords["metric_options"].values()))
     check_outputs(zip(outputs, (COMPARE_JSON, COMPARE_CSV, REPORT), strict=True), [*inputs, *models])
     if charts:
         from gpuqa.report import check_chart_output

@@ -43,7 +43,7 @@ def command(metrics: str, device: str | None, backend: str | None, size: str, js
         ]
         is_whole = backend in (None, "auto")
         uploads, whole = _whole_way(devices, names, height, width, notes) if is_whole else ([], [])
-    notes = list(dict.fromkeys([*(str(each.message) for each in warned or ()), *notes]))
+    notes = list(dict.fromkeys([*(str(warning.message) for warning in warned or ()), *notes]))
     machine = describe_machine(devices)
     print_notes([*notes, *(note for row in whole for note in row["notes"])])
     if json:

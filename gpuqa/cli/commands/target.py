@@ -80,7 +80,7 @@ def command(
         make_search(parse_goal(metric, value, tolerance), encoder, limits),
         assignments("--option", given, "KEY=VALUE, such as tune=film"),
         options.metric_options(metric_option),
-        {name: each for name, each in reading.items() if each},
+        {name: value for name, value in reading.items() if value},
         Sampling(samples, sample_seconds),
         verify,
     )

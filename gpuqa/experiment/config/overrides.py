@@ -42,7 +42,7 @@ def _merge(table: dict[str, Any], changes: dict[str, Any]) -> None:
         present = table.get(key)
         tables: list[Any] = present if isinstance(present, list) and present else [present]
         if isinstance(change, dict) and all(isinstance(table, dict) for table in tables):
-            for each in tables:
-                _merge(each, change)
+            for entry in tables:
+                _merge(entry, change)
         else:
             table[key] = change

@@ -277,7 +277,7 @@ def _levels_by_name(options: Any) -> Any:
 
     if not isinstance(options, dict):
         return options
-    return {name: named(name, each) if isinstance(each, list) else each for name, each in options.items()}
+    return {name: named(name, value) if isinstance(value, list) else value for name, value in options.items()}
 
 
 class GridConfig(Section):

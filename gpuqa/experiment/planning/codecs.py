@@ -77,13 +77,13 @@ def _combinations(
         raise GpuqaError(f"grid: {unknown_name('codec', grid.codec, config.codecs)}")
     if config.codecs[grid.codec].streams:
         raise GpuqaError(f"grid: {grid.codec} is encoded elsewhere and takes no options; name another codec")
-    bases = [each for each in named if each.name == grid.codec]
+    bases = [codec for codec in named if codec.name == grid.codec]
     for name, options in combination_options(grid, info):
         if name in config.codecs:
             raise GpuqaError(f"codecs.{name}: has the same name as one of the grid's combinations; rename it")
-        for each in bases:
-            setting = replace(each.setting, options=merge_options(each.setting.options, options))
-            yield replace(each, name=name, setting=setting, in_grid=True)
+        for base in bases:
+            setting = replace(base.setting, options=merge_options(base.setting.options, options))
+            yield replace(base, name=name, setting=setting, in_grid=True)
 
 
 def base_setting(experiment: Experiment, codec: CodecConfig) -> Setting:
@@ -106,7 +106,7 @@ def base_setting(experiment: Experiment, codec: CodecConfig) -> Setting:
         arguments = [*map(as_file_name, codec.decoder)]
         decoder = CommandDecoder(arguments, suffix=codec.decoded_suffix, folder=experiment.folder)
         identity["decoder"] = [codec.decoder, codec.decoded_suffix, decoder.version()]
-    files = tuple(KnownFile.of(path) for each in (encoder, decoder) if each for path in each.files)
+    files = tuple(KnownFile.of(path) for command in (encoder, decoder) if command for path in command.files)
     version = encoder.version() if encoder else ""
     return Setting(
         encoder,

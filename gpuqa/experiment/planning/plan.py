@@ -93,7 +93,9 @@ def make_plan(
         )
         notes += scoring.notes
         points, settings = plan_points(experiment, clips, codecs, use_cases)
-        unrated = [at for at, each in enumerate(clips) if each.clip.source and not each.clip.source.has_rate]
+        unrated = [
+            at for at, planned in enumerate(clips) if planned.clip.source and not planned.clip.source.has_rate
+        ]
         for at, used in points[points["clip"].isin(unrated)].groupby("clip")["setting"].unique().items():
             ranged = "`bitrate_range` depends" if config.bitrate_range else ""
             check_assumed_rate(clips[at].clip, [settings[index] for index in used], scoring, ranged)
@@ -107,7 +109,9 @@ def make_plan(
         columns={column.name: column.direction for column in columns},
         units={column.name: column.unit for column in columns},
         metrics=scoring.columns,
-        metric_settings={each["metric"]: each["options"] for each in map(json.loads, scoring.descriptions)},
+        metric_settings={
+            described["metric"]: described["options"] for described in map(json.loads, scoring.descriptions)
+        },
         sequences={clip.sequence: clip.sequence_info() for clip in clips},
         analyzers=analyzers,
         codecs=[codec.info() for codec in codecs if not codec.in_grid],

@@ -72,7 +72,7 @@ def _resolve(name: str, config: Config, notes: list[str]) -> UseCaseInfo:
     own, case = config.use_cases.get(name, UseCaseConfig()), _merged(name, config)
     presets = case.presets or all_presets(config)
     for named, known in ((presets, all_presets(config)), (own.least_speed, [*presets, ANY_PRESET])):
-        for preset in (each for each in named if each not in known):
+        for preset in (name for name in named if name not in known):
             if not any(known):
                 raise GpuqaError(f"names the preset {preset!r}, but no codec has presets; add them")
             raise unknown_name("preset", preset, filter(None, known))

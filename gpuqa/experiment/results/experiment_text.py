@@ -53,7 +53,7 @@ def _lines(table: dict[str, Any], place: tuple[str, ...]) -> Iterator[str]:
         yield f"\n[{'.'.join(map(_key, place))}]"
     for key, value in given.items():
         if isinstance(value, list) and value[1:] and isinstance(value[0], dict):
-            yield from (f"{_key(key)} = [", *(f"    {_value(each)}," for each in value), "]")
+            yield from (f"{_key(key)} = [", *(f"    {_value(item)}," for item in value), "]")
         elif key not in headed:
             yield f"{_key(key)} = {_value(value)}"
     for key, value in headed.items():
@@ -66,7 +66,7 @@ def _key(key: str) -> str:
 
 def _value(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = [f"{_key(key)} = {_value(each)}" for key, each in value.items() if each is not None]
+        pairs = [f"{_key(key)} = {_value(item)}" for key, item in value.items() if item is not None]
         return f"{{ {', '.join(pairs)} }}" if pairs else "{}"
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"

@@ -79,7 +79,7 @@ def merge_runs(runs: Mapping[str, StoredRun]) -> StoredRun | None:
 def _all_have(infos: Sequence[RunInfo], metric: str) -> bool:
     """With the same options: two models of VMAF share a name, but not a scale."""
     found = [(info.metrics.get(metric), info.metric_settings.get(metric) or {}) for info in infos]
-    return all(each == found[0] for each in found)
+    return all(value == found[0] for value in found)
 
 
 def _shared_points(runs: Mapping[str, StoredRun]) -> pd.DataFrame:
@@ -111,7 +111,7 @@ def _text_columns(points: pd.DataFrame) -> pd.Index:
 def _names(info: RunInfo) -> dict[SequenceInfo, str]:
     """The run's first name for each distinct content."""
     sequences = reversed(info.sequences.items())
-    return {replace(each, path="", use_case="", sequence_class=""): name for name, each in sequences}
+    return {replace(sequence, path="", use_case="", sequence_class=""): name for name, sequence in sequences}
 
 
 def _relabelled(label: str, run: StoredRun, names: Mapping[SequenceInfo, str]) -> pd.DataFrame:
@@ -157,6 +157,6 @@ def _left_out(runs: Mapping[str, StoredRun], merged: pd.DataFrame, metrics: Cont
 
 
 def _scoring_choices(info: RunInfo) -> tuple:
-    weights = {(name, each.weight) for name, each in info.analyzers.items() if each.weight != 1}
-    ranges = {(name, each.bitrate_range) for name, each in info.use_cases.items() if each.bitrate_range}
+    weights = {(name, analyzer.weight) for name, analyzer in info.analyzers.items() if analyzer.weight != 1}
+    ranges = {(name, case.bitrate_range) for name, case in info.use_cases.items() if case.bitrate_range}
     return info.gamma, info.bitrate_range, frozenset(weights), frozenset(ranges)

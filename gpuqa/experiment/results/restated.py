@@ -43,7 +43,10 @@ def restated(run: StoredRun) -> StoredRun:
     records = [_pooled(scores, renamed, added) for scores in run.per_frame_of(rows)]
     points = run.points.join(pd.DataFrame(records, index=rows, columns=names, dtype=float))
     metrics = {
-        name: [*(renamed.get(column, column) for column in own), *(added[one] for one in own if one in added)]
+        name: [
+            *(renamed.get(column, column) for column in own),
+            *(added[column] for column in own if column in added),
+        ]
         for name, own in info.metrics.items()
     }
     columns = [column for own in metrics.values() for column in own]

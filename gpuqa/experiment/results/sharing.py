@@ -59,7 +59,7 @@ def machine_labels(run: StoredRun) -> dict[str, str]:
 
 def _experiment_folder(keys: dict[str, Any], info: RunInfo) -> str | None:
     """The store has each clip's path both as written and in full, and the difference is the folder."""
-    for written in (str(each.get("path")).removeprefix("./") for each in keys.get("sequences", ())):
+    for written in (str(sequence.get("path")).removeprefix("./") for sequence in keys.get("sequences", ())):
         for sequence in info.sequences.values():
             if sequence.path.replace("\\", "/").endswith("/" + written.replace("\\", "/")):
                 return sequence.path[: -len(written) - 1]
@@ -68,13 +68,13 @@ def _experiment_folder(keys: dict[str, Any], info: RunInfo) -> str | None:
 
 def _learn(masker: Masker, name: str, value: Any) -> None:
     if isinstance(value, dict):
-        for key, each in value.items():
-            _learn(masker, key, each)
+        for key, item in value.items():
+            _learn(masker, key, item)
     elif isinstance(value, list) and name in ("command", "decoder"):
         masker.learn_command(list(map(str, value)))
     elif isinstance(value, list):
-        for each in value:
-            _learn(masker, name, each)
+        for item in value:
+            _learn(masker, name, item)
     else:
         masker.learn(name, str(value))
 
@@ -82,17 +82,17 @@ def _learn(masker: Masker, name: str, value: Any) -> None:
 def _cleaned(value: Any, clean: Callable[[str], str], keys: dict[str, str] | None = None) -> Any:
     """A copy with every string cleaned, and with dictionaries' keys renamed as in `keys`."""
     if is_dataclass(value) and not isinstance(value, type):
-        own = {each.name: _cleaned(getattr(value, each.name), clean, keys) for each in fields(value)}
+        own = {field.name: _cleaned(getattr(value, field.name), clean, keys) for field in fields(value)}
         return replace(value, **own)
     if isinstance(value, dict):
         return {
             (keys or {}).get(key, key): MASK
-            if isinstance(each, int) and is_secret(key, str(each))
-            else _cleaned(each, clean, keys)
-            for key, each in value.items()
+            if isinstance(item, int) and is_secret(key, str(item))
+            else _cleaned(item, clean, keys)
+            for key, item in value.items()
         }
     if isinstance(value, list):
-        return [_cleaned(each, clean, keys) for each in value]
+        return [_cleaned(item, clean, keys) for item in value]
     return clean(value) if isinstance(value, str) else value
 
 

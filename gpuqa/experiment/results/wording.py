@@ -13,7 +13,7 @@ def group_name(use_case: str, preset: str) -> str:
 
 def entry_name(info: RunInfo, codec: str, preset: str) -> str:
     """A codec with its preset, unless it has none of its own and merely stands under each."""
-    has_none = any(each.name == codec and not each.has_presets for each in info.codecs)
+    has_none = any(entry.name == codec and not entry.has_presets for entry in info.codecs)
     return codec if has_none or not preset else f"{codec} ({preset})"
 
 

@@ -36,7 +36,7 @@ def lacks_global(
         old = rows.merge(stored.astype(KEY_TYPES), on=KEY)
         lifted, has_frames = _allows_a_capped_frame(old, columns), old["has_frames"].to_numpy(bool)
         for at in np.flatnonzero(lifted & has_frames):
-            lifted[at] = _is_lifted(connection, metric, [old[each].iat[at].item() for each in KEY], columns)
+            lifted[at] = _is_lifted(connection, metric, [old[name].iat[at].item() for name in KEY], columns)
         switched = [*old["sequence"][lifted].unique()]
         if not has_frames.all():
             switched += [*rows.merge(_lifted_now(connection, metric), on=KEY)["sequence"].unique()]
@@ -70,4 +70,4 @@ def _lifted_now(connection: sqlite3.Connection, metric: int) -> pd.DataFrame:
     query = f"SELECT input, setting, rate, {blob} AS pooled FROM scores WHERE metric = ? AND {blob} NOT NULL"
     stored = read_table(connection, query, [metric]).astype(KEY_TYPES)
     # The second half of a blob is its counts.
-    return stored.loc[np.array([any(each[len(each) // 2 :]) for each in stored["pooled"]], bool), KEY]
+    return stored.loc[np.array([any(flags[len(flags) // 2 :]) for flags in stored["pooled"]], bool), KEY]

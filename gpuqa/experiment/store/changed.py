@@ -25,7 +25,7 @@ def changed_notes(
     """`missing` has the keys of the points to measure."""
     parts = {part: _split(text) for text, part in part_ids.items()} if len(missing) else {}
     firsts: dict[str, int] = {}
-    kinds = {part: firsts.setdefault(each.asked, part) for part, each in parts.items()}
+    kinds = {part: firsts.setdefault(own.asked, part) for part, own in parts.items()}
     if len(firsts) == len(kinds):
         return []
 

@@ -73,14 +73,14 @@ def _doubts(
         return np.array([bool(test(clip)) for clip in clips])[old["clip"]]
 
     resampled = notes.map(cache(first_pipeline.was_resampled)).to_numpy(bool) | of_clips(
-        lambda one: one.scaled_to
+        lambda clip: clip.scaled_to
     )
     part = np.array([first_pipeline.scored_a_part(setting.pairing) for setting in settings])[old["planned"]]
     for cause, doubted in (
-        (first_pipeline.INTERLACED, resampled & of_clips(lambda one: one.colour.interlaced)),
-        (first_pipeline.TRANSPARENCY, of_clips(lambda one: one.source and one.source.is_transparent)),
+        (first_pipeline.INTERLACED, resampled & of_clips(lambda clip: clip.colour.interlaced)),
+        (first_pipeline.TRANSPARENCY, of_clips(lambda clip: clip.source and clip.source.is_transparent)),
         (first_pipeline.COLOUR, of_clips(plan.scoring.reads_colours_anew)),
-        (first_pipeline.PART, part | of_clips(lambda one: first_pipeline.scored_a_part(one.pairing))),
+        (first_pipeline.PART, part | of_clips(lambda clip: first_pipeline.scored_a_part(clip.pairing))),
     ):
         doubts[cause] = doubts.get(cause, False) | doubted
 

@@ -151,7 +151,7 @@ def _twins(info: RunInfo, points: pd.DataFrame) -> list[str]:
         codec = codecs[key]
         first = firsts.setdefault(rows[["bitrate_kbps", *info.columns]].to_numpy().tobytes(), codec)
         if replace(first, preset="") != replace(codec, preset=""):
-            both = " and ".join(f"{each.name} {each.preset}".strip() for each in (first, codec))
+            both = " and ".join(f"{own.name} {own.preset}".strip() for own in (first, codec))
             notes.append(
                 f"{both} gave the same result at every point: the settings in which they differ have no "
                 "effect"
@@ -184,7 +184,7 @@ def _planned(connection: sqlite3.Connection, info: RunInfo) -> pd.DataFrame:
             **{name: _in_order_written(codecs[name])[codec] for name in ("codec", "preset")},
             **{name: _in_order_written(clips[name])[clip] for name in names},
             **{name: clips[name].to_numpy()[clip] for name in ("level", "axis")},
-            **{each.column: plan["rate"].where(plan["kind"] == each) for each in RateKind},
+            **{kind.column: plan["rate"].where(plan["kind"] == kind) for kind in RateKind},
         }
     )
 
@@ -220,7 +220,7 @@ def _pairs_of_values(
     cursor = connection.execute(query, (metric,))
     while chunk := cursor.fetchmany(50_000):
         rows = [row for row, _ in chunk]
-        pairs = np.frombuffer(b"".join(each for _, each in chunk), "<f8").reshape(len(rows), 2, -1)
+        pairs = np.frombuffer(b"".join(blob for _, blob in chunk), "<f8").reshape(len(rows), 2, -1)
         values[..., rows] = pairs.transpose(1, 2, 0)
         found[rows] = True
     return values, found

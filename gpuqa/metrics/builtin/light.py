@@ -15,8 +15,8 @@ def rgb_signal(planes: Sequence[Tensor], options: Mapping[str, Any], peak: float
     luma, *chroma = (to_float(plane).to(widest_float(plane.device)) for plane in planes)
     (across, down), (_, height, width) = options["subsampling"], luma.shape
     full = [
-        each.repeat_interleave(1 << down, 1).repeat_interleave(1 << across, 2)[:, :height, :width]
-        for each in chroma
+        plane.repeat_interleave(1 << down, 1).repeat_interleave(1 << across, 2)[:, :height, :width]
+        for plane in chroma
     ]
     table = rgb_conversion(options, peak)
     centred = torch.stack([plane - zero for plane, zero in zip((luma, *full), table, strict=False)], 1)

@@ -122,6 +122,8 @@ class Scorer(ExitStack):
         count = step = len(ref)
         if self._pool and count > 1:
             step = max(-(-count // self._workers), -(-_LEAST_JOB_BYTES // self._frame_bytes))
+        # Kernels can share more where all videos are at hand, which for single frames costs little memory.
+        is_gathered = self._pool or (self._device == "cpu" and count == 1)
         jobs: dict[tuple[int, int], Work] = defaultdict(list)
         shared: Shared = defaultdict(dict)
         done: Done = []
@@ -135,7 +137,7 @@ class Scorer(ExitStack):
                     before = self._latest.get(track) or [_blank(whole)] * track.earlier
                     whole = whole._replace(before=before)
                     latest[track] = [*map(self._kept, whole.frames_before(count))]
-                if self._device == "cpu":
+                if is_gathered:
                     for start in range(0, count, step):
                         stop = min(start + step, count)
                         run = whole.part(start, stop)._replace(before=whole.frames_before(start))

@@ -77,17 +77,19 @@ def plan_checks(
     defining |= {} if names else OPERATIONS  # The conversions belong to no metric.
     notes = [f"{name}: {why}" for kind in (METRICS, BACKENDS) for name, why in kind.failures().items()]
     trials = []
-    for each in BACKENDS if backend in (None, "auto") else [BACKENDS.get(str(backend))]:
-        reasons = {device: why_unavailable(each, device) for device in devices}
+    for candidate in BACKENDS if backend in (None, "auto") else [BACKENDS.get(str(backend))]:
+        reasons = {device: why_unavailable(candidate, device) for device in devices}
         if all(reasons.values()):
-            notes.append(f"{each.name} is not checked: {reasons[devices[-1]]}")
+            notes.append(f"{candidate.name} is not checked: {reasons[devices[-1]]}")
         kernels = (
             [Kernel((name,), operation.function) for name, operation in defining.items()]
-            if each is TORCH
-            else each.kernels_for(defining.values())
+            if candidate is TORCH
+            else candidate.kernels_for(defining.values())
         )
         trials += [
-            KernelCheck(device, each, kernel, tuple(defining[operation] for operation in kernel.operations))
+            KernelCheck(
+                device, candidate, kernel, tuple(defining[operation] for operation in kernel.operations)
+            )
             for device in devices
             for kernel in kernels
             if not reasons[device] and defining.keys() >= set(kernel.operations)
@@ -159,8 +161,8 @@ def timed_batch(trial: KernelCheck, options: Options, frames: int, height: int, 
     operation = trial.operations[-1]
     if "shape" in options:  # The scaler is timed on a ladder's usual step up to this size.
         options, height, width = {"shape": (height, width)}, max(1, 2 * height // 3), max(1, 2 * width // 3)
-    one = Case(operation.content, height, width, frames=1).frames_for(operation, options, trial.device)
-    batch = map_planes(one, lambda plane: plane.repeat(frames, 1, 1))
+    single = Case(operation.content, height, width, frames=1).frames_for(operation, options, trial.device)
+    batch = map_planes(single, lambda plane: plane.repeat(frames, 1, 1))
     batch.threads = torch.get_num_threads()
     return batch
 

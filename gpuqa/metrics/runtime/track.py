@@ -57,7 +57,7 @@ class Outcome(NamedTuple):
     def worse(self, other: "Outcome") -> "Outcome":
         """Frame by frame, by the first column, of the same pictures on two backgrounds."""
         main = self.recipe.columns[0]
-        own, others = (badness(main.direction, each.per_frame[main.name]) for each in (self, other))
+        own, others = (badness(main.direction, outcome.per_frame[main.name]) for outcome in (self, other))
         is_kept = own >= others
         return Outcome(
             self.recipe,
@@ -117,7 +117,7 @@ class Track:
             with naming_failures(operation.name):  # All planes and videos share one resource.
                 resource = hold(call._replace(planes=()).key, partial(operation.opened, options, device))
             self._passes.append(_Pass(choice, plan.setup.known_fps, resource))
-        self.earlier = max((each.earlier for each in self._passes), default=0)
+        self.earlier = max((kernel.earlier for kernel in self._passes), default=0)
         self.concurrent = all(choice.backend.concurrent for choice in choices)
         self.scored = bytearray()  # For each frame given: whether it is scored, or only a neighbour.
         self.streams: dict[str, RunningStream] = {}
@@ -158,8 +158,8 @@ class Track:
         return results
 
     def make_room(self) -> None:
-        for each in self._passes:
-            for log in each.logs:
+        for kernel in self._passes:
+            for log in kernel.logs:
                 log.make_room()
 
     def record(self, results: Sequence[list[list[Sums]]]) -> None:
@@ -173,9 +173,9 @@ class Track:
         scored = np.frombuffer(bytes(self.scored), bool)
         rows = slice(None) if scored.all() else (np.cumsum(scored) - 1).clip(min=0)
         sums = {
-            key: log.gather()[slice(None) if each.earlier else rows]
-            for each in self._passes
-            for key, log in zip(each.key, each.logs, strict=True)
+            key: log.gather()[slice(None) if kernel.earlier else rows]
+            for kernel in self._passes
+            for key, log in zip(kernel.key, kernel.logs, strict=True)
         }
         if checks := self.plan.range_checks:
             self._refuse_samples_above_peak([sums[call.key][scored, HIGHEST_SAMPLE] for call in checks])
@@ -195,10 +195,8 @@ class Track:
         """By metric. At least one frame must have been scored."""
         scored, sums = np.frombuffer(bytes(self.scored), bool), self.sums()
         for name, recipe in self.plan.recipes.items():
-            tables, running = (
-                [sums[call.key].astype(np.float64) for call in recipe.calls],
-                self.streams.get(name),
-            )
+            tables = [sums[call.key].astype(np.float64) for call in recipe.calls]
+            running = self.streams.get(name)
             with naming_failures(name):
                 values = running.finish() if running else recipe.score(tables)
                 per_frame = {column.name: values[column.name][scored] for column in recipe.columns}

@@ -55,7 +55,7 @@ def vmaf(
     clips = math.prod(shape[:-1]), math.prod(shape[-1:])
     # A clip's first frames meet other frames than earlier ones here, and their motion is not used.
     ages = range(1, 1 + max(call.operation.earlier_frames(call.options) for call in recipe.calls))
-    earlier = [Frames([each], [each], plane.peak) for each in (_delayed(ref, age) for age in ages)]
+    earlier = [Frames([picture], [picture], plane.peak) for picture in (_delayed(ref, age) for age in ages)]
     frames = Frames([ref], [dist], plane.peak, threads=plane.threads, earlier=earlier)
     sums = {call.key: table for call, table in run_calls(list(recipe.calls), backends, frames)}
     values = recipe.score([sums[call.key].unflatten(0, clips) for call in recipe.calls])["vmaf"].flatten()

@@ -63,27 +63,26 @@ def _score(
     is_rgb = metric.picture != "yuv"
     pictures = check_pair(metric, ref, dist, bits, data_range, options)
     ref, dist, plane, shape = pictures.ref, pictures.dist, pictures.plane, pictures.leading_shape
-    backends, kept = (
-        usable_backends(backend, ref, dist),
-        without_channels(name, pictures) if is_rgb else shape,
-    )
+    backends = usable_backends(backend, ref, dist)
+    kept = without_channels(name, pictures) if is_rgb else shape
     if not len(ref):
         return to_float(ref.new_empty(kept))
     depth = 8 if ref.is_floating_point() else max(8, int(plane.peak).bit_length())
     video = VideoFormat(plane.width, plane.height, "444", depth, full_range=True)
     recipe = metric.recipe(Setup(video, Colour(rgb=is_rgb), planes="y"), plane.options)
     if plane.peak != video.peak:
-        ref, dist, backends = (
-            to_float(ref) * (video.peak / plane.peak),
-            to_float(dist) * (video.peak / plane.peak),
-            [],
-        )
+        ref = to_float(ref) * (video.peak / plane.peak)
+        dist = to_float(dist) * (video.peak / plane.peak)
+        backends = []
     if is_rgb:
         frames = Frames([ref[1::3], ref[2::3], ref[::3]], [dist[1::3], dist[2::3], dist[::3]], video.peak)
     else:
         delayed = (_delayed(ref, math.prod(shape[-1:]), age + 1) for age in range(recipe.neighbours))
         frames = Frames(
-            [ref], [dist], video.peak, earlier=[Frames([each], [each], video.peak) for each in delayed]
+            [ref],
+            [dist],
+            video.peak,
+            earlier=[Frames([picture], [picture], video.peak) for picture in delayed],
         )
     ((_, sums),) = run_calls(list(recipe.calls), backends, replace(frames, threads=plane.threads))
     values = recipe.score([sums])[recipe.columns[0].name]

@@ -29,7 +29,9 @@ def unit(start_code: int, *fields: str) -> bytes:
 def _frame_rate_fields(fps: Fraction) -> tuple[int, int, int]:
     """The (code, n, d) nearest to `fps`, where the code's rate is multiplied by (n + 1) / (d + 1)."""
     choices = product(range(32), range(4), enumerate(_FRAME_RATES, 1))
-    d, n, (code, _) = min(choices, key=lambda each: abs(each[2][1] * (each[1] + 1) / (each[0] + 1) - fps))
+    d, n, (code, _) = min(
+        choices, key=lambda choice: abs(choice[2][1] * (choice[1] + 1) / (choice[0] + 1) - fps)
+    )
     return code, n, d
 
 

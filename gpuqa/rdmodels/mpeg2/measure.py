@@ -45,7 +45,8 @@ def _squared_errors(picture: PreparedFrame) -> torch.Tensor:
     if picture.source.is_cpu and not picture.intra:  # A GPU would lose more by waiting for the counts.
         counts = (level_sizes(largest, quantisers[:, None], intra=False) > 0).sum(1).tolist()
     source, prediction, coefficients = (
-        each.reshape(-1, 1, 64)[order] for each in (picture.source, picture.prediction, picture.coefficients)
+        values.reshape(-1, 1, 64)[order]
+        for values in (picture.source, picture.prediction, picture.coefficients)
     )
     errors = (source - prediction).square_().sum((1, 2), dtype=torch.int32).repeat(len(quantisers), 1)
     for own, quantiser, count in zip(errors, quantisers, counts, strict=True):

@@ -48,11 +48,11 @@ def sequence_table(ratios: CodecRatios) -> Table:
         [
             *(result.codec, _metric(result.metric, name in result.by_global), name),
             _percent(result.bd_rates[name]),
-            *[number(one.bitrate_ratio, ".4f")] * (ratios.method != HEADLINE),
-            *(number(one.bd_quality, "+.4g"), *_range_cells(one)),
+            *[number(found.bitrate_ratio, ".4f")] * (ratios.method != HEADLINE),
+            *(number(found.bd_quality, "+.4g"), *_range_cells(found)),
         ]
         for result in ratios.results
-        for name, one in result.sequences.items()
+        for name, found in result.sequences.items()
     ]
     header = ["Codec", "Metric", "Sequence", "BD-rate", *_ratio_header(ratios), "BD-quality", *_RANGE_HEADER]
     return Table(header, rows, text_columns=3)

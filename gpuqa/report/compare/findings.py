@@ -25,8 +25,8 @@ def _ranking(view: ComparisonView) -> list[str]:
     if len(ranked) == 1:
         name, result = ranked[0][0], view.files[ranked[0][0]]
         means = (
-            f"{view.title(one)} {with_unit(one, result.summary[one.name][view.statistic(one)])}"
-            for one in view.main
+            f"{view.title(column)} {with_unit(column, result.summary[column.name][view.statistic(column)])}"
+            for column in view.main
         )
         return [f"Over {counted(result.frames, 'frame')}, {name} averages {', '.join(means)}."]
     if not ranked:
@@ -80,7 +80,7 @@ def _worst_frame(view: ComparisonView) -> list[str]:
 def _brightness(view: ComparisonView) -> list[str]:
     found = []
     for name, result in view.files.items():
-        statistic = headline_statistic(*(result.summary.get(each, {}) for each in ("bi_psnr_y", "psnr_y")))
+        statistic = headline_statistic(*(result.summary.get(name, {}) for name in ("bi_psnr_y", "psnr_y")))
         means = {column: pooled.get(statistic, pooled["mean"]) for column, pooled in result.summary.items()}
         shift = means.get("mean_diff_y", 0)
         gain = means.get("bi_psnr_y", np.nan) - means.get("psnr_y", np.nan)

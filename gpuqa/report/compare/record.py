@@ -46,7 +46,7 @@ def record_section(view: ComparisonView) -> Section:
     table = Table(["Input", "Codec", "Format", "Frames/s", "Offset"], inputs, text_columns=3)
     alone = [replace(comparison, reference_path=result.path) for result in comparison.results]
     lines = (
-        shlex.join(repeat_command(each)) for each in (alone if comparison.is_one_video else [comparison])
+        shlex.join(repeat_command(found)) for found in (alone if comparison.is_one_video else [comparison])
     )
     return Section("How to reproduce this", [Code("\n".join(lines)), table, Facts(facts)])
 

@@ -40,9 +40,9 @@ class ComparisonView:
         """The mean of each file that has one, best first. It is `global` where capped frames lift any."""
         statistic = self.statistic(column)
         means = {
-            name: one.summary[column.name][statistic]
-            for name, one in self.files.items()
-            if column.name in one.summary
+            name: file.summary[column.name][statistic]
+            for name, file in self.files.items()
+            if column.name in file.summary
         }
         finite = [name for name, mean in means.items() if np.isfinite(mean)]
         return {
@@ -54,9 +54,9 @@ class ComparisonView:
     def bitrates(self) -> dict[str, float]:
         """Of the compressed files only: that of raw video says nothing about a codec."""
         return {
-            name: one.bitrate_kbps
-            for name, one in self.files.items()
-            if one.codec != "rawvideo" and one.bitrate_kbps > 0
+            name: file.bitrate_kbps
+            for name, file in self.files.items()
+            if file.codec != "rawvideo" and file.bitrate_kbps > 0
         }
 
 

@@ -27,10 +27,13 @@ def worst_section(view: ComparisonView, *, pictures: bool) -> Section:
         result = view.files[name]
         scores = result.per_frame
         rows = [
-            [str(scores["frame"][place]), *(value_text(one, scores[one.name][place]) for one in view.main)]
+            [
+                str(scores["frame"][place]),
+                *(value_text(shown, scores[shown.name][place]) for shown in view.main),
+            ]
             for place in positions[name]
         ]
-        header = ["Frame", *(column_axis(one).name for one in view.main)]
+        header = ["Frame", *(column_axis(shown).name for shown in view.main)]
         caption = f"The worst frames of {name} by {column.name}. For full-size pictures, use gpuqa inspect."
         options[name] = [Table(header, rows, text_columns=0, caption=caption)]
         if room > 0:

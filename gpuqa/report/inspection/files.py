@@ -43,11 +43,9 @@ def write_inspection(
     check_request(frames, worst, gain)
     if len(comparison.results) != 1:
         raise GpuqaError(f"{len(comparison.results)} files were compared; inspect one at a time")
-    view, (result,), folder = (
-        _ranked_by(ComparisonView.of(comparison), by),
-        comparison.results,
-        Path(directory),
-    )
+    view = _ranked_by(ComparisonView.of(comparison), by)
+    (result,) = comparison.results
+    folder = Path(directory)
     column, scores = view.main[0], result.per_frame
     positions = worst_positions(result, column, worst) if worst else _positions(result, frames)
     places = {int(scores["frame"][place]): place for place in positions}
@@ -93,10 +91,10 @@ def write_inspection(
     subtitle = f"{result.path} against {comparison.reference_path}"
     write_page(Page("Frame inspection", subtitle, compare_findings(view), sections), page)
     rows = [
-        [str(frame), *(value_text(one, scores[one.name][place]) for one in view.main)]
+        [str(frame), *(value_text(column, scores[column.name][place]) for column in view.main)]
         for frame, place in places.items()
     ]
-    return Table(["Frame", *(one.name for one in view.main)], rows, text_columns=0)
+    return Table(["Frame", *(column.name for column in view.main)], rows, text_columns=0)
 
 
 def _ranked_by(view: ComparisonView, by: str | None) -> ComparisonView:

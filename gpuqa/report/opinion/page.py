@@ -92,7 +92,7 @@ def _metric_findings(opinions: Opinions) -> list[Finding]:
     known = [agreement for agreement in opinions.agreements if math.isfinite(agreement.spearman)]
     if not known:
         return []
-    best = max(known, key=lambda one: (abs(one.spearman), abs(one.pearson)))
+    best = max(known, key=lambda found: (abs(found.spearman), abs(found.pearson)))
     figures = f"Spearman {best.spearman:.2f} and Pearson {best.pearson:.2f} over {best.stimuli:,} stimuli"
     if best.stimuli < FEWEST_TO_CONCLUDE:
         return [Finding(f"{best.metric} has {figures}, which is too few to judge the metric.")]

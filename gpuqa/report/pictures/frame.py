@@ -25,7 +25,7 @@ _HEAT = (0, 0, 0), (70, 10, 120), (190, 40, 80), (250, 140, 10), (255, 255, 190)
 class FramePictures:
     def __init__(self, pair: PicturePair, gain: float) -> None:
         self.number, self.gain, self.format = pair.number, gain, pair.reference.format
-        self._pair, self._lumas = pair, [each.planes[0] for each in (pair.reference, pair.distorted)]
+        self._pair, self._lumas = pair, [side.planes[0] for side in (pair.reference, pair.distorted)]
         self.difference = self._in_bands(lambda rows: 128 + gain * pair.luma_error(rows))
         self.worst_area = pair.worst_area(*CLOSE_UP)
         self.is_close_up = self.worst_area == (0, 0, self.format.width, self.format.height)

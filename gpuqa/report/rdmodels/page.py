@@ -175,5 +175,5 @@ def _record(results: Results) -> list[Block]:
         facts["Reference frames"] = (
             f"coded at quantiser {settings.reference_quantiser}, except in the closed loop"
         )
-    parts = [part for each in zip(*results.combinations, strict=True) for part in each if part is not None]
+    parts = [part for parts in zip(*results.combinations, strict=True) for part in parts if part is not None]
     return [Facts(facts), Facts({part.name: part.description for part in parts})]

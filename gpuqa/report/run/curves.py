@@ -55,10 +55,8 @@ def curves_section(view: View) -> Section:
     rows = by_metric(view, baseline_points(view), view.results.metrics)
     hint = "Each point is one encode, at its actual bitrate."
     if len(view.results.hulls):
-        rows, hint = (
-            _with_hulls(view, rows),
-            "A codec's curve is the convex hull over its resolutions, including interpolated points.",
-        )
+        rows = _with_hulls(view, rows)
+        hint = "A codec's curve is the convex hull over its resolutions, including interpolated points."
     blocks = panels(
         rows,
         {"Metric": "metric", "Sequence": "scene"},

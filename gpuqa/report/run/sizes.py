@@ -35,7 +35,7 @@ def sizes_section(view: View) -> Section:
     if view.results.hulls.empty:
         return Section("Resolutions", [])
     tables = [
-        view.shown(each) for each in (view.results.hulls, view.results.size_changes, view.results.ladder)
+        view.shown(table) for table in (view.results.hulls, view.results.size_changes, view.results.ladder)
     ]
     points = view.points[(view.points["analyzer"] == ORIGINAL) & (view.points["status"] == "ok")]
     rows = by_metric(view, points, view.results.metrics)

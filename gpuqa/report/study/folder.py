@@ -73,7 +73,7 @@ def _blind_name() -> str:
 def _building(folder: Path) -> Iterator[Path]:
     """A hidden folder that becomes the viewers' only if the block succeeds."""
     partial = folder / f".partial-{_blind_name()}"
-    created = [each for each in (folder, *folder.parents) if not each.exists()]
+    created = [parent for parent in (folder, *folder.parents) if not parent.exists()]
     try:
         (partial / "clips").mkdir(parents=True)
         yield partial
@@ -85,9 +85,9 @@ def _building(folder: Path) -> Iterator[Path]:
         raise GpuqaError(f"{folder}: cannot write the clips ({cause}); check the free space") from error
     finally:
         shutil.rmtree(partial, ignore_errors=True)
-        for each in created:
+        for made in created:
             with suppress(OSError):
-                each.rmdir()  # Succeeds only if nothing was written.
+                made.rmdir()  # Succeeds only if nothing was written.
 
 
 def _page(key: StudyKey, recording: Recording, seconds: Fraction, duration: str) -> str:

@@ -57,7 +57,7 @@ class Recording:
     def _write_groups(self, original: Path | None, clips: Sequence[Path]) -> int:
         groups = self._groups()
         paths = [[None if group[0] else original, *(clips[at] for at in group)] for group in groups]
-        written = [self._write_group(*each) for each in zip(groups, paths, strict=True)]
+        written = [self._write_group(*group) for group in zip(groups, paths, strict=True)]
         self._check_any(common := set.intersection(*written))
         for group, own, frames in zip(groups, paths, written, strict=True):
             if frames != common:
@@ -77,7 +77,7 @@ class Recording:
             pairs = stack.enter_context(
                 CommonFrames(reference, [distorted[at] for at in group], self._options)
             )
-            for video in (pairs.reference, *(each.video for each in pairs.inputs)):
+            for video in (pairs.reference, *(paired.video for paired in pairs.inputs)):
                 _check_sdr(video)
             stack.pop_all()
         return pairs
@@ -90,7 +90,7 @@ class Recording:
         for at in every:  # This also refuses a bad file before any clip is encoded.
             with self._open([at]) as pairs:
                 formats = pairs.reference.format, pairs.inputs[0].video.format, pairs.inputs[0].match.format
-            pixels = max(pixels, *(each.width * each.height for each in formats))
+            pixels = max(pixels, *(video.width * video.height for video in formats))
         size = max(1, PIXELS_AT_ONCE // pixels)
         return [every[first : first + size] for first in every[::size]]
 
@@ -105,7 +105,7 @@ class Recording:
                 _check_rate(pairs)
                 self.fps, self._matrix = pairs.reference.fps, pairs.matrix
                 self.size = shown_size(pairs, self._options)
-            formats = [each.match.format for each in (pairs.inputs[0], *pairs.inputs)]
+            formats = [paired.match.format for paired in (pairs.inputs[0], *pairs.inputs)]
             writers = {
                 index: stack.enter_context(ClipWriter(path, formats[index], self.fps, self._matrix))
                 for index, path in enumerate(paths)

@@ -133,4 +133,4 @@ def _distance(first: Primaries, second: Primaries) -> float:
     places = [PRIMARIES.get(own or "bt709") if isinstance(own, str) else own for own in (first, second)]
     if first == second or places[0] is None or places[1] is None:
         return 0 if first == second else np.inf
-    return max(abs(one - other) for one, other in zip(places[0], places[1], strict=True))
+    return max(abs(own - other) for own, other in zip(places[0], places[1], strict=True))

@@ -49,7 +49,7 @@ class AlignmentCheck:
 
     def _judge(self, is_last: bool) -> None:
         self._seen, self._unjudged = self._seen[-WINDOW:], 0
-        partners = [at for at, each in enumerate(self._seen) if each.distorted is not None]
+        partners = [at for at, seen in enumerate(self._seen) if seen.distorted is not None]
         if not partners or (self.slip and self.woven is not None):
             return
         numbers, references, distorted = zip(*self._seen, strict=True)
@@ -59,7 +59,7 @@ class AlignmentCheck:
             rows = middle_rows(ref, self._peak), np.array(partners), middle_rows(dist, self._peak)
             self.slip = find_slip(Window(np.array(numbers), *rows, is_last, self._tolerance))
         pairs = [(ref[at], other) for at, other in zip(partners, dist, strict=True)]
-        pairs = [(one, other) for one, other in pairs if one.shape[1] == other.shape[1] == 3]
+        pairs = [(own, other) for own, other in pairs if own.shape[1] == other.shape[1] == 3]
         if self.woven is None and pairs:
             some = np.array(pairs[:: -(-len(pairs) // _FIELD_SAMPLES)])
             self.woven = self._woven_side(*levels(some, self._peak).swapaxes(0, 1))

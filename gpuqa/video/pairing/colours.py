@@ -27,7 +27,7 @@ _LEAD, _CLEAR_LEAD, _TELLING_FRAMES = 1.25, 2, 3
 
 def stated_spaces(ref: Video, dist: Video, options: PairingOptions) -> Spaces:
     """Untagged YUV video takes its partner's tags, and an untagged still or RGB file is sRGB."""
-    first, second = (ColourSpace.of(video.colour, video.metadata) for video in (ref, dist))
+    first, second = ref.colour_space, dist.colour_space
     if options.matrix:
         first, second = (
             own if own.matrix in ("rgb", IPT) else own._replace(matrix=options.matrix)
@@ -129,7 +129,7 @@ def colour_notes(ref: Video, dist: Video, options: PairingOptions) -> Iterator[M
         if (profile := video.metadata.icc_profile) and not read_profile(profile):
             note = "its ICC profile is damaged, or is not of RGB or grey, so it is ignored"
             yield Message("profile_ignored", video.path, note)
-    own, expected = (ColourSpace.of(video.colour, video.metadata) for video in (dist, ref))
+    own, expected = dist.colour_space, ref.colour_space
     if options.keep_colour:
         first, second = stated_spaces(ref, dist, PairingOptions(matrix=options.matrix))
         differ = {first.matrix, second.matrix} - {"rgb"}

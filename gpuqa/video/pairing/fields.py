@@ -58,7 +58,7 @@ def _comb_energy(thumbnails: np.ndarray) -> float:
 def scales_by_field(ref: Video, dist: Video, sides: tuple[Conversion, Conversion], reopen: Reopen) -> bool:
     """Whether to scale each field on its own, which is right only if the fields were kept apart before."""
     videos = ref, dist
-    scaled = [_changes_height(*each) for each in zip(videos, sides, strict=True)]
+    scaled = [_changes_height(*side) for side in zip(videos, sides, strict=True)]
     if not (any(scaled) and (ref.colour.interlaced or dist.colour.interlaced)):
         return False
     if ref.format.plane_shapes == dist.format.plane_shapes:  # Both are scaled alike, which tells nothing.

@@ -44,7 +44,7 @@ class Framing:
         if is_shared and (self._have_one_shape or are_near(*self.formats)):
             self._shared = self._crop_of(ref, given[0])
         else:
-            self.crops = [self._crop_of(*each) for each in zip(self._videos, given, strict=True)]
+            self.crops = [self._crop_of(*side) for side in zip(self._videos, given, strict=True)]
         is_settled = options.stretch or (are_near(*self.formats) and self._settle_by_content())
         self._check_shapes(is_settled)
 
@@ -121,7 +121,7 @@ class Framing:
                 raise self._refusal("a different aspect ratio")
         elif ref.pixel_aspect and dist.pixel_aspect and abs(ref.pixel_aspect / dist.pixel_aspect - 1) > 0.01:
             ratios = [
-                f"{each.numerator}:{each.denominator}" for each in (dist.pixel_aspect, ref.pixel_aspect)
+                f"{aspect.numerator}:{aspect.denominator}" for aspect in (dist.pixel_aspect, ref.pixel_aspect)
             ]
             self.notes.append(
                 Message(

@@ -85,7 +85,10 @@ class Placement:
         with closing(probed_pictures(ref, reopen)) as first, closing(probed_pictures(dist, reopen)) as second:
             pairs = zip(first, second, strict=False)
             lumas = (
-                [on_host(each(one).planes[0]) for each, one in zip(converters, (a, b, b), strict=True)]
+                [
+                    on_host(convert(picture).planes[0])
+                    for convert, picture in zip(converters, (a, b, b), strict=True)
+                ]
                 for a, b in pairs
             )
             self._weigh(lumas)
@@ -134,7 +137,8 @@ def _samples(luma: np.ndarray, grid: list[np.ndarray], corners: np.ndarray) -> n
 def _misfit(of_ref: np.ndarray, of_dist: np.ndarray) -> np.ndarray:
     """Of samples brought to one mean and variance, so that range and brightness play no part."""
     of_ref, of_dist = (
-        (each - each.mean(1)[:, None]) / (each.std(1)[:, None] + 1e-6) for each in (of_ref, of_dist)
+        (samples - samples.mean(1)[:, None]) / (samples.std(1)[:, None] + 1e-6)
+        for samples in (of_ref, of_dist)
     )
     return np.square(of_ref - of_dist).mean(1)
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -74,7 +73,9 @@ class Pairing:
         else:
             check_distorted_count(len(distorted))
         options = options.as_they_are() if only else options  # They were checked when they were scored.
-        sources = [each if callable(each) else os.fspath(each) for each in (reference, *(distorted or ()))]
+        sources = [
+            source if callable(source) else os.fspath(source) for source in (reference, *(distorted or ()))
+        ]
         self.options, self._threads, self.nvdec = options, threads, nvdec
         self._searched: dict[tuple[Video, Conversion], np.ndarray] = {}
         self._first_rates: list[Fraction | None] = []  # The reference's, before any filter.
@@ -199,11 +200,14 @@ class Pairing:
         for video in self._sources:
             video.threads = self._threads_for_each(decoders)
         versions = list(dict.fromkeys(video.match.reference for video in self.inputs))
-        skips = all(video.selection.has_gaps for video in self.inputs)
-        self.wanted = partial(self._is_wanted, neighbours=neighbours) if skips else None
+        self._neighbours, self._skips = neighbours, all(video.selection.has_gaps for video in self.inputs)
         is_scored = not any(video.selection.has_gaps for video in self.inputs)
         self._frames = Feed(
-            self.reference, versions, read(self.reference, self.wanted), budget, is_scored=is_scored
+            self.reference,
+            versions,
+            read(self.reference, self.wants if self._skips else None),
+            budget,
+            is_scored=is_scored,
         )
         self._cleanup.callback(self._frames.close)
         for paired in self.inputs:
@@ -212,8 +216,9 @@ class Pairing:
             )
             self._cleanup.callback(feed.close)
 
-    def _is_wanted(self, index: int, neighbours: int) -> bool:
-        return any(video.wants_reference(index, neighbours) for video in self.inputs)
+    def wants(self, index: int) -> bool:
+        """Whether that frame of the reference gets a picture."""
+        return not self._skips or any(video.wants_reference(index, self._neighbours) for video in self.inputs)
 
     @property
     def expected_frames(self) -> int | None:

@@ -49,7 +49,7 @@ def _fits_better(ranges: Ranges, ref: Video, dist: Video, reopen: Reopen) -> boo
     with closing(_pictures(ref, reopen)) as refs, closing(_pictures(dist, reopen)) as dists:
         for pair in zip(refs, dists, strict=False):
             tagged = pair[0].format.full_range, pair[1].format.full_range
-            levels = [np.quantile(each.planes[0][::2, ::2], _SHARES, method="nearest") for each in pair]
+            levels = [np.quantile(picture.planes[0][::2, ::2], _SHARES, method="nearest") for picture in pair]
             for at, guess in enumerate((ranges, tagged)):
                 errors[at] += np.abs(np.subtract(*map(_brightness, levels, pair, guess))).mean()
             if errors.max() > 2 * errors.min() + _CLEAR_LEAD:

@@ -43,7 +43,7 @@ class Outline:
         pairs.start(neighbours, read=lambda video, wanted: video.outline(wanted))
         checked, scored, partners = array("q"), array("q"), [array("q") for _ in pairs.inputs]
         for frame, found in pairs.walk():
-            if not pairs.wanted or pairs.wanted(frame.number):
+            if pairs.wants(frame.number):
                 checked.append(frame.number)
             if any(pair and pair.scored for pair in found):
                 scored.append(frame.number)

@@ -89,12 +89,12 @@ def _first_uneven(refs: Sequence[int], dists: Sequence[int]) -> int | None:
     may_be_renumbered = len(refs) == len(dists) > 2 and (_is_count(refs) or _is_count(dists))
     if refs[0] == dists[0] and not may_be_renumbered:
         return next(
-            (at for at, (one, other) in enumerate(zip(refs, dists, strict=False)) if one != other), None
+            (at for at, (own, other) in enumerate(zip(refs, dists, strict=False)) if own != other), None
         )
     if _first_gap(refs) is None and _first_gap(dists) is None:
         return None
     steps = enumerate(zip(_steps(refs), _steps(dists), strict=False), 1)
-    return next((at for at, (one, other) in steps if one != other), None)
+    return next((at for at, (own, other) in steps if own != other), None)
 
 
 def _is_count(numbers: Sequence[int]) -> bool:

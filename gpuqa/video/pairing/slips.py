@@ -82,7 +82,7 @@ def find_slip(window: Window) -> Slip | None:
 
 def _partners_fit_best(window: Window) -> bool:
     """A glance at a fifth of the samples, which settles most windows."""
-    ref, dist = (each[:, ::5] - np.float32(128) for each in (window.reference, window.distorted))
+    ref, dist = (rows[:, ::5] - np.float32(128) for rows in (window.reference, window.distorted))
     errors = np.vecdot(ref, ref) - 2 * np.vecdot(dist[:, None], ref) + np.vecdot(dist, dist)[:, None]
     return bool((errors.min(1) >= 0.99 * errors[np.arange(len(dist)), window.partners]).all())
 

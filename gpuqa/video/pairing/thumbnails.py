@@ -33,7 +33,7 @@ def thumbnail(luma: Any, *, fields: bool = False) -> Thumbnail:
 
 def on_host(thumbnails: Sequence[Any]) -> list[np.ndarray]:
     fetched = list(thumbnails)
-    if places := [at for at, each in enumerate(fetched) if not isinstance(each, np.ndarray)]:
+    if places := [at for at, grid in enumerate(fetched) if not isinstance(grid, np.ndarray)]:
         from gpuqa.video.reading.surface import downloaded
 
         for at, grid in zip(places, downloaded([fetched[at] for at in places]).numpy(), strict=True):
@@ -48,5 +48,5 @@ def levels(samples: np.ndarray, peak: int) -> np.ndarray:
 
 def middle_rows(thumbnails: Sequence[np.ndarray], peak: int) -> np.ndarray:
     """`[frames, samples]`, on a scale of 0 to 255. Bytes stay bytes."""
-    rows = np.array([each[:, each.shape[1] // 2] for each in thumbnails])
+    rows = np.array([grid[:, grid.shape[1] // 2] for grid in thumbnails])
     return (rows if peak == 255 else levels(rows, peak)).reshape(len(rows), -1)

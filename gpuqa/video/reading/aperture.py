@@ -28,7 +28,7 @@ def video_aperture(path: str, stream: av.VideoStream, stored: VideoFormat) -> Re
         return None
     across, down = stored.chroma_shift
     whole = Rectangle(
-        *(each >> shift << shift for each, shift in zip(found, (across, down) * 2, strict=True))
+        *(length >> shift << shift for length, shift in zip(found, (across, down) * 2, strict=True))
     )
     return whole if whole.is_part_of(stored) else None
 
@@ -63,8 +63,8 @@ def _of_matroska(segment: Box, stream: av.VideoStream, stored: VideoFormat) -> R
         for track in (tracks.find(_TRACK) if tracks else ())
         if any(int.from_bytes(box.read()) == 1 for box in track.find(_TRACK_TYPE))
     ]
-    for track, each in zip(videos, stream.container.streams.video, strict=False):
-        if each.index == stream.index:
+    for track, video in zip(videos, stream.container.streams.video, strict=False):
+        if video.index == stream.index:
             left, right, top, bottom = (
                 sum(int.from_bytes(box.read(8)) for box in track.find(_VIDEO, side)) for side in _CROPS
             )

@@ -48,7 +48,7 @@ def find_cadence(decoder: Decoder, reopen: Callable[[], Decoder]) -> Cadence:
         fields = _fields_shown(again, min(tally.count, RATE_SAMPLE_PACKETS), coded) or fields
     if max(fields) > 2:
         mean = statistics.fmean(fields)
-        usual = min(_PULLDOWNS, key=lambda each: abs(each - mean))
+        usual = min(_PULLDOWNS, key=lambda pulldown: abs(pulldown - mean))
         rate = 2 * coded / usual if abs(usual / mean - 1) < 0.04 else parse_rate(round(2 * coded / mean, 3))
         return cadence._replace(rate=rate, has_pulldown=True)
     return cadence._replace(rate=coded, has_field_packets=True) if min(fields) == 1 else cadence
@@ -74,7 +74,7 @@ def _fields_shown(decoder: Decoder, count: int, coded_rate: Fraction) -> list[in
     packets = list(itertools.islice(decoder.packets(), count))
     if decoder.codec == "h264":
         unpack = BitStreamFilterContext("h264_mp4toannexb", decoder.stream)
-        packets = [each for packet in packets for each in unpack.filter(packet)]
+        packets = [part for packet in packets for part in unpack.filter(packet)]
     header = b"" if decoder.codec == "h264" else decoder.stream.codec_context.extradata or b""
     data = io.BytesIO(b"".join([header, *map(bytes, packets)]))
     with av.open(data, "r", format=_ELEMENTARY_FORMATS[decoder.codec]) as bare:

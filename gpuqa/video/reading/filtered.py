@@ -60,17 +60,17 @@ class FilteredVideo(Video):
     def _through_the_graph(self, stack: ExitStack) -> Iterator[av.VideoFrame]:
         source, graph = self._source, None
         tick = 1 / (source.fps * _TICKS)
-        for each in stack.enter_context(closing(source.frames())):
-            assert each.picture
-            if graph and each.picture.format != source.format:
+        for decoded in stack.enter_context(closing(source.frames())):
+            assert decoded.picture
+            if graph and decoded.picture.format != source.format:
                 raise GpuqaError(
-                    f"{self.path}: changes format at frame {each.index}; filter each part by itself"
+                    f"{self.path}: changes format at frame {decoded.index}; filter each part by itself"
                 )
-            frame = to_av_frame(each.picture)
+            frame = to_av_frame(decoded.picture)
             set_tags(frame, replace(source.colour, matrix=0) if source.colour.rgb else source.colour)
-            frame.pts, frame.duration = round(each.seconds / tick), round(each.duration / tick)
-            frame.time_base, frame.opaque, self._given = tick, each.index, self._given + 1
-            self._first_times += [each.seconds][: _RATE_SAMPLE_FRAMES - len(self._first_times)]
+            frame.pts, frame.duration = round(decoded.seconds / tick), round(decoded.duration / tick)
+            frame.time_base, frame.opaque, self._given = tick, decoded.index, self._given + 1
+            self._first_times += [decoded.seconds][: _RATE_SAMPLE_FRAMES - len(self._first_times)]
             if graph is None:
                 fields, aspect = ("setfield", _FIELDS[source.colour.field_order]), source.pixel_aspect or 1
                 stream = {"frame_rate": source.fps, "pixel_aspect": aspect}

@@ -76,7 +76,7 @@ def _joined(tiles: Iterator[Picture], width: int, height: int) -> Picture:
         raise IndexError
     lines = [pictures[row * columns : (row + 1) * columns] for row in range(rows)]
     planes = tuple(
-        np.block([[each.planes[at] for each in line] for line in lines])[:down, :across]
+        np.block([[tile.planes[at] for tile in line] for line in lines])[:down, :across]
         for at, (down, across) in enumerate(whole.plane_shapes)
     )
     return Picture(planes, whole, first.colour)

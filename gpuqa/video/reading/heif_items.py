@@ -37,7 +37,7 @@ class Items:
     def properties(self) -> defaultdict[int, list[Box]]:
         """Each item's, in order."""
         box, found = self._boxes[b"iprp"], defaultdict[int, list[Box]](list)
-        known = [each for container in box.find(b"ipco") for each in container.children()]
+        known = [child for container in box.find(b"ipco") for child in container.children()]
         for associations in box.find(b"ipma"):
             fields = _Fields(associations.read())
             id_size, index_size = 4 if fields.take(1) else 2, 1 + (fields.take(3) & 1)

@@ -11,7 +11,6 @@ import av
 
 from gpuqa.core import GpuqaError, listed
 from gpuqa.video.conversion.av_frames import Unpacker
-from gpuqa.video.conversion.spaces import ColourSpace
 from gpuqa.video.picture import Frame, Picture
 from gpuqa.video.reading.boxes import is_heif_still
 from gpuqa.video.reading.compressed import CompressedVideo
@@ -124,7 +123,7 @@ class ImageSequence(Video):
     def _load(self, index: int) -> Picture:
         with self._open(index) as image:
             image.film_grain = self.film_grain
-            size, first_size = (f"{each.format.width}x{each.format.height}" for each in (image, self))
+            size, first_size = (f"{video.format.width}x{video.format.height}" for video in (image, self))
             if size != first_size:
                 raise GpuqaError(
                     f"{self.path}: {self.image_files[index].name} is {size} and {self.image_files[0].name} "
@@ -140,7 +139,7 @@ class ImageSequence(Video):
             return (None if self.film_grain else next(image.frames()).picture) or image.first_picture
 
     def _check_colour_space(self, image: Video) -> None:
-        own, first = (ColourSpace.of(video.colour, video.metadata) for video in (image, self))
+        own, first = image.colour_space, self.colour_space
         if fields := own.conflicts(first):
             refusal = (
                 "{name} and {first} differ in their {fields}, so they are not the frames of one video; score "

@@ -43,7 +43,11 @@ def _libc() -> ctypes.CDLL:
 
 
 def _blank_changed_windows(number: int) -> None:
-    changed = [window for each in _windows.copy() if (window := each()) is not None and window.watch.changed]
+    changed = [
+        window
+        for reference in _windows.copy()
+        if (window := reference()) is not None and window.watch.changed
+    ]
     for window in changed:
         flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _MAP_FIXED
         _libc().mmap(window.address, len(window), mmap.PROT_READ | mmap.PROT_WRITE, flags, -1, 0)

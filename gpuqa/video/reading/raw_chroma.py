@@ -84,7 +84,7 @@ def check_layout(path: str, guessed: VideoFormat) -> None:
         costs = _misfits(path, guessed, probes)
         leads = {name: costs[own] - cost for name, cost in costs.items()}
         # Flicker makes every second frame the more alike, so rows that fit worse rule a layout out.
-        sums = {name: each.sum() for name, each in leads.items() if each[:2].sum() > -_LEVEL}
+        sums = {name: lead.sum() for name, lead in leads.items() if lead[:2].sum() > -_LEVEL}
         if sums[best := max(sums, key=sums.__getitem__)] < lead:
             return
     depth = f"{guessed.bits}le" if guessed.bits > 8 and best.endswith(("p", "gray")) else ""

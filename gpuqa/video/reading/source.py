@@ -8,6 +8,7 @@ from typing import Self
 
 from gpuqa.core import GpuqaError, Message
 from gpuqa.video.colour import Colour
+from gpuqa.video.conversion.spaces import ColourSpace
 from gpuqa.video.format import VideoFormat
 from gpuqa.video.metadata import NO_METADATA
 from gpuqa.video.parsing import Rectangle
@@ -60,6 +61,10 @@ class Video(ABC):
     @property
     def colour(self) -> Colour:
         return self.first_picture.colour
+
+    @property
+    def colour_space(self) -> ColourSpace:
+        return ColourSpace.of(self.colour, self.metadata)
 
     @property
     def is_pictures(self) -> bool:

@@ -115,12 +115,12 @@ def with_stamps_sorted(stamped: Iterable[tuple[float | None, Item]]) -> Iterator
     """For frames in display order whose stamps are those of decoding."""
     waiting: deque[tuple[bool, Item]] = deque()
     stamps: list[float] = []
-    for each in itertools.chain(stamped, [None] * MOST_REORDERED):
-        if each:
-            waiting.append((each[0] is not None, each[1]))
-            if each[0] is not None:
-                heapq.heappush(stamps, each[0])
-        if len(waiting) > (MOST_REORDERED if each else 0):
+    for entry in itertools.chain(stamped, [None] * MOST_REORDERED):
+        if entry:
+            waiting.append((entry[0] is not None, entry[1]))
+            if entry[0] is not None:
+                heapq.heappush(stamps, entry[0])
+        if len(waiting) > (MOST_REORDERED if entry else 0):
             is_stamped, item = waiting.popleft()
             yield heapq.heappop(stamps) if is_stamped else None, item
 

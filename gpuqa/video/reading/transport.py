@@ -62,7 +62,7 @@ def _packets(path: Path) -> Iterator[tuple[int, bytes]]:
     """Each packet, and a position a little before it, where any prefix would begin."""
     with path.open("rb") as file:
         data, start, at = file.read(_CHUNK_BYTES), 0, 0
-        stride = max(_STRIDES, key=lambda each: max(data[at::each][:32].count(_SYNC) for at in range(each)))
+        stride = max(_STRIDES, key=lambda step: max(data[at::step][:32].count(_SYNC) for at in range(step)))
         is_in_step = False
         while True:
             if len(data) - at < 3 * stride and (more := file.read(_CHUNK_BYTES)):
@@ -88,7 +88,7 @@ class Continuity:
     def is_damaged(self, number: int, position: int | None, is_marked: bool, is_key: bool) -> bool:
         if is_marked and self.first_marked is None:  # An intact file is never read twice.
             self.first_marked = number
-            if any(each.is_loss for segment in self._segments for each in find_breaks(segment, None)):
+            if any(gap.is_loss for segment in self._segments for gap in find_breaks(segment, None)):
                 return True
             if self._pid is not None:
                 self._breaks = sorted(find_breaks(self._path, self._pid), reverse=True)
@@ -100,4 +100,4 @@ class Continuity:
     @property
     def has_loss_left(self) -> bool:
         """After the last packet."""
-        return any(each.is_loss for each in self._breaks)
+        return any(gap.is_loss for gap in self._breaks)

@@ -108,10 +108,8 @@ def read_arrays(
         video.notes.append(Message("converted", video.path, note, stored=video.format, target=target))
     _check_open(video)
     video.threads = threads
-    converter, watch = (
-        Converter(conversion, device, threads=threads or core_count()),
-        FormatWatch(video, [conversion]),
-    )
+    converter = Converter(conversion, device, threads=threads or core_count())
+    watch = FormatWatch(video, [conversion])
     stager = make_stager(device, capacity, lambda picture: range(len(picture.format.plane_names)))
     stop = sys.maxsize if frames is None else start + frames
     source = itertools.islice(video.frames((lambda index: index >= start) if start else None), stop)

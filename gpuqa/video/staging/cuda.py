@@ -129,11 +129,9 @@ class CudaStager(Stager):
         return picture if is_ready else self._pin(picture, self._planes(picture))
 
     def _gather(self, pictures: Sequence[Picture]) -> Planes:
-        compute, video, planes = (
-            torch.cuda.current_stream(self.device),
-            pictures[0].format,
-            self._planes(pictures[0]),
-        )
+        compute = torch.cuda.current_stream(self.device)
+        video = pictures[0].format
+        planes = self._planes(pictures[0])
         if all(map(self._is_on_device, pictures)):
             stream = torch.cuda.default_stream(self.device)
             batch = {at: stacked([picture.planes[at] for picture in pictures]) for at in planes}

@@ -152,7 +152,7 @@ def cambi(frames: Frames) -> np.ndarray:
     (_, dist), settings = frames.planes(), Settings(**frames.options)
     parts = (scales(dist[some], settings, frames) for some in few_frames_at_a_time(frames))
     return np.vstack(
-        [np.transpose([_worst(each, settings, frames.threads) for each in part]) for part in parts]
+        [np.transpose([_worst(scale, settings, frames.threads) for scale in part]) for part in parts]
     )
 
 

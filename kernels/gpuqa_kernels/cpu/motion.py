@@ -21,13 +21,13 @@ def _motion(now: Raster, before: Raster, job: Job) -> None:
     a, b = simd.moved(line, 4 * pitch), simd.moved(line, 8 * pitch)
     rows = a, b, simd.moved(a, 8 * pitch), simd.moved(b, 8 * pitch)  # Of the difference, the oldest first.
     for y in range(job.top - 4, job.bottom):
-        ours, theirs = (
+        newer, older = (
             simd.row(now, mirrored(y + 2, job.height)),
             simd.row(before, mirrored(y + 2, job.height)),
         )
         for x in range(0, width, LANES):
-            change = simd.load_first(theirs, x, simd.INTS, width - x)
-            change -= simd.load_first(ours, x, simd.INTS, width - x)
+            change = simd.load_first(older, x, simd.INTS, width - x)
+            change -= simd.load_first(newer, x, simd.INTS, width - x)
             simd.prefetch(simd.row(now, y + 4), x)
             simd.prefetch(simd.row(before, y + 4), x)
             newest = simd.convert(change, simd.float32)

@@ -124,18 +124,18 @@ def build(samples: Samples) -> Any:
 
     @inlined
     def visible_errors(blocks: Pointer, tables: Pointer, evenness: Any) -> Lanes:
-        errors, ours, theirs = (
+        errors, of_ref, of_dist = (
             simd.moved(tables, 4 * 256),
             simd.spread(0, simd.FLOATS),
             simd.spread(0, simd.FLOATS),
         )
         for at in range(64):
             r, d, masking = value(blocks, at, 0), value(blocks, at, 1), tables[_MASKING + at]
-            ours, theirs = ours + r * r * masking, theirs + d * d * masking
+            of_ref, of_dist = of_ref + r * r * masking, of_dist + d * d * masking
             simd.store(errors, at * LANES, simd.absolute(r - d))
         mask, total = (
-            simd.sqrt(simd.maximum(ours * evenness[0], theirs * evenness[1])) * (1 / 32),
-            simd.spread(0, ours),
+            simd.sqrt(simd.maximum(of_ref * evenness[0], of_dist * evenness[1])) * (1 / 32),
+            simd.spread(0, of_ref),
         )
         for at in range(64):
             visible = simd.load(errors, at * LANES, mask) - mask * tables[_MASKED + at]

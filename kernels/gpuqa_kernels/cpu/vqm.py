@@ -54,21 +54,21 @@ def _dct(v: Lanes) -> Lanes:
 
 
 @inlined
-def _errors(ours: Pointer, theirs: Pointer, our_gain: Lanes, their_gain: Lanes) -> Lanes:
+def _errors(of_ref: Pointer, of_dist: Pointer, ref_gain: Lanes, dist_gain: Lanes) -> Lanes:
     """The sum and the largest of each block's errors."""
     # The shared part of the gains applies to r - d, so equal blocks give exactly zero.
-    our_excess, their_excess = simd.maximum(our_gain - their_gain, 0), simd.maximum(their_gain - our_gain, 0)
-    shared = 0 - simd.maximum(0 - our_gain, 0 - their_gain)
+    ref_excess, dist_excess = simd.maximum(ref_gain - dist_gain, 0), simd.maximum(dist_gain - ref_gain, 0)
+    shared = 0 - simd.maximum(0 - ref_gain, 0 - dist_gain)
     for at in range(0, 8 * LINE, LANES):
-        r, d = simd.load(ours, at, simd.FLOATS), simd.load(theirs, at, simd.FLOATS)
-        simd.store(ours, at, shared * (r - d) + our_excess * r - their_excess * d)
+        r, d = simd.load(of_ref, at, simd.FLOATS), simd.load(of_dist, at, simd.FLOATS)
+        simd.store(of_ref, at, shared * (r - d) + ref_excess * r - dist_excess * d)
     for y in range(8):
-        across = _dct(eight(ours, y * LINE, LANES, shared, LINE))
+        across = _dct(eight(of_ref, y * LINE, LANES, shared, LINE))
         for u in range(8):
-            simd.store(ours, y * LINE + u * LANES, across[u])
+            simd.store(of_ref, y * LINE + u * LANES, across[u])
     sums = worst = simd.spread(0, simd.FLOATS)
     for u in range(8):
-        down = _dct(eight(ours, u * LANES, LINE, shared, 8 * LINE))
+        down = _dct(eight(of_ref, u * LANES, LINE, shared, 8 * LINE))
         for v in range(8):
             error = simd.absolute(down[v]) * _SENSITIVITY[8 * v + u]
             sums, worst = sums + error, simd.maximum(worst, error)
@@ -77,13 +77,13 @@ def _errors(ours: Pointer, theirs: Pointer, our_gain: Lanes, their_gain: Lanes) 
 
 @inlined
 def _vqm(ref: Raster, dist: Raster, job: Job) -> None:
-    ours = simd.pointer(job.scratch, simd.float32)
-    theirs = simd.moved(ours, 4 * 8 * LINE)
+    of_ref = simd.pointer(job.scratch, simd.float32)
+    of_dist = simd.moved(of_ref, 4 * 8 * LINE)
     sums, worst = simd.convert(simd.spread(0, simd.FLOATS), simd.float64), simd.spread(0, simd.FLOATS)
     for top in range(job.top, job.bottom, 8):
         for left in range(0, job.width & -8, LINE):
-            gains = _read_blocks(ours, ref, top, left, job), _read_blocks(theirs, dist, top, left, job)
-            errors = _errors(ours, theirs, gains[0], gains[1])
+            gains = _read_blocks(of_ref, ref, top, left, job), _read_blocks(of_dist, dist, top, left, job)
+            errors = _errors(of_ref, of_dist, gains[0], gains[1])
             sums, worst = sums + simd.convert(errors[0], simd.float64), simd.maximum(worst, errors[1])
     out = simd.pointer(job.out, simd.float64)
     out[0], out[1] = simd.total(sums), simd.largest(worst)

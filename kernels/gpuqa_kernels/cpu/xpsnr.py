@@ -235,12 +235,12 @@ def xpsnr(frames: Frames) -> np.ndarray:
 
 def _weights(frames: Frames, settings: Settings) -> np.ndarray:
     """`[N, rows, columns]`. They depend on the reference alone, so other distorted videos share them."""
-    key = "xpsnr", settings, *(tuple(each.numbers) for each in frames.earlier)
+    key = "xpsnr", settings, *(tuple(before.numbers) for before in frames.earlier)
     if frames.shared is not None and key in frames.shared:
         return frames.shared[key]
     count, height, width = (ref := frames.ref[0]).shape
     before, *others = (
-        Frames([ref], each.ref, frames.peak).planes()[1] for each in frames.earlier[: settings.order]
+        Frames([ref], before.ref, frames.peak).planes()[1] for before in frames.earlier[: settings.order]
     )
     spatial, temporal, least = activity_table(height, width, frames.peak, settings)
     (rows, columns), pitch = least.shape, pitch_for(width)

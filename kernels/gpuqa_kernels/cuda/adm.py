@@ -159,15 +159,15 @@ def adm_kernel(
     for step in range(-1, band_rows + 1):
         y = top.to(tl.int32) + step
         rows = _sources(y, height)
-        smooth, ours = _wavelet(ref, ref_row, rows, columns, (shift_down, shift_across))
-        distorted, theirs = _wavelet(dist, dist_row, rows, columns, (shift_down, shift_across))
+        smooth, of_ref = _wavelet(ref, ref_row, rows, columns, (shift_down, shift_across))
+        distorted, of_dist = _wavelet(dist, dist_row, rows, columns, (shift_down, shift_across))
         is_own = gives & (step >= 0) & (step < band_rows) & (y < half_height)
         at = halves + (2 * frame * half_height + y) * half_width + x
         tl.store(at, smooth, is_own)
         tl.store(at + half_height * half_width, distorted, is_own)
-        sharpened = _same_direction(ours, theirs) & (limit > 1)
-        ours, theirs = _scaled(ours, unit), _scaled(theirs, unit)
-        restored, added = _decouple(ours, theirs, sharpened, weights, limit, gain)
+        sharpened = _same_direction(of_ref, of_dist) & (limit > 1)
+        of_ref, of_dist = _scaled(of_ref, unit), _scaled(of_dist, unit)
+        restored, added = _decouple(of_ref, of_dist, sharpened, weights, limit, gain)
         restored_state = _mask(restored_state, restored, added, counted, slack, square)
         if WITH_ADDED:
             added_state = _mask(added_state, added, restored, counted, slack, square)
@@ -175,7 +175,8 @@ def adm_kernel(
         grown: tl.tuple = ()
         for band in tl.static_range(3):
             grown += (
-                reference[band] + tl.where(counted, _cube(tl.abs(ours[band]), offset, reference_square), 0.0),
+                reference[band]
+                + tl.where(counted, _cube(tl.abs(of_ref[band]), offset, reference_square), 0.0),
             )
         reference = grown
     out, count = out + frame * _COLUMNS_OUT, (end_row - first_row) * (end_column - first_column)

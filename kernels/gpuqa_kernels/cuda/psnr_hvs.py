@@ -107,12 +107,12 @@ def psnr_hvs_kernel(
     total = tl.zeros((LANES,), tl.float32)
     for step in range(band_rows):
         y = tl.minimum(top + step, down - 1) * _STEP
-        ours, our_mask = _transformed(ref + y * ref_row, ref_row, x, shift, masking)
-        theirs, their_mask = _transformed(dist + y * dist_row, dist_row, x, shift, masking)
-        mask = tl.sqrt(tl.maximum(our_mask, their_mask)) * (1 / 32)
+        of_ref, ref_mask = _transformed(ref + y * ref_row, ref_row, x, shift, masking)
+        of_dist, dist_mask = _transformed(dist + y * dist_row, dist_row, x, shift, masking)
+        mask = tl.sqrt(tl.maximum(ref_mask, dist_mask)) * (1 / 32)
         for u in tl.static_range(8):
             visible = (
-                tl.maximum(tl.abs(ours[u] - theirs[u]).to(tl.float32) - mask * masked[u], 0.0)
+                tl.maximum(tl.abs(of_ref[u] - of_dist[u]).to(tl.float32) - mask * masked[u], 0.0)
                 * sensitivity[u]
             )
             total += tl.where(top + step < down, visible * visible, 0.0)

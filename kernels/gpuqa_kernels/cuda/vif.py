@@ -52,17 +52,17 @@ def _filter_down(
         grown: tl.tuple = ()
         starts = ref + row * ref_row, dist + row * dist_row
         for column in tl.static_range(COLUMNS):
-            ours = tl.load(starts[0] + read[column]).to(tl.uint32) << shift
-            theirs = tl.load(starts[1] + read[column]).to(tl.uint32) << shift
+            of_ref = tl.load(starts[0] + read[column]).to(tl.uint32) << shift
+            of_dist = tl.load(starts[1] + read[column]).to(tl.uint32) << shift
             r, e, old = (
-                ours.to(tl.float32) - centre,
-                ours.to(tl.float32) - theirs.to(tl.float32),
+                of_ref.to(tl.float32) - centre,
+                of_ref.to(tl.float32) - of_dist.to(tl.float32),
                 sums[column],
             )
             products = old[2] + r * weight * r, old[3] + r * weight * e, old[4] + e * weight * e
-            exact = old[5] + (ours * ours).to(tl.uint64) * tap
+            exact = old[5] + (of_ref * of_ref).to(tl.uint64) * tap
             grown += (
-                (old[0] + ours * tap, old[1] + theirs * tap, products[0], products[1], products[2], exact),
+                (old[0] + of_ref * tap, old[1] + of_dist * tap, products[0], products[1], products[2], exact),
             )
         sums = grown
     maps: tl.tuple = ((), (), (), (), ())
@@ -70,13 +70,13 @@ def _filter_down(
     squares: tl.tuple = ()
     for column in tl.static_range(COLUMNS):
         # libvmaf rounds both means here and squares them uncentred, which the products must make up for.
-        ours, theirs, rr, re, ee, exact = sums[column]
-        r, lost = (ours >> 16).to(tl.float32), (ours & 0xFFFF).to(tl.float32)
-        e = r - (theirs >> 16).to(tl.float32)
+        of_ref, of_dist, rr, re, ee, exact = sums[column]
+        r, lost = (of_ref >> 16).to(tl.float32), (of_ref & 0xFFFF).to(tl.float32)
+        e = r - (of_dist >> 16).to(tl.float32)
         rr -= (0x8000 - lost) * (centre / 32768)
-        re -= ((theirs & 0xFFFF).to(tl.float32) - lost) * (centre / 65536)
+        re -= ((of_dist & 0xFFFF).to(tl.float32) - lost) * (centre / 65536)
         maps = maps[0] + (r - centre,), maps[1] + (e,), maps[2] + (rr,), maps[3] + (re,), maps[4] + (ee,)
-        means += (ours >> 16,)
+        means += (of_ref >> 16,)
         squares += (exact >> 16,)
     return maps, means, squares
 
@@ -192,10 +192,10 @@ def vif(frames: Frames) -> torch.Tensor:
     (ref, dist), workspace = frames.planes(LEAST_SIDE), Workspace.of(frames)
     out, shared = workspace.results(len(ref), 3 * len(TAPS)), frames.shared
     if shared is None:
-        ours = _pyramid(ref, frames, "ref")
-    elif not (ours := shared.get("vif", [])):  # It must outlast this video's next run, so it is no buffer.
-        ours = shared["vif"] = _pyramid(ref, frames, None)
-    for scale, pair in enumerate(zip(ours, _pyramid(dist, frames, "dist"), strict=True)):
+        of_ref = _pyramid(ref, frames, "ref")
+    elif not (of_ref := shared.get("vif", [])):  # It must outlast this video's next run, so it is no buffer.
+        of_ref = shared["vif"] = _pyramid(ref, frames, None)
+    for scale, pair in enumerate(zip(of_ref, _pyramid(dist, frames, "dist"), strict=True)):
         _, height, width = pair[0].shape
         launch(
             vif_kernel, *pair, rows=height, across=lanes_across(width, 8 >> scale),

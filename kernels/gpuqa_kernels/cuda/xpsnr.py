@@ -140,7 +140,9 @@ def xpsnr(frames: Frames) -> torch.Tensor:
         workspace.results(count, 3),
     )
     blocks = {"rows": rows, "band_rows": 1, "rows_of_blocks": rows, "columns": columns}
-    earlier = [Frames([ref], each.ref, frames.peak).planes()[1] for each in frames.earlier[: settings.order]]
+    earlier = [
+        Frames([ref], before.ref, frames.peak).planes()[1] for before in frames.earlier[: settings.order]
+    ]
     oldest = earlier[-1] if earlier[-1].stride(2) == 1 else earlier[-1].contiguous()
     launch(
         xpsnr_activity_kernel, ref, earlier[0], **blocks, across=ceil_div(width, settings.step), out=sums,

@@ -66,8 +66,8 @@ class CvvdpStream:
         try:
             for at in range(len(ref)):
                 signals = (
-                    rgb_signal(each[at : at + 1].planes, self._to_rgb, self._video.peak)
-                    for each in (ref, dist)
+                    rgb_signal(side[at : at + 1].planes, self._to_rgb, self._video.peak)
+                    for side in (ref, dist)
                 )
                 self._source.pair = [signal.clamp_(0, 1).float()[:, :, None] for signal in signals]
                 self._add_pair(ref.device)

@@ -32,7 +32,7 @@ class _PsnrHvs(Metric):
         columns = tuple(self.columns[at] for at in planes + [3] * (len(planes) == 3))
 
         def score(sums: Sequence[Any]) -> dict[str, Any]:
-            errors = [each[:, 0] for each in sums]
+            errors = [table[:, 0] for table in sums]
             errors.append(0.8 * errors[0] + 0.1 * sum(errors[1:]))
             return {column.name: decibels(error, 1) for column, error in zip(columns, errors, strict=False)}
 

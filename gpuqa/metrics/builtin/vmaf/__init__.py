@@ -53,7 +53,7 @@ class _Vmaf(Metric):
                 recipe = self._tell_of_encode(recipe, file.content, setup, options)
             regression = Regression.of(file.content)
             given = zip(regression.names, regression.options, strict=True)
-            features = [make_feature(self.name, name, each, setup) for name, each in given]
+            features = [make_feature(self.name, name, own, setup) for name, own in given]
         except GpuqaError:
             raise
         except ValueError as error:

@@ -114,10 +114,8 @@ def _adm(metric: str, name: str, given: Options, setup: Setup) -> Feature:
     def value(sums: Any) -> Any:
         norms, floor = sums.clip(_TINY) ** (1 / 3), noise ** (1 / 3)
         reference = total(norms, adm.REFERENCE, floor)
-        restored, added = (
-            total(norms, adm.RESTORED, floor) / reference,
-            total(norms, adm.ADDED, 0) / reference,
-        )
+        restored = total(norms, adm.RESTORED, floor) / reference
+        added = total(norms, adm.ADDED, 0) / reference
         both = (share * restored + (1 - share) * (1 - added)).clip(least)
         return {"adm2": restored, "aim": added, "adm3": both}[name]
 

@@ -38,7 +38,7 @@ class _Xpsnr(Metric):
 
         def score(sums: Sequence[Any]) -> dict[str, Any]:
             mean_squares = {at: sums[0][:, at] ** 2 / math.prod(video.plane_shapes[at]) for at in planes}
-            return {self.columns[at].name: decibels(each, video.peak) for at, each in mean_squares.items()}
+            return {self.columns[at].name: decibels(error, video.peak) for at, error in mean_squares.items()}
 
         call = Call(_OPERATION, (0, 1, 2) if planes[-1] else (0,), settings._asdict())
         columns = tuple(self.columns[at] for at in planes)

@@ -27,11 +27,13 @@ def measure(frames: Frames) -> Tensor:
 
 
 def _activity(frames: Frames, settings: Settings) -> Tensor:
-    now, *before = (to_float(each.ref[0]) for each in (frames, *frames.earlier[: settings.order]))
+    now, *before = (to_float(frame.ref[0]) for frame in (frames, *frames.earlier[: settings.order]))
     (_, height, width), step = now.shape, settings.step
     change = weighted_sum([now, *before], (1, -1) if settings.order == 1 else (1, -2, 1))
     # At half the size, an odd last row or column is repeated.
-    now, change = (pad(each, [0, width % step, 0, height % step], mode="replicate") for each in (now, change))
+    now, change = (
+        pad(picture, [0, width % step, 0, height % step], mode="replicate") for picture in (now, change)
+    )
     taps = now.new_tensor(HIGH_PASS if step == 1 else HALVING_HIGH_PASS)
     windows = now.unfold(1, len(taps), step).unfold(2, len(taps), step)
     high = sum(windows[..., y, x] * taps[y, x] for y in range(len(taps)) for x in range(len(taps)))

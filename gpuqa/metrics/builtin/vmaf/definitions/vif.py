@@ -25,7 +25,9 @@ def measure(frames: Frames) -> Tensor:
     for scale, weights in enumerate(WEIGHTS):
         for axis in (DOWN, ACROSS) if scale else ():
             pair = rounded(filtered(pair, weights, axis, stride=2), STEPS)
-        columns += [each.mean((-2, -1)) for each in _information(pair, weights, frames.options["gain_limit"])]
+        columns += [
+            values.mean((-2, -1)) for values in _information(pair, weights, frames.options["gain_limit"])
+        ]
     return torch.stack(columns, 1)
 
 
@@ -39,7 +41,7 @@ def _information(pair: Tensor, weights: Sequence[float], gain_limit: float) -> l
     kept = (_log2(gain.clamp_max(limit) ** 2 * variance + noise) - _log2(noise) for limit in (gain_limit, 1))
     return [
         _log2(variance + NOISE) - math.log2(NOISE),
-        *(torch.where(flat, where_flat, each) for each in kept),
+        *(torch.where(flat, where_flat, information) for information in kept),
     ]
 
 
