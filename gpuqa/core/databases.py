@@ -2,7 +2,7 @@
 
 import sqlite3
 
-LOCAL_OUT = "its file system has no working locks; give an --out on a local disk"
+LOCAL_OUT = "its file system has no working locks; give a folder on a local disk"
 
 _LOCK_ERRORS = {
     *(sqlite3.SQLITE_IOERR_LOCK, sqlite3.SQLITE_IOERR_RDLOCK, sqlite3.SQLITE_IOERR_UNLOCK),

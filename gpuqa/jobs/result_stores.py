@@ -19,7 +19,7 @@ def open_results(path: Path, migrations: Sequence[str]) -> Iterator[sqlite3.Conn
             )
             (version,) = connection.execute("PRAGMA user_version").fetchone()
             if version > len(migrations):
-                raise GpuqaError(f"{path}: is from a newer gpuqa; upgrade, or choose another --out")
+                raise GpuqaError(f"{path}: is from a newer gpuqa; upgrade, or choose another folder")
             steps = "".join(migrations[version:])
             connection.executescript(f"BEGIN; {steps} PRAGMA user_version = {len(migrations)}; COMMIT")
             yield connection
@@ -34,7 +34,7 @@ def _refusal(error: sqlite3.Error, path: Path) -> GpuqaError:
     if error_code(error) == sqlite3.SQLITE_BUSY:
         return GpuqaError(
             f"{folder}: another program has its results open, or its file system has no locks; wait, or give "
-            "another --out, on a local disk"
+            "another folder, on a local disk"
         )
     is_damaged = error_code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
     remedy = "delete it to score anew" if is_damaged else "check the free space and its permissions"

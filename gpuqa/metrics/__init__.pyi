@@ -18,7 +18,7 @@ from .capped import (
     lifting_frames as lifting_frames,
     may_be_lifted as may_be_lifted,
 )
-from .catalog import METRICS as METRICS, find_metrics as find_metrics
+from .catalog import METRICS as METRICS, built_in_metrics as built_in_metrics, find_metrics as find_metrics
 from .interface import (
     Column as Column,
     Metric as Metric,

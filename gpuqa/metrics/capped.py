@@ -41,7 +41,7 @@ def lifting_frames(per_frame: PerFrame, column: Column) -> int:
 
 
 def _lifting(scores: np.ndarray, cap: float, weight: float = 1) -> int:
-    if not (below := scores[scores < cap]).size:
+    if scores.max() < min(scores.min() + _LEAD_DB, cap) or not (below := scores[scores < cap]).size:
         return 0
     ranked = np.sort(below[below < _UNUSUAL_DB] if below.min() < _UNUSUAL_DB else below)
     usual = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2  # np.median would load numpy.ma.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from gpuqa.core import GpuqaError
 from gpuqa.jobs import plugin_digest, stamp_of
-from gpuqa.metrics import BUILT_IN, METRICS, Metric
+from gpuqa.metrics import METRICS, Metric, built_in_metrics
 from gpuqa.operations import Options
 from gpuqa.video import PairingOptions, files_of, filter_files
 
@@ -30,7 +30,7 @@ def fingerprint(path: str) -> str:
 
 def metric_digest(metric: Metric, options: Options) -> str:
     """Empty for a built-in metric, whose `version` says when it changed."""
-    if any(metric is built_in for built_in in BUILT_IN):
+    if any(metric is built_in for built_in in built_in_metrics()):
         return ""
     return plugin_digest(metric, metric.files(metric.resolve_options(options)) if metric.files else ())
 

@@ -64,9 +64,8 @@ from .reading.raw_names import (
     V_BEFORE_U as V_BEFORE_U,
     raw_layout as raw_layout,
 )
-from .reading.source import Video as Video
+from .reading.source import DRIFT_FRAMES as DRIFT_FRAMES, Video as Video
 from .reading.stretches import unsplit as unsplit
-from .reading.timing import DRIFT_FRAMES as DRIFT_FRAMES
 from .staging.batches import (
     default_batch_size as default_batch_size,
     make_stager as make_stager,

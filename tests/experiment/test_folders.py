@@ -49,7 +49,7 @@ def test_a_file_system_without_locks_gets_the_advice_to_use_a_local_folder(keys,
         raise OSError(errno.ENOLCK, "No locks available")
 
     monkeypatch.setattr(fcntl, "flock", flock)
-    with pytest.raises(GpuqaError, match="--out on a local disk"):
+    with pytest.raises(GpuqaError, match="folder on a local disk"):
         run(keys)
 
 
@@ -61,7 +61,7 @@ def test_so_does_one_where_only_sqlite_s_locks_fail(keys, run, clip, tmp_path, m
         raise error
 
     monkeypatch.setattr(sqlite3, "connect", connect)
-    with pytest.raises(GpuqaError, match="--out on a local disk"):
+    with pytest.raises(GpuqaError, match="folder on a local disk"):
         run(keys) if command == "run" else gpuqa.batch([(clip, clip)], out=tmp_path / "out", device="cpu")
 
 

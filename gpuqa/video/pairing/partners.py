@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from gpuqa.core import GpuqaError, Message, counted
 from gpuqa.video.pairing.feed import ReadyFrame
 from gpuqa.video.parsing import rate_text
-from gpuqa.video.reading.source import Video
-from gpuqa.video.reading.timing import DRIFT_FRAMES
+from gpuqa.video.reading.source import DRIFT_FRAMES, Video
 
 _SAME_RATE = 0.005  # 29.97 and 30 frames/s are the same for pairing.
 _LENGTH_SLACK_FRAMES = (

@@ -1,6 +1,7 @@
 """A few luma samples of each frame: enough to tell which frames belong together, at almost no cost."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
@@ -23,12 +24,17 @@ def thumbnail(luma: Any, *, fields: bool = False) -> Thumbnail:
 
     One from NVDEC always has those. It stays on the GPU, until `on_host` fetches many at once.
     """
-    height, width = luma.shape
+    rows, bands, places = _grid(*luma.shape, fields or not isinstance(luma, np.ndarray))
+    return luma[:rows].reshape(*bands)[places].copy()
+
+
+@lru_cache(maxsize=64)
+def _grid(height: int, width: int, fields: bool) -> tuple[int, tuple[int, ...], tuple[slice, ...]]:
     # An odd step puts the bands' middle rows in the two fields by turns.
     down, across = max(-(-height // _BANDS) | 1, 3) if height >= 3 else 1, -(-width // _COLUMNS)
-    bands = luma[: height - height % down].reshape(height // down, down, width)
-    beside = int(down > 1 and (fields or not isinstance(luma, np.ndarray)))
-    return bands[:, down // 2 - beside : down // 2 + beside + 1, across // 2 :: across].copy()
+    beside = int(down > 1 and fields)
+    places = np.s_[:, down // 2 - beside : down // 2 + beside + 1, across // 2 :: across]
+    return height - height % down, (height // down, down, width), places
 
 
 def on_host(thumbnails: Sequence[Any]) -> list[np.ndarray]:

@@ -36,16 +36,9 @@ from gpuqa.video.reading.seeking import (
     why_no_index,
 )
 from gpuqa.video.reading.side_data import SideData, film_grain_note
-from gpuqa.video.reading.source import Video, Wanted
+from gpuqa.video.reading.source import DRIFT_FRAMES, Video, Wanted
 from gpuqa.video.reading.stretches import KeyFrame, Stretch, Timing, unsplit
-from gpuqa.video.reading.timing import (
-    DRIFT_FRAMES,
-    MOST_REORDERED,
-    Clock,
-    PacketTally,
-    shown_for,
-    with_stamps_sorted,
-)
+from gpuqa.video.reading.timing import MOST_REORDERED, Clock, PacketTally, shown_for, with_stamps_sorted
 
 if TYPE_CHECKING:
     from gpuqa.video.reading.nvdec import Nvdec, Surfaces

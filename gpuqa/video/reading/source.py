@@ -17,6 +17,7 @@ from gpuqa.video.reading.changes import FileWatch
 from gpuqa.video.reading.stretches import Stretch
 
 ASSUMED_FPS = Fraction(25)
+DRIFT_FRAMES = 0.75  # Times that are further apart than this differ by more than a container's rounding.
 
 Wanted = Callable[[int], bool]
 

@@ -13,7 +13,6 @@ from typing import TypeVar
 from gpuqa.video.parsing import parse_rate
 
 RATE_SAMPLE_PACKETS, RATE_SAMPLE_BYTES = 49, 32 << 20
-DRIFT_FRAMES = 0.75  # Times that are further apart than this differ by more than a container's rounding.
 _LEAST_SAMPLE_STEPS = 8
 MOST_REORDERED = 16
 _SPLICE_SECONDS = 10  # A longer gap in a broadcast stream is a new clock, as FFmpeg also takes it.

@@ -22,6 +22,7 @@ from gpuqa.video.reading.stretches import Stretch
 
 # Mapped pages count as memory in use, so the file is mapped a window at a time.
 _WINDOW_BYTES = 20 << 20
+_WINDOWS_BETWEEN_LOOKS = 16
 
 
 def mappable_format(layout: RawLayout) -> VideoFormat | None:
@@ -164,7 +165,10 @@ class MappedVideo(UncompressedVideo):
         before = start % mmap.ALLOCATIONGRANULARITY
         try:
             window = map_window(self._file.fileno(), start - before, before + count * stride, self._watch)
-        finally:  # A file that has shrunk cannot be mapped.
+        except ValueError:  # A file that has shrunk cannot be mapped.
+            self.check_unchanged()
+            raise
+        if first // count % _WINDOWS_BETWEEN_LOOKS == 1:  # So that a change ends a long job early.
             self.check_unchanged()
         rows = np.frombuffer(window, np.uint8, offset=before).reshape(count, stride)
         self._mapped = range(first, first + count)
