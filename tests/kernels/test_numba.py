@@ -3,12 +3,14 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
+from gpuqa_kernels.cpu.adm import adm
 from gpuqa_kernels.cpu.differences import differences
 from gpuqa_kernels.cpu.native.launch import address_of, aligned
 from gpuqa_kernels.cpu.vif import vif
 from gpuqa_kernels.frames import ALL_DISTORTED, Frames
 
 from gpuqa.metrics import ssim
+from gpuqa.metrics.builtin.vmaf.operations import ADM, VIF
 from gpuqa.metrics.runtime.selftest import kernel_fault
 from gpuqa.operations.verify import Case, find_fault
 
@@ -104,10 +106,11 @@ def test_an_array_s_address_is_numpy_s_own():
     assert aligned(whole[:, 1:]).ctypes.data % 64 == 0
 
 
-def test_vif_gives_each_of_several_videos_the_sums_that_it_has_alone():
-    ref, options = Case("similar", 110, 300).pictures(CPU)[0].numpy(), {"gain_limit": 100.0}
+@pytest.mark.parametrize(("kernel", "options"), [(vif, VIF.cases[0]), (adm, ADM.cases[1])])
+def test_each_of_several_videos_gets_the_sums_that_it_has_alone(kernel, options):
+    ref = Case("similar", 110, 300).pictures(CPU)[0].numpy()
     videos = [[Case("similar", 110, 300, padding=at, seed=at).pictures(CPU)[1].numpy()] for at in range(6)]
     shared = {ALL_DISTORTED: videos}
     for planes in videos[::-1]:
-        together = vif(Frames([ref], planes, 255, options, shared=shared))
-        assert together.tolist() == vif(Frames([ref], planes, 255, options)).tolist()
+        together = kernel(Frames([ref], planes, 255, options, shared=shared))
+        assert together.tolist() == kernel(Frames([ref], planes, 255, options)).tolist()

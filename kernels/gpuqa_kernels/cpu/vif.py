@@ -9,7 +9,7 @@ from gpuqa_kernels.cpu.lines import cleared, mirrored, other_plane
 from gpuqa_kernels.cpu.native import simd
 from gpuqa_kernels.cpu.native.launch import kernel_for, run_on_rows
 from gpuqa_kernels.cpu.native.simd import LANES, Job, Lanes, Pointer, Raster, Samples, inlined
-from gpuqa_kernels.cpu.shrink import few_frames_at_a_time
+from gpuqa_kernels.cpu.together import with_other_videos
 from gpuqa_kernels.cpu.vif_filters import (
     BLOCK,
     EE,
@@ -35,7 +35,7 @@ from gpuqa_kernels.cpu.vif_filters import (
     tile_centre,
 )
 from gpuqa_kernels.cpu.vif_pyramid import half_of_nine, nine_taps, pyramid
-from gpuqa_kernels.frames import ALL_DISTORTED, Frames
+from gpuqa_kernels.frames import Frames
 from gpuqa_kernels.vmaf.vif import (
     FLAT_PENALTY,
     FLOAT32_NOISE,
@@ -49,7 +49,6 @@ from gpuqa_kernels.vmaf.vif import (
 
 _TILE_ROWS = 96
 _TILE = (_TILE_ROWS + 16) * ROW
-_MOST_VIDEOS = 4  # In one pass, whose tiles should stay in the second-level cache.
 # The scratch, in floats: the column of each lane of a line, spare room, the maps after each pass, and tiles.
 _SPARE, _DOWN = LINE, 2 * LINE
 _TILES = _DOWN + 2 * MAPS
@@ -234,22 +233,13 @@ def build_smaller(samples: Samples) -> Any:
 
 
 def vif(frames: Frames) -> np.ndarray:
-    """`[N, 12]`, as the definition. The first call for a reference does several videos at once."""
-    dist, shared = frames.planes(LEAST_SIDE)[1], {} if frames.shared is None else frames.shared
-    found = shared.setdefault(("vif", frames.options["gain_limit"]), {})
-    if id(dist) not in found:
-        lumas = (planes[0] for planes in shared.get(ALL_DISTORTED, ()))
-        videos = [dist, *(luma for luma in lumas if luma is not dist and id(luma) not in found)][
-            :_MOST_VIDEOS
-        ]
-        parts = []
-        for some in few_frames_at_a_time(frames):
-            pyramids = (pyramid(planes[some], frames) for planes in (frames.ref[0], *videos))
-            scales = enumerate(zip(*pyramids, strict=True))
-            parts.append(np.concatenate([_one_scale(scale, planes, frames) for scale, planes in scales], 2))
-        # Each video's planes are kept with its sums, so that no others can take their id.
-        found |= {id(luma): (luma, sums) for luma, sums in zip(videos, np.hstack(parts), strict=True)}
-    return found[id(dist)][1]
+    """`[N, 12]`, as the definition."""
+    return with_other_videos(_all_scales, frames, LEAST_SIDE)
+
+
+def _all_scales(lumas: Sequence[np.ndarray], frames: Frames) -> np.ndarray:
+    scales = enumerate(zip(*(pyramid(luma, frames) for luma in lumas), strict=True))
+    return np.concatenate([_one_scale(scale, planes, frames) for scale, planes in scales], 2)
 
 
 def _one_scale(scale: int, planes: Sequence[np.ndarray], frames: Frames) -> np.ndarray:
