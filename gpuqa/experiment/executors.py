@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpuqa.core import StrPath
 from gpuqa.jobs import DaskCluster as DaskCluster, Executor, LocalPool as LocalPool, open_executor
+from gpuqa.modify import PROBES
 from gpuqa.points import worker_modules
 
 if TYPE_CHECKING:
@@ -14,5 +15,6 @@ def executor_for(
     config: "Config", backend: str, device: str = "auto", scheduler: Any = None, jobs: int | None = None,
     scratch: StrPath | None = None,
 ) -> Executor:  # fmt: skip
-    modules = worker_modules(config.metrics, config.analyzers.keys() - {"overall"}, backend, device)
+    modifications = [*config.analyzers.keys() - {"overall"}, *(PROBES if config.diagnose else ())]
+    modules = worker_modules(config.metrics, modifications, backend, device)
     return open_executor(scheduler, device, modules, jobs, scratch)

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gpuqa.core import INTERNAL, GpuqaError, StrPath, check_outputs
+from gpuqa.core import INTERNAL, GpuqaError, StrPath, about, check_outputs
 from gpuqa.experiment.config.reading import Experiment, load_experiment
 from gpuqa.experiment.config.schema import in_keys
+from gpuqa.experiment.planning.diagnosis import plan_diagnosis
 from gpuqa.experiment.planning.plan import RunPlan, make_plan
+from gpuqa.experiment.run_info import DIAGNOSIS_NAME
 from gpuqa.experiment.store.database import STORE_NAME, has_store, open_store
 from gpuqa.experiment.store.kept_streams import STREAMS_NAME
 from gpuqa.experiment.store.ledger import Ledger
@@ -32,6 +34,20 @@ def as_experiment(given: ExperimentLike) -> Experiment:
     if isinstance(given, str | os.PathLike):
         return load_experiment(given)
     return given if isinstance(given, Experiment) else Experiment.from_dict(given)
+
+
+def prepare_diagnosis(
+    experiment: Experiment, run: Prepared, out: Path | None, executor: Executor, backend: str
+) -> Prepared:
+    """As `prepare`, for the probes of `diagnose`. `out` is the run's folder."""
+    with about(experiment.label):
+        plan = plan_diagnosis(experiment, run.plan, executor, backend)
+    folder = out and out / DIAGNOSIS_NAME
+    if folder:
+        check_outputs([(folder / STORE_NAME, INTERNAL)])
+    with open_store(folder) if folder and has_store(folder) else nullcontext() as connection:
+        ledger = Ledger(connection, plan, folder)
+        return Prepared(plan, ledger.missing(), ledger.distinct_keys, {})
 
 
 def prepare(

@@ -8,6 +8,7 @@ from gpuqa.points import RateKind
 
 ORIGINAL = "original"  # In the `analyzer` column: the unmodified sequence, which all analyzers share.
 ANY_PRESET = ""
+DIAGNOSIS_NAME = "diagnosis"  # The folder, inside a run's, whose store holds the points of the probes.
 
 
 class Rates(NamedTuple):
@@ -102,3 +103,4 @@ class RunInfo:
     config_text: str = ""
     ssim_db: bool = False
     global_psnr: bool = False
+    diagnosed: bool = False

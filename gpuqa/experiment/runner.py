@@ -5,7 +5,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,8 +15,9 @@ from gpuqa.core import GpuqaError, StrPath, make_private_folder
 from gpuqa.experiment.config.schema import in_keys
 from gpuqa.experiment.executors import executor_for
 from gpuqa.experiment.planning.plan import RunPlan
-from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
+from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare, prepare_diagnosis
 from gpuqa.experiment.run_folder import SCRATCH_NAME, hold_run_folder
+from gpuqa.experiment.run_info import DIAGNOSIS_NAME
 from gpuqa.experiment.store.writer import Writer, open_writer
 from gpuqa.jobs import Executor, Failure
 from gpuqa.points import TIMED_RUNS, Measurement, PointTask
@@ -72,8 +73,24 @@ def run_experiment(
         hold_run_folder(directory),
         nullcontext(executor) if executor else executor_for(checked.config, backend, scratch=scratch) as pool,
     ):
-        plan, _, _, frame_counts = prepare(checked, directory, pool, backend, retime)
-        return _run_plan(plan, directory, pool, frame_counts, retime=retime, progress=progress)
+        run = prepare(checked, directory, pool, backend, retime)
+        probes = (
+            prepare_diagnosis(checked, run, directory, pool, backend) if checked.config.diagnose else None
+        )
+        if probes:  # Its plan is replaced first, so that an interrupted run never shows an earlier diagnosis.
+            with open_writer(directory / DIAGNOSIS_NAME, probes.plan) as writer:
+                writer.save_plan({})
+        outcome = _run_plan(run.plan, directory, pool, run.frame_counts, retime=retime, progress=progress)
+        if probes is None:
+            return outcome
+        with _clean_scratch(directory):
+            more = _run_plan(probes.plan, directory / DIAGNOSIS_NAME, pool, {}, progress=progress)
+    return replace(
+        outcome,
+        measured=outcome.measured + more.measured,
+        reused=outcome.reused + more.reused,
+        failures=outcome.failures + more.failures,
+    )
 
 
 def _run_plan(

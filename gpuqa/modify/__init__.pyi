@@ -6,4 +6,14 @@ from .files import (
 )
 from .generator import noise_frame as noise_frame
 from .interface import Modification as Modification
+from .probes import (
+    BLOCK_CONTROL as BLOCK_CONTROL,
+    CUTS as CUTS,
+    LEAST_PROBE_SIDE as LEAST_PROBE_SIDE,
+    MOTION_SEARCH as MOTION_SEARCH,
+    PROBES as PROBES,
+    RATE_CONTROL as RATE_CONTROL,
+    SCENE_CHANGES as SCENE_CHANGES,
+    Probe as Probe,
+)
 from .streams import modify as modify, synthesize as synthesize

@@ -118,8 +118,8 @@ class Scene:
             format.plane_names, rectangle.colour, self._shifts, strict=False
         ):
             height, width = -(-rectangle.down.size >> down), -(-rectangle.across.size >> across)
-            grain = _grain(derive_key(self._seed, name, plane), height, width, self._device)
-            fine = (grain if plane == "y" else grain // 3).add_(colour << 8).clamp_(16 << 8, 235 << 8)
+            texture = grain(derive_key(self._seed, name, plane), height, width, self._device)
+            fine = (texture if plane == "y" else texture // 3).add_(colour << 8).clamp_(16 << 8, 235 << 8)
             textures.append(fine.bitwise_right_shift_(16 - format.bits).to(storage_dtype(format)))
         return textures
 
@@ -129,18 +129,22 @@ def _by_numpy(device: torch.device) -> bool:
     return device.type == "cpu"
 
 
-def _grain(key: int, height: int, width: int, device: torch.device) -> torch.Tensor:
+def white_noise(key: int, height: int, width: int, device: torch.device) -> torch.Tensor:
+    """Odd numbers from -127 to 127, which have a mean of zero."""
+    white = first_words(key, -(-height * width // 8), device).view(torch.int8).narrow(0, 0, height * width)
+    return white.view(height, width).to(torch.int32).bitwise_or_(1)
+
+
+def grain(key: int, height: int, width: int, device: torch.device) -> torch.Tensor:
     """Zero-mean texture on the 16-bit scale: white noise through box filters of several sizes."""
     margin = _GRAINS[-1][0]
-    rows, columns = height + margin, width + margin
-    white = first_words(key, -(-rows * columns // 8), device).view(torch.int8).narrow(0, 0, rows * columns)
-    white = white.view(rows, columns).to(torch.int32).bitwise_or_(1)  # Odd values alone have a mean of zero.
-    grain = torch.zeros((height, width), dtype=torch.int32, device=device)
+    white = white_noise(key, height + margin, width + margin, device)
+    total = torch.zeros((height, width), dtype=torch.int32, device=device)
     integral = white.cumsum_(1).cumsum_(0)
     for side, gain in _GRAINS:
         sums = integral.narrow(1, side, width) - integral.narrow(1, 0, width)
-        grain.add_(sums.narrow(0, side, height), alpha=gain).sub_(sums.narrow(0, 0, height), alpha=gain)
-    return grain
+        total.add_(sums.narrow(0, side, height), alpha=gain).sub_(sums.narrow(0, 0, height), alpha=gain)
+    return total
 
 
 def _even_runs(offsets: Sequence[int]) -> Iterator[tuple[int, int, int]]:

@@ -314,6 +314,8 @@ class Config(RateKeys, PairingKeys):
     """Options by metric, as `metric_options.vmaf.model = "neg"`."""
     sizes: Sizes | None = None
     """[Encode at each of these sizes](../guides/ladders.md), and score at the source's."""
+    diagnose: bool = False
+    """[Name each codec's weak parts](../guides/analyzers.md), from clips made for that purpose."""
     keep_streams: bool = False
     """Keep every stream in the run's `streams` folder."""
     ssim_db: bool = False

@@ -127,6 +127,7 @@ def make_plan(
         config_text=experiment.text,
         ssim_db=config.ssim_db,
         global_psnr=config.global_psnr,
+        diagnosed=config.diagnose,
     )
     return RunPlan(info, scoring, clips, codecs, settings, points, config.keep_streams)
 
