@@ -10,7 +10,7 @@ import pandas as pd
 from gpuqa.core import GpuqaError, StrPath
 from gpuqa.experiment.disk_estimate import estimate_bytes, free_bytes, rows_to_sample
 from gpuqa.experiment.planning.plan import RunPlan
-from gpuqa.experiment.preparing import ExperimentLike, as_experiment, prepare
+from gpuqa.experiment.preparing import ExperimentLike, Prepared, as_experiment, prepare, prepare_diagnosis
 from gpuqa.experiment.run_info import RunInfo
 from gpuqa.jobs import Executor, Failure, LocalPool
 from gpuqa.points import TIMED_RUNS, SampleTask
@@ -52,13 +52,33 @@ def preview_experiment(
     """Check an experiment and say what running it into `out` would take. Nothing is written there."""
     checked = as_experiment(experiment)
     with nullcontext(executor) if executor else LocalPool() as pool:
-        plan, missing, encodes, _ = prepare(checked, Path(out) if out else None, pool, backend, retime)
-        notes = list(plan.info.notes)
-        new = missing[plan.encoded_here(missing) & missing["kept"].isna()]
-        chosen = _choose(plan, missing).index.union(rows_to_sample(plan, new) if plan.keeps_streams else [])
-        speeds, workers = _sample(plan, missing.loc[chosen], pool, notes), pool.workers
+        folder = Path(out) if out else None
+        run = prepare(checked, folder, pool, backend, retime)
+        preview = _preview(run, folder, pool)
+        if not checked.config.diagnose:
+            return preview
+        probes = _preview(prepare_diagnosis(checked, run, folder, pool, backend), folder, pool)
+    return replace(
+        preview,
+        table=pd.concat([preview.table, probes.table], ignore_index=True),
+        encodes=preview.encodes + probes.encodes,
+        to_run=preview.to_run + probes.to_run,
+        samples=preview.samples + probes.samples,
+        seconds=None
+        if preview.seconds is None or probes.seconds is None
+        else preview.seconds + probes.seconds,
+        notes=preview.notes + probes.notes,
+    )
+
+
+def _preview(prepared: Prepared, out: Path | None, pool: Executor) -> Preview:
+    plan, missing, encodes, _ = prepared
+    notes = list(plan.info.notes)
+    new = missing[plan.encoded_here(missing) & missing["kept"].isna()]
+    chosen = _choose(plan, missing).index.union(rows_to_sample(plan, new) if plan.keeps_streams else [])
+    speeds, workers = _sample(plan, missing.loc[chosen], pool, notes), pool.workers
     stream_bytes = estimate_bytes(plan, new, speeds["frame_bytes"]) if plan.keeps_streams else None
-    if out and stream_bytes and stream_bytes > (free := free_bytes(Path(out))):
+    if out and stream_bytes and stream_bytes > (free := free_bytes(out)):
         notes.append(f"{out}: has only {free / 1e6:,.0f} MB free, which may be too little for the streams")
     return Preview(
         info=plan.info,

@@ -77,9 +77,6 @@ def run_experiment(
         probes = (
             prepare_diagnosis(checked, run, directory, pool, backend) if checked.config.diagnose else None
         )
-        if probes:  # Its plan is replaced first, so that an interrupted run never shows an earlier diagnosis.
-            with open_writer(directory / DIAGNOSIS_NAME, probes.plan) as writer:
-                writer.save_plan({})
         outcome = _run_plan(run.plan, directory, pool, run.frame_counts, retime=retime, progress=progress)
         if probes is None:
             return outcome

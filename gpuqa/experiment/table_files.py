@@ -7,7 +7,7 @@ from gpuqa.core import Kind, csv_kind
 TABLE_NAMES = (
     *("points", "levels", "scores", "final_scores", "comparison", "summary", "tradeoff", "speeds"),
     *("brightness", "gops", "frame_types", "regression", "option_levels", "bd_rates", "hulls"),
-    *("size_changes", "ladder"),
+    *("size_changes", "ladder", "weaknesses"),
 )
 RUN_TABLE = csv_kind("run", r"(?=[^\n]*\buse_case\b)(?=[^\n]*\bpreset\b)")
 

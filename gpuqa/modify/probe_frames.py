@@ -27,12 +27,13 @@ class Picture:
     def __init__(self, source: FrameBatch, seed: int, excerpt: int) -> None:
         self._format, self._device = source.format, source.device
         self._seed = derive_key(seed, "excerpt", excerpt)
-        self._plain, *self._chroma = (
+        plain, *self._chroma = (
             (plane[0].view(storage_dtype(self._format)).int() & self._format.peak) << (16 - self._format.bits)
             for plane in source.planes
         )
         # With this, even a black frame has something to follow.
-        self._luma = self._plain + self._grain(_TEXTURE, "texture")
+        self._luma = plain + self._grain(_TEXTURE, "texture")
+        self._faint = (plain + 3 * _GREY) // 4  # So that the first frame does not take most of the bits.
         height, width = self._luma.shape
         self._rows = torch.arange(height, device=self._device).unsqueeze(1)
         self._columns = torch.arange(width, device=self._device)
@@ -67,17 +68,16 @@ class Picture:
         """Every third stretch is hard. In the control, each third of the picture is hard in its turn."""
         third = self._rows // 16 * 3 // -(-len(self._rows) // 16) * clip
         is_hard = (third + frame // STRETCH_FRAMES) % 3 == 1
-        return self._frame(
-            self._luma + self._noise(torch.where(is_hard, _HEAVY, _LIGHT), frame), self._chroma
-        )
+        noise = self._noise(torch.where(is_hard, _HEAVY, 2 * _LIGHT), frame)
+        return self._frame(self._faint + noise, self._chroma)
 
     def block_control(self, frame: int, clip: int) -> FrameBatch:
-        """Flat tiles that last a few frames, beside busy ones that never do. The controls have one kind each."""
+        """Flat tiles that last a few frames, beside busy, noisy ones. The controls have one kind each."""
         is_flat = (self._rows // self._tile + self._columns // self._tile) % 2 == 0
         is_flat = (is_flat | (clip == 1)) & (clip != 2)
         flat = self._grain(_TEXTURE, "flat", (frame + 4) // _FLAT_FRAMES)
         busy = self._grain(_BUSY, "busy") + self._noise(_HEAVY, frame)
-        return self._frame((self._plain + 3 * _GREY) // 4 + torch.where(is_flat, flat, busy), self._chroma)
+        return self._frame(self._faint + torch.where(is_flat, flat, busy), self._chroma)
 
     def _grain(self, strength: int | torch.Tensor, *purpose: str | int) -> torch.Tensor:
         key = derive_key(self._seed, *purpose)

@@ -16,7 +16,7 @@ LEAST_PROBE_SIDE = 64
 
 
 class Probe(Modification):
-    """Makes clips from one picture. The first needs one part of a codec, and its controls are alike but do not.
+    """Makes clips from one picture. The first needs one part of a codec, and its controls do not.
 
     A level counts through the clips of one excerpt, and then through those of the next.
     """

@@ -90,7 +90,9 @@ def command(
 
 def print_results(results: "RunResults") -> None:
     """The main tables on standard output, and what not to trust on standard error."""
-    from gpuqa.report.run import summary_tables
+    from gpuqa.report.run import summary_tables, weakness_sentences
 
     print_tables(*summary_tables(results))
+    for sentence in weakness_sentences(results):
+        print_line(printable(sentence))
     print_notes(results.warnings, "warning")

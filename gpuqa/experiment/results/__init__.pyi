@@ -10,6 +10,7 @@ from .grid import ALL_METRICS as ALL_METRICS, REGRESSION_KEYS as REGRESSION_KEYS
 from .masking import ELSEWHERE as ELSEWHERE, MASK as MASK
 from .noise_types import ALL_FRAMES as ALL_FRAMES
 from .run_results import RunResults as RunResults
+from .weaknesses import ALIKE as ALIKE, STRONGER as STRONGER, WEAKER as WEAKER
 from .wording import (
     NOTED as NOTED,
     entry_name as entry_name,

@@ -37,6 +37,7 @@ from gpuqa.experiment.results.run_results import RunResults
 from gpuqa.experiment.results.sharing import machine_labels, shareable
 from gpuqa.experiment.results.sizes import SizeTables
 from gpuqa.experiment.results.speeds import speed_verdicts
+from gpuqa.experiment.results.weaknesses import load_diagnosis
 from gpuqa.experiment.run_info import ORIGINAL, RunInfo
 from gpuqa.experiment.store.reader import StoredRun, load_run
 from gpuqa.metrics import BUILT_IN
@@ -91,7 +92,10 @@ def analyse_stored(
         if reference not in codecs:
             raise unknown_name("reference codec", reference, codecs)
         run = replace(run, info=replace(run.info, reference=reference))
-    return _analyse(shareable(restated(run)), method, min_overlap)
+    results = _analyse(shareable(restated(run)), method, min_overlap)
+    if diagnosis := load_diagnosis(run):
+        return replace(results, diagnosis=diagnosis, weaknesses=diagnosis.weaknesses(results.info.reference))
+    return results
 
 
 def _analyse(run: StoredRun, method: str, min_overlap: float) -> RunResults:

@@ -69,6 +69,7 @@ def merge_runs(runs: Mapping[str, StoredRun]) -> StoredRun | None:
             name: UseCaseInfo(bitrate_range=case.bitrate_range) for name, case in first.use_cases.items()
         },
         grid=None,
+        diagnosed=False,
         timing=all(info.timing for info in infos),
         notes=list(_left_out(runs, points, metrics)),
         machines={name: machine for info in infos for name, machine in info.machines.items()},

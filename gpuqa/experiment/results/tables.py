@@ -8,6 +8,7 @@ import pandas as pd
 from gpuqa.analysis import HEADLINE, MIN_OVERLAP
 from gpuqa.experiment.results.capped import ByGlobal
 from gpuqa.experiment.results.point_notes import noted_points
+from gpuqa.experiment.results.weaknesses import Diagnosis
 from gpuqa.experiment.run_info import RunInfo
 from gpuqa.experiment.store.reader import StoredRun
 
@@ -42,6 +43,8 @@ class RunTables:
     hulls: pd.DataFrame = field(default_factory=pd.DataFrame)
     size_changes: pd.DataFrame = field(default_factory=pd.DataFrame)
     ladder: pd.DataFrame = field(default_factory=pd.DataFrame)
+    weaknesses: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    diagnosis: Diagnosis | None = field(default=None, kw_only=True)  # The points behind `weaknesses`.
     method: str = HEADLINE
     min_overlap: float = MIN_OVERLAP
     by_global: ByGlobal = field(default_factory=dict)

@@ -1,5 +1,6 @@
 """The verdicts of `diagnose`, from the points of its probes."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gpuqa.analysis import Curve, compare_curves, spread, ssim_decibels
-from gpuqa.experiment.store.reader import StoredRun
+from gpuqa.experiment.results.sharing import shareable
+from gpuqa.experiment.run_info import DIAGNOSIS_NAME
+from gpuqa.experiment.store.database import has_store
+from gpuqa.experiment.store.reader import StoredRun, load_run
 from gpuqa.modify import BLOCK_CONTROL, CUTS, PROBES, RATE_CONTROL, SCENE_CHANGES
 
 WEAKER, STRONGER, ALIKE, UNCLEAR, NOT_TESTED = "weaker", "stronger", "alike", "unclear", "not tested"
@@ -43,12 +47,22 @@ class Diagnosis:
         """A row for each other codec and each part."""
         rows = []
         for (use_case, preset), group in self.points.groupby(["use_case", "preset"], observed=True):
-            anchor = group[group["codec"] == reference]
-            for codec, own in group[group["codec"] != reference].groupby("codec", observed=True):
-                for part in PROBES:
-                    pair = (points[points["analyzer"] == part] for points in (own, anchor))
-                    rows.append((use_case, preset, codec, part, *_judge(part, *pair)))
+            codecs = [codec.name for codec in self.run.info.codecs if codec.preset == preset]
+            for codec, part in itertools.product(codecs, PROBES):
+                probed = group[group["analyzer"] == part]
+                pair = (probed[probed["codec"] == name] for name in (codec, reference))
+                rows += [(use_case, preset, codec, part, *_judge(part, *pair))] if codec != reference else []
         return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def load_diagnosis(run: StoredRun) -> Diagnosis | None:
+    """None if the run asked for none, or if the folder has none that belongs to it."""
+    folder = run.directory / DIAGNOSIS_NAME
+    if not (run.info.diagnosed and has_store(folder)):
+        return None
+    probes = load_run(folder)
+    is_its_own = (probes.info.created, probes.info.config_text) == (run.info.created, run.info.config_text)
+    return Diagnosis.of(shareable(probes)) if is_its_own else None
 
 
 def _judge(part: str, own: pd.DataFrame, anchor: pd.DataFrame) -> tuple[Any, ...]:
@@ -71,7 +85,7 @@ def _judge(part: str, own: pd.DataFrame, anchor: pd.DataFrame) -> tuple[Any, ...
 
 
 def verdict(needed: np.ndarray, control: np.ndarray, least: float) -> str:
-    """From a codec's loss to the anchor on each excerpt's two clips. A loss under `least` does not count.
+    """From a codec's loss to the anchor on each excerpt's clips. A loss under `least` does not count.
 
     The effect alone would blame a codec for being better on the control, so it must also lose where the part
     is needed.

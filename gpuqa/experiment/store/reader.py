@@ -81,13 +81,17 @@ class StoredRun:
         originals = originals[["codec", "preset", "sequence"]]
         curves = originals.groupby(list(originals), observed=True)
         middle = curves.cumcount() == curves.transform("size") // 2  # Earlier plans had other middles.
+        return [still for still in self.stills() if middle.get(still.row)]
+
+    def stills(self) -> Iterator[WorstFrame]:
+        """All that the store holds for the points of this plan."""
         with self._open() as connection:
             query = (
                 "SELECT plan.id, frame, metric_column, value, x, y, reference_png, decoded_png "
                 f"FROM {_current(connection)} CROSS JOIN stills USING (input, setting, rate) "
                 "CROSS JOIN encodes USING (input, setting, rate, stream_bytes) ORDER BY plan.id"
             )
-            return [WorstFrame(*record) for record in connection.execute(query) if middle.get(record[0])]
+            yield from map(WorstFrame._make, connection.execute(query))
 
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:

@@ -1,3 +1,4 @@
+from .diagnosis import weakness_sentences as weakness_sentences
 from .page import (
     NOTHING_SHARED as NOTHING_SHARED,
     build_run_page as build_run_page,

@@ -15,6 +15,7 @@ from gpuqa.report.run.analyzer_findings import analyzer_findings, grid_findings
 from gpuqa.report.run.analyzers import score_tables, scores_section, slopes_section
 from gpuqa.report.run.bd_rates import bd_rate_tables, bd_rates_section
 from gpuqa.report.run.curves import curves_section, handling_section
+from gpuqa.report.run.diagnosis import diagnosis_section, weakness_sentences, weakness_tables
 from gpuqa.report.run.findings import cost_findings, winner_findings
 from gpuqa.report.run.frames import frames_section, worst_frames_section
 from gpuqa.report.run.options import effects_table, leading_effects, options_section
@@ -26,6 +27,7 @@ from gpuqa.report.run.speed import least_speed_tables, speed_section
 from gpuqa.report.run.view import View
 
 _SECTIONS = (
+    diagnosis_section,
     *(options_section, ranking_section, bd_rates_section, curves_section, sizes_section, speed_section),
     *(scores_section, slopes_section),
     *(scene_changes_section, handling_section, frames_section, worst_frames_section, checks_section),
@@ -57,7 +59,7 @@ def summary_tables(results: RunResults) -> list[Table]:
     """The main tables under the first metric, as the terminal shows them."""
     view = View(results)
     tables = [*ranking_tables(view, view.metric), *bd_rate_tables(view), *size_tables(view)]
-    tables += [*least_speed_tables(view), *score_tables(view)]
+    tables += [*least_speed_tables(view), *score_tables(view), *weakness_tables(view)]
     if not results.regression.empty:
         models = leading_effects(view).groupby(["setting", "score"], observed=True)
         tables += [effects_table(rows) for _, rows in models]
@@ -134,4 +136,5 @@ def _findings(view: View) -> list[Finding]:
         results = ["No encode has a result."]
     elif not results:
         results = ["There is no codec ranking: that needs at least two codecs and a non-synthetic sequence."]
+    results = [*weakness_sentences(view.results), *results]
     return [*map(Finding, results), *(Finding(text, caution=True) for text in doubts)]
