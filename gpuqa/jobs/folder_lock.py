@@ -14,7 +14,10 @@ def lock_folder(folder: Path) -> AbstractContextManager[None]:
 
 
 def _acquire(folder: Path) -> FileLock:
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise GpuqaError(f"{folder}: is a file, but results need a folder; give another name") from None
     # The system frees it however the process ends. A lock that is only a file would outlive a killed run.
     lock = FileLock(folder / ".lock", fallback_to_soft=False)
     try:

@@ -96,8 +96,9 @@ def diagnosis_section(view: View) -> Section:
         return Section("Weak parts", [])
     introduction = Text(
         "Each part is tested on a clip that needs it and on a control that does not, both made from your "
-        f"sequences. The effect is a codec's bitrate over {view.reference}'s on the first, divided by the "
-        "same ratio on the control. Scene changes are judged by where the key frames fall."
+        f"sequences, with tiles and noise added. The effect is a codec's bitrate over {view.reference}'s on "
+        "the first, divided by the same ratio on the control. Scene changes are judged by where the key "
+        "frames fall."
     )
     weak = rows[(rows["verdict"] == WEAKER) & rows["codec"].isin(view.codecs)].head(_MOST_SENTENCES)
     evidence = {
@@ -115,7 +116,7 @@ def _evidence(view: View, row: Any, with_pictures: bool) -> Iterator[Block]:
     diagnosis, probe = view.results.diagnosis, PROBES[row.part]
     assert diagnosis is not None
     keys = diagnosis.points[["use_case", "preset", "analyzer"]].astype(object)
-    points = diagnosis.points[(keys == (row.use_case, row.preset, row.part)).all(axis=1)]
+    points = diagnosis.points[(keys == [row.use_case, row.preset, row.part]).all(axis=1)]
     points = points[points["codec"].isin([view.reference, row.codec]) & (points["level"] <= len(probe.clips))]
     points = points[points["sequence"] == points["sequence"].iloc[0]]
     if probe is SCENE_CHANGES:
