@@ -40,22 +40,28 @@ class Picture:
         self._tile = _TILE if min(height, width) >= 2 * _TILE else LEAST_PROBE_SIDE // 2
 
     def motion_search(self, frame: int, clip: int) -> FrameBatch:
-        """Tiles that jump about on their own, since an encoder can predict a steady pan without searching."""
-        planes = [self._luma, *self._chroma]
+        """Tiles that jump about on their own, since an encoder can predict a steady pan without searching.
+
+        B-frames and more references also gain from what the tiles uncover. So the second control uncovers as
+        much of two still pictures, with edges that jump.
+        """
+        tiles = self._rows // self._tile * len(self._columns) + self._columns // self._tile
+        lots = torch.arange(len(self._columns) * (len(self._rows) // self._tile + 1), device=self._device)
+        down, across = (
+            (words_at(derive_key(self._seed, axis, frame), lots) % (2 * _REACH + 1) - _REACH)[tiles]
+            for axis in "yx"
+        )
+        rows = (self._rows + down).clamp_(0, len(self._rows) - 1)
+        columns = (self._columns + across).clamp_(0, len(self._columns) - 1)
+        luma, chroma = self._luma, self._chroma
         if clip == 0:
-            tiles = self._rows // self._tile * len(self._columns) + self._columns // self._tile
-            lots = torch.arange(len(self._columns) * (len(self._rows) // self._tile + 1), device=self._device)
-            down, across = (
-                (words_at(derive_key(self._seed, axis, frame), lots) % (2 * _REACH + 1) - _REACH)[tiles]
-                for axis in "yx"
-            )
-            rows = (self._rows + down).clamp_(0, len(self._rows) - 1)
-            columns = (self._columns + across).clamp_(0, len(self._columns) - 1)
             x_shift, y_shift = self._format.chroma_shift
             sited = slice(None, None, 1 << y_shift), slice(None, None, 1 << x_shift)
-            chroma = (plane[rows[sited] >> y_shift, columns[sited] >> x_shift] for plane in self._chroma)
-            planes = [self._luma[rows, columns], *chroma]
-        return self._frame(planes[0] + self._noise(_LIGHT, frame), planes[1:])
+            luma = luma[rows, columns]
+            chroma = [plane[rows[sited] >> y_shift, columns[sited] >> x_shift] for plane in chroma]
+        elif clip == 2:
+            luma = torch.where((rows // self._tile + columns // self._tile) % 2 == 0, luma, luma.flip(0, 1))
+        return self._frame(luma + self._noise(_LIGHT, frame), chroma)
 
     def scene_changes(self, frame: int, clip: int) -> FrameBatch:
         """Each cut mirrors the picture, gives it another texture, and turns it from dark to light or back."""
@@ -77,7 +83,7 @@ class Picture:
         is_flat = (is_flat | (clip == 1)) & (clip != 2)
         flat = self._grain(_TEXTURE, "flat", (frame + 4) // _FLAT_FRAMES)
         busy = self._grain(_BUSY, "busy") + self._noise(_HEAVY, frame)
-        return self._frame(self._faint + torch.where(is_flat, flat, busy), self._chroma)
+        return self._frame((self._faint + 3 * _GREY) // 4 + torch.where(is_flat, flat, busy), self._chroma)
 
     def _grain(self, strength: int | torch.Tensor, *purpose: str | int) -> torch.Tensor:
         key = derive_key(self._seed, *purpose)

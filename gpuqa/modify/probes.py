@@ -44,7 +44,12 @@ class Probe(Modification):
         return (draw(frame, clip) for frame in range(self._frames))
 
 
-MOTION_SEARCH = Probe("motion_search", "motion search", 16, ("moving pictures", "still ones"))
+MOTION_SEARCH = Probe(
+    "motion_search",
+    "motion search",
+    16,
+    ("moving pictures", "still pictures", "still pictures with moving edges"),
+)
 SCENE_CHANGES = Probe("scene_changes", "scene-change detection", 50, ("cuts", "one scene"))
 RATE_CONTROL = Probe(
     "rate_control",
@@ -56,6 +61,6 @@ BLOCK_CONTROL = Probe(
     "block_control",
     "block-level control",
     16,
-    ("flat and busy regions side by side", "flat ones alone", "busy ones alone"),
+    ("flat and busy regions side by side", "flat regions alone", "busy regions alone"),
 )
 PROBES = {probe.name: probe for probe in (MOTION_SEARCH, SCENE_CHANGES, RATE_CONTROL, BLOCK_CONTROL)}

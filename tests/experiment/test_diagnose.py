@@ -77,7 +77,7 @@ def test_planted_weaknesses_are_named_and_reported_and_reused(experiment, pool, 
     (evidence,) = (block for block in page.sections[0].blocks if isinstance(block, Choice))
     charts, pictures = next(iter(evidence.options.values()))
     assert isinstance(charts, Row)
-    assert [type(chart) for chart in charts.blocks] == [Chart, Chart]
+    assert [type(chart) for chart in charts.blocks] == [Chart] * 3
     assert isinstance(pictures, Gallery)
     assert len(pictures.pictures) == 2
 
@@ -103,6 +103,19 @@ def test_a_codec_that_takes_no_bitrate_has_its_rate_control_left_untested(
     verdicts = analyse_run(tmp_path).weaknesses.set_index("part")["verdict"]
     assert verdicts.pop("rate_control") == "not tested"
     assert not {"not tested", "weaker"} & set(verdicts)
+
+
+def test_neither_a_lack_of_b_frames_nor_a_second_pass_is_taken_for_a_weak_search(experiment, pool, tmp_path):
+    plain = {"encoder": "libx264", "options": {"preset": "veryfast"}}
+    codecs = {
+        "plain": plain,
+        "two_passes": plain | {"passes": 2},
+        "no_b": plain | {"options": {"preset": "veryfast", "bf": 0}},
+    }
+    run_experiment(experiment | {"codecs": codecs}, tmp_path, executor=pool)
+    verdicts = analyse_run(tmp_path).weaknesses.query("part == 'motion_search'")["verdict"]
+    assert len(verdicts) == 2
+    assert set(verdicts) <= {"alike", "unclear"}
 
 
 def test_one_codec_is_refused_before_anything_is_written(experiment, pool, tmp_path):

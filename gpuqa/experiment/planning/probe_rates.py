@@ -2,15 +2,16 @@
 
 import itertools
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 
-from gpuqa.encoders import quality_scale
+from gpuqa.encoders import PyAvEncoder, quality_scale
 from gpuqa.experiment.planning.codecs import PlannedCodec
 from gpuqa.experiment.planning.point_settings import PointSettings
 from gpuqa.experiment.planning.sequences import PlannedClip
 from gpuqa.jobs import Executor
-from gpuqa.modify import BLOCK_CONTROL, RATE_CONTROL, Probe
+from gpuqa.modify import BLOCK_CONTROL, RATE_CONTROL, SCENE_CHANGES, Probe
 from gpuqa.points import CheckTask, RateKind, Setting
 
 _X264_CRFS = (20, 26, 32)
@@ -27,7 +28,7 @@ class ProbeRates:
     ) -> None:
         self._codecs, self._original = codecs, original
         checks = {
-            f"{at} {kind} {rate}": (at, maker.of(codec, kind, original.sequence), rate)
+            f"{at} {kind} {rate}": (at, _for_kind(maker.of(codec, kind, original.sequence)), rate)
             for (at, codec), kind in itertools.product(codecs.items(), RateKind)
             for rate in self._candidates(codec, kind)
         }
@@ -42,13 +43,13 @@ class ProbeRates:
 
     def of(self, probe: Probe, reference: str) -> Ladders:
         """All of one kind, or the kind would be blamed on a codec. Codecs that lack it are left out."""
-        kinds = [RateKind.QP, RateKind.QUALITY, RateKind.BITRATE]  # Rate control would blur the other parts.
+        # On clips this short, holding a bitrate would be blamed on the other parts that are judged by bits.
+        kinds = [RateKind.QP, RateKind.QUALITY, *[RateKind.BITRATE] * (probe is SCENE_CHANGES)]
+        has_qps = any(self._stated(codec, RateKind.QP) for codec in self._codecs.values())
         if probe is RATE_CONTROL:
             kinds = [RateKind.BITRATE]
-        elif probe is BLOCK_CONTROL and not any(
-            self._stated(codec, RateKind.QP) for codec in self._codecs.values()
-        ):
-            kinds = kinds[1:]  # A fixed QP would switch this part off.
+        elif probe is BLOCK_CONTROL and not has_qps:
+            kinds = [RateKind.QUALITY]  # A fixed QP would switch this part off.
         choices = (self._ladders[kind] for kind in kinds)
         usable = (own for own in choices if any(self._codecs[at].name == reference for at in own))
         return max(usable, key=len, default={})
@@ -69,3 +70,9 @@ class ProbeRates:
             settings, crfs = zip(*scale.like_x264.items(), strict=True)
             return np.interp(_X264_CRFS, crfs, settings).round().tolist()
         return self._stated(codec, kind)
+
+
+def _for_kind(setting: Setting) -> Setting:
+    """A second pass only serves to meet a bitrate."""
+    is_needless = setting.rate_kind != RateKind.BITRATE and isinstance(setting.encoder, PyAvEncoder)
+    return replace(setting, passes=1) if is_needless else setting

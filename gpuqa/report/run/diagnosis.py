@@ -16,6 +16,11 @@ from gpuqa.report.wording import number
 _MOST_SENTENCES = 12
 _MOST_PICTURED = 4  # Noise does not compress, so a pair of pictures takes up to a megabyte.
 _MUCH = 2
+_CONTROLS = {
+    "motion_search": "still ones",
+    "rate_control": "an even mix",
+    "block_control": "either kind alone",
+}
 
 
 def weakness_sentences(results: RunResults) -> list[str]:
@@ -50,12 +55,10 @@ def _sentence(results: RunResults, row: Any) -> str:
         return (
             f"{opening}: it {how} {abs(row.needed):.0%} more of the cuts, going by where its key frames fall."
         )
-    needing, *controls = probe.clips
-    bound = when(len(controls) > 1, "at most " if row.verdict == WEAKER else "at least ")
-    return (
-        f"{opening}: on {needing} it needs {_times(row.needed)}, and on {' or '.join(controls)} "
-        f"{bound}{_times(row.control)}."
-    )
+    control = _times(row.control)
+    if len(probe.clips) > 2 and control != _times(1):  # The figure is that of the nearer control.
+        control = f"at {'most' if row.verdict == WEAKER else 'least'} {control}"
+    return f"{opening}: on {probe.clips[0]} it needs {_times(row.needed)}, and on {_CONTROLS[row.part]} {control}."
 
 
 def _times(ratio: float) -> str:
