@@ -58,7 +58,8 @@ def _sentence(results: RunResults, row: Any) -> str:
     control = _times(row.control)
     if len(probe.clips) > 2 and control != _times(1):  # The figure is that of the nearer control.
         control = f"at {'most' if row.verdict == WEAKER else 'least'} {control}"
-    return f"{opening}: on {probe.clips[0]} it needs {_times(row.needed)}, and on {_CONTROLS[row.part]} {control}."
+    needed = f"on {probe.clips[0]} it needs {_times(row.needed)}"
+    return f"{opening}: {needed}, and on {_CONTROLS[row.part]} {control}."
 
 
 def _times(ratio: float) -> str:
