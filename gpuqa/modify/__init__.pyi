@@ -6,10 +6,9 @@ from .files import (
 )
 from .generator import noise_frame as noise_frame
 from .interface import Modification as Modification
+from .probe_layout import CUTS as CUTS, LEAST_PROBE_SIDE as LEAST_PROBE_SIDE
 from .probes import (
     BLOCK_CONTROL as BLOCK_CONTROL,
-    CUTS as CUTS,
-    LEAST_PROBE_SIDE as LEAST_PROBE_SIDE,
     MOTION_SEARCH as MOTION_SEARCH,
     PROBES as PROBES,
     RATE_CONTROL as RATE_CONTROL,

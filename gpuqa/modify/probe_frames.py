@@ -6,7 +6,7 @@ import torch
 
 from gpuqa.modify.generator import derive_key, storage_dtype, words_at
 from gpuqa.modify.motion import grain, white_noise
-from gpuqa.modify.probes import CUTS, LEAST_PROBE_SIDE, STRETCH_FRAMES
+from gpuqa.modify.probe_layout import CUTS, LEAST_PROBE_SIDE, STRETCH_FRAMES
 from gpuqa.video import FrameBatch, sample_dtype
 
 _TILE = 64

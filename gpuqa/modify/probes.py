@@ -6,13 +6,10 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from gpuqa.modify.interface import Modification
+from gpuqa.modify.probe_layout import STRETCH_FRAMES
 
 if TYPE_CHECKING:
     from gpuqa.video import FrameBatch
-
-CUTS = (13, 29, 43)  # No usual key-frame interval divides them.
-STRETCH_FRAMES = 8
-LEAST_PROBE_SIDE = 64
 
 
 class Probe(Modification):
