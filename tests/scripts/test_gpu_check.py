@@ -186,7 +186,7 @@ def test_missing_packages_skip_only_what_needs_them(tiny, monkeypatch):
         monkeypatch.setitem(sys.modules, name, None)
     facts = {"kernels": ["vif"], "backend": "numba", "why_no_nvdec": None}
     for step in [*plan.checks(facts), *plan.timings(tiny, facts, [])]:
-        needs_av = any(word in step.title for word in ("H.264", "rung", "encodes", "batch"))
+        needs_av = any(word in step.title for word in ("H.264", "rung", "encodes", "batch", "segments"))
         assert step.skip == ("needs av" if needs_av else None), step.title
     rows = scores.check_compare(replace(tiny, device="cpu"), plan.Y4M, "psnr,vmaf,ssimulacra2", False)
     assert [row.get("detail", row.get("metrics")) for row in rows] == [
@@ -198,7 +198,8 @@ def test_the_steps_cover_every_metric_that_has_a_kernel():
     from gpuqa.metrics import METRICS
 
     steps = plan.checks({"kernels": [], "backend": "numba", "why_no_nvdec": None})
-    named = {name for step in steps if step.section == "compare" for name in step.arguments[1].split(",")}
+    compared = [step for step in steps if step.function.endswith("check_compare")]
+    named = {name for step in compared for name in step.arguments[1].split(",")}
     assert named == {metric.name for metric in METRICS if metric.operations}
 
 

@@ -1,9 +1,10 @@
 import csv
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
-from gpuqa.experiment.results import analyse_stored, csv_files, write_tables
+from gpuqa.experiment.results import analyse_stored, csv_files, weaknesses, write_tables
 from gpuqa.experiment.run_info import UseCaseInfo
 
 
@@ -78,7 +79,9 @@ def test_the_manual_names_every_file_and_column(simulate, tmp_path, pytestconfig
     )
     manual = (pytestconfig.rootpath / "docs/reference/outputs.md").read_text()
 
-    paths = write_tables(analyse_stored(run), tmp_path)
+    verdicts = pd.DataFrame([dict.fromkeys(weaknesses.COLUMNS, 1)])
+
+    paths = write_tables(replace(analyse_stored(run), weaknesses=verdicts), tmp_path)
 
     assert tuple(path.stem for path in paths) == csv_files.TABLE_NAMES
     for path in paths:
