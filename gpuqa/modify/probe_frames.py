@@ -45,6 +45,9 @@ class Picture:
         B-frames and more references also gain from what the tiles uncover. So the second control uncovers as
         much of two still pictures, with edges that jump.
         """
+        noise = self._noise(_LIGHT, frame)
+        if clip == 1:
+            return self._frame(self._luma + noise, self._chroma)
         tiles = self._rows // self._tile * len(self._columns) + self._columns // self._tile
         lots = torch.arange(len(self._columns) * (len(self._rows) // self._tile + 1), device=self._device)
         down, across = (
@@ -59,9 +62,9 @@ class Picture:
             sited = slice(None, None, 1 << y_shift), slice(None, None, 1 << x_shift)
             luma = luma[rows, columns]
             chroma = [plane[rows[sited] >> y_shift, columns[sited] >> x_shift] for plane in chroma]
-        elif clip == 2:
+        else:
             luma = torch.where((rows // self._tile + columns // self._tile) % 2 == 0, luma, luma.flip(0, 1))
-        return self._frame(luma + self._noise(_LIGHT, frame), chroma)
+        return self._frame(luma + noise, chroma)
 
     def scene_changes(self, frame: int, clip: int) -> FrameBatch:
         """Each cut mirrors the picture, gives it another texture, and turns it from dark to light or back."""

@@ -1,11 +1,13 @@
 """The verdicts of `diagnose` in sentences and in a table, with the curves and pictures behind them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from gpuqa.core import listed
+from gpuqa.experiment import WorstFrame
 from gpuqa.experiment.results import ALIKE, STRONGER, WEAKER, RunResults, entry_name, when
 from gpuqa.modify import BLOCK_CONTROL, CUTS, PROBES, SCENE_CHANGES
 from gpuqa.report.blocks import Block, Cell, Chart, Choice, Figure, Gallery, Row, Section, Table, Text
@@ -24,7 +26,7 @@ _CONTROLS = {
 
 
 def weakness_sentences(results: RunResults) -> list[str]:
-    """The weak parts, then the strong ones, and then the codecs that have neither."""
+    """The weak parts, then the strong ones, and then the codecs that have no weak part."""
     rows, reference = results.weaknesses, results.info.reference
     if rows.empty:
         return ["The diagnosis is missing; run the experiment again."] if results.info.diagnosed else []
@@ -91,7 +93,7 @@ def weakness_tables(view: View) -> list[Table]:
     caption = (
         f"Each part against {view.reference}'s. An effect is a bitrate ratio, or a share of cuts missed."
     )
-    return [Table(table.header, table.rows, 3, f"{caption} {table.caption}".strip())]
+    return [replace(table, caption=f"{caption} {table.caption}".strip())]
 
 
 def diagnosis_section(view: View) -> Section:
@@ -128,12 +130,13 @@ def _evidence(view: View, row: Any, with_pictures: bool) -> Iterator[Block]:
     else:
         yield Row([_curves(view, row, own, probe.clips[level - 1]) for level, own in points.groupby("level")])
     stills = [still for still in diagnosis.run.stills() if still.row in points.index] if with_pictures else []
-    captions = (
-        f"{point.codec} at {point.bitrate_kbps:,.0f} kbit/s: its worst frame, with {still.value:.1f} dB"
-        for still, point in zip(stills, points.loc[[still.row for still in stills]].itertuples(), strict=True)
-    )
     if stills:
-        yield Gallery([Figure(still.decoded_png, text) for still, text in zip(stills, captions, strict=True)])
+        yield Gallery([_picture(still, points.loc[still.row]) for still in stills])
+
+
+def _picture(still: WorstFrame, point: pd.Series) -> Figure:
+    encode = f"{point['codec']} at {point['bitrate_kbps']:,.0f} kbit/s"
+    return Figure(still.decoded_png, f"{encode}: its worst frame, with {still.value:.1f} dB")
 
 
 def _curves(view: View, row: Any, points: pd.DataFrame, clip: str) -> Chart:
